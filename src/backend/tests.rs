@@ -114,6 +114,17 @@ fn backends_agree_at_order_6() {
 }
 
 #[test]
+fn backends_agree_on_species_in_one_medium() {
+    let medium = "(2 + sin(pi*x)*cos(2*pi*y))";
+    let [a, b, c] = [("a", 0.1), ("b", 1e-3), ("c", 0.3)].map(|(name, factor)| {
+        format!("species.{name}={{ diffusion = '{factor}*{medium}', velocity = ['{factor}*y', '{factor}*x'], initial = '1 + x*y' }}")
+    });
+    for (order, boundary) in [("grid.order=6", BOUNDARIES[0]), ("grid.order=2", BOUNDARIES[3])] {
+        check(&fast_backends(), SPECIES, &[&[order, &a, &b, &c], boundary].concat());
+    }
+}
+
+#[test]
 fn backends_agree_on_short_lines() {
     for cells in ["[1, 2]", "[3, 12]", "[13, 5]"] {
         check(&fast_backends(), SPECIES, &[&format!("grid.cells={cells}"), BOUNDARIES[0][0]]);

@@ -153,6 +153,20 @@ impl Transport {
         }))
     }
 
+    /// The number that `other`'s coefficients give these when multiplied by, to rounding. Species
+    /// in one medium have such a number.
+    pub fn ratio_to(&self, other: &Self) -> Option<f64> {
+        let ratio = self.stiffness / other.stiffness;
+        let ([a, b, c], [other_a, other_b, other_c]) = (&self.coefficients, &other.coefficients);
+        let is_multiple = |a: &f64, b: &f64, c: &f64, other_a: &f64, other_b: &f64, other_c: &f64| {
+            let misfit =
+                (a - ratio * other_a).abs() + (b - ratio * other_b).abs() + (c - ratio * other_c).abs();
+            misfit <= 16.0 * f64::EPSILON * (a.abs() + b.abs() + c.abs())
+        };
+        let all = || Zip::from(a).and(b).and(c).and(other_a).and(other_b).and(other_c).all(is_multiple);
+        (ratio.is_normal() && a.dim() == other_a.dim() && all()).then_some(ratio)
+    }
+
     pub fn at(&self, line: usize, index: usize) -> [f64; 3] {
         self.coefficients.each_ref().map(|table| table[[line.min(table.nrows() - 1), index]])
     }

@@ -1,13 +1,14 @@
 //! The second pass of an update: the y solves, and adding the change, one pack of columns at a time.
 
 use fearless_simd::prelude::*;
-use ndarray::ArrayViewMut2;
+use ndarray::{ArrayViewMut2, ArrayViewMut3, s};
 
 use super::Setup;
 use super::prefetch::Ahead;
 use super::task::Solves;
-use super::vector::{Largest, Pack, Real, Vector, store};
+use super::vector::{Largest, Pack, Real, store};
 use super::workspace::Workspace;
+use crate::space::band::{Conveyor, STRETCH};
 
 /// What the change is added to.
 #[derive(Clone, Copy)]
@@ -25,86 +26,123 @@ pub struct ColumnPass<'a, S: Simd, T: Real> {
     pub is_watched: bool,
 }
 
+/// The pack of columns that starts `at` values into each row, on its way to the target.
+struct Columns<'a, S: Simd, T: Real> {
+    pass: &'a ColumnPass<'a, S, T>,
+    at: usize,
+    target: Option<ArrayViewMut2<'a, T>>,
+    largest: Largest<S, T>,
+    /// Rows are too far apart for the processor to see what comes next: the target, the base and
+    /// the next pack's change.
+    ahead: [Ahead; 3],
+}
+
 impl<S: Simd, T: Real> ColumnPass<'_, S, T> {
-    /// Finishes the panel that starts `start` values into each row. `target` is that panel alone.
-    pub fn run(&self, workspace: &mut Workspace<S, T>, start: usize, mut target: Option<ArrayViewMut2<T>>) {
-        let geometry = &self.setup.geometry;
-        let end = (start + geometry.panel_width()).min(geometry.species * geometry.pitch);
-        for at in (start..end).step_by(geometry.pack).filter(|at| at % geometry.pitch < geometry.columns) {
-            let own = target.as_ref().map(|target| target.as_ptr().wrapping_add(at - start));
-            let is_solved = self.solve(workspace, at, own);
-            let line = &workspace.lines[..if is_solved { geometry.rows } else { 0 }];
-            let largest = self.commit(line, at, target.as_mut().map(|target| (target, at - start)));
-            let change = &mut workspace.changes[at / geometry.pitch];
-            *change = change.max(largest);
+    /// Finishes the panel that starts at column `start`. `target` is that panel alone, by row,
+    /// species and column.
+    pub fn run(&self, workspace: &mut Workspace<S, T>, start: usize, mut target: Option<ArrayViewMut3<T>>) {
+        let (Setup { simd, geometry, .. }, Workspace { factors, lines, changes, .. }) =
+            (self.setup, workspace);
+        let end = (start + geometry.panel_width()).min(geometry.columns);
+        // Species take turns, as they may share their coefficients.
+        for (pack, species) in
+            ndarray::indices((end.saturating_sub(start).div_ceil(geometry.pack), geometry.species))
+        {
+            let own = pack * geometry.pack..(pack + 1) * geometry.pack;
+            let first = start + own.start;
+            let target = target.as_mut().map(|target| target.slice_mut(s![.., species, own]));
+            let mut columns = Columns::new(self, species, first, target);
+            match self.solves.solver(self.setup, species, 1) {
+                Some((solver, moment)) => {
+                    let walls = &moment.walls[species][1];
+                    solver.solve(*simd, first, walls, &mut factors[species][1], lines, &mut columns);
+                }
+                None => columns.pass_through(),
+            }
+            changes[species] = changes[species].max(columns.largest.value());
         }
     }
+}
 
-    /// Adds `line` to the base, or the change itself if `line` is empty. Returns its largest value.
-    #[inline(never)]
-    fn commit(
-        &self,
-        line: &[Pack<S, T>],
-        at: usize,
-        mut target: Option<(&mut ArrayViewMut2<T>, usize)>,
-    ) -> f64 {
-        let Setup { simd, geometry, .. } = *self.setup;
-        simd.vectorize(
-            #[inline(always)]
-            || {
-                let mut largest = Largest::<S, T>::new(simd);
-                for row in 0..geometry.rows {
-                    let at = row * geometry.stride() + at;
-                    let change = match line.get(row) {
-                        Some(&solved) => solved,
-                        None => Pack::load(simd, &self.change[at..]),
-                    };
-                    if self.is_watched {
-                        largest.note(&change.0);
-                    }
-                    let Some((target, offset)) = &mut target else { continue };
-                    let values =
-                        &mut target.row_mut(row).into_slice().expect("rows are contiguous")[*offset..];
-                    let sum = match self.base {
-                        Base::Zero => change,
-                        Base::Target => change + Pack::load(simd, values),
-                        Base::Other(state) => change + Pack::load(simd, &state[at..]),
-                    };
-                    store::<S, T>(&sum.0, values);
-                }
-                largest.value()
-            },
-        )
+impl<'a, S: Simd, T: Real> Columns<'a, S, T> {
+    fn new(
+        pass: &'a ColumnPass<S, T>,
+        species: usize,
+        first: usize,
+        target: Option<ArrayViewMut2<'a, T>>,
+    ) -> Self {
+        let geometry = &pass.setup.geometry;
+        let at = geometry.offset(0, species) + first;
+        let next = if species + 1 < geometry.species { at + geometry.pitch } else { first + geometry.pack };
+        let down = |start: *const T, offset: usize| Ahead::new(start.wrapping_add(offset), geometry.stride());
+        let ahead = [
+            target.as_ref().map_or(Ahead::NOTHING, |target| down(target.as_ptr(), 0)),
+            if let Base::Other(state) = pass.base { down(state.as_ptr(), at) } else { Ahead::NOTHING },
+            down(pass.change.as_ptr(), next),
+        ];
+        Self { pass, at, target, largest: Largest::new(pass.setup.simd), ahead }
     }
 
-    /// Solves the pack of columns at `at` into the workspace's line, if the species moves along y.
+    /// Adds the change as it is.
     #[inline(never)]
-    fn solve(&self, workspace: &mut Workspace<S, T>, at: usize, target: Option<*const T>) -> bool {
-        let Setup { simd, geometry, ref walls, .. } = *self.setup;
-        let (species, first, width) = (at / geometry.pitch, at % geometry.pitch, Vector::<S, T>::LEN);
-        let Some((solver, moment)) = self.solves.solver(self.setup, species, 1) else { return false };
-        let line = &mut workspace.lines[..geometry.rows];
+    fn pass_through(&mut self) {
+        let Setup { simd, geometry, .. } = *self.pass.setup;
         simd.vectorize(
             #[inline(always)]
             || {
-                for (point, values) in line.iter_mut().zip(self.change[at..].chunks(geometry.stride())) {
-                    *point = Pack::load(simd, values);
+                let mut points = [Pack::splat(simd, T::default()); STRETCH];
+                for start in (0..geometry.rows).step_by(STRETCH) {
+                    self.fetch(start, &mut points);
+                    self.deliver(start, &points);
+                    for _ in 0..STRETCH {
+                        self.meanwhile(false);
+                    }
                 }
             },
         );
-        if let Some(motion) = self.solves.motion {
-            for (lane, column) in (first..geometry.columns).take(geometry.pack).enumerate() {
-                walls.visit_motion(motion, [species, 1, column], |row, replaces, amount| {
-                    let value = &mut line[row].0[lane / width][lane % width];
-                    *value = T::from_f64(amount) + if replaces { T::default() } else { *value };
-                });
+    }
+}
+
+impl<S: Simd, T: Real> Conveyor<Pack<S, T>> for Columns<'_, S, T> {
+    #[inline(always)]
+    fn meanwhile(&mut self, is_forward: bool) {
+        let ([target, base, next], bytes) = (&mut self.ahead, size_of::<Pack<S, T>>());
+        if is_forward {
+            target.fetch(bytes);
+            base.fetch(bytes);
+        } else {
+            next.fetch(bytes);
+        }
+    }
+
+    #[inline(always)]
+    fn fetch(&mut self, start: usize, points: &mut [Pack<S, T>; STRETCH]) {
+        let Setup { simd, geometry, .. } = *self.pass.setup;
+        let (change, stride) = (&self.pass.change[start * geometry.stride() + self.at..], geometry.stride());
+        for (row, point) in points.iter_mut().take(geometry.rows - start).enumerate() {
+            *point = Pack::load(simd, &change[row * stride..]);
+        }
+    }
+
+    #[inline(always)]
+    fn deliver(&mut self, start: usize, points: &[Pack<S, T>; STRETCH]) {
+        let (Setup { simd, geometry, .. }, base) = (self.pass.setup, self.pass.base);
+        let (simd, stride, at) = (*simd, geometry.stride(), self.at);
+        let points = &points[..STRETCH.min(geometry.rows - start)];
+        if self.pass.is_watched {
+            for change in points {
+                self.largest.note(&change.0);
             }
         }
-        // Columns are too far apart for the processor to see what comes next.
-        let next = self.change[at + geometry.pack..].as_ptr();
-        let base = if let Base::Other(state) = self.base { state[at..].as_ptr() } else { next };
-        let ahead = [next, target.unwrap_or(next), base].map(|start| Ahead::new(start, geometry.stride()));
-        solver.solve(simd, first, &moment.walls[species][1], &mut workspace.factors[species][1], line, ahead);
-        true
+        let Some(target) = &mut self.target else { return };
+        for (&change, row) in points.iter().zip(start..) {
+            let values = target.row_mut(row).into_slice().expect("rows are contiguous");
+            let sum = match base {
+                Base::Zero => change,
+                Base::Target => change + Pack::load(simd, values),
+                Base::Other(state) => change + Pack::load(simd, &state[row * stride + at..]),
+            };
+            store::<S, T>(&sum.0, values);
+        }
     }
 }

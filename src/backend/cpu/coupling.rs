@@ -3,15 +3,15 @@
 use fearless_simd::prelude::*;
 
 use super::machine::Machine;
-use super::vector::{BLOCK, Block, Real, each, splat};
+use super::vector::{BLOCK, Block, Real, each, load_block, reciprocal, splat, store};
 
 pub struct Coupling<S: Simd, T: Real> {
     simd: S,
-    /// By species: the right side, then the solution.
-    pub values: Vec<Block<S, T>>,
     /// By species: γ, or zero where the species is pinned.
     pub gammas: Vec<Block<S, T>>,
     matrix: Vec<Block<S, T>>,
+    /// By species: the right side, then the solution.
+    values: Vec<Block<S, T>>,
 }
 
 impl<S: Simd, T: Real> Coupling<S, T> {
@@ -20,31 +20,42 @@ impl<S: Simd, T: Real> Coupling<S, T> {
         Self { simd, values: zeros(species), gammas: zeros(species), matrix: zeros(species * species) }
     }
 
-    /// `machine` has the rates and then the Jacobian as its outputs. With `is_escaping`, the matrix
-    /// has its diagonal made positive.
+    /// Solves in place for the blocks that lie `pitch` apart in `values`. `machine` has the rates and
+    /// then the Jacobian as its outputs. With `is_escaping`, the matrix has its diagonal made positive.
     #[inline(never)]
-    pub fn solve(&mut self, machine: &Machine<S, T>, is_escaping: bool) {
-        let one = splat::<S, T>(self.simd, 1.0);
-        self.simd.vectorize(
+    pub fn solve(&mut self, machine: &Machine<S, T>, values: &mut [T], pitch: usize, is_escaping: bool) {
+        let simd = self.simd;
+        simd.vectorize(
             #[inline(always)]
-            || match (&mut self.values[..], &self.gammas[..]) {
-                _ if is_escaping => self.eliminate(machine, true),
-                ([value], [gamma]) => {
-                    let slope = machine.output(1);
+            || match (&self.gammas[..], splat::<S, T>(simd, 1.0)) {
+                ([gamma], one) if !is_escaping => {
+                    let (mut value, slope) = (load_block(simd, values), machine.output(1));
                     each!(value, k => value[k] / (-gamma[k]).mul_add(slope[k], one));
+                    store::<S, T>(&value, values);
                 }
-                ([u, v], [gamma_u, gamma_v]) => {
+                ([gamma_u, gamma_v], one) if !is_escaping => {
+                    let (mut u, mut v) = (load_block(simd, values), load_block(simd, &values[pitch..]));
                     let (uu, uv, vu, vv) =
                         (machine.output(2), machine.output(3), machine.output(4), machine.output(5));
                     for k in 0..BLOCK {
                         let (a, d) = ((-gamma_u[k]).mul_add(uu[k], one), (-gamma_v[k]).mul_add(vv[k], one));
                         let (b, c) = (gamma_u[k] * uv[k], gamma_v[k] * vu[k]);
-                        let inverse = one / a.mul_add(d, -b * c);
+                        let inverse = reciprocal::<S, T>(a.mul_add(d, -b * c));
                         (u[k], v[k]) =
                             (d.mul_add(u[k], b * v[k]) * inverse, a.mul_add(v[k], c * u[k]) * inverse);
                     }
+                    store::<S, T>(&u, values);
+                    store::<S, T>(&v, &mut values[pitch..]);
                 }
-                _ => self.eliminate(machine, false),
+                _ => {
+                    for (species, block) in self.values.iter_mut().enumerate() {
+                        *block = load_block(simd, &values[species * pitch..]);
+                    }
+                    self.eliminate(machine, is_escaping);
+                    for (species, block) in self.values.iter().enumerate() {
+                        store::<S, T>(block, &mut values[species * pitch..]);
+                    }
+                }
             },
         );
     }

@@ -1,15 +1,17 @@
 //! Line solves, a pack of neighbouring lines at a time.
 
+use std::sync::Arc;
+
 use fearless_simd::prelude::*;
 
 use super::memory::Memory;
 use super::prefetch::Ahead;
-use super::vector::{PACK, Pack, Real, Vector, WIDEST, load, splat, store, transpose};
+use super::vector::{PACK, Pack, Real, WIDEST};
 use super::walls::WallData;
 use crate::Result;
 use crate::backend::Factorisation;
 use crate::backend::shared_factors::SharedFactors;
-use crate::space::band::{Coefficients, Factors, Layout, LineMatrix, Shared, with_reach};
+use crate::space::band::{Coefficients, Conveyor, Factors, Layout, LineMatrix, STRETCH, Shared, with_reach};
 use crate::space::{Problem, Stencil};
 
 /// Room for a thread to factor in, if the lines differ.
@@ -32,7 +34,9 @@ enum Matrices<T> {
     /// and makes a change of step free. Coefficients are stored by pack, point and line.
     Own {
         stencil: Stencil,
-        coefficients: [Option<Memory<T>>; 3],
+        coefficients: Arc<[Option<Memory<T>>; 3]>,
+        /// The factor on the coefficients, which may be another species'.
+        scale: f64,
         gamma: f64,
     },
 }
@@ -72,18 +76,29 @@ impl<T: Real> LineSolver<T> {
             layout,
             matrices: Matrices::Own {
                 stencil: problem.stencil.clone(),
-                coefficients: [a?, b?, c?],
+                coefficients: Arc::new([a?, b?, c?]),
+                scale: 1.0,
                 gamma: 0.0,
             },
         }))
     }
 
-    /// How many whole fields of coefficients a solve reads.
-    pub fn fields(&self) -> usize {
+    /// For a species whose coefficients are `ratio` times these, if they are kept as fields.
+    pub fn times(&self, ratio: f64) -> Option<Self> {
+        let Matrices::Own { stencil, coefficients, scale, gamma } = &self.matrices else { return None };
+        let (stencil, coefficients) = (stencil.clone(), Arc::clone(coefficients));
+        Some(Self {
+            layout: self.layout.clone(),
+            matrices: Matrices::Own { stencil, coefficients, scale: ratio * scale, gamma: *gamma },
+        })
+    }
+
+    /// How many whole fields of coefficients a solve reads, as a share if other species read them too.
+    pub fn fields(&self) -> f64 {
         if let Matrices::Own { coefficients, .. } = &self.matrices {
-            coefficients.iter().flatten().count()
+            coefficients.iter().flatten().count() as f64 / Arc::strong_count(coefficients) as f64
         } else {
-            0
+            0.0
         }
     }
 
@@ -107,8 +122,8 @@ impl<T: Real> LineSolver<T> {
         }
     }
 
-    /// Solves the pack of lines that starts at line `first`, in place. Meanwhile it fetches a pack
-    /// for each point from each of `ahead`.
+    /// Solves the pack of lines that starts at line `first`, which `conveyor` holds. `line` is room
+    /// to work in.
     #[inline(never)]
     pub fn solve<S: Simd>(
         &self,
@@ -117,26 +132,15 @@ impl<T: Real> LineSolver<T> {
         walls: &[WallData; 2],
         own: &mut OwnFactors<S, T>,
         line: &mut [Pack<S, T>],
-        mut ahead: [Ahead; 3],
+        conveyor: &mut impl Conveyor<Pack<S, T>>,
     ) {
         let (layout, lines) = (&self.layout, Pack::<S, T>::LINES);
-        let line = &mut line[..layout.points];
-        let meanwhile = |is_forward: bool| {
-            let [next, target, base] = &mut ahead;
-            let bytes = size_of::<Pack<S, T>>();
-            if is_forward {
-                target.fetch(bytes);
-                base.fetch(bytes);
-            } else {
-                next.fetch(bytes);
-            }
-        };
         match &self.matrices {
             Matrices::Shared { stored, current, .. } => with_reach!(layout.reach, P => simd.vectorize(
                 #[inline(always)]
-                || stored[*current].solve::<_, P>(layout, line, #[inline(always)] |value| Pack::splat(simd, value), meanwhile),
+                || stored[*current].solve::<_, P>(layout, line, conveyor, #[inline(always)] |value| Pack::splat(simd, value)),
             )),
-            Matrices::Own { stencil, coefficients, gamma } => {
+            Matrices::Own { stencil, coefficients, scale, gamma } => {
                 let factors = own.as_mut().expect("workspaces have room for every solver");
                 let zero = Pack::splat(simd, T::default());
                 let slopes = walls.each_ref().map(|[_, slopes, _]| {
@@ -144,7 +148,7 @@ impl<T: Real> LineSolver<T> {
                     values
                         .iter_mut()
                         .zip(slopes.iter().skip(first))
-                        .for_each(|(value, &slope)| *value = T::from_f64(slope));
+                        .for_each(|(value, &slope)| *value = T::from_f64(slope / scale));
                     Pack::load(simd, &values)
                 });
                 let tables = coefficients
@@ -153,11 +157,11 @@ impl<T: Real> LineSolver<T> {
                 let matrix = LineMatrix {
                     layout,
                     stencil,
-                    gamma: *gamma,
+                    gamma: gamma * scale,
                     slopes,
                     coefficients: PackTables { zero, tables },
                 };
-                with_reach!(layout.reach, P => simd.vectorize(#[inline(always)] || factors.solve::<P>(&matrix, line, meanwhile)));
+                with_reach!(layout.reach, P => simd.vectorize(#[inline(always)] || factors.solve::<P>(&matrix, line, conveyor)));
             }
         }
     }
@@ -175,58 +179,11 @@ impl<S: Simd, T: Real> Coefficients<Pack<S, T>> for PackTables<'_, S, T> {
         let (mut values, lines) = ([self.zero; 3], Pack::<S, T>::LINES);
         for (value, table) in values.iter_mut().zip(&self.tables) {
             if let Some(table) = table {
+                Ahead::new(table.as_ptr().wrapping_add((index + 2 * STRETCH) * lines), lines)
+                    .fetch(size_of::<Pack<S, T>>());
                 *value = Pack::load(self.zero.0[0].token(), &table[index * lines..][..lines]);
             }
         }
         values
     }
-}
-
-/// Copies a pack of rows, `stride` apart, into `line`, whose length is a whole number of vectors.
-#[inline(never)]
-pub fn gather_rows<S: Simd, T: Real>(simd: S, rows: &[T], stride: usize, line: &mut [Pack<S, T>]) {
-    simd.vectorize(
-        #[inline(always)]
-        || {
-            let width = Vector::<S, T>::LEN;
-            let mut square = [splat::<S, T>(simd, 0.0); WIDEST];
-            for half in 0..PACK {
-                for (tile, points) in line.chunks_exact_mut(width).enumerate() {
-                    for (row, vector) in square[..width].iter_mut().enumerate() {
-                        *vector = load(simd, rows, (half * width + row) * stride + tile * width);
-                    }
-                    transpose::<S, T>(&mut square);
-                    for (point, &vector) in points.iter_mut().zip(&square) {
-                        point.0[half] = vector;
-                    }
-                }
-            }
-        },
-    );
-}
-
-/// The reverse of [`gather_rows`].
-#[inline(never)]
-pub fn scatter_rows<S: Simd, T: Real>(simd: S, line: &[Pack<S, T>], rows: &mut [T], stride: usize) {
-    simd.vectorize(
-        #[inline(always)]
-        || {
-            let width = Vector::<S, T>::LEN;
-            let mut square = [splat::<S, T>(simd, 0.0); WIDEST];
-            for half in 0..PACK {
-                for (tile, points) in line.chunks_exact(width).enumerate() {
-                    for (vector, point) in square.iter_mut().zip(points) {
-                        *vector = point.0[half];
-                    }
-                    transpose::<S, T>(&mut square);
-                    for row in 0..width {
-                        store::<S, T>(
-                            &square[row..=row],
-                            &mut rows[(half * width + row) * stride + tile * width..],
-                        );
-                    }
-                }
-            }
-        },
-    );
 }

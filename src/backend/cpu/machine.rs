@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::code::{Code, Operation};
+use super::code::{Code, Operand, Operation};
 use super::elementary;
 use super::vector::{BLOCK, Block, Real, Vector, WIDEST, each, load_block, splat};
 use crate::formula::{Binary, Unary, Variable};
@@ -51,8 +51,11 @@ impl<S: Simd, T: Real> Machine<S, T> {
         let (simd, registers) = (self.simd, &mut self.registers[..]);
         let mut held = [splat::<S, T>(simd, 0.0); BLOCK];
         macro_rules! with {
-            ($register:expr, $a:ident, $b:ident => $value:expr) => {{
-                let other = &registers[$register];
+            ($operand:expr, $a:ident, $b:ident => $value:expr) => {{
+                let other = match $operand {
+                    Operand::Register(register) => registers[register],
+                    Operand::Species(index) => load_block(simd, &inputs.species[index * inputs.pitch..]),
+                };
                 each!(held, k => {
                     let ($a, $b) = (held[k], other[k]);
                     $value
@@ -61,9 +64,7 @@ impl<S: Simd, T: Real> Machine<S, T> {
         }
         for instruction in &self.code.instructions {
             match instruction.operation {
-                Operation::Input(Variable::Species(index)) => {
-                    held = load_block(simd, &inputs.species[index * inputs.pitch..])
-                }
+                Operation::Nothing => {}
                 Operation::Input(Variable::Forcing(index)) => {
                     held = load_block(simd, &inputs.forcing[index * inputs.forcing_pitch..])
                 }
@@ -74,18 +75,17 @@ impl<S: Simd, T: Real> Machine<S, T> {
                 Operation::Input(Variable::Coordinate(_)) => {
                     held = [Vector::<S, T>::splat(simd, inputs.y); BLOCK]
                 }
-                Operation::Input(Variable::Time | Variable::Noise(_)) => {
-                    unreachable!("time is a signal, and noise only starts a run")
+                Operation::Input(Variable::Species(_) | Variable::Time | Variable::Noise(_)) => {
+                    unreachable!("a species is an operand, time is a signal, and noise only starts a run")
                 }
-                Operation::Load(register) => with!(register, _a, b => b),
-                Operation::Negate => each!(held, k => -held[k]),
+                Operation::Load(operand) => with!(operand, _a, b => b),
                 Operation::Square => each!(held, k => held[k] * held[k]),
-                Operation::Add(register) => with!(register, a, b => a + b),
-                Operation::Subtract(register) => with!(register, a, b => a - b),
-                Operation::SubtractFrom(register) => with!(register, a, b => b - a),
-                Operation::Multiply(register) => with!(register, a, b => a * b),
-                Operation::Divide(register) => with!(register, a, b => a / b),
-                Operation::DivideInto(register) => with!(register, a, b => b / a),
+                Operation::Add(operand) => with!(operand, a, b => a + b),
+                Operation::Subtract(operand) => with!(operand, a, b => a - b),
+                Operation::SubtractFrom(operand) => with!(operand, a, b => b - a),
+                Operation::Multiply(operand) => with!(operand, a, b => a * b),
+                Operation::Divide(operand) => with!(operand, a, b => a / b),
+                Operation::DivideInto(operand) => with!(operand, a, b => b / a),
                 Operation::Select(condition, yes, no) => {
                     let (condition, yes, no) = (&registers[condition], &registers[yes], &registers[no]);
                     each!(held, k => condition[k].simd_eq(T::default()).select(no[k], yes[k]));
@@ -98,6 +98,10 @@ impl<S: Simd, T: Real> Machine<S, T> {
                     let result = binary::<S, T>(simd, op, &registers[a], &registers[b]);
                     each!(held, k => result[k]);
                 }
+            }
+            if let Some([factor, shift]) = instruction.affine {
+                let (factor, shift) = (splat::<S, T>(simd, factor), splat::<S, T>(simd, shift));
+                each!(held, k => held[k].mul_add(factor, shift));
             }
             if let Some(register) = instruction.keep {
                 let kept = &mut registers[register];

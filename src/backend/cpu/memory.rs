@@ -12,6 +12,8 @@ use crate::{Error, Result};
 
 /// Less work than this many points is not worth waking a thread for.
 pub const LEAST_POINTS: usize = 4096;
+/// With a few parts each, a thread that is held up does not hold up the pass.
+const PARTS_PER_THREAD: usize = 4;
 
 /// A state is stored row by row, and within a row species by species. Rows are padded with
 /// zeros to whole blocks.
@@ -57,18 +59,21 @@ impl Geometry {
 
     /// Work is shared among threads in parts of this many rows, unless there is too little of it.
     pub fn rows_per_part(&self) -> usize {
-        self.rows
-            .div_ceil(rayon::current_num_threads())
-            .max(LEAST_POINTS / self.stride())
-            .next_multiple_of(self.pack)
+        self.lines_per_part(self.rows, self.pitch)
     }
 
-    /// The same for panels of columns. Each thread gets a share of each species, as some may not move.
+    /// The same for panels of columns.
     pub fn panel_width(&self) -> usize {
-        self.pitch
-            .div_ceil(rayon::current_num_threads())
-            .max(LEAST_POINTS / self.rows)
-            .next_multiple_of(self.pack)
+        self.lines_per_part(self.columns, self.rows)
+    }
+
+    fn lines_per_part(&self, lines: usize, length: usize) -> usize {
+        let parts = if rayon::current_num_threads() > 1 {
+            PARTS_PER_THREAD * rayon::current_num_threads()
+        } else {
+            1
+        };
+        (lines / parts).max(LEAST_POINTS / (self.species * length)).max(1).next_multiple_of(self.pack)
     }
 }
 

@@ -13,7 +13,9 @@ mod machine;
 mod memory;
 mod moments;
 mod newton;
+mod pins;
 mod prefetch;
+mod right_side;
 mod rows;
 mod setup;
 mod stencil;
@@ -27,7 +29,7 @@ use std::time::Instant;
 
 use fearless_simd::Level;
 use fearless_simd::prelude::*;
-use ndarray::{ArrayViewMut2, Axis, s};
+use ndarray::{ArrayViewMut3, Axis, ShapeBuilder};
 
 use self::columns::{Base, ColumnPass};
 use self::formulas::Formulas;
@@ -149,14 +151,17 @@ impl<S: Simd, T: Real> Cpu<S, T> {
         let run = |panel: usize, target| pass.run(&mut self.workspaces.own(), panel * width, target);
         match target {
             Some(target) => {
-                let mut target = ArrayViewMut2::from_shape((geometry.rows, geometry.stride()), target)
-                    .expect("a whole state");
-                let mut fields = target.slice_mut(s![.., ..geometry.species * geometry.pitch]);
-                share(fields.axis_chunks_iter_mut(Axis(1), width).enumerate(), |(panel, target)| {
+                let shape = (geometry.rows, geometry.species, geometry.pitch).strides((
+                    geometry.stride(),
+                    geometry.pitch,
+                    1,
+                ));
+                let mut fields = ArrayViewMut3::from_shape(shape, target).expect("a whole state");
+                share(fields.axis_chunks_iter_mut(Axis(2), width).enumerate(), |(panel, target)| {
                     run(panel, Some(target))
                 });
             }
-            None => share(0..(geometry.species * geometry.pitch).div_ceil(width), |panel| run(panel, None)),
+            None => share(0..geometry.columns.div_ceil(width), |panel| run(panel, None)),
         }
     }
 }

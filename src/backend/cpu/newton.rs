@@ -21,9 +21,9 @@ impl<S: Simd, T: Real> NewtonPass<'_, S, T> {
     /// Writes the solution along `row`, all species, into `solution`.
     pub fn run(&self, workspace: &mut Workspace<S, T>, row: usize, solution: &mut [T]) {
         let Setup { simd, geometry, ref walls, .. } = *self.setup;
-        for (species, marks) in workspace.marks.iter_mut().enumerate() {
-            marks.clear();
-            walls.visit_pinned(species, row, |_, _, _| 0.0, |column, _| marks.pin(column, 0.0));
+        for (species, pins) in workspace.pins.iter_mut().enumerate() {
+            pins.clear();
+            walls.visit_pinned(species, row, |_, _, _| 0.0, |column, _| pins.pin(column, 0.0));
         }
         for column in (0..geometry.pitch).step_by(geometry.block) {
             let blocks = |species| geometry.offset(row, species) + column;
@@ -61,31 +61,35 @@ impl<S: Simd, T: Real> NewtonPass<'_, S, T> {
         active: &mut Block<S, T>,
     ) -> bool {
         let Setup { simd, geometry, .. } = *self.setup;
-        let ReactionSpace { linearised, coupling, iterate, .. } = &mut workspace.reaction;
+        let ReactionSpace { linearised, coupling, iterate, step, .. } = &mut workspace.reaction;
         let (zero, gamma) = (splat::<S, T>(simd, 0.0), splat::<S, T>(simd, self.gamma));
         linearised.run(&Inputs {
             species: iterate,
             pitch: geometry.block,
             ..self.moment.inputs(self.setup, &[], row, column)
         });
-        for (species, marks) in workspace.marks.iter().enumerate() {
+        for (species, pins) in workspace.pins.iter().enumerate() {
             let known = load_block(simd, &self.right_side[geometry.offset(row, species) + column..]);
             let (value, free) = (
                 load_block(simd, &iterate[species * geometry.block..]),
-                load_block(simd, &marks.free[column..]),
+                load_block(simd, &pins.free[column..]),
             );
-            let (rate, residual, gammas) =
-                (linearised.output(species), &mut coupling.values[species], &mut coupling.gammas[species]);
+            let (rate, mut residual, gammas) =
+                (linearised.output(species), value, &mut coupling.gammas[species]);
             each!(residual, k => free[k].simd_eq(zero).select(zero, gamma.mul_add(rate[k], known[k] - value[k])));
             each!(gammas, k => gamma * free[k]);
+            store::<S, T>(&residual, &mut step[species * geometry.block..]);
         }
-        coupling.solve(linearised, Newton::ESCAPE_ITERATIONS.contains(&iteration));
+        coupling.solve(linearised, step, geometry.block, Newton::ESCAPE_ITERATIONS.contains(&iteration));
 
         // The γs have served, so their room holds each species' size.
         let (sizes, mut floor) = (&mut coupling.gammas, [zero; BLOCK]);
         for (species, values) in iterate.chunks_exact_mut(geometry.block).enumerate() {
-            let (mut value, step, size) =
-                (load_block(simd, values), &coupling.values[species], &mut sizes[species]);
+            let (mut value, step, size) = (
+                load_block(simd, values),
+                load_block(simd, &step[species * geometry.block..]),
+                &mut sizes[species],
+            );
             let guess = load_block(simd, &self.guess[geometry.offset(row, species) + column..]);
             each!(value, k => active[k].simd_eq(zero).select(value[k], value[k] + step[k]));
             each!(size, k => value[k].abs() + guess[k].abs());
@@ -98,9 +102,9 @@ impl<S: Simd, T: Real> NewtonPass<'_, S, T> {
             (splat::<S, T>(simd, Newton::tolerance(T::PRECISION)), std::mem::replace(active, [zero; BLOCK]));
         let mut has_converged = true;
         for (species, values) in iterate.chunks_exact_mut(geometry.block).enumerate() {
+            let step = load_block(simd, &step[species * geometry.block..]);
             for (k, values) in values.chunks_exact_mut(Vector::<S, T>::LEN).enumerate() {
-                let is_large =
-                    coupling.values[species][k].abs().simd_gt(tolerance * sizes[species][k].max(floor[k]));
+                let is_large = step[k].abs().simd_gt(tolerance * sizes[species][k].max(floor[k]));
                 let is_unsettled = is_large & was_active[k].simd_ne(zero);
                 active[k] = is_unsettled.select(was_active[k], active[k]);
                 has_converged &= is_unsettled.all_false();

@@ -8,6 +8,9 @@ pub struct Ahead {
 }
 
 impl Ahead {
+    /// Like any with no stride, it fetches nothing.
+    pub const NOTHING: Self = Self { address: 0, stride: 0 };
+
     /// From `start`, with `stride` counted in values.
     #[inline(always)]
     pub fn new<T>(start: *const T, stride: usize) -> Self {
@@ -18,6 +21,9 @@ impl Ahead {
     #[inline(always)]
     pub fn fetch(&mut self, bytes: usize) {
         const LINE: usize = 64;
+        if self.stride == 0 {
+            return;
+        }
         for line in 0..bytes.div_ceil(LINE) {
             hint(self.address.wrapping_add(line * LINE));
         }

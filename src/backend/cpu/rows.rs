@@ -4,12 +4,14 @@
 use fearless_simd::prelude::*;
 
 use super::Setup;
-use super::lines::{gather_rows, scatter_rows};
 use super::prefetch::Ahead;
+use super::right_side::RightSide;
 use super::task::Task;
-use super::vector::{BLOCK, Block, Real, Vector, each, load_block, splat, store};
-use super::workspace::{Marks, Workspace};
-use crate::space::band::with_reach;
+use super::vector::{
+    BLOCK, Block, PACK, Pack, Real, Vector, WIDEST, each, load, load_block, splat, store, transpose,
+};
+use super::workspace::{ReactionSpace, Workspace};
+use crate::space::band::{Conveyor, STRETCH};
 
 pub struct RowPass<'a, S: Simd, T: Real> {
     pub setup: &'a Setup<S, T>,
@@ -28,182 +30,147 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
             change.chunks_exact_mut(geometry.pack * geometry.stride()).zip((first..).step_by(geometry.pack))
         {
             for (values, row) in band.chunks_exact_mut(geometry.stride()).zip(first..geometry.rows) {
-                for species in 0..geometry.species {
-                    self.hold_rows(species, row);
-                    self.mark_walls(species, row);
-                }
-                with_reach!(self.setup.reach, P => simd.vectorize(#[inline(always)] || self.right_side::<P>(row, values)));
+                self.fill_row(row, &mut values[..geometry.species * geometry.pitch]);
             }
-            (0..geometry.species).for_each(|species| self.solve_along_x(species, first, band));
+            for species in 0..geometry.species {
+                self.move_walls(species, 0, first, band);
+                self.solve_along_x(species, first, band);
+                self.move_walls(species, 1, first, band);
+            }
         }
     }
 
-    fn moves(&self, species: usize, axis: usize) -> bool {
-        self.task.solves.axes[axis]
-            && !self.task.transported.is_empty()
-            && self.setup.differences[species][axis].is_some()
-    }
-
-    /// Whether `row` is so near a y wall that its stencil is one-sided.
-    fn is_beside_wall(&self, row: usize) -> bool {
-        !self.setup.grid.axes[1].periodic && row.min(self.setup.geometry.rows - 1 - row) < self.setup.reach
-    }
-
-    #[inline(never)]
-    fn hold_rows(&mut self, species: usize, row: usize) {
-        let Setup { simd, geometry, reach, wall_width, .. } = *self.setup;
-        let (first, count) = match [0, 1].map(|axis| self.moves(species, axis)) {
-            [false, false] => return,
-            [true, false] => (row as isize, 1),
-            _ if self.is_beside_wall(row) => {
-                (if row < reach { 0 } else { (geometry.rows - wall_width) as isize }, wall_width)
-            }
-            _ => (row as isize - reach as isize, 2 * reach + 1),
-        };
-        simd.vectorize(
+    fn fill_row(&mut self, row: usize, values: &mut [T]) {
+        let (setup, task, geometry) = (self.setup, self.task, &self.setup.geometry);
+        for (species, values) in values.chunks_exact_mut(geometry.pitch).enumerate() {
+            RightSide { setup, task, species, row }.fill(&mut self.workspace.rings[species], values);
+            let pins = &mut self.workspace.pins[species];
+            let motion = |axis, end, line| {
+                task.solves.motion.map_or(0.0, |motion| motion.change(species, axis, end, 0, line))
+            };
+            pins.clear();
+            setup.walls.visit_pinned(species, row, motion, |column, change| pins.pin(column, change));
+        }
+        setup.simd.vectorize(
             #[inline(always)]
             || {
-                for row in first..first + count as isize {
-                    self.workspace.rings[species].hold(simd, &geometry, &self.task.transported, species, row);
+                for block in 0..geometry.pitch / geometry.block {
+                    self.react(row, block, values);
                 }
             },
         );
-    }
-
-    /// Notes what the walls do to `row`: their one-sided rates, and which points they pin.
-    fn mark_walls(&mut self, species: usize, row: usize) {
-        let (setup, task) = (self.setup, self.task);
-        if !setup.walls.has(species) {
-            return;
-        }
-        let moves = [0, 1].map(|axis| self.moves(species, axis));
-        let (ring, marks) = (&self.workspace.rings[species], &mut self.workspace.marks[species]);
-        marks.clear();
-        for axis in (0..2).filter(|&axis| moves[axis]) {
-            let source = |end: usize, line: usize, column: usize| -> f64 {
-                let at = setup.geometry.offset(row, species) + column;
-                let each = task.rates.iter().map(|rate| {
-                    let (value, slope) = (
-                        rate.wall_values[species][axis][end][0][line],
-                        rate.moment.walls[species][axis][end][1][line],
-                    );
-                    rate.weight.into() * (value + slope * rate.state[at].into())
-                });
-                each.sum()
-            };
-            setup.walls.visit_rates(
-                [species, axis, row],
-                |row| ring.row(row as isize),
-                source,
-                |column, rate| marks.add(column, rate),
-            );
-        }
-        let motion = |axis, end, line| {
-            task.solves.motion.map_or(0.0, |motion| motion.change(species, axis, end, 0, line))
-        };
-        setup.walls.visit_pinned(species, row, motion, |column, change| marks.pin(column, change));
-    }
-
-    #[inline(always)]
-    fn right_side<const P: usize>(&mut self, row: usize, change: &mut [T]) {
-        let (Setup { simd, geometry, .. }, task) = (self.setup, self.task);
-        let (simd, zero) = (*simd, splat::<S, T>(*simd, 0.0));
-        let is_central = [true, !self.is_beside_wall(row)];
-        for column in (0..geometry.pitch).step_by(geometry.block) {
-            for species in 0..geometry.species {
-                let at = geometry.offset(row, species) + column;
-                let mut sum = [zero; BLOCK];
-                let fetch = |state: &[T], at: usize, rows: usize| {
-                    Ahead::new(state.as_ptr().wrapping_add(at + rows * geometry.stride()), 0)
-                        .fetch(size_of::<Block<S, T>>());
-                };
-                task.differences.iter().for_each(|&(_, state, _)| fetch(state, at, 1));
-                task.transported.iter().for_each(|&(_, state)| fetch(state, at, P + 1));
-                fetch(change, species * geometry.pitch + column, 1);
-                for &(weight, state) in &task.values {
-                    let (weight, block) =
-                        (Vector::<S, T>::splat(simd, weight), load_block(simd, &state[at..]));
-                    each!(sum, k => weight.mul_add(block[k], sum[k]));
-                }
-                for &(weight, state, base) in &task.differences {
-                    let (block, base) = (load_block(simd, &state[at..]), load_block(simd, &base[at..]));
-                    each!(sum, k => (block[k] - base[k]).mul_add(weight, sum[k]));
-                }
-                for (axis, differences) in self.setup.differences[species].iter().enumerate() {
-                    if let Some(differences) =
-                        differences.as_ref().filter(|_| is_central[axis] && self.moves(species, axis))
-                    {
-                        differences.add::<S, P>(simd, &self.workspace.rings[species], row, column, &mut sum);
-                    }
-                }
-                self.workspace.reaction.coupling.values[species] = sum;
-            }
-            self.react(row, column);
-            for (species, block) in self.workspace.reaction.coupling.values.iter().enumerate() {
-                store::<S, T>(block, &mut change[species * geometry.pitch + column..]);
-            }
-        }
         if geometry.columns < geometry.pitch {
-            change
+            values
                 .chunks_exact_mut(geometry.pitch)
                 .for_each(|values| values[geometry.columns..].fill(T::default()));
         }
     }
 
-    /// Adds the reaction and the walls' marks to the block in hand, and solves for the species.
+    /// Adds the reaction to one block of a row's `values`, and solves for the species.
     #[inline(always)]
-    fn react(&mut self, row: usize, column: usize) {
-        let (setup, task, Workspace { reaction, marks, .. }) = (self.setup, self.task, &mut *self.workspace);
+    fn react(&mut self, row: usize, block: usize, values: &mut [T]) {
+        let (setup, task, Workspace { reaction, pins, .. }) = (self.setup, self.task, &mut *self.workspace);
+        let ReactionSpace { rates, linearised, coupling, .. } = reaction;
+        let (simd, column) = (setup.simd, block * setup.geometry.block);
+        let start = |species: usize| species * setup.geometry.pitch + column;
+        // The reaction is all arithmetic, so the next row's right side is fetched meanwhile.
+        let fetch = |state: &[T], rows: usize| {
+            let at = setup.geometry.offset(row + rows, 0) + column * pins.len();
+            Ahead::new(state.as_ptr().wrapping_add(at), 1).fetch(pins.len() * size_of::<Block<S, T>>());
+        };
         for (index, rate) in task.reacting.iter().enumerate() {
-            let machine = if task.gamma.is_some() && index == 0 {
-                &mut reaction.linearised
-            } else {
-                &mut reaction.rates
-            };
+            fetch(rate.state, setup.reach + 1);
+            let machine = if task.gamma.is_some() && index == 0 { &mut *linearised } else { &mut *rates };
             machine.run(&rate.moment.inputs(setup, rate.state, row, column));
-            for (species, sum) in reaction.coupling.values.iter_mut().enumerate() {
-                let output = machine.output(species);
+            for species in 0..pins.len() {
+                let (values, output) = (&mut values[start(species)..], machine.output(species));
+                let mut sum = load_block(simd, values);
                 each!(sum, k => output[k].mul_add(rate.weight, sum[k]));
+                store::<S, T>(&sum, values);
             }
         }
-        let gamma = Vector::<S, T>::splat(setup.simd, task.gamma.unwrap_or_default());
-        for (species, Marks { added, free, .. }) in marks.iter().enumerate() {
-            let (sum, gammas) =
-                (&mut reaction.coupling.values[species], &mut reaction.coupling.gammas[species]);
-            if setup.walls.has(species) {
-                let (added, free) =
-                    (load_block(setup.simd, &added[column..]), load_block(setup.simd, &free[column..]));
-                each!(sum, k => free[k].simd_eq(T::default()).select(added[k], sum[k] + added[k]));
-                each!(gammas, k => gamma * free[k]);
-            }
+        let gamma = Vector::<S, T>::splat(simd, task.gamma.unwrap_or_default());
+        for (species, pins) in pins.iter().enumerate().filter(|(_, pins)| pins.are_in(block)) {
+            let (values, gammas) = (&mut values[start(species)..], &mut coupling.gammas[species]);
+            let (changes, free) =
+                (load_block(simd, &pins.changes[column..]), load_block(simd, &pins.free[column..]));
+            let mut sum = load_block(simd, values);
+            each!(sum, k => free[k].simd_eq(T::default()).select(changes[k], sum[k]));
+            each!(gammas, k => gamma * free[k]);
+            store::<S, T>(&sum, values);
         }
         if task.gamma.is_some() {
-            reaction.coupling.solve(&reaction.linearised, false);
+            coupling.solve(linearised, &mut values[column..], setup.geometry.pitch, false);
+        }
+        task.differences.iter().for_each(|&(_, state)| fetch(state, 1));
+        for (gammas, _) in coupling.gammas.iter_mut().zip(&*pins).filter(|(_, pins)| pins.are_in(block)) {
+            *gammas = [gamma; BLOCK];
+        }
+    }
+
+    /// Puts the motion of the walls of `axis` into the right sides of its lines, as far as `band` has them.
+    fn move_walls(&self, species: usize, axis: usize, first: usize, band: &mut [T]) {
+        let (Setup { geometry, walls, .. }, solves) = (self.setup, &self.task.solves);
+        let Some(motion) = solves.motion.filter(|_| solves.axes[axis]) else { return };
+        for (values, row) in band.chunks_exact_mut(geometry.stride()).zip(first..geometry.rows) {
+            walls.add_motion(motion, [species, axis, row], &mut values[species * geometry.pitch..]);
         }
     }
 
     fn solve_along_x(&mut self, species: usize, first: usize, band: &mut [T]) {
-        let (Setup { simd, geometry, walls, .. }, task) = (self.setup, self.task);
+        let (Setup { simd, geometry, .. }, task) = (self.setup, self.task);
         let Some((solver, moment)) = task.solves.solver(self.setup, species, 0) else { return };
-        let rows = &mut band[species * geometry.pitch..];
-        if let Some(motion) = task.solves.motion {
-            for (values, row) in rows.chunks_mut(geometry.stride()).zip(first..geometry.rows) {
-                walls.visit_motion(motion, [species, 0, row], |column, replaces, amount| {
-                    values[column] =
-                        T::from_f64(amount) + if replaces { T::default() } else { values[column] };
-                });
+        let mut rows =
+            Rows { simd: *simd, values: &mut band[species * geometry.pitch..], stride: geometry.stride() };
+        let Workspace { factors, lines, .. } = &mut *self.workspace;
+        solver.solve(*simd, first, &moment.walls[species][0], &mut factors[species][0], lines, &mut rows);
+    }
+}
+
+/// A pack of rows, `stride` apart, which reach the solver as squares transposed in registers.
+struct Rows<'a, S, T> {
+    simd: S,
+    values: &'a mut [T],
+    stride: usize,
+}
+
+impl<S: Simd, T: Real> Conveyor<Pack<S, T>> for Rows<'_, S, T> {
+    #[inline(always)]
+    fn fetch(&mut self, start: usize, points: &mut [Pack<S, T>; STRETCH]) {
+        let (simd, stride, width) = (self.simd, self.stride, Vector::<S, T>::LEN);
+        let values = &self.values[start..];
+        let mut square = [splat::<S, T>(simd, 0.0); WIDEST];
+        for (tile, points) in points.chunks_exact_mut(width).enumerate() {
+            for half in 0..PACK {
+                for (row, vector) in square[..width].iter_mut().enumerate() {
+                    *vector = load(simd, values, (half * width + row) * stride + tile * width);
+                }
+                transpose::<S, T>(&mut square);
+                for (point, &vector) in points.iter_mut().zip(&square) {
+                    point.0[half] = vector;
+                }
             }
         }
-        let line = &mut self.workspace.lines[..geometry.columns.next_multiple_of(Vector::<S, T>::LEN)];
-        gather_rows(*simd, rows, geometry.stride(), line);
-        solver.solve(
-            *simd,
-            first,
-            &moment.walls[species][0],
-            &mut self.workspace.factors[species][0],
-            line,
-            [Ahead::new(rows.as_ptr(), 0); 3],
-        );
-        scatter_rows(*simd, line, rows, geometry.stride());
+    }
+
+    #[inline(always)]
+    fn deliver(&mut self, start: usize, points: &[Pack<S, T>; STRETCH]) {
+        let (simd, stride, width) = (self.simd, self.stride, Vector::<S, T>::LEN);
+        let values = &mut self.values[start..];
+        let mut square = [splat::<S, T>(simd, 0.0); WIDEST];
+        for (tile, points) in points.chunks_exact(width).enumerate() {
+            for half in 0..PACK {
+                for (vector, point) in square.iter_mut().zip(points) {
+                    *vector = point.0[half];
+                }
+                transpose::<S, T>(&mut square);
+                for row in 0..width {
+                    store::<S, T>(
+                        &square[row..=row],
+                        &mut values[(half * width + row) * stride + tile * width..],
+                    );
+                }
+            }
+        }
     }
 }

@@ -35,8 +35,23 @@ impl<S: Simd, T: Real> Setup<S, T> {
             let axis = problem.grid.axes[axis];
             (0..count).map(|index| T::from_f64(axis.point(index.min(axis.points() - 1)))).collect()
         });
-        let differences = |species, axis| Differences::new(problem, &geometry, species, axis);
-        let solver = |species, axis| LineSolver::new(problem, species, axis, geometry.pack, needs.gammas);
+        let (mut differences, mut solvers) =
+            (Vec::<[Option<Differences<T>>; 2]>::new(), Vec::<[Option<LineSolver<T>>; 2]>::new());
+        for species in 0..geometry.species {
+            let twins = [0, 1].map(|axis| twin(problem, species, axis));
+            let [x, y] = [0, 1].map(|axis| match twins[axis] {
+                Some((twin, ratio)) => {
+                    Ok(differences[twin][axis].as_ref().map(|own| own.times(problem, ratio)))
+                }
+                None => Differences::new(problem, &geometry, species, axis),
+            });
+            differences.push([x?, y?]);
+            let [x, y] = [0, 1].map(|axis| match twins[axis] {
+                Some((twin, ratio)) => Ok(solvers[twin][axis].as_ref().and_then(|own| own.times(ratio))),
+                None => LineSolver::new(problem, species, axis, geometry.pack, needs.gammas),
+            });
+            solvers.push([x?, y?]);
+        }
         Ok(Self {
             simd,
             grid: problem.grid,
@@ -47,23 +62,30 @@ impl<S: Simd, T: Real> Setup<S, T> {
             coordinates,
             formulas: Formulas::new(problem),
             walls: Walls::new(problem),
-            differences: (0..geometry.species)
-                .map(|species| Ok([differences(species, 0)?, differences(species, 1)?]))
-                .collect::<Result<_>>()?,
-            solvers: (0..geometry.species)
-                .map(|species| Ok([solver(species, 0)?, solver(species, 1)?]))
-                .collect::<Result<_>>()?,
+            differences,
+            solvers,
         })
     }
 
     /// How many whole fields of coefficients each pass reads.
     pub fn coefficient_fields(&self) -> [usize; 2] {
         let solved = |axis: usize| {
-            self.solvers.iter().flat_map(|both| &both[axis]).map(LineSolver::fields).sum::<usize>()
+            self.solvers.iter().flat_map(|both| &both[axis]).map(LineSolver::fields).sum::<f64>()
         };
         [
-            solved(0) + self.differences.iter().flatten().flatten().map(Differences::fields).sum::<usize>(),
+            solved(0) + self.differences.iter().flatten().flatten().map(Differences::fields).sum::<f64>(),
             solved(1),
         ]
+        .map(|fields| fields.round() as usize)
     }
+}
+
+/// The first earlier species whose fields of coefficients along `axis` can serve `species` too, and
+/// the factor on them. Reading them is much of a node solve's traffic.
+fn twin(problem: &Problem, species: usize, axis: usize) -> Option<(usize, f64)> {
+    let varying = |species: usize| problem.transports[species][axis].as_ref().filter(|own| !own.is_shared);
+    let own = varying(species)?;
+    // A factor far from one could leave the range of `f32`.
+    let is_moderate = |ratio: &f64| (1e-9..1e9).contains(ratio);
+    (0..species).find_map(|earlier| Some((earlier, own.ratio_to(varying(earlier)?).filter(is_moderate)?)))
 }

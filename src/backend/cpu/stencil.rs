@@ -1,8 +1,11 @@
 //! The central differences, over a block of a row.
 
+use std::sync::Arc;
+
 use fearless_simd::prelude::*;
 
 use super::memory::{Geometry, Memory};
+use super::prefetch::Ahead;
 use super::vector::{BLOCK, Block, Real, Vector, WIDEST, each, load, load_block, splat, store};
 use crate::Result;
 use crate::space::Problem;
@@ -41,6 +44,23 @@ impl<T: Real> Ring<T> {
         &self.with_halo(row)[HALO..]
     }
 
+    #[inline(always)]
+    pub fn in_row<const P: usize>(&self, row: usize) -> Neighbours<'_, T, P> {
+        let (whole, pitch) = (self.with_halo(row as isize), self.length - 2 * HALO);
+        Neighbours::new(
+            #[inline(always)]
+            |distance| &whole[HALO.wrapping_add_signed(distance)..][..pitch],
+        )
+    }
+
+    #[inline(always)]
+    pub fn across_rows<const P: usize>(&self, row: usize) -> Neighbours<'_, T, P> {
+        Neighbours::new(
+            #[inline(always)]
+            |distance| &self.row(row as isize + distance)[..self.length - 2 * HALO],
+        )
+    }
+
     /// Sums `row` of `terms` for `species`, unless it is held already.
     #[inline(always)]
     pub fn hold<S: Simd>(
@@ -74,6 +94,25 @@ impl<T: Real> Ring<T> {
     }
 }
 
+/// A row, and the same row as seen 1 to `P` points further back and further on along one axis.
+pub struct Neighbours<'a, T, const P: usize> {
+    own: &'a [T],
+    before: [&'a [T]; P],
+    after: [&'a [T]; P],
+}
+
+impl<'a, T, const P: usize> Neighbours<'a, T, P> {
+    #[inline(always)]
+    fn new(at: impl Fn(isize) -> &'a [T]) -> Self {
+        let own = at(0);
+        let (mut before, mut after) = ([own; P], [own; P]);
+        for k in 0..P {
+            (before[k], after[k]) = (at(-1 - k as isize), at(1 + k as isize));
+        }
+        Self { own, before, after }
+    }
+}
+
 /// A coefficient over the grid, zero where the stencil is one-sided.
 enum Plane<T> {
     Zero,
@@ -88,15 +127,20 @@ impl<T: Real> Plane<T> {
         match self {
             Self::Zero => None,
             Self::ByRow(values) => Some([Vector::<S, T>::splat(simd, values[row]); BLOCK]),
-            Self::ByPoint(values, pitch) => Some(load_block(simd, &values[row * pitch + column..])),
+            Self::ByPoint(values, pitch) => {
+                let values = &values[row * pitch + column..];
+                Ahead::new(values.as_ptr().wrapping_add(*pitch), *pitch).fetch(size_of::<Block<S, T>>());
+                Some(load_block(simd, values))
+            }
         }
     }
 }
 
 /// One species' transport along one axis.
 pub struct Differences<T> {
-    axis: usize,
-    planes: [Plane<T>; 3],
+    planes: Arc<[Plane<T>; 3]>,
+    /// The factor on the planes, which may be another species'. The weights include it.
+    scale: f64,
     weights: [[T; 2]; 3],
 }
 
@@ -123,13 +167,25 @@ impl<T: Real> Differences<T> {
             }
             Ok(Plane::ByPoint(values, if rows == 1 { 0 } else { geometry.pitch }))
         });
-        let weights = [0, 1, 2].map(|k| problem.stencil.central.get(k).unwrap_or(&[0.0; 2]).map(T::from_f64));
-        Ok(Some(Self { axis, planes: [a?, b?, c?], weights }))
+        Ok(Some(Self::scaled(problem, Arc::new([a?, b?, c?]), 1.0)))
     }
 
-    /// How many whole fields of coefficients the stencil reads.
-    pub fn fields(&self) -> usize {
-        self.planes.iter().filter(|plane| matches!(plane, Plane::ByPoint(_, 1..))).count()
+    /// For a species whose coefficients are `ratio` times these.
+    pub fn times(&self, problem: &Problem, ratio: f64) -> Self {
+        Self::scaled(problem, Arc::clone(&self.planes), ratio * self.scale)
+    }
+
+    fn scaled(problem: &Problem, planes: Arc<[Plane<T>; 3]>, scale: f64) -> Self {
+        let weights = [0, 1, 2].map(|k| {
+            problem.stencil.central.get(k).unwrap_or(&[0.0; 2]).map(|weight| T::from_f64(scale * weight))
+        });
+        Self { planes, scale, weights }
+    }
+
+    /// How many whole fields of coefficients the stencil reads, as a share if other species read them too.
+    pub fn fields(&self) -> f64 {
+        let whole = self.planes.iter().filter(|plane| matches!(plane, Plane::ByPoint(_, 1..)));
+        whole.count() as f64 / Arc::strong_count(&self.planes) as f64
     }
 
     /// Adds the rate over the block at `row` and `column` to `sum`.
@@ -137,25 +193,18 @@ impl<T: Real> Differences<T> {
     pub fn add<S: Simd, const P: usize>(
         &self,
         simd: S,
-        ring: &Ring<T>,
+        neighbours: &Neighbours<T, P>,
         row: usize,
         column: usize,
         sum: &mut Block<S, T>,
     ) {
         let (width, length) = (Vector::<S, T>::LEN, BLOCK * Vector::<S, T>::LEN);
-        let whole = ring.with_halo(row as isize);
-        let own = &whole[HALO + column..][..length];
+        let own = &neighbours.own[column..][..length];
         let (mut before, mut after) = ([own; P], [own; P]);
         let (mut second, mut first) = ([splat::<S, T>(simd, 0.0); P], [splat::<S, T>(simd, 0.0); P]);
         for k in 0..P {
-            (before[k], after[k]) = match self.axis {
-                0 => (&whole[HALO + column - k - 1..], &whole[HALO + column + k + 1..]),
-                _ => (
-                    &ring.row(row as isize - k as isize - 1)[column..],
-                    &ring.row((row + k + 1) as isize)[column..],
-                ),
-            };
-            (before[k], after[k]) = (&before[k][..length], &after[k][..length]);
+            (before[k], after[k]) =
+                (&neighbours.before[k][column..][..length], &neighbours.after[k][column..][..length]);
             (second[k], first[k]) = (
                 Vector::<S, T>::splat(simd, self.weights[k][0]),
                 Vector::<S, T>::splat(simd, self.weights[k][1]),
@@ -181,7 +230,7 @@ impl<T: Real> Differences<T> {
             });
         }
         if let Some(c) = self.planes[2].block(simd, row, column) {
-            each!(sum, index => c[index].mul_add(load(simd, own, index * width), sum[index]));
+            each!(sum, index => (c[index] * T::from_f64(self.scale)).mul_add(load(simd, own, index * width), sum[index]));
         }
     }
 }

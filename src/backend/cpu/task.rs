@@ -32,8 +32,9 @@ pub struct RateTerm<'a, T> {
 
 pub struct Task<'a, T> {
     pub values: Terms<(T, &'a [T])>,
-    /// A weight, a state and the base.
-    pub differences: Terms<(T, &'a [T], &'a [T])>,
+    /// There are none without a base.
+    pub differences: Terms<(T, &'a [T])>,
+    pub base: &'a [T],
     pub rates: Terms<RateTerm<'a, T>>,
     /// The rates' states, each once.
     pub transported: Terms<(T, &'a [T])>,
@@ -141,11 +142,8 @@ impl<'a, T: Real> Task<'a, T> {
         }
         Self {
             values: update.values.iter().chain(plain).map(weighted).collect(),
-            differences: differences
-                .iter()
-                .map(weighted)
-                .map(|(weight, state)| (weight, state, base.unwrap_or_default()))
-                .collect(),
+            differences: differences.iter().map(weighted).collect(),
+            base: base.unwrap_or_default(),
             gamma: update
                 .factorisation
                 .filter(|_| linearised.is_some())

@@ -35,10 +35,20 @@ fn flush_subnormals() {
 /// Runs `work` on each of `parts`, on the threads of the current pool.
 ///
 /// A pass can be shorter than the time it takes to wake a thread, so the caller never sleeps.
-pub fn share<P>(parts: impl ExactSizeIterator<Item = P> + Send, work: impl Fn(P) + Sync) {
+pub fn share<P>(
+    parts: impl ExactSizeIterator<Item = P> + DoubleEndedIterator + Send,
+    work: impl Fn(P) + Sync,
+) {
     let helpers = parts.len().min(rayon::current_num_threads()).saturating_sub(1);
     let queue = Mutex::new(parts);
-    let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let next = || {
+        let mut queue = queue.lock().unwrap_or_else(PoisonError::into_inner);
+        if rayon::current_thread_index().is_some_and(|thread| thread % 2 == 1) {
+            queue.next_back()
+        } else {
+            queue.next()
+        }
+    };
     let drain = || std::iter::from_fn(next).for_each(&work);
     if helpers == 0 {
         return drain();

@@ -87,6 +87,20 @@ macro_rules! each {
 }
 pub(super) use each;
 
+/// `1 / value`, to within a unit or two in the last place.
+#[inline(always)]
+pub fn reciprocal<S: Simd, T: Real>(value: Vector<S, T>) -> Vector<S, T> {
+    let one = splat::<S, T>(value.token(), 1.0);
+    if size_of::<Vector<S, T>>() < 64 {
+        return one / value;
+    }
+    // AVX-512 divides no faster than vectors half as wide, but its estimate has 14 good bits.
+    let estimate = value.approximate_recip();
+    let error = (-value).mul_add(estimate, one);
+    let better = estimate.mul_add(error, estimate);
+    better.mul_add(error * error, better)
+}
+
 /// `y += a·x`, over whole vectors.
 pub fn axpy<S: Simd, T: Real>(simd: S, a: f64, x: &[T], y: &mut [T]) {
     simd.vectorize(
@@ -214,12 +228,17 @@ impl<S: Simd, T: Real> Lane for Pack<S, T> {
 
     #[inline(always)]
     fn inverse(self) -> Self {
-        let one = self.constant(1.0).0[0];
-        Self([one / self.0[0], one / self.0[1]])
+        Self([reciprocal::<S, T>(self.0[0]), reciprocal::<S, T>(self.0[1])])
     }
 
     #[inline(always)]
     fn plus_product(self, a: Self, b: Self) -> Self {
         Self([a.0[0].mul_add(b.0[0], self.0[0]), a.0[1].mul_add(b.0[1], self.0[1])])
+    }
+
+    #[inline(always)]
+    fn is_within(self, bound: f64) -> bool {
+        let bound = T::from_f64(bound);
+        (self.0[0].abs().simd_lt(bound) & self.0[1].abs().simd_lt(bound)).all_true()
     }
 }

@@ -1,8 +1,10 @@
 //! The points on and beside walls. They are few, so this is plain code in `f64`.
 
+use arrayvec::ArrayVec;
+
 use super::memory::Geometry;
 use super::vector::Real;
-use crate::formula::{Point, Program};
+use crate::formula::{Expr, Point, Program};
 use crate::space::{Grid, Problem};
 
 /// A wall's value, slope and bend at each of its points.
@@ -19,6 +21,8 @@ pub struct Walls {
 
 struct Side {
     is_pinned: bool,
+    /// Whether its value or slope is other than zero.
+    has_source: bool,
     formulas: [Program; 3],
     /// The rows of the stencil that are one-sided, from the wall inwards.
     rows: Vec<OneSided>,
@@ -53,6 +57,7 @@ impl Walls {
             let formulas = wall.formulas().map(|formula| problem.graph.program(&[formula]));
             Some(Side {
                 is_pinned: wall.is_pinned,
+                has_source: [wall.value, wall.slope] != [Expr::ZERO; 2],
                 formulas,
                 rows: (0..problem.stencil.reach).map(row).collect(),
             })
@@ -122,62 +127,72 @@ impl Walls {
         }
     }
 
-    /// Passes the one-sided rates along `axis` in `row` to `add`, by column. `rows` gives the rows
-    /// of the field, and `source` what a free wall adds, by end, line and column.
-    pub fn visit_rates<'a, T: Real>(
+    /// Adds the one-sided rates along `axis` to the `values` of `row`. `rows` gives the rows of the
+    /// field, and `source` what a free wall adds, by end, line and column.
+    pub fn add_rates<'a, T: Real>(
         &self,
         [species, axis, row]: [usize; 3],
         rows: impl Fn(usize) -> &'a [T],
         source: impl Fn(usize, usize, usize) -> f64,
-        mut add: impl FnMut(usize, f64),
+        values: &mut [T],
     ) {
+        let own_row = rows(row);
         for (end, side) in self.sides(species, axis) {
             for (distance, one_sided) in side.rows.iter().enumerate().skip(usize::from(side.is_pinned)) {
-                let columns = match axis {
-                    0 => one_sided.index..one_sided.index + 1,
-                    _ if one_sided.index == row => 0..self.grid.axes[0].points(),
-                    _ => continue,
+                let source = |line, column| {
+                    if distance == 0 && side.has_source { source(end, line, column) } else { 0.0 }
                 };
-                let own_row = rows(row);
-                let mut others = [own_row; 8];
-                for (other, &(index, _)) in others.iter_mut().zip(&one_sided.weights) {
-                    *other = if axis == 0 { &own_row[index..] } else { rows(index) };
-                }
-                for column in columns {
-                    let (line, shift) = if axis == 0 { (row, 0) } else { (column, column) };
-                    let ([a, b, c], own) = (one_sided.coefficients[line], own_row[column].into());
-                    let weighted = others.iter().zip(&one_sided.weights);
-                    let spread: f64 = weighted
-                        .map(|(other, (_, [second, first]))| {
-                            (a * second + b * first) * (other[shift].into() - own)
-                        })
-                        .sum();
-                    add(
-                        column,
-                        spread + c * own + if distance == 0 { source(end, line, column) } else { 0.0 },
-                    );
+                if axis == 0 {
+                    let column = one_sided.index;
+                    let rate = one_sided.rate(row, own_row[column].into(), |_, index| own_row[index].into());
+                    values[column] += T::from_f64(rate + source(row, column));
+                } else if one_sided.index == row {
+                    let others: ArrayVec<_, 8> =
+                        one_sided.weights.iter().map(|&(index, _)| rows(index)).collect();
+                    for (column, value) in values[..one_sided.coefficients.len()].iter_mut().enumerate() {
+                        let rate =
+                            one_sided.rate(column, own_row[column].into(), |k, _| others[k][column].into());
+                        *value += T::from_f64(rate + source(column, column));
+                    }
                 }
             }
         }
     }
 
-    /// Puts the motion of the walls of `axis` into the right side of a line. `change` takes the
-    /// point's index, whether the amount replaces its value or adds to it, and the amount.
-    pub fn visit_motion(
-        &self,
-        motion: Motion,
-        [species, axis, line]: [usize; 3],
-        mut change: impl FnMut(usize, bool, f64),
-    ) {
+    /// Puts the motion of the walls of `axis` into the `values` of `row`, which lines are then solved for.
+    pub fn add_motion<T: Real>(&self, motion: Motion, [species, axis, row]: [usize; 3], values: &mut [T]) {
         for (end, side) in self.sides(species, axis) {
-            let [value, _, bend] = [0, 1, 2].map(|which| motion.change(species, axis, end, which, line));
-            let moved = value - motion.gamma * bend;
-            change(
-                side.rows[0].index,
-                side.is_pinned,
-                if side.is_pinned { moved } else { motion.gamma * moved },
-            );
+            let apply = |line: usize, target: &mut T| {
+                let [value, _, bend] = [0, 1, 2].map(|which| motion.change(species, axis, end, which, line));
+                let moved = value - motion.gamma * bend;
+                *target = if side.is_pinned {
+                    T::from_f64(moved)
+                } else {
+                    *target + T::from_f64(motion.gamma * moved)
+                };
+            };
+            if axis == 0 {
+                apply(row, &mut values[side.rows[0].index]);
+            } else if side.rows[0].index == row {
+                values
+                    .iter_mut()
+                    .take(self.grid.axes[0].points())
+                    .enumerate()
+                    .for_each(|(line, value)| apply(line, value));
+            }
         }
+    }
+}
+
+impl OneSided {
+    /// The rate on `line`. `other` gives a point's value from its place in the stencil and its index.
+    fn rate(&self, line: usize, own: f64, other: impl Fn(usize, usize) -> f64) -> f64 {
+        let [a, b, c] = self.coefficients[line];
+        let terms = self.weights.iter().enumerate();
+        let spread: f64 = terms
+            .map(|(k, &(index, [second, first]))| (a * second + b * first) * (other(k, index) - own))
+            .sum();
+        spread + c * own
     }
 }
 

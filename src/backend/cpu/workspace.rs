@@ -8,16 +8,17 @@ use super::Setup;
 use super::coupling::Coupling;
 use super::lines::OwnFactors;
 use super::machine::Machine;
-use super::memory::Geometry;
+use super::pins::Pins;
 use super::stencil::Ring;
 use super::vector::{Pack, Real};
 use crate::Result;
+use crate::space::band::STRETCH;
 
 pub struct Workspace<S: Simd, T: Real> {
     pub reaction: ReactionSpace<S, T>,
     /// By species.
     pub rings: Vec<Ring<T>>,
-    pub marks: Vec<Marks<T>>,
+    pub pins: Vec<Pins<T>>,
     pub factors: Vec<[OwnFactors<S, T>; 2]>,
     pub sizes: Vec<f64>,
     pub changes: Vec<f64>,
@@ -31,48 +32,9 @@ pub struct ReactionSpace<S: Simd, T: Real> {
     pub rates: Machine<S, T>,
     pub linearised: Machine<S, T>,
     pub coupling: Coupling<S, T>,
-    /// Newton's iterate over one block, species after species.
+    /// Newton's iterate and step over one block, species after species.
     pub iterate: Vec<T>,
-}
-
-/// What the walls do to the row in hand.
-pub struct Marks<T> {
-    /// Added to the right side of a free point; the whole right side of a pinned one.
-    pub added: Vec<T>,
-    /// One, or zero at a pinned point and in the padding.
-    pub free: Vec<T>,
-    columns: usize,
-    /// Whether more than the ends of the row are marked.
-    is_whole: bool,
-}
-
-impl<T: Real> Marks<T> {
-    const END: usize = 3;
-
-    fn new(geometry: &Geometry) -> Self {
-        let zeros = vec![T::default(); geometry.pitch];
-        let mut marks = Self { added: zeros.clone(), free: zeros, columns: geometry.columns, is_whole: true };
-        marks.clear();
-        marks
-    }
-
-    pub fn clear(&mut self) {
-        let end = if std::mem::take(&mut self.is_whole) { self.columns } else { Self::END.min(self.columns) };
-        for range in [0..end, self.columns - end..self.columns] {
-            self.added[range.clone()].fill(T::default());
-            self.free[range].fill(T::from_f64(1.0));
-        }
-    }
-
-    pub fn add(&mut self, column: usize, rate: f64) {
-        self.is_whole |= column.min(self.columns - 1 - column) >= Self::END;
-        self.added[column] += T::from_f64(rate);
-    }
-
-    pub fn pin(&mut self, column: usize, change: f64) {
-        (self.added[column], self.free[column]) = (T::default(), T::default());
-        self.add(column, change);
-    }
+    pub step: Vec<T>,
 }
 
 pub struct Workspaces<S: Simd, T: Real>(Vec<Mutex<Workspace<S, T>>>);
@@ -87,11 +49,12 @@ impl<S: Simd, T: Real> Workspaces<S, T> {
                 linearised: Machine::new(*simd, &formulas.linearised),
                 coupling: Coupling::new(*simd, geometry.species),
                 iterate: vec![T::default(); geometry.species * geometry.block],
+                step: vec![T::default(); geometry.species * geometry.block],
             };
             Ok(Mutex::new(Workspace {
                 reaction,
                 rings: (0..geometry.species).map(|_| Ring::new(geometry)).collect::<Result<_>>()?,
-                marks: (0..geometry.species).map(|_| Marks::new(geometry)).collect(),
+                pins: (0..geometry.species).map(|_| Pins::new(geometry)).collect(),
                 factors: setup
                     .solvers
                     .iter()
@@ -99,7 +62,10 @@ impl<S: Simd, T: Real> Workspaces<S, T> {
                     .collect(),
                 sizes: vec![0.0; geometry.species],
                 changes: vec![0.0; geometry.species],
-                lines: vec![Pack::splat(*simd, T::default()); geometry.pitch.max(geometry.rows)],
+                lines: vec![
+                    Pack::splat(*simd, T::default());
+                    geometry.columns.max(geometry.rows).next_multiple_of(STRETCH)
+                ],
                 newton_failed: false,
             }))
         };

@@ -12,7 +12,9 @@
 //! The code is generic over a [`Lane`], so it serves one line or a vector of lines. It is all
 //! inlined because it must compile with the vector instructions of its caller.
 
+mod conveyor;
 mod corner;
+mod elimination;
 mod factors;
 mod matrix;
 #[cfg(test)]
@@ -20,6 +22,7 @@ mod tests;
 
 use std::ops::{Add, Mul, Neg, Range, Sub};
 
+pub use conveyor::{Conveyor, STRETCH};
 use corner::Corner;
 pub use factors::{Factors, Shared};
 pub use matrix::{Coefficients, LineMatrix};
@@ -40,6 +43,9 @@ pub trait Lane:
 
     /// `self + a b`.
     fn plus_product(self, a: Self, b: Self) -> Self;
+
+    /// Whether every lane is smaller than `bound` in size.
+    fn is_within(self, bound: f64) -> bool;
 }
 
 impl Lane for f64 {
@@ -56,6 +62,11 @@ impl Lane for f64 {
     #[inline(always)]
     fn plus_product(self, a: Self, b: Self) -> Self {
         self + a * b
+    }
+
+    #[inline(always)]
+    fn is_within(self, bound: f64) -> bool {
+        self.abs() < bound
     }
 }
 

@@ -5,6 +5,33 @@ use crate::backend::magnitude;
 use crate::backend::reference::elimination::solve_shifted;
 use crate::testing::seeded;
 
+/// A line that lies in plain memory, and counts how often each stretch is fetched and delivered.
+struct Plain {
+    values: Vec<f64>,
+    trips: Vec<[usize; 2]>,
+}
+
+impl Plain {
+    fn new(values: &[f64]) -> Self {
+        let stretches = values.len().div_ceil(STRETCH);
+        let mut values = values.to_vec();
+        values.resize(stretches * STRETCH, f64::NAN);
+        Self { values, trips: vec![[0; 2]; stretches] }
+    }
+}
+
+impl Conveyor<f64> for Plain {
+    fn fetch(&mut self, start: usize, points: &mut [f64; STRETCH]) {
+        points.copy_from_slice(&self.values[start..][..STRETCH]);
+        self.trips[start / STRETCH][0] += 1;
+    }
+
+    fn deliver(&mut self, start: usize, points: &[f64; STRETCH]) {
+        self.values[start..][..STRETCH].copy_from_slice(points);
+        self.trips[start / STRETCH][1] += 1;
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(2000))]
 
@@ -16,7 +43,7 @@ proptest! {
         slopes in prop::array::uniform2(-3.0..0.0),
         exponent in -3.0..4.0,
         drift in -0.3..0.3,
-        points in prop::collection::vec((0.9..1.1, -1.0..1.0), 1..60),
+        points in prop_oneof![Just(40), Just(150)].prop_flat_map(|most| prop::collection::vec((0.9..1.1, -1.0..1.0), 1..most)),
     ) {
         prop_assume!(periodic || points.len() >= order + 2);
         let (count, gamma) = (points.len(), 10_f64.powf(exponent));
@@ -41,15 +68,18 @@ proptest! {
 
         let table: Vec<[f64; 3]> = (0..count).map(coefficients).collect();
         let matrix = LineMatrix { layout: &layout, stencil: &stencil, gamma, coefficients: &table[..], slopes };
-        let (mut stored, mut fused) = (right_side.clone(), right_side);
-        let mut shared = Shared::new(&layout, 0.0);
+        let [mut stored, mut fused] = [(); 2].map(|()| Plain::new(&right_side));
+        // Whatever an earlier solve left behind must not matter.
+        let mut room = vec![f64::NAN; stored.values.len()];
+        let mut shared = Shared::new(&layout, f64::NAN);
         shared.factor(&matrix);
         with_reach!(layout.reach, P => {
-            shared.solve::<f64, P>(&layout, &mut stored, |entry| entry, |_| {});
-            Factors::new(&layout, 0.0).solve::<P>(&matrix, &mut fused, |_| {});
+            shared.solve::<f64, P>(&layout, &mut room, &mut stored, |entry| entry);
+            Factors::new(&layout, f64::NAN).solve::<P>(&matrix, &mut room, &mut fused);
         });
         for found in [stored, fused] {
-            let error = magnitude(found.iter().zip(&expected).map(|(found, expected)| found - expected));
+            prop_assert!(found.trips.iter().all(|&trips| trips == [1, 1]));
+            let error = magnitude(found.values.iter().zip(&expected).map(|(found, expected)| found - expected));
             prop_assert!(error < 1e-11 * magnitude(expected.iter().copied()), "{error}");
         }
     }

@@ -1,0 +1,111 @@
+//! The linear part of one species' right side along a row: the sums and the transport.
+
+use fearless_simd::prelude::*;
+
+use super::Setup;
+use super::stencil::Ring;
+use super::task::Task;
+use super::vector::{BLOCK, Real, Vector, each, load_block, splat, store};
+use crate::space::band::with_reach;
+
+pub struct RightSide<'a, S: Simd, T: Real> {
+    pub setup: &'a Setup<S, T>,
+    pub task: &'a Task<'a, T>,
+    pub species: usize,
+    pub row: usize,
+}
+
+impl<S: Simd, T: Real> RightSide<'_, S, T> {
+    #[inline(never)]
+    pub fn fill(&self, ring: &mut Ring<T>, values: &mut [T]) {
+        let simd = self.setup.simd;
+        simd.vectorize(
+            #[inline(always)]
+            || self.hold_rows(ring),
+        );
+        with_reach!(self.setup.reach, P => simd.vectorize(#[inline(always)] || self.sum::<P>(ring, values)));
+        if self.setup.walls.has(self.species) {
+            self.add_one_sided_rates(ring, values);
+        }
+    }
+
+    #[inline(always)]
+    fn moves(&self, axis: usize) -> bool {
+        self.task.solves.axes[axis]
+            && !self.task.transported.is_empty()
+            && self.setup.differences[self.species][axis].is_some()
+    }
+
+    /// Whether the row is so near a y wall that its stencil is one-sided.
+    #[inline(always)]
+    fn is_beside_wall(&self) -> bool {
+        !self.setup.grid.axes[1].periodic
+            && self.row.min(self.setup.geometry.rows - 1 - self.row) < self.setup.reach
+    }
+
+    #[inline(always)]
+    fn hold_rows(&self, ring: &mut Ring<T>) {
+        let (Setup { simd, geometry, reach, wall_width, .. }, row) = (self.setup, self.row);
+        let (first, count) = match [self.moves(0), self.moves(1)] {
+            [false, false] => return,
+            [true, false] => (row as isize, 1),
+            _ if self.is_beside_wall() => {
+                (if row < *reach { 0 } else { (geometry.rows - wall_width) as isize }, *wall_width)
+            }
+            _ => (row as isize - *reach as isize, 2 * reach + 1),
+        };
+        for row in first..first + count as isize {
+            ring.hold(*simd, geometry, &self.task.transported, self.species, row);
+        }
+    }
+
+    #[inline(always)]
+    fn sum<const P: usize>(&self, ring: &Ring<T>, values: &mut [T]) {
+        let (Setup { simd, geometry, differences, .. }, task) = (self.setup, self.task);
+        let (simd, start) = (*simd, geometry.offset(self.row, self.species));
+        let [along_x, along_y] = &differences[self.species];
+        let along_x = along_x.as_ref().filter(|_| self.moves(0));
+        let along_y = along_y.as_ref().filter(|_| self.moves(1) && !self.is_beside_wall());
+        let (in_row, across_rows) = (ring.in_row::<P>(self.row), ring.across_rows::<P>(self.row));
+        let length = BLOCK * Vector::<S, T>::LEN;
+        for (block, values) in values.chunks_exact_mut(length).enumerate() {
+            let (column, mut sum) = (block * length, [splat::<S, T>(simd, 0.0); BLOCK]);
+            if let Some(differences) = along_x {
+                differences.add(simd, &in_row, self.row, column, &mut sum);
+            }
+            for &(weight, state) in &task.values {
+                let block = load_block(simd, &state[start + column..]);
+                each!(sum, k => block[k].mul_add(weight, sum[k]));
+            }
+            if !task.differences.is_empty() {
+                let base = load_block(simd, &task.base[start + column..]);
+                for &(weight, state) in &task.differences {
+                    let block = load_block(simd, &state[start + column..]);
+                    each!(sum, k => (block[k] - base[k]).mul_add(weight, sum[k]));
+                }
+            }
+            if let Some(differences) = along_y {
+                differences.add(simd, &across_rows, self.row, column, &mut sum);
+            }
+            store::<S, T>(&sum, values);
+        }
+    }
+
+    fn add_one_sided_rates(&self, ring: &Ring<T>, values: &mut [T]) {
+        let Self { setup, task, species, row } = *self;
+        for axis in (0..2).filter(|&axis| self.moves(axis)) {
+            let source = |end: usize, line: usize, column: usize| -> f64 {
+                let at = setup.geometry.offset(row, species) + column;
+                let each = task.rates.iter().map(|rate| {
+                    let (value, slope) = (
+                        rate.wall_values[species][axis][end][0][line],
+                        rate.moment.walls[species][axis][end][1][line],
+                    );
+                    rate.weight.into() * (value + slope * rate.state[at].into())
+                });
+                each.sum()
+            };
+            setup.walls.add_rates([species, axis, row], |row| ring.row(row as isize), source, values);
+        }
+    }
+}
