@@ -7,10 +7,10 @@ use rayon::ThreadPool;
 use crate::backend::{self, Backend, GridBackend, Hardware, Needs, Norms, Options, Slot, Timing, magnitude};
 use crate::integrate::{self, Integrator, Plan, Progress, Site, Slots, Stepping, Work};
 use crate::method::Scheme;
-use crate::output::{self, Picture};
+use crate::output::{self, Checkpoint, Picture};
 use crate::space::{Problem, roughness_warnings};
 use crate::study::stability;
-use crate::text::{number, significant};
+use crate::text::{number, round_down, significant};
 use crate::{Error, Model, Precision, Result};
 
 /// A model's fields at some time, on the GPU or the CPU.
@@ -80,7 +80,7 @@ pub(crate) fn discretise(model: &Model, plan: &mut Plan, warnings: &mut Vec<Stri
     let longest = if let Stepping::Fixed(step) = model.stepping { step.min(model.end) } else { model.end };
     if let Some(limit) = stability::longest_stable_step(&model.method, problem.stiffness(), longest) {
         plan.longest_step = 0.95 * limit;
-        let (method, safe) = (model.method, significant(plan.longest_step, 2));
+        let (method, safe) = (model.method, significant(round_down(plan.longest_step, 2), 2));
         warnings.push(match model.stepping {
             Stepping::Fixed(step) => format!(
                 "the step {} is beyond the stability limit of {method} on this grid: use a step of at most {safe} ({} steps), or the default method, `douglas`",
@@ -95,7 +95,13 @@ pub(crate) fn discretise(model: &Model, plan: &mut Plan, warnings: &mut Vec<Stri
     if span * plan.precision.epsilon() > 1e3 {
         let advice = if plan.precision == Precision::F32 { "use --precision f64" } else { "check the units" };
         let (span, precision) = (significant(span, 2), plan.precision);
-        warnings.push(format!("the run lasts {span} times the grid's fastest time, which {precision} can follow only in very many steps: {advice}"));
+        let harm = match model.stepping {
+            Stepping::Tolerance(_) => "can follow only in very many steps",
+            Stepping::Fixed(_) => "cannot follow accurately in long steps",
+        };
+        warnings.push(format!(
+            "the run lasts {span} times the grid's fastest time, which {precision} {harm}: {advice}"
+        ));
     }
     Ok(problem)
 }
@@ -110,34 +116,69 @@ pub(crate) fn start_field(
     let species = &model.species[index];
     let field = species.start.field(&model.grid, &model.graph)?;
     warnings.extend(roughness_warnings(model, index, field.view()));
+    let field = field.into_raw_vec_and_offset().0;
+    require_range(&species.name, &field, precision).map(|()| field)
+}
+
+fn require_range(name: &str, field: &[f64], precision: Precision) -> Result<()> {
     let (size, [least, most]) = (magnitude(field.iter().copied()), precision.range());
     if size > most || (size > 0.0 && size < least && precision == Precision::F32) {
-        let (name, size) = (&species.name, significant(size, 3));
+        let size = significant(size, 3);
         return Err(Error::input(format!(
             "`{name}` has the size {size}, outside the range of {precision}: use --precision f64, or other units"
         )));
     }
-    Ok(field.into_raw_vec_and_offset().0)
+    Ok(())
+}
+
+/// Takes up the progress and the fields of `checkpoint`.
+fn restore(
+    model: &Model,
+    checkpoint: Checkpoint,
+    integrator: &mut Integrator,
+    backend: &mut dyn Backend,
+) -> Result<()> {
+    integrator.restore(checkpoint.header.progress.clone());
+    let (precision, saved_precision) = (integrator.plan.precision, checkpoint.header.precision);
+    let places = integrator
+        .kept()
+        .into_iter()
+        .flat_map(|slot| (0..model.species.len()).map(move |species| (slot, species)));
+    for ((slot, species), field) in places.zip(checkpoint.fields()) {
+        let field = field?;
+        if precision != saved_precision && slot == integrator.current() {
+            require_range(&model.species[species].name, &field, precision)?;
+        }
+        backend.upload(slot, species, &field);
+    }
+    Ok(())
 }
 
 impl Simulation {
     /// Puts `model` on a backend at t = 0.
     pub fn new(model: &Model, options: &Options) -> Result<Self> {
+        Self::open(model, options, None)
+    }
+
+    /// Puts `model` on a backend as `checkpoint` left it, or else at t = 0.
+    pub(crate) fn open(model: &Model, options: &Options, checkpoint: Option<Checkpoint>) -> Result<Self> {
         let pool = backend::cpu::pool(options.threads)?;
         let (mut integrator, needs) = integrator_for(model, options.precision)?;
         let mut warnings = model.warnings.clone();
-        let (backend, hardware) = pool.install(|| {
-            backend::require_room(model, options, needs)?;
+        let (backend, hardware) = pool.install(|| -> Result<_> {
+            let room = backend::require_room(model, options, needs)?;
             let problem = discretise(model, &mut integrator.plan, &mut warnings)?;
-            let (mut backend, hardware) = backend::open(model, problem, options, needs)?;
-            for species in 0..model.species.len() {
-                backend.upload(
-                    integrator.current(),
-                    species,
-                    &start_field(model, species, options.precision, &mut warnings)?,
-                );
+            let (mut backend, hardware) = backend::open(model, problem, options, needs, room)?;
+            if let Some(checkpoint) = checkpoint {
+                restore(model, checkpoint, &mut integrator, &mut *backend)?;
+            } else {
+                for species in 0..model.species.len() {
+                    let field = start_field(model, species, options.precision, &mut warnings)?;
+                    backend.upload(integrator.current(), species, &field);
+                }
+                integrator.start(&mut *backend, 0.0)?;
             }
-            integrator.start(&mut *backend, 0.0).map(|()| (backend, hardware))
+            Ok((backend, hardware))
         })?;
         Ok(Self { model: model.clone(), hardware, warnings, backend, integrator, pool })
     }
@@ -194,10 +235,6 @@ impl Simulation {
         output::write_png(path.as_ref(), &Picture::new(&self.model, index, self.time(), &values).annotated()?)
     }
 
-    fn points_on_cpu(&self) -> usize {
-        if self.hardware.backend == "cpu" { self.model.grid.size() * self.model.species.len() } else { 0 }
-    }
-
     fn index_of(&self, name: &str) -> Result<usize> {
         self.model
             .species()
@@ -211,7 +248,7 @@ impl Simulation {
         stop: f64,
         mut may_go_on: impl FnMut(f64) -> bool + Send,
     ) -> Result<()> {
-        let points = self.points_on_cpu();
+        let points = self.backend.points_on_threads();
         let Self { model, backend, integrator, pool, .. } = self;
         let describe = |Site { species, point }| {
             (
@@ -250,22 +287,14 @@ impl Simulation {
         &self.integrator.progress
     }
 
-    /// Takes up a saved state.
-    pub(crate) fn restore(
-        &mut self,
-        progress: Progress,
-        fields: impl Iterator<Item = Result<Vec<f64>>>,
-    ) -> Result<()> {
-        for (species, field) in fields.enumerate() {
-            self.backend.upload(self.integrator.current(), species, &field?);
-        }
-        self.integrator.progress = progress;
-        Ok(())
+    /// A field of one of the states that [`progress`](Self::progress) goes with.
+    pub(crate) fn kept_values(&mut self, state: usize, species: usize) -> Result<Vec<f64>> {
+        self.backend.download(self.integrator.kept()[state], species)
     }
 
     /// Times the kernels of one step, and the yardstick on two states that the step has used.
     pub(crate) fn profile_step(&mut self) -> Result<Vec<Timing>> {
-        let points = self.points_on_cpu();
+        let points = self.backend.points_on_threads();
         let Self { model, backend, integrator, pool, .. } = self;
         let (mut outcome, yardsticks) = (Ok(()), [[Slot(0), Slot(1)]]);
         let mut step = |backend: &mut dyn Backend| outcome = integrator.step(backend, model.end);

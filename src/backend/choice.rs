@@ -72,19 +72,22 @@ fn host_memory(model: &Model) -> f64 {
     (3 + 8 * varying.count()) as f64 * 8.0 * model.grid.size() as f64
 }
 
+/// Says that a grid may fit. It holds the adapter if one was looked for, as that is slow.
+pub struct Room(Option<Adapter>);
+
 /// Refuses a grid that cannot fit, before anything is sampled or allocated.
-pub fn require_room(model: &Model, options: &Options, needs: Needs) -> Result<()> {
+pub fn require_room(model: &Model, options: &Options, needs: Needs) -> Result<Room> {
     let fields = needs.slots * model.species.len();
-    let on_cpu = || require_memory(memory_needed(model, options.precision, needs));
-    let on_gpu = |adapter: &Adapter| {
-        gpu::check_grid(&model.grid, fields, options.precision, adapter)
-            .and(require_memory(host_memory(model)))
+    let on_cpu = || require_memory(memory_needed(model, options.precision, needs)).map(|()| Room(None));
+    let on_gpu = |adapter: Adapter| {
+        gpu::check_grid(&model.grid, fields, options.precision, &adapter)?;
+        require_memory(host_memory(model)).map(|()| Room(Some(adapter)))
     };
     match options.backend {
         BackendChoice::Cpu | BackendChoice::Reference => on_cpu(),
-        BackendChoice::Gpu => on_gpu(&any_adapter(options.precision)?),
+        BackendChoice::Gpu => on_gpu(any_adapter(options.precision)?),
         BackendChoice::Auto => on_cpu().or_else(|error| {
-            hardware_adapter(options.precision).ok().and_then(|gpu| on_gpu(&gpu).ok()).ok_or(error)
+            hardware_adapter(options.precision).ok().and_then(|gpu| on_gpu(gpu).ok()).ok_or(error)
         }),
     }
 }
@@ -104,7 +107,13 @@ fn require_memory(needed: f64) -> Result<()> {
     Ok(())
 }
 
-pub fn open(model: &Model, problem: Problem, options: &Options, needs: Needs) -> Result<Opened> {
+pub fn open(
+    model: &Model,
+    problem: Problem,
+    options: &Options,
+    needs: Needs,
+    Room(found): Room,
+) -> Result<Opened> {
     let precision = options.precision;
     let hardware =
         |backend, adapter, detail, reason| Hardware { backend, adapter, precision, detail, reason };
@@ -130,8 +139,9 @@ pub fn open(model: &Model, problem: Problem, options: &Options, needs: Needs) ->
     };
     match options.backend {
         BackendChoice::Cpu => on_cpu(None),
-        BackendChoice::Gpu => on_gpu(any_adapter(precision)?),
-        BackendChoice::Auto => hardware_adapter(precision)
+        BackendChoice::Gpu => on_gpu(found.map_or_else(|| any_adapter(precision), Ok)?),
+        BackendChoice::Auto => found
+            .map_or_else(|| hardware_adapter(precision), Ok)
             .and_then(|adapter| on_gpu(adapter).map_err(|error| error.to_string()))
             .or_else(|reason| on_cpu(Some(reason))),
         BackendChoice::Reference if precision != Precision::F64 => {

@@ -193,6 +193,11 @@ pub trait GridBackend: Backend + Send {
     /// The norms of the difference of one species between two states, which are finite.
     fn distance(&mut self, states: [Slot; 2], species: usize) -> Result<Norms>;
 
+    /// How many values the pool's threads share in a pass, which says how many to keep awake.
+    fn points_on_threads(&self) -> usize {
+        0
+    }
+
     /// Runs `work` and times its kernels, followed by one `y += a·x` on the first species of each
     /// pair in `yardsticks`. A backend that is not meant to be fast reports nothing.
     fn profile(&mut self, _work: &mut dyn FnMut(&mut dyn Backend), _yardsticks: &[[Slot; 2]]) -> Vec<Timing> {

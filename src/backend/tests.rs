@@ -207,6 +207,16 @@ fn backends_agree_on_adaptive_steps() {
         SPECIES,
         &["grid.cells=[40, 20]", "time={ end = 0.2, tolerance = 1e-3 }", BOUNDARIES[0][0]],
     );
+    let following_a_trend = [
+        "grid.cells=[70, 20]",
+        "time={ end = 0.2, tolerance = 1e-3 }",
+        "boundary={ left = 'no-flux', right = { value = '1 + y' }, bottom = { value = 1 }, top = 'no-flux' }",
+        "species.a={ diffusion = 0.3, reaction = '2*b - a^3', initial = 1 }",
+        "species.b.velocity=[0, 0]",
+        "species.c.reaction=20*(a - c)",
+    ];
+    assert!(Model::from_toml(SPECIES, &following_a_trend).unwrap().method.follows_trend());
+    check(&doubles, SPECIES, &following_a_trend);
 }
 
 #[test]

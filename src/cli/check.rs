@@ -33,7 +33,7 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
         Err(error) => {
             warnings.push(format!("{error}; so its coefficients and start fields were not checked"))
         }
-        Ok(()) => {
+        Ok(_) => {
             discretise(&model, &mut integrator.plan, &mut warnings)?;
             (0..model.species.len())
                 .try_for_each(|species| start_field(&model, species, precision, &mut warnings).map(drop))?;

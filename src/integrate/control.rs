@@ -1,5 +1,6 @@
 //! Choosing the length of a step.
 
+use super::Step;
 use crate::{Error, Result};
 
 /// How long steps are.
@@ -24,6 +25,8 @@ impl Stepping {
 /// A remainder shorter than this share of a fixed step is rounding, not a step of its own.
 const SLIVER: f64 = 1e-6;
 const SAFETY: f64 = 0.9;
+/// The error of a step that follows a trend depends on the steps before it too, so is harder to foresee.
+const TREND_SAFETY: f64 = 0.8;
 /// Growing no faster lets the estimate see each mode of a transient as it decays.
 const MOST_GROWTH: f64 = 5.0;
 const MOST_SHRINKING: f64 = 0.1;
@@ -53,10 +56,11 @@ pub fn on_ladder(length: f64) -> f64 {
     ((length.log2() * RUNGS).round() / RUNGS).exp2()
 }
 
-/// The step to try after one of `length` whose error was `ratio` times the tolerance.
+/// The length to try after `step`, whose error was `ratio` times the tolerance.
 /// `proposal` is what that step would have been had no stop cut it short.
-pub fn next_proposal(length: f64, proposal: f64, ratio: f64, order: usize, may_grow: bool) -> f64 {
-    let ideal = length * SAFETY * ratio.powf(-1.0 / order as f64);
+pub fn next_proposal(step: Step, proposal: f64, ratio: f64, order: usize, may_grow: bool) -> f64 {
+    let (length, safety) = (step.length, if step.trend.is_some() { TREND_SAFETY } else { SAFETY });
+    let ideal = length * safety * ratio.powf(-1.0 / order as f64);
     on_ladder(match ideal / length {
         1.0.. if !may_grow => length,
         // So small an error may be only rounding, and says nothing against the earlier proposal.

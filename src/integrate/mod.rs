@@ -10,6 +10,7 @@ mod progress;
 mod stages;
 mod step;
 mod timeline;
+mod trend;
 
 pub use control::Stepping;
 pub use equation::{Equation, Sum};
@@ -20,6 +21,8 @@ pub use progress::{Plan, Progress, Work};
 pub use stages::Stages;
 pub use step::{Slots, Step, Sweeper};
 pub use timeline::{Timeline, same_time};
+#[cfg(test)]
+pub use trend::Trend;
 
 use self::douglas::Douglas;
 use crate::Result;

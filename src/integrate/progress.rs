@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::trend::REMEMBERED;
 use super::{Stepping, Timeline};
 use crate::Precision;
 
@@ -24,18 +25,29 @@ pub struct Progress {
     pub work: Work,
     /// The length of the next adaptive step, once one is known.
     pub(super) proposal: Option<f64>,
+    /// The lengths of the last steps whose starts are kept, the latest first.
+    /// Checkpoints of version 1 have none.
+    #[serde(default)]
+    pub(super) last_lengths: Vec<f64>,
     /// Each species' size now, and the largest that it has had.
     pub(super) sizes: Vec<f64>,
     pub(super) peaks: Vec<f64>,
 }
 
 impl Progress {
+    /// How many states go with this: the solution, and the starts of the last steps.
+    pub fn states(&self) -> usize {
+        1 + self.last_lengths.len()
+    }
+
     /// Whether this, read from a file, could have come from a run with this many species.
     pub fn is_valid(&self, species: usize) -> bool {
         let is_size = |size: &f64| (0.0..f64::INFINITY).contains(size);
         [&self.sizes, &self.peaks].iter().all(|sizes| sizes.len() == species && sizes.iter().all(is_size))
             && is_size(&self.time)
             && self.proposal.is_none_or(|proposal| proposal > 0.0)
+            && self.last_lengths.len() <= REMEMBERED
+            && self.last_lengths.iter().all(|&length| length > 0.0)
     }
 }
 

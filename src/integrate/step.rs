@@ -1,5 +1,6 @@
 //! One step in time, and the interface of the methods that take one.
 
+use super::trend::Trend;
 use crate::backend::{Backend, Slot};
 
 #[derive(Clone, Copy, Debug)]
@@ -12,6 +13,8 @@ pub struct Step {
     pub inside: [f64; 2],
     /// Whether the step's error will be judged against a tolerance.
     pub is_adaptive: bool,
+    /// What the last steps lead one to expect, for a method that follows it.
+    pub trend: Option<Trend>,
 }
 
 impl Step {
@@ -22,7 +25,13 @@ impl Step {
     }
 
     pub fn part(&self, from: f64, to: f64) -> Self {
-        Self { start: self.time(from), end: self.time(to), length: (to - from) * self.length, ..*self }
+        Self {
+            start: self.time(from),
+            end: self.time(to),
+            length: (to - from) * self.length,
+            trend: None,
+            ..*self
+        }
     }
 }
 
@@ -36,6 +45,11 @@ pub trait Sweeper: Send {
 
     /// Whether a step watches its own error. If not, it is judged against two half steps.
     fn estimates_error(&self) -> bool {
+        false
+    }
+
+    /// Whether adaptive steps should come with their trend.
+    fn follows_trend(&self) -> bool {
         false
     }
 

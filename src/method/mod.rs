@@ -74,6 +74,9 @@ pub struct Choices {
     pub nodes: Option<Nodes>,
     pub adi_boundary: AdiBoundary,
     pub has_drift: bool,
+    /// Whether the last steps are a useful guide to the next. They gain nothing where there is no
+    /// splitting or formulas depend on time, and their stability is known only without drift.
+    pub suits_trend: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -84,6 +87,7 @@ pub struct Method {
     pub nodes: Nodes,
     pub adi_boundary: AdiBoundary,
     pub has_drift: bool,
+    pub suits_trend: bool,
 }
 
 impl Choices {
@@ -95,12 +99,13 @@ impl Choices {
             nodes: None,
             adi_boundary: AdiBoundary::Midpoint,
             has_drift: false,
+            suits_trend: false,
         }
     }
 
     /// Fills in the defaults, and refuses what cannot work.
     pub fn resolve(self, stepping: Stepping) -> Result<Method> {
-        let Self { scheme, adi_boundary, has_drift, .. } = self;
+        let Self { scheme, adi_boundary, has_drift, suits_trend, .. } = self;
         let nodes = match (scheme, self.nodes) {
             (Scheme::Douglas, Some(Nodes::Uniform)) => {
                 return Err(Error::input("`douglas` is unstable on uniform nodes: use `radau`"));
@@ -115,7 +120,7 @@ impl Choices {
         };
         let (subintervals, corrections) = match (scheme, self.subintervals, self.corrections) {
             (_, Some(subintervals), Some(corrections)) => (subintervals, corrections),
-            (Scheme::Douglas, None, None) => douglas_default(stepping),
+            (Scheme::Douglas, None, None) => douglas_default(stepping, suits_trend),
             (Scheme::Douglas, Some(subintervals), None) => (subintervals, subintervals),
             (Scheme::Douglas, None, Some(0)) => (1, 0),
             (Scheme::Douglas, None, Some(corrections)) => (nodes.needed(corrections + 2), corrections),
@@ -129,17 +134,20 @@ impl Choices {
         if subintervals == 0 {
             return Err(Error::input("a step needs at least one sub-interval"));
         }
-        Ok(Method { scheme, corrections, subintervals, nodes, adi_boundary, has_drift })
+        Ok(Method { scheme, corrections, subintervals, nodes, adi_boundary, has_drift, suits_trend })
     }
 }
 
 /// The least tolerance for each choice of sub-intervals and corrections. Fixed steps take the first.
 /// `docs/performance.md` has the measurements.
 const DOUGLAS_DEFAULTS: [(f64, (usize, usize)); 3] = [(1e-4, (3, 3)), (1e-6, (4, 4)), (0.0, (4, 5))];
+/// The same for steps that follow a trend, which leaves less for corrections to do.
+const TREND_DEFAULTS: [(f64, (usize, usize)); 3] = [(1e-4, (3, 2)), (1e-6, (4, 3)), (0.0, (4, 4))];
 
-fn douglas_default(stepping: Stepping) -> (usize, usize) {
+fn douglas_default(stepping: Stepping, suits_trend: bool) -> (usize, usize) {
     let Stepping::Tolerance(tolerance) = stepping else { return DOUGLAS_DEFAULTS[0].1 };
-    DOUGLAS_DEFAULTS[DOUGLAS_DEFAULTS.partition_point(|&(least, _)| tolerance < least)].1
+    let table = if suits_trend { &TREND_DEFAULTS } else { &DOUGLAS_DEFAULTS };
+    table[table.partition_point(|&(least, _)| tolerance < least)].1
 }
 
 impl Method {
@@ -150,11 +158,22 @@ impl Method {
         if self.has_drift { 1.0 } else { 0.6 }
     }
 
+    /// Whether adaptive steps start from the trend of the last ones. A test holds these choices of
+    /// nodes and sweeps to being stable then.
+    pub fn follows_trend(&self) -> bool {
+        self.suits_trend
+            && self.scheme == Scheme::Douglas
+            && (3..=5).contains(&self.subintervals)
+            && (self.subintervals.max(4) - 2..=8).contains(&self.corrections)
+    }
+
     /// Whether it is known to be stable for all real eigenvalues, so that no run need search for a
     /// limit. A test holds it to this.
     pub fn is_known_stable(&self) -> bool {
-        let is_default =
-            DOUGLAS_DEFAULTS.iter().any(|&(_, own)| own == (self.subintervals, self.corrections));
+        let is_default = DOUGLAS_DEFAULTS
+            .iter()
+            .chain(&TREND_DEFAULTS)
+            .any(|&(_, own)| own == (self.subintervals, self.corrections));
         self.corrections == 0 || self.scheme == Scheme::Douglas && is_default
     }
 }

@@ -163,11 +163,7 @@ impl Model {
         let grid = settings::grid(grid, periodic, closed, &mut scope)?;
 
         let time = settings::time(time, &mut scope)?;
-        let has_drift = species
-            .iter()
-            .flat_map(|species| species.movement.iter().flatten())
-            .any(|movement| movement.velocity != Expr::ZERO);
-        let choices = settings::method(method, has_drift, &mut scope)?;
+        let choices = settings::method(method, &species, &mut scope)?;
         let blame_method = |error: Error| error.at(&method.key_place, "");
         if choices.scheme == Scheme::Adi && species.iter().any(|species| species.reaction != Expr::ZERO) {
             return Err(blame_method(Error::input(

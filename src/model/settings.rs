@@ -2,6 +2,8 @@
 
 use super::document::Item;
 use super::scope::Scope;
+use super::species::Species;
+use crate::formula::Expr;
 use crate::integrate::Stepping;
 use crate::method::{AdiBoundary, Choices, Nodes, Scheme};
 use crate::space::{Axis, Grid};
@@ -80,12 +82,19 @@ pub fn time(table: &Item, scope: &mut Scope) -> Result<Time> {
     Ok(Time { end, stepping, switches: switches.map_or(Ok(Vec::new()), |item| scope.numbers(item))? })
 }
 
-pub fn method(table: &Item, has_drift: bool, scope: &mut Scope) -> Result<Choices> {
+pub fn method(table: &Item, species: &[Species], scope: &mut Scope) -> Result<Choices> {
     let [scheme, corrections, subintervals, nodes, adi_boundary] =
         table.fields(["scheme", "corrections", "subintervals", "nodes", "adi_boundary"])?;
     let boundaries = [("midpoint", AdiBoundary::Midpoint), ("endpoints", AdiBoundary::Endpoints)];
+    let has_drift = species.iter().any(Species::drifts);
+    let moves = |axis: usize| species.iter().any(|species| species.movement[axis].is_some());
+    let reacts = species.iter().any(|species| species.reaction != Expr::ZERO);
+    let is_split = [moves(0), moves(1), reacts].into_iter().filter(|&acts| acts).count() > 1;
     Ok(Choices {
         has_drift,
+        suits_trend: is_split
+            && !has_drift
+            && !species.iter().any(|species| species.depends_on_time(&scope.graph)),
         scheme: scheme.map_or(Ok(Scheme::Douglas), |item| item.choice(&Scheme::NAMED))?,
         corrections: corrections.map(|item| scope.count(item, 0, limits::CORRECTIONS)).transpose()?,
         subintervals: subintervals.map(|item| scope.count(item, 1, limits::SUBINTERVALS)).transpose()?,

@@ -7,7 +7,7 @@ use super::scope::Scope;
 use super::start::Start;
 use super::walls::{self, Condition, SIDES, Sides, Wall};
 use crate::error::Place;
-use crate::formula::{Expr, Uses};
+use crate::formula::{Expr, Graph, Uses};
 use crate::{Error, Result};
 
 #[derive(Clone, Debug)]
@@ -40,6 +40,14 @@ pub struct Context<'a> {
 }
 
 impl Species {
+    pub fn drifts(&self) -> bool {
+        self.movement.iter().flatten().any(|movement| movement.velocity != Expr::ZERO)
+    }
+
+    pub fn depends_on_time(&self, graph: &Graph) -> bool {
+        self.formulas_of_time().any(|formula| graph.uses(formula).any(Uses::TIME))
+    }
+
     pub fn read(
         table: &Item,
         index: usize,

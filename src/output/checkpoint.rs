@@ -13,7 +13,8 @@ use crate::integrate::Progress;
 use crate::{Error, Precision, Result, limits};
 
 const MAGIC: &[u8; 8] = b"IDCOSCKP";
-const VERSION: u32 = 1;
+/// Version 1 is version 2 with no earlier states.
+const VERSION: u32 = 2;
 /// The magic, the version and the header's length come first, and the checksum last.
 const PREFIX_BYTES: u64 = 20;
 const CHECKSUM_BYTES: u64 = 4;
@@ -58,7 +59,8 @@ impl<W: Write> Write for Summing<W> {
 
 impl Header {
     /// Replaces the checkpoint at `path`, which stays as it is if this fails at any point.
-    pub fn write(&self, path: &Path, field: impl FnMut(usize) -> Result<Vec<f64>>) -> Result<()> {
+    /// `field` takes the number of a state and of a species.
+    pub fn write(&self, path: &Path, field: impl FnMut(usize, usize) -> Result<Vec<f64>>) -> Result<()> {
         write_whole(path, |writer| {
             self.encode(&mut *writer, field)?;
             writer.flush()?;
@@ -66,14 +68,18 @@ impl Header {
         })
     }
 
-    fn encode(&self, writer: impl Write, mut field: impl FnMut(usize) -> Result<Vec<f64>>) -> io::Result<()> {
+    fn encode(
+        &self,
+        writer: impl Write,
+        mut field: impl FnMut(usize, usize) -> Result<Vec<f64>>,
+    ) -> io::Result<()> {
         let (header, mut summing) =
             (serde_json::to_vec(self)?, Summing { writer, hasher: crc32fast::Hasher::new() });
         summing.write_all(
             &[&MAGIC[..], &VERSION.to_le_bytes(), &(header.len() as u64).to_le_bytes(), &header].concat(),
         )?;
-        for species in 0..self.species {
-            write_values(&mut summing, &field(species).map_err(io::Error::other)?, self.precision)?;
+        for (state, species) in ndarray::indices((self.progress.states(), self.species)) {
+            write_values(&mut summing, &field(state, species).map_err(io::Error::other)?, self.precision)?;
         }
         summing.writer.write_all(&summing.hasher.finalize().to_le_bytes())
     }
@@ -82,7 +88,7 @@ impl Header {
         let expected = self
             .points
             .checked_mul(self.species)
-            .and_then(|values| values.checked_mul(self.precision.bytes()));
+            .and_then(|values| values.checked_mul(self.progress.states() * self.precision.bytes()));
         expected.is_some_and(|bytes| bytes as u64 == field_bytes)
             && (1..=limits::SPECIES.most).contains(&self.species)
             && self.progress.is_valid(self.species)
@@ -103,10 +109,10 @@ impl<R: Read + Seek> Checkpoint<R> {
         Ok(Self { header, path: path.into(), reader })
     }
 
-    /// Each species' field in turn.
+    /// Each species' field in turn, for one state after another.
     pub fn fields(mut self) -> impl Iterator<Item = Result<Vec<f64>>> {
         let Header { precision, points, species, .. } = self.header;
-        (0..species).map(move |_| {
+        (0..species * self.header.progress.states()).map(move |_| {
             let value = |_| match precision {
                 Precision::F64 => read(&mut self.reader).map(f64::from_le_bytes),
                 Precision::F32 => read(&mut self.reader).map(|bytes| f32::from_le_bytes(bytes).into()),
@@ -141,9 +147,9 @@ fn read_header(reader: &mut (impl Read + Seek)) -> io::Result<Header> {
     if summing.hasher.finalize() != u32::from_le_bytes(read(reader)?) {
         return Err(damaged("its checksum does not match, so it was cut short or altered"));
     }
-    if version != VERSION {
+    if !(1..=VERSION).contains(&version) {
         return Err(io::Error::other(format!(
-            "it has format version {version}, and this idcos reads version {VERSION}: upgrade idcos"
+            "it has format version {version}, and this idcos reads versions 1 to {VERSION}: upgrade idcos"
         )));
     }
 
@@ -167,7 +173,7 @@ mod tests {
     use super::*;
     use crate::testing::seeded;
 
-    const FIXTURE: &[u8] = include_bytes!("../../tests/fixtures/version-1/checkpoint.idcos");
+    const FIXTURE: &[u8] = include_bytes!("../../tests/fixtures/version-2/checkpoint.idcos");
 
     fn decode(bytes: &[u8]) -> Result<(Header, Vec<Vec<f64>>)> {
         let checkpoint = Checkpoint::decode(io::Cursor::new(bytes), Path::new("test"))?;
@@ -183,7 +189,7 @@ mod tests {
     #[test]
     fn a_later_version_asks_for_an_upgrade() {
         let mut bytes = FIXTURE.to_vec();
-        bytes[8] = 2;
+        bytes[8] = VERSION as u8 + 1;
         assert!(decode(&with_fresh_checksum(bytes)).unwrap_err().to_string().contains("upgrade"));
     }
 
@@ -195,8 +201,8 @@ mod tests {
             let (mut header, _) = decode(FIXTURE).unwrap();
             (header.progress.time, header.points) = (time, field.len());
             let mut bytes = Vec::new();
-            header.encode(&mut bytes, |_| Ok(field.clone())).unwrap();
-            prop_assert_eq!(decode(&bytes).unwrap(), (header.clone(), vec![field; header.species]));
+            header.encode(&mut bytes, |_, _| Ok(field.clone())).unwrap();
+            prop_assert_eq!(decode(&bytes).unwrap(), (header.clone(), vec![field; header.species * header.progress.states()]));
         }
 
         #[test]
@@ -214,7 +220,7 @@ mod tests {
             let mut bytes = FIXTURE.to_vec();
             edits.into_iter().for_each(|(at, byte)| bytes[at] = byte);
             match decode(&with_fresh_checksum(bytes)) {
-                Ok((header, fields)) => prop_assert_eq!(fields.concat().len(), header.species * header.points),
+                Ok((header, fields)) => prop_assert_eq!(fields.concat().len(), header.progress.states() * header.species * header.points),
                 Err(error) => prop_assert!(error.to_string().starts_with("cannot resume")),
             }
         }

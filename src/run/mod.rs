@@ -39,15 +39,12 @@ impl Run {
         let checkpoint = if usage == Use::Resume { resume::find(path, model, &copy)? } else { None };
         options.precision =
             precision.or(checkpoint.as_ref().map(|found| found.header.precision)).unwrap_or_default();
-        let mut simulation = Simulation::new(model, &options)?;
+        let earlier = checkpoint.as_ref().map(|found| (found.header.frames.clone(), found.header.seconds));
+        let simulation = Simulation::open(model, &options, checkpoint)?;
 
         let folder = Folder::open(path, model, usage)?;
-        let (frames, earlier_seconds) = match checkpoint {
-            Some(checkpoint) => {
-                let Header { progress, frames, seconds, .. } = checkpoint.header.clone();
-                simulation.restore(progress, checkpoint.fields())?;
-                (frames, seconds)
-            }
+        let (frames, earlier_seconds) = match earlier {
+            Some(earlier) => earlier,
             None => folder.clear(model).map(|()| (Vec::new(), 0.0))?,
         };
         folder.write_model(&copy)?;
@@ -144,7 +141,9 @@ impl Run {
             progress: self.simulation.progress().clone(),
             frames: self.recorder.frames.clone(),
         };
-        header.write(&self.recorder.folder.join(CHECKPOINT), |species| self.simulation.values(species))
+        header.write(&self.recorder.folder.join(CHECKPOINT), |state, species| {
+            self.simulation.kept_values(state, species)
+        })
     }
 
     fn write_results(&mut self) -> Result<BTreeMap<String, Norms>> {

@@ -136,9 +136,10 @@ fn doubtful_models_get_warnings_that_say_what_to_do() {
         assert_eq!(warnings(&[&rough, "grid.order=2"]), "");
     }
     assert_says(&warnings(&["species.calm.diffusion=1e18"]), &["very many steps"]);
+    assert_says(&warnings(&["species.calm.diffusion=1e18", "time.steps=3"]), &["accurately in long steps"]);
     assert_says(&warnings(&["species.U.initial=1"]), &["new species `U`"]);
 
     let strang = "method={ scheme = 'strang', corrections = 1 }";
-    assert_says(&warnings(&[strang, "time.step=0.1"]), &["stability limit", "at most 0.014", "`douglas`"]);
-    assert_eq!(warnings(&[strang, "time.step=0.014"]), "");
+    assert_says(&warnings(&[strang, "time.step=0.1"]), &["stability limit", "at most 0.013", "`douglas`"]);
+    assert_eq!(warnings(&[strang, "time.step=0.013"]), "");
 }

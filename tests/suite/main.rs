@@ -12,3 +12,4 @@ mod paper;
 mod resume;
 mod stiffness;
 mod switches;
+mod trend;

@@ -15,6 +15,9 @@ const RESTLESS: &str = r#"
     output = { every = 0.5, checkpoint_every = 0.2, statistics = true }
 "#;
 
+/// With this, steps follow their trend, so a checkpoint holds earlier states too.
+const STILL: &str = "--set boundary.y.value=2";
+
 /// Starts a run, and returns once `file` exists or the run is over.
 fn start_until(desk: &Desk, arguments: &str, file: &str) -> Child {
     let mut child = desk.command(arguments).stderr(Stdio::piped()).spawn().unwrap();
@@ -42,21 +45,22 @@ fn assert_same_results(desk: &Desk, a: &str, b: &str) {
 
 #[test]
 fn a_run_killed_again_and_again_gives_the_same_bits() {
-    let desk = Desk::new(RESTLESS);
-    desk.run("run m.toml --backend cpu --out whole --set output.checkpoint_every=99").success();
-    for (resume, file) in
-        [("", "model-as-run.toml"), ("--resume", "frames/u_00002.png"), ("--resume", "frames/v_00009.png")]
-    {
-        let mut child = start_until(
-            &desk,
-            &format!("run m.toml --backend cpu --out broken {resume}"),
-            &format!("broken/{file}"),
-        );
-        child.kill().unwrap();
-        child.wait().unwrap();
+    for walls in ["", STILL] {
+        let (desk, run) = (Desk::new(RESTLESS), format!("run m.toml --backend cpu {walls}"));
+        desk.run(&format!("{run} --out whole --set output.checkpoint_every=99")).success();
+        for (resume, file) in [
+            ("", "model-as-run.toml"),
+            ("--resume", "frames/u_00002.png"),
+            ("--resume", "frames/v_00009.png"),
+        ] {
+            let mut child =
+                start_until(&desk, &format!("{run} --out broken {resume}"), &format!("broken/{file}"));
+            child.kill().unwrap();
+            child.wait().unwrap();
+        }
+        desk.run(&format!("{run} --out broken --resume --threads 1")).success();
+        assert_same_results(&desk, "whole", "broken");
     }
-    desk.run("run m.toml --backend cpu --out broken --resume --threads 1").success();
-    assert_same_results(&desk, "whole", "broken");
 }
 
 #[test]
@@ -87,8 +91,10 @@ fn a_signal_saves_a_checkpoint() {
 #[test]
 fn a_finished_run_can_be_extended_in_its_own_precision() {
     let desk = Desk::new(RESTLESS);
-    for (backend, precision) in [("cpu", "f64"), ("gpu", "f32")] {
-        let run = format!("run m.toml --backend {backend} --set grid.cells=16");
+    for (backend, precision, walls) in
+        [("cpu", "f64", ""), ("gpu", "f32", ""), ("cpu", "f32", STILL), ("gpu", "f32", STILL)]
+    {
+        let run = format!("run m.toml --backend {backend} --set grid.cells=16 {walls}");
         desk.run(&format!("{run} --precision {precision} --out whole --overwrite --set time.end=1.5"))
             .success();
         desk.run(&format!("{run} --precision {precision} --out parts --overwrite --set time.end=1"))
@@ -98,17 +104,32 @@ fn a_finished_run_can_be_extended_in_its_own_precision() {
     }
 }
 
-fn version_1() -> Desk {
-    let desk = Desk::new("tests/fixtures/version-1/model.toml");
+#[test]
+fn fields_beyond_a_lower_precision_are_refused() {
+    let desk = Desk::new(
+        "grid = { x = [0, 1], cells = 4 }\ntime.end = 1\nspecies.u = { reaction = '100*u', initial = 1 }",
+    );
+    desk.run("run m.toml --out o").success();
+    let message = desk.stderr("run m.toml --out o --resume --set time.end=2 --precision f32", 2);
+    assert_says(&message, &["`u` has the size 2.69e43", "f32"]);
+}
+
+/// A desk whose folder `o` holds a checkpoint as an earlier release saved it.
+fn saved_as(version: u32) -> Desk {
+    let desk = Desk::new(&format!("tests/fixtures/version-{version}/model.toml"));
     fs::create_dir(desk.path("o")).unwrap();
-    fs::copy(root("tests/fixtures/version-1/checkpoint.idcos"), desk.path("o/checkpoint.idcos")).unwrap();
+    fs::copy(
+        root(&format!("tests/fixtures/version-{version}/checkpoint.idcos")),
+        desk.path("o/checkpoint.idcos"),
+    )
+    .unwrap();
     desk
 }
 
 #[test]
-fn a_checkpoint_of_version_1_resumes_on_either_backend() {
-    for backend in ["cpu", "gpu"] {
-        let desk = version_1();
+fn a_checkpoint_of_each_version_resumes_on_either_backend() {
+    for (version, backend) in [(1, "cpu"), (1, "gpu"), (2, "cpu"), (2, "gpu")] {
+        let desk = saved_as(version);
         assert_says(
             &desk.stderr(&format!("run m.toml --out o --resume --set time.end=1 --backend {backend}"), 0),
             &["resuming from t = 0.5"],
@@ -121,7 +142,7 @@ fn a_checkpoint_of_version_1_resumes_on_either_backend() {
 
 #[test]
 fn a_changed_model_or_a_damaged_file_is_refused() {
-    let desk = version_1();
+    let desk = saved_as(1);
     let refusal = |arguments: &str| desk.stderr(&format!("run m.toml --resume {arguments}"), 2);
     assert_says(
         &refusal("--out o --set species.v.diffusion=0.02"),
@@ -138,7 +159,7 @@ fn a_changed_model_or_a_damaged_file_is_refused() {
 #[test]
 #[cfg(target_os = "linux")]
 fn a_full_disk_leaves_the_last_checkpoint_good() {
-    let desk = version_1();
+    let desk = saved_as(1);
     let before = desk.bytes("o/checkpoint.idcos");
     std::os::unix::fs::symlink("/dev/full", desk.path("o/checkpoint.idcos.partial")).unwrap();
     assert_says(

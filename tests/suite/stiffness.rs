@@ -87,7 +87,12 @@ fn the_time_error_follows_the_tolerance() {
     for name in ["moving_walls", "every_wall", "drifting_wave", "fast_reaction"] {
         check_tolerances(&format!("tests/models/{name}.toml"), &[], &cpu());
     }
-    both().iter().for_each(|options| check_tolerances("examples/fisher.toml", &[], options));
+    for (source, options) in ["examples/fisher.toml", "tests/models/still_walls.toml"]
+        .map(|source| both().map(|own| (source, own)))
+        .concat()
+    {
+        check_tolerances(source, &[], &options);
+    }
 }
 
 #[test]

@@ -182,3 +182,61 @@ fn binary<S: Simd, T: Real>(simd: S, op: Binary, a: &Block<S, T>, b: &Block<S, T
         },
     )
 }
+
+#[cfg(test)]
+mod tests {
+    use fearless_simd::Level;
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::formula::tests::build;
+    use crate::formula::{Graph, Point};
+    use crate::testing::seeded;
+
+    /// Formulas of few leaves, so that they share parts, in which constants meet every operator.
+    fn formulas() -> impl Strategy<Value = String> {
+        let leaf = prop::sample::select(vec!["u", "v", "x", "y", "1", "3", "0.7"]).prop_map(String::from);
+        let forms = vec![
+            "A + B",
+            "A - B",
+            "A*B",
+            "A/(9 + abs(B))",
+            "A/3",
+            "3/(2 + A^2)",
+            "-A",
+            "max(A, B)",
+            "if(u, A, B)",
+        ];
+        leaf.prop_recursive(4, 24, 2, move |inner| {
+            (prop::sample::select(forms.clone()), inner.clone(), inner)
+                .prop_map(|(form, a, b)| form.replace('A', &format!("({a})")).replace('B', &format!("({b})")))
+        })
+    }
+
+    fn outputs<S: Simd>(simd: S, code: &Code) -> Vec<f64> {
+        let pitch = BLOCK * WIDEST;
+        let (x, species) = (vec![0.3; pitch], [vec![-1.1; pitch], vec![2.3; pitch]].concat());
+        let inputs =
+            Inputs { x: &x, y: 0.9, signals: &[], species: &species, pitch, forcing: &[], forcing_pitch: 0 };
+        let mut machine = Machine::<S, f64>::new(simd, code);
+        // The second run would show a constant that the first wrote over.
+        (0..2).for_each(|_| machine.run(&inputs));
+        (0..code.outputs.len()).map(|index| machine.output(index)[BLOCK - 1][1]).collect()
+    }
+
+    proptest! {
+        #![proptest_config(seeded(3000))]
+
+        #[test]
+        fn compiled_formulas_match_plain_evaluation(texts in prop::collection::vec(formulas(), 1..5)) {
+            let mut graph = Graph::default();
+            let roots: Vec<_> = texts.iter().map(|text| build(&mut graph, text).unwrap()).collect();
+            let program = graph.program(&roots);
+            let expected = program.evaluate(Point { position: [0.3, 0.9], species: &[-1.1, 2.3], ..Point::default() });
+            let found = fearless_simd::dispatch!(Level::new(), simd => outputs(simd, &Code::new(&program)));
+            for (found, expected) in found.into_iter().zip(expected) {
+                prop_assert!((found - expected).abs() < 1e-12 * (1.0 + expected.abs()), "{found} for {expected}");
+            }
+        }
+    }
+}

@@ -1,5 +1,6 @@
 //! Fields in memory: how they are laid out, and the mapping that holds them.
 
+use std::cmp::Ordering;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
@@ -135,16 +136,17 @@ impl<T: Real> Arrays<T> {
         &mut self.memory[index * self.spacing..][..self.length]
     }
 
-    /// Array `target` to write, and `other` to read unless it is the same one.
-    pub fn split(&mut self, target: Option<usize>, other: Option<usize>) -> (Option<&mut [T]>, Option<&[T]>) {
-        let mut found = (None, None);
-        for (index, array) in self.memory.chunks_exact_mut(self.spacing).enumerate() {
-            if Some(index) == target {
-                found.0 = Some(&mut array[..self.length]);
-            } else if Some(index) == other {
-                found.1 = Some(&array[..self.length]);
-            }
-        }
-        found
+    /// Array `target` to write, and a way to read any other.
+    pub fn isolate<'a>(&'a mut self, target: usize) -> (&'a mut [T], impl Fn(usize) -> Option<&'a [T]>) {
+        let (length, spacing) = (self.length, self.spacing);
+        let (before, rest) = self.memory.split_at_mut(target * spacing);
+        let (own, after) = rest.split_at_mut(spacing);
+        let (before, after) = (&*before, &*after);
+        let other = move |index: usize| match index.cmp(&target) {
+            Ordering::Less => Some(&before[index * spacing..][..length]),
+            Ordering::Equal => None,
+            Ordering::Greater => Some(&after[(index - target - 1) * spacing..][..length]),
+        };
+        (&mut own[..length], other)
     }
 }

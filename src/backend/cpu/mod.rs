@@ -19,6 +19,7 @@ mod right_side;
 mod rows;
 mod setup;
 mod stencil;
+mod sums;
 mod task;
 mod threads;
 mod vector;
@@ -142,9 +143,11 @@ impl<S: Simd, T: Real> Cpu<S, T> {
 
     fn column_pass(&mut self, update: &Update, entries: &Entries) {
         let (setup, geometry) = (&self.setup, &self.setup.geometry);
-        let (target, other) =
-            self.slots.split(update.target.map(|slot| slot.0), update.base.map(|slot| slot.0));
-        let base = other.map_or(if update.base.is_some() { Base::Target } else { Base::Zero }, Base::Other);
+        let (target, other) = update.target.map(|slot| self.slots.isolate(slot.0)).unzip();
+        let base = match update.base.zip(other) {
+            Some((base, other)) => other(base.0).map_or(Base::Target, Base::Other),
+            None => Base::Zero,
+        };
         let solves = Solves::new(update, entries, &self.moments);
         let pass = ColumnPass { setup, solves, change: &self.change, base, is_watched: update.is_watched };
         let width = geometry.panel_width();
@@ -176,6 +179,9 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
     }
 
     fn apply(&mut self, update: &Update) {
+        if sums::try_apply(update, &self.setup, &mut self.slots, &self.workspaces) {
+            return;
+        }
         let started = Instant::now();
         let entries = Entries::prepare(update, &self.setup, &mut self.moments, &self.workspaces);
         if let Some(factorisation) = &update.factorisation {
@@ -287,6 +293,10 @@ impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
         Ok(Norms::of(a.zip(b).map(|(a, b)| a - b), &self.setup.grid))
     }
 
+    fn points_on_threads(&self) -> usize {
+        self.setup.grid.size() * self.setup.geometry.species
+    }
+
     fn profile(&mut self, work: &mut dyn FnMut(&mut dyn Backend), yardsticks: &[[Slot; 2]]) -> Vec<Timing> {
         self.timings = Some(Vec::new());
         work(self);
@@ -294,7 +304,8 @@ impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
         let Setup { simd, geometry, .. } = self.setup;
         let (length, part) = (geometry.rows * geometry.pitch, geometry.rows_per_part() * geometry.pitch);
         for [x, y] in yardsticks {
-            let (Some(y), Some(x)) = self.slots.split(Some(y.0), Some(x.0)) else { continue };
+            let (y, other) = self.slots.isolate(y.0);
+            let Some(x) = other(x.0) else { continue };
             let started = Instant::now();
             share(y[..length].chunks_mut(part).zip(x.chunks(part)), |(y, x)| vector::axpy(simd, 1e-9, x, y));
             timings.push(Timing { kernel: YARDSTICK, time: started.elapsed(), fields: 3 });

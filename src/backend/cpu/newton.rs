@@ -22,8 +22,7 @@ impl<S: Simd, T: Real> NewtonPass<'_, S, T> {
     pub fn run(&self, workspace: &mut Workspace<S, T>, row: usize, solution: &mut [T]) {
         let Setup { simd, geometry, ref walls, .. } = *self.setup;
         for (species, pins) in workspace.pins.iter_mut().enumerate() {
-            pins.clear();
-            walls.visit_pinned(species, row, |_, _, _| 0.0, |column, _| pins.pin(column, 0.0));
+            pins.find(walls, species, row, None);
         }
         for column in (0..geometry.pitch).step_by(geometry.block) {
             let blocks = |species| geometry.offset(row, species) + column;

@@ -2,13 +2,13 @@
 
 use super::memory::Geometry;
 use super::vector::Real;
+use super::walls::{Motion, Walls};
 
 pub struct Pins<T> {
     /// One, or zero at a pinned point and in the padding.
     pub free: Vec<T>,
     /// The whole right side of each pinned point.
     pub changes: Vec<T>,
-    /// In the order in which they were pinned.
     columns: Vec<usize>,
     /// For each block, whether it has a pinned point.
     blocks: Vec<bool>,
@@ -28,16 +28,18 @@ impl<T: Real> Pins<T> {
         }
     }
 
-    pub fn clear(&mut self) {
+    /// Takes up those of `species` in `row`. They change by the `motion` of their walls, if any.
+    pub fn find(&mut self, walls: &Walls, species: usize, row: usize, motion: Option<Motion>) {
         for column in self.columns.drain(..) {
             (self.free[column], self.blocks[column / self.block]) = (T::from_f64(1.0), false);
         }
-    }
-
-    pub fn pin(&mut self, column: usize, change: f64) {
-        (self.free[column], self.changes[column]) = (T::default(), T::from_f64(change));
-        self.blocks[column / self.block] = true;
-        self.columns.push(column);
+        let change =
+            |axis, end, line| motion.map_or(0.0, |motion| motion.change(species, axis, end, 0, line));
+        walls.visit_pinned(species, row, change, |column, change| {
+            (self.free[column], self.changes[column]) = (T::default(), T::from_f64(change));
+            self.blocks[column / self.block] = true;
+            self.columns.push(column);
+        });
     }
 
     #[inline(always)]

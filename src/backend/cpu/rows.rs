@@ -44,12 +44,7 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
         let (setup, task, geometry) = (self.setup, self.task, &self.setup.geometry);
         for (species, values) in values.chunks_exact_mut(geometry.pitch).enumerate() {
             RightSide { setup, task, species, row }.fill(&mut self.workspace.rings[species], values);
-            let pins = &mut self.workspace.pins[species];
-            let motion = |axis, end, line| {
-                task.solves.motion.map_or(0.0, |motion| motion.change(species, axis, end, 0, line))
-            };
-            pins.clear();
-            setup.walls.visit_pinned(species, row, motion, |column, change| pins.pin(column, change));
+            self.workspace.pins[species].find(&setup.walls, species, row, task.solves.motion);
         }
         setup.simd.vectorize(
             #[inline(always)]

@@ -103,7 +103,17 @@ fn a_large_solve_offers_hardware_enough_threads() {
 
 #[test]
 fn a_step_makes_few_dispatches_and_one_small_readback() {
-    let (mut integrator, mut gpu) = demanding(&[]);
+    check_counts(&[]);
+    // Without time in the formulas, steps follow their trend.
+    check_counts(&[
+        "boundary.all={ value = 'sin(x*y)' }",
+        "species.u.reaction=v - u^3",
+        "time.tolerance=1e-4",
+    ]);
+}
+
+fn check_counts(overrides: &[&str]) {
+    let (mut integrator, mut gpu) = demanding(overrides);
     integrator.step(&mut gpu, 1.0).unwrap();
     let created = |gpu: &Gpu| {
         let counters = gpu.stream.device.device.get_internal_counters().hal;

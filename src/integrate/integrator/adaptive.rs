@@ -41,9 +41,15 @@ impl Integrator<'_> {
                 step = self.step_of(window, (pulse, pulse - time));
             }
             let survey = self.attempt(backend, step)?;
+            if step.trend.is_some() && !survey.is_finite() {
+                // A trend can leave a formula's domain where the solution does not.
+                self.progress.last_lengths.clear();
+                self.progress.work.rejected += 1;
+                continue;
+            }
             let (species, error) = self.worst_error(&survey, step);
             proposal = control::next_proposal(
-                step.length,
+                step,
                 proposal,
                 error / tolerance,
                 self.sweeper.local_order(),

@@ -8,6 +8,7 @@ use super::fault::{self, Cause, Failure, Tracer};
 use super::progress::{Plan, Progress};
 use super::step::{Slots, Step, Sweeper};
 use super::timeline::{Window, same_time};
+use super::trend::{REMEMBERED, Trend};
 use crate::backend::{Backend, Slot, Survey, Update};
 use crate::{Error, Result};
 
@@ -17,6 +18,8 @@ pub struct Integrator<'a> {
     sweeper: Box<dyn Sweeper + 'a>,
     current: Slot,
     next: Slot,
+    /// The starts of the last steps, the latest first, for a method that follows their trend.
+    earlier: Vec<Slot>,
     /// Never part of a state. It costs no memory on the CPU until a failure is traced.
     spare: Slot,
     /// For the two half steps that judge a method with no estimate of its own.
@@ -38,12 +41,14 @@ impl<'a> Integrator<'a> {
         }
         let halves = (tolerance.is_some() && !sweeper.estimates_error()).then(|| [slots.one(), slots.one()]);
         let [current, next, spare] = [(); 3].map(|()| slots.one());
+        let earlier = slots.many(if tolerance.is_some() && sweeper.follows_trend() { REMEMBERED } else { 0 });
         Ok(Self {
             plan,
             progress: Progress::default(),
             sweeper,
             current,
             next,
+            earlier,
             spare,
             halves,
             headway: (0.0, 0),
@@ -53,6 +58,17 @@ impl<'a> Integrator<'a> {
     /// The slot that holds the solution.
     pub fn current(&self) -> Slot {
         self.current
+    }
+
+    /// The slots that, with [`Progress`], decide how a run goes on: the solution, then earlier ones.
+    pub fn kept(&self) -> Vec<Slot> {
+        [&[self.current], &self.earlier[..self.progress.last_lengths.len()]].concat()
+    }
+
+    /// Goes on from `progress`. The caller then fills the [`kept`](Self::kept) slots.
+    pub fn restore(&mut self, progress: Progress) {
+        self.progress = progress;
+        self.progress.last_lengths.truncate(self.earlier.len());
     }
 
     /// A slot that is free between steps.
@@ -87,6 +103,7 @@ impl<'a> Integrator<'a> {
         let time = self.progress.time;
         let step = Step {
             is_adaptive: false,
+            trend: None,
             ..self.step_of(self.plan.timeline.window(time), (time + length, length))
         };
         self.take_fixed(backend, step, false)
@@ -96,6 +113,7 @@ impl<'a> Integrator<'a> {
     fn open_window(&mut self, backend: &mut dyn Backend, window: Window) -> Result<()> {
         backend.impose_walls(self.progress.time.max(window.inside[0]), self.current);
         self.progress.proposal = None;
+        self.progress.last_lengths.clear();
         self.note_sizes(backend.survey(self.current, self.floor())?);
         Ok(())
     }
@@ -107,6 +125,7 @@ impl<'a> Integrator<'a> {
             length,
             inside: window.inside,
             is_adaptive: matches!(self.plan.stepping, Stepping::Tolerance(_)),
+            trend: Trend::new(&self.earlier, &self.progress.last_lengths, length),
         }
     }
 
@@ -137,6 +156,9 @@ impl<'a> Integrator<'a> {
 
     fn accept(&mut self, step: Step, survey: Survey) {
         std::mem::swap(&mut self.current, &mut self.next);
+        self.earlier.iter_mut().for_each(|slot| std::mem::swap(slot, &mut self.next));
+        self.progress.last_lengths.insert(0, step.length);
+        self.progress.last_lengths.truncate(self.earlier.len());
         self.progress.time = step.end;
         self.progress.work.steps += 1;
         self.note_sizes(survey);

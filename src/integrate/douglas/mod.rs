@@ -1,8 +1,10 @@
 //! Deferred correction over a Douglas factorisation, on Radau nodes. `docs/method.md` derives it.
 
-use ndarray::Array2;
+mod equations;
 
+use self::equations::{NodeEquation, node_equations};
 use super::step::{Slots, Step, Sweeper};
+use super::trend::Trend;
 use crate::backend::{Backend, Factorisation, Rate, Slot, Update};
 use crate::limits;
 use crate::method::{Method, Rule, lagrange};
@@ -12,22 +14,22 @@ const MOST_NODES: usize = limits::SUBINTERVALS.most + 1;
 /// Damping passes are this factor apart in γ. A mode midway between two shows a sixth of its error.
 const DAMPING_RATIO: f64 = 100.0;
 
+/// A trend is smoothed with a γ of this share of the step. That leaves out the modes which corrections
+/// cannot reach, and in which a trend would feed on itself.
+const SMOOTHING: f64 = 0.03;
+/// The factors together overstate `I - γJ`, so steps that follow a trend correct with this share of γ.
+const TREND_SHARE: f64 = 0.8;
+
 pub struct Douglas {
     rule: Rule,
     corrections: usize,
     early_line_share: f64,
+    follows_trend: bool,
     equations: Vec<NodeEquation>,
     /// Weights of the slope at the start of the polynomial through the nodes.
     start_slope: Vec<f64>,
     /// The nodes between the start and the end.
     inner: Vec<Slot>,
-}
-
-/// The collocation equation of node m, rearranged for a sweep:
-/// `r = Σ_{j<m} pulls_j (U_j - U_m) + H Σ_{j≥m} rates_j f(U_j)`, with `U_0` the start.
-struct NodeEquation {
-    pulls: Vec<f64>,
-    rates: Vec<f64>,
 }
 
 /// The step in hand.
@@ -36,12 +38,21 @@ struct Nodes {
     slots: [Slot; MOST_NODES],
 }
 
+/// The factors on a correction's residual, and on the γ of its reaction's solve and its line solves.
+#[derive(Clone, Copy)]
+struct Shares {
+    residual: f64,
+    reaction: f64,
+    lines: f64,
+}
+
 impl Douglas {
     pub fn new(method: &Method, slots: &mut Slots) -> Self {
         let rule = Rule::new(method.nodes, method.subintervals);
         Self {
             corrections: method.corrections,
             early_line_share: method.early_line_share(),
+            follows_trend: method.follows_trend(),
             equations: node_equations(&rule),
             start_slope: lagrange::derivatives(&rule.nodes, 0.0, 1),
             inner: slots.many(method.subintervals - 1),
@@ -84,22 +95,72 @@ impl Douglas {
         backend.impose_walls(time, nodes.slots[node]);
     }
 
-    /// Solves `Φ δ = share · r` with `share` of the node's γ, and `line_share` of it in the line
-    /// solves. `outcome` says what becomes of δ.
+    /// The trapezoidal rule from node to node, by one solve from where `trend` leads. The error of
+    /// splitting is in proportion to what a solve has to add, and the trend leaves it little.
+    fn predict_along(&self, backend: &mut dyn Backend, nodes: &Nodes, trend: &Trend) {
+        let (step, start, expected) = (nodes.step, nodes.slots[0], nodes.slots[self.last()]);
+        backend.apply(&Update {
+            differences: trend.terms(),
+            factorisation: Some(Factorisation::new(SMOOTHING * step.length, step.time(0.0))),
+            base: Some(start),
+            target: Some(expected),
+            ..Update::default()
+        });
+        for (&[before, here], &[from, own]) in
+            self.rule.nodes.array_windows().zip(nodes.slots.array_windows())
+        {
+            let (share, earlier, time) = (here - before, step.time(before), step.time(here));
+            backend.apply(&Update {
+                differences: &[(share, expected), (-share, start)],
+                base: Some(from),
+                target: Some(own),
+                ..Update::default()
+            });
+            let gamma = step.length * share / 2.0;
+            backend.apply(&Update {
+                differences: &[(1.0, from)],
+                rates: &[
+                    Rate { weight: gamma, time, slot: own },
+                    Rate { weight: gamma, time: earlier, slot: from },
+                ],
+                factorisation: Some(Factorisation::new(gamma, time)),
+                base: Some(own),
+                target: Some(own),
+                ..Update::default()
+            });
+        }
+    }
+
+    fn shares(&self, step: Step, sweep: usize) -> Shares {
+        let (reaction, lines) = match (step.trend, sweep < self.corrections) {
+            (None, true) => (1.0, self.early_line_share),
+            (None, false) => (1.0, 1.0),
+            // A stiff reaction needs whole Newton steps first.
+            (Some(_), true) => (1.0, TREND_SHARE),
+            (Some(_), false) => (TREND_SHARE, TREND_SHARE),
+        };
+        Shares { residual: 1.0, reaction, lines }
+    }
+
+    /// Solves `Φ δ = r` at `node`. `outcome` says what becomes of δ.
     fn correct(
         &self,
         backend: &mut dyn Backend,
         nodes: &Nodes,
         node: usize,
-        [share, line_share]: [f64; 2],
+        shares: Shares,
         outcome: Update,
     ) {
         let equation = &self.equations[node - 1];
         let time = |node: usize| nodes.step.time(self.rule.nodes[node]);
-        let pulls: Terms<_> =
-            equation.pulls.iter().zip(nodes.slots).map(|(pull, slot)| (share * pull, slot)).collect();
+        let pulls: Terms<_> = equation
+            .pulls
+            .iter()
+            .zip(nodes.slots)
+            .map(|(pull, slot)| (shares.residual * pull, slot))
+            .collect();
         let rate = |(weight, later)| Rate {
-            weight: share * nodes.step.length * weight,
+            weight: shares.residual * nodes.step.length * weight,
             time: time(later),
             slot: nodes.slots[later],
         };
@@ -108,8 +169,8 @@ impl Douglas {
             differences: &pulls,
             rates: &rates,
             factorisation: Some(Factorisation {
-                gamma: share * self.gamma(nodes, node),
-                line_gamma: line_share * self.gamma(nodes, node),
+                gamma: shares.reaction * self.gamma(nodes, node),
+                line_gamma: shares.lines * self.gamma(nodes, node),
                 time: time(node),
                 walls_from: None,
             }),
@@ -126,7 +187,9 @@ impl Douglas {
         let passes = (stiffest.log(DAMPING_RATIO) + 0.5).clamp(0.0, 16.0) as usize;
         for pass in 1..=passes {
             let outcome = Update { target, is_watched: true, ..Update::default() };
-            self.correct(backend, nodes, self.last(), [DAMPING_RATIO.powi(-(pass as i32)); 2], outcome);
+            let share = DAMPING_RATIO.powi(-(pass as i32));
+            let shares = Shares { residual: share, reaction: share, lines: share };
+            self.correct(backend, nodes, self.last(), shares, outcome);
         }
         passes
     }
@@ -164,25 +227,29 @@ impl Sweeper for Douglas {
         self.corrections > 0
     }
 
+    fn follows_trend(&self) -> bool {
+        self.follows_trend
+    }
+
     fn step(&self, backend: &mut dyn Backend, step: Step, from: Slot, to: Slot) -> usize {
         let nodes = self.nodes_of(step, from, to);
-        for node in 1..=self.last() {
-            self.predict(backend, &nodes, node);
+        match &step.trend {
+            Some(trend) => self.predict_along(backend, &nodes, trend),
+            None => (1..=self.last()).for_each(|node| self.predict(backend, &nodes, node)),
         }
         for sweep in 1..=self.corrections {
-            let line_share = if sweep < self.corrections { self.early_line_share } else { 1.0 };
             for node in 1..=self.last() {
                 let is_watched = sweep == self.corrections && node == self.last();
                 self.correct(
                     backend,
                     &nodes,
                     node,
-                    [1.0, line_share],
+                    self.shares(step, sweep),
                     Update { target: Some(nodes.slots[node]), is_watched, ..Update::default() },
                 );
             }
         }
-        let mut solves = self.last() * (self.corrections + 1);
+        let mut solves = self.last() * (self.corrections + 1) + usize::from(step.trend.is_some());
         if step.is_adaptive {
             solves += self.damp(backend, &nodes, Some(to));
         }
@@ -196,30 +263,4 @@ impl Sweeper for Douglas {
     fn look_for_hidden_error(&self, backend: &mut dyn Backend, step: Step, from: Slot, to: Slot) -> bool {
         self.estimates_error() && self.damp(backend, &self.nodes_of(step, from, to), None) > 0
     }
-}
-
-/// Factors the integration matrix as `Q = D T`, with D lower and T unit upper triangular (the LU
-/// trick of Weiser, 2015). Row m of `D⁻¹ (U - u_0) = H T f(U)`, times `D_mm`, is node m's equation.
-fn node_equations(rule: &Rule) -> Vec<NodeEquation> {
-    let count = rule.subintervals();
-    let rows: Vec<Vec<f64>> = rule.nodes[1..].iter().map(|&node| rule.integrals(node)).collect();
-    let mut rates = Array2::from_shape_fn((count, count), |(row, column)| rows[row][column + 1]);
-    let mut states = Array2::<f64>::eye(count);
-    for pivot in 0..count {
-        for row in pivot + 1..count {
-            let factor = rates[[row, pivot]] / rates[[pivot, pivot]];
-            for matrix in [&mut rates, &mut states] {
-                let above = matrix.row(pivot).to_owned();
-                matrix.row_mut(row).scaled_add(-factor, &above);
-            }
-        }
-    }
-    let equation = |node: usize| NodeEquation {
-        pulls: [states.row(node).sum()]
-            .into_iter()
-            .chain((0..node).map(|earlier| -states[[node, earlier]]))
-            .collect(),
-        rates: rates.row(node).to_vec().split_off(node),
-    };
-    (0..count).map(equation).collect()
 }

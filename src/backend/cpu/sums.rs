@@ -1,0 +1,80 @@
+//! Updates that only add states up. They need no stencil and no solve, so one pass does.
+
+use arrayvec::ArrayVec;
+use fearless_simd::prelude::*;
+
+use super::Setup;
+use super::memory::Arrays;
+use super::pins::Pins;
+use super::threads::share;
+use super::vector::{BLOCK, Block, Real, each, load_block, splat, store};
+use super::workspace::Workspaces;
+use crate::backend::{MOST_TERMS, Update};
+
+/// A state to read, or `None` for the target itself.
+type Source<'a, T> = Option<&'a [T]>;
+
+struct SumPass<'a, S: Simd, T: Real> {
+    setup: &'a Setup<S, T>,
+    base: Source<'a, T>,
+    differences: ArrayVec<(T, Source<'a, T>), MOST_TERMS>,
+}
+
+/// Carries out `update` if it moves a base by differences alone, and returns whether it did.
+pub fn try_apply<S: Simd, T: Real>(
+    update: &Update,
+    setup: &Setup<S, T>,
+    slots: &mut Arrays<T>,
+    workspaces: &Workspaces<S, T>,
+) -> bool {
+    let Update { values: [], rates: [], factorisation: None, is_watched: false, .. } = update else {
+        return false;
+    };
+    let (Some(base), Some(target)) = (update.base, update.target) else { return false };
+    let (values, other) = slots.isolate(target.0);
+    let differences = update.differences.iter().map(|&(weight, slot)| (T::from_f64(weight), other(slot.0)));
+    let pass = SumPass { setup, base: other(base.0), differences: differences.collect() };
+    let (geometry, rows) = (&setup.geometry, setup.geometry.rows_per_part());
+    share(values.chunks_mut(rows * geometry.stride()).enumerate(), |(part, values)| {
+        let pins = &mut workspaces.own().pins;
+        for (values, row) in values.chunks_mut(geometry.stride()).zip(part * rows..) {
+            for (species, (values, pins)) in values.chunks_mut(geometry.pitch).zip(&mut *pins).enumerate() {
+                pins.find(&setup.walls, species, row, None);
+                pass.add_up(geometry.offset(row, species), pins, values);
+            }
+        }
+    });
+    true
+}
+
+impl<S: Simd, T: Real> SumPass<'_, S, T> {
+    /// Fills `target`, which is one species' row and lies at `start` in a state.
+    fn add_up(&self, start: usize, pins: &Pins<T>, target: &mut [T]) {
+        let Setup { simd, geometry, .. } = *self.setup;
+        simd.vectorize(
+            #[inline(always)]
+            || {
+                for (block, target) in target.chunks_exact_mut(geometry.block).enumerate() {
+                    let column = block * geometry.block;
+                    let base = read(simd, self.base, start + column, target);
+                    let mut sum = [splat::<S, T>(simd, 0.0); BLOCK];
+                    for &(weight, source) in &self.differences {
+                        let other = read(simd, source, start + column, target);
+                        each!(sum, k => (other[k] - base[k]).mul_add(weight, sum[k]));
+                    }
+                    each!(sum, k => base[k] + sum[k]);
+                    if pins.are_in(block) {
+                        let free = load_block(simd, &pins.free[column..]);
+                        each!(sum, k => free[k].simd_eq(T::default()).select(base[k], sum[k]));
+                    }
+                    store::<S, T>(&sum, target);
+                }
+            },
+        );
+    }
+}
+
+#[inline(always)]
+fn read<S: Simd, T: Real>(simd: S, source: Source<T>, at: usize, target: &[T]) -> Block<S, T> {
+    load_block(simd, source.map_or(target, |state| &state[at..]))
+}
