@@ -84,7 +84,7 @@ SPOTS = "examples/schnakenberg.toml"
 SPIRALS = "examples/fitzhugh_nagumo.toml"
 WALLS = "benches/models/walls.toml"
 CASES = [
-    Case("Schnakenberg 256²", SPOTS, 256, 1, 0.5, (0.05, 1), schnakenberg, 100, cap=180, coarsening=4),
+    Case("Schnakenberg 256²", SPOTS, 256, 1, 0.5, (0.05, 1), schnakenberg, 100, cap=220, coarsening=4),
     Case("Schnakenberg 1024²", SPOTS, 1024, 1, 0.5, (0.05, 1), schnakenberg, 100, cap=100, goal=1e-4),
     Case("FitzHugh-Nagumo 200²", SPIRALS, 200, 40, 2, (1, 0), fitzhugh_nagumo, 200, cap=20),
     Case("Gray-Scott 256²", "examples/gray_scott.toml", 256, 1, 1000, (2e-5, 1e-5), gray_scott, 200, cap=20),

@@ -79,10 +79,7 @@ def contenders(case: Case) -> Iterator[Series]:
     goal = case.goal
     tolerances = [10.0**-exponent for exponent in range(2, 11)]
     yield ladder("idcos", lambda tolerance: ours(f"time.tolerance={tolerance}"), tolerances, goal)
-    lean = "method={ subintervals = 2, corrections = 2 }"
     fixed = doubling(case.fewest_steps)
-    if case.cells < 1024:
-        yield ladder("idcos, fixed steps, M = 2", lambda steps: ours(lean, f"time.steps={steps}"), fixed, 10 * goal, 3)
 
     if not case.has_walls:
         spectral = ladder("Exponax", peers.etdrk4(case), fixed, 15 * goal, 4)
@@ -102,7 +99,7 @@ def contenders(case: Case) -> Iterator[Series]:
 
     is_stiff = stable_steps(2) > 100 * case.fewest_steps
     if is_stiff:
-        at_limit = [math.ceil(stable_steps(2) * factor) for factor in (1, 1.2)]
+        at_limit = [math.ceil(stable_steps(2) * factor) for factor in (1, 2.2)]
         yield ladder("py-pde", peers.explicit(case, "euler", False), at_limit, goal, 1)
         yield ladder("py-pde, hand-written loop", peers.explicit(case, "euler", True), at_limit, goal, 1)
     else:

@@ -2,14 +2,17 @@
 
 from solver import Field, cost_at, distance, run, table
 
+SPOTS = ("examples/schnakenberg.toml", "grid.cells=64", "time.end=0.5")
 MODELS = {
     "Example 3": ("examples/nonlinear_dirichlet.toml", "grid.cells=128", "time.end=1"),
     "moving walls": ("tests/models/moving_walls.toml",),
-    "Schnakenberg": ("examples/schnakenberg.toml", "grid.cells=64", "time.end=0.5"),
+    # The mention of time changes no value, but rules a trend out.
+    "Schnakenberg, no trend": (*SPOTS, "species.v.reaction=kappa*(b - production) + max(-1 - t, 0)"),
+    "Schnakenberg": SPOTS,
     "FitzHugh-Nagumo": ("examples/fitzhugh_nagumo.toml", "grid.cells=128", "time.end=1"),
     "Gray-Scott": ("examples/gray_scott.toml", "grid.cells=128", "time.end=1000"),
 }
-METHODS = [(2, 2), (3, 3), (4, 3), (4, 4), (4, 5), (5, 5)]
+METHODS = [(2, 2), (3, 2), (3, 3), (4, 3), (4, 4), (4, 5), (5, 5)]
 ERRORS = [1e-3, 1e-5, 1e-7]
 MOST_SOLVES = 12000
 

@@ -8,6 +8,7 @@ from solver import BINARY, run, table
 
 SPOTS = "examples/schnakenberg.toml"
 FORCED = "examples/nonlinear_dirichlet.toml"
+WALLS = "benches/models/walls.toml"
 BENCHES = ["2048", "512", "512 --threads 1", "512 --variable", "512 --walls", "512 --walls --variable"]
 
 
@@ -41,6 +42,7 @@ def memory() -> list[tuple[str, float]]:
     return [
         ("peak fields for a species, Schnakenberg 4096²", fields(SPOTS, 2, 4096, "time.end=0.005")),
         ("the same with a forcing and `exact`, Example 3 2048²", fields(FORCED, 1, 2048, "time.tolerance=1e-8")),
+        ("the same with D varying in x and y, the case with walls 2048²", fields(WALLS, 2, 2048, "time.end=0.005")),
         ("peak memory, 10,000 steps over 100", long.peak_bytes / short.peak_bytes),
     ]
 

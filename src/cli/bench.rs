@@ -82,12 +82,14 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
 }
 
 fn model(arguments: &Arguments) -> Result<Model> {
-    let variation = if arguments.variable { "*(1 + sin(2*pi*x)*cos(2*pi*y)/2)" } else { "" };
+    // Species in one medium would share their coefficients, which is the cheaper case.
+    let [for_u, for_v] = ["*(1 + sin(2*pi*x)*cos(2*pi*y)/2)", "*(1 + cos(2*pi*x)*sin(2*pi*y)/2)"]
+        .map(|variation| if arguments.variable { variation } else { "" });
     let overrides = [
         format!("grid.cells={}", arguments.cells),
         format!("boundary.all={}", if arguments.walls { "no-flux" } else { "periodic" }),
-        format!("species.u.diffusion=0.05{variation}"),
-        format!("species.v.diffusion=1{variation}"),
+        format!("species.u.diffusion=0.05{for_u}"),
+        format!("species.v.diffusion=1{for_v}"),
         "time={ end = 1000, step = 1e-3 }".into(),
         "output={}".into(),
     ];

@@ -29,6 +29,7 @@ impl Trend {
         match usable[..] {
             [(last, slot)] => Some(Self { terms: [(-1.0 / last, slot); REMEMBERED], count: 1 }),
             [(last, near), (before, far)] => {
+                // The last step's slope, plus `bend` times its gain over the slope before.
                 let bend = BEND * (1.0 + last) / (last + before);
                 Some(Self {
                     terms: [(-(1.0 + bend) / last - bend / before, near), (bend / before, far)],

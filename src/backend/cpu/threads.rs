@@ -43,6 +43,7 @@ pub fn share<P>(
     let queue = Mutex::new(parts);
     let next = || {
         let mut queue = queue.lock().unwrap_or_else(PoisonError::into_inner);
+        // Starting from opposite ends, two threads come back to the rows that their caches hold.
         if rayon::current_thread_index().is_some_and(|thread| thread % 2 == 1) {
             queue.next_back()
         } else {

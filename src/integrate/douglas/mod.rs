@@ -1,10 +1,10 @@
 //! Deferred correction over a Douglas factorisation, on Radau nodes. `docs/method.md` derives it.
 
 mod equations;
+mod prediction;
 
 use self::equations::{NodeEquation, node_equations};
 use super::step::{Slots, Step, Sweeper};
-use super::trend::Trend;
 use crate::backend::{Backend, Factorisation, Rate, Slot, Update};
 use crate::limits;
 use crate::method::{Method, Rule, lagrange};
@@ -14,9 +14,6 @@ const MOST_NODES: usize = limits::SUBINTERVALS.most + 1;
 /// Damping passes are this factor apart in γ. A mode midway between two shows a sixth of its error.
 const DAMPING_RATIO: f64 = 100.0;
 
-/// A trend is smoothed with a γ of this share of the step. That leaves out the modes which corrections
-/// cannot reach, and in which a trend would feed on itself.
-const SMOOTHING: f64 = 0.03;
 /// The factors together overstate `I - γJ`, so steps that follow a trend correct with this share of γ.
 const TREND_SHARE: f64 = 0.8;
 
@@ -74,61 +71,6 @@ impl Douglas {
     /// The γ of a node's corrections.
     fn gamma(&self, nodes: &Nodes, node: usize) -> f64 {
         nodes.step.length * self.equations[node - 1].rates[0]
-    }
-
-    /// The Douglas scheme with θ = 1/2, from the node before.
-    fn predict(&self, backend: &mut dyn Backend, nodes: &Nodes, node: usize) {
-        let [before, here] = [node - 1, node].map(|node| self.rule.nodes[node]);
-        let (earlier, time) = (nodes.step.time(before), nodes.step.time(here));
-        let gamma = nodes.step.length * (here - before) / 2.0;
-        let slot = nodes.slots[node - 1];
-        backend.apply(&Update {
-            rates: &[Rate { weight: gamma, time, slot }, Rate { weight: gamma, time: earlier, slot }],
-            factorisation: Some(Factorisation {
-                walls_from: Some(earlier),
-                ..Factorisation::new(gamma, time)
-            }),
-            base: Some(slot),
-            target: Some(nodes.slots[node]),
-            ..Update::default()
-        });
-        backend.impose_walls(time, nodes.slots[node]);
-    }
-
-    /// The trapezoidal rule from node to node, by one solve from where `trend` leads. The error of
-    /// splitting is in proportion to what a solve has to add, and the trend leaves it little.
-    fn predict_along(&self, backend: &mut dyn Backend, nodes: &Nodes, trend: &Trend) {
-        let (step, start, expected) = (nodes.step, nodes.slots[0], nodes.slots[self.last()]);
-        backend.apply(&Update {
-            differences: trend.terms(),
-            factorisation: Some(Factorisation::new(SMOOTHING * step.length, step.time(0.0))),
-            base: Some(start),
-            target: Some(expected),
-            ..Update::default()
-        });
-        for (&[before, here], &[from, own]) in
-            self.rule.nodes.array_windows().zip(nodes.slots.array_windows())
-        {
-            let (share, earlier, time) = (here - before, step.time(before), step.time(here));
-            backend.apply(&Update {
-                differences: &[(share, expected), (-share, start)],
-                base: Some(from),
-                target: Some(own),
-                ..Update::default()
-            });
-            let gamma = step.length * share / 2.0;
-            backend.apply(&Update {
-                differences: &[(1.0, from)],
-                rates: &[
-                    Rate { weight: gamma, time, slot: own },
-                    Rate { weight: gamma, time: earlier, slot: from },
-                ],
-                factorisation: Some(Factorisation::new(gamma, time)),
-                base: Some(own),
-                target: Some(own),
-                ..Update::default()
-            });
-        }
     }
 
     fn shares(&self, step: Step, sweep: usize) -> Shares {
@@ -233,10 +175,7 @@ impl Sweeper for Douglas {
 
     fn step(&self, backend: &mut dyn Backend, step: Step, from: Slot, to: Slot) -> usize {
         let nodes = self.nodes_of(step, from, to);
-        match &step.trend {
-            Some(trend) => self.predict_along(backend, &nodes, trend),
-            None => (1..=self.last()).for_each(|node| self.predict(backend, &nodes, node)),
-        }
+        self.predict(backend, &nodes);
         for sweep in 1..=self.corrections {
             for node in 1..=self.last() {
                 let is_watched = sweep == self.corrections && node == self.last();

@@ -7,6 +7,7 @@
 //!   From the wall inwards, a pivot would pass through zero at order 6.
 //! - On a periodic line, the last points are solved for last. Their effect on the middle is a few
 //!   extra columns, the *spikes*.
+//!   They die away from the ends, and are left out where they have.
 //! - A very short line is one dense block.
 //!
 //! The code is generic over a [`Lane`], so it serves one line or a vector of lines. It is all
