@@ -70,18 +70,19 @@ def doubling(start: float, count: int = 9) -> list[float]:
 
 
 def contenders(case: Case) -> Iterator[Series]:
-    def ours(*settings: str) -> tuple[float, Field]:
+    def ours(tolerance: float) -> tuple[float, Field]:
+        settings = (*case.settings(), f"time.tolerance={tolerance}")
         # A short run is at the mercy of the machine's other work, so it gets three tries.
-        tries = [run(case.model, *case.settings(), *settings)]
-        tries += [run(case.model, *case.settings(), *settings) for _ in range(2 if tries[0].seconds < 2 else 0)]
+        tries = [run(case.model, *settings)]
+        tries += [run(case.model, *settings) for _ in range(2 if tries[0].seconds < 2 else 0)]
         return min(result.seconds for result in tries), tries[0].field
 
     goal = case.goal
     tolerances = [10.0**-exponent for exponent in range(2, 11)]
-    yield ladder("idcos", lambda tolerance: ours(f"time.tolerance={tolerance}"), tolerances, goal)
-    fixed = doubling(case.fewest_steps)
+    yield ladder("idcos", ours, tolerances, goal)
 
     if not case.has_walls:
+        fixed = doubling(case.fewest_steps)
         spectral = ladder("Exponax", peers.etdrk4(case), fixed, 15 * goal, 4)
         yield spectral
         if case.coarsening > 1 and spectral.converged is not None:

@@ -4,11 +4,10 @@ import json
 import statistics
 import subprocess
 
+from cases import SPOTS, WALLS
 from solver import BINARY, run, table
 
-SPOTS = "examples/schnakenberg.toml"
 FORCED = "examples/nonlinear_dirichlet.toml"
-WALLS = "benches/models/walls.toml"
 BENCHES = ["2048", "512", "512 --threads 1", "512 --variable", "512 --walls", "512 --walls --variable"]
 
 

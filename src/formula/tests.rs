@@ -80,7 +80,17 @@ fn formulas(jumps: bool) -> impl Strategy<Value = String> {
             "A/B",
         ]);
     }
-    leaf.prop_recursive(3, 16, 2, move |inner| {
+    nested(leaf, forms, 3, 16)
+}
+
+/// Formulas up to `depth` deep and of about `size` parts, which stand for `A` and `B` in `forms`.
+pub fn nested(
+    leaf: impl Strategy<Value = String> + 'static,
+    forms: Vec<&'static str>,
+    depth: u32,
+    size: u32,
+) -> impl Strategy<Value = String> {
+    leaf.prop_recursive(depth, size, 2, move |inner| {
         (proptest::sample::select(forms.clone()), inner.clone(), inner)
             .prop_map(|(form, a, b)| form.replace('A', &format!("({a})")).replace('B', &format!("({b})")))
     })

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use fearless_simd::prelude::*;
 
 use super::memory::Memory;
-use super::prefetch::Ahead;
+use super::prefetch;
 use super::vector::{PACK, Pack, Real, WIDEST};
 use super::walls::WallData;
 use crate::Result;
@@ -179,8 +179,7 @@ impl<S: Simd, T: Real> Coefficients<Pack<S, T>> for PackTables<'_, S, T> {
         let (mut values, lines) = ([self.zero; 3], Pack::<S, T>::LINES);
         for (value, table) in values.iter_mut().zip(&self.tables) {
             if let Some(table) = table {
-                Ahead::new(table.as_ptr().wrapping_add((index + 2 * STRETCH) * lines), lines)
-                    .fetch(size_of::<Pack<S, T>>());
+                prefetch::fetch(table, (index + 2 * STRETCH) * lines, size_of::<Pack<S, T>>());
                 *value = Pack::load(self.zero.0[0].token(), &table[index * lines..][..lines]);
             }
         }

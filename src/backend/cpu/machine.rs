@@ -189,7 +189,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::formula::tests::build;
+    use crate::formula::tests::{build, nested};
     use crate::formula::{Graph, Point};
     use crate::testing::seeded;
 
@@ -207,10 +207,7 @@ mod tests {
             "max(A, B)",
             "if(u, A, B)",
         ];
-        leaf.prop_recursive(4, 24, 2, move |inner| {
-            (prop::sample::select(forms.clone()), inner.clone(), inner)
-                .prop_map(|(form, a, b)| form.replace('A', &format!("({a})")).replace('B', &format!("({b})")))
-        })
+        nested(leaf, forms, 4, 24)
     }
 
     fn outputs<S: Simd>(simd: S, code: &Code) -> Vec<f64> {

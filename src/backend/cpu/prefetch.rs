@@ -20,14 +20,25 @@ impl Ahead {
     /// Starts fetching `bytes` from the next address.
     #[inline(always)]
     pub fn fetch(&mut self, bytes: usize) {
-        const LINE: usize = 64;
         if self.stride == 0 {
             return;
         }
-        for line in 0..bytes.div_ceil(LINE) {
-            hint(self.address.wrapping_add(line * LINE));
-        }
+        hint_all(self.address, bytes);
         self.address = self.address.wrapping_add(self.stride);
+    }
+}
+
+/// Starts fetching `bytes` from index `at` of `values`, which may lie past their end.
+#[inline(always)]
+pub fn fetch<T>(values: &[T], at: usize, bytes: usize) {
+    hint_all(values.as_ptr().wrapping_add(at).addr(), bytes);
+}
+
+#[inline(always)]
+fn hint_all(address: usize, bytes: usize) {
+    const LINE: usize = 64;
+    for line in 0..bytes.div_ceil(LINE) {
+        hint(address.wrapping_add(line * LINE));
     }
 }
 

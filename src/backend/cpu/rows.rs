@@ -4,7 +4,7 @@
 use fearless_simd::prelude::*;
 
 use super::Setup;
-use super::prefetch::Ahead;
+use super::prefetch;
 use super::right_side::RightSide;
 use super::task::Task;
 use super::vector::{
@@ -71,7 +71,7 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
         // The reaction is all arithmetic, so the next row's right side is fetched meanwhile.
         let fetch = |state: &[T], rows: usize| {
             let at = setup.geometry.offset(row + rows, 0) + column * pins.len();
-            Ahead::new(state.as_ptr().wrapping_add(at), 1).fetch(pins.len() * size_of::<Block<S, T>>());
+            prefetch::fetch(state, at, pins.len() * size_of::<Block<S, T>>());
         };
         for (index, rate) in task.reacting.iter().enumerate() {
             fetch(rate.state, setup.reach + 1);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use fearless_simd::prelude::*;
 
 use super::memory::{Geometry, Memory};
-use super::prefetch::Ahead;
+use super::prefetch;
 use super::vector::{BLOCK, Block, Real, Vector, WIDEST, each, load, load_block, splat, store};
 use crate::Result;
 use crate::space::Problem;
@@ -129,7 +129,9 @@ impl<T: Real> Plane<T> {
             Self::ByRow(values) => Some([Vector::<S, T>::splat(simd, values[row]); BLOCK]),
             Self::ByPoint(values, pitch) => {
                 let values = &values[row * pitch + column..];
-                Ahead::new(values.as_ptr().wrapping_add(*pitch), *pitch).fetch(size_of::<Block<S, T>>());
+                if *pitch > 0 {
+                    prefetch::fetch(values, *pitch, size_of::<Block<S, T>>());
+                }
                 Some(load_block(simd, values))
             }
         }
