@@ -60,7 +60,7 @@ fn stability_limits_match_an_independent_search() {
 
 #[test]
 fn the_default_methods_have_no_real_limit() {
-    for (subintervals, corrections) in [(1, 0), (3, 3), (4, 4), (4, 5)] {
+    for (subintervals, corrections) in [(1, 0), (3, 2), (3, 3), (4, 3), (4, 4), (4, 5)] {
         assert_eq!(
             Stability::new(Scheme::Douglas, corrections, Some(subintervals), None).unwrap().real_limit(),
             None
