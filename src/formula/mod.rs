@@ -10,6 +10,7 @@ mod operation;
 mod parser;
 mod program;
 mod syntax;
+mod table;
 #[cfg(test)]
 pub mod tests;
 

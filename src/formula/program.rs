@@ -1,4 +1,4 @@
-//! The part of a graph that some outputs need, as a list of steps, and its plain evaluators.
+//! The part of a graph that some outputs need, as a list of steps, and its plain evaluator.
 
 use std::collections::HashMap;
 
@@ -22,7 +22,8 @@ pub struct Point<'a> {
 }
 
 impl Point<'_> {
-    fn value(&self, variable: Variable) -> f64 {
+    #[inline]
+    pub(super) fn value(&self, variable: Variable) -> f64 {
         match variable {
             Variable::Coordinate(axis) => self.position[axis],
             Variable::Time => self.time,
@@ -65,32 +66,5 @@ impl Program {
     /// The outputs of a program that depends on time alone.
     pub fn at_time(&self, time: f64) -> Vec<f64> {
         self.evaluate(Point { time, ..Point::default() })
-    }
-
-    /// Fills `row` with the first output at `point(0)`, `point(1)` and so on.
-    ///
-    /// The results are those of [`evaluate`](Self::evaluate). Working on many points at once
-    /// spreads the cost of interpreting.
-    pub fn fill<'a>(&self, row: &mut [f64], point: impl Fn(usize) -> Point<'a>) {
-        const BLOCK: usize = 32;
-        let mut values: Vec<[f64; BLOCK]> = Vec::with_capacity(self.nodes.len());
-        let last = row.len().saturating_sub(1);
-        for (block, results) in row.chunks_mut(BLOCK).enumerate() {
-            let points: [Point; BLOCK] = std::array::from_fn(|lane| point(last.min(block * BLOCK + lane)));
-            values.clear();
-            for &node in &self.nodes {
-                let at = |expr: Expr, lane: usize| values[expr.0][lane];
-                values.push(match node {
-                    Node::Constant(bits) => [f64::from_bits(bits); BLOCK],
-                    Node::Variable(variable) => std::array::from_fn(|lane| points[lane].value(variable)),
-                    Node::Unary(op, a) => values[a.0].map(|a| op.apply(a)),
-                    Node::Binary(op, a, b) => std::array::from_fn(|lane| op.apply(at(a, lane), at(b, lane))),
-                    Node::Select(condition, yes, no) => std::array::from_fn(|lane| {
-                        at(if at(condition, lane) != 0.0 { yes } else { no }, lane)
-                    }),
-                });
-            }
-            results.copy_from_slice(&values[self.outputs[0].0][..results.len()]);
-        }
     }
 }

@@ -153,9 +153,9 @@ fn noise_has_the_moments_of_its_distribution() {
     for (text, mean, variance) in
         [("uniform(1, 3)", 2.0, 1.0 / 3.0), ("normal(1, 2)", 1.0, 4.0), ("normal() - normal()", 0.0, 2.0)]
     {
-        let mut samples = ndarray::Array1::zeros(100_000);
-        let point = |index| Point { number: index as u64, ..Point::default() };
-        program(text).fill(samples.as_slice_mut().unwrap(), point);
+        let mut samples = ndarray::Array2::zeros((1, 100_000));
+        let point = |_, index| Point { number: index as u64, ..Point::default() };
+        program(text).fill(samples.view_mut(), point);
         assert!((samples.mean().unwrap() - mean).abs() < 0.02, "{text}");
         assert!((samples.var(0.0) / variance - 1.0).abs() < 0.02, "{text}");
     }
@@ -195,13 +195,18 @@ proptest! {
     }
 
     #[test]
-    fn filling_a_row_equals_evaluating_each_point(text in formulas(true)) {
+    fn filling_a_table_equals_evaluating_each_point(text in formulas(true), x_varies_by_row: bool) {
         let program = program(&text);
-        let point = |index: usize| Point { position: [0.1 * index as f64, 0.5], time: 0.3, ..Point::default() };
-        let mut row = [0.0; 37];
-        program.fill(&mut row, point);
-        for (index, value) in row.into_iter().enumerate() {
-            prop_assert_eq!(value.to_bits(), program.evaluate(point(index))[0].to_bits());
+        let point = |row: usize, column: usize| {
+            let [by_row, by_column] = [[0.0, -0.0, 0.7, 0.7][row], 0.05 * column as f64];
+            let [x, time] = if x_varies_by_row { [by_row, by_column] } else { [by_column, by_row] };
+            Point { position: [x, 0.5], time, ..Point::default() }
+        };
+        let mut table = ndarray::Array2::zeros((4, 70));
+        program.fill(table.view_mut(), point);
+        for ((row, column), value) in table.indexed_iter() {
+            let expected = program.evaluate(point(row, column))[0];
+            prop_assert!(value.to_bits() == expected.to_bits() || value.is_nan() && expected.is_nan());
         }
     }
 }

@@ -10,12 +10,15 @@ use crate::{Precision, Result, Simulation};
 
 /// Little-endian, in the run's own precision.
 pub fn write_values(writer: &mut impl Write, values: &[f64], precision: Precision) -> io::Result<()> {
-    values.chunks(4096).try_for_each(|chunk| {
-        let bytes: Vec<u8> = match precision {
-            Precision::F64 => chunk.iter().flat_map(|value| value.to_le_bytes()).collect(),
-            Precision::F32 => chunk.iter().flat_map(|&value| (value as f32).to_le_bytes()).collect(),
-        };
-        writer.write_all(&bytes)
+    values.chunks(4096).try_for_each(|chunk| match precision {
+        Precision::F64 => {
+            let bytes: Vec<_> = chunk.iter().map(|value| value.to_le_bytes()).collect();
+            writer.write_all(bytes.as_flattened())
+        }
+        Precision::F32 => {
+            let bytes: Vec<_> = chunk.iter().map(|&value| (value as f32).to_le_bytes()).collect();
+            writer.write_all(bytes.as_flattened())
+        }
     })
 }
 

@@ -136,9 +136,10 @@ pub(super) fn sample(
     shape: (usize, usize),
     point: impl Fn(usize, usize) -> Point<'static> + Sync,
 ) -> Array2<f64> {
+    // Within a band, what depends on the column alone is computed once.
+    const BAND: usize = 32;
     let mut table = Array2::zeros(shape);
-    table.outer_iter_mut().into_par_iter().enumerate().for_each(|(row, mut values)| {
-        program.fill(values.as_slice_mut().expect("rows are contiguous"), |column| point(row, column));
-    });
+    let bands = table.axis_chunks_iter_mut(ndarray::Axis(0), BAND).into_par_iter().enumerate();
+    bands.for_each(|(band, values)| program.fill(values, |row, column| point(band * BAND + row, column)));
     table
 }

@@ -1,6 +1,6 @@
 //! One species' diffusion and drift along one axis, as coefficients of the stencil.
 
-use ndarray::{Array2, Zip, s};
+use ndarray::{Array2, ArrayViewMut1, Zip, s};
 
 use super::grid::sample;
 use super::{Axis, Grid, Stencil, Wall};
@@ -55,17 +55,26 @@ impl Lines<'_> {
         if let Some(value) = graph.value(expr) {
             return Array2::from_elem((self.count, length), value);
         }
-        let point =
-            |line, index| Point { position: self.position(line, index as f64 + shift), ..Point::default() };
+        let along: Vec<f64> = (0..length).map(|index| self.along().at(index as f64 + shift)).collect();
+        let across: Vec<f64> =
+            (0..self.count).map(|line| self.grid.axes[1 - self.axis].point(line)).collect();
+        let point = |line: usize, index: usize| {
+            let (along, across) = (along[index], across[line]);
+            Point {
+                position: if self.axis == 0 { [along, across] } else { [across, along] },
+                ..Point::default()
+            }
+        };
         sample(&graph.program(&[expr]), (self.count, length), point)
     }
 
     /// The first value in `table` that is `bad`, with where it is.
     fn find(&self, table: &Array2<f64>, bad: impl Fn(f64) -> bool) -> Option<String> {
-        let ((line, index), &value) = table.indexed_iter().find(|&(_, &value)| bad(value))?;
+        let number = table.iter().position(|&value| bad(value))?;
+        let (line, index) = (number / table.ncols(), number % table.ncols());
         Some(format!(
             "it is {} near {}",
-            significant(value, 4),
+            significant(table[[line, index]], 4),
             self.grid.describe(self.position(line, index as f64))
         ))
     }
@@ -177,24 +186,29 @@ impl Transport {
 /// is right for a jump on a point or midway between two.
 fn flux_form(axis: Axis, near: &Array2<f64>, far: &Array2<f64>, velocity: &Array2<f64>) -> [Array2<f64>; 3] {
     let dx = axis.spacing();
-    let cell = |at: [usize; 2]| {
-        let diffusion =
-            if near[at] == far[at] { near[at] } else { 2.0 / (near[at].recip() + far[at].recip()) };
-        (diffusion / (dx * dx), velocity[at] / dx)
-    };
-    let row = |line: usize, index: usize| {
-        let (d_below, v_below) = cell([line, (index + axis.cells - 1) % axis.cells]);
-        let (d_above, v_above) = cell([line, index % axis.cells]);
-        let (below, above) = (d_below + v_below / 2.0, d_above - v_above / 2.0);
-        match index {
-            0 if !axis.periodic => [2.0 * above, 0.0, -2.0 * v_above],
-            _ if index == axis.cells => [2.0 * below, 0.0, 2.0 * v_below],
-            _ => [(below + above) / 2.0, above - below, v_below - v_above],
+    let fill_line = |line: usize, mut tables: [ArrayViewMut1<f64>; 3]| {
+        let cell = |index: usize| {
+            let (near, far) = (near[[line, index]], far[[line, index]]);
+            let diffusion = if near == far { near } else { 2.0 / (near.recip() + far.recip()) };
+            (diffusion / (dx * dx), velocity[[line, index]] / dx)
+        };
+        let mut last = cell(axis.cells - 1);
+        for index in 0..axis.points() {
+            let next = cell(index.min(axis.cells - 1));
+            let ((d_below, v_below), (d_above, v_above)) = (std::mem::replace(&mut last, next), next);
+            let (below, above) = (d_below + v_below / 2.0, d_above - v_above / 2.0);
+            let row = match index {
+                0 if !axis.periodic => [2.0 * above, 0.0, -2.0 * v_above],
+                _ if index == axis.cells => [2.0 * below, 0.0, 2.0 * v_below],
+                _ => [(below + above) / 2.0, above - below, v_below - v_above],
+            };
+            tables.iter_mut().zip(row).for_each(|(table, value)| table[index] = value);
         }
     };
-    [0, 1, 2].map(|which| {
-        Array2::from_shape_fn((near.nrows(), axis.points()), |(line, index)| row(line, index)[which])
-    })
+    let mut tables = [(); 3].map(|()| Array2::zeros((near.nrows(), axis.points())));
+    let [a, b, c] = tables.each_mut().map(|table| table.rows_mut());
+    Zip::indexed(a).and(b).and(c).par_for_each(|line, a, b, c| fill_line(line, [a, b, c]));
+    tables
 }
 
 /// Central differences oscillate in the layer by a wall once the cell Péclet number passes 2.
