@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 
 use super::code::{Code, Operand, Operation};
 use super::elementary;
-use super::vector::{BLOCK, Block, Real, Vector, WIDEST, each, load_block, splat};
+use super::vector::{BLOCK, Block, Real, Vector, WIDEST, each, load_first, splat};
 use crate::formula::{Binary, Unary, Variable};
 
 /// The variables' values. Each slice starts at the block's first point.
@@ -39,24 +39,24 @@ impl<S: Simd, T: Real> Machine<S, T> {
     }
 
     #[inline(never)]
-    pub fn run(&mut self, inputs: &Inputs<T>) {
+    pub fn run<const N: usize>(&mut self, inputs: &Inputs<T>) {
         self.simd.vectorize(
             #[inline(always)]
-            || self.interpret(inputs),
+            || self.interpret::<N>(inputs),
         );
     }
 
     #[inline(always)]
-    fn interpret(&mut self, inputs: &Inputs<T>) {
+    fn interpret<const N: usize>(&mut self, inputs: &Inputs<T>) {
         let (simd, registers) = (self.simd, &mut self.registers[..]);
         let mut held = [splat::<S, T>(simd, 0.0); BLOCK];
         macro_rules! with {
             ($operand:expr, $a:ident, $b:ident => $value:expr) => {{
                 let other = match $operand {
                     Operand::Register(register) => registers[register],
-                    Operand::Species(index) => load_block(simd, &inputs.species[index * inputs.pitch..]),
+                    Operand::Species(index) => load_first::<S, T, N>(simd, &inputs.species[index * inputs.pitch..]),
                 };
-                each!(held, k => {
+                each!(held, k < N => {
                     let ($a, $b) = (held[k], other[k]);
                     $value
                 });
@@ -66,9 +66,9 @@ impl<S: Simd, T: Real> Machine<S, T> {
             match instruction.operation {
                 Operation::Nothing => {}
                 Operation::Input(Variable::Forcing(index)) => {
-                    held = load_block(simd, &inputs.forcing[index * inputs.forcing_pitch..])
+                    held = load_first::<S, T, N>(simd, &inputs.forcing[index * inputs.forcing_pitch..])
                 }
-                Operation::Input(Variable::Coordinate(0)) => held = load_block(simd, inputs.x),
+                Operation::Input(Variable::Coordinate(0)) => held = load_first::<S, T, N>(simd, inputs.x),
                 Operation::Input(Variable::Signal(index)) => {
                     held = [Vector::<S, T>::splat(simd, inputs.signals[index]); BLOCK]
                 }
@@ -79,7 +79,7 @@ impl<S: Simd, T: Real> Machine<S, T> {
                     unreachable!("a species is an operand, time is a signal, and noise only starts a run")
                 }
                 Operation::Load(operand) => with!(operand, _a, b => b),
-                Operation::Square => each!(held, k => held[k] * held[k]),
+                Operation::Square => each!(held, k < N => held[k] * held[k]),
                 Operation::Add(operand) => with!(operand, a, b => a + b),
                 Operation::Subtract(operand) => with!(operand, a, b => a - b),
                 Operation::SubtractFrom(operand) => with!(operand, a, b => b - a),
@@ -88,24 +88,24 @@ impl<S: Simd, T: Real> Machine<S, T> {
                 Operation::DivideInto(operand) => with!(operand, a, b => b / a),
                 Operation::Select(condition, yes, no) => {
                     let (condition, yes, no) = (&registers[condition], &registers[yes], &registers[no]);
-                    each!(held, k => condition[k].simd_eq(T::default()).select(no[k], yes[k]));
+                    each!(held, k < N => condition[k].simd_eq(T::default()).select(no[k], yes[k]));
                 }
                 Operation::Unary(op, a) => {
                     let result = unary::<S, T>(simd, op, &registers[a]);
-                    each!(held, k => result[k]);
+                    each!(held, k < N => result[k]);
                 }
                 Operation::Binary(op, a, b) => {
                     let result = binary::<S, T>(simd, op, &registers[a], &registers[b]);
-                    each!(held, k => result[k]);
+                    each!(held, k < N => result[k]);
                 }
             }
             if let Some([factor, shift]) = instruction.affine {
                 let (factor, shift) = (splat::<S, T>(simd, factor), splat::<S, T>(simd, shift));
-                each!(held, k => held[k].mul_add(factor, shift));
+                each!(held, k < N => held[k].mul_add(factor, shift));
             }
             if let Some(register) = instruction.keep {
                 let kept = &mut registers[register];
-                each!(kept, k => held[k]);
+                each!(kept, k < N => held[k]);
             }
         }
     }
@@ -217,7 +217,7 @@ mod tests {
             Inputs { x: &x, y: 0.9, signals: &[], species: &species, pitch, forcing: &[], forcing_pitch: 0 };
         let mut machine = Machine::<S, f64>::new(simd, code);
         // The second run would show a constant that the first wrote over.
-        (0..2).for_each(|_| machine.run(&inputs));
+        (0..2).for_each(|_| machine.run::<BLOCK>(&inputs));
         (0..code.outputs.len()).map(|index| machine.output(index)[BLOCK - 1][1]).collect()
     }
 

@@ -6,7 +6,7 @@ use std::ops::{Deref, DerefMut};
 
 use memmap2::MmapMut;
 
-use super::vector::{BLOCK, PACK, Real};
+use super::vector::{BLOCK, PACK, Real, TAIL};
 use crate::space::Grid;
 use crate::text::bytes;
 use crate::{Error, Result};
@@ -52,6 +52,13 @@ impl Geometry {
     #[inline(always)]
     pub fn offset(&self, row: usize, species: usize) -> usize {
         row * self.stride() + species * self.pitch
+    }
+
+    /// How many whole blocks cover a row, and whether a short one follows them.
+    #[inline(always)]
+    pub fn blocks(&self) -> (usize, bool) {
+        let has_tail = self.pitch - self.columns >= self.block - self.block / BLOCK * TAIL;
+        (self.pitch / self.block - usize::from(has_tail), has_tail)
     }
 
     pub fn state_length(&self) -> usize {

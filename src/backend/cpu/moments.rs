@@ -6,7 +6,7 @@ use super::formulas::Formulas;
 use super::machine::Inputs;
 use super::memory::Arrays;
 use super::threads::share;
-use super::vector::{Real, store};
+use super::vector::{BLOCK, Real, store};
 use super::walls::AllWallData;
 use super::{Setup, Workspaces};
 use crate::Result;
@@ -75,7 +75,7 @@ impl<T: Real> Moments<T> {
             let machine = &mut workspaces.own().reaction.forcing;
             for (values, row) in values.chunks_mut(stride).zip(band * rows..) {
                 for column in (0..geometry.pitch).step_by(geometry.block) {
-                    machine.run(&moment.inputs(setup, &[], row, column));
+                    machine.run::<BLOCK>(&moment.inputs(setup, &[], row, column));
                     (0..parts).for_each(|part| {
                         store::<S, T>(machine.output(part), &mut values[part * geometry.pitch + column..])
                     });

@@ -62,7 +62,7 @@ impl<S: Simd, T: Real> NewtonPass<'_, S, T> {
         let Setup { simd, geometry, .. } = *self.setup;
         let ReactionSpace { linearised, coupling, iterate, step, .. } = &mut workspace.reaction;
         let (zero, gamma) = (splat::<S, T>(simd, 0.0), splat::<S, T>(simd, self.gamma));
-        linearised.run(&Inputs {
+        linearised.run::<BLOCK>(&Inputs {
             species: iterate,
             pitch: geometry.block,
             ..self.moment.inputs(self.setup, &[], row, column)
@@ -79,7 +79,12 @@ impl<S: Simd, T: Real> NewtonPass<'_, S, T> {
             each!(gammas, k => gamma * free[k]);
             store::<S, T>(&residual, &mut step[species * geometry.block..]);
         }
-        coupling.solve(linearised, step, geometry.block, Newton::ESCAPE_ITERATIONS.contains(&iteration));
+        coupling.solve::<BLOCK>(
+            linearised,
+            step,
+            geometry.block,
+            Newton::ESCAPE_ITERATIONS.contains(&iteration),
+        );
 
         // The γs have served, so their room holds each species' size.
         let (sizes, mut floor) = (&mut coupling.gammas, [zero; BLOCK]);

@@ -5,7 +5,7 @@ use fearless_simd::prelude::*;
 use super::Setup;
 use super::stencil::Ring;
 use super::task::Task;
-use super::vector::{BLOCK, Real, Vector, each, load_block, splat, store};
+use super::vector::{BLOCK, Real, each, for_blocks, load_first, splat, store};
 use crate::space::band::with_reach;
 
 pub struct RightSide<'a, S: Simd, T: Real> {
@@ -67,28 +67,27 @@ impl<S: Simd, T: Real> RightSide<'_, S, T> {
         let along_x = along_x.as_ref().filter(|_| self.moves(0));
         let along_y = along_y.as_ref().filter(|_| self.moves(1) && !self.is_beside_wall());
         let (in_row, across_rows) = (ring.in_row::<P>(self.row), ring.across_rows::<P>(self.row));
-        let length = BLOCK * Vector::<S, T>::LEN;
-        for (block, values) in values.chunks_exact_mut(length).enumerate() {
-            let (column, mut sum) = (block * length, [splat::<S, T>(simd, 0.0); BLOCK]);
+        for_blocks!(geometry, column, N => {
+            let mut sum = [splat::<S, T>(simd, 0.0); BLOCK];
             if let Some(differences) = along_x {
-                differences.add(simd, &in_row, self.row, column, &mut sum);
+                differences.add::<S, P, N>(simd, &in_row, self.row, column, &mut sum);
             }
             for &(weight, state) in &task.values {
-                let block = load_block(simd, &state[start + column..]);
-                each!(sum, k => block[k].mul_add(weight, sum[k]));
+                let block = load_first::<S, T, N>(simd, &state[start + column..]);
+                each!(sum, k < N => block[k].mul_add(weight, sum[k]));
             }
             if !task.differences.is_empty() {
-                let base = load_block(simd, &task.base[start + column..]);
+                let base = load_first::<S, T, N>(simd, &task.base[start + column..]);
                 for &(weight, state) in &task.differences {
-                    let block = load_block(simd, &state[start + column..]);
-                    each!(sum, k => (block[k] - base[k]).mul_add(weight, sum[k]));
+                    let block = load_first::<S, T, N>(simd, &state[start + column..]);
+                    each!(sum, k < N => (block[k] - base[k]).mul_add(weight, sum[k]));
                 }
             }
             if let Some(differences) = along_y {
-                differences.add(simd, &across_rows, self.row, column, &mut sum);
+                differences.add::<S, P, N>(simd, &across_rows, self.row, column, &mut sum);
             }
-            store::<S, T>(&sum, values);
-        }
+            store::<S, T>(&sum[..N], &mut values[column..]);
+        });
     }
 
     fn add_one_sided_rates(&self, ring: &Ring<T>, values: &mut [T]) {

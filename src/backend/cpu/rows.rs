@@ -8,7 +8,7 @@ use super::prefetch;
 use super::right_side::RightSide;
 use super::task::Task;
 use super::vector::{
-    BLOCK, Block, PACK, Pack, Real, Vector, WIDEST, each, load, load_block, splat, store, transpose,
+    BLOCK, PACK, Pack, Real, Vector, WIDEST, each, for_blocks, load, load_first, splat, store, transpose,
 };
 use super::workspace::{ReactionSpace, Workspace};
 use crate::space::band::{Conveyor, STRETCH};
@@ -48,11 +48,7 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
         }
         setup.simd.vectorize(
             #[inline(always)]
-            || {
-                for block in 0..geometry.pitch / geometry.block {
-                    self.react(row, block, values);
-                }
-            },
+            || for_blocks!(geometry, column, N => self.react::<N>(row, column, values)),
         );
         if geometry.columns < geometry.pitch {
             values
@@ -63,41 +59,48 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
 
     /// Adds the reaction to one block of a row's `values`, and solves for the species.
     #[inline(always)]
-    fn react(&mut self, row: usize, block: usize, values: &mut [T]) {
+    fn react<const N: usize>(&mut self, row: usize, column: usize, values: &mut [T]) {
         let (setup, task, Workspace { reaction, pins, .. }) = (self.setup, self.task, &mut *self.workspace);
         let ReactionSpace { rates, linearised, coupling, .. } = reaction;
-        let (simd, column) = (setup.simd, block * setup.geometry.block);
+        let (simd, block) = (setup.simd, column / setup.geometry.block);
         let start = |species: usize| species * setup.geometry.pitch + column;
         // The reaction is all arithmetic, so the next row's right side is fetched meanwhile.
         let fetch = |state: &[T], rows: usize| {
-            let at = setup.geometry.offset(row + rows, 0) + column * pins.len();
-            prefetch::fetch(state, at, pins.len() * size_of::<Block<S, T>>());
+            for species in 0..pins.len() {
+                prefetch::fetch(
+                    state,
+                    setup.geometry.offset(row + rows, species) + column,
+                    N * size_of::<Vector<S, T>>(),
+                );
+            }
         };
         for (index, rate) in task.reacting.iter().enumerate() {
             fetch(rate.state, setup.reach + 1);
             let machine = if task.gamma.is_some() && index == 0 { &mut *linearised } else { &mut *rates };
-            machine.run(&rate.moment.inputs(setup, rate.state, row, column));
+            machine.run::<N>(&rate.moment.inputs(setup, rate.state, row, column));
             for species in 0..pins.len() {
                 let (values, output) = (&mut values[start(species)..], machine.output(species));
-                let mut sum = load_block(simd, values);
-                each!(sum, k => output[k].mul_add(rate.weight, sum[k]));
-                store::<S, T>(&sum, values);
+                let mut sum = load_first::<S, T, N>(simd, values);
+                each!(sum, k < N => output[k].mul_add(rate.weight, sum[k]));
+                store::<S, T>(&sum[..N], values);
             }
         }
         let gamma = Vector::<S, T>::splat(simd, task.gamma.unwrap_or_default());
         for (species, pins) in pins.iter().enumerate().filter(|(_, pins)| pins.are_in(block)) {
             let (values, gammas) = (&mut values[start(species)..], &mut coupling.gammas[species]);
-            let (changes, free) =
-                (load_block(simd, &pins.changes[column..]), load_block(simd, &pins.free[column..]));
-            let mut sum = load_block(simd, values);
-            each!(sum, k => free[k].simd_eq(T::default()).select(changes[k], sum[k]));
-            each!(gammas, k => gamma * free[k]);
-            store::<S, T>(&sum, values);
+            let (changes, free) = (
+                load_first::<S, T, N>(simd, &pins.changes[column..]),
+                load_first::<S, T, N>(simd, &pins.free[column..]),
+            );
+            let mut sum = load_first::<S, T, N>(simd, values);
+            each!(sum, k < N => free[k].simd_eq(T::default()).select(changes[k], sum[k]));
+            each!(gammas, k < N => gamma * free[k]);
+            store::<S, T>(&sum[..N], values);
         }
         if task.gamma.is_some() {
-            coupling.solve(linearised, &mut values[column..], setup.geometry.pitch, false);
+            coupling.solve::<N>(linearised, &mut values[column..], setup.geometry.pitch, false);
         }
-        task.differences.iter().for_each(|&(_, state)| fetch(state, 1));
+        task.values.iter().chain(&task.differences).for_each(|&(_, state)| fetch(state, 1));
         for (gammas, _) in coupling.gammas.iter_mut().zip(&*pins).filter(|(_, pins)| pins.are_in(block)) {
             *gammas = [gamma; BLOCK];
         }

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use fearless_simd::prelude::*;
+use rayon::prelude::*;
 
 use super::memory::{Geometry, Memory};
 use super::prefetch;
-use super::vector::{BLOCK, Block, Real, Vector, WIDEST, each, load, load_block, splat, store};
+use super::vector::{BLOCK, Block, Real, Vector, WIDEST, each, for_blocks, load, load_first, splat, store};
 use crate::Result;
 use crate::space::Problem;
 
@@ -77,15 +78,15 @@ impl<T: Real> Ring<T> {
         }
         let offset = geometry.offset(row.rem_euclid(geometry.rows as isize) as usize, species);
         let values = &mut self.rows[place * self.length..][..self.length];
-        for column in (0..geometry.pitch).step_by(geometry.block) {
+        for_blocks!(geometry, column, N => {
             let mut sum = [splat::<S, T>(simd, 0.0); BLOCK];
             for &(weight, state) in terms {
                 let (weight, block) =
-                    (Vector::<S, T>::splat(simd, weight), load_block(simd, &state[offset + column..]));
-                each!(sum, k => weight.mul_add(block[k], sum[k]));
+                    (Vector::<S, T>::splat(simd, weight), load_first::<S, T, N>(simd, &state[offset + column..]));
+                each!(sum, k < N => weight.mul_add(block[k], sum[k]));
             }
-            store::<S, T>(&sum, &mut values[HALO + column..]);
-        }
+            store::<S, T>(&sum[..N], &mut values[HALO + column..]);
+        });
         // Between walls the wrapped points meet only zero coefficients.
         for distance in 0..3 {
             values[HALO + geometry.columns + distance] = values[HALO + distance];
@@ -123,16 +124,16 @@ enum Plane<T> {
 
 impl<T: Real> Plane<T> {
     #[inline(always)]
-    fn block<S: Simd>(&self, simd: S, row: usize, column: usize) -> Option<Block<S, T>> {
+    fn block<S: Simd, const N: usize>(&self, simd: S, row: usize, column: usize) -> Option<Block<S, T>> {
         match self {
             Self::Zero => None,
             Self::ByRow(values) => Some([Vector::<S, T>::splat(simd, values[row]); BLOCK]),
             Self::ByPoint(values, pitch) => {
                 let values = &values[row * pitch + column..];
                 if *pitch > 0 {
-                    prefetch::fetch(values, *pitch, size_of::<Block<S, T>>());
+                    prefetch::fetch(values, *pitch, N * size_of::<Vector<S, T>>());
                 }
-                Some(load_block(simd, values))
+                Some(load_first::<S, T, N>(simd, values))
             }
         }
     }
@@ -163,10 +164,11 @@ impl<T: Real> Differences<T> {
             }
             let rows = if table.nrows() == 1 { 1 } else { geometry.rows };
             let mut values = Memory::new(rows * geometry.pitch)?;
-            for (row, column) in ndarray::indices((rows, geometry.columns)) {
-                values[row * geometry.pitch + column] =
-                    if axis == 0 { value(row, column) } else { value(column, row) };
-            }
+            values.par_chunks_mut(geometry.pitch).enumerate().for_each(|(row, values)| {
+                for (column, own) in values[..geometry.columns].iter_mut().enumerate() {
+                    *own = if axis == 0 { value(row, column) } else { value(column, row) };
+                }
+            });
             Ok(Plane::ByPoint(values, if rows == 1 { 0 } else { geometry.pitch }))
         });
         Ok(Some(Self::scaled(problem, Arc::new([a?, b?, c?]), 1.0)))
@@ -192,7 +194,7 @@ impl<T: Real> Differences<T> {
 
     /// Adds the rate over the block at `row` and `column` to `sum`.
     #[inline(always)]
-    pub fn add<S: Simd, const P: usize>(
+    pub fn add<S: Simd, const P: usize, const N: usize>(
         &self,
         simd: S,
         neighbours: &Neighbours<T, P>,
@@ -200,7 +202,7 @@ impl<T: Real> Differences<T> {
         column: usize,
         sum: &mut Block<S, T>,
     ) {
-        let (width, length) = (Vector::<S, T>::LEN, BLOCK * Vector::<S, T>::LEN);
+        let (width, length) = (Vector::<S, T>::LEN, N * Vector::<S, T>::LEN);
         let own = &neighbours.own[column..][..length];
         let (mut before, mut after) = ([own; P], [own; P]);
         let (mut second, mut first) = ([splat::<S, T>(simd, 0.0); P], [splat::<S, T>(simd, 0.0); P]);
@@ -212,8 +214,8 @@ impl<T: Real> Differences<T> {
                 Vector::<S, T>::splat(simd, self.weights[k][1]),
             );
         }
-        if let Some(a) = self.planes[0].block(simd, row, column) {
-            each!(sum, index => {
+        if let Some(a) = self.planes[0].block::<S, N>(simd, row, column) {
+            each!(sum, index < N => {
                 let (at, mut curve) = (index * width, splat::<S, T>(simd, 0.0));
                 let centre = load(simd, own, at);
                 for k in 0..P {
@@ -222,8 +224,8 @@ impl<T: Real> Differences<T> {
                 a[index].mul_add(curve, sum[index])
             });
         }
-        if let Some(b) = self.planes[1].block(simd, row, column) {
-            each!(sum, index => {
+        if let Some(b) = self.planes[1].block::<S, N>(simd, row, column) {
+            each!(sum, index < N => {
                 let (at, mut slope) = (index * width, splat::<S, T>(simd, 0.0));
                 for k in 0..P {
                     slope = first[k].mul_add(load(simd, after[k], at) - load(simd, before[k], at), slope);
@@ -231,8 +233,8 @@ impl<T: Real> Differences<T> {
                 b[index].mul_add(slope, sum[index])
             });
         }
-        if let Some(c) = self.planes[2].block(simd, row, column) {
-            each!(sum, index => (c[index] * T::from_f64(self.scale)).mul_add(load(simd, own, index * width), sum[index]));
+        if let Some(c) = self.planes[2].block::<S, N>(simd, row, column) {
+            each!(sum, index < N => (c[index] * T::from_f64(self.scale)).mul_add(load(simd, own, index * width), sum[index]));
         }
     }
 }

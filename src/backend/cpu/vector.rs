@@ -39,6 +39,9 @@ pub type Vector<S, T> = <T as SimdFloatElement>::Native<S>;
 
 /// Vectors in a block: enough to hide the cost of interpreting, few enough to stay in registers.
 pub const BLOCK: usize = 8;
+/// Vectors in the short block that may end a row, as the wall's point does after 2^k cells. Kernels
+/// with a parameter `N` work on that many vectors of a block, which is this or [`BLOCK`].
+pub const TAIL: usize = 2;
 /// Vectors in a pack: two recurrences in flight keep the arithmetic units busy.
 pub const PACK: usize = 2;
 /// The most numbers that a vector holds.
@@ -60,9 +63,15 @@ pub fn load<S: Simd, T: Real>(simd: S, values: &[T], at: usize) -> Vector<S, T> 
 
 #[inline(always)]
 pub fn load_block<S: Simd, T: Real>(simd: S, values: &[T]) -> Block<S, T> {
-    let values = &values[..BLOCK * Vector::<S, T>::LEN];
+    load_first::<S, T, BLOCK>(simd, values)
+}
+
+/// The first `N` vectors of a block.
+#[inline(always)]
+pub fn load_first<S: Simd, T: Real, const N: usize>(simd: S, values: &[T]) -> Block<S, T> {
+    let values = &values[..N * Vector::<S, T>::LEN];
     let mut block = [splat::<S, T>(simd, 0.0); BLOCK];
-    for (index, vector) in block.iter_mut().enumerate() {
+    for (index, vector) in block[..N].iter_mut().enumerate() {
         *vector = load(simd, values, index * Vector::<S, T>::LEN);
     }
     block
@@ -76,16 +85,36 @@ pub fn store<S: Simd, T: Real>(vectors: &[Vector<S, T>], values: &mut [T]) {
     }
 }
 
-/// Sets vector `$index` of a block to `$value`, for each index.
+/// Sets vector `$index` of a block to `$value`, for each index, or each below `$count`.
 macro_rules! each {
-    ($block:expr, $index:ident => $value:expr) => {{
+    ($block:expr, $index:ident => $value:expr) => {
+        each!($block, $index < $crate::backend::cpu::vector::BLOCK => $value)
+    };
+    ($block:expr, $index:ident < $count:expr => $value:expr) => {{
         #[allow(clippy::needless_range_loop, reason = "the value reads several blocks")]
-        for $index in 0..$crate::backend::cpu::vector::BLOCK {
+        for $index in 0..$count {
             $block[$index] = $value;
         }
     }};
 }
 pub(super) use each;
+
+/// Runs `$body` for each block of a row, with its first `$column` and its count of vectors `$N`.
+macro_rules! for_blocks {
+    ($geometry:expr, $column:ident, $N:ident => $body:expr) => {{
+        let (whole, has_tail) = $geometry.blocks();
+        for $column in (0..whole).map(|block| block * $geometry.block) {
+            const $N: usize = $crate::backend::cpu::vector::BLOCK;
+            $body;
+        }
+        if has_tail {
+            const $N: usize = $crate::backend::cpu::vector::TAIL;
+            let $column = whole * $geometry.block;
+            $body;
+        }
+    }};
+}
+pub(super) use for_blocks;
 
 /// `1 / value`, to within a unit or two in the last place.
 #[inline(always)]
