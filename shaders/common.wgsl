@@ -93,15 +93,20 @@ struct Job {
     // Terms are values, then differences, then rates: these are the ends of each.
     values_end: u32,
     differences_end: u32,
-    @size(16) rates_end: u32,
-    // For each species, four to a vector: the address of its factors along `axis`.
+    rates_end: u32,
+    // For resampling: the points along `axis` before it, how many of them each output reads, and the
+    // columns and rows after it.
+    sources: u32,
+    @size(8) taps: u32,
+    @size(16) outputs: vec2<u32>,
+    // For each species, four to a vector: the address of its factors or taps along `axis`.
     factors: array<vec4<u32>, 8>,
     terms: array<Term, 68>,
 }
 
 @group(0) @binding(0) var<uniform> model: Model;
 @group(0) @binding(1) var<uniform> job: Job;
-// Flags, then each species' size, then each species' change.
+// Flags, then each species' size, then each species' change, then the fastest growth.
 @group(0) @binding(2) var<storage, read_write> status: array<atomic<u32>, 64>;
 
 fn includes(operation: u32) -> bool {

@@ -11,7 +11,9 @@ use crate::backend::{Backend, GridBackend, cpu, magnitude};
 use crate::integrate::Integrator;
 use crate::simulation::{integrator_for, start_field};
 use crate::space::Problem;
-use crate::{Model, Precision};
+use crate::{Model, Precision, Work};
+
+pub const SMOOTH_WAVES: &str = include_str!("../tests/models/smooth_waves.toml");
 
 /// Property tests draw the same cases on every run.
 pub fn seeded(cases: u32) -> Config {
@@ -44,24 +46,35 @@ impl Subject {
         Self::Gpu(Box::new(adapter))
     }
 
-    /// Every species at the model's end, one after another.
-    pub fn solve(&self, model: &Model, precision: Precision) -> Vec<f64> {
+    /// `model` at its start.
+    pub fn open(&self, model: &Model, precision: Precision) -> (Integrator<'static>, Box<dyn GridBackend>) {
         let (mut integrator, needs) = integrator_for(model, precision).unwrap();
         let problem = Problem::new(model, &mut Vec::new()).unwrap();
         let mut backend: Box<dyn GridBackend> = match self {
-            Self::Reference => Box::new(Reference::new(problem, needs.slots)),
+            Self::Reference => Box::new(Reference::new(problem, needs)),
             Self::Cpu(level) => cpu::new(&problem, precision, needs, *level).unwrap().0,
             Self::Gpu(adapter) => {
                 Box::new(Gpu::new(adapter, &problem, precision, needs, |_| Ok(())).unwrap())
             }
         };
         start(model, &mut integrator, &mut *backend);
+        (integrator, backend)
+    }
+
+    /// Every species at the model's end, one after another.
+    pub fn solve(&self, model: &Model, precision: Precision) -> Vec<f64> {
+        self.run(model, precision).0
+    }
+
+    /// As [`solve`](Self::solve), with the work that it took.
+    pub fn run(&self, model: &Model, precision: Precision) -> (Vec<f64>, Work) {
+        let (mut integrator, mut backend) = self.open(model, precision);
         while integrator.progress.time < model.end {
-            integrator.step(&mut *backend, model.end).unwrap();
+            integrator.step_on_grids(&mut *backend, model.end).unwrap();
         }
-        (0..model.species.len())
-            .flat_map(|species| backend.download(integrator.current(), species).unwrap())
-            .collect()
+        let fields = (0..model.species.len())
+            .flat_map(|species| backend.download(integrator.current(), species).unwrap());
+        (fields.collect(), integrator.progress.work)
     }
 }
 

@@ -148,7 +148,7 @@ pub fn open(
             Err(Error::input("the reference backend has only f64"))
         }
         BackendChoice::Reference => Ok((
-            Box::new(Reference::new(problem, needs.slots)),
+            Box::new(Reference::new(problem, needs)),
             hardware("reference", None, "plain code".into(), None),
         )),
     }

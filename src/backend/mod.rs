@@ -21,7 +21,7 @@ use crate::Result;
 use crate::space::Grid;
 
 /// No list in an [`Update`] is longer: a state and a rate for each node.
-const MOST_TERMS: usize = 2 * (crate::limits::SUBINTERVALS.most + 1);
+pub const MOST_TERMS: usize = 2 * (crate::limits::SUBINTERVALS.most + 1);
 
 /// Storage for one state: a field for every species.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,11 +31,19 @@ pub struct Slot(pub usize);
 #[derive(Clone, Copy, Debug)]
 pub struct Needs {
     pub slots: usize,
+    /// Those on the coarse grid, if the problem has one.
+    pub coarse_slots: usize,
     /// How many different times, and values of γ, a step comes back to.
     pub times: usize,
     pub gammas: usize,
     /// Whether it solves for the reaction alone.
     pub newton: bool,
+}
+
+impl Needs {
+    fn on_coarse_grid(self) -> Self {
+        Self { slots: self.coarse_slots, coarse_slots: 0, ..self }
+    }
 }
 
 /// `weight · f(time, slot)`.
@@ -142,6 +150,8 @@ pub struct Survey {
     pub sizes: Vec<f64>,
     /// Each species' largest watched δ since the last survey.
     pub changes: Vec<f64>,
+    /// The fastest growth watched since then.
+    pub growth: f64,
     /// Whether a Newton solve has given up since the last survey. It leaves NaN where it did.
     pub newton_failed: bool,
 }
@@ -192,6 +202,19 @@ pub trait Backend {
 pub trait GridBackend: Backend + Send {
     /// The norms of the difference of one species between two states, which are finite.
     fn distance(&mut self, states: [Slot; 2], species: usize) -> Result<Norms>;
+
+    /// The same system on the coarse grid, if the problem has one. It has slots of its own.
+    /// The changes that it watches count towards its own next survey, or else this grid's.
+    fn coarse(&mut self) -> Option<&mut dyn Backend>;
+
+    /// Averages the state `from` into the coarse slot `to`.
+    fn restrict(&mut self, from: Slot, to: Slot);
+
+    /// Interpolates the coarse state `from`, and puts its sum with `base` into another slot, `target`.
+    fn prolong(&mut self, from: Slot, base: Slot, target: Slot);
+
+    /// Counts the [growth](crate::space::Problem::growth) in a coarse `slot` towards this grid's next survey.
+    fn watch_growth(&mut self, slot: Slot);
 
     /// How many values the pool's threads share in a pass, which says how many to keep awake.
     fn points_on_threads(&self) -> usize {

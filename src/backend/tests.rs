@@ -2,8 +2,8 @@
 
 use fearless_simd::Level;
 
-use super::Precision;
-use crate::testing::{Subject, distance, gpu_precisions};
+use super::{Precision, Slot};
+use crate::testing::{SMOOTH_WAVES, Subject, distance, gpu_precisions};
 use crate::{Model, Scheme};
 
 /// The stated bounds, relative to the largest value.
@@ -126,10 +126,11 @@ fn backends_agree_on_species_in_one_medium() {
 
 #[test]
 fn backends_agree_on_short_lines() {
-    for cells in ["[1, 2]", "[3, 12]", "[13, 5]"] {
+    for cells in ["[1, 2]", "[3, 12]", "[13, 5]", "[80, 3]"] {
         check(&fast_backends(), SPECIES, &[&format!("grid.cells={cells}"), BOUNDARIES[0][0]]);
     }
-    for cells in ["[7, 11]", "[12, 13]", "[64, 16]"] {
+    // Rows of 80 and 81 points are the longest that ends in a short block, and the next.
+    for cells in ["[7, 11]", "[12, 13]", "[64, 16]", "[79, 8]", "[80, 8]"] {
         check(&fast_backends(), SPECIES, &[&[&*format!("grid.cells={cells}")], BOUNDARIES[3]].concat());
     }
     check(&fast_backends(), SPECIES, &[&["grid.cells=[2, 3]", "grid.order=2"], BOUNDARIES[3]].concat());
@@ -219,28 +220,106 @@ fn backends_agree_on_adaptive_steps() {
     check(&doubles, SPECIES, &following_a_trend);
 }
 
+/// Every way that a species can meet a wall, and every ratio between the grids.
+const TWO_GRIDS: [&[&str]; 2] = [
+    &["grid.cells=[160, 123]", "grid.order=2", "boundary.all=periodic"],
+    &[
+        "grid.cells=[123, 205]",
+        "grid.order=4",
+        "boundary={ left = 'no-flux', right = { value = '1 + y' }, bottom = { value = 1 }, top = 'no-flux' }",
+        "species.v.boundary.bottom={ derivative = '1 - v' }",
+    ],
+];
+
+fn two_grid_model(overrides: &[&str]) -> Model {
+    let still =
+        ["species.w={ reaction = 'u - w', initial = 1, scale = 1 }", "species.v.reaction=9*(u - v) + v*(2 - v)*w"];
+    Model::from_toml(SMOOTH_WAVES, &[&still, overrides].concat()).unwrap()
+}
+
+#[test]
+fn backends_agree_on_transfers_and_growth() {
+    let outcome = |subject: &Subject, model: &Model, precision| {
+        let (integrator, mut backend) = subject.open(model, precision);
+        let (state, other, coarse) = (integrator.current(), integrator.scratch(), Slot(1));
+        backend.restrict(state, coarse);
+        backend.prolong(coarse, state, other);
+        backend.watch_growth(coarse);
+        let mut parts = vec![vec![backend.survey(state, 1.0).unwrap().growth]];
+        for species in 0..model.species.len() {
+            parts.push(backend.download(other, species).unwrap());
+            parts.push(backend.coarse().unwrap().download(coarse, species).unwrap());
+        }
+        parts
+    };
+    let mut subjects = fast_backends();
+    subjects.extend(narrower_vectors());
+    subjects.push(("paged gpu", small_pages(), gpu_precisions()[0]));
+    for overrides in TWO_GRIDS {
+        let rough = ["u", "v", "w"].map(|name| format!("species.{name}.initial=uniform()"));
+        let growing = "species.u.reaction=u*(2 - v) + x*y";
+        let model = two_grid_model(
+            &[overrides, &[growing, "species.v.reaction=u*v", &rough[0], &rough[1], &rough[2]]].concat(),
+        );
+        let expected = outcome(&Subject::Reference, &model, Precision::F64);
+        assert!((1.0..9.0).contains(&expected[0][0]));
+        for (name, subject, precision) in &subjects {
+            for (part, found) in outcome(subject, &model, *precision).iter().enumerate() {
+                // A survey on the GPU keeps 21 bits.
+                let bound = if part == 0 { 2e-6 } else { 20.0 * precision.epsilon() };
+                assert!(distance(found, &expected[part]) < bound, "{name} in {precision}, part {part}");
+            }
+        }
+    }
+}
+
+#[test]
+fn backends_agree_on_steps_that_the_coarse_grid_leads() {
+    let model = two_grid_model(
+        &[TWO_GRIDS[0], &["time={ end = 0.02, tolerance = 1e-2 }", "species.v.reaction=9*u"]].concat(),
+    );
+    let (expected, work) = Subject::Reference.run(&model, Precision::F64);
+    assert!(work.steps > 1 && work.node_solves <= 3 * work.steps, "{work:?}");
+    for (name, subject, precision) in fast_backends() {
+        let (found, own) = subject.run(&model, precision);
+        let error = distance(&found, &expected);
+        assert!(
+            own == work && error <= bound(&model, precision),
+            "{name} in {precision}: {error:e}, {own:?}"
+        );
+    }
+}
+
+fn narrower_vectors() -> Vec<(&'static str, Subject, Precision)> {
+    #[cfg(target_arch = "x86_64")]
+    let levels = [Level::new().as_avx2().map(Level::Avx2), Level::new().as_sse2().map(Level::Sse2)];
+    #[cfg(not(target_arch = "x86_64"))]
+    let levels: [Option<Level>; 0] = [];
+    let both =
+        |level| [Precision::F64, Precision::F32].map(|precision| ("cpu", Subject::Cpu(level), precision));
+    levels.into_iter().flatten().flat_map(both).collect()
+}
+
 #[test]
 #[cfg(target_arch = "x86_64")]
 fn narrower_vectors_agree() {
-    let levels =
-        Level::new().as_avx2().map(Level::Avx2).into_iter().chain(Level::new().as_sse2().map(Level::Sse2));
-    let subjects: Vec<_> = levels
-        .flat_map(|level| {
-            [Precision::F64, Precision::F32].map(|precision| ("cpu", Subject::Cpu(level), precision))
-        })
-        .collect();
+    let subjects = narrower_vectors();
     for (boundary, method) in BOUNDARIES.iter().zip(METHODS) {
         check(&subjects, SPECIES, &[boundary, method].concat());
     }
 }
 
-#[test]
-fn the_gpu_agrees_with_whole_lines_and_across_small_pages() {
-    let paged = Subject::gpu(|adapter| {
+/// Its buffers are so small that the models here need several.
+fn small_pages() -> Subject {
+    Subject::gpu(|adapter| {
         adapter.wants_many_threads = false;
         adapter.limits.max_storage_buffer_binding_size = 1 << 21;
-    });
+    })
+}
+
+#[test]
+fn the_gpu_agrees_with_whole_lines_and_across_small_pages() {
     for boundary in [BOUNDARIES[0], BOUNDARIES[3]] {
-        check(&[("gpu", paged.clone(), gpu_precisions()[0])], SPECIES, boundary);
+        check(&[("gpu", small_pages(), gpu_precisions()[0])], SPECIES, boundary);
     }
 }

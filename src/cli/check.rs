@@ -98,8 +98,12 @@ fn settings(model: &Model) -> String {
         times if times.len() < 7 => format!(", switching at {}", times.join(", ")),
         times => format!(", switching at {}, ...", times.join(", ")),
     };
+    let coarse = model.coarse_grid.map_or(String::new(), |grid| {
+        let [x, y] = grid.axes.map(|axis| axis.cells);
+        format!("; a grid of {x} by {y} cells leads while the solution is smooth")
+    });
     format!(
-        "grid: {}order {}\ntime: to {}, {stepping}{switches}\nmethod: {}\noutput: {}",
+        "grid: {}order {}\ntime: to {}, {stepping}{switches}\nmethod: {}{coarse}\noutput: {}",
         axes.collect::<String>(),
         model.grid.order,
         number(model.end),

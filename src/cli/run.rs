@@ -68,11 +68,16 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
     let summary = outcome?;
     let (work, seconds) = (summary.work, significant(summary.seconds, 3));
     terminal.note(format_args!(
-        "reached t = {} in {seconds} s: {}, {} rejected, {}",
+        "reached t = {} in {seconds} s: {}, {} rejected, {}{}",
         number(summary.time),
         counted(work.steps, "step"),
         work.rejected,
         counted(work.node_solves, "node solve"),
+        if work.coarse_solves > 0 {
+            format!(", and {} on the coarse grid", work.coarse_solves)
+        } else {
+            String::new()
+        },
     ));
     for (name, norms) in &summary.errors {
         terminal.note(format_args!("error of {name}: max {:.3e}, l2 {:.3e}", norms.max, norms.l2));

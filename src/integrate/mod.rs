@@ -7,6 +7,7 @@ mod fault;
 mod idc;
 mod integrator;
 mod progress;
+mod spell;
 mod stages;
 mod step;
 mod timeline;

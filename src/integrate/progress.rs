@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::spell::Schedule;
 use super::trend::REMEMBERED;
 use super::{Stepping, Timeline};
 use crate::Precision;
@@ -16,6 +17,10 @@ pub struct Work {
     pub rejected: usize,
     /// Passes through all the split operators at one node, those of rejected steps included.
     pub node_solves: usize,
+    /// Such passes on the coarse grid, which has at most a ninth of the cells. They are not among the
+    /// `node_solves`.
+    #[serde(default)]
+    pub coarse_solves: usize,
 }
 
 /// All that, with the fields, decides how a run goes on. Checkpoints store it.
@@ -32,12 +37,25 @@ pub struct Progress {
     /// Each species' size now, and the largest that it has had.
     pub(super) sizes: Vec<f64>,
     pub(super) peaks: Vec<f64>,
+    /// When the coarse grid leads. Checkpoints before version 3 do not say.
+    #[serde(default)]
+    pub(super) schedule: Schedule,
 }
 
 impl Progress {
     /// How many states go with this: the solution, and the starts of the last steps.
     pub fn states(&self) -> usize {
         1 + self.last_lengths.len()
+    }
+
+    /// How many states on the coarse grid go with this.
+    pub fn coarse_states(&self) -> usize {
+        self.schedule.spell.as_ref().map_or(0, |spell| spell.states())
+    }
+
+    /// Lets go of the coarse states. The next spell starts afresh from the model's own.
+    pub fn end_spell(&mut self) {
+        self.schedule.spell = None;
     }
 
     /// Whether this, read from a file, could have come from a run with this many species.
@@ -48,9 +66,11 @@ impl Progress {
             && self.proposal.is_none_or(|proposal| proposal > 0.0)
             && self.last_lengths.len() <= REMEMBERED
             && self.last_lengths.iter().all(|&length| length > 0.0)
+            && self.schedule.spell.as_ref().is_none_or(|spell| spell.is_valid(species, self.time))
     }
 }
 
+#[derive(Clone)]
 pub struct Plan {
     pub stepping: Stepping,
     pub timeline: Timeline,
@@ -63,5 +83,9 @@ pub struct Plan {
     /// Errors are judged against a field's contrast, down to this share of its largest value: a
     /// faint ripple on a uniform state is what a pattern grows from.
     pub least_contrast: f64,
+    /// The share of a field's largest value below which an error estimate is only rounding.
+    pub rounding: f64,
+    /// Diffusion damps every mode that a coarse grid cannot hold at least this fast.
+    pub rough_rate: f64,
     pub precision: Precision,
 }

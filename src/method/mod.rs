@@ -77,6 +77,7 @@ pub struct Choices {
     /// Whether the last steps are a useful guide to the next. They gain nothing where there is no
     /// splitting or formulas depend on time, and their stability is known only without drift.
     pub suits_trend: bool,
+    pub allows_coarse_grid: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -100,6 +101,7 @@ impl Choices {
             adi_boundary: AdiBoundary::Midpoint,
             has_drift: false,
             suits_trend: false,
+            allows_coarse_grid: false,
         }
     }
 

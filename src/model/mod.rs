@@ -45,6 +45,8 @@ use crate::{Error, Result, limits};
 #[derive(Clone, Debug)]
 pub struct Model {
     pub(crate) grid: Grid,
+    /// The grid that may lead its steps.
+    pub(crate) coarse_grid: Option<Grid>,
     pub(crate) graph: Graph,
     pub(crate) species: Vec<Species>,
     pub(crate) end: f64,
@@ -171,6 +173,9 @@ impl Model {
             )));
         }
         let method = choices.resolve(time.stepping).map_err(blame_method)?;
+        let is_adaptive = matches!(time.stepping, Stepping::Tolerance(_));
+        let coarse_grid =
+            grid.coarser().filter(|_| choices.allows_coarse_grid && is_adaptive && method.follows_trend());
         let names: Vec<&str> = species.iter().map(|species| species.name.as_str()).collect();
         let output = Output::read(output, time.end, &grid, &names, &mut scope, &mut warnings)?;
         scope.refuse_idle_overrides(declared)?;
@@ -182,6 +187,7 @@ impl Model {
         let (end, stepping) = (time.end, time.stepping);
         Ok(Self {
             grid,
+            coarse_grid,
             graph,
             species,
             end,

@@ -83,8 +83,8 @@ pub fn time(table: &Item, scope: &mut Scope) -> Result<Time> {
 }
 
 pub fn method(table: &Item, species: &[Species], scope: &mut Scope) -> Result<Choices> {
-    let [scheme, corrections, subintervals, nodes, adi_boundary] =
-        table.fields(["scheme", "corrections", "subintervals", "nodes", "adi_boundary"])?;
+    let [scheme, corrections, subintervals, nodes, adi_boundary, coarse_grid] =
+        table.fields(["scheme", "corrections", "subintervals", "nodes", "adi_boundary", "coarse_grid"])?;
     let boundaries = [("midpoint", AdiBoundary::Midpoint), ("endpoints", AdiBoundary::Endpoints)];
     let has_drift = species.iter().any(Species::drifts);
     let moves = |axis: usize| species.iter().any(|species| species.movement[axis].is_some());
@@ -95,6 +95,7 @@ pub fn method(table: &Item, species: &[Species], scope: &mut Scope) -> Result<Ch
         suits_trend: is_split
             && !has_drift
             && !species.iter().any(|species| species.depends_on_time(&scope.graph)),
+        allows_coarse_grid: coarse_grid.map_or(Ok(true), Item::flag)?,
         scheme: scheme.map_or(Ok(Scheme::Douglas), |item| item.choice(&Scheme::NAMED))?,
         corrections: corrections.map(|item| scope.count(item, 0, limits::CORRECTIONS)).transpose()?,
         subintervals: subintervals.map(|item| scope.count(item, 1, limits::SUBINTERVALS)).transpose()?,

@@ -42,6 +42,8 @@ impl<'a> Solver<'a> {
             timeline: Timeline::default(),
             span: 0.0,
             longest_step: f64::INFINITY,
+            rounding: Precision::F64.least_tolerance(),
+            rough_rate: 0.0,
             least_contrast: 1.0,
             scales: vec![0.0; groups.len()],
             precision: Precision::F64,

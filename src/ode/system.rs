@@ -98,6 +98,7 @@ impl Backend for System<'_> {
 
     fn survey(&mut self, slot: Slot, floor: f64) -> Result<Survey> {
         Ok(Survey {
+            growth: 0.0,
             sizes: self.sizes(&self.slots[slot.0], floor),
             changes: std::mem::replace(&mut self.changes, vec![0.0; self.groups.len()]),
             newton_failed: std::mem::take(&mut self.newton_failed),

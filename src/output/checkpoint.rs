@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, Write};
+use std::iter::repeat_n;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -13,8 +14,8 @@ use crate::integrate::Progress;
 use crate::{Error, Precision, Result, limits};
 
 const MAGIC: &[u8; 8] = b"IDCOSCKP";
-/// Version 1 is version 2 with no earlier states.
-const VERSION: u32 = 2;
+/// Version 2 is version 3 with no coarse states, and version 1 has no earlier states either.
+const VERSION: u32 = 3;
 /// The magic, the version and the header's length come first, and the checksum last.
 const PREFIX_BYTES: u64 = 20;
 const CHECKSUM_BYTES: u64 = 4;
@@ -27,6 +28,8 @@ pub struct Header {
     pub precision: Precision,
     pub species: usize,
     pub points: usize,
+    #[serde(default)]
+    pub coarse_points: usize,
     pub seconds: f64,
     pub progress: Progress,
     pub frames: Vec<Frame>,
@@ -78,17 +81,21 @@ impl Header {
         summing.write_all(
             &[&MAGIC[..], &VERSION.to_le_bytes(), &(header.len() as u64).to_le_bytes(), &header].concat(),
         )?;
-        for (state, species) in ndarray::indices((self.progress.states(), self.species)) {
+        for (state, species) in ndarray::indices((self.state_points().count(), self.species)) {
             write_values(&mut summing, &field(state, species).map_err(io::Error::other)?, self.precision)?;
         }
         summing.writer.write_all(&summing.hasher.finalize().to_le_bytes())
     }
 
+    /// The points of each state in the file: those on the model's grid, then those on the coarse one.
+    fn state_points(&self) -> impl Iterator<Item = usize> + use<> {
+        repeat_n(self.points, self.progress.states())
+            .chain(repeat_n(self.coarse_points, self.progress.coarse_states()))
+    }
+
     fn is_consistent(&self, field_bytes: u64) -> bool {
-        let expected = self
-            .points
-            .checked_mul(self.species)
-            .and_then(|values| values.checked_mul(self.progress.states() * self.precision.bytes()));
+        let expected = (self.state_points().try_fold(0, usize::checked_add))
+            .and_then(|points| points.checked_mul(self.species)?.checked_mul(self.precision.bytes()));
         expected.is_some_and(|bytes| bytes as u64 == field_bytes)
             && (1..=limits::SPECIES.most).contains(&self.species)
             && self.progress.is_valid(self.species)
@@ -111,8 +118,8 @@ impl<R: Read + Seek> Checkpoint<R> {
 
     /// Each species' field in turn, for one state after another.
     pub fn fields(mut self) -> impl Iterator<Item = Result<Vec<f64>>> {
-        let Header { precision, points, species, .. } = self.header;
-        (0..species * self.header.progress.states()).map(move |_| {
+        let Header { precision, species, .. } = self.header;
+        self.header.state_points().flat_map(move |points| repeat_n(points, species)).map(move |points| {
             let value = |_| match precision {
                 Precision::F64 => read(&mut self.reader).map(f64::from_le_bytes),
                 Precision::F32 => read(&mut self.reader).map(|bytes| f32::from_le_bytes(bytes).into()),
@@ -168,12 +175,26 @@ fn read_header(reader: &mut (impl Read + Seek)) -> io::Result<Header> {
 
 #[cfg(test)]
 mod tests {
+    use std::sync::LazyLock;
+
     use proptest::prelude::*;
 
     use super::*;
     use crate::testing::seeded;
 
-    const FIXTURE: &[u8] = include_bytes!("../../tests/fixtures/version-2/checkpoint.idcos");
+    /// A checkpoint with every kind of state, cut down to a few points.
+    static FIXTURE: LazyLock<Vec<u8>> = LazyLock::new(|| {
+        let (header, _) = decode(include_bytes!("../../tests/fixtures/version-3/checkpoint.idcos")).unwrap();
+        assert!(header.progress.coarse_states() > 0);
+        encoded(&Header { model: String::new(), points: 3, coarse_points: 2, ..header }, &[1.0; 3])
+    });
+
+    /// Each field is as much of `values` as it has points.
+    fn encoded(header: &Header, values: &[f64]) -> Vec<u8> {
+        let (mut bytes, points) = (Vec::new(), header.state_points().collect::<Vec<_>>());
+        header.encode(&mut bytes, |state, _| Ok(values[..points[state]].to_vec())).unwrap();
+        bytes
+    }
 
     fn decode(bytes: &[u8]) -> Result<(Header, Vec<Vec<f64>>)> {
         let checkpoint = Checkpoint::decode(io::Cursor::new(bytes), Path::new("test"))?;
@@ -198,11 +219,11 @@ mod tests {
 
         #[test]
         fn every_bit_comes_back(time in prop::num::f64::POSITIVE, field in prop::collection::vec(prop::num::f64::NORMAL, 1..20)) {
-            let (mut header, _) = decode(FIXTURE).unwrap();
-            (header.progress.time, header.points) = (time, field.len());
-            let mut bytes = Vec::new();
-            header.encode(&mut bytes, |_, _| Ok(field.clone())).unwrap();
-            prop_assert_eq!(decode(&bytes).unwrap(), (header.clone(), vec![field; header.species * header.progress.states()]));
+            let (mut header, _) = decode(&FIXTURE).unwrap();
+            (header.seconds, header.points, header.coarse_points) = (time, field.len(), 1);
+            let states = [(header.progress.states(), &field[..]), (header.progress.coarse_states(), &field[..1])];
+            let fields = states.map(|(count, field)| vec![field.to_vec(); header.species * count]).concat();
+            prop_assert_eq!(decode(&encoded(&header, &field)).unwrap(), (header, fields));
         }
 
         #[test]
@@ -216,11 +237,11 @@ mod tests {
 
         /// A bounded fuzz run behind the checksum: whatever is accepted has the fields it announces.
         #[test]
-        fn the_reader_survives_damage_with_a_valid_checksum(edits in prop::collection::vec((0..1000_usize, prop_oneof![any::<u8>(), b'0'..=b'9']), 1..4)) {
+        fn the_reader_survives_damage_with_a_valid_checksum(edits in prop::collection::vec((0..FIXTURE.len(), prop_oneof![any::<u8>(), b'0'..=b'9']), 1..4)) {
             let mut bytes = FIXTURE.to_vec();
             edits.into_iter().for_each(|(at, byte)| bytes[at] = byte);
             match decode(&with_fresh_checksum(bytes)) {
-                Ok((header, fields)) => prop_assert_eq!(fields.concat().len(), header.progress.states() * header.species * header.points),
+                Ok((header, fields)) => prop_assert_eq!(fields.concat().len(), header.species * header.state_points().sum::<usize>()),
                 Err(error) => prop_assert!(error.to_string().starts_with("cannot resume")),
             }
         }

@@ -137,6 +137,7 @@ impl Run {
             precision: self.simulation.hardware.precision,
             species: self.simulation.model.species.len(),
             points: self.simulation.model.grid.size(),
+            coarse_points: self.simulation.model.coarse_grid.map_or(0, |grid| grid.size()),
             seconds: self.seconds(),
             progress: self.simulation.progress().clone(),
             frames: self.recorder.frames.clone(),

@@ -157,7 +157,9 @@ impl Simulation {
         };
         let steps = || {
             while integrator.progress.time < stop {
-                integrator.step(&mut **backend, stop).map_err(|failure| failure.into_error(describe))?;
+                integrator
+                    .step_on_grids(&mut **backend, stop)
+                    .map_err(|failure| failure.into_error(describe))?;
                 if !may_go_on(integrator.progress.time) {
                     break;
                 }
@@ -188,7 +190,11 @@ impl Simulation {
 
     /// A field of one of the states that [`progress`](Self::progress) goes with.
     pub(crate) fn kept_values(&mut self, state: usize, species: usize) -> Result<Vec<f64>> {
-        self.backend.download(self.integrator.kept()[state], species)
+        let kept = self.integrator.kept();
+        match (state.checked_sub(kept.len()), self.backend.coarse()) {
+            (Some(state), Some(coarse)) => coarse.download(self.integrator.kept_coarse()[state], species),
+            _ => self.backend.download(kept[state], species),
+        }
     }
 
     /// Times the kernels of one step, and the yardstick on two states that the step has used.

@@ -1,8 +1,9 @@
 //! What comes before the first step: the integrator, the operators and the fields to start from.
 
-use crate::backend::{Backend, Needs, magnitude};
+use crate::backend::{GridBackend, Needs, Slot, magnitude};
 use crate::integrate::{self, Integrator, Plan, Slots, Stepping};
 use crate::method::Scheme;
+use crate::model::Condition;
 use crate::output::Checkpoint;
 use crate::space::{Problem, roughness_warnings};
 use crate::study::stability;
@@ -12,28 +13,47 @@ use crate::{Error, Model, Precision, Result};
 /// The integrator for `model`, and what it needs of a backend.
 pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator<'static>, Needs)> {
     let (method, mut slots) = (&model.method, Slots::default());
-    let sweeper = integrate::sweeper(method, integrate::model_operators(method), &mut slots)?;
+    let sweeper = |slots: &mut Slots| integrate::sweeper(method, integrate::model_operators(method), slots);
     let plan = Plan {
         stepping: model.stepping,
         timeline: model.timeline.clone(),
         span: model.end,
         longest_step: f64::INFINITY,
         least_contrast: 1e-3,
+        rounding: rounding_gain(model) * precision.least_tolerance(),
+        rough_rate: 0.0,
         scales: model.species.iter().map(|species| species.scale).collect(),
         precision,
     };
-    let integrator = Integrator::new(sweeper, plan, &mut slots)?;
+    let mut integrator = Integrator::new(sweeper(&mut slots)?, plan, &mut slots)?;
+    let mut coarse = Slots::default();
+    if model.coarse_grid.is_some() {
+        integrator.add_coarse_grid(sweeper(&mut coarse)?, &mut coarse)?;
+    }
     let (count, is_douglas) = (method.subintervals, method.scheme == Scheme::Douglas);
     let has_half_times = matches!(method.scheme, Scheme::Strang | Scheme::Adi);
     // Douglas has a γ for each node's prediction, early corrections and last one, and a few for damping.
     let gammas = if is_douglas { 3 * count + 4 } else { 2 * count };
     let times = if has_half_times { 2 * count + 1 } else { count + 1 };
-    Ok((integrator, Needs { slots: slots.count, times, gammas, newton: !is_douglas }))
+    Ok((
+        integrator,
+        Needs { slots: slots.count, coarse_slots: coarse.count, times, gammas, newton: !is_douglas },
+    ))
+}
+
+/// At order 6, the row of a point on a derivative or no-flux wall magnifies rounding by about this much.
+fn rounding_gain(model: &Model) -> f64 {
+    let mut walls =
+        model.species.iter().flat_map(|species| species.movement.iter().flatten()).flat_map(|own| &own.walls);
+    let has_free_wall =
+        walls.any(|wall| matches!(wall.condition, Condition::NoFlux | Condition::Derivative(_)));
+    if has_free_wall && model.grid.order == 6 { 4.0 } else { 1.0 }
 }
 
 /// The model's operators. Warns of a fixed step that is unstable, and keeps adaptive ones stable.
 pub fn discretise(model: &Model, plan: &mut Plan, warnings: &mut Vec<String>) -> Result<Problem> {
     let problem = Problem::new(model, warnings)?;
+    plan.rough_rate = problem.coarsening.as_ref().map_or(0.0, |own| own.rough_rate);
     let longest = if let Stepping::Fixed(step) = model.stepping { step.min(model.end) } else { model.end };
     if let Some(limit) = stability::longest_stable_step(&model.method, problem.stiffness(), longest) {
         plan.longest_step = 0.95 * limit;
@@ -93,20 +113,30 @@ pub fn restore(
     model: &Model,
     checkpoint: Checkpoint,
     integrator: &mut Integrator,
-    backend: &mut dyn Backend,
+    backend: &mut dyn GridBackend,
 ) -> Result<()> {
-    integrator.restore(checkpoint.header.progress.clone());
+    let mut progress = checkpoint.header.progress.clone();
+    let coarse_grid = model.coarse_grid.filter(|_| backend.coarse().is_some());
+    if coarse_grid.is_none_or(|grid| grid.size() != checkpoint.header.coarse_points) {
+        progress.end_spell();
+    }
+    integrator.restore(progress);
     let (precision, saved_precision) = (integrator.plan.precision, checkpoint.header.precision);
-    let places = integrator
-        .kept()
-        .into_iter()
-        .flat_map(|slot| (0..model.species.len()).map(move |species| (slot, species)));
-    for ((slot, species), field) in places.zip(checkpoint.fields()) {
+    let places = |slots: Vec<Slot>| {
+        slots.into_iter().flat_map(|slot| (0..model.species.len()).map(move |species| (slot, species)))
+    };
+    let mut fields = checkpoint.fields();
+    for ((slot, species), field) in places(integrator.kept()).zip(&mut fields) {
         let field = field?;
         if precision != saved_precision && slot == integrator.current() {
             require_range(&model.species[species].name, &field, precision)?;
         }
         backend.upload(slot, species, &field);
+    }
+    if let Some(coarse) = backend.coarse() {
+        for ((slot, species), field) in places(integrator.kept_coarse()).zip(fields) {
+            coarse.upload(slot, species, &field?);
+        }
     }
     Ok(())
 }

@@ -1,16 +1,21 @@
 //! Space: the grid, the difference stencils, and a model's operators on them.
 
 pub mod band;
+mod coarsening;
 mod grid;
+mod growth;
 mod problem;
 mod roughness;
 mod stencil;
+mod taps;
 mod transport;
 mod wall;
 
+pub use coarsening::Coarsening;
 pub use grid::{Axis, Grid};
 pub use problem::{Problem, REACTION};
 pub use roughness::roughness_warnings;
 pub use stencil::Stencil;
+pub use taps::Taps;
 pub use transport::Transport;
 pub use wall::Wall;

@@ -1,6 +1,6 @@
 //! A model discretised in space: all that a backend needs to know.
 
-use super::{Grid, Stencil, Transport, Wall};
+use super::{Coarsening, Grid, Stencil, Transport, Wall};
 use crate::Result;
 use crate::formula::{Expr, Graph, Uses, Variable};
 use crate::model::Model;
@@ -18,11 +18,23 @@ pub struct Problem {
     pub jacobian: Vec<Expr>,
     /// By species and then axis.
     pub transports: Vec<[Option<Transport>; 2]>,
+    /// For a model whose steps a coarse grid may lead.
+    pub coarsening: Option<Box<Coarsening>>,
+    /// On that coarse grid: how fast the reaction amplifies errors, or infinity where the grid is too
+    /// coarse to tell.
+    pub growth: Option<Expr>,
 }
 
 impl Problem {
     pub fn new(model: &Model, warnings: &mut Vec<String>) -> Result<Self> {
-        let (grid, mut graph) = (model.grid, model.graph.clone());
+        let problem = Self::on(model, model.grid, warnings)?;
+        let coarsening = model.coarse_grid.and_then(|grid| Coarsening::new(model, &problem, grid));
+        Ok(Self { coarsening: coarsening.map(Box::new), ..problem })
+    }
+
+    /// `model` on `grid` alone.
+    pub(super) fn on(model: &Model, grid: Grid, warnings: &mut Vec<String>) -> Result<Self> {
+        let mut graph = model.graph.clone();
         let stencil = Stencil::new(grid.order);
         let mut transports = Vec::new();
         for species in model.species.iter().enumerate() {
@@ -37,7 +49,7 @@ impl Problem {
         let jacobian = entries
             .map(|(rate, species)| graph.finite_derivative(rate, Variable::Species(species)))
             .collect();
-        Ok(Self { grid, stencil, graph, reactions, jacobian, transports })
+        Ok(Self { grid, stencil, graph, reactions, jacobian, transports, coarsening: None, growth: None })
     }
 
     pub fn species(&self) -> usize {

@@ -64,6 +64,7 @@ impl<const OPERATORS: usize> Backend for Modes<'_, OPERATORS> {
 
     fn survey(&mut self, slot: Slot, floor: f64) -> Result<Survey> {
         Ok(Survey {
+            growth: 0.0,
             sizes: vec![size(self.download(slot, 0)?, floor)],
             changes: vec![0.0],
             newton_failed: false,

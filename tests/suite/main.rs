@@ -1,6 +1,7 @@
 //! Tests of the library and the program, as users meet them. One binary keeps linking short.
 
 mod accuracy;
+mod coarse;
 mod commands;
 mod common;
 mod documents;

@@ -38,7 +38,7 @@ fn assert_same_results(desk: &Desk, a: &str, b: &str) {
     {
         assert!(desk.bytes(&format!("{a}/{name}")) == desk.bytes(&format!("{b}/{name}")), "{name} differs");
     }
-    for key in ["steps", "rejected", "node_solves", "frame_times", "precision"] {
+    for key in ["steps", "rejected", "node_solves", "coarse_solves", "frame_times", "precision"] {
         assert_eq!(desk.summary(a)[key], desk.summary(b)[key]);
     }
 }
@@ -105,6 +105,20 @@ fn a_finished_run_can_be_extended_in_its_own_precision() {
 }
 
 #[test]
+fn a_run_that_the_coarse_grid_leads_resumes_with_the_same_bits() {
+    let desk = Desk::new("tests/models/smooth_waves.toml");
+    for (backend, precision) in [("cpu", "f64"), ("gpu", "f32")] {
+        let run = format!("run m.toml --backend {backend} --precision {precision} --set time.tolerance=1e-3");
+        desk.run(&format!("{run} --out whole --overwrite --set time.end=1.5")).success();
+        for (end, how) in [(0.5, "--overwrite"), (1.0, "--resume"), (1.5, "--resume")] {
+            desk.run(&format!("{run} --out parts {how} --set time.end={end}")).success();
+            assert_says(&String::from_utf8_lossy(&desk.bytes("parts/checkpoint.idcos")), &[r#""spell":{"#]);
+        }
+        assert_same_results(&desk, "whole", "parts");
+    }
+}
+
+#[test]
 fn fields_beyond_a_lower_precision_are_refused() {
     let desk = Desk::new(
         "grid = { x = [0, 1], cells = 4 }\ntime.end = 1\nspecies.u = { reaction = '100*u', initial = 1 }",
@@ -128,7 +142,7 @@ fn saved_as(version: u32) -> Desk {
 
 #[test]
 fn a_checkpoint_of_each_version_resumes_on_either_backend() {
-    for (version, backend) in [(1, "cpu"), (1, "gpu"), (2, "cpu"), (2, "gpu")] {
+    for (version, backend) in (1..=3).flat_map(|version| [(version, "cpu"), (version, "gpu")]) {
         let desk = saved_as(version);
         assert_says(
             &desk.stderr(&format!("run m.toml --out o --resume --set time.end=1 --backend {backend}"), 0),

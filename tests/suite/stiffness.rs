@@ -1,6 +1,6 @@
 //! The default method: its tolerance, and a cost that does not grow with stiffness.
 
-use idcos::{Options, Simulation};
+use idcos::{Options, Precision, Simulation};
 
 use crate::common::*;
 
@@ -10,7 +10,12 @@ const SMALL_BOARD: [&str; 2] = ["grid.cells=64", "parameters.waves=64"];
 
 fn counts(name: &str, simulation: &Simulation) -> String {
     let work = simulation.work();
-    format!("{name}: {} steps, {} rejected, {} node solves\n", work.steps, work.rejected, work.node_solves)
+    let coarse =
+        if work.coarse_solves > 0 { format!(", {} coarse", work.coarse_solves) } else { String::new() };
+    format!(
+        "{name}: {} steps, {} rejected, {} node solves{coarse}\n",
+        work.steps, work.rejected, work.node_solves
+    )
 }
 
 /// The cases that are small enough for a software GPU.
@@ -53,10 +58,15 @@ fn finer_grids_cost_few_more_solves() {
 
 #[test]
 fn patterns_take_the_recorded_steps() {
-    let mut spots = solve("examples/schnakenberg.toml", &["grid.cells=256", "time.end=0.5"], &cpu());
-    assert!(distance_from("schnakenberg_256", &mut spots) < 1e-4 && spots.work().node_solves <= 3000);
+    let [alone, led] = ["method.coarse_grid=false", "time.tolerance=1e-4"].map(|setting| {
+        let mut spots =
+            solve("examples/schnakenberg.toml", &["grid.cells=256", "time.end=0.5", setting], &cpu());
+        let solves = spots.work().node_solves + spots.work().coarse_solves;
+        assert!(distance_from("schnakenberg_256", &mut spots) < 1e-4 && solves <= 3000, "{setting}");
+        counts(&format!("Schnakenberg at 256², {setting}"), &spots)
+    });
     let spirals = solve("examples/fitzhugh_nagumo.toml", &[], &cpu());
-    insta::assert_snapshot!(counts("Schnakenberg at 256²", &spots) + &counts("FitzHugh-Nagumo", &spirals));
+    insta::assert_snapshot!(alone + &led + &counts("FitzHugh-Nagumo", &spirals));
 }
 
 fn check_tolerances(source: &str, overrides: &[&str], options: &Options) {
@@ -107,6 +117,18 @@ fn units_do_not_change_the_steps() {
         solve("tests/models/tiny_units.toml", &[&format!("parameters.amplitude={size}")], &cpu())
     });
     assert_eq!(small.work(), large.work());
+}
+
+#[test]
+fn rounding_beside_a_wall_does_not_shorten_the_steps() {
+    // The pattern is faint for a long time, so the tolerance is as near to rounding as it may be.
+    let overrides =
+        ["grid.cells=96", "boundary.all=no-flux", "time={ end = 0.1, tolerance = 1e-4 }", "output={}"];
+    let steps = |options: &Options| solve("examples/schnakenberg.toml", &overrides, options).work().steps;
+    for mut options in both() {
+        options.precision = Precision::F32;
+        assert!(steps(&options) <= 2 * steps(&cpu()));
+    }
 }
 
 #[test]

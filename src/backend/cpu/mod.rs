@@ -8,6 +8,7 @@ mod columns;
 mod coupling;
 mod elementary;
 mod formulas;
+mod growth;
 mod lines;
 mod machine;
 mod memory;
@@ -22,6 +23,7 @@ mod stencil;
 mod sums;
 mod task;
 mod threads;
+mod transfer;
 mod vector;
 mod walls;
 mod workspace;
@@ -42,13 +44,14 @@ use self::setup::Setup;
 use self::task::{Entries, Solves, Task};
 use self::threads::share;
 pub use self::threads::{pool, stay_awake};
+use self::transfer::Coarse;
 use self::vector::Real;
 use self::workspace::Workspaces;
 use super::{
     Backend, GridBackend, Implicit, Needs, Norms, Precision, Slot, Survey, Timing, Update, YARDSTICK,
     magnitude,
 };
-use crate::space::{Problem, REACTION};
+use crate::space::{Grid, Problem, REACTION};
 use crate::{Model, Result};
 
 /// Makes the backend with the widest vectors that `level` has, and names them.
@@ -81,7 +84,12 @@ pub fn new(
 
 /// About the bytes that the backend takes for `model`, apart from coefficients that vary.
 pub fn memory_needed(model: &Model, precision: Precision, needs: Needs) -> f64 {
-    let geometry = Geometry::new(&model.grid, model.species.len(), 64 / precision.bytes());
+    let on_coarse = |grid| memory_on(model, &grid, precision, needs.on_coarse_grid());
+    memory_on(model, &model.grid, precision, needs) + model.coarse_grid.map_or(0.0, on_coarse)
+}
+
+fn memory_on(model: &Model, grid: &Grid, precision: Precision, needs: Needs) -> f64 {
+    let geometry = Geometry::new(grid, model.species.len(), 64 / precision.bytes());
     let forcing = Formulas::forcing(&model.graph, &model.reactions(), geometry.species).len() * needs.times;
     let padding = geometry.pack
         * (geometry.stride() + rayon::current_num_threads() * geometry.pitch.max(geometry.rows));
@@ -98,6 +106,7 @@ struct Cpu<S: Simd, T: Real> {
     change: Memory<T>,
     moments: Moments<T>,
     workspaces: Workspaces<S, T>,
+    coarse: Option<Box<Coarse<S, T>>>,
     stiffness: f64,
     has_pinned_points: bool,
     /// Filled while a profile is taken.
@@ -118,6 +127,11 @@ impl<S: Simd, T: Real> Cpu<S, T> {
                 geometry.rows * geometry.pitch,
             )?,
             workspaces: Workspaces::new(&setup)?,
+            coarse: problem
+                .coarsening
+                .as_ref()
+                .map(|own| Coarse::new(simd, own, needs).map(Box::new))
+                .transpose()?,
             stiffness: magnitude(problem.stiffness()),
             has_pinned_points: problem.has_pinned_points(),
             timings: None,
@@ -125,12 +139,11 @@ impl<S: Simd, T: Real> Cpu<S, T> {
         })
     }
 
-    /// A field's values in order, without the padding.
-    fn values(&self, slot: Slot, species: usize) -> impl Iterator<Item = f64> + Clone {
+    /// A field's rows in order, without the padding.
+    fn rows(&self, slot: Slot, species: usize) -> impl Iterator<Item = &[T]> + Clone {
         let geometry = self.setup.geometry;
         let rows = self.slots.get(slot.0).chunks_exact(geometry.stride());
-        rows.flat_map(move |row| &row[species * geometry.pitch..][..geometry.columns])
-            .map(|&value| value.into())
+        rows.map(move |row| &row[species * geometry.pitch..][..geometry.columns])
     }
 
     fn row_pass(&mut self, update: &Update, entries: &Entries) {
@@ -252,12 +265,14 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
                 *size = size.max(vector::size(*simd, rows, state[start], floor));
             }
         });
+        let growth = self.coarse.as_mut().map_or(0.0, |coarse| std::mem::take(&mut coarse.growth.fastest));
         let zeros = vec![0.0; geometry.species];
-        let mut survey = Survey { sizes: zeros.clone(), changes: zeros, newton_failed: false };
+        let mut survey = Survey { sizes: zeros.clone(), changes: zeros, growth, newton_failed: false };
         let gather = |all: &mut [f64], own: &mut [f64]| {
             all.iter_mut().zip(own).for_each(|(all, own)| *all = all.max(std::mem::take(own)))
         };
-        for workspace in self.workspaces.all() {
+        let on_coarse = self.coarse.iter_mut().flat_map(|coarse| coarse.backend.workspaces.all());
+        for workspace in self.workspaces.all().chain(on_coarse) {
             gather(&mut survey.sizes, &mut workspace.sizes);
             gather(&mut survey.changes, &mut workspace.changes);
             survey.newton_failed |= std::mem::take(&mut workspace.newton_failed);
@@ -282,15 +297,33 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
 
     fn download(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>> {
         let mut field = Vec::with_capacity(self.setup.grid.size());
-        self.values(slot, species).for_each(|value| field.push(value));
+        self.rows(slot, species).for_each(|row| field.extend(row.iter().map(|&value| value.into())));
         Ok(field)
     }
 }
 
 impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
     fn distance(&mut self, states: [Slot; 2], species: usize) -> Result<Norms> {
-        let [a, b] = states.map(|slot| self.values(slot, species));
-        Ok(Norms::of(a.zip(b).map(|(a, b)| a - b), &self.setup.grid))
+        let [a, b] = states.map(|slot| self.rows(slot, species).flatten().map(|&value| value.into()));
+        Ok(Norms::of(a.zip(b).map(|(a, b): (f64, f64)| a - b), &self.setup.grid))
+    }
+
+    fn coarse(&mut self) -> Option<&mut dyn Backend> {
+        Some(&mut self.coarse.as_mut()?.backend)
+    }
+
+    fn restrict(&mut self, from: Slot, to: Slot) {
+        self.restrict_state(from, to);
+    }
+
+    fn prolong(&mut self, from: Slot, base: Slot, target: Slot) {
+        self.prolong_state(from, base, target);
+    }
+
+    fn watch_growth(&mut self, slot: Slot) {
+        if let Some(Coarse { backend, growth, .. }) = self.coarse.as_deref_mut() {
+            growth.watch(&backend.setup, backend.slots.get(slot.0));
+        }
     }
 
     fn points_on_threads(&self) -> usize {

@@ -18,7 +18,45 @@ pub const JOBS_PER_SUBMISSION: usize = 64;
 /// Offsets into a uniform buffer are multiples of 256 on every adapter.
 pub const JOB_BYTES: usize = size_of::<Job>().next_multiple_of(256);
 pub const STATUS_BYTES: usize = 256;
+const STORAGE: BufferUsages =
+    BufferUsages::STORAGE.union(BufferUsages::COPY_SRC).union(BufferUsages::COPY_DST);
 
+/// An open adapter. The grid and the coarse one share it, so that each can copy from the other
+/// and one readback serves both.
+#[derive(Clone)]
+pub struct Connection {
+    device: wgpu::Device,
+    queue: wgpu::Queue,
+    status: Buffer,
+    fault: Arc<OnceLock<String>>,
+}
+
+impl Connection {
+    pub fn open(adapter: &Adapter, precision: Precision) -> Result<Self> {
+        let descriptor = wgpu::DeviceDescriptor {
+            required_features: adapter::features(precision),
+            required_limits: adapter.limits.clone(),
+            ..Default::default()
+        };
+        let (device, queue) = pollster::block_on(adapter.inner.request_device(&descriptor))
+            .map_err(|cause| Error::run(format!("cannot open {}: {cause}", adapter.name)))?;
+        let fault = Arc::new(OnceLock::new());
+        let (on_error, on_loss) = (Arc::clone(&fault), Arc::clone(&fault));
+        device.on_uncaptured_error(Arc::new(move |error| drop(on_error.set(error.to_string()))));
+        device.set_device_lost_callback(move |reason, message| {
+            drop(on_loss.set(format!("the device was lost ({reason:?}) {message}")))
+        });
+        let status = device.create_buffer(&wgpu::BufferDescriptor {
+            label: None,
+            size: STATUS_BYTES as u64,
+            usage: STORAGE,
+            mapped_at_creation: false,
+        });
+        Ok(Self { device, queue, status, fault })
+    }
+}
+
+/// What one grid has on the device.
 pub struct Device {
     pub device: wgpu::Device,
     pub queue: wgpu::Queue,
@@ -38,26 +76,14 @@ pub struct Device {
 impl Device {
     /// `source` gives a kernel's WGSL for a number of pages and their length.
     pub fn new(
+        connection: &Connection,
         adapter: &Adapter,
         precision: Precision,
         length: usize,
         kernels: &[Kernel],
         source: impl Fn(Kernel, usize, usize) -> String,
     ) -> Result<Self> {
-        let descriptor = wgpu::DeviceDescriptor {
-            required_features: adapter::features(precision),
-            required_limits: adapter.limits.clone(),
-            ..Default::default()
-        };
-        let (device, queue) = pollster::block_on(adapter.inner.request_device(&descriptor))
-            .map_err(|cause| Error::run(format!("cannot open {}: {cause}", adapter.name)))?;
-        let fault = Arc::new(OnceLock::new());
-        let (on_error, on_loss) = (Arc::clone(&fault), Arc::clone(&fault));
-        device.on_uncaptured_error(Arc::new(move |error| drop(on_error.set(error.to_string()))));
-        device.set_device_lost_callback(move |reason, message| {
-            drop(on_loss.set(format!("the device was lost ({reason:?}) {message}")))
-        });
-
+        let Connection { device, queue, status, fault } = connection.clone();
         let (total, page_bytes) = (length * precision.bytes(), adapter.page_bytes() as usize);
         let scope = device.push_error_scope(ErrorFilter::OutOfMemory);
         let buffer = |size: usize, usage| {
@@ -70,13 +96,11 @@ impl Device {
             })
         };
         let uniform = BufferUsages::UNIFORM | BufferUsages::COPY_DST;
-        let storage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
         let (model, jobs) =
             (buffer(size_of::<Model>(), uniform), buffer(JOBS_PER_SUBMISSION * JOB_BYTES, uniform));
-        let status = buffer(STATUS_BYTES, storage);
         let pages: Vec<Buffer> = (0..total)
             .step_by(page_bytes)
-            .map(|start| buffer(page_bytes.min(total - start), storage))
+            .map(|start| buffer(page_bytes.min(total - start), STORAGE))
             .collect();
         let staging = [(); IN_FLIGHT].map(|()| {
             buffer(

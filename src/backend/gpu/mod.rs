@@ -10,15 +10,17 @@ mod source;
 mod stream;
 #[cfg(test)]
 mod tests;
+mod transfer;
 
 pub use self::adapter::{Adapter, NO_ADAPTER};
-use self::device::Device;
+use self::device::{Connection, Device};
 use self::factors::FactorStore;
 use self::plan::Plan;
 pub use self::plan::check_grid;
 use self::records::{GROUP, Job, LOOPS_CUT, NEWTON_FAILED, NONE, SMALL_GROUP, Term, real, size_from_key};
 use self::source::{Kernel, Sources};
 use self::stream::Stream;
+use self::transfer::Coarse;
 use super::recent::Recent;
 use super::{
     Backend, GridBackend, Implicit, Needs, Norms, Precision, Slot, Survey, Timing, Update, magnitude,
@@ -31,6 +33,7 @@ pub struct Gpu {
     stream: Stream,
     plan: Plan,
     factors: FactorStore,
+    coarse: Option<Box<Coarse>>,
     grid: Grid,
     species: u32,
     precision: Precision,
@@ -53,6 +56,24 @@ impl Gpu {
         needs: Needs,
         check_memory: impl Fn(f64) -> Result<()>,
     ) -> Result<Self> {
+        let connection = Connection::open(adapter, precision)?;
+        let open = |problem, needs| Self::on(&connection, adapter, problem, precision, needs, &check_memory);
+        let mut gpu = open(problem, needs)?;
+        if let Some(coarsening) = &problem.coarsening {
+            gpu.attach(open(&coarsening.problem, needs.on_coarse_grid())?, coarsening);
+        }
+        Ok(gpu)
+    }
+
+    /// The backend for one grid.
+    fn on(
+        connection: &Connection,
+        adapter: &Adapter,
+        problem: &Problem,
+        precision: Precision,
+        needs: Needs,
+        check_memory: impl Fn(f64) -> Result<()>,
+    ) -> Result<Self> {
         let sources = Sources::new(problem, precision)?;
         let plan = Plan::new(problem, needs, sources.signals.outputs.len(), precision, adapter)?;
         check_memory((plan.length * precision.bytes()) as f64)?;
@@ -64,15 +85,19 @@ impl Gpu {
                 problem.transports.iter().flatten().flatten().any(|transport| !transport.is_shared)
             }
             Kernel::Newton => needs.newton && operators[REACTION],
+            Kernel::Resample => problem.coarsening.is_some(),
+            Kernel::Growth => problem.growth.is_some(),
             _ => true,
         };
         let kernels: Vec<Kernel> = Kernel::ALL.into_iter().filter(is_used).collect();
-        let device = Device::new(adapter, precision, plan.length, &kernels, |kernel, pages, length| {
-            sources.kernel(kernel, pages, length)
-        })?;
+        let device =
+            Device::new(connection, adapter, precision, plan.length, &kernels, |kernel, pages, length| {
+                sources.kernel(kernel, pages, length)
+            })?;
         let mut gpu = Self {
             stream: Stream::new(device, precision, &plan.model),
             factors: FactorStore::new(problem, &plan),
+            coarse: None,
             grid: problem.grid,
             species: problem.species() as u32,
             stiffness: magnitude(problem.stiffness()),
@@ -250,6 +275,7 @@ impl Backend for Gpu {
     }
 
     fn survey(&mut self, slot: Slot, floor: f64) -> Result<Survey> {
+        self.coarse.iter_mut().for_each(|coarse| coarse.backend.stream.submit());
         self.on_points(
             Kernel::Commit,
             &Job {
@@ -260,7 +286,7 @@ impl Backend for Gpu {
             },
             self.species,
         );
-        let status = self.stream.take_status(1 + 2 * self.species as usize)?;
+        let status = self.stream.take_status(2 + 2 * self.species as usize)?;
         if status[0] & LOOPS_CUT != 0 {
             return Err(Error::run(
                 "the GPU driver cut a long loop short, as software drivers do on very long lines or very many species: use --backend cpu",
@@ -268,6 +294,7 @@ impl Backend for Gpu {
         }
         let mut sizes: Vec<f64> = status[1..].iter().map(|&key| size_from_key(key)).collect();
         Ok(Survey {
+            growth: sizes.pop().unwrap_or_default(),
             changes: sizes.split_off(self.species as usize),
             sizes,
             newton_failed: status[0] & NEWTON_FAILED != 0,
@@ -300,6 +327,26 @@ impl GridBackend for Gpu {
         let max = reduce(1.0)?[0];
         let squares = if max > 0.0 { reduce(max)?[1] } else { 0.0 };
         Ok(Norms { max, l2: max * (squares * self.grid.cell_size()).sqrt() })
+    }
+
+    fn coarse(&mut self) -> Option<&mut dyn Backend> {
+        Some(&mut self.coarse.as_mut()?.backend)
+    }
+
+    fn restrict(&mut self, from: Slot, to: Slot) {
+        self.restrict_state(from, to);
+    }
+
+    fn prolong(&mut self, from: Slot, base: Slot, target: Slot) {
+        self.prolong_state(from, base, target);
+    }
+
+    fn watch_growth(&mut self, slot: Slot) {
+        if let Some(Coarse { backend, .. }) = self.coarse.as_deref_mut() {
+            let job =
+                Job { source: backend.address(Some(slot)), report: 1 + 2 * self.species, ..Job::default() };
+            backend.on_points(Kernel::Growth, &job, 1);
+        }
     }
 
     fn profile(&mut self, work: &mut dyn FnMut(&mut dyn Backend), yardsticks: &[[Slot; 2]]) -> Vec<Timing> {

@@ -30,6 +30,10 @@ pub struct Plan {
     pub factors: Vec<[Option<Region>; 2]>,
     /// Room for the partial sums of norms.
     pub partials: u32,
+    /// Room for a coarse state on its way in or out.
+    pub mailbox: u32,
+    /// The taps of restriction and of prolongation, by axis, with an entry for each species.
+    pub taps: Option<[[Region; 2]; 2]>,
 }
 
 /// Equal entries, one after another.
@@ -149,9 +153,17 @@ impl Plan {
 
         let moments = region(needs.times, signals + 12 * problem.species() * model.wall_length as usize);
         let partials = region(1, 2 * (GROUP as usize + 1)).address(0);
+        let coarsening = problem.coarsening.as_ref();
+        let mailbox =
+            region(problem.species(), coarsening.map_or(0, |own| own.problem.grid.size())).address(0);
+        let taps = coarsening.map(|own| {
+            [&own.restriction, &own.prolongation].map(|taps| {
+                taps[0].each_ref().map(|own| region(taps.len(), own.starts.len() + own.weights.len()))
+            })
+        });
         let slots = region(needs.slots, state);
         check_length(end, precision, adapter)?;
-        Ok(Self { model, length: end, slots, moments, factors, partials })
+        Ok(Self { model, length: end, slots, moments, factors, partials, mailbox, taps })
     }
 
     /// The groups that give a thread to every point.

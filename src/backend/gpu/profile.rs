@@ -43,6 +43,7 @@ pub fn timing(model: &Model, species: usize, kernel: Kernel, job: &Job, time: Du
                 * [job.source, job.base, job.destination].iter().filter(|&&address| address != NONE).count(),
         ),
         Kernel::Newton => ("Newton", 3 * species),
+        Kernel::Resample | Kernel::Growth => ("coarse grid", 0),
         Kernel::Norms => ("norms", 2),
         Kernel::Walls | Kernel::Impose => ("walls", 0),
         Kernel::Axpy => (YARDSTICK, 3),

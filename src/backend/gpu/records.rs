@@ -52,7 +52,8 @@ records! {
         gamma: u64, axis: u32, operators: u32,
         source: u32, base: u32, destination: u32, report: u32,
         moment: u32, walls_from: u32, values_end: u32, differences_end: u32,
-        rates_end: u32, _padding: [u32; 3],
+        rates_end: u32, sources: u32, taps: u32, _padding: u32,
+        outputs: [u32; 2], _more_padding: [u32; 2],
         factors: [u32; 32],
         terms: [Term; 2 * MOST_TERMS],
     }
@@ -81,7 +82,7 @@ pub fn real(value: f64, precision: Precision) -> u64 {
     }
 }
 
-/// Undoes `size_key` in `shaders/commit.wgsl`.
+/// Undoes `size_key` in `shaders/size.wgsl`.
 pub fn size_from_key(key: u32) -> f64 {
     match key {
         0 => 0.0,

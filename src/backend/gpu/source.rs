@@ -15,12 +15,14 @@ pub enum Kernel {
     Commit,
     Impose,
     Newton,
+    Resample,
+    Growth,
     Norms,
     Axpy,
 }
 
 impl Kernel {
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 12] = [
         Self::Walls,
         Self::Residual,
         Self::Factor,
@@ -29,6 +31,8 @@ impl Kernel {
         Self::Commit,
         Self::Impose,
         Self::Newton,
+        Self::Resample,
+        Self::Growth,
         Self::Norms,
         Self::Axpy,
     ];
@@ -46,6 +50,7 @@ pub struct Sources {
     pub signals: Program,
     constants: String,
     reactions: String,
+    growth: String,
     walls: String,
 }
 
@@ -70,6 +75,9 @@ impl Sources {
                 body(&graph, outputs, kind, precision)?
             );
         }
+        // It multiplies constants of the model, so it can leave the range of `f32` where they do not.
+        let growth = body(&graph, &[problem.growth.unwrap_or(Expr::ZERO)], "real", precision)
+            .unwrap_or_else(|_| "return infinity();\n".into());
         let mut cases = String::new();
         for (side, outputs) in sides.iter().zip(walls.chunks(3)) {
             cases += &format!("case {side}u: {{\n{}}}\n", body(&graph, outputs, "vec3", precision)?);
@@ -78,6 +86,9 @@ impl Sources {
             precision,
             signals: graph.program(&signals),
             constants: constants(&problem.stencil, species, precision)?,
+            growth: format!(
+                "{reactions}fn growth(values: Species, position: vec2<real>) -> real {{\n{growth}}}\n"
+            ),
             reactions,
             walls: format!(
                 "fn wall_formulas(side: u32, {arguments}) -> vec3<real> {{\nswitch side {{\n{cases}default: {{ return vec3<real>(); }}\n}}\n}}\n"
@@ -96,8 +107,10 @@ impl Sources {
             Kernel::Factor => ("", shaders!("stencil", "line", "factor")),
             Kernel::Solve => ("", shaders!("stencil", "line", "solve")),
             Kernel::Transpose => ("", shaders!("tile", "transpose")),
-            Kernel::Commit => ("", shaders!("commit")),
+            Kernel::Commit => ("", shaders!("size", "commit")),
             Kernel::Impose => ("", shaders!("stencil", "impose")),
+            Kernel::Resample => ("", shaders!("resample")),
+            Kernel::Growth => (&*self.growth, shaders!("stencil", "functions", "coupling", "size", "growth")),
             Kernel::Norms => ("", shaders!("norms")),
             Kernel::Axpy => ("", shaders!("axpy")),
         };

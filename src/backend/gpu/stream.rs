@@ -157,6 +157,22 @@ impl Stream {
         Ok(values)
     }
 
+    /// Copies `count` reals at `from` in `other`'s memory to `to`, after the work of both so far and
+    /// before any that follows.
+    pub fn copy_from(&mut self, other: &mut Self, [from, to]: [u32; 2], count: usize) {
+        other.submit();
+        let (size, mut done) = (self.precision.bytes(), 0);
+        while done < count {
+            let (source, source_offset, run) = other.run_at(from as usize + done, count - done, usize::MAX);
+            let (page, offset, run) = self.run_at(to as usize + done, run, usize::MAX);
+            let (encoder, device) = self.encoder();
+            let (source, page) = (&other.device.pages[source], &device.pages[page]);
+            encoder.copy_buffer_to_buffer(source, source_offset, page, offset, (run * size) as u64);
+            done += run;
+        }
+        self.submit();
+    }
+
     /// Reads the first `words` of the status, and clears it.
     pub fn take_status(&mut self, words: usize) -> Result<Vec<u32>> {
         let (encoder, device) = self.encoder();
@@ -213,7 +229,7 @@ impl Stream {
         self.counts.finished = self.counts.submissions;
     }
 
-    fn submit(&mut self) {
+    pub fn submit(&mut self) {
         let Some(encoder) = self.encoder.take() else { return };
         let turn = self.counts.submissions % IN_FLIGHT;
         if let Some(earlier) = self.submitted[turn].take() {

@@ -10,7 +10,7 @@ use crate::backend::Rate;
 use crate::formula::Point;
 use crate::integrate::Integrator;
 use crate::simulation::integrator_for;
-use crate::testing::{Subject, adapter, distance, gpu_precisions, seeded, start};
+use crate::testing::{SMOOTH_WAVES, Subject, adapter, distance, gpu_precisions, seeded, start};
 use crate::{ErrorKind, Model};
 
 /// It needs every kernel: moving walls, a reaction, and coefficients that vary.
@@ -131,8 +131,29 @@ fn check_counts(overrides: &[&str]) {
     assert!(attempts > 3);
     assert!(after.dispatches - before.dispatches <= 10 * solves);
     assert_eq!(after.readbacks - before.readbacks, attempts);
-    assert_eq!(after.bytes_read - before.bytes_read, attempts * 4 * (1 + 2 * 2));
-    const { assert!(4 * (1 + 2 * crate::limits::SPECIES.most) <= 256) };
+    assert_eq!(after.bytes_read - before.bytes_read, attempts * 4 * (2 + 2 * 2));
+    const { assert!(4 * (2 + 2 * crate::limits::SPECIES.most) <= 256) };
+}
+
+#[test]
+fn on_two_grids_a_step_of_either_makes_one_small_readback() {
+    let model = Model::from_toml(SMOOTH_WAVES, &["time={ end = 0.5, tolerance = 1e-3 }"]).unwrap();
+    let (mut integrator, mut gpu) = open(&model, &adapter(), gpu_precisions()[0]).unwrap();
+    let created = |gpu: &Gpu| gpu.stream.device.device.get_internal_counters().hal.buffers.read();
+    let (before, created_before) = (gpu.stream.counts, created(&gpu));
+    while integrator.progress.time < model.end {
+        integrator.step_on_grids(&mut gpu, model.end).unwrap();
+    }
+    let (work, after, coarse) =
+        (integrator.progress.work, gpu.stream.counts, gpu.coarse.as_ref().unwrap().backend.stream.counts);
+    assert!(work.steps > 3 && work.node_solves <= 3 * work.steps && created(&gpu) == created_before);
+    assert_eq!(after.readbacks - before.readbacks, work.steps + work.rejected);
+    // A coarse step takes at least ten solves.
+    assert!(
+        coarse.readbacks <= work.coarse_solves / 10
+            && coarse.bytes_read == coarse.readbacks * 4 * (2 + 2 * 2)
+    );
+    assert!(after.dispatches + coarse.dispatches <= 10 * (work.node_solves + work.coarse_solves));
 }
 
 #[test]

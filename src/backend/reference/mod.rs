@@ -6,11 +6,12 @@ use ndarray::{Array2, Array3, ArrayView1, Axis, s};
 
 use self::elimination::solve_shifted;
 use super::{
-    Backend, Factorisation, GridBackend, Implicit, Newton, Norms, Rate, Slot, Survey, Update, magnitude, size,
+    Backend, Factorisation, GridBackend, Implicit, Needs, Newton, Norms, Rate, Slot, Survey, Update,
+    magnitude, size,
 };
 use crate::Result;
 use crate::formula::{Point, Program};
-use crate::space::{Problem, REACTION};
+use crate::space::{Problem, REACTION, Taps};
 
 /// Indexed by species, row and column.
 type State = Array3<f64>;
@@ -22,7 +23,9 @@ pub struct Reference {
     /// By species, axis and end: the wall's value, slope and bend.
     walls: Vec<[[Option<Program>; 2]; 2]>,
     slots: Vec<State>,
+    coarse: Option<Box<Self>>,
     changes: Vec<f64>,
+    growth: f64,
     newton_failed: bool,
 }
 
@@ -31,8 +34,18 @@ fn cell(axis: usize, line: usize, index: usize) -> [usize; 2] {
     if axis == 0 { [line, index] } else { [index, line] }
 }
 
+/// `state` on the other grid, by the `taps` of each species along x and y.
+fn resample(state: &State, taps: &[[Taps; 2]]) -> State {
+    let [columns, rows] = taps[0].each_ref().map(|own| own.starts.len());
+    State::from_shape_fn((taps.len(), rows, columns), |(species, row, column)| {
+        let [along_x, along_y] = &taps[species];
+        let in_row = |j| along_x.of(column).map(|(i, weight)| weight * state[[species, j, i]]).sum::<f64>();
+        along_y.of(row).map(|(j, weight)| weight * in_row(j)).sum()
+    })
+}
+
 impl Reference {
-    pub fn new(problem: Problem, slots: usize) -> Self {
+    pub fn new(problem: Problem, needs: Needs) -> Self {
         let (rows, columns) = problem.grid.shape();
         let wall = |species, axis, end| {
             problem.wall(species, axis, end).map(|wall| problem.graph.program(&wall.formulas()))
@@ -43,8 +56,11 @@ impl Reference {
             walls: (0..problem.species())
                 .map(|species| [0, 1].map(|axis| [0, 1].map(|end| wall(species, axis, end))))
                 .collect(),
-            slots: vec![State::zeros((problem.species(), rows, columns)); slots],
+            slots: vec![State::zeros((problem.species(), rows, columns)); needs.slots],
+            coarse: (problem.coarsening.as_ref())
+                .map(|own| Box::new(Self::new(own.problem.clone(), needs.on_coarse_grid()))),
             changes: vec![0.0; problem.species()],
+            growth: 0.0,
             newton_failed: false,
             problem,
         }
@@ -272,9 +288,14 @@ impl Backend for Reference {
     }
 
     fn survey(&mut self, slot: Slot, floor: f64) -> Result<Survey> {
+        if let Some(coarse) = &mut self.coarse {
+            let both = self.changes.iter_mut().zip(&mut coarse.changes);
+            both.for_each(|(own, other)| *own = own.max(std::mem::take(other)));
+        }
         Ok(Survey {
             sizes: self.slots[slot.0].outer_iter().map(|field| size(field.iter().copied(), floor)).collect(),
             changes: std::mem::replace(&mut self.changes, vec![0.0; self.problem.species()]),
+            growth: std::mem::take(&mut self.growth),
             newton_failed: std::mem::take(&mut self.newton_failed),
         })
     }
@@ -293,5 +314,31 @@ impl GridBackend for Reference {
     fn distance(&mut self, states: [Slot; 2], species: usize) -> Result<Norms> {
         let [a, b] = states.map(|slot| self.slots[slot.0].slice(s![species, .., ..]));
         Ok(Norms::of((&a - &b).iter().copied(), &self.problem.grid))
+    }
+
+    fn coarse(&mut self) -> Option<&mut dyn Backend> {
+        Some(self.coarse.as_deref_mut()?)
+    }
+
+    fn restrict(&mut self, from: Slot, to: Slot) {
+        if let Some((coarse, coarsening)) = self.coarse.as_mut().zip(self.problem.coarsening.as_ref()) {
+            coarse.slots[to.0] = resample(&self.slots[from.0], &coarsening.restriction);
+        }
+    }
+
+    fn watch_growth(&mut self, slot: Slot) {
+        let Some(coarse) = &self.coarse else { return };
+        let program = coarse.problem.graph.program(coarse.problem.growth.as_slice());
+        let rates = coarse.cells().flat_map(|at @ [row, column]| {
+            program.evaluate(coarse.point(at, 0.0, &coarse.slots[slot.0].slice(s![.., row, column]).to_vec()))
+        });
+        self.growth = self.growth.max(magnitude(rates));
+    }
+
+    fn prolong(&mut self, from: Slot, base: Slot, target: Slot) {
+        if let Some((coarse, coarsening)) = self.coarse.as_ref().zip(self.problem.coarsening.as_ref()) {
+            self.slots[target.0] =
+                resample(&coarse.slots[from.0], &coarsening.prolongation) + &self.slots[base.0];
+        }
     }
 }

@@ -80,7 +80,7 @@ impl Integrator<'_> {
     }
 
     /// The size that errors in `species` are measured against, or `None` while it has none.
-    fn scale(&self, species: usize) -> Option<f64> {
+    pub(super) fn scale(&self, species: usize) -> Option<f64> {
         let scale = self.progress.sizes[species]
             .max(DECAY_FLOOR * self.progress.peaks[species])
             .max(self.plan.scales[species]);
@@ -88,7 +88,7 @@ impl Integrator<'_> {
     }
 
     /// The species with the largest error for its scale, and that error.
-    fn worst_error(&self, survey: &Survey, step: Step) -> (usize, f64) {
+    pub(super) fn worst_error(&self, survey: &Survey, step: Step) -> (usize, f64) {
         let error = |species: usize| match self.scale(species) {
             _ if !survey.is_finite() => f64::INFINITY,
             None if step.length <= BIRTH_STEP * self.plan.span => 0.0,

@@ -1,8 +1,10 @@
 //! What fixed and adaptive steps share: the state's slots, and trying and keeping a step.
 
 mod adaptive;
+mod coarse;
 mod fixed;
 
+use self::coarse::Coarse;
 use super::control::{self, Stepping};
 use super::fault::{self, Cause, Failure, Tracer};
 use super::progress::{Plan, Progress};
@@ -20,10 +22,11 @@ pub struct Integrator<'a> {
     next: Slot,
     /// The starts of the last steps, the latest first, for a method that follows their trend.
     earlier: Vec<Slot>,
-    /// Never part of a state. It costs no memory on the CPU until a failure is traced.
+    /// Never part of a state. It costs no memory on the CPU until the coarse grid leads or a failure is traced.
     spare: Slot,
     /// For the two half steps that judge a method with no estimate of its own.
     halves: Option<[Slot; 2]>,
+    coarse: Option<Box<Coarse<'a>>>,
     /// The time and step count at which the run last made headway.
     headway: (f64, usize),
 }
@@ -51,6 +54,7 @@ impl<'a> Integrator<'a> {
             earlier,
             spare,
             halves,
+            coarse: None,
             headway: (0.0, 0),
         })
     }
@@ -62,7 +66,11 @@ impl<'a> Integrator<'a> {
 
     /// The slots that, with [`Progress`], decide how a run goes on: the solution, then earlier ones.
     pub fn kept(&self) -> Vec<Slot> {
-        [&[self.current], &self.earlier[..self.progress.last_lengths.len()]].concat()
+        self.kept_for(&self.progress)
+    }
+
+    fn kept_for(&self, progress: &Progress) -> Vec<Slot> {
+        [&[self.current], &self.earlier[..progress.last_lengths.len()]].concat()
     }
 
     /// Goes on from `progress`. The caller then fills the [`kept`](Self::kept) slots.
@@ -84,11 +92,20 @@ impl<'a> Integrator<'a> {
 
     /// Takes one step, which ends at `stop` or before it.
     pub fn step(&mut self, backend: &mut dyn Backend, stop: f64) -> Result<(), Failure> {
+        let (window, stop) = self.enter_window(backend, stop)?;
+        self.take(backend, window, stop)
+    }
+
+    /// The window that the next step lies in, and the time that it may not pass.
+    fn enter_window(&mut self, backend: &mut dyn Backend, stop: f64) -> Result<(Window, f64)> {
         let window = self.plan.timeline.window(self.progress.time);
         if window.has_just_opened {
             self.open_window(backend, window)?;
         }
-        let stop = if same_time(window.closes, stop) { stop } else { stop.min(window.closes) };
+        Ok((window, if same_time(window.closes, stop) { stop } else { stop.min(window.closes) }))
+    }
+
+    fn take(&mut self, backend: &mut dyn Backend, window: Window, stop: f64) -> Result<(), Failure> {
         match self.plan.stepping {
             Stepping::Fixed(length) => {
                 let step = self.step_of(window, control::fixed_step(self.progress.time, length, stop));
@@ -172,7 +189,7 @@ impl<'a> Integrator<'a> {
     /// The least share of its largest value that a species' size can be.
     fn floor(&self) -> f64 {
         let Stepping::Tolerance(tolerance) = self.plan.stepping else { return 1.0 };
-        (self.plan.precision.least_tolerance() / tolerance).max(self.plan.least_contrast)
+        (self.plan.rounding / tolerance).max(self.plan.least_contrast)
     }
 
     /// Takes a failed step again, slowly, to find where it went wrong.

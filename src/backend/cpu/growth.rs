@@ -1,0 +1,37 @@
+//! The fastest growth in a state. Only the coarse grid is asked, so one thread is enough.
+
+use fearless_simd::prelude::*;
+
+use super::Setup;
+use super::code::Code;
+use super::machine::Machine;
+use super::moments::Moment;
+use super::vector::{BLOCK, Real};
+use crate::backend::magnitude;
+use crate::formula::Expr;
+use crate::space::Problem;
+
+pub struct Growth<S: Simd, T: Real> {
+    machine: Machine<S, T>,
+    /// Since the last survey.
+    pub fastest: f64,
+}
+
+impl<S: Simd, T: Real> Growth<S, T> {
+    pub fn new(simd: S, problem: &Problem) -> Self {
+        let code = Code::new(&problem.graph.program(&[problem.growth.unwrap_or(Expr::ZERO)]));
+        Self { machine: Machine::new(simd, &code), fastest: 0.0 }
+    }
+
+    pub fn watch(&mut self, setup: &Setup<S, T>, state: &[T]) {
+        let (geometry, timeless) =
+            (&setup.geometry, Moment { signals: &[], walls: &Vec::new(), forcing: &[] });
+        for (row, block) in ndarray::indices((geometry.rows, geometry.pitch / geometry.block)) {
+            let column = block * geometry.block;
+            self.machine.run::<BLOCK>(&timeless.inputs(setup, state, row, column));
+            let values = self.machine.output(0).iter().flat_map(|vector| vector.as_slice());
+            let fastest = magnitude(values.take(geometry.columns - column).map(|&value| value.into()));
+            self.fastest = self.fastest.max(fastest);
+        }
+    }
+}
