@@ -232,8 +232,10 @@ const TWO_GRIDS: [&[&str]; 2] = [
 ];
 
 fn two_grid_model(overrides: &[&str]) -> Model {
-    let still =
-        ["species.w={ reaction = 'u - w', initial = 1, scale = 1 }", "species.v.reaction=9*(u - v) + v*(2 - v)*w"];
+    let still = [
+        "species.w={ reaction = 'u - w', initial = 1, scale = 1 }",
+        "species.v.reaction=9*(u - v) + v*(2 - v)*w",
+    ];
     Model::from_toml(SMOOTH_WAVES, &[&still, overrides].concat()).unwrap()
 }
 

@@ -2,73 +2,87 @@
 
 use ndarray::{ArrayViewMut2, Axis};
 
-use super::{Binary, Node, Point, Program};
+use super::{Binary, Node, Point, Program, Variable};
 
 /// Working on this many points at once spreads the cost of interpreting.
 const LANES: usize = 64;
 
 type Lanes = [f64; LANES];
 
+/// The directions in which a node's value can change.
+#[derive(Clone, Copy, Default)]
+struct Varies {
+    by_row: bool,
+    by_column: bool,
+}
+
 impl Program {
-    /// Fills `table` with the first output at `point(row, column)`. The results are those of
-    /// [`evaluate`](Self::evaluate).
+    /// Fills `table` with the first output at `point(row, column)`, as [`evaluate`](Self::evaluate) would.
     ///
-    /// Much of a formula usually depends on one coordinate alone. So a step is not taken again if its
-    /// operands are those of the row before, and is taken once if they are the same in all lanes.
-    pub fn fill<'a>(&self, mut table: ArrayViewMut2<f64>, point: impl Fn(usize, usize) -> Point<'a>) {
-        let (mut values, mut is_new) = (vec![[0.0; LANES]; self.nodes.len()], vec![true; self.nodes.len()]);
-        let last = table.ncols().saturating_sub(1);
+    /// The coordinate of `axis` must depend on the column alone, the other on the row alone, and time
+    /// on neither. Much of a formula is then computed once for a row or a column.
+    pub fn fill<'a>(
+        &self,
+        mut table: ArrayViewMut2<f64>,
+        axis: usize,
+        point: impl Fn(usize, usize) -> Point<'a>,
+    ) {
+        let (mut values, varies) = (vec![[0.0; LANES]; self.nodes.len()], self.variations(axis));
         for (mut strip, first) in table.axis_chunks_iter_mut(Axis(1), LANES).zip((0..).step_by(LANES)) {
             for (row, mut results) in strip.outer_iter_mut().enumerate() {
-                for (index, &node) in self.nodes.iter().enumerate() {
-                    let lanes: Lanes = match node {
-                        Node::Variable(variable) => {
-                            std::array::from_fn(|lane| point(row, last.min(first + lane)).value(variable))
-                        }
-                        _ if row > 0 && !node.operands().any(|operand| is_new[operand.0]) => {
-                            is_new[index] = false;
-                            continue;
-                        }
-                        _ => step(node, &values),
-                    };
-                    is_new[index] = !are_same(&lanes, &values[index]);
-                    values[index] = lanes;
+                for index in (0..self.nodes.len()).filter(|&index| row == 0 || varies[index].by_row) {
+                    let (earlier, later) = values.split_at_mut(index);
+                    let count = if varies[index].by_column { results.len() } else { 1 };
+                    let (lanes, rest) = later[0].split_at_mut(count);
+                    step(self.nodes[index], earlier, lanes, |lane| point(row, first + lane));
+                    rest.fill(lanes[0]);
                 }
-                results
-                    .iter_mut()
-                    .zip(&values[self.outputs[0].0])
-                    .for_each(|(result, &value)| *result = value);
+                let output = &values[self.outputs[0].0][..results.len()];
+                results.assign(&ndarray::aview1(output));
             }
         }
     }
+
+    fn variations(&self, axis: usize) -> Vec<Varies> {
+        let mut all: Vec<Varies> = Vec::with_capacity(self.nodes.len());
+        for &node in &self.nodes {
+            all.push(match node {
+                Node::Variable(Variable::Coordinate(own)) => {
+                    Varies { by_row: own != axis, by_column: own == axis }
+                }
+                Node::Variable(Variable::Time) => Varies::default(),
+                Node::Variable(_) => Varies { by_row: true, by_column: true },
+                _ => Varies {
+                    by_row: node.operands().any(|operand| all[operand.0].by_row),
+                    by_column: node.operands().any(|operand| all[operand.0].by_column),
+                },
+            });
+        }
+        all
+    }
 }
 
-/// The lanes of `node`, from the `values` of the nodes before it.
-fn step(node: Node, values: &[Lanes]) -> Lanes {
+/// Fills `lanes` with `node`, from the `values` of the nodes before it.
+fn step<'a>(node: Node, values: &[Lanes], lanes: &mut [f64], point: impl Fn(usize) -> Point<'a>) {
+    fn each(lanes: &mut [f64], value: impl Fn(usize) -> f64) {
+        lanes.iter_mut().zip(0..LANES).for_each(|(own, lane)| *own = value(lane));
+    }
     match node {
-        Node::Constant(bits) => [f64::from_bits(bits); LANES],
-        Node::Variable(_) => unreachable!("the caller reads variables"),
-        Node::Unary(op, a) => match &values[a.0] {
-            lanes if are_same(lanes, &[lanes[0]; LANES]) => [op.apply(lanes[0]); LANES],
-            lanes => lanes.map(|a| op.apply(a)),
-        },
+        Node::Constant(bits) => lanes.fill(f64::from_bits(bits)),
+        Node::Variable(variable) => each(lanes, |lane| point(lane).value(variable)),
+        Node::Unary(op, a) => each(lanes, |lane| op.apply(values[a.0][lane])),
         Node::Binary(op, a, b) => {
             let (a, b) = (&values[a.0], &values[b.0]);
             // The commonest operations get loops of their own, which the compiler turns into vectors.
             match op {
-                Binary::Add => std::array::from_fn(|lane| a[lane] + b[lane]),
-                Binary::Sub => std::array::from_fn(|lane| a[lane] - b[lane]),
-                Binary::Mul => std::array::from_fn(|lane| a[lane] * b[lane]),
-                _ => std::array::from_fn(|lane| op.apply(a[lane], b[lane])),
+                Binary::Add => each(lanes, |lane| a[lane] + b[lane]),
+                Binary::Sub => each(lanes, |lane| a[lane] - b[lane]),
+                Binary::Mul => each(lanes, |lane| a[lane] * b[lane]),
+                _ => each(lanes, |lane| op.apply(a[lane], b[lane])),
             }
         }
-        Node::Select(condition, yes, no) => std::array::from_fn(|lane| {
-            values[if values[condition.0][lane] != 0.0 { yes.0 } else { no.0 }][lane]
-        }),
+        Node::Select(condition, yes, no) => {
+            each(lanes, |lane| values[if values[condition.0][lane] != 0.0 { yes.0 } else { no.0 }][lane]);
+        }
     }
-}
-
-/// Bit for bit, so that the sign of a zero counts.
-fn are_same(a: &Lanes, b: &Lanes) -> bool {
-    bytemuck::bytes_of(a) == bytemuck::bytes_of(b)
 }

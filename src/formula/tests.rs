@@ -155,7 +155,7 @@ fn noise_has_the_moments_of_its_distribution() {
     {
         let mut samples = ndarray::Array2::zeros((1, 100_000));
         let point = |_, index| Point { number: index as u64, ..Point::default() };
-        program(text).fill(samples.view_mut(), point);
+        program(text).fill(samples.view_mut(), 0, point);
         assert!((samples.mean().unwrap() - mean).abs() < 0.02, "{text}");
         assert!((samples.var(0.0) / variance - 1.0).abs() < 0.02, "{text}");
     }
@@ -195,15 +195,15 @@ proptest! {
     }
 
     #[test]
-    fn filling_a_table_equals_evaluating_each_point(text in formulas(true), x_varies_by_row: bool) {
-        let program = program(&text);
+    fn filling_a_table_equals_evaluating_each_point(text in formulas(true), axis in 0..2_usize) {
+        let program = program(&format!("({text})*cos(y) + if(y < x, sin(x*y), y)"));
         let point = |row: usize, column: usize| {
-            let [by_row, by_column] = [[0.0, -0.0, 0.7, 0.7][row], 0.05 * column as f64];
-            let [x, time] = if x_varies_by_row { [by_row, by_column] } else { [by_column, by_row] };
-            Point { position: [x, 0.5], time, ..Point::default() }
+            let mut position = [0.05 * column as f64, [0.0, -0.0, 0.7, 0.7][row]];
+            position.rotate_left(axis);
+            Point { position, time: 0.3, ..Point::default() }
         };
         let mut table = ndarray::Array2::zeros((4, 70));
-        program.fill(table.view_mut(), point);
+        program.fill(table.view_mut(), axis, point);
         for ((row, column), value) in table.indexed_iter() {
             let expected = program.evaluate(point(row, column))[0];
             prop_assert!(value.to_bits() == expected.to_bits() || value.is_nan() && expected.is_nan());

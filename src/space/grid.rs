@@ -8,6 +8,9 @@ use crate::formula::{Point, Program};
 use crate::text::significant;
 use crate::{Error, Result};
 
+/// A thread samples this many lines at once, and computes what they share only once.
+pub(super) const BAND: usize = 32;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Axis {
     pub ends: [f64; 2],
@@ -89,13 +92,16 @@ impl Grid {
 
     /// A formula of x, y, t and noise at every point.
     pub fn sample(&self, program: &Program, time: f64) -> Array2<f64> {
-        let columns = self.axes[0].points();
-        sample(program, self.shape(), |row, column| Point {
-            position: [self.axes[0].point(column), self.axes[1].point(row)],
-            time,
-            species: &[],
-            number: (row * columns + column) as u64,
-        })
+        let ([x, y], mut table) = (self.axes, Array2::zeros(self.shape()));
+        let bands = table.axis_chunks_iter_mut(ndarray::Axis(0), BAND).into_par_iter().enumerate();
+        bands.for_each(|(band, values)| {
+            program.fill(values, 0, |row, column| {
+                let row = band * BAND + row;
+                let number = (row * x.points() + column) as u64;
+                Point { position: [x.point(column), y.point(row)], time, species: &[], number }
+            });
+        });
+        table
     }
 
     pub fn require_finite(&self, field: &Array2<f64>, what: &str, place: &Place) -> Result<()> {
@@ -128,18 +134,4 @@ impl Grid {
         };
         rows.map(at).as_flattened().iter().sum()
     }
-}
-
-/// A table of `program` at `point(row, column)`.
-pub(super) fn sample(
-    program: &Program,
-    shape: (usize, usize),
-    point: impl Fn(usize, usize) -> Point<'static> + Sync,
-) -> Array2<f64> {
-    // Within a band, what depends on the column alone is computed once.
-    const BAND: usize = 32;
-    let mut table = Array2::zeros(shape);
-    let bands = table.axis_chunks_iter_mut(ndarray::Axis(0), BAND).into_par_iter().enumerate();
-    bands.for_each(|(band, values)| program.fill(values, |row, column| point(band * BAND + row, column)));
-    table
 }

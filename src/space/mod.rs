@@ -2,6 +2,7 @@
 
 pub mod band;
 mod coarsening;
+mod coefficients;
 mod grid;
 mod growth;
 mod problem;

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use fearless_simd::prelude::*;
+use rayon::prelude::*;
 
 use super::memory::Memory;
 use super::prefetch;
@@ -63,13 +64,14 @@ impl<T: Real> LineSolver<T> {
                 return Ok(None);
             }
             let mut packed = Memory::new(lines.next_multiple_of(pack) * layout.points)?;
-            for line in 0..lines {
-                let places =
-                    packed[line / pack * pack * layout.points + line % pack..].iter_mut().step_by(pack);
-                places
-                    .zip(table.row(line.min(table.nrows() - 1)))
-                    .for_each(|(place, &value)| *place = T::from_f64(value));
-            }
+            packed.par_chunks_mut(pack * layout.points).enumerate().for_each(|(number, packed)| {
+                for (lane, line) in (number * pack..lines).take(pack).enumerate() {
+                    let places = packed[lane..].iter_mut().step_by(pack);
+                    places
+                        .zip(table.row(line.min(table.nrows() - 1)))
+                        .for_each(|(place, &value)| *place = T::from_f64(value));
+                }
+            });
             Ok(Some(packed))
         });
         Ok(Some(Self {

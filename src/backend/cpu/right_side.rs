@@ -92,7 +92,7 @@ impl<S: Simd, T: Real> RightSide<'_, S, T> {
 
     fn add_one_sided_rates(&self, ring: &Ring<T>, values: &mut [T]) {
         let Self { setup, task, species, row } = *self;
-        for axis in (0..2).filter(|&axis| self.moves(axis)) {
+        for axis in (0..2).filter(|&axis| self.moves(axis) && (axis == 0 || self.is_beside_wall())) {
             let source = |end: usize, line: usize, column: usize| -> f64 {
                 let at = setup.geometry.offset(row, species) + column;
                 let each = task.rates.iter().map(|rate| {

@@ -85,8 +85,11 @@ impl Walls {
                 for (program, values) in side.formulas.iter().zip(&mut data[species][axis][end]) {
                     values.resize(across.points(), 0.0);
                     // The coordinate across the wall is already a constant in its formulas.
-                    program.fill(ndarray::aview_mut1(values).insert_axis(ndarray::Axis(0)), |_, line| {
-                        Point { position: [across.point(line); 2], time, ..Point::default() }
+                    let table = ndarray::aview_mut1(values).insert_axis(ndarray::Axis(0));
+                    program.fill(table, 1 - axis, |_, line| Point {
+                        position: [across.point(line); 2],
+                        time,
+                        ..Point::default()
                     });
                 }
             }
