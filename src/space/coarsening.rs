@@ -33,7 +33,9 @@ impl Grid {
                 |&ratio: &usize| axis.cells.is_multiple_of(ratio) && axis.cells / ratio >= FEWEST_CELLS;
             RATIOS.into_iter().find(fits).map(|ratio| Axis { cells: axis.cells / ratio, ..axis })
         });
-        Some(Self { axes: [x?, y?], ..*self })
+        // One-sided rows would read the mirrored transfers as a flux through the wall.
+        let order = if self.axes.iter().all(|axis| axis.periodic) { self.order } else { 2 };
+        Some(Self { axes: [x?, y?], order, ..*self })
     }
 }
 

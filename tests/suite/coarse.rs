@@ -59,6 +59,21 @@ fn the_error_follows_the_tolerance_at_every_kind_of_side() {
 }
 
 #[test]
+fn no_error_gathers_by_a_wall_that_the_medium_slopes_towards() {
+    for order in ["grid.order=4", "grid.order=6"] {
+        let case = [order, "grid.cells=[240, 160]", "definitions.medium=1 + 0.7*sin(2*pi*x)*cos(pi*y)"];
+        let converged =
+            values(&mut solve(WAVES, &[&case[..], &["time.tolerance=1e-6", ALONE]].concat(), &cpu()));
+        let mut both = with_and_without(WAVES, &[&case[..], &["time.tolerance=1e-4"]].concat(), &cpu());
+        let [led, alone] = both.each_mut().map(|own| distance(&values(own), &converged));
+        assert!(
+            led < 2.0 * alone && was_led_throughout(both[0].work()),
+            "{order}: {led:e} against {alone:e}"
+        );
+    }
+}
+
+#[test]
 fn both_backends_are_led_to_an_exact_solution_in_both_precisions() {
     let overrides = ["time={ end = 3, tolerance = 1e-3 }", "output={}"];
     for (mut options, precision) in
