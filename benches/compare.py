@@ -5,6 +5,7 @@ it is the error in time alone. Arguments, if any, pick the cases whose names hol
 """
 
 import math
+import statistics
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ from cases import CASES, Case
 from solver import RESULTS, Field, cost_at, distance, run, table
 
 TARGETS = [1e-2, 1e-4, 1e-6]
+SHORT = 3
 
 
 @dataclass
@@ -37,6 +39,13 @@ class Series:
         return f"miss (over {self.projected:.0f})" if self.projected and not self.points else "miss"
 
 
+def timed(attempt: peers.Attempt, setting: float) -> tuple[float, Field]:
+    """A short run is at the mercy of the machine's other work, so it gets the median of five."""
+    seconds, result = attempt(setting)
+    repeats = [attempt(setting)[0] for _ in range(4 if seconds < SHORT else 0)]
+    return statistics.median([seconds, *repeats]), result
+
+
 def ladder(
     name: str, attempt: peers.Attempt, settings: Sequence[float], goal: float, order: int | None = None
 ) -> Series:
@@ -48,7 +57,7 @@ def ladder(
     series, runs = Series(name), []
     for setting in settings:
         try:
-            seconds, result = attempt(setting)
+            seconds, result = timed(attempt, setting)
         except peers.OverCap as over:
             series.projected = over.args[0]
             break
@@ -70,16 +79,17 @@ def doubling(start: float, count: int = 9) -> list[float]:
 
 
 def contenders(case: Case) -> Iterator[Series]:
-    def ours(tolerance: float) -> tuple[float, Field]:
-        settings = (*case.settings(), f"time.tolerance={tolerance}")
-        # A short run is at the mercy of the machine's other work, so it gets three tries.
-        tries = [run(case.model, *settings)]
-        tries += [run(case.model, *settings) for _ in range(2 if tries[0].seconds < 2 else 0)]
-        return min(result.seconds for result in tries), tries[0].field
+    def ours(*settings: str) -> peers.Attempt:
+        def attempt(tolerance: float) -> tuple[float, Field]:
+            result = run(case.model, *case.settings(), *settings, f"time.tolerance={tolerance}")
+            return result.seconds, result.field
+
+        return attempt
 
     goal = case.goal
     tolerances = [10.0**-exponent for exponent in range(2, 11)]
-    yield ladder("idcos", ours, tolerances, goal)
+    yield ladder("idcos", ours(), tolerances, goal)
+    yield ladder("idcos, no coarse grid", ours("method.coarse_grid=false"), tolerances, goal)
 
     if not case.has_walls:
         fixed = doubling(case.fewest_steps)
@@ -91,7 +101,8 @@ def contenders(case: Case) -> Iterator[Series]:
                 spectral.converged[:: case.coarsening, :: case.coarsening],
                 peers.etdrk4(case, case.coarsening),
             )
-            points = [(distance(result, target), seconds) for seconds, result in map(coarse, fixed[:6])]
+            runs = [timed(coarse, steps) for steps in fixed[:6]]
+            points = [(distance(result, target), seconds) for seconds, result in runs]
             yield Series(f"Exponax on {case.cells // case.coarsening}²", points)
 
     def stable_steps(reach: float) -> float:
