@@ -89,11 +89,12 @@ fn check(subjects: &[(&str, Subject, Precision)], text: &str, overrides: &[&str]
 }
 
 fn check_every_scheme_and_boundary(order: usize) {
-    let order = format!("grid.order={order}");
+    let setting = format!("grid.order={order}");
     for (row, boundary) in BOUNDARIES.iter().enumerate() {
-        for (column, method) in METHODS.iter().enumerate() {
-            let cells = ["grid.cells=[97, 31]", "grid.cells=[31, 97]"][(row + column) % 2];
-            check(&fast_backends(), SPECIES, &[&[&order, cells][..], boundary, method].concat());
+        // Methods on one grid share their shaders, and compiling those is most of the time here.
+        let cells = ["grid.cells=[97, 31]", "grid.cells=[31, 97]"][(row + order / 2) % 2];
+        for method in METHODS {
+            check(&fast_backends(), SPECIES, &[&[&setting, cells][..], boundary, method].concat());
         }
     }
 }
