@@ -72,22 +72,29 @@ fn host_memory(model: &Model) -> f64 {
     (3 + 8 * varying.count()) as f64 * 8.0 * model.grid.size() as f64
 }
 
-/// Says that a grid may fit. It holds the adapter if one was looked for, as that is slow.
-pub struct Room(Option<Adapter>);
+/// A choice of backend on which a grid may fit. It holds the adapter if one was looked for, as that is slow.
+pub enum Room {
+    Auto(Option<Adapter>),
+    Gpu(Adapter),
+    Cpu,
+    Reference,
+}
 
 /// Refuses a grid that cannot fit, before anything is sampled or allocated.
 pub fn require_room(model: &Model, options: &Options, needs: Needs) -> Result<Room> {
     let fields = needs.slots * model.species.len();
-    let on_cpu = || require_memory(memory_needed(model, options.precision, needs)).map(|()| Room(None));
+    let on_cpu = |room| require_memory(memory_needed(model, options.precision, needs)).map(|()| room);
     let on_gpu = |adapter: Adapter| {
         gpu::check_grid(&model.grid, fields, options.precision, &adapter)?;
-        require_memory(host_memory(model)).map(|()| Room(Some(adapter)))
+        require_memory(host_memory(model)).map(|()| adapter)
     };
     match options.backend {
-        BackendChoice::Cpu | BackendChoice::Reference => on_cpu(),
-        BackendChoice::Gpu => on_gpu(any_adapter(options.precision)?),
-        BackendChoice::Auto => on_cpu().or_else(|error| {
-            hardware_adapter(options.precision).ok().and_then(|gpu| on_gpu(gpu).ok()).ok_or(error)
+        BackendChoice::Cpu => on_cpu(Room::Cpu),
+        BackendChoice::Reference => on_cpu(Room::Reference),
+        BackendChoice::Gpu => on_gpu(any_adapter(options.precision)?).map(Room::Gpu),
+        BackendChoice::Auto => on_cpu(Room::Auto(None)).or_else(|error| {
+            let adapter = hardware_adapter(options.precision).ok().and_then(|gpu| on_gpu(gpu).ok());
+            adapter.map(|adapter| Room::Auto(Some(adapter))).ok_or(error)
         }),
     }
 }
@@ -110,11 +117,10 @@ fn require_memory(needed: f64) -> Result<()> {
 pub fn open(
     model: &Model,
     problem: Problem,
-    options: &Options,
+    precision: Precision,
     needs: Needs,
-    Room(found): Room,
+    room: Room,
 ) -> Result<Opened> {
-    let precision = options.precision;
     let hardware =
         |backend, adapter, detail, reason| Hardware { backend, adapter, precision, detail, reason };
     let on_gpu = |adapter: Adapter| -> Result<Opened> {
@@ -137,17 +143,17 @@ pub fn open(
             ),
         ))
     };
-    match options.backend {
-        BackendChoice::Cpu => on_cpu(None),
-        BackendChoice::Gpu => on_gpu(found.map_or_else(|| any_adapter(precision), Ok)?),
-        BackendChoice::Auto => found
+    match room {
+        Room::Cpu => on_cpu(None),
+        Room::Gpu(adapter) => on_gpu(adapter),
+        Room::Auto(found) => found
             .map_or_else(|| hardware_adapter(precision), Ok)
             .and_then(|adapter| on_gpu(adapter).map_err(|error| error.to_string()))
             .or_else(|reason| on_cpu(Some(reason))),
-        BackendChoice::Reference if precision != Precision::F64 => {
+        Room::Reference if precision != Precision::F64 => {
             Err(Error::input("the reference backend has only f64"))
         }
-        BackendChoice::Reference => Ok((
+        Room::Reference => Ok((
             Box::new(Reference::new(problem, needs)),
             hardware("reference", None, "plain code".into(), None),
         )),

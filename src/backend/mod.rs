@@ -213,7 +213,7 @@ pub trait GridBackend: Backend + Send {
     /// Interpolates the coarse state `from`, and puts its sum with `base` into another slot, `target`.
     fn prolong(&mut self, from: Slot, base: Slot, target: Slot);
 
-    /// Counts the [growth](crate::space::Problem::growth) in a coarse `slot` towards this grid's next survey.
+    /// Counts the [growth](crate::space::Coarsening::growth) in a coarse `slot` towards this grid's next survey.
     fn watch_growth(&mut self, slot: Slot);
 
     /// How many values the pool's threads share in a pass, which says how many to keep awake.

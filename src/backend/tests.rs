@@ -2,9 +2,12 @@
 
 use fearless_simd::Level;
 
+use super::gpu::Gpu;
 use super::{Precision, Slot};
+use crate::simulation::integrator_for;
+use crate::space::Problem;
 use crate::testing::{SMOOTH_WAVES, Subject, distance, gpu_precisions};
-use crate::{Model, Scheme};
+use crate::{Error, Model, Scheme};
 
 /// The stated bounds, relative to the largest value.
 fn bound(model: &Model, precision: Precision) -> f64 {
@@ -221,7 +224,7 @@ fn backends_agree_on_adaptive_steps() {
     check(&doubles, SPECIES, &following_a_trend);
 }
 
-/// Every way that a species can meet a wall, and every ratio between the grids.
+/// Every way that a species can meet a wall, on grids that share many points with the coarse one or few.
 const TWO_GRIDS: [&[&str]; 2] = [
     &["grid.cells=[160, 123]", "grid.order=2", "boundary.all=periodic"],
     &[
@@ -255,9 +258,6 @@ fn backends_agree_on_transfers_and_growth() {
         }
         parts
     };
-    let mut subjects = fast_backends();
-    subjects.extend(narrower_vectors());
-    subjects.push(("paged gpu", small_pages(), gpu_precisions()[0]));
     for overrides in TWO_GRIDS {
         let rough = ["u", "v", "w"].map(|name| format!("species.{name}.initial=uniform()"));
         let growing = "species.u.reaction=u*(2 - v) + x*y";
@@ -266,7 +266,8 @@ fn backends_agree_on_transfers_and_growth() {
         );
         let expected = outcome(&Subject::Reference, &model, Precision::F64);
         assert!((1.0..9.0).contains(&expected[0][0]));
-        for (name, subject, precision) in &subjects {
+        let paged = ("paged gpu", small_pages(&model), gpu_precisions()[0]);
+        for (name, subject, precision) in &[fast_backends(), narrower_vectors(), vec![paged]].concat() {
             for (part, found) in outcome(subject, &model, *precision).iter().enumerate() {
                 // A survey on the GPU keeps 21 bits.
                 let bound = if part == 0 { 2e-6 } else { 20.0 * precision.epsilon() };
@@ -278,18 +279,30 @@ fn backends_agree_on_transfers_and_growth() {
 
 #[test]
 fn backends_agree_on_steps_that_the_coarse_grid_leads() {
-    let model = two_grid_model(
-        &[TWO_GRIDS[0], &["time={ end = 0.02, tolerance = 1e-2 }", "species.v.reaction=9*u"]].concat(),
-    );
-    let (expected, work) = Subject::Reference.run(&model, Precision::F64);
-    assert!(work.steps > 1 && work.node_solves <= 3 * work.steps, "{work:?}");
-    for (name, subject, precision) in fast_backends() {
-        let (found, own) = subject.run(&model, precision);
-        let error = distance(&found, &expected);
-        assert!(
-            own == work && error <= bound(&model, precision),
-            "{name} in {precision}: {error:e}, {own:?}"
-        );
+    let briefly =
+        ["time={ end = 0.02, tolerance = 1e-2 }", "species.v.reaction=9*u", "grid.cells=[160, 123]"];
+    let cases = [
+        (
+            "boundary={ x = 'periodic', bottom = 'no-flux', top = { derivative = 'sin(2*pi*x)/99' } }",
+            fast_backends(),
+        ),
+        (
+            "boundary={ left = { derivative = '1/99' }, right = 'no-flux', y = 'periodic' }",
+            narrower_vectors(),
+        ),
+    ];
+    for (boundary, subjects) in cases {
+        let model = two_grid_model(&[&briefly[..], &[boundary]].concat());
+        let (expected, work) = Subject::Reference.run(&model, Precision::F64);
+        assert!(work.steps > 1 && work.node_solves <= 3 * work.steps, "{work:?}");
+        for (name, subject, precision) in subjects {
+            let (found, own) = subject.run(&model, precision);
+            let error = distance(&found, &expected);
+            assert!(
+                own == work && error <= bound(&model, precision),
+                "{name} in {precision}: {error:e}, {own:?}"
+            );
+        }
     }
 }
 
@@ -312,17 +325,25 @@ fn narrower_vectors_agree() {
     }
 }
 
-/// Its buffers are so small that the models here need several.
-fn small_pages() -> Subject {
-    Subject::gpu(|adapter| {
-        adapter.wants_many_threads = false;
-        adapter.limits.max_storage_buffer_binding_size = 1 << 21;
-    })
-}
-
 #[test]
 fn the_gpu_agrees_with_whole_lines_and_across_small_pages() {
     for boundary in [BOUNDARIES[0], BOUNDARIES[3]] {
-        check(&[("gpu", small_pages(), gpu_precisions()[0])], SPECIES, boundary);
+        let paged = small_pages(&Model::from_toml(SPECIES, boundary).unwrap());
+        check(&[("gpu", paged, gpu_precisions()[0])], SPECIES, boundary);
     }
+}
+
+/// A GPU whose buffers are so small that `model` needs three or four.
+fn small_pages(model: &Model) -> Subject {
+    Subject::gpu(|adapter| {
+        adapter.wants_many_threads = false;
+        let (problem, precision) = (Problem::new(model, &mut Vec::new()).unwrap(), gpu_precisions()[0]);
+        let (needs, mut needed) = (integrator_for(model, precision).unwrap().1, 0);
+        let refuse = |bytes| {
+            needed = bytes as u64;
+            Err(Error::input("only its size is wanted"))
+        };
+        assert!(Gpu::new(adapter, &problem, precision, needs, refuse).is_err());
+        adapter.limits.max_storage_buffer_binding_size = needed.next_power_of_two() / 4;
+    })
 }

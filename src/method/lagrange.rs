@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 /// Gauss-Legendre points and weights on [0, 1], exact to degree 17.
-static GAUSS: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| {
+pub static GAUSS: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| {
     let weighted = |point: f64| (point, 4.0 * point * (1.0 - point) / (9.0 * legendre(8, point)).powi(2));
     roots(|point| legendre(9, point)).into_iter().map(weighted).collect()
 });

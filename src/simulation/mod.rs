@@ -67,7 +67,7 @@ impl Simulation {
         let (backend, hardware) = pool.install(|| -> Result<_> {
             let room = backend::require_room(model, options, needs)?;
             let problem = discretise(model, &mut integrator.plan, &mut warnings)?;
-            let (mut backend, hardware) = backend::open(model, problem, options, needs, room)?;
+            let (mut backend, hardware) = backend::open(model, problem, options.precision, needs, room)?;
             if let Some(checkpoint) = checkpoint {
                 restore(model, checkpoint, &mut integrator, &mut *backend)?;
             } else {

@@ -5,15 +5,19 @@ use std::f64::consts::PI;
 use ndarray::s;
 
 use super::growth::growth;
-use super::taps::{Mirror, Taps};
+use super::taps::{Mirror, Taps, Transfer};
 use super::{Axis, Grid, Problem};
 use crate::Model;
+use crate::formula::{Expr, Program};
 
-/// The fine cells in a coarse one, in order of preference. Two would save too little, and more than
-/// five would hold too few solutions.
-const RATIOS: [usize; 3] = [4, 5, 3];
+/// The fine cells in a coarse one. Fewer would save little, and more would hold few solutions.
+const RATIO: usize = 4;
+const LEAST_RATIO: usize = 3;
 /// A grid with fewer cells along an axis would hold hardly any solution.
 const FEWEST_CELLS: usize = 40;
+/// Backends work on lines in groups of this many, so all but the smallest coarse grids fill their last.
+const GROUP: usize = 16;
+const FEWEST_GROUPS: usize = 4;
 
 #[derive(Clone, Debug)]
 pub struct Coarsening {
@@ -23,15 +27,19 @@ pub struct Coarsening {
     pub prolongation: Vec<[Taps; 2]>,
     /// Diffusion damps every mode that the coarse grid cannot hold at least this fast.
     pub rough_rate: f64,
+    /// How fast the reaction amplifies errors, or infinity where the coarse grid is too coarse to tell.
+    pub growth: Expr,
 }
 
 impl Grid {
-    /// A grid on every few points of this one, if its cells allow that.
+    /// A grid with about a quarter of the cells along each axis, if this one has enough.
     pub fn coarser(&self) -> Option<Self> {
         let [x, y] = self.axes.map(|axis| {
-            let fits =
-                |&ratio: &usize| axis.cells.is_multiple_of(ratio) && axis.cells / ratio >= FEWEST_CELLS;
-            RATIOS.into_iter().find(fits).map(|ratio| Axis { cells: axis.cells / ratio, ..axis })
+            let (mut cells, walls) = ((axis.cells / RATIO).max(FEWEST_CELLS), axis.points() - axis.cells);
+            if cells >= FEWEST_GROUPS * GROUP {
+                cells = cells.next_multiple_of(GROUP) - walls;
+            }
+            (axis.cells >= LEAST_RATIO * cells).then_some(Axis { cells, ..axis })
         });
         // One-sided rows would read the mirrored transfers as a flux through the wall.
         let order = if self.axes.iter().all(|axis| axis.periodic) { self.order } else { 2 };
@@ -44,25 +52,27 @@ impl Coarsening {
     pub fn new(model: &Model, fine: &Problem, grid: Grid) -> Option<Self> {
         // The coarse grid's faults do not reach the result, so its warnings would only mislead.
         let mut problem = Problem::on(model, grid, &mut Vec::new()).ok()?;
-        let taps = |make: fn(Axis, Axis, [Mirror; 2]) -> Taps| {
-            let along = |species, axis| {
-                make(
-                    fine.grid.axes[axis],
-                    grid.axes[axis],
-                    [0, 1].map(|end| mirror(fine, species, axis, end)),
-                )
+        problem.widen();
+        let transfers = [0, 1].map(|axis| Transfer::both(fine.grid.axes[axis], grid.axes[axis]));
+        let [restriction, prolongation] = [0, 1].map(|way| {
+            let along = |species, axis: usize| {
+                transfers[axis][way].taps([0, 1].map(|end| mirror(fine, species, axis, end)))
             };
             (0..fine.species()).map(|species| [along(species, 0), along(species, 1)]).collect()
-        };
+        });
         let rough_rates: Vec<f64> =
             (0..fine.species()).map(|species| rough_rate(fine, &grid, species)).collect();
-        problem.growth = Some(growth(&mut problem.graph, &problem.jacobian, &rough_rates));
         Some(Self {
+            growth: growth(&mut problem.graph, &problem.jacobian, &rough_rates),
             problem,
-            restriction: taps(Taps::restriction),
-            prolongation: taps(Taps::prolongation),
+            restriction,
+            prolongation,
             rough_rate: rough_rates.into_iter().fold(f64::INFINITY, f64::min),
         })
+    }
+
+    pub fn growth_program(&self) -> Program {
+        self.problem.graph.program(&[self.growth])
     }
 }
 

@@ -5,12 +5,14 @@ mod coarsening;
 mod coefficients;
 mod grid;
 mod growth;
+mod overlaps;
 mod problem;
 mod roughness;
 mod stencil;
 mod taps;
 mod transport;
 mod wall;
+mod widening;
 
 pub use coarsening::Coarsening;
 pub use grid::{Axis, Grid};

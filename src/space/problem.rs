@@ -20,9 +20,6 @@ pub struct Problem {
     pub transports: Vec<[Option<Transport>; 2]>,
     /// For a model whose steps a coarse grid may lead.
     pub coarsening: Option<Box<Coarsening>>,
-    /// On that coarse grid: how fast the reaction amplifies errors, or infinity where the grid is too
-    /// coarse to tell.
-    pub growth: Option<Expr>,
 }
 
 impl Problem {
@@ -49,7 +46,7 @@ impl Problem {
         let jacobian = entries
             .map(|(rate, species)| graph.finite_derivative(rate, Variable::Species(species)))
             .collect();
-        Ok(Self { grid, stencil, graph, reactions, jacobian, transports, coarsening: None, growth: None })
+        Ok(Self { grid, stencil, graph, reactions, jacobian, transports, coarsening: None })
     }
 
     pub fn species(&self) -> usize {

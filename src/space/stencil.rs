@@ -1,4 +1,4 @@
-//! Difference weights on a unit grid: central, and one-sided near a wall.
+//! Difference weights on a unit grid: central, and one-sided or mirrored near a wall.
 
 use crate::method::lagrange;
 
@@ -13,36 +13,48 @@ pub struct Stencil {
     pub near_wall: Vec<Vec<[f64; 2]>>,
     /// The weight of the wall's outward slope in row 0's second derivative, above order 2.
     pub slope_weight: f64,
+    /// Whether the rows near a wall are central ones on the field's mirror image. Row 0 is then half of its
+    /// own, as the wall's point owns half a cell.
+    pub is_mirrored: bool,
 }
 
 impl Stencil {
+    /// One-sided near a wall, unless the order is 2.
     pub fn new(order: usize) -> Self {
-        let reach = order / 2;
-        let weights = |count: usize, at: usize, derivative: usize| {
-            let points: Vec<f64> = (0..count).map(|index| index as f64).collect();
-            let mut weights = lagrange::derivatives(&points, at as f64, derivative);
-            weights.resize(order + 2, 0.0);
-            weights
-        };
-        let paired = |second: Vec<f64>, first: Vec<f64>| -> Vec<[f64; 2]> {
-            second.into_iter().zip(first).map(<[f64; 2]>::from).collect()
-        };
-        let central =
-            paired(weights(order + 1, reach, 2), weights(order + 1, reach, 1))[reach + 1..=order].to_vec();
-
+        let mirrored = Self::mirrored(order);
+        if order == 2 {
+            return mirrored;
+        }
         // Matching the slope adds a multiple of the node polynomial ω to the interpolant, and
         // ω''/ω' at the wall is minus this.
         let slope_weight: f64 = (1..=order).map(|point| 2.0 / point as f64).sum();
-        let on_wall = match order {
-            2 => vec![[-1.0, 0.0], [1.0, 0.0]],
-            _ => paired(weights(order + 1, 0, 2), weights(order + 1, 0, 1))
-                .into_iter()
-                .map(|[second, first]| [second + slope_weight * first, 0.0])
-                .collect(),
+        let on_wall =
+            weights(order, order + 1, 0).map(|[second, first]| [second + slope_weight * first, 0.0]);
+        let beside_wall = (1..mirrored.reach).map(|row| weights(order, order + 2, row).collect());
+        let near_wall = [on_wall.collect()].into_iter().chain(beside_wall).collect();
+        Self { near_wall, slope_weight, is_mirrored: false, ..mirrored }
+    }
+
+    pub fn mirrored(order: usize) -> Self {
+        let reach = order / 2;
+        let central: Vec<_> = weights(order, order + 1, reach).skip(reach + 1).take(reach).collect();
+        let fold = |row: usize| {
+            let (mut folded, share) = (vec![[0.0; 2]; order], if row == 0 { 0.5 } else { 1.0 });
+            for (offset, [second, first]) in (1..).zip(&central) {
+                for (column, sign) in [(row + offset, 1.0), (row.abs_diff(offset), -1.0)] {
+                    folded[column][0] += share * second;
+                    folded[column][1] += sign * first;
+                }
+            }
+            folded
         };
-        let beside_wall =
-            (1..reach).map(|row| paired(weights(order + 2, row, 2), weights(order + 1, row, 1)));
-        Self { reach, central, near_wall: [on_wall].into_iter().chain(beside_wall).collect(), slope_weight }
+        Self {
+            reach,
+            near_wall: (0..reach).map(fold).collect(),
+            central,
+            slope_weight: 0.0,
+            is_mirrored: true,
+        }
     }
 
     /// How many points the rows near a wall read.
@@ -78,6 +90,16 @@ impl Stencil {
         let odd: f64 = self.central.iter().step_by(2).map(|[second, _]| second).sum();
         [4.0 * odd, self.central.iter().map(|[_, first]| 2.0 * first.abs()).sum()]
     }
+}
+
+/// For `order + 2` points, the weights at point `at`: of the second derivative from the first `count`,
+/// and of the first derivative from the first `order + 1`.
+fn weights(order: usize, count: usize, at: usize) -> impl Iterator<Item = [f64; 2]> {
+    let [second, first] = [(count, 2), (order + 1, 1)].map(|(count, derivative)| {
+        let points: Vec<f64> = (0..count).map(|index| index as f64).collect();
+        lagrange::derivatives(&points, at as f64, derivative).into_iter().chain([0.0])
+    });
+    second.zip(first).map(<[f64; 2]>::from)
 }
 
 #[cfg(test)]

@@ -3,10 +3,11 @@
 use ndarray::Array2;
 
 use super::Axis;
-use crate::method::lagrange;
+use super::overlaps::{Basis, Overlaps};
 
-/// Interpolation goes through this many coarse points.
-const POINTS: usize = 8;
+/// Interpolation goes through this many points of each grid. The fine one errs less with fewer.
+const FINE_POINTS: usize = 6;
+const COARSE_POINTS: usize = 8;
 
 /// How a field goes on beyond a wall.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,42 +28,47 @@ pub struct Taps {
     pub weights: Array2<f64>,
 }
 
-impl Taps {
-    /// Interpolates from `coarse` to `fine`.
-    pub fn prolongation(fine: Axis, coarse: Axis, mirrors: [Mirror; 2]) -> Self {
-        let (ratio, kernel) = kernel(fine, coarse);
-        Self::folded(coarse, mirrors, (fine.points(), POINTS), |output, tap| {
-            let source = (output / ratio + tap + 1) as isize - (POINTS / 2) as isize;
-            (source, kernel[ratio * (POINTS - 1 - tap) + output % ratio])
+/// One way between the grids along an axis.
+pub struct Transfer {
+    from: Axis,
+    to: Axis,
+    overlaps: Overlaps,
+}
+
+impl Transfer {
+    /// Restriction and prolongation. Each is the other's transpose, scaled. They leave smooth fields as they
+    /// are, and drop the modes that would alias on the coarse grid.
+    pub fn both(fine: Axis, coarse: Axis) -> [Self; 2] {
+        let [fine, coarse] = [(fine, FINE_POINTS), (coarse, COARSE_POINTS)]
+            .map(|(axis, points)| (axis, Basis { cells: axis.cells, points }));
+        [(fine, coarse), (coarse, fine)].map(|(from, to)| Self {
+            from: from.0,
+            to: to.0,
+            overlaps: Overlaps::new(from.1, to.1),
         })
     }
 
-    /// The transpose of [`prolongation`](Self::prolongation), scaled to an average. It leaves smooth
-    /// fields as they are, and drops the modes that would alias on `coarse`.
-    pub fn restriction(fine: Axis, coarse: Axis, mirrors: [Mirror; 2]) -> Self {
-        let (ratio, kernel) = kernel(fine, coarse);
-        Self::folded(fine, mirrors, (coarse.points(), kernel.len()), |output, tap| {
-            ((ratio * output + tap) as isize - (kernel.len() / 2) as isize, kernel[tap] / ratio as f64)
-        })
-    }
-
-    /// `tap` gives a source and its weight as if `axis` had no ends.
-    fn folded(
-        axis: Axis,
-        mirrors: [Mirror; 2],
-        (outputs, width): (usize, usize),
-        tap: impl Fn(usize, usize) -> (isize, f64),
-    ) -> Self {
-        let (points, mut weights) = (axis.points() as isize, Array2::zeros((outputs, width)));
-        let mut starts = Vec::with_capacity(outputs);
+    /// Folds the sources beyond each wall back in.
+    pub fn taps(&self, mirrors: [Mirror; 2]) -> Taps {
+        let (Self { from, to, overlaps }, width) = (self, self.overlaps.width());
+        let (points, mut weights) = (from.points() as isize, Array2::zeros((to.points(), width)));
+        let mut starts = Vec::with_capacity(to.points());
         for (output, mut row) in weights.outer_iter_mut().enumerate() {
-            let first = tap(output, 0).0;
-            let start = if axis.periodic { first } else { first.clamp(0, points - width as isize) };
+            let first = overlaps.first(output as isize);
+            let start = if from.periodic { first } else { first.clamp(0, points - width as isize) };
+            starts.push(start.rem_euclid(points) as usize);
             let mut add = |source: isize, weight: f64| row[(source - start) as usize] += weight;
-            for (source, weight) in (0..width).map(|index| tap(output, index)) {
+            let holds =
+                |&end: &usize| !from.periodic && mirrors[end] == Mirror::Odd && output == to.wall(end);
+            if let Some(end) = (0..2).find(holds) {
+                // The other weights would cancel only to rounding.
+                add(from.wall(end) as isize, 1.0);
+                continue;
+            }
+            for (source, weight) in overlaps.of(output) {
                 let wall = source.clamp(0, points - 1);
                 match mirrors[usize::from(source > 0)] {
-                    _ if axis.periodic || source == wall => add(source, weight),
+                    _ if from.periodic || source == wall => add(source, weight),
                     Mirror::Even => add(2 * wall - source, weight),
                     Mirror::Odd => {
                         add(wall, 2.0 * weight);
@@ -70,27 +76,17 @@ impl Taps {
                     }
                 }
             }
-            starts.push(start.rem_euclid(points) as usize);
         }
-        Self { sources: axis.points(), starts, weights }
+        Taps { sources: from.points(), starts, weights }
     }
+}
 
+impl Taps {
     /// The sources of `output`, with their weights.
     pub fn of(&self, output: usize) -> impl Iterator<Item = (usize, f64)> {
         let sources = (self.starts[output]..).map(|source| source % self.sources);
         sources.zip(self.weights.row(output).into_iter().copied())
     }
-}
-
-/// The fine cells in a coarse one, and what one coarse point gives to each fine point around it.
-/// The point itself is in the middle.
-fn kernel(fine: Axis, coarse: Axis) -> (usize, Vec<f64>) {
-    let (ratio, points) = (fine.cells / coarse.cells, std::array::from_fn::<_, POINTS, _>(|at| at as f64));
-    let weight = |index: usize| {
-        let place = (POINTS / 2 - 1) as f64 + (index % ratio) as f64 / ratio as f64;
-        lagrange::values(&points, place)[POINTS - 1 - index / ratio]
-    };
-    (ratio, (0..POINTS * ratio).map(weight).collect())
 }
 
 #[cfg(test)]
@@ -102,14 +98,10 @@ mod tests {
     use super::*;
     use crate::testing::seeded;
 
-    fn both(cells: usize, ratio: usize, mirrors: Option<[Mirror; 2]>) -> [(Taps, Axis, Axis); 2] {
-        let [fine, coarse] =
-            [cells * ratio, cells].map(|cells| Axis { ends: [0.0, 1.0], cells, periodic: mirrors.is_none() });
-        let mirrors = mirrors.unwrap_or([Mirror::Odd; 2]);
-        [
-            (Taps::prolongation(fine, coarse, mirrors), coarse, fine),
-            (Taps::restriction(fine, coarse, mirrors), fine, coarse),
-        ]
+    fn both(cells: [usize; 2], mirrors: Option<[Mirror; 2]>) -> [(Taps, Axis, Axis); 2] {
+        let [fine, coarse] = cells.map(|cells| Axis { ends: [0.0, 1.0], cells, periodic: mirrors.is_none() });
+        Transfer::both(fine, coarse)
+            .map(|own| (own.taps(mirrors.unwrap_or([Mirror::Odd; 2])), own.from, own.to))
     }
 
     fn apply(taps: &Taps, output: usize, value: impl Fn(usize) -> f64) -> f64 {
@@ -117,7 +109,7 @@ mod tests {
     }
 
     #[test]
-    fn smooth_fields_cross_with_order_eight() {
+    fn smooth_fields_cross_with_order_six_or_more() {
         type Case = (Option<[Mirror; 2]>, fn(f64) -> f64);
         let cases: [Case; 4] = [
             (None, |x| (4.0 * PI * x + 1.0).sin()),
@@ -125,19 +117,19 @@ mod tests {
             (Some([Mirror::Odd; 2]), |x| 2.0 - x + (3.0 * PI * x).sin()),
             (Some([Mirror::Odd, Mirror::Even]), |x| 1.0 + (3.5 * PI * x).sin()),
         ];
-        for ((mirrors, field), ratio) in
-            cases.into_iter().flat_map(|case| [3, 4, 5].map(|ratio| (case, ratio)))
+        for ((mirrors, field), fine) in
+            cases.into_iter().flat_map(|case| [96, 109, 128, 129].map(|fine| (case, fine)))
         {
-            let errors = |cells| {
-                both(cells, ratio, mirrors).map(|(taps, from, to)| {
+            let errors = |factor: usize| {
+                both([factor * fine, factor * 32], mirrors).map(|(taps, from, to)| {
                     let error =
                         |at| apply(&taps, at, |source| field(from.point(source))) - field(to.point(at));
                     crate::backend::magnitude((0..to.points()).map(error))
                 })
             };
-            for (rough, close) in errors(32).into_iter().zip(errors(64)) {
+            for (rough, close) in errors(1).into_iter().zip(errors(2)) {
                 let order = (rough / close).log2();
-                assert!((7.8..8.2).contains(&order), "{mirrors:?}, ratio {ratio}: order {order}");
+                assert!(order > 5.9 && close < 5e-9, "{mirrors:?}, {fine} cells: order {order}, {close:e}");
             }
         }
     }
@@ -146,19 +138,20 @@ mod tests {
         #![proptest_config(seeded(100))]
 
         #[test]
-        fn the_integral_is_kept_unless_a_wall_holds_the_value(
-            cells in 16..40_usize,
-            ratio in 3..=5_usize,
+        fn constants_and_integrals_are_kept_between_any_grids(
+            cells in 30..50_usize,
+            fine in 120..=200_usize,
             has_walls: bool,
             values in prop::collection::vec(-1.0..1.0, 201),
         ) {
-            for (taps, from, to) in both(cells, ratio, has_walls.then_some([Mirror::Even; 2])) {
+            for (taps, from, to) in both([fine, cells], has_walls.then_some([Mirror::Even; 2])) {
                 let integral = |axis: Axis, value: &dyn Fn(usize) -> f64| -> f64 {
                     (0..axis.points()).map(|at| axis.spacing() * axis.weight(at) * value(at)).sum()
                 };
                 let before = integral(from, &|at| values[at]);
                 let after = integral(to, &|at| apply(&taps, at, |source| values[source]));
                 prop_assert!((after - before).abs() < 1e-14);
+                prop_assert!((0..to.points()).all(|at| (apply(&taps, at, |_| 1.0) - 1.0).abs() < 1e-14));
             }
         }
     }

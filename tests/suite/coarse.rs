@@ -34,8 +34,10 @@ fn a_pattern_between_walls_costs_a_fraction_for_a_smaller_error() {
 
 #[test]
 fn the_error_follows_the_tolerance_at_every_kind_of_side() {
-    let cases: [&[&str]; 4] = [
+    let cases: [&[&str]; 6] = [
         &[],
+        &["grid.cells=[263, 127]", "species.u.boundary.right={ derivative = '-u/9' }"],
+        &["definitions.medium=if(x < 0.4, 1, 0.5)"],
         &["boundary.all=periodic", "grid.order=6"],
         &[
             "boundary.x={ value = 'x*cos(2*pi*y)' }",
@@ -123,8 +125,7 @@ fn results_do_not_depend_on_the_threads() {
 fn no_mode_grows_whatever_the_stiffness_and_the_ratio_of_diffusion() {
     // The noise holds every mode, and is too faint for step control to see. Stops keep the steps at 1.
     let text = r#"
-        grid = { x = [0, 160], y = [0, 160], cells = 160, order = 2 }
-        boundary.all = "periodic"
+        grid = { x = [0, 160], y = [0, 160], order = 2 }
         time = { end = 40, tolerance = 1e-2 }
         species.u = { initial = "1e-9*normal()", scale = 1 }
         species.v = { initial = "1e-9*normal()", scale = 1 }
@@ -134,10 +135,15 @@ fn no_mode_grows_whatever_the_stiffness_and_the_ratio_of_diffusion() {
     {
         let [u, v] = [("u", diffusion), ("v", diffusion * slowness)]
             .map(|(name, own)| format!("species.{name}.diffusion={own}"));
-        let mut led = Simulation::new(&model(text, &[&u, &v]), &cpu()).unwrap();
-        (1..=40).for_each(|time| led.advance_to(f64::from(time)).unwrap());
-        let largest = values(&mut led).into_iter().fold(0.0, |most, value| value.abs().max(most));
-        assert!(was_led_throughout(led.work()) && largest < 1e-9, "{u}, {v}: {largest:e}, {:?}", led.work());
+        for grid in
+            [["grid.cells=160", "boundary.all=periodic"], ["grid.cells=[163, 127]", "boundary.all=no-flux"]]
+        {
+            let mut led = Simulation::new(&model(text, &[&u, &v, grid[0], grid[1]]), &cpu()).unwrap();
+            (1..=40).for_each(|time| led.advance_to(f64::from(time)).unwrap());
+            let (largest, work) =
+                (values(&mut led).into_iter().fold(0.0, |most, value| value.abs().max(most)), led.work());
+            assert!(was_led_throughout(work) && largest < 1e-9, "{u}, {v}, {grid:?}: {largest:e}, {work:?}");
+        }
     }
 }
 
@@ -214,7 +220,7 @@ fn a_step_far_shorter_than_the_rest_does_not_end_the_lead() {
 fn the_program_says_when_there_is_a_coarse_grid() {
     let desk = Desk::new(WAVES);
     assert_says(&desk.stdout("check m.toml"), &["a grid of 40 by 40 cells leads"]);
-    for setting in [ALONE, "time.steps=9", "grid.cells=[161,120]", "species.u.velocity=[1,0]"] {
+    for setting in [ALONE, "time.steps=9", "grid.cells=[161,119]", "species.u.velocity=[1,0]"] {
         assert!(!desk.stdout(&format!("check m.toml --set {setting}")).contains("leads"), "{setting}");
     }
     let message = desk.stderr("run m.toml --out o --set time.tolerance=1e-3", 0);

@@ -8,8 +8,7 @@ use super::machine::Machine;
 use super::moments::Moment;
 use super::vector::{BLOCK, Real};
 use crate::backend::magnitude;
-use crate::formula::Expr;
-use crate::space::Problem;
+use crate::formula::Program;
 
 pub struct Growth<S: Simd, T: Real> {
     machine: Machine<S, T>,
@@ -18,9 +17,8 @@ pub struct Growth<S: Simd, T: Real> {
 }
 
 impl<S: Simd, T: Real> Growth<S, T> {
-    pub fn new(simd: S, problem: &Problem) -> Self {
-        let code = Code::new(&problem.graph.program(&[problem.growth.unwrap_or(Expr::ZERO)]));
-        Self { machine: Machine::new(simd, &code), fastest: 0.0 }
+    pub fn new(simd: S, growth: &Program) -> Self {
+        Self { machine: Machine::new(simd, &Code::new(growth)), fastest: 0.0 }
     }
 
     pub fn watch(&mut self, setup: &Setup<S, T>, state: &[T]) {

@@ -24,8 +24,8 @@ impl<S: Simd, T: Real> RightSide<'_, S, T> {
             || self.hold_rows(ring),
         );
         with_reach!(self.setup.reach, P => simd.vectorize(#[inline(always)] || self.sum::<P>(ring, values)));
-        if self.setup.walls.has(self.species) {
-            self.add_one_sided_rates(ring, values);
+        if self.setup.walls.add_to_rates(self.species) {
+            self.add_wall_rates(ring, values);
         }
     }
 
@@ -36,11 +36,15 @@ impl<S: Simd, T: Real> RightSide<'_, S, T> {
             && self.setup.differences[self.species][axis].is_some()
     }
 
-    /// Whether the row is so near a y wall that its stencil is one-sided.
     #[inline(always)]
     fn is_beside_wall(&self) -> bool {
         !self.setup.grid.axes[1].periodic
             && self.row.min(self.setup.geometry.rows - 1 - self.row) < self.setup.reach
+    }
+
+    #[inline(always)]
+    fn is_one_sided(&self) -> bool {
+        !self.setup.mirrors[1] && self.is_beside_wall()
     }
 
     #[inline(always)]
@@ -49,7 +53,7 @@ impl<S: Simd, T: Real> RightSide<'_, S, T> {
         let (first, count) = match [self.moves(0), self.moves(1)] {
             [false, false] => return,
             [true, false] => (row as isize, 1),
-            _ if self.is_beside_wall() => {
+            _ if self.is_one_sided() => {
                 (if row < *reach { 0 } else { (geometry.rows - wall_width) as isize }, *wall_width)
             }
             _ => (row as isize - *reach as isize, 2 * reach + 1),
@@ -65,7 +69,7 @@ impl<S: Simd, T: Real> RightSide<'_, S, T> {
         let (simd, start) = (*simd, geometry.offset(self.row, self.species));
         let [along_x, along_y] = &differences[self.species];
         let along_x = along_x.as_ref().filter(|_| self.moves(0));
-        let along_y = along_y.as_ref().filter(|_| self.moves(1) && !self.is_beside_wall());
+        let along_y = along_y.as_ref().filter(|_| self.moves(1) && !self.is_one_sided());
         let (in_row, across_rows) = (ring.in_row::<P>(self.row), ring.across_rows::<P>(self.row));
         for_blocks!(geometry, column, N => {
             let mut sum = [splat::<S, T>(simd, 0.0); BLOCK];
@@ -90,7 +94,7 @@ impl<S: Simd, T: Real> RightSide<'_, S, T> {
         });
     }
 
-    fn add_one_sided_rates(&self, ring: &Ring<T>, values: &mut [T]) {
+    fn add_wall_rates(&self, ring: &Ring<T>, values: &mut [T]) {
         let Self { setup, task, species, row } = *self;
         for axis in (0..2).filter(|&axis| self.moves(axis) && (axis == 0 || self.is_beside_wall())) {
             let source = |end: usize, line: usize, column: usize| -> f64 {

@@ -18,6 +18,8 @@ pub struct Setup<S: Simd, T: Real> {
     pub geometry: Geometry,
     pub reach: usize,
     pub wall_width: usize,
+    /// By axis, whether it has walls and the stencil is central up to them.
+    pub mirrors: [bool; 2],
     pub operators: Vec<bool>,
     /// Padded by repeating the last.
     pub coordinates: [Vec<T>; 2],
@@ -58,6 +60,7 @@ impl<S: Simd, T: Real> Setup<S, T> {
             geometry,
             reach: problem.stencil.reach,
             wall_width: problem.stencil.wall_width(),
+            mirrors: problem.grid.axes.map(|axis| !axis.periodic && problem.stencil.is_mirrored),
             operators: problem.active_operators(),
             coordinates,
             formulas: Formulas::new(problem),

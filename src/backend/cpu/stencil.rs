@@ -11,7 +11,7 @@ use super::vector::{BLOCK, Block, Real, Vector, WIDEST, each, for_blocks, load, 
 use crate::Result;
 use crate::space::Problem;
 
-/// Room on each side of a row for the points that wrap around. It keeps rows aligned.
+/// Room on each side of a row for the points beyond its ends. It keeps rows aligned.
 const HALO: usize = WIDEST;
 /// Rows kept at once: as many as the widest stencil reads.
 const RING: usize = 8;
@@ -21,14 +21,16 @@ const RING: usize = 8;
 pub struct Ring<T> {
     rows: Memory<T>,
     length: usize,
-    /// The row that each place holds. On a periodic axis these run past the ends.
+    /// The row that each place holds. These can run past the ends.
     held: [Option<isize>; RING],
+    /// By axis, whether the field goes on as its mirror image rather than wrapping around.
+    mirrors: [bool; 2],
 }
 
 impl<T: Real> Ring<T> {
-    pub fn new(geometry: &Geometry) -> Result<Self> {
+    pub fn new(geometry: &Geometry, mirrors: [bool; 2]) -> Result<Self> {
         let length = geometry.pitch + 2 * HALO;
-        Ok(Self { rows: Memory::new(RING * length)?, length, held: [None; RING] })
+        Ok(Self { rows: Memory::new(RING * length)?, length, held: [None; RING], mirrors })
     }
 
     pub fn forget(&mut self) {
@@ -76,7 +78,13 @@ impl<T: Real> Ring<T> {
         if self.held[place].replace(row) == Some(row) {
             return;
         }
-        let offset = geometry.offset(row.rem_euclid(geometry.rows as isize) as usize, species);
+        let (last_row, last) = (geometry.rows - 1, HALO + geometry.columns - 1);
+        let within = if self.mirrors[1] {
+            last_row - row.unsigned_abs().abs_diff(last_row)
+        } else {
+            row.rem_euclid(geometry.rows as isize) as usize
+        };
+        let offset = geometry.offset(within, species);
         let values = &mut self.rows[place * self.length..][..self.length];
         for_blocks!(geometry, column, N => {
             let mut sum = [splat::<S, T>(simd, 0.0); BLOCK];
@@ -87,10 +95,14 @@ impl<T: Real> Ring<T> {
             }
             store::<S, T>(&sum[..N], &mut values[HALO + column..]);
         });
-        // Between walls the wrapped points meet only zero coefficients.
-        for distance in 0..3 {
-            values[HALO + geometry.columns + distance] = values[HALO + distance];
-            values[HALO - 1 - distance] = values[HALO + geometry.columns - 1 - distance];
+        // Between one-sided rows the wrapped points meet only zero coefficients.
+        for distance in 1..=3 {
+            let [low, high] = if self.mirrors[0] {
+                [HALO + distance, last - distance]
+            } else {
+                [last + 1 - distance, HALO + distance - 1]
+            };
+            (values[HALO - distance], values[last + distance]) = (values[low], values[high]);
         }
     }
 }
@@ -151,11 +163,14 @@ impl<T: Real> Differences<T> {
     pub fn new(problem: &Problem, geometry: &Geometry, species: usize, axis: usize) -> Result<Option<Self>> {
         let Some(transport) = &problem.transports[species][axis] else { return Ok(None) };
         let along = problem.grid.axes[axis];
-        let margin = if along.periodic { 0 } else { problem.stencil.reach };
+        let margin = if along.periodic || problem.stencil.is_mirrored { 0 } else { problem.stencil.reach };
         let central = margin..along.points() - margin;
-        let [a, b, c] = transport.coefficients.each_ref().map(|table| {
+        let [a, b, c] = [0, 1, 2].map(|which| {
+            let table = &transport.coefficients[which];
             let value = |line: usize, index: usize| {
-                T::from_f64(if central.contains(&index) { table[[line, index]] } else { 0.0 })
+                // A wall's `a` is for half of the second difference.
+                let share = if which == 0 { along.weight(index) } else { 1.0 };
+                T::from_f64(if central.contains(&index) { share * table[[line, index]] } else { 0.0 })
             };
             if table.slice(ndarray::s![.., central.clone()]).iter().all(|&value| value == 0.0) {
                 return Ok(Plane::Zero);

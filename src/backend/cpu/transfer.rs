@@ -5,14 +5,17 @@
 
 use fearless_simd::prelude::*;
 
-use super::Cpu;
 use super::growth::Growth;
 use super::prefetch;
 use super::threads::share;
 use super::vector::{BLOCK, Real, Vector, each, load_block, splat, store};
+use super::{Cpu, Setup};
 use crate::Result;
 use crate::backend::{Needs, Slot};
 use crate::space::{Coarsening, Taps};
+
+/// Neighbouring output rows read mostly the same rows, so this many are made a block at a time.
+const TILE: usize = 8;
 
 pub struct Coarse<S: Simd, T: Real> {
     pub backend: Cpu<S, T>,
@@ -38,7 +41,7 @@ impl<S: Simd, T: Real> Coarse<S, T> {
             |taps: &[[Taps; 2]]| taps.iter().map(|[x, y]| (AlongX::new(simd, x), AlongY::new(y))).collect();
         Ok(Self {
             backend: Cpu::new(simd, &coarsening.problem, needs.on_coarse_grid())?,
-            growth: Growth::new(simd, &coarsening.problem),
+            growth: Growth::new(simd, &coarsening.growth_program()),
             restriction: convert(&coarsening.restriction),
             prolongation: convert(&coarsening.prolongation),
         })
@@ -48,23 +51,24 @@ impl<S: Simd, T: Real> Coarse<S, T> {
 impl<S: Simd, T: Real> Cpu<S, T> {
     pub(super) fn restrict_state(&mut self, from: Slot, to: Slot) {
         let Some(Coarse { backend, restriction, .. }) = self.coarse.as_deref_mut() else { return };
-        let (simd, fine, coarse) = (self.setup.simd, &self.setup.geometry, &backend.setup.geometry);
+        let (fine, coarse) = (&self.setup.geometry, &backend.setup.geometry);
         let (source, rows) = (self.slots.get(from.0), coarse.rows_per_part());
         let targets = backend.slots.get_mut(to.0).chunks_mut(rows * coarse.stride());
         share(
             targets.zip(self.change.chunks_mut(rows * fine.stride())).enumerate(),
-            |(part, (targets, line))| {
-                let line = &mut line[..fine.pitch];
-                for (species, (along_x, along_y)) in restriction.iter().enumerate() {
-                    for (target, row) in targets.chunks_mut(coarse.stride()).zip(part * rows..) {
-                        along_y.mix(
-                            simd,
-                            row,
-                            (&source[fine.offset(0, species)..], fine.stride()),
-                            None,
-                            line,
-                        );
-                        along_x.mix(line, &mut target[coarse.offset(0, species)..][..coarse.pitch]);
+            |(part, (targets, lines))| {
+                for (targets, first) in
+                    targets.chunks_mut(TILE * coarse.stride()).zip((part * rows..).step_by(TILE))
+                {
+                    let lines = &mut lines[..targets.len() / coarse.stride() * fine.stride()];
+                    for (species, (along_x, along_y)) in restriction.iter().enumerate() {
+                        along_y.mix(&self.setup, species, first, source, None, lines);
+                        for (line, target) in
+                            lines.chunks(fine.stride()).zip(targets.chunks_mut(coarse.stride()))
+                        {
+                            let target = &mut target[coarse.offset(0, species)..][..coarse.pitch];
+                            along_x.mix(&line[fine.offset(0, species)..], target);
+                        }
                     }
                 }
             },
@@ -73,7 +77,7 @@ impl<S: Simd, T: Real> Cpu<S, T> {
 
     pub(super) fn prolong_state(&mut self, from: Slot, base: Slot, target: Slot) {
         let Some(Coarse { backend, prolongation, .. }) = self.coarse.as_deref() else { return };
-        let (simd, fine, coarse) = (self.setup.simd, &self.setup.geometry, &backend.setup.geometry);
+        let (fine, coarse) = (&self.setup.geometry, &backend.setup.geometry);
         let rows = coarse.rows_per_part();
         let sources = backend.slots.get(from.0).chunks(rows * coarse.stride());
         share(sources.zip(self.change.chunks_mut(rows * fine.stride())), |(sources, lines)| {
@@ -89,12 +93,11 @@ impl<S: Simd, T: Real> Cpu<S, T> {
         let (base, lines, rows) =
             (other(base.0).expect("the base is not the target"), &self.change, fine.rows_per_part());
         share(targets.chunks_mut(rows * fine.stride()).enumerate(), |(part, targets)| {
-            for (target, row) in targets.chunks_mut(fine.stride()).zip(part * rows..) {
+            for (targets, first) in
+                targets.chunks_mut(TILE * fine.stride()).zip((part * rows..).step_by(TILE))
+            {
                 for (species, (_, along_y)) in prolongation.iter().enumerate() {
-                    let start = fine.offset(0, species);
-                    let (base, target) =
-                        (&base[fine.offset(row, species)..], &mut target[start..][..fine.pitch]);
-                    along_y.mix(simd, row, (&lines[start..], fine.stride()), Some(base), target);
+                    along_y.mix(&self.setup, species, first, lines, Some(base), targets);
                 }
             }
         });
@@ -143,38 +146,42 @@ impl<S: Simd, T: Real> AlongX<S, T> {
 
 impl<T: Real> AlongY<T> {
     fn new(taps: &Taps) -> Self {
-        // Where the grids share a row, most weights are zero.
+        // Rows are padded to one width with weights of zero.
         let used = |output| taps.of(output).filter(|&(_, weight)| weight != 0.0);
         let row = |output| used(output).map(|(row, weight)| (row, T::from_f64(weight))).collect();
         Self((0..taps.starts.len()).map(row).collect())
     }
 
-    /// Sets `target` to `base` plus the row numbered `output`, from `rows` that are `stride` apart.
+    /// Fills the `targets`' rows of `species` with `base` plus the outputs from number `first` on.
     fn mix<S: Simd>(
         &self,
-        simd: S,
-        output: usize,
-        (rows, stride): (&[T], usize),
+        setup: &Setup<S, T>,
+        species: usize,
+        first: usize,
+        sources: &[T],
         base: Option<&[T]>,
-        target: &mut [T],
+        targets: &mut [T],
     ) {
-        let length = BLOCK * Vector::<S, T>::LEN;
+        let Setup { simd, geometry, .. } = *setup;
+        let (stride, bytes) = (geometry.stride(), geometry.block * size_of::<T>());
         simd.vectorize(
             #[inline(always)]
             || {
-                for (target, column) in target.chunks_exact_mut(length).zip((0..).step_by(length)) {
-                    let mut sum = [splat::<S, T>(simd, 0.0); BLOCK];
-                    for &(row, weight) in &self.0[output] {
-                        let block = load_block(simd, &rows[row * stride + column..]);
-                        each!(sum, k => block[k].mul_add(weight, sum[k]));
+                for at in (geometry.offset(0, species)..).take(geometry.pitch).step_by(geometry.block) {
+                    for (target, output) in targets.chunks_mut(stride).zip(first..) {
+                        let mut sum = [splat::<S, T>(simd, 0.0); BLOCK];
+                        for &(row, weight) in &self.0[output] {
+                            let block = load_block(simd, &sources[row * stride + at..]);
+                            each!(sum, k => block[k].mul_add(weight, sum[k]));
+                        }
+                        if let Some(base) = base {
+                            prefetch::fetch(base, (output + TILE) * stride + at, bytes);
+                            prefetch::fetch(target, TILE * stride + at, bytes);
+                            let block = load_block(simd, &base[output * stride + at..]);
+                            each!(sum, k => block[k] + sum[k]);
+                        }
+                        store::<S, T>(&sum, &mut target[at..]);
                     }
-                    if let Some(base) = base {
-                        prefetch::fetch(base, stride + column, size_of_val(&sum));
-                        prefetch::fetch(target, stride, size_of_val(&sum));
-                        let block = load_block(simd, &base[column..]);
-                        each!(sum, k => block[k] + sum[k]);
-                    }
-                    store::<S, T>(&sum, target);
                 }
             },
         );

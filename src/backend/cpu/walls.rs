@@ -15,6 +15,8 @@ pub type AllWallData = Vec<[[WallData; 2]; 2]>;
 
 pub struct Walls {
     grid: Grid,
+    /// If so, the central stencil has done all but their sources.
+    are_mirrored: bool,
     /// By species and axis.
     sides: Vec<[Option<[Side; 2]>; 2]>,
 }
@@ -24,7 +26,7 @@ struct Side {
     /// Whether its value or slope is other than zero.
     has_source: bool,
     formulas: [Program; 3],
-    /// The rows of the stencil that are one-sided, from the wall inwards.
+    /// The rows of the stencil nearest the wall, from there inwards. Mirrored ones are all zeros.
     rows: Vec<OneSided>,
 }
 
@@ -51,6 +53,9 @@ impl Walls {
             let (points, lines) = (problem.grid.axes[axis].points(), problem.grid.axes[1 - axis].points());
             let row = |distance| {
                 let index = if end == 0 { distance } else { points - 1 - distance };
+                if problem.stencil.is_mirrored {
+                    return OneSided { index, weights: Vec::new(), coefficients: vec![[0.0; 3]; lines] };
+                }
                 let coefficients = (0..lines).map(|line| transport.at(line, index)).collect();
                 OneSided { index, weights: problem.stencil.row(index, points, false).collect(), coefficients }
             };
@@ -65,12 +70,15 @@ impl Walls {
         let both = |species, axis| Some([side(species, axis, 0)?, side(species, axis, 1)?]);
         Self {
             grid: problem.grid,
+            are_mirrored: problem.stencil.is_mirrored,
             sides: (0..problem.species()).map(|species| [both(species, 0), both(species, 1)]).collect(),
         }
     }
 
-    pub fn has(&self, species: usize) -> bool {
-        self.sides[species].iter().any(Option::is_some)
+    /// Whether [`add_rates`](Self::add_rates) has anything to add.
+    pub fn add_to_rates(&self, species: usize) -> bool {
+        let mut sides = self.sides[species].iter().flatten().flatten();
+        sides.any(|side| !self.are_mirrored || side.has_source && !side.is_pinned)
     }
 
     fn sides(&self, species: usize, axis: usize) -> impl Iterator<Item = (usize, &Side)> {

@@ -53,7 +53,9 @@ impl<S: Simd, T: Real> Workspaces<S, T> {
             };
             Ok(Mutex::new(Workspace {
                 reaction,
-                rings: (0..geometry.species).map(|_| Ring::new(geometry)).collect::<Result<_>>()?,
+                rings: (0..geometry.species)
+                    .map(|_| Ring::new(geometry, setup.mirrors))
+                    .collect::<Result<_>>()?,
                 pins: (0..geometry.species).map(|_| Pins::new(geometry)).collect(),
                 factors: setup
                     .solvers

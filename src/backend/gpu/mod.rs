@@ -47,36 +47,46 @@ pub struct Gpu {
     walls_move: bool,
 }
 
+/// One grid's kernels and memory, before anything is made on the device.
+struct Design<'a> {
+    problem: &'a Problem,
+    needs: Needs,
+    sources: Sources,
+    plan: Plan,
+}
+
 impl Gpu {
-    /// `check_memory` may refuse the bytes needed, before any are allocated.
+    /// `check_memory` may refuse the bytes that both grids need, before the device is opened.
     pub fn new(
         adapter: &Adapter,
         problem: &Problem,
         precision: Precision,
         needs: Needs,
-        check_memory: impl Fn(f64) -> Result<()>,
+        check_memory: impl FnOnce(f64) -> Result<()>,
     ) -> Result<Self> {
+        let design = |problem, growth, needs| -> Result<Design> {
+            let sources = Sources::new(problem, growth, precision)?;
+            let plan = Plan::new(problem, needs, sources.signals.outputs.len(), precision, adapter)?;
+            Ok(Design { problem, needs, sources, plan })
+        };
+        let (fine, coarsening) = (design(problem, None, needs)?, problem.coarsening.as_deref());
+        let coarse = coarsening
+            .map(|own| design(&own.problem, Some(own.growth), needs.on_coarse_grid()))
+            .transpose()?;
+        let length = fine.plan.length + coarse.as_ref().map_or(0, |own| own.plan.length);
+        check_memory((length * precision.bytes()) as f64)?;
+
         let connection = Connection::open(adapter, precision)?;
-        let open = |problem, needs| Self::on(&connection, adapter, problem, precision, needs, &check_memory);
-        let mut gpu = open(problem, needs)?;
-        if let Some(coarsening) = &problem.coarsening {
-            gpu.attach(open(&coarsening.problem, needs.on_coarse_grid())?, coarsening);
+        let mut gpu = Self::on(&connection, adapter, fine, precision)?;
+        if let Some((coarse, coarsening)) = coarse.zip(coarsening) {
+            gpu.attach(Self::on(&connection, adapter, coarse, precision)?, coarsening);
         }
         Ok(gpu)
     }
 
     /// The backend for one grid.
-    fn on(
-        connection: &Connection,
-        adapter: &Adapter,
-        problem: &Problem,
-        precision: Precision,
-        needs: Needs,
-        check_memory: impl Fn(f64) -> Result<()>,
-    ) -> Result<Self> {
-        let sources = Sources::new(problem, precision)?;
-        let plan = Plan::new(problem, needs, sources.signals.outputs.len(), precision, adapter)?;
-        check_memory((plan.length * precision.bytes()) as f64)?;
+    fn on(connection: &Connection, adapter: &Adapter, design: Design, precision: Precision) -> Result<Self> {
+        let Design { problem, needs, sources, plan } = design;
         let (operators, has_walls) = (problem.active_operators(), problem.walls().next().is_some());
         let is_used = |kernel: &Kernel| match kernel {
             Kernel::Walls => has_walls,
@@ -86,7 +96,7 @@ impl Gpu {
             }
             Kernel::Newton => needs.newton && operators[REACTION],
             Kernel::Resample => problem.coarsening.is_some(),
-            Kernel::Growth => problem.growth.is_some(),
+            Kernel::Growth => sources.growth.is_some(),
             _ => true,
         };
         let kernels: Vec<Kernel> = Kernel::ALL.into_iter().filter(is_used).collect();

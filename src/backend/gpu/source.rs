@@ -50,12 +50,13 @@ pub struct Sources {
     pub signals: Program,
     constants: String,
     reactions: String,
-    growth: String,
+    /// Only a coarse grid has this.
+    pub growth: Option<String>,
     walls: String,
 }
 
 impl Sources {
-    pub fn new(problem: &Problem, precision: Precision) -> Result<Self> {
+    pub fn new(problem: &Problem, growth: Option<Expr>, precision: Precision) -> Result<Self> {
         let (mut graph, species) = (problem.graph.clone(), problem.species());
         let sides =
             (0..4 * species).filter_map(|side| Some((side, problem.wall(side / 4, side / 2 % 2, side % 2)?)));
@@ -75,9 +76,12 @@ impl Sources {
                 body(&graph, outputs, kind, precision)?
             );
         }
-        // It multiplies constants of the model, so it can leave the range of `f32` where they do not.
-        let growth = body(&graph, &[problem.growth.unwrap_or(Expr::ZERO)], "real", precision)
-            .unwrap_or_else(|_| "return infinity();\n".into());
+        let growth = growth.map(|growth| {
+            // It multiplies constants of the model, so it can leave the range of `f32` where they do not.
+            let body =
+                body(&graph, &[growth], "real", precision).unwrap_or_else(|_| "return infinity();\n".into());
+            format!("{reactions}fn growth(values: Species, position: vec2<real>) -> real {{\n{body}}}\n")
+        });
         let mut cases = String::new();
         for (side, outputs) in sides.iter().zip(walls.chunks(3)) {
             cases += &format!("case {side}u: {{\n{}}}\n", body(&graph, outputs, "vec3", precision)?);
@@ -86,9 +90,7 @@ impl Sources {
             precision,
             signals: graph.program(&signals),
             constants: constants(&problem.stencil, species, precision)?,
-            growth: format!(
-                "{reactions}fn growth(values: Species, position: vec2<real>) -> real {{\n{growth}}}\n"
-            ),
+            growth,
             reactions,
             walls: format!(
                 "fn wall_formulas(side: u32, {arguments}) -> vec3<real> {{\nswitch side {{\n{cases}default: {{ return vec3<real>(); }}\n}}\n}}\n"
@@ -110,7 +112,10 @@ impl Sources {
             Kernel::Commit => ("", shaders!("size", "commit")),
             Kernel::Impose => ("", shaders!("stencil", "impose")),
             Kernel::Resample => ("", shaders!("resample")),
-            Kernel::Growth => (&*self.growth, shaders!("stencil", "functions", "coupling", "size", "growth")),
+            Kernel::Growth => (
+                self.growth.as_deref().unwrap_or_default(),
+                shaders!("stencil", "functions", "coupling", "size", "growth"),
+            ),
             Kernel::Norms => ("", shaders!("norms")),
             Kernel::Axpy => ("", shaders!("axpy")),
         };

@@ -35,7 +35,7 @@ fn demanding(overrides: &[&str]) -> (Integrator<'static>, Gpu) {
 
 fn modules(precision: Precision) -> impl Iterator<Item = (Kernel, naga::Module, naga::valid::ModuleInfo)> {
     let problem = Problem::new(&Model::from_toml(DEMANDING, &[]).unwrap(), &mut Vec::new()).unwrap();
-    let sources = Sources::new(&problem, precision).unwrap();
+    let sources = Sources::new(&problem, Some(problem.jacobian[0]), precision).unwrap();
     Kernel::ALL.into_iter().map(move |kernel| {
         let (module, info) = source::validate(&sources.kernel(kernel, 7, 1 << 25), precision).unwrap();
         (kernel, module, info)

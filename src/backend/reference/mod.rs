@@ -1,9 +1,11 @@
 //! The judge of the other backends: slow, plain, in `f64`, and sharing no kernel with them.
 
+mod coarse;
 pub mod elimination;
 
 use ndarray::{Array2, Array3, ArrayView1, Axis, s};
 
+use self::coarse::Coarse;
 use self::elimination::solve_shifted;
 use super::{
     Backend, Factorisation, GridBackend, Implicit, Needs, Newton, Norms, Rate, Slot, Survey, Update,
@@ -11,7 +13,7 @@ use super::{
 };
 use crate::Result;
 use crate::formula::{Point, Program};
-use crate::space::{Problem, REACTION, Taps};
+use crate::space::{Problem, REACTION};
 
 /// Indexed by species, row and column.
 type State = Array3<f64>;
@@ -23,7 +25,7 @@ pub struct Reference {
     /// By species, axis and end: the wall's value, slope and bend.
     walls: Vec<[[Option<Program>; 2]; 2]>,
     slots: Vec<State>,
-    coarse: Option<Box<Self>>,
+    coarse: Option<Box<Coarse>>,
     changes: Vec<f64>,
     growth: f64,
     newton_failed: bool,
@@ -34,18 +36,8 @@ fn cell(axis: usize, line: usize, index: usize) -> [usize; 2] {
     if axis == 0 { [line, index] } else { [index, line] }
 }
 
-/// `state` on the other grid, by the `taps` of each species along x and y.
-fn resample(state: &State, taps: &[[Taps; 2]]) -> State {
-    let [columns, rows] = taps[0].each_ref().map(|own| own.starts.len());
-    State::from_shape_fn((taps.len(), rows, columns), |(species, row, column)| {
-        let [along_x, along_y] = &taps[species];
-        let in_row = |j| along_x.of(column).map(|(i, weight)| weight * state[[species, j, i]]).sum::<f64>();
-        along_y.of(row).map(|(j, weight)| weight * in_row(j)).sum()
-    })
-}
-
 impl Reference {
-    pub fn new(problem: Problem, needs: Needs) -> Self {
+    pub fn new(mut problem: Problem, needs: Needs) -> Self {
         let (rows, columns) = problem.grid.shape();
         let wall = |species, axis, end| {
             problem.wall(species, axis, end).map(|wall| problem.graph.program(&wall.formulas()))
@@ -57,8 +49,7 @@ impl Reference {
                 .map(|species| [0, 1].map(|axis| [0, 1].map(|end| wall(species, axis, end))))
                 .collect(),
             slots: vec![State::zeros((problem.species(), rows, columns)); needs.slots],
-            coarse: (problem.coarsening.as_ref())
-                .map(|own| Box::new(Self::new(own.problem.clone(), needs.on_coarse_grid()))),
+            coarse: problem.coarsening.take().map(|own| Box::new(Coarse::new(*own, needs))),
             changes: vec![0.0; problem.species()],
             growth: 0.0,
             newton_failed: false,
@@ -289,7 +280,7 @@ impl Backend for Reference {
 
     fn survey(&mut self, slot: Slot, floor: f64) -> Result<Survey> {
         if let Some(coarse) = &mut self.coarse {
-            let both = self.changes.iter_mut().zip(&mut coarse.changes);
+            let both = self.changes.iter_mut().zip(&mut coarse.backend.changes);
             both.for_each(|(own, other)| *own = own.max(std::mem::take(other)));
         }
         Ok(Survey {
@@ -317,28 +308,22 @@ impl GridBackend for Reference {
     }
 
     fn coarse(&mut self) -> Option<&mut dyn Backend> {
-        Some(self.coarse.as_deref_mut()?)
+        Some(&mut self.coarse.as_mut()?.backend)
     }
 
     fn restrict(&mut self, from: Slot, to: Slot) {
-        if let Some((coarse, coarsening)) = self.coarse.as_mut().zip(self.problem.coarsening.as_ref()) {
-            coarse.slots[to.0] = resample(&self.slots[from.0], &coarsening.restriction);
+        if let Some(coarse) = &mut self.coarse {
+            coarse.restrict(&self.slots[from.0], to);
+        }
+    }
+
+    fn prolong(&mut self, from: Slot, base: Slot, target: Slot) {
+        if let Some(coarse) = &self.coarse {
+            self.slots[target.0] = coarse.prolong(from) + &self.slots[base.0];
         }
     }
 
     fn watch_growth(&mut self, slot: Slot) {
-        let Some(coarse) = &self.coarse else { return };
-        let program = coarse.problem.graph.program(coarse.problem.growth.as_slice());
-        let rates = coarse.cells().flat_map(|at @ [row, column]| {
-            program.evaluate(coarse.point(at, 0.0, &coarse.slots[slot.0].slice(s![.., row, column]).to_vec()))
-        });
-        self.growth = self.growth.max(magnitude(rates));
-    }
-
-    fn prolong(&mut self, from: Slot, base: Slot, target: Slot) {
-        if let Some((coarse, coarsening)) = self.coarse.as_ref().zip(self.problem.coarsening.as_ref()) {
-            self.slots[target.0] =
-                resample(&coarse.slots[from.0], &coarsening.prolongation) + &self.slots[base.0];
-        }
+        self.growth = self.growth.max(self.coarse.as_ref().map_or(0.0, |coarse| coarse.growth(slot)));
     }
 }

@@ -1,0 +1,51 @@
+//! The coarse grid, and the ways to it and back.
+
+use ndarray::s;
+
+use super::{Reference, State};
+use crate::backend::{Needs, Slot, magnitude};
+use crate::formula::Program;
+use crate::space::{Coarsening, Taps};
+
+pub struct Coarse {
+    pub backend: Reference,
+    growth: Program,
+    restriction: Vec<[Taps; 2]>,
+    prolongation: Vec<[Taps; 2]>,
+}
+
+impl Coarse {
+    pub fn new(coarsening: Coarsening, needs: Needs) -> Self {
+        Self {
+            growth: coarsening.growth_program(),
+            backend: Reference::new(coarsening.problem, needs.on_coarse_grid()),
+            restriction: coarsening.restriction,
+            prolongation: coarsening.prolongation,
+        }
+    }
+
+    pub fn restrict(&mut self, state: &State, to: Slot) {
+        self.backend.slots[to.0] = resample(state, &self.restriction);
+    }
+
+    pub fn prolong(&self, from: Slot) -> State {
+        resample(&self.backend.slots[from.0], &self.prolongation)
+    }
+
+    pub fn growth(&self, slot: Slot) -> f64 {
+        magnitude(self.backend.cells().flat_map(|at @ [row, column]| {
+            let species = self.backend.slots[slot.0].slice(s![.., row, column]).to_vec();
+            self.growth.evaluate(self.backend.point(at, 0.0, &species))
+        }))
+    }
+}
+
+/// `state` on the other grid, by the `taps` of each species along x and y.
+fn resample(state: &State, taps: &[[Taps; 2]]) -> State {
+    let [columns, rows] = taps[0].each_ref().map(|own| own.starts.len());
+    State::from_shape_fn((taps.len(), rows, columns), |(species, row, column)| {
+        let [along_x, along_y] = &taps[species];
+        let in_row = |j| along_x.of(column).map(|(i, weight)| weight * state[[species, j, i]]).sum::<f64>();
+        along_y.of(row).map(|(j, weight)| weight * in_row(j)).sum()
+    })
+}
