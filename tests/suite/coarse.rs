@@ -157,8 +157,8 @@ fn a_front_into_an_unstable_state_keeps_its_speed() {
         time.end = 50
     "#;
     for cells in ["grid.cells=[640, 120]", "grid.cells=[240, 120]"] {
-        let converged = values(&mut solve(front, &[cells, ALONE], &cpu()));
-        for tolerance in ["time.tolerance=1e-2", "time.tolerance=1e-3"] {
+        let converged = values(&mut solve(front, &[cells, "time.tolerance=1e-7", ALONE], &cpu()));
+        for tolerance in ["time.tolerance=1e-2", "time.tolerance=1e-3", "time.tolerance=3e-6"] {
             let [led, alone] = with_and_without(front, &[cells, tolerance], &cpu())
                 .map(|mut own| distance(&values(&mut own), &converged));
             assert!(led < 1.1 * alone, "{cells}, {tolerance}: {led:e} against {alone:e}");

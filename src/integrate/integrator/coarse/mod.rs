@@ -21,6 +21,8 @@ const ORDER: usize = SAMPLES + 1;
 /// No step is longer than this many times the time in which errors grow by e. A longer one would
 /// spread its errors ahead of a front faster than the front moves.
 const MOST_GROWTH: f64 = 0.55;
+/// Below this tolerance that limit falls, so that the error of the front's speed falls with the tolerance.
+const GROWTH_TOLERANCE: f64 = 1e-4;
 /// A step this much shorter than the one before replaces that one's sample of the remainder, as
 /// samples so close would extrapolate their rounding.
 const SLIVER: f64 = 0.125;
@@ -103,7 +105,8 @@ impl Coarse<'_> {
                 fine.progress.work.rejected += 1;
                 break false;
             };
-            let overreach = (step.length * survey.growth / MOST_GROWTH).powi(ORDER as i32);
+            let overreach = (step.length * survey.growth / MOST_GROWTH).powi(ORDER as i32)
+                * (GROWTH_TOLERANCE / tolerance).max(1.0);
             let ratio = (fine.worst_error(&survey, step).1 / tolerance).max(overreach);
             // The error of the rough modes falls only in proportion to the step, so a retry is wary.
             let order = if ratio <= 1.0 { ORDER } else { 2 };
