@@ -8,7 +8,8 @@ from cases import SPOTS, WALLS
 from solver import BINARY, run, table
 
 FORCED = "examples/nonlinear_dirichlet.toml"
-BENCHES = ["2048", "512", "512 --threads 1", "512 --variable", "512 --walls", "512 --walls --variable"]
+BENCHES = ["2048", "512", "512 --variable", "512 --threads 1", "512 --walls", "512 --walls --variable"]
+ROUNDS = 21
 
 
 def bench(arguments: str) -> dict[str, float]:
@@ -16,19 +17,24 @@ def bench(arguments: str) -> dict[str, float]:
     return {line["kernel"]: line["nanoseconds"] for line in json.loads(subprocess.check_output(command))}
 
 
-def kernel_ratios() -> list[tuple[str, float]]:
-    # Taking turns spreads the machine's slow spells over all of them.
-    rounds = [{arguments: bench(arguments) for arguments in BENCHES} for _ in range(3)]
-    solve = {key: statistics.median(timings[key]["node solve"] for timings in rounds) for key in BENCHES}
-    yardstick = statistics.median(timings["2048"]["y += a*x"] for timings in rounds)
-    return [
-        ("node solve at 2048², ns for a point of a species", solve["2048"]),
-        ("the same, over one `y += a*x`", solve["2048"] / yardstick),
-        ("cost of a point, 2048² over 512²", solve["2048"] / solve["512"]),
-        ("one thread over all, 512²", solve["512 --threads 1"] / solve["512"]),
-        ("variable over constant D, periodic", solve["512 --variable"] / solve["512"]),
-        ("variable over constant D, walls", solve["512 --walls --variable"] / solve["512 --walls"]),
-    ]
+def kernel_round() -> dict[str, float]:
+    timings = {arguments: bench(arguments) for arguments in BENCHES}
+    solve = {arguments: own["node solve"] for arguments, own in timings.items()}
+    return {
+        "node solve at 2048², ns for a point of a species": solve["2048"],
+        "the same, over one `y += a*x`": solve["2048"] / timings["2048"]["y += a*x"],
+        "cost of a point, 2048² over 512²": solve["2048"] / solve["512"],
+        "one thread over all, 512²": solve["512 --threads 1"] / solve["512"],
+        "variable over constant D, periodic": solve["512 --variable"] / solve["512"],
+        "variable over constant D, walls": solve["512 --walls --variable"] / solve["512 --walls"],
+    }
+
+
+def kernel_ratios() -> list[list[str]]:
+    """Each ratio's median and quartiles. Taking it within a round cancels the machine's slow spells."""
+    rounds = [kernel_round() for _ in range(ROUNDS)]
+    quartiles = {name: statistics.quantiles([own[name] for own in rounds], n=4) for name in rounds[0]}
+    return [[name, f"{median:.3g} ({low:.3g} to {high:.3g})"] for name, (low, median, high) in quartiles.items()]
 
 
 def memory() -> list[tuple[str, float]]:
@@ -58,8 +64,5 @@ def overheads() -> list[tuple[str, float]]:
 
 
 if __name__ == "__main__":
-    print(
-        table(
-            ["measure", "value"], [[name, f"{value:.3g}"] for name, value in kernel_ratios() + memory() + overheads()]
-        )
-    )
+    rows = kernel_ratios() + [[name, f"{value:.3g}"] for name, value in memory() + overheads()]
+    print(table(["measure", "value"], rows))
