@@ -18,7 +18,7 @@ MOST_SOLVES = 12000
 
 
 def method(nodes: int, corrections: int) -> str:
-    return f"method={{ subintervals = {nodes}, corrections = {corrections} }}"
+    return f"method={{ subintervals = {nodes}, corrections = {corrections}, coarse_grid = false }}"
 
 
 def costs(model: tuple[str, ...], choice: str, converged: Field) -> str:

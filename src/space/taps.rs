@@ -5,7 +5,7 @@ use ndarray::Array2;
 use super::Axis;
 use super::overlaps::{Basis, Overlaps};
 
-/// Interpolation goes through this many points of each grid. The fine one errs less with fewer.
+/// Interpolation goes through this many points of each grid. The fine one needs fewer for the same error.
 const FINE_POINTS: usize = 6;
 const COARSE_POINTS: usize = 8;
 

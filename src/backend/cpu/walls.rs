@@ -76,7 +76,7 @@ impl Walls {
     }
 
     /// Whether [`add_rates`](Self::add_rates) has anything to add.
-    pub fn add_to_rates(&self, species: usize) -> bool {
+    pub fn has_rates(&self, species: usize) -> bool {
         let mut sides = self.sides[species].iter().flatten().flatten();
         sides.any(|side| !self.are_mirrored || side.has_source && !side.is_pinned)
     }
