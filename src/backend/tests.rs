@@ -326,6 +326,32 @@ fn narrower_vectors_agree() {
 }
 
 #[test]
+fn columns_solved_in_strips_agree() {
+    let subjects =
+        [Precision::F64, Precision::F32].map(|precision| ("cpu", Subject::Cpu(Level::new()), precision));
+    let subjects = [&subjects[..], &narrower_vectors()].concat();
+    // The last strip is as short as can be, a little longer, and as long as can be.
+    for (shift, (rows, order)) in [(512, 6), (1026, 4), (543, 2), (542, 6)].into_iter().enumerate() {
+        // With cells as high as the other tests have, rounding is as small.
+        let grid = format!(
+            "grid={{ x = [0, 2], y = [-1, 15], cells = [{}, {rows}], order = {order} }}",
+            [9, 33, 70, 17][shift]
+        );
+        let moving_slope =
+            ["boundary.all=no-flux", "species.a.boundary.top={ derivative = 't - (1 + 50*t)*a' }"];
+        for (index, boundary) in
+            [BOUNDARIES[0], BOUNDARIES[1], BOUNDARIES[2], &moving_slope].iter().enumerate()
+        {
+            check(
+                &subjects,
+                SPECIES,
+                &[&[&*grid], *boundary, METHODS[(index + shift) % METHODS.len()]].concat(),
+            );
+        }
+    }
+}
+
+#[test]
 fn the_gpu_agrees_with_whole_lines_and_across_small_pages() {
     for boundary in [BOUNDARIES[0], BOUNDARIES[3]] {
         let paged = small_pages(&Model::from_toml(SPECIES, boundary).unwrap());

@@ -164,8 +164,9 @@ fn a_model_and_its_transpose_give_transposed_results() {
 
 #[test]
 fn results_do_not_depend_on_the_thread_count() {
-    let cases: [(&str, &[&str]); 3] = [
+    let cases: [(&str, &[&str]); 4] = [
         ("examples/schnakenberg.toml", &["grid.cells=[150, 131]", "time.end=0.02"]),
+        ("examples/schnakenberg.toml", &["grid.cells=[70, 555]", "time.end=0.02"]),
         ("tests/models/every_wall.toml", &["grid.cells=[131, 150]", "time={ end = 0.02 }"]),
         (
             "examples/brusselator.toml",

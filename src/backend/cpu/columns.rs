@@ -1,34 +1,19 @@
-//! The second pass of an update: the y solves, and adding the change, one pack of columns at a time.
+//! The y solves that are not done in strips, and adding their change, one pack of columns at a time.
 
 use fearless_simd::prelude::*;
-use ndarray::{ArrayViewMut2, ArrayViewMut3, s};
+use ndarray::{ArrayViewMut2, ArrayViewMut3, Axis, ShapeBuilder, s};
 
 use super::Setup;
+use super::commit::{Base, Commit};
 use super::prefetch::Ahead;
-use super::task::Solves;
+use super::threads::share;
 use super::vector::{Largest, Pack, Real, store};
-use super::workspace::Workspace;
+use super::workspace::{Workspace, Workspaces};
 use crate::space::band::{Conveyor, STRETCH};
-
-/// What the change is added to.
-#[derive(Clone, Copy)]
-pub enum Base<'a, T> {
-    Zero,
-    Target,
-    Other(&'a [T]),
-}
-
-pub struct ColumnPass<'a, S: Simd, T: Real> {
-    pub setup: &'a Setup<S, T>,
-    pub solves: Solves<'a, T>,
-    pub change: &'a [T],
-    pub base: Base<'a, T>,
-    pub is_watched: bool,
-}
 
 /// The pack of columns that starts `at` values into each row, on its way to the target.
 struct Columns<'a, S: Simd, T: Real> {
-    pass: &'a ColumnPass<'a, S, T>,
+    pass: &'a Commit<'a, S, T>,
     at: usize,
     target: Option<ArrayViewMut2<'a, T>>,
     largest: Largest<S, T>,
@@ -37,10 +22,24 @@ struct Columns<'a, S: Simd, T: Real> {
     ahead: [Ahead; 3],
 }
 
-impl<S: Simd, T: Real> ColumnPass<'_, S, T> {
+impl<S: Simd, T: Real> Commit<'_, S, T> {
+    pub(super) fn by_columns(&self, workspaces: &Workspaces<S, T>, target: Option<&mut [T]>) {
+        let (geometry, width) = (&self.setup.geometry, self.setup.geometry.panel_width());
+        let run = |panel: usize, target| self.panel(&mut workspaces.own(), panel * width, target);
+        let Some(target) = target else {
+            return share(0..geometry.columns.div_ceil(width), |panel| run(panel, None));
+        };
+        let (shape, strides) =
+            ((geometry.rows, geometry.species, geometry.pitch), (geometry.stride(), geometry.pitch, 1));
+        let mut fields = ArrayViewMut3::from_shape(shape.strides(strides), target).expect("a whole state");
+        share(fields.axis_chunks_iter_mut(Axis(2), width).enumerate(), |(panel, target)| {
+            run(panel, Some(target))
+        });
+    }
+
     /// Finishes the panel that starts at column `start`. `target` is that panel alone, by row,
     /// species and column.
-    pub fn run(&self, workspace: &mut Workspace<S, T>, start: usize, mut target: Option<ArrayViewMut3<T>>) {
+    fn panel(&self, workspace: &mut Workspace<S, T>, start: usize, mut target: Option<ArrayViewMut3<T>>) {
         let (Setup { simd, geometry, .. }, Workspace { factors, lines, changes, .. }) =
             (self.setup, workspace);
         let end = (start + geometry.panel_width()).min(geometry.columns);
@@ -48,17 +47,13 @@ impl<S: Simd, T: Real> ColumnPass<'_, S, T> {
         for (pack, species) in
             ndarray::indices((end.saturating_sub(start).div_ceil(geometry.pack), geometry.species))
         {
+            let Some((solver, moment)) = self.solves.in_columns(self.setup, species) else { continue };
             let own = pack * geometry.pack..(pack + 1) * geometry.pack;
             let first = start + own.start;
             let target = target.as_mut().map(|target| target.slice_mut(s![.., species, own]));
             let mut columns = Columns::new(self, species, first, target);
-            match self.solves.solver(self.setup, species, 1) {
-                Some((solver, moment)) => {
-                    let walls = &moment.walls[species][1];
-                    solver.solve(*simd, first, walls, &mut factors[species][1], lines, &mut columns);
-                }
-                None => columns.pass_through(),
-            }
+            let walls = &moment.walls[species][1];
+            solver.solve(*simd, first, walls, &mut factors[species][1], lines, &mut columns);
             changes[species] = changes[species].max(columns.largest.value());
         }
     }
@@ -66,7 +61,7 @@ impl<S: Simd, T: Real> ColumnPass<'_, S, T> {
 
 impl<'a, S: Simd, T: Real> Columns<'a, S, T> {
     fn new(
-        pass: &'a ColumnPass<S, T>,
+        pass: &'a Commit<S, T>,
         species: usize,
         first: usize,
         target: Option<ArrayViewMut2<'a, T>>,
@@ -81,25 +76,6 @@ impl<'a, S: Simd, T: Real> Columns<'a, S, T> {
             down(pass.change.as_ptr(), next),
         ];
         Self { pass, at, target, largest: Largest::new(pass.setup.simd), ahead }
-    }
-
-    /// Adds the change as it is.
-    #[inline(never)]
-    fn pass_through(&mut self) {
-        let Setup { simd, geometry, .. } = *self.pass.setup;
-        simd.vectorize(
-            #[inline(always)]
-            || {
-                let mut points = [Pack::splat(simd, T::default()); STRETCH];
-                for start in (0..geometry.rows).step_by(STRETCH) {
-                    self.fetch(start, &mut points);
-                    self.deliver(start, &points);
-                    for _ in 0..STRETCH {
-                        self.meanwhile(false);
-                    }
-                }
-            },
-        );
     }
 }
 
@@ -120,7 +96,7 @@ impl<S: Simd, T: Real> Conveyor<Pack<S, T>> for Columns<'_, S, T> {
         let Setup { simd, geometry, .. } = *self.pass.setup;
         let (change, stride) = (&self.pass.change[start * geometry.stride() + self.at..], geometry.stride());
         for (row, point) in points.iter_mut().take(geometry.rows - start).enumerate() {
-            *point = Pack::load(simd, &change[row * stride..]);
+            point.load_from(simd, &change[row * stride..]);
         }
     }
 

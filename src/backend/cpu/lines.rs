@@ -5,14 +5,16 @@ use std::sync::Arc;
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
 
-use super::memory::Memory;
+use super::memory::{Geometry, Memory};
 use super::prefetch;
 use super::vector::{PACK, Pack, Real, WIDEST};
 use super::walls::WallData;
 use crate::Result;
 use crate::backend::Factorisation;
 use crate::backend::shared_factors::SharedFactors;
-use crate::space::band::{Coefficients, Conveyor, Factors, Layout, LineMatrix, STRETCH, Shared, with_reach};
+use crate::space::band::{
+    Coefficients, Conveyor, Factors, Joints, Layout, LineMatrix, STRETCH, Shared, Strips, with_reach,
+};
 use crate::space::{Problem, Stencil};
 
 /// Room for a thread to factor in, if the lines differ.
@@ -28,7 +30,10 @@ pub struct LineSolver<T> {
 enum Matrices<T> {
     Shared {
         source: SharedFactors,
-        stored: Vec<Shared<T>>,
+        strips: Option<Strips>,
+        stored: Vec<(Shared<T>, Option<Joints<T>>)>,
+        /// Room to find joints in.
+        line: Vec<f64>,
         current: usize,
     },
     /// Each solve factors its own lines: that is quicker than fetching stored factors from memory,
@@ -42,23 +47,31 @@ enum Matrices<T> {
     },
 }
 
+/// A solver for lines that are cut into strips.
+#[derive(Clone, Copy)]
+pub struct InStrips<'a, T> {
+    pub layout: &'a Layout,
+    pub factors: &'a Shared<T>,
+    pub joints: &'a Joints<T>,
+}
+
 impl<T: Real> LineSolver<T> {
     pub fn new(
         problem: &Problem,
         species: usize,
         axis: usize,
-        pack: usize,
+        geometry: &Geometry,
         capacity: usize,
     ) -> Result<Option<Self>> {
         let Some(transport) = &problem.transports[species][axis] else { return Ok(None) };
         let layout = Layout::new(problem.grid.axes[axis], &problem.stencil);
         if let Some(source) = SharedFactors::new(problem, species, axis, capacity) {
-            return Ok(Some(Self {
-                layout,
-                matrices: Matrices::Shared { source, stored: Vec::new(), current: 0 },
-            }));
+            let strips = geometry.strips.filter(|_| axis == 1);
+            let line = vec![0.0; strips.map_or(0, |strips| strips.points)];
+            let matrices = Matrices::Shared { source, strips, stored: Vec::new(), line, current: 0 };
+            return Ok(Some(Self { layout, matrices }));
         }
-        let lines = problem.grid.axes[1 - axis].points();
+        let (lines, pack) = (problem.grid.axes[1 - axis].points(), geometry.pack);
         let [a, b, c] = transport.coefficients.each_ref().map(|table| {
             if table.iter().all(|&value| value == 0.0) {
                 return Ok(None);
@@ -112,16 +125,27 @@ impl<T: Real> LineSolver<T> {
     pub fn prepare(&mut self, factorisation: &Factorisation) {
         match &mut self.matrices {
             Matrices::Own { gamma, .. } => *gamma = factorisation.line_gamma,
-            Matrices::Shared { source, stored, current } => {
+            Matrices::Shared { source, strips, stored, line, current } => {
                 let (entry, fresh) = source.entry(factorisation.line_gamma, factorisation.time);
                 *current = entry;
                 if let Some(exact) = fresh {
-                    stored
-                        .resize_with(stored.len().max(entry + 1), || Shared::new(&self.layout, T::default()));
-                    stored[entry].round_from(exact, T::from_f64);
+                    let blank = || (Shared::new(&self.layout, T::default()), strips.map(Joints::new));
+                    stored.resize_with(stored.len().max(entry + 1), blank);
+                    let (factors, joints) = &mut stored[entry];
+                    factors.round_from(exact, T::from_f64);
+                    if let Some(joints) = joints {
+                        joints.find(&self.layout, exact, line, T::from_f64);
+                    }
                 }
             }
         }
+    }
+
+    /// What was last prepared, if the lines are cut into strips.
+    pub fn in_strips(&self) -> Option<InStrips<'_, T>> {
+        let Matrices::Shared { stored, current, .. } = &self.matrices else { return None };
+        let (factors, joints) = &stored[*current];
+        Some(InStrips { layout: &self.layout, factors, joints: joints.as_ref()? })
     }
 
     /// Solves the pack of lines that starts at line `first`, which `conveyor` holds. `line` is room
@@ -140,7 +164,7 @@ impl<T: Real> LineSolver<T> {
         match &self.matrices {
             Matrices::Shared { stored, current, .. } => with_reach!(layout.reach, P => simd.vectorize(
                 #[inline(always)]
-                || stored[*current].solve::<_, P>(layout, line, conveyor, #[inline(always)] |value| Pack::splat(simd, value)),
+                || stored[*current].0.solve::<_, P>(layout, line, conveyor, #[inline(always)] |value| Pack::splat(simd, value)),
             )),
             Matrices::Own { stencil, coefficients, scale, gamma } => {
                 let factors = own.as_mut().expect("workspaces have room for every solver");

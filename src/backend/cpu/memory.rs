@@ -2,12 +2,13 @@
 
 use std::cmp::Ordering;
 use std::marker::PhantomData;
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
 
 use memmap2::MmapMut;
 
 use super::vector::{BLOCK, PACK, Real, TAIL};
 use crate::space::Grid;
+use crate::space::band::Strips;
 use crate::text::bytes;
 use crate::{Error, Result};
 
@@ -15,6 +16,10 @@ use crate::{Error, Result};
 pub const LEAST_POINTS: usize = 4096;
 /// With a few parts each, a thread that is held up does not hold up the pass.
 const PARTS_PER_THREAD: usize = 4;
+/// Longer strips have fewer tips. Each is a whole number of the widest packs.
+const STRIP_LENGTHS: [usize; 2] = [64, 32];
+/// Fewer would leave threads idle, and columns so short are as quick to solve whole.
+const FEWEST_STRIPS: usize = 16;
 
 /// A state is stored row by row, and within a row species by species. Rows are padded with
 /// zeros to whole blocks.
@@ -28,12 +33,16 @@ pub struct Geometry {
     pub pack: usize,
     /// The padded length of one species' row.
     pub pitch: usize,
+    /// How columns that are all alike are cut. Results depend on it, so the thread count has no say.
+    pub strips: Option<Strips>,
 }
 
 impl Geometry {
     pub fn new(grid: &Grid, species: usize, vector_length: usize) -> Self {
         let ((rows, columns), block) = (grid.shape(), BLOCK * vector_length);
+        let length = STRIP_LENGTHS.into_iter().find(|length| rows >= FEWEST_STRIPS * length);
         Self {
+            strips: length.map(|length| Strips { points: rows, length }),
             columns,
             rows,
             species,
@@ -61,16 +70,36 @@ impl Geometry {
         (self.pitch / self.block - usize::from(has_tail), has_tail)
     }
 
+    /// The columns that those blocks cover.
+    #[inline(always)]
+    pub fn covered(&self) -> usize {
+        let (whole, has_tail) = self.blocks();
+        whole * self.block + usize::from(has_tail) * self.block / BLOCK * TAIL
+    }
+
     pub fn state_length(&self) -> usize {
         self.rows * self.stride()
     }
 
     /// Work is shared among threads in parts of this many rows, unless there is too little of it.
     pub fn rows_per_part(&self) -> usize {
-        self.lines_per_part(self.rows, self.pitch)
+        let rows = self.lines_per_part(self.rows, self.pitch);
+        self.strips.map_or(rows, |strips| rows.next_multiple_of(strips.length))
     }
 
-    /// The same for panels of columns.
+    /// The rows of each part, for work that must not cut a strip.
+    pub fn parts(&self) -> impl ExactSizeIterator<Item = Range<usize>> + DoubleEndedIterator + use<> {
+        let (rows, each) = (self.rows, self.rows_per_part());
+        let last = (rows - self.strips.map_or(1, |strips| strips.length)) / each;
+        (0..last + 1).map(move |part| part * each..if part == last { rows } else { (part + 1) * each })
+    }
+
+    /// How many rows hold the tips of the strips in so many `rows`.
+    pub fn tip_rows(&self, rows: usize, reach: usize) -> usize {
+        self.strips.map_or(0, |strips| 2 * reach * (rows / strips.length))
+    }
+
+    /// Work on whole columns is shared in panels of this many.
     pub fn panel_width(&self) -> usize {
         self.lines_per_part(self.columns, self.rows)
     }

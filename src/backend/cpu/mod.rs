@@ -1,10 +1,11 @@
 //! The CPU backend: vectors across points and lines, threads across rows and columns.
 //!
-//! An update is two passes over memory, [`rows`] and then [`columns`]. Each value is computed by
+//! An update is two passes over memory, [`rows`] and then [`commit`]. Each value is computed by
 //! the same operations whichever thread gets it, so results do not depend on the thread count.
 
 mod code;
 mod columns;
+mod commit;
 mod coupling;
 mod elementary;
 mod formulas;
@@ -20,6 +21,7 @@ mod right_side;
 mod rows;
 mod setup;
 mod stencil;
+mod strips;
 mod sums;
 mod task;
 mod threads;
@@ -32,9 +34,8 @@ use std::time::Instant;
 
 use fearless_simd::Level;
 use fearless_simd::prelude::*;
-use ndarray::{ArrayViewMut3, Axis, ShapeBuilder};
 
-use self::columns::{Base, ColumnPass};
+use self::commit::{Base, Commit};
 use self::formulas::Formulas;
 use self::memory::{Arrays, Geometry, Memory};
 use self::moments::Moments;
@@ -42,7 +43,7 @@ use self::newton::NewtonPass;
 use self::rows::RowPass;
 use self::setup::Setup;
 use self::task::{Entries, Solves, Task};
-use self::threads::share;
+use self::threads::{cut, share};
 pub use self::threads::{pool, stay_awake};
 use self::transfer::Coarse;
 use self::vector::Real;
@@ -94,16 +95,20 @@ fn memory_on(model: &Model, grid: &Grid, precision: Precision, needs: Needs) -> 
     let padding = geometry.pack
         * (geometry.stride() + rayon::current_num_threads() * geometry.pitch.max(geometry.rows));
     // Shared factors are small beside a 2D field, but not beside a 1D one.
-    let factors = 10 * (needs.gammas + 4) * geometry.species * (geometry.columns + geometry.rows);
+    let factors = 10 * (needs.gammas + 4) * geometry.species * (geometry.columns + 2 * geometry.rows);
+    let tips = geometry.tip_rows(geometry.rows, 3) * geometry.stride();
     let planes = (needs.slots * geometry.species + forcing) as f64;
-    (planes * (geometry.rows * geometry.pitch) as f64 + (padding + factors) as f64) * precision.bytes() as f64
+    (planes * (geometry.rows * geometry.pitch) as f64 + (padding + factors + tips) as f64)
+        * precision.bytes() as f64
 }
 
 struct Cpu<S: Simd, T: Real> {
     setup: Setup<S, T>,
     slots: Arrays<T>,
-    /// δ between the two passes, in whole packs of rows.
+    /// δ between the passes, in whole packs of rows.
     change: Memory<T>,
+    /// What the y solves carry from strip to strip, with a row for each value.
+    tips: Memory<T>,
     moments: Moments<T>,
     workspaces: Workspaces<S, T>,
     coarse: Option<Box<Coarse<S, T>>>,
@@ -120,6 +125,7 @@ impl<S: Simd, T: Real> Cpu<S, T> {
         Ok(Self {
             slots: Arrays::new(needs.slots, geometry.state_length())?,
             change: Memory::new(geometry.rows.next_multiple_of(geometry.pack) * geometry.stride())?,
+            tips: Memory::new(geometry.tip_rows(geometry.rows, setup.reach) * geometry.stride())?,
             moments: Moments::new(
                 &setup.formulas,
                 problem.walls_move(),
@@ -147,38 +153,26 @@ impl<S: Simd, T: Real> Cpu<S, T> {
     }
 
     fn row_pass(&mut self, update: &Update, entries: &Entries) {
-        let (setup, rows) = (&self.setup, self.setup.geometry.rows_per_part());
+        let (setup, geometry) = (&self.setup, &self.setup.geometry);
         let task = Task::new(update, entries, setup, &self.slots, &self.moments);
-        share(self.change.chunks_mut(rows * setup.geometry.stride()).enumerate(), |(part, change)| {
-            RowPass { setup, task: &task, workspace: &mut self.workspaces.own() }.run(part * rows, change);
+        let (parts, rows) = (geometry.parts(), geometry.rows_per_part());
+        let change = cut(&mut self.change, parts.len(), rows * geometry.stride());
+        let tips = cut(&mut self.tips, parts.len(), geometry.tip_rows(rows, setup.reach) * geometry.stride());
+        share(parts.zip(change.zip(tips)), |(rows, (change, tips))| {
+            RowPass { setup, task: &task, workspace: &mut self.workspaces.own() }.run(rows, change, tips);
         });
     }
 
-    fn column_pass(&mut self, update: &Update, entries: &Entries) {
-        let (setup, geometry) = (&self.setup, &self.setup.geometry);
+    fn commit(&mut self, update: &Update, entries: &Entries) {
         let (target, other) = update.target.map(|slot| self.slots.isolate(slot.0)).unzip();
         let base = match update.base.zip(other) {
             Some((base, other)) => other(base.0).map_or(Base::Target, Base::Other),
             None => Base::Zero,
         };
-        let solves = Solves::new(update, entries, &self.moments);
-        let pass = ColumnPass { setup, solves, change: &self.change, base, is_watched: update.is_watched };
-        let width = geometry.panel_width();
-        let run = |panel: usize, target| pass.run(&mut self.workspaces.own(), panel * width, target);
-        match target {
-            Some(target) => {
-                let shape = (geometry.rows, geometry.species, geometry.pitch).strides((
-                    geometry.stride(),
-                    geometry.pitch,
-                    1,
-                ));
-                let mut fields = ArrayViewMut3::from_shape(shape, target).expect("a whole state");
-                share(fields.axis_chunks_iter_mut(Axis(2), width).enumerate(), |(panel, target)| {
-                    run(panel, Some(target))
-                });
-            }
-            None => share(0..geometry.columns.div_ceil(width), |panel| run(panel, None)),
-        }
+        let (setup, solves) = (&self.setup, Solves::new(update, entries, &self.moments));
+        strips::chain(setup, solves, &mut self.tips);
+        Commit { setup, solves, change: &self.change, tips: &self.tips, base, is_watched: update.is_watched }
+            .run(&self.workspaces, target);
     }
 }
 
@@ -205,7 +199,7 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
         let prepared = Instant::now();
         self.row_pass(update, &entries);
         let between = Instant::now();
-        self.column_pass(update, &entries);
+        self.commit(update, &entries);
         if let Some(timings) = &mut self.timings {
             let ([x, y], species) = (self.setup.coefficient_fields(), self.setup.geometry.species);
             timings.extend([

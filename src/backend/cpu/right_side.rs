@@ -3,9 +3,9 @@
 use fearless_simd::prelude::*;
 
 use super::Setup;
-use super::stencil::Ring;
+use super::stencil::{Ring, RowRule};
 use super::task::Task;
-use super::vector::{BLOCK, Real, each, for_blocks, load_first, splat, store};
+use super::vector::{BLOCK, Real, Vector, each, for_blocks, load_first, splat, store};
 use crate::space::band::with_reach;
 
 pub struct RightSide<'a, S: Simd, T: Real> {
@@ -65,33 +65,50 @@ impl<S: Simd, T: Real> RightSide<'_, S, T> {
 
     #[inline(always)]
     fn sum<const P: usize>(&self, ring: &Ring<T>, values: &mut [T]) {
-        let (Setup { simd, geometry, differences, .. }, task) = (self.setup, self.task);
-        let (simd, start) = (*simd, geometry.offset(self.row, self.species));
+        let Setup { geometry, differences, .. } = self.setup;
         let [along_x, along_y] = &differences[self.species];
         let along_x = along_x.as_ref().filter(|_| self.moves(0));
         let along_y = along_y.as_ref().filter(|_| self.moves(1) && !self.is_one_sided());
-        let (in_row, across_rows) = (ring.in_row::<P>(self.row), ring.across_rows::<P>(self.row));
-        for_blocks!(geometry, column, N => {
-            let mut sum = [splat::<S, T>(simd, 0.0); BLOCK];
-            if let Some(differences) = along_x {
-                differences.add::<S, P, N>(simd, &in_row, self.row, column, &mut sum);
-            }
-            for &(weight, state) in &task.values {
+        let along_x = along_x.map(|own| own.along::<P>(self.row, ring.in_row(self.row)));
+        let along_y = along_y.map(|own| own.along::<P>(self.row, ring.across_rows(self.row)));
+        let (rules, start) = ([along_x, along_y], geometry.offset(self.row, self.species));
+        // A sum holds several blocks at once, and only AVX-512 has the registers for whole ones.
+        if const { size_of::<Vector<S, T>>() < 64 } {
+            for_blocks!(geometry, 2, column, N => self.sum_block::<P, N>(&rules, start, column, values));
+        } else {
+            for_blocks!(geometry, column, N => self.sum_block::<P, N>(&rules, start, column, values));
+        }
+    }
+
+    /// The row lies at `start` in a state.
+    #[inline(always)]
+    fn sum_block<const P: usize, const N: usize>(
+        &self,
+        [along_x, along_y]: &[Option<RowRule<T, P>>; 2],
+        start: usize,
+        column: usize,
+        values: &mut [T],
+    ) {
+        let (simd, task) = (self.setup.simd, self.task);
+        let mut sum = [splat::<S, T>(simd, 0.0); BLOCK];
+        if let Some(rule) = along_x {
+            rule.add::<S, N>(simd, column, &mut sum);
+        }
+        for &(weight, state) in &task.values {
+            let block = load_first::<S, T, N>(simd, &state[start + column..]);
+            each!(sum, k < N => block[k].mul_add(weight, sum[k]));
+        }
+        if !task.differences.is_empty() {
+            let base = load_first::<S, T, N>(simd, &task.base[start + column..]);
+            for &(weight, state) in &task.differences {
                 let block = load_first::<S, T, N>(simd, &state[start + column..]);
-                each!(sum, k < N => block[k].mul_add(weight, sum[k]));
+                each!(sum, k < N => (block[k] - base[k]).mul_add(weight, sum[k]));
             }
-            if !task.differences.is_empty() {
-                let base = load_first::<S, T, N>(simd, &task.base[start + column..]);
-                for &(weight, state) in &task.differences {
-                    let block = load_first::<S, T, N>(simd, &state[start + column..]);
-                    each!(sum, k < N => (block[k] - base[k]).mul_add(weight, sum[k]));
-                }
-            }
-            if let Some(differences) = along_y {
-                differences.add::<S, P, N>(simd, &across_rows, self.row, column, &mut sum);
-            }
-            store::<S, T>(&sum[..N], &mut values[column..]);
-        });
+        }
+        if let Some(rule) = along_y {
+            rule.add::<S, N>(simd, column, &mut sum);
+        }
+        store::<S, T>(&sum[..N], &mut values[column..]);
     }
 
     fn add_wall_rates(&self, ring: &Ring<T>, values: &mut [T]) {

@@ -1,12 +1,16 @@
-//! The first pass of an update: the right side, the reaction's solve and the x solves, all while a
-//! band of rows is in the cache.
+//! The first pass of an update: the right side, the reaction's solve, the x solves and those of the
+//! strips, all while their rows are in the cache.
+
+use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
 use super::Setup;
 use super::prefetch;
 use super::right_side::RightSide;
+use super::strips::Strip;
 use super::task::Task;
+use super::threads::cut;
 use super::vector::{
     BLOCK, PACK, Pack, Real, Vector, WIDEST, each, for_blocks, load, load_first, splat, store, transpose,
 };
@@ -20,12 +24,30 @@ pub struct RowPass<'a, S: Simd, T: Real> {
 }
 
 impl<S: Simd, T: Real> RowPass<'_, S, T> {
-    /// Fills `change`, whose whole packs of rows start at row `first`.
-    pub fn run(&mut self, first: usize, change: &mut [T]) {
-        let (geometry, simd) = (&self.setup.geometry, self.setup.simd);
-        let gamma = Vector::<S, T>::splat(simd, self.task.gamma.unwrap_or_default());
+    /// Fills the `change` of `rows`, which is whole packs of them, and the `tips` of their strips.
+    pub fn run(&mut self, rows: Range<usize>, change: &mut [T], tips: &mut [T]) {
+        let (setup, geometry) = (self.setup, &self.setup.geometry);
+        let gamma = Vector::<S, T>::splat(setup.simd, self.task.gamma.unwrap_or_default());
         self.workspace.reaction.coupling.gammas.fill([gamma; BLOCK]);
         self.workspace.rings.iter_mut().for_each(|ring| ring.forget());
+        let Some(strips) = geometry.strips else { return self.fill_bands(rows.start, change) };
+        let all_tips = tips.chunks_exact_mut(2 * setup.reach * geometry.stride());
+        let changes = cut(change, all_tips.len(), strips.length * geometry.stride());
+        for ((change, tips), strip) in changes.zip(all_tips).zip(strips.containing(rows.start)..) {
+            let rows = strips.range(strip);
+            self.fill_bands(rows.start, change);
+            for species in 0..geometry.species {
+                let Some(solver) = self.task.solves.in_strips(setup, species) else { continue };
+                let [change, tips] =
+                    [&mut *change, &mut *tips].map(|all| &mut all[species * geometry.pitch..]);
+                Strip { setup, solver, rows: rows.clone(), change, tips }.solve();
+            }
+        }
+    }
+
+    /// Does all but the y solves for `change`, which starts at row `first`.
+    fn fill_bands(&mut self, first: usize, change: &mut [T]) {
+        let geometry = &self.setup.geometry;
         for (band, first) in
             change.chunks_exact_mut(geometry.pack * geometry.stride()).zip((first..).step_by(geometry.pack))
         {
@@ -62,7 +84,7 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
     fn react<const N: usize>(&mut self, row: usize, column: usize, values: &mut [T]) {
         let (setup, task, Workspace { reaction, pins, .. }) = (self.setup, self.task, &mut *self.workspace);
         let ReactionSpace { rates, linearised, coupling, .. } = reaction;
-        let (simd, block) = (setup.simd, column / setup.geometry.block);
+        let (simd, block) = (setup.simd, column / (BLOCK * Vector::<S, T>::LEN));
         let start = |species: usize| species * setup.geometry.pitch + column;
         // The reaction is all arithmetic, so the next row's right side is fetched meanwhile.
         let fetch = |state: &[T], rows: usize| {

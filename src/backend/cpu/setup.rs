@@ -32,7 +32,10 @@ pub struct Setup<S: Simd, T: Real> {
 
 impl<S: Simd, T: Real> Setup<S, T> {
     pub fn new(simd: S, problem: &Problem, needs: Needs) -> Result<Self> {
-        let geometry = Geometry::new(&problem.grid, problem.species(), Vector::<S, T>::LEN);
+        let mut geometry = Geometry::new(&problem.grid, problem.species(), Vector::<S, T>::LEN);
+        if !problem.transports.iter().flat_map(|both| &both[1]).any(|own| own.is_shared) {
+            geometry.strips = None;
+        }
         let coordinates = [(0, geometry.pitch), (1, geometry.rows)].map(|(axis, count)| {
             let axis = problem.grid.axes[axis];
             (0..count).map(|index| T::from_f64(axis.point(index.min(axis.points() - 1)))).collect()
@@ -50,7 +53,7 @@ impl<S: Simd, T: Real> Setup<S, T> {
             differences.push([x?, y?]);
             let [x, y] = [0, 1].map(|axis| match twins[axis] {
                 Some((twin, ratio)) => Ok(solvers[twin][axis].as_ref().and_then(|own| own.times(ratio))),
-                None => LineSolver::new(problem, species, axis, geometry.pack, needs.gammas),
+                None => LineSolver::new(problem, species, axis, &geometry, needs.gammas),
             });
             solvers.push([x?, y?]);
         }

@@ -135,17 +135,48 @@ enum Plane<T> {
 }
 
 impl<T: Real> Plane<T> {
+    /// The coefficient along `row`, and the factor that is the same all along it.
     #[inline(always)]
-    fn block<S: Simd, const N: usize>(&self, simd: S, row: usize, column: usize) -> Option<Block<S, T>> {
+    fn along(&self, row: usize) -> (Profile<'_, T>, T) {
+        let one = T::from_f64(1.0);
         match self {
-            Self::Zero => None,
-            Self::ByRow(values) => Some([Vector::<S, T>::splat(simd, values[row]); BLOCK]),
-            Self::ByPoint(values, pitch) => {
-                let values = &values[row * pitch + column..];
-                if *pitch > 0 {
-                    prefetch::fetch(values, *pitch, N * size_of::<Vector<S, T>>());
+            Self::Zero => (Profile::Zero, one),
+            Self::ByRow(values) => (Profile::One, values[row]),
+            Self::ByPoint(values, pitch) => (Profile::Varying(&values[row * pitch..], *pitch), one),
+        }
+    }
+}
+
+/// A coefficient along one row.
+#[derive(Clone, Copy)]
+enum Profile<'a, T> {
+    Zero,
+    One,
+    /// With the distance to the next row's.
+    Varying(&'a [T], usize),
+}
+
+impl<T: Real> Profile<'_, T> {
+    /// Adds the coefficient times `term` to `sum`, over the block at `column`. `term` adds the vector
+    /// at an offset within the block to its second argument.
+    #[inline(always)]
+    fn add<S: Simd, const N: usize>(
+        self,
+        simd: S,
+        column: usize,
+        sum: &mut Block<S, T>,
+        term: impl Fn(usize, Vector<S, T>) -> Vector<S, T>,
+    ) {
+        let width = Vector::<S, T>::LEN;
+        match self {
+            Self::Zero => {}
+            Self::One => each!(sum, k < N => term(k * width, sum[k])),
+            Self::Varying(values, pitch) => {
+                let (values, zero) = (&values[column..][..N * width], splat::<S, T>(simd, 0.0));
+                if pitch > 0 {
+                    prefetch::fetch(values, pitch, size_of_val(values));
                 }
-                Some(load_first::<S, T, N>(simd, values))
+                each!(sum, k < N => load(simd, values, k * width).mul_add(term(k * width, zero), sum[k]));
             }
         }
     }
@@ -207,49 +238,77 @@ impl<T: Real> Differences<T> {
         whole.count() as f64 / Arc::strong_count(&self.planes) as f64
     }
 
-    /// Adds the rate over the block at `row` and `column` to `sum`.
+    /// The rule for `row`, which has these `neighbours`.
     #[inline(always)]
-    pub fn add<S: Simd, const P: usize, const N: usize>(
-        &self,
-        simd: S,
-        neighbours: &Neighbours<T, P>,
+    pub fn along<'a, const P: usize>(
+        &'a self,
         row: usize,
-        column: usize,
-        sum: &mut Block<S, T>,
-    ) {
-        let (width, length) = (Vector::<S, T>::LEN, N * Vector::<S, T>::LEN);
+        neighbours: Neighbours<'a, T, P>,
+    ) -> RowRule<'a, T, P> {
+        let [(a, on_a), (b, on_b), (c, on_c)] = self.planes.each_ref().map(|plane| plane.along(row));
+        RowRule {
+            neighbours,
+            profiles: [a, b, c],
+            second: std::array::from_fn(|k| on_a * self.weights[k][0]),
+            first: std::array::from_fn(|k| on_b * self.weights[k][1]),
+            zeroth: on_c * T::from_f64(self.scale),
+        }
+    }
+}
+
+/// The differences along one row. Whatever is the same all along it is in the weights.
+pub struct RowRule<'a, T, const P: usize> {
+    neighbours: Neighbours<'a, T, P>,
+    profiles: [Profile<'a, T>; 3],
+    second: [T; P],
+    first: [T; P],
+    zeroth: T,
+}
+
+impl<T: Real, const P: usize> RowRule<'_, T, P> {
+    /// Adds the rate over the block at `column` to `sum`.
+    #[inline(always)]
+    pub fn add<S: Simd, const N: usize>(&self, simd: S, column: usize, sum: &mut Block<S, T>) {
+        let (Self { neighbours, profiles: [a, b, c], .. }, length) = (self, N * Vector::<S, T>::LEN);
         let own = &neighbours.own[column..][..length];
         let (mut before, mut after) = ([own; P], [own; P]);
-        let (mut second, mut first) = ([splat::<S, T>(simd, 0.0); P], [splat::<S, T>(simd, 0.0); P]);
         for k in 0..P {
             (before[k], after[k]) =
                 (&neighbours.before[k][column..][..length], &neighbours.after[k][column..][..length]);
-            (second[k], first[k]) = (
-                Vector::<S, T>::splat(simd, self.weights[k][0]),
-                Vector::<S, T>::splat(simd, self.weights[k][1]),
-            );
         }
-        if let Some(a) = self.planes[0].block::<S, N>(simd, row, column) {
-            each!(sum, index < N => {
-                let (at, mut curve) = (index * width, splat::<S, T>(simd, 0.0));
+        a.add::<S, N>(
+            simd,
+            column,
+            sum,
+            #[inline(always)]
+            |at, mut curve| {
                 let centre = load(simd, own, at);
                 for k in 0..P {
-                    curve = second[k].mul_add((load(simd, before[k], at) - centre) + (load(simd, after[k], at) - centre), curve);
+                    let bend = (load(simd, before[k], at) - centre) + (load(simd, after[k], at) - centre);
+                    curve = bend.mul_add(self.second[k], curve);
                 }
-                a[index].mul_add(curve, sum[index])
-            });
-        }
-        if let Some(b) = self.planes[1].block::<S, N>(simd, row, column) {
-            each!(sum, index < N => {
-                let (at, mut slope) = (index * width, splat::<S, T>(simd, 0.0));
+                curve
+            },
+        );
+        b.add::<S, N>(
+            simd,
+            column,
+            sum,
+            #[inline(always)]
+            |at, mut slope| {
                 for k in 0..P {
-                    slope = first[k].mul_add(load(simd, after[k], at) - load(simd, before[k], at), slope);
+                    slope =
+                        (load(simd, after[k], at) - load(simd, before[k], at)).mul_add(self.first[k], slope);
                 }
-                b[index].mul_add(slope, sum[index])
-            });
-        }
-        if let Some(c) = self.planes[2].block::<S, N>(simd, row, column) {
-            each!(sum, index < N => (c[index] * T::from_f64(self.scale)).mul_add(load(simd, own, index * width), sum[index]));
-        }
+                slope
+            },
+        );
+        c.add::<S, N>(
+            simd,
+            column,
+            sum,
+            #[inline(always)]
+            |at, rest| load(simd, own, at).mul_add(self.zeroth, rest),
+        );
     }
 }

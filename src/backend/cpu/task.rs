@@ -4,7 +4,7 @@ use arrayvec::ArrayVec;
 use fearless_simd::Simd;
 
 use super::Setup;
-use super::lines::LineSolver;
+use super::lines::{InStrips, LineSolver};
 use super::memory::Arrays;
 use super::moments::{Moment, Moments};
 use super::vector::Real;
@@ -45,7 +45,7 @@ pub struct Task<'a, T> {
     pub solves: Solves<'a, T>,
 }
 
-/// What both passes need for their line solves.
+/// What the passes need for their line solves.
 #[derive(Clone, Copy)]
 pub struct Solves<'a, T> {
     pub axes: [bool; 2],
@@ -96,6 +96,20 @@ impl<'a, T: Real> Solves<'a, T> {
         axis: usize,
     ) -> Option<(&'b LineSolver<T>, Moment<'a, T>)> {
         setup.solvers[species][axis].as_ref().filter(|_| self.axes[axis]).zip(self.moment)
+    }
+
+    /// The y solve of `species`, if it has one in strips.
+    pub fn in_strips<'b, S: Simd>(&self, setup: &'b Setup<S, T>, species: usize) -> Option<InStrips<'b, T>> {
+        self.solver(setup, species, 1)?.0.in_strips()
+    }
+
+    /// The y solve of `species`, if it has one in whole columns.
+    pub fn in_columns<'b, S: Simd>(
+        &self,
+        setup: &'b Setup<S, T>,
+        species: usize,
+    ) -> Option<(&'b LineSolver<T>, Moment<'a, T>)> {
+        self.solver(setup, species, 1).filter(|(solver, _)| solver.in_strips().is_none())
     }
 }
 

@@ -99,12 +99,16 @@ macro_rules! each {
 }
 pub(super) use each;
 
-/// Runs `$body` for each block of a row, with its first `$column` and its count of vectors `$N`.
+/// Runs `$body` for each block of a row, with its first `$column` and its count of vectors `$N`. With
+/// a count of `$pieces`, whole blocks come in that many.
 macro_rules! for_blocks {
-    ($geometry:expr, $column:ident, $N:ident => $body:expr) => {{
-        let (whole, has_tail) = $geometry.blocks();
-        for $column in (0..whole).map(|block| block * $geometry.block) {
-            const $N: usize = $crate::backend::cpu::vector::BLOCK;
+    ($geometry:expr, $column:ident, $N:ident => $body:expr) => {
+        for_blocks!($geometry, 1, $column, $N => $body)
+    };
+    ($geometry:expr, $pieces:literal, $column:ident, $N:ident => $body:expr) => {{
+        let ((whole, has_tail), pieces) = ($geometry.blocks(), $pieces);
+        for $column in (0..whole * pieces).map(|piece| piece * ($geometry.block / pieces)) {
+            const $N: usize = $crate::backend::cpu::vector::BLOCK / $pieces;
             $body;
         }
         if has_tail {
@@ -223,6 +227,12 @@ impl<S: Simd, T: Real> Pack<S, T> {
     #[inline(always)]
     pub fn load(simd: S, values: &[T]) -> Self {
         Self([load(simd, values, 0), load(simd, values, Vector::<S, T>::LEN)])
+    }
+
+    /// The same in place. Assigning a whole pack would take it through the stack.
+    #[inline(always)]
+    pub fn load_from(&mut self, simd: S, values: &[T]) {
+        each!(self.0, k < PACK => load(simd, values, k * Vector::<S, T>::LEN));
     }
 }
 

@@ -1,6 +1,6 @@
 //! A small dense block at one end of a line.
 
-use super::{Lane, Layout};
+use super::{Lane, Layout, Line};
 
 /// A square matrix whose rows and columns count inwards from its end of the line.
 ///
@@ -42,20 +42,35 @@ impl<L: Lane> Corner<L> {
 impl<C: Copy> Corner<C> {
     /// Row `row` times the `count` values nearest the end.
     #[inline(always)]
-    pub fn row_times<L: Lane>(
+    fn row_times<L: Lane>(
         &self,
         layout: &Layout,
         end: usize,
         row: usize,
         count: usize,
-        line: &[L],
+        line: &(impl Line<L> + ?Sized),
         lift: impl Fn(C) -> L,
     ) -> L {
-        let mut sum = line[0].constant(0.0);
+        let mut sum = line.at(layout.inward(end, 0)).constant(0.0);
         for (column, &entry) in self.entries[row * layout.width..][..count].iter().enumerate() {
-            sum = sum.plus_product(lift(entry), line[layout.inward(end, column)]);
+            sum = sum.plus_product(lift(entry), line.at(layout.inward(end, column)));
         }
         sum
+    }
+
+    /// Moves the right sides of the block's own points into the band.
+    #[inline(always)]
+    pub fn condense<L: Lane>(
+        &self,
+        layout: &Layout,
+        end: usize,
+        line: &mut (impl Line<L> + ?Sized),
+        lift: impl Fn(C) -> L + Copy,
+    ) {
+        for row in layout.depth..layout.width {
+            let moved = self.row_times(layout, end, row, layout.depth, line, lift);
+            line.set(layout.inward(end, row), line.at(layout.inward(end, row)) - moved);
+        }
     }
 
     /// Solves for the block's own points, in place.
@@ -64,15 +79,15 @@ impl<C: Copy> Corner<C> {
         &self,
         layout: &Layout,
         end: usize,
-        line: &mut [L],
+        line: &mut (impl Line<L> + ?Sized),
         lift: impl Fn(C) -> L + Copy,
     ) {
-        let mut solved = [line[0]; super::LONGEST_DENSE];
+        let mut solved = [line.at(layout.inward(end, 0)); super::LONGEST_DENSE];
         for (row, value) in solved[..layout.depth].iter_mut().enumerate() {
             *value = self.row_times(layout, end, row, layout.width, line, lift);
         }
         for (row, &value) in solved[..layout.depth].iter().enumerate() {
-            line[layout.inward(end, row)] = value;
+            line.set(layout.inward(end, row), value);
         }
     }
 }

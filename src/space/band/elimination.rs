@@ -8,7 +8,7 @@ use super::matrix::{BandRow, Weights};
 use super::{Coefficients, Corner, Factors, Lane, Layout, LineMatrix, STRETCH, Shape};
 
 /// Spikes decay away from the ends of a line. Below this they are far under any rounding.
-const QUIET: f64 = 1e-20;
+pub(super) const QUIET: f64 = 1e-20;
 
 pub struct Elimination<'a, L, F, const P: usize> {
     matrix: &'a LineMatrix<'a, L, F>,

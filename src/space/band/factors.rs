@@ -95,10 +95,7 @@ impl<C: Copy> Factors<C> {
             conveyor.fetch_into(line, stretch);
         }
         for end in layout.condensed_ends() {
-            for row in layout.depth..layout.width {
-                let moved = self.corners[end].row_times(layout, end, row, layout.depth, line, lift);
-                line[layout.inward(end, row)] = line[layout.inward(end, row)] - moved;
-            }
+            self.corners[end].condense(layout, end, line, lift);
         }
     }
 

@@ -10,6 +10,8 @@
 //!   They die away from the ends, and are left out where they have.
 //! - A very short line is one dense block.
 //!
+//! Lines that share a matrix can also be solved in [`strips`].
+//!
 //! The code is generic over a [`Lane`], so it serves one line or a vector of lines. It is all
 //! inlined because it must compile with the vector instructions of its caller.
 
@@ -18,6 +20,7 @@ mod corner;
 mod elimination;
 mod factors;
 mod matrix;
+mod strips;
 #[cfg(test)]
 mod tests;
 
@@ -27,6 +30,7 @@ pub use conveyor::{Conveyor, STRETCH};
 use corner::Corner;
 pub use factors::{Factors, Shared};
 pub use matrix::{Coefficients, LineMatrix};
+pub use strips::{Joints, Strips};
 
 use super::{Axis, Stencil};
 
@@ -68,6 +72,29 @@ impl Lane for f64 {
     #[inline(always)]
     fn is_within(self, bound: f64) -> bool {
         self.abs() < bound
+    }
+}
+
+/// The points of a line, wherever they are kept.
+pub trait Line<L> {
+    fn at(&self, point: usize) -> L;
+
+    fn set(&mut self, point: usize, value: L);
+
+    /// Called as a substitution first reaches `point`, to ask for memory early.
+    #[inline(always)]
+    fn meanwhile(&self, _point: usize) {}
+}
+
+impl<L: Lane> Line<L> for [L] {
+    #[inline(always)]
+    fn at(&self, point: usize) -> L {
+        self[point]
+    }
+
+    #[inline(always)]
+    fn set(&mut self, point: usize, value: L) {
+        self[point] = value;
     }
 }
 

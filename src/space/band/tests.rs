@@ -32,6 +32,25 @@ impl Conveyor<f64> for Plain {
     }
 }
 
+/// Solves each strip on its own, chains the tips, and adds the responses.
+fn solve_in_strips<const P: usize>(layout: &Layout, shared: &Shared<f64>, strips: Strips, line: &mut [f64]) {
+    let mut joints = Joints::new(strips);
+    joints.find(layout, shared, &mut vec![f64::NAN; line.len()], |weight| weight);
+    let mut tips = vec![[0.0; P]; 2 * strips.count()];
+    for (strip, tips) in tips.as_chunks_mut().0.iter_mut().enumerate() {
+        shared.solve_strip(layout, strips.range(strip), line, tips, |entry| entry);
+    }
+    let dot = |weights: [f64; 3], tip: [f64; P]| (0..P).map(|value| weights[value] * tip[value]).sum::<f64>();
+    for link in &joints.links {
+        for value in 0..P {
+            tips[link.to][value] += dot(link.weights[value], tips[link.from]);
+        }
+    }
+    for (point, value) in line.iter_mut().enumerate() {
+        *value += joints.responses(point).map(|(tip, weights)| dot(weights, tips[tip])).sum::<f64>();
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(2000))]
 
@@ -42,6 +61,7 @@ proptest! {
         pinned: [bool; 2],
         slopes in prop::array::uniform2(-3.0..0.0),
         exponent in -3.0..4.0,
+        strip_length in LONGEST_DENSE + 1..40,
         drift in -0.3..0.3,
         points in prop_oneof![Just(40), Just(150)].prop_flat_map(|most| prop::collection::vec((0.9..1.1, -1.0..1.0), 1..most)),
     ) {
@@ -77,9 +97,14 @@ proptest! {
             shared.solve::<f64, P>(&layout, &mut room, &mut stored, |entry| entry);
             Factors::new(&layout, f64::NAN).solve::<P>(&matrix, &mut room, &mut fused);
         });
-        for found in [stored, fused] {
-            prop_assert!(found.trips.iter().all(|&trips| trips == [1, 1]));
-            let error = magnitude(found.values.iter().zip(&expected).map(|(found, expected)| found - expected));
+        prop_assert!(stored.trips.iter().chain(&fused.trips).all(|&trips| trips == [1, 1]));
+        let in_strips = (count >= 2 * strip_length).then(|| {
+            let (strips, mut line) = (Strips { points: count, length: strip_length }, right_side.clone());
+            with_reach!(layout.reach, P => solve_in_strips::<P>(&layout, &shared, strips, &mut line));
+            line
+        });
+        for found in [stored.values, fused.values].into_iter().chain(in_strips) {
+            let error = magnitude(found.iter().zip(&expected).map(|(found, expected)| found - expected));
             prop_assert!(error < 1e-11 * magnitude(expected.iter().copied()), "{error}");
         }
     }

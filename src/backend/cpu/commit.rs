@@ -1,0 +1,119 @@
+//! The last pass of an update, which adds the change to the target. It goes row by row, but for
+//! species whose y solves need whole [columns](super::columns).
+
+use std::ops::Range;
+
+use arrayvec::ArrayVec;
+use fearless_simd::prelude::*;
+
+use super::Setup;
+use super::prefetch;
+use super::task::Solves;
+use super::threads::{cut, share};
+use super::vector::{Largest, Real, Vector, each, for_blocks, load_first, store};
+use super::workspace::Workspaces;
+
+/// How many values ahead a row is fetched.
+const LEAD: usize = 512;
+/// A point responds to at most three tips, of at most three values.
+const MOST_RESPONSES: usize = 9;
+
+/// What the change is added to.
+#[derive(Clone, Copy)]
+pub enum Base<'a, T> {
+    Zero,
+    Target,
+    Other(&'a [T]),
+}
+
+pub struct Commit<'a, S: Simd, T: Real> {
+    pub setup: &'a Setup<S, T>,
+    pub solves: Solves<'a, T>,
+    pub change: &'a [T],
+    pub tips: &'a [T],
+    pub base: Base<'a, T>,
+    pub is_watched: bool,
+}
+
+impl<S: Simd, T: Real> Commit<'_, S, T> {
+    pub fn run(&self, workspaces: &Workspaces<S, T>, mut target: Option<&mut [T]>) {
+        let geometry = &self.setup.geometry;
+        let in_columns =
+            (0..geometry.species).filter(|&own| self.solves.in_columns(self.setup, own).is_some()).count();
+        if in_columns < geometry.species {
+            self.by_rows(workspaces, target.as_deref_mut());
+        }
+        if in_columns > 0 {
+            self.by_columns(workspaces, target);
+        }
+    }
+
+    fn by_rows(&self, workspaces: &Workspaces<S, T>, target: Option<&mut [T]>) {
+        let geometry = &self.setup.geometry;
+        let (parts, run) =
+            (geometry.parts(), |rows, target| self.rows(rows, target, &mut workspaces.own().changes));
+        let Some(target) = target else { return share(parts, |rows| run(rows, None)) };
+        let targets = cut(target, parts.len(), geometry.rows_per_part() * geometry.stride());
+        share(parts.zip(targets), |(rows, target)| run(rows, Some(target)));
+    }
+
+    /// Finishes `rows`, and notes the largest `changes`. `target` has those rows alone.
+    fn rows(&self, rows: Range<usize>, mut target: Option<&mut [T]>, changes: &mut [f64]) {
+        let (setup, geometry) = (self.setup, &self.setup.geometry);
+        for (row, species) in ndarray::indices((rows.len(), geometry.species)) {
+            if self.solves.in_columns(setup, species).is_some() {
+                continue;
+            }
+            let (solver, mut responses) =
+                (self.solves.in_strips(setup, species), ArrayVec::<_, MOST_RESPONSES>::new());
+            for (tip, weights) in solver.iter().flat_map(|solver| solver.joints.responses(rows.start + row)) {
+                let values = |value| &self.tips[geometry.offset(tip * setup.reach + value, species)..];
+                responses.extend((0..setup.reach).map(|value| (weights[value], values(value))));
+            }
+            let target = target.as_mut().map(|all| &mut all[geometry.offset(row, species)..]);
+            let largest = self.add(geometry.offset(rows.start + row, species), &responses, target);
+            changes[species] = changes[species].max(largest);
+        }
+    }
+
+    /// For one species' row, which lies at `start` in a state. Returns the largest change, if it is watched.
+    #[inline(never)]
+    fn add(&self, start: usize, responses: &[(T, &[T])], mut target: Option<&mut [T]>) -> f64 {
+        let Self { setup: &Setup { simd, geometry, .. }, change, base, is_watched, .. } = *self;
+        simd.vectorize(
+            #[inline(always)]
+            || {
+                let mut largest = Largest::<S, T>::new(simd);
+                for_blocks!(geometry, column, N => {
+                    let (ahead, bytes) = (column + LEAD, N * size_of::<Vector<S, T>>());
+                    prefetch::fetch(change, start + ahead, bytes);
+                    let mut sum = load_first::<S, T, N>(simd, &change[start + column..]);
+                    for &(weight, tip) in responses {
+                        let values = load_first::<S, T, N>(simd, &tip[column..]);
+                        each!(sum, k < N => values[k].mul_add(weight, sum[k]));
+                    }
+                    if is_watched {
+                        largest.note(&sum[..N]);
+                    }
+                    if let Some(target) = &mut target {
+                        prefetch::fetch(target, ahead, bytes);
+                        let values = match base {
+                            Base::Zero => None,
+                            Base::Target => Some(&target[column..]),
+                            Base::Other(state) => {
+                                prefetch::fetch(state, start + ahead, bytes);
+                                Some(&state[start + column..])
+                            }
+                        };
+                        if let Some(values) = values {
+                            let values = load_first::<S, T, N>(simd, values);
+                            each!(sum, k < N => sum[k] + values[k]);
+                        }
+                        store::<S, T>(&sum[..N], &mut target[column..]);
+                    }
+                });
+                largest.value()
+            },
+        )
+    }
+}
