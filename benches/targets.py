@@ -1,15 +1,18 @@
 """The CPU backend's ratios, memory and overheads."""
 
 import json
+import os
 import statistics
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 from cases import SPOTS, WALLS
 from solver import BINARY, run, table
 
 FORCED = "examples/nonlinear_dirichlet.toml"
-BENCHES = ["2048", "512", "512 --variable", "512 --threads 1", "512 --walls", "512 --walls --variable"]
+BENCHES = ["2048", "512 --walls", "512 --walls --variable", "512 --variable", "512", "512 --threads 1"]
 ROUNDS = 21
+THREADS = os.cpu_count() or 1
 
 
 def bench(arguments: str) -> dict[str, float]:
@@ -20,11 +23,14 @@ def bench(arguments: str) -> dict[str, float]:
 def kernel_round() -> dict[str, float]:
     timings = {arguments: bench(arguments) for arguments in BENCHES}
     solve = {arguments: own["node solve"] for arguments, own in timings.items()}
+    with ThreadPoolExecutor(THREADS) as pool:
+        apart = [own["node solve"] for own in pool.map(bench, THREADS * ["512 --threads 1"])]
     return {
         "node solve at 2048², ns for a point of a species": solve["2048"],
         "the same, over one `y += a*x`": solve["2048"] / timings["2048"]["y += a*x"],
         "cost of a point, 2048² over 512²": solve["2048"] / solve["512"],
         "one thread over all, 512²": solve["512 --threads 1"] / solve["512"],
+        "the same with a separate process on each core": sum(solve["512 --threads 1"] / own for own in apart),
         "variable over constant D, periodic": solve["512 --variable"] / solve["512"],
         "variable over constant D, walls": solve["512 --walls --variable"] / solve["512 --walls"],
     }
@@ -53,12 +59,15 @@ def memory() -> list[tuple[str, float]]:
 
 
 def overheads() -> list[tuple[str, float]]:
-    minute = ("grid.cells=1024", "time={ end = 1, steps = 800 }")
-    plain, framed = run(SPOTS, *minute), run(SPOTS, *minute, "output.every=0.01")
+    # The machine's noise would hide the frames in a long run, so they are timed in one of cheap steps.
+    cheap = ("grid.cells=1024", "time={ end = 1, steps = 400 }", "method={ subintervals = 1, corrections = 0 }")
+    added = statistics.median(
+        run(SPOTS, *cheap, "output.every=0.01").seconds - run(SPOTS, *cheap).seconds for _ in range(5)
+    )
     one_step = ("examples/heat_dirichlet.toml", "time.steps=1")
     return [
-        ("a 1024² run, seconds", plain.seconds),
-        ("the same with 100 frames of each species, over without", framed.seconds / plain.seconds),
+        ("100 frames of each of two species at 1024², seconds", added),
+        ("the same, over a minute", added / 60),
         ("whole process for one step of a small model, ms", 1e3 * min(run(*one_step).seconds for _ in range(5))),
     ]
 
