@@ -69,14 +69,16 @@ const METHODS: [&[&str]; 6] = [
     ],
 ];
 
+fn widest_vectors() -> Vec<(&'static str, Subject, Precision)> {
+    [Precision::F64, Precision::F32].map(|precision| ("cpu", Subject::Cpu(Level::new()), precision)).into()
+}
+
 fn fast_backends() -> Vec<(&'static str, Subject, Precision)> {
-    let cpu =
-        [Precision::F64, Precision::F32].map(|precision| ("cpu", Subject::Cpu(Level::new()), precision));
     // Hardware cuts lines into chunks, so that variant runs on software too.
     let gpu = gpu_precisions()
         .into_iter()
         .map(|precision| ("gpu", Subject::gpu(|adapter| adapter.wants_many_threads = true), precision));
-    cpu.into_iter().chain(gpu).collect()
+    widest_vectors().into_iter().chain(gpu).collect()
 }
 
 fn check(subjects: &[(&str, Subject, Precision)], text: &str, overrides: &[&str]) {
@@ -327,26 +329,16 @@ fn narrower_vectors_agree() {
 
 #[test]
 fn columns_solved_in_strips_agree() {
-    let subjects =
-        [Precision::F64, Precision::F32].map(|precision| ("cpu", Subject::Cpu(Level::new()), precision));
-    let subjects = [&subjects[..], &narrower_vectors()].concat();
+    let subjects = [widest_vectors(), narrower_vectors()].concat();
+    let moving_slope = ["boundary.all=no-flux", "species.a.boundary.top={ derivative = 't - (1 + 50*t)*a' }"];
+    let boundaries = [BOUNDARIES[0], BOUNDARIES[1], BOUNDARIES[2], &moving_slope];
     // The last strip is as short as can be, a little longer, and as long as can be.
-    for (shift, (rows, order)) in [(512, 6), (1026, 4), (543, 2), (542, 6)].into_iter().enumerate() {
-        // With cells as high as the other tests have, rounding is as small.
-        let grid = format!(
-            "grid={{ x = [0, 2], y = [-1, 15], cells = [{}, {rows}], order = {order} }}",
-            [9, 33, 70, 17][shift]
-        );
-        let moving_slope =
-            ["boundary.all=no-flux", "species.a.boundary.top={ derivative = 't - (1 + 50*t)*a' }"];
-        for (index, boundary) in
-            [BOUNDARIES[0], BOUNDARIES[1], BOUNDARIES[2], &moving_slope].iter().enumerate()
-        {
-            check(
-                &subjects,
-                SPECIES,
-                &[&[&*grid], *boundary, METHODS[(index + shift) % METHODS.len()]].concat(),
-            );
+    let grids = [([9, 512], 6), ([33, 1026], 4), ([70, 543], 2), ([17, 542], 6)];
+    for (shift, (cells, order)) in grids.into_iter().enumerate() {
+        // The domain is tall so that stiffness, and so rounding, stays near that of the other tests.
+        let grid = format!("grid={{ x = [0, 2], y = [-1, 15], cells = {cells:?}, order = {order} }}");
+        for (boundary, method) in boundaries.into_iter().zip(METHODS.into_iter().cycle().skip(shift)) {
+            check(&subjects, SPECIES, &[&[&*grid], boundary, method].concat());
         }
     }
 }
