@@ -5,7 +5,7 @@ use ndarray::{ArrayViewMut2, Axis};
 use super::{Binary, Node, Point, Program, Variable};
 
 /// Working on this many points at once spreads the cost of interpreting.
-const LANES: usize = 64;
+pub(super) const LANES: usize = 256;
 
 type Lanes = [f64; LANES];
 
@@ -17,7 +17,8 @@ struct Varies {
 }
 
 impl Program {
-    /// Fills `table` with the first output at `point(row, column)`, as [`evaluate`](Self::evaluate) would.
+    /// Fills the contiguous rows of `table` with the first output at `point(row, column)`, as
+    /// [`evaluate`](Self::evaluate) would.
     ///
     /// The coordinate of `axis` must depend on the column alone, the other on the row alone, and time
     /// on neither. Much of a formula is then computed once for a row or a column.
@@ -29,16 +30,16 @@ impl Program {
     ) {
         let (mut values, varies) = (vec![[0.0; LANES]; self.nodes.len()], self.variations(axis));
         for (mut strip, first) in table.axis_chunks_iter_mut(Axis(1), LANES).zip((0..).step_by(LANES)) {
-            for (row, mut results) in strip.outer_iter_mut().enumerate() {
+            for (row, results) in strip.outer_iter_mut().enumerate() {
+                let results = results.into_slice().expect("rows are contiguous");
                 for index in (0..self.nodes.len()).filter(|&index| row == 0 || varies[index].by_row) {
                     let (earlier, later) = values.split_at_mut(index);
                     let count = if varies[index].by_column { results.len() } else { 1 };
-                    let (lanes, rest) = later[0].split_at_mut(count);
+                    let (lanes, rest) = later[0][..results.len()].split_at_mut(count);
                     step(self.nodes[index], earlier, lanes, |lane| point(row, first + lane));
                     rest.fill(lanes[0]);
                 }
-                let output = &values[self.outputs[0].0][..results.len()];
-                results.assign(&ndarray::aview1(output));
+                results.copy_from_slice(&values[self.outputs[0].0][..results.len()]);
             }
         }
     }

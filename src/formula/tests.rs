@@ -198,11 +198,11 @@ proptest! {
     fn filling_a_table_equals_evaluating_each_point(text in formulas(true), axis in 0..2_usize) {
         let program = program(&format!("({text})*cos(y) + if(y < x, sin(x*y), y)"));
         let point = |row: usize, column: usize| {
-            let mut position = [0.05 * column as f64, [0.0, -0.0, 0.7, 0.7][row]];
+            let mut position = [0.0125 * column as f64, [0.0, -0.0, 0.7, 0.7][row]];
             position.rotate_left(axis);
             Point { position, time: 0.3, ..Point::default() }
         };
-        let mut table = ndarray::Array2::zeros((4, 70));
+        let mut table = ndarray::Array2::zeros((4, super::table::LANES + 6));
         program.fill(table.view_mut(), axis, point);
         for ((row, column), value) in table.indexed_iter() {
             let expected = program.evaluate(point(row, column))[0];

@@ -12,7 +12,8 @@ pub fn values(points: &[f64], at: f64) -> Vec<f64> {
     derivatives(points, at, 0)
 }
 
-/// Weights of the derivative of order 0, 1 or 2.
+/// Weights of the derivative of order 0, 1 or 2. Once inlined, it computes no higher ones.
+#[inline(always)]
 pub fn derivatives(points: &[f64], at: f64, order: usize) -> Vec<f64> {
     let weight = |&own: &f64| {
         let mut jet = [1.0, 0.0, 0.0];

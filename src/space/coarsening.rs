@@ -53,7 +53,8 @@ impl Coarsening {
         // The coarse grid's faults do not reach the result, so its warnings would only mislead.
         let mut problem = Problem::on(model, grid, &mut Vec::new()).ok()?;
         problem.widen();
-        let transfers = [0, 1].map(|axis| Transfer::both(fine.grid.axes[axis], grid.axes[axis]));
+        let along = |axis: usize| Transfer::both(fine.grid.axes[axis], grid.axes[axis]);
+        let transfers: [_; 2] = rayon::join(|| along(0), || along(1)).into();
         let [restriction, prolongation] = [0, 1].map(|way| {
             let along = |species, axis: usize| {
                 transfers[axis][way].taps([0, 1].map(|end| mirror(fine, species, axis, end)))

@@ -1,7 +1,7 @@
 //! From the formulas for diffusion and drift to the stencil's coefficients, checked on the way.
 
 use ndarray::parallel::prelude::*;
-use ndarray::{Array2, ArrayView2, ArrayViewMut2, Zip, s};
+use ndarray::{Array2, ArrayView1, ArrayView2, ArrayViewMut2, Zip, s};
 
 use super::grid::BAND;
 use super::{Axis, Grid};
@@ -125,14 +125,15 @@ impl Band<'_> {
         self.sample_diffusion(0.75, b.slice_mut(s![.., ..axis.cells]))?;
         self.sample_velocity(0.5, c.slice_mut(s![.., ..axis.cells]))?;
         let dx = axis.spacing();
-        let cell = |near: f64, far: f64, velocity: f64| {
-            let diffusion = if near == far { near } else { 2.0 / (near.recip() + far.recip()) };
-            (diffusion / (dx * dx), velocity / dx)
-        };
-        Zip::from(a.rows_mut()).and(b.rows_mut()).and(c.rows_mut()).for_each(|mut a, mut b, mut c| {
-            let mut last = cell(a[axis.cells - 1], b[axis.cells - 1], c[axis.cells - 1]);
+        Zip::from(&mut a).and(&b).and(&mut c).for_each(|near, &far, velocity| {
+            let diffusion = if *near == far { far } else { 2.0 / (near.recip() + far.recip()) };
+            (*near, *velocity) = (diffusion / (dx * dx), *velocity / dx);
+        });
+        Zip::from(a.rows_mut()).and(b.rows_mut()).and(c.rows_mut()).for_each(|a, b, c| {
+            let [a, b, c] = [a, b, c].map(|line| line.into_slice().expect("lines are contiguous"));
+            let mut last = (a[axis.cells - 1], c[axis.cells - 1]);
             for index in 0..axis.points() {
-                let next = cell(a[index], b[index], c[index]);
+                let next = (a[index], c[index]);
                 let ((d_below, v_below), (d_above, v_above)) = (std::mem::replace(&mut last, next), next);
                 let (below, above) = (d_below + v_below / 2.0, d_above - v_above / 2.0);
                 (a[index], b[index], c[index]) = match index {
@@ -190,7 +191,9 @@ impl Band<'_> {
 
     /// The first value in `table` that is `bad`, with where it is.
     fn find(&self, table: ArrayView2<f64>, bad: impl Fn(f64) -> bool) -> Option<String> {
-        table.outer_iter().enumerate().find_map(|(line, values)| {
+        // A search that cannot stop early runs on vectors.
+        let has_any = |values: &ArrayView1<f64>| values.fold(false, |any, &value| any | bad(value));
+        table.outer_iter().enumerate().filter(|(_, values)| has_any(values)).find_map(|(line, values)| {
             let index = values.iter().position(|&value| bad(value))?;
             let place = self.source.grid.describe(self.position(line, index as f64));
             Some(format!("it is {} near {place}", significant(values[index], 4)))
