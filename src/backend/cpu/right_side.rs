@@ -24,7 +24,7 @@ impl<S: Simd, T: Real> RightSide<'_, S, T> {
             || self.hold_rows(ring),
         );
         with_reach!(self.setup.reach, P => simd.vectorize(#[inline(always)] || self.sum::<P>(ring, values)));
-        if self.setup.walls.has_rates(self.species) {
+        if self.setup.walls.have_rates[self.species] {
             self.add_wall_rates(ring, values);
         }
     }

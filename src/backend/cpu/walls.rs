@@ -15,10 +15,12 @@ pub type AllWallData = Vec<[[WallData; 2]; 2]>;
 
 pub struct Walls {
     grid: Grid,
-    /// If so, the central stencil has done all but their sources.
-    are_mirrored: bool,
     /// By species and axis.
     sides: Vec<[Option<[Side; 2]>; 2]>,
+    /// By species, whether [`add_rates`](Self::add_rates) has anything to add.
+    pub have_rates: Vec<bool>,
+    /// By species, whether any wall holds its points.
+    have_pins: Vec<bool>,
 }
 
 struct Side {
@@ -68,17 +70,14 @@ impl Walls {
             })
         };
         let both = |species, axis| Some([side(species, axis, 0)?, side(species, axis, 1)?]);
-        Self {
-            grid: problem.grid,
-            are_mirrored: problem.stencil.is_mirrored,
-            sides: (0..problem.species()).map(|species| [both(species, 0), both(species, 1)]).collect(),
-        }
-    }
-
-    /// Whether [`add_rates`](Self::add_rates) has anything to add.
-    pub fn has_rates(&self, species: usize) -> bool {
-        let mut sides = self.sides[species].iter().flatten().flatten();
-        sides.any(|side| !self.are_mirrored || side.has_source && !side.is_pinned)
+        let sides: Vec<_> =
+            (0..problem.species()).map(|species| [both(species, 0), both(species, 1)]).collect();
+        let any_side = |test: &dyn Fn(&Side) -> bool| {
+            sides.iter().map(|own| own.iter().flatten().flatten().any(test)).collect()
+        };
+        // On mirrored walls, the central stencil has done all but their sources.
+        let have_rates = any_side(&|side| !problem.stencil.is_mirrored || side.has_source && !side.is_pinned);
+        Self { grid: problem.grid, have_rates, have_pins: any_side(&|side| side.is_pinned), sides }
     }
 
     fn sides(&self, species: usize, axis: usize) -> impl Iterator<Item = (usize, &Side)> {
@@ -113,6 +112,9 @@ impl Walls {
         value: impl Fn(usize, usize, usize) -> f64,
         mut visit: impl FnMut(usize, f64),
     ) {
+        if !self.have_pins[species] {
+            return;
+        }
         let pinned = |axis| {
             self.sides(species, axis)
                 .filter(|(_, side)| side.is_pinned)
