@@ -32,8 +32,6 @@ enum Matrices<T> {
         source: SharedFactors,
         strips: Option<Strips>,
         stored: Vec<(Shared<T>, Option<Joints<T>>)>,
-        /// Room to find joints in.
-        line: Vec<f64>,
         current: usize,
     },
     /// Each solve factors its own lines: that is quicker than fetching stored factors from memory,
@@ -67,8 +65,7 @@ impl<T: Real> LineSolver<T> {
         let layout = Layout::new(problem.grid.axes[axis], &problem.stencil);
         if let Some(source) = SharedFactors::new(problem, species, axis, capacity) {
             let strips = geometry.strips.filter(|_| axis == 1);
-            let line = vec![0.0; strips.map_or(0, |strips| strips.points)];
-            let matrices = Matrices::Shared { source, strips, stored: Vec::new(), line, current: 0 };
+            let matrices = Matrices::Shared { source, strips, stored: Vec::new(), current: 0 };
             return Ok(Some(Self { layout, matrices }));
         }
         let (lines, pack) = (problem.grid.axes[1 - axis].points(), geometry.pack);
@@ -125,7 +122,7 @@ impl<T: Real> LineSolver<T> {
     pub fn prepare(&mut self, factorisation: &Factorisation) {
         match &mut self.matrices {
             Matrices::Own { gamma, .. } => *gamma = factorisation.line_gamma,
-            Matrices::Shared { source, strips, stored, line, current } => {
+            Matrices::Shared { source, strips, stored, current } => {
                 let (entry, fresh) = source.entry(factorisation.line_gamma, factorisation.time);
                 *current = entry;
                 if let Some(exact) = fresh {
@@ -134,7 +131,7 @@ impl<T: Real> LineSolver<T> {
                     let (factors, joints) = &mut stored[entry];
                     factors.round_from(exact, T::from_f64);
                     if let Some(joints) = joints {
-                        joints.find(&self.layout, exact, line, T::from_f64);
+                        joints.find(&self.layout, exact, T::from_f64);
                     }
                 }
             }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::conveyor::{Stretches, each_place};
 use super::elimination::Elimination;
-use super::{Coefficients, Conveyor, Corner, Lane, Layout, LineMatrix, STRETCH, Shape, with_reach};
+use super::{Coefficients, Conveyor, Corner, Lane, Layout, Line, LineMatrix, STRETCH, Shape, with_reach};
 
 /// All that is needed once the forward substitution is done.
 #[derive(Clone, Debug)]
@@ -99,6 +99,29 @@ impl<C: Copy> Factors<C> {
         }
     }
 
+    /// Solves for the last points of a periodic line, as if the band were zero before point `first`,
+    /// and returns them from the end inwards.
+    #[inline(always)]
+    pub(super) fn solve_last<L: Lane, const P: usize>(
+        &self,
+        layout: &Layout,
+        first: usize,
+        line: &mut (impl Line<L> + ?Sized),
+        lift: impl Fn(C) -> L + Copy,
+    ) -> [L; P] {
+        for &(row, column, entry) in &self.border {
+            if column >= first {
+                line.set(row, line.at(row).plus_product(lift(entry), line.at(column)));
+            }
+        }
+        self.corners[1].resolve(layout, 1, line, lift);
+        let mut last = [line.at(layout.inward(1, 0)); P];
+        for (distance, value) in last.iter_mut().enumerate() {
+            *value = line.at(layout.inward(1, distance));
+        }
+        last
+    }
+
     /// Substitutes backwards, solves for the points outside the band, and delivers the line.
     #[inline(always)]
     fn finish<L: Lane, const P: usize>(
@@ -132,13 +155,7 @@ impl<C: Copy> Factors<C> {
             self.corners[end].resolve(layout, end, line, lift);
         }
         if is_cyclic {
-            for &(row, column, entry) in &self.border {
-                line[row] = line[row].plus_product(lift(entry), line[column]);
-            }
-            self.corners[1].resolve(layout, 1, line, lift);
-            for (distance, value) in later.iter_mut().enumerate() {
-                *value = line[layout.inward(1, distance)];
-            }
+            later = self.solve_last(layout, 0, line, lift);
         }
         for stretch in (0..final_early.start).chain(final_early.end..stretches.all.end) {
             let [points, rows] = stretches.in_band(stretch);

@@ -64,6 +64,8 @@ pub struct Joints<C> {
     pub links: Vec<Link<C>>,
     /// By point and kind. Those that have died away are zero.
     responses: Vec<[TipWeights<C>; 3]>,
+    /// Room to find them in.
+    line: Vec<f64>,
 }
 
 impl<C: Copy + Default + PartialEq> Joints<C> {
@@ -72,6 +74,7 @@ impl<C: Copy + Default + PartialEq> Joints<C> {
             strips,
             links: Vec::with_capacity(3 * strips.count()),
             responses: vec![Default::default(); strips.points],
+            line: vec![0.0; strips.points],
         }
     }
 
@@ -83,21 +86,21 @@ impl<C: Copy + Default + PartialEq> Joints<C> {
         tips.into_iter().zip(self.responses[point]).filter(|(_, weights)| *weights != TipWeights::default())
     }
 
-    /// Finds the joints for `exact`. `line` is room to work in.
-    pub fn find(&mut self, layout: &Layout, exact: &Shared<f64>, line: &mut [f64], round: impl Fn(f64) -> C) {
+    /// Finds the joints for `exact`.
+    pub fn find(&mut self, layout: &Layout, exact: &Shared<f64>, round: impl Fn(f64) -> C) {
         let last = self.strips.count() - 1;
         let round = |weight: f64| if weight.is_within(QUIET) { C::default() } else { round(weight) };
         self.links.clear();
         for strip in 1..=last {
-            let links = self.probe(layout, exact, line, strip, FORWARD, round);
+            let links = self.probe(layout, exact, strip, FORWARD, round);
             self.links.extend(links);
         }
         for strip in (0..last).rev() {
-            let [_, link] = self.probe(layout, exact, line, strip, BACKWARD, round);
+            let [_, link] = self.probe(layout, exact, strip, BACKWARD, round);
             self.links.push(link);
         }
         if layout.shape == Shape::Cyclic {
-            self.wrap(layout, exact, line, round);
+            self.wrap(layout, exact, round);
         }
     }
 
@@ -107,7 +110,6 @@ impl<C: Copy + Default + PartialEq> Joints<C> {
         &mut self,
         layout: &Layout,
         exact: &Shared<f64>,
-        line: &mut [f64],
         strip: usize,
         direction: usize,
         round: impl Fn(f64) -> C,
@@ -116,6 +118,7 @@ impl<C: Copy + Default + PartialEq> Joints<C> {
             tip(if direction == FORWARD { strip - 1 } else { strip + 1 }, direction),
             self.strips.range(strip),
         );
+        let line = &mut self.line[..];
         let mut links =
             [FORWARD, BACKWARD].map(|out| Link { from, to: tip(strip, out), weights: Default::default() });
         with_reach!(layout.reach, P => for value in 0..P {
@@ -134,9 +137,9 @@ impl<C: Copy + Default + PartialEq> Joints<C> {
     }
 
     /// Ties the last points of a periodic line to the first, and every point to the last.
-    fn wrap(&mut self, layout: &Layout, exact: &Shared<f64>, line: &mut [f64], round: impl Fn(f64) -> C) {
+    fn wrap(&mut self, layout: &Layout, exact: &Shared<f64>, round: impl Fn(f64) -> C) {
         let (factors, reach, to) = (&exact.factors, layout.reach, tip(self.strips.count() - 1, FORWARD));
-        let mut weights: [TipWeights<C>; 3] = Default::default();
+        let (line, mut weights) = (&mut self.line[..], <[TipWeights<C>; 3]>::default());
         for first in 0..reach {
             line[layout.middle.end..layout.points].fill(0.0);
             for &(row, _, entry) in factors.border.iter().filter(|&&(_, column, _)| column == first) {
@@ -193,14 +196,8 @@ impl<C: Copy> Shared<C> {
             factors.corners[end].resolve(layout, end, line, lift);
         }
         if layout.shape == Shape::Cyclic && points.end == layout.points {
-            for &(row, column, entry) in &factors.border {
-                if column >= points.start {
-                    line.set(row, line.at(row).plus_product(lift(entry), line.at(column)));
-                }
-            }
-            factors.corners[1].resolve(layout, 1, line, lift);
-            for (distance, value) in tips[FORWARD].iter_mut().enumerate() {
-                *value = line.at(layout.inward(1, distance));
+            tips[FORWARD] = factors.solve_last(layout, points.start, line, lift);
+            for (distance, value) in tips[FORWARD].iter().enumerate() {
                 line.set(layout.inward(1, distance), value.constant(0.0));
             }
         }

@@ -35,7 +35,7 @@ impl Conveyor<f64> for Plain {
 /// Solves each strip on its own, chains the tips, and adds the responses.
 fn solve_in_strips<const P: usize>(layout: &Layout, shared: &Shared<f64>, strips: Strips, line: &mut [f64]) {
     let mut joints = Joints::new(strips);
-    joints.find(layout, shared, &mut vec![f64::NAN; line.len()], |weight| weight);
+    joints.find(layout, shared, |weight| weight);
     let mut tips = vec![[0.0; P]; 2 * strips.count()];
     for (strip, tips) in tips.as_chunks_mut().0.iter_mut().enumerate() {
         shared.solve_strip(layout, strips.range(strip), line, tips, |entry| entry);
