@@ -168,7 +168,7 @@ impl<T: Real> LineSolver<T> {
                 let zero = Pack::splat(simd, T::default());
                 let slopes = walls.each_ref().map(|[_, slopes, _]| {
                     let mut values = [T::default(); PACK * WIDEST];
-                    values
+                    values[..lines]
                         .iter_mut()
                         .zip(slopes.iter().skip(first))
                         .for_each(|(value, &slope)| *value = T::from_f64(slope / scale));

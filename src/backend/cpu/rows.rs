@@ -184,11 +184,8 @@ impl<S: Simd, T: Real> Conveyor<Pack<S, T>> for Rows<'_, S, T> {
                     *vector = point.0[half];
                 }
                 transpose::<S, T>(&mut square);
-                for row in 0..width {
-                    store::<S, T>(
-                        &square[row..=row],
-                        &mut values[(half * width + row) * stride + tile * width..],
-                    );
+                for (row, vector) in square[..width].iter().enumerate() {
+                    vector.store_slice(&mut values[(half * width + row) * stride + tile * width..][..width]);
                 }
             }
         }

@@ -245,7 +245,8 @@ impl<T: Real> Differences<T> {
         row: usize,
         neighbours: Neighbours<'a, T, P>,
     ) -> RowRule<'a, T, P> {
-        let [(a, on_a), (b, on_b), (c, on_c)] = self.planes.each_ref().map(|plane| plane.along(row));
+        let [a, b, c] = &*self.planes;
+        let [(a, on_a), (b, on_b), (c, on_c)] = [a.along(row), b.along(row), c.along(row)];
         RowRule {
             neighbours,
             profiles: [a, b, c],
