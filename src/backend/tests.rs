@@ -288,10 +288,7 @@ fn backends_agree_on_steps_that_the_coarse_grid_leads() {
             "boundary={ x = 'periodic', bottom = 'no-flux', top = { derivative = 'sin(2*pi*x)/99' } }",
             fast_backends(),
         ),
-        (
-            "boundary={ left = { derivative = '1/99' }, right = 'no-flux', y = 'periodic' }",
-            narrower_vectors(),
-        ),
+        ("boundary={ left = { derivative = '1/99' }, right = 'no-flux', y = 'periodic' }", all_vectors()),
     ];
     for (boundary, subjects) in cases {
         let model = two_grid_model(&[&briefly[..], &[boundary]].concat());
@@ -310,12 +307,19 @@ fn backends_agree_on_steps_that_the_coarse_grid_leads() {
 
 fn narrower_vectors() -> Vec<(&'static str, Subject, Precision)> {
     #[cfg(target_arch = "x86_64")]
-    let levels = [Level::new().as_avx2().map(Level::Avx2), Level::new().as_sse2().map(Level::Sse2)];
+    let levels = {
+        let widest = Level::new();
+        [widest.as_avx512().and(widest.as_avx2()).map(Level::Avx2), widest.as_sse2().map(Level::Sse2)]
+    };
     #[cfg(not(target_arch = "x86_64"))]
     let levels: [Option<Level>; 0] = [];
     let both =
         |level| [Precision::F64, Precision::F32].map(|precision| ("cpu", Subject::Cpu(level), precision));
     levels.into_iter().flatten().flat_map(both).collect()
+}
+
+fn all_vectors() -> Vec<(&'static str, Subject, Precision)> {
+    [widest_vectors(), narrower_vectors()].concat()
 }
 
 #[test]
@@ -329,7 +333,7 @@ fn narrower_vectors_agree() {
 
 #[test]
 fn columns_solved_in_strips_agree() {
-    let subjects = [widest_vectors(), narrower_vectors()].concat();
+    let subjects = all_vectors();
     let moving_slope = ["boundary.all=no-flux", "species.a.boundary.top={ derivative = 't - (1 + 50*t)*a' }"];
     let boundaries = [BOUNDARIES[0], BOUNDARIES[1], BOUNDARIES[2], &moving_slope];
     // The last strip is as short as can be, a little longer, and as long as can be.
