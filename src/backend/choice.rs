@@ -5,10 +5,11 @@ use std::fmt;
 use fearless_simd::Level;
 
 use super::gpu::{self, Adapter, Gpu, NO_ADAPTER};
+use super::memory::require_memory;
 use super::reference::Reference;
 use super::{GridBackend, Needs, Precision, cpu};
 use crate::space::{Problem, Transport};
-use crate::text::{bytes, counted};
+use crate::text::counted;
 use crate::{Error, Model, Result};
 
 /// Where to compute.
@@ -97,21 +98,6 @@ pub fn require_room(model: &Model, options: &Options, needs: Needs) -> Result<Ro
             adapter.map(|adapter| Room::Auto(Some(adapter))).ok_or(error)
         }),
     }
-}
-
-fn require_memory(needed: f64) -> Result<()> {
-    let mut system = sysinfo::System::new();
-    system.refresh_memory();
-    let allowed = system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory);
-    let available = system.available_memory().min(allowed) as f64;
-    // Zero means that the system does not say.
-    if available > 0.0 && needed > available {
-        let (needed, available) = (bytes(needed), bytes(available));
-        return Err(Error::input(format!(
-            "the grid is too large: it needs about {needed} of memory, and {available} is available"
-        )));
-    }
-    Ok(())
 }
 
 pub fn open(

@@ -3,6 +3,7 @@
 mod choice;
 pub mod cpu;
 pub mod gpu;
+pub mod memory;
 mod newton;
 mod precision;
 mod recent;

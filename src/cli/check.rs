@@ -24,6 +24,7 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
     let (model, precision) = (arguments.model.load()?, arguments.precision);
     let (mut integrator, needs) = integrator_for(&model, precision)?;
     let mut warnings = model.warnings.clone();
+    backend::memory::stated()?;
     // The model may be meant for a larger machine, so too little room here is no fault of it.
     match backend::require_room(
         &model,

@@ -95,6 +95,27 @@ fn refused_input_exits_2_and_writes_nothing() {
 }
 
 #[test]
+fn the_memory_allowed_can_be_stated() {
+    use assert_cmd::prelude::*;
+    let desk = Desk::new(SQUARE);
+    let stderr = |memory: &str, arguments: &str, status: i32| {
+        let outcome = desk.command(arguments).env("IDCOS_MEMORY", memory).assert().code(status);
+        String::from_utf8_lossy(&outcome.get_output().stderr).into_owned()
+    };
+    for command in ["run m.toml", "converge m.toml --steps 2,4", "bench --backend cpu"] {
+        assert_says(&stderr("1K", command, 2), &["too large", "IDCOS_MEMORY allows 1 KiB"]);
+        assert_says(&stderr("lots", command, 2), &["IDCOS_MEMORY must be", "lots"]);
+    }
+    assert_says(&stderr("1K", "check m.toml", 0), &["warning", "IDCOS_MEMORY allows 1 KiB"]);
+    assert_says(&stderr("16", "check m.toml", 2), &["IDCOS_MEMORY must be"]);
+    assert_says(&stderr("", "run m.toml --set grid.cells=1000000", 2), &["set IDCOS_MEMORY"]);
+    assert_eq!(desk.listing("."), ["m.toml"]);
+    for memory in ["500MiB", "unlimited"] {
+        assert_eq!(stderr(memory, "run m.toml --backend cpu --quiet --set time.end=0.1", 0), "");
+    }
+}
+
+#[test]
 fn the_gpu_never_falls_back() {
     let desk = Desk::new(SQUARE);
     let output = desk
