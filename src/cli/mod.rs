@@ -7,6 +7,7 @@ mod devices;
 mod example;
 mod run;
 mod shared;
+mod signals;
 mod stability;
 mod terminal;
 

@@ -1,12 +1,9 @@
 //! `idcos run`.
 
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-
-use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::shared::{BackendArguments, ModelArguments};
+use super::signals;
 use super::terminal::Terminal;
 use crate::output::{Folder, Use};
 use crate::run::Run;
@@ -27,12 +24,17 @@ pub struct Arguments {
     /// Go on from the checkpoint in the output folder
     #[arg(long)]
     resume: bool,
+    /// Resume even though earlier frames are damaged or rows of the table are lost
+    #[arg(long, requires = "resume")]
+    accept_gaps: bool,
     /// Replace earlier results in the output folder
     #[arg(long, conflicts_with = "resume")]
     overwrite: bool,
 }
 
 pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
+    let interrupt =
+        signals::watch().map_err(|cause| Error::run(format!("cannot watch for Ctrl-C: {cause}")))?;
     let model = arguments.model.load()?;
     let usage = match (arguments.resume, arguments.overwrite) {
         (true, _) => Use::Resume,
@@ -40,10 +42,9 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
         _ => Use::Fresh,
     };
     let folder = arguments.out.clone().unwrap_or_else(|| Folder::default_path(&arguments.model.model, usage));
-    let interrupt =
-        watch_signals().map_err(|cause| Error::run(format!("cannot watch for Ctrl-C: {cause}")))?;
 
-    let run = Run::open(&model, arguments.backend.options(), arguments.backend.precision, &folder, usage)?;
+    let (options, precision) = (arguments.backend.options(), arguments.backend.precision);
+    let run = Run::open(&model, options, precision, &folder, usage, arguments.accept_gaps, interrupt)?;
     terminal.note(format_args!("backend: {}\nmethod: {}", run.simulation.hardware, model.method));
     let start = run.simulation.time();
     match usage {
@@ -53,11 +54,12 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
         Use::Resume => terminal.note(format_args!("resuming from t = {}", number(start))),
         _ => {}
     }
-    terminal.warn(run.simulation.warnings());
+    let warnings = [run.simulation.warnings(), &run.gaps].concat();
+    terminal.warn(&warnings);
 
     let bar = terminal.progress_bar(BAR_LENGTH);
     let is_shown = !bar.is_hidden();
-    let outcome = run.finish(&interrupt, &|time| {
+    let outcome = run.finish(interrupt, &|time| {
         if is_shown {
             bar.set_message(format!("t = {}", significant(time, 4)));
             bar.set_position(((time - start) / (model.end - start) * BAR_LENGTH as f64) as u64);
@@ -65,7 +67,9 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
     });
     bar.finish_and_clear();
 
-    let summary = outcome?;
+    let mut summary = outcome?;
+    summary.warnings.retain(|warning| !warnings.contains(warning));
+    terminal.warn(&summary.warnings);
     let (work, seconds) = (summary.work, significant(summary.seconds, 3));
     terminal.note(format_args!(
         "reached t = {} in {seconds} s: {}, {} rejected, {}{}",
@@ -88,15 +92,4 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
         folder.display()
     ));
     Ok(())
-}
-
-/// A flag that the first signal sets, to ask for a checkpoint. A second signal does not wait for it.
-/// Hang-ups are left alone, so that `nohup` works.
-fn watch_signals() -> std::io::Result<Arc<AtomicBool>> {
-    let flag = Arc::default();
-    for signal in [SIGINT, SIGTERM] {
-        signal_hook::flag::register_conditional_shutdown(signal, 1, Arc::clone(&flag))?;
-        signal_hook::flag::register(signal, Arc::clone(&flag))?;
-    }
-    Ok(flag)
 }

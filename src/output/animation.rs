@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::file::write_whole;
+use super::file::{png_encoder, write_durably};
 use crate::Result;
 
 const FRAMES_PER_SECOND: u16 = 12;
@@ -15,11 +15,8 @@ pub fn write_animation(path: &Path, frames: &[PathBuf]) -> Result<()> {
             .map(|image| image.into_rgb8())
             .map_err(|cause| io::Error::other(format!("{}: {cause}", frame.display())))
     };
-    write_whole(path, |writer| {
-        let (width, height) = read(&frames[0])?.dimensions();
-        let mut encoder = png::Encoder::new(writer, width, height);
-        encoder.set_color(png::ColorType::Rgb);
-        encoder.set_compression(png::Compression::Fast);
+    write_durably(path, |writer| {
+        let mut encoder = png_encoder(writer, read(&frames[0])?.dimensions());
         encoder.set_animated(frames.len() as u32, 0)?;
         encoder.set_frame_delay(1, FRAMES_PER_SECOND)?;
         let mut stream = encoder.write_header()?;

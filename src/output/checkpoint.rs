@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Frame;
 use super::arrays::write_values;
-use super::file::write_whole;
+use super::file::write_durably;
 use crate::integrate::Progress;
 use crate::{Error, Precision, Result, limits};
 
@@ -64,11 +64,7 @@ impl Header {
     /// Replaces the checkpoint at `path`, which stays as it is if this fails at any point.
     /// `field` takes the number of a state and of a species.
     pub fn write(&self, path: &Path, field: impl FnMut(usize, usize) -> Result<Vec<f64>>) -> Result<()> {
-        write_whole(path, |writer| {
-            self.encode(&mut *writer, field)?;
-            writer.flush()?;
-            writer.get_ref().sync_all()
-        })
+        write_durably(path, |writer| self.encode(writer, field))
     }
 
     fn encode(

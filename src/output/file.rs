@@ -1,11 +1,11 @@
-//! Writing a file so that a reader, or a crash, sees all of it or none.
+//! Writing a file so that a reader sees all of it or none, and so that it outlasts a power cut.
 
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use image::RgbImage;
-use image::codecs::png::{CompressionType, FilterType, PngEncoder};
+use rayon::prelude::*;
 
 use crate::{Error, Result};
 
@@ -14,15 +14,14 @@ pub const PARTIAL: &str = ".partial";
 
 pub type Writer = BufWriter<File>;
 
-/// Writes beside `path`, and renames once `fill` has succeeded.
+/// Writes beside `path`, and renames once `fill` has succeeded. A power cut may undo it until a [`sync`].
 pub fn write_whole(path: &Path, fill: impl FnOnce(&mut Writer) -> io::Result<()>) -> Result<()> {
     let mut partial = path.as_os_str().to_owned();
     partial.push(PARTIAL);
     let written = File::create(&partial).and_then(|file| {
         let mut writer = BufWriter::with_capacity(1 << 16, file);
         fill(&mut writer)?;
-        writer.flush()?;
-        drop(writer);
+        close(writer.into_inner()?)?;
         fs::rename(&partial, path)
     });
     written.map_err(|cause| {
@@ -32,14 +31,71 @@ pub fn write_whole(path: &Path, fill: impl FnOnce(&mut Writer) -> io::Result<()>
     })
 }
 
+/// After a power cut, `path` holds either what it held or all that `fill` wrote.
+pub fn write_durably(path: &Path, fill: impl FnOnce(&mut Writer) -> io::Result<()>) -> Result<()> {
+    write_whole(path, |writer| {
+        fill(writer)?;
+        writer.flush()?;
+        sync_file(writer.get_ref())
+    })?;
+    sync(&path.with_file_name("."))
+}
+
+/// A network file system may report a failed write only here, and dropping the file would ignore that.
+#[allow(unsafe_code)]
+fn close(_file: File) -> io::Result<()> {
+    // SAFETY: the descriptor is taken from its owner, so nothing else uses or closes it.
+    #[cfg(unix)]
+    if unsafe { libc::close(std::os::fd::IntoRawFd::into_raw_fd(_file)) } != 0 {
+        return Err(io::Error::last_os_error());
+    }
+    Ok(())
+}
+
+pub fn sync_file(file: &File) -> io::Result<()> {
+    match file.sync_all() {
+        // Some file systems cannot sync, which is no reason to stop.
+        Err(cause) if matches!(cause.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => Ok(()),
+        outcome => outcome,
+    }
+}
+
+/// Waits until a file, or a folder's list of names, is on the disk.
+pub fn sync(path: &Path) -> Result<()> {
+    match File::options().read(true).write(cfg!(windows)).open(path) {
+        // The user may have moved a frame away, and not every folder can be opened: on Windows, none.
+        Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(()),
+        Err(cause) if cause.kind() == ErrorKind::PermissionDenied && path.is_dir() => Ok(()),
+        file => file.and_then(|file| sync_file(&file)).map_err(|cause| Error::unwritable(path, cause)),
+    }
+}
+
+/// Syncs that wait together share the disk's commits, which is several times faster.
+pub fn sync_many(paths: &[PathBuf]) -> Result<()> {
+    match rayon::ThreadPoolBuilder::new().num_threads(paths.len().div_ceil(8).clamp(1, 16)).build() {
+        Ok(pool) => pool.install(|| paths.par_iter().try_for_each(|path| sync(path))),
+        Err(_) => paths.iter().try_for_each(|path| sync(path)),
+    }
+}
+
 pub fn write_text(path: &Path, text: &str) -> Result<()> {
-    write_whole(path, |writer| writer.write_all(text.as_bytes()))
+    write_durably(path, |writer| writer.write_all(text.as_bytes()))
+}
+
+pub fn png_encoder(writer: &mut Writer, (width, height): (u32, u32)) -> png::Encoder<'static, &mut Writer> {
+    let mut encoder = png::Encoder::new(writer, width, height);
+    encoder.set_color(png::ColorType::Rgb);
+    encoder.set_compression(png::Compression::Fast);
+    encoder
 }
 
 pub fn write_png(path: &Path, image: &RgbImage) -> Result<()> {
     write_whole(path, |writer| {
-        let encoder = PngEncoder::new_with_quality(writer, CompressionType::Fast, FilterType::Up);
-        image.write_with_encoder(encoder).map_err(io::Error::other)
+        let mut encoder = png_encoder(writer, image.dimensions());
+        encoder.set_filter(png::Filter::Up);
+        let mut stream = encoder.write_header()?;
+        stream.write_image_data(image)?;
+        Ok(stream.finish()?)
     })
 }
 

@@ -4,7 +4,7 @@ use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use super::file::{PARTIAL, numbered_paths, write_text, write_whole};
+use super::file::{PARTIAL, numbered_paths, sync, write_durably, write_text};
 use crate::formula::is_name;
 use crate::model::Source;
 use crate::{Error, Model, Result};
@@ -89,7 +89,10 @@ impl Folder {
 
     pub fn open(path: &Path, model: &Model, usage: Use) -> Result<Self> {
         let unwritable = |cause: io::Error| Error::unwritable(path, cause);
+        let new: Vec<&Path> =
+            path.ancestors().take_while(|folder| folder.file_name().is_some() && !folder.exists()).collect();
         fs::create_dir_all(path).map_err(unwritable)?;
+        new.iter().try_for_each(|folder| sync(&folder.with_file_name(".")))?;
         let lock = File::create(path.join(LOCK)).map_err(unwritable)?;
         // Some network file systems have no locks, which is no reason to stop.
         if let Err(TryLockError::WouldBlock) = lock.try_lock() {
@@ -119,8 +122,11 @@ impl Folder {
         results(&self.path, model).iter().try_for_each(|path| remove(path))
     }
 
-    /// Removes what a run wrote after its checkpoint, which has `frames` frames.
+    /// Removes what a run wrote after its checkpoint, which has `frames` frames. That includes the summary,
+    /// which would say "finished" of a run that is then killed.
     pub fn clear_after(&self, frames: usize) -> Result<()> {
+        remove(&self.join(SUMMARY))?;
+        sync(&self.path)?;
         numbered_files(&self.path)
             .filter(|&(number, _)| number >= frames)
             .try_for_each(|(_, path)| remove(&path))
@@ -129,7 +135,7 @@ impl Folder {
     pub fn write_model(&self, copy: &ModelCopy) -> Result<()> {
         for (name, bytes) in &copy.files {
             self.make_subfolder(START)?;
-            write_whole(&self.join(name), |writer| writer.write_all(bytes))?;
+            write_durably(&self.join(name), |writer| writer.write_all(bytes))?;
         }
         write_text(&self.join(MODEL), &copy.text)
     }

@@ -2,6 +2,7 @@
 
 mod animation;
 mod arrays;
+mod audit;
 mod checkpoint;
 mod file;
 pub mod folder;
@@ -11,6 +12,7 @@ mod recorder;
 mod summary;
 mod table;
 
+pub use audit::audit;
 pub use checkpoint::{Checkpoint, Header};
 pub use file::{fresh_path, write_png};
 pub use folder::{Folder, ModelCopy, Use};

@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::animation::write_animation;
 use super::arrays::{write_npy, write_pvd, write_vti};
-use super::file::{write_png, write_text};
+use super::audit::is_whole;
+use super::file::{sync, sync_many, write_png, write_text};
 use super::folder::{self, FIELDS, FRAMES, Folder, SERIES, STATISTICS, SUMMARY, numbered};
 use super::table::Table;
 use super::{Picture, Status, Summary};
@@ -22,6 +23,8 @@ pub struct Frame {
 pub struct Recorder {
     pub folder: Folder,
     pub frames: Vec<Frame>,
+    /// How many of the frames are known to be on the disk.
+    synced: usize,
     table: Option<Table>,
 }
 
@@ -34,10 +37,9 @@ impl Recorder {
         if !output.fields.is_empty() {
             folder.make_subfolder(FIELDS)?;
         }
-        let has_table = output.statistics || !output.probes.is_empty();
         let table =
-            has_table.then(|| Table::open(folder.join(STATISTICS), model, frames.len())).transpose()?;
-        Ok(Self { folder, frames, table })
+            has_table(model).then(|| Table::open(folder.join(STATISTICS), model, &frames)).transpose()?;
+        Ok(Self { folder, synced: frames.len(), frames, table })
     }
 
     pub fn record(&mut self, simulation: &mut Simulation) -> Result<()> {
@@ -74,11 +76,29 @@ impl Recorder {
         Ok(())
     }
 
+    /// Puts all that was recorded on the disk. Doing so for each frame would hold up the run.
+    pub fn sync(&mut self, model: &Model) -> Result<()> {
+        let files = (self.synced..self.frames.len()).flat_map(|number| files_of(model, number));
+        let names = files.chain([FRAMES, FIELDS].map(String::from));
+        sync_many(&names.map(|name| self.folder.join(name)).collect::<Vec<_>>())?;
+        self.table.iter().try_for_each(Table::sync)?;
+        self.write_series(model)?;
+        self.synced = self.frames.len();
+        sync(&self.folder.path)
+    }
+
+    fn write_series(&self, model: &Model) -> Result<()> {
+        let files = self.frames.iter().enumerate().map(|(number, frame)| (frame.time, vtk_file(number)));
+        let is_wanted = model.output.fields.contains(&FieldFormat::Vtk);
+        if is_wanted { write_pvd(&self.folder.join(SERIES), files) } else { Ok(()) }
+    }
+
     pub fn write_final_fields(&self, simulation: &mut Simulation) -> Result<()> {
         for species in 0..simulation.model.species.len() {
             let (values, model) = (simulation.values(species)?, &simulation.model);
             let path = self.folder.join(folder::final_field(&model.species[species].name));
             write_npy(&path, model.grid.array_shape(), &values, simulation.hardware.precision)?;
+            sync(&path)?;
         }
         Ok(())
     }
@@ -90,25 +110,39 @@ impl Recorder {
             model
                 .species()
                 .try_for_each(|name| folder::remove(&self.folder.join(folder::final_field(name))))?;
+            self.write_series(model)?;
         }
-        if model.output.fields.contains(&FieldFormat::Vtk) {
-            write_pvd(
-                &self.folder.join(SERIES),
-                self.frames.iter().enumerate().map(|(number, frame)| (frame.time, vtk_file(number))),
-            )?;
-        }
-        for &species in
-            model.output.species.iter().filter(|_| model.output.animation && !self.frames.is_empty())
-        {
+        for &species in model.output.species.iter().filter(|_| model.output.animation) {
             let name = &model.species[species].name;
             let frames: Vec<_> = (0..self.frames.len())
                 .map(|number| self.folder.join(numbered(FRAMES, name, number, "png")))
+                .filter(|path| is_whole(path, model))
                 .collect();
-            write_animation(&self.folder.join(folder::animation(name)), &frames)?;
+            if !frames.is_empty() {
+                write_animation(&self.folder.join(folder::animation(name)), &frames)?;
+            }
         }
+        sync(&self.folder.path)?;
         let text = serde_json::to_string_pretty(summary).map_err(|cause| Error::run(cause.to_string()))?;
         write_text(&self.folder.join(SUMMARY), &(text + "\n"))
     }
+}
+
+pub fn has_table(model: &Model) -> bool {
+    model.output.statistics || !model.output.probes.is_empty()
+}
+
+/// The files that [`Recorder::record`] writes for one output time.
+pub fn files_of(model: &Model, number: usize) -> impl Iterator<Item = String> {
+    let has = |format| model.output.fields.contains(&format);
+    let pictures = model
+        .output
+        .species
+        .iter()
+        .map(move |&own| numbered(FRAMES, &model.species[own].name, number, "png"));
+    let arrays = model.species().filter(move |_| has(FieldFormat::Npy));
+    let arrays = arrays.map(move |name| numbered(FIELDS, name, number, "npy"));
+    pictures.chain(arrays).chain(has(FieldFormat::Vtk).then(|| vtk_file(number)))
 }
 
 fn vtk_file(number: usize) -> String {

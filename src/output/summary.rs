@@ -28,7 +28,7 @@ pub struct Summary {
     pub seconds: f64,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub errors: BTreeMap<String, Norms>,
-    warnings: Vec<String>,
+    pub warnings: Vec<String>,
     version: &'static str,
     colormap: &'static str,
     pub frame_times: Vec<f64>,

@@ -9,13 +9,16 @@ use std::time::Instant;
 
 use crate::integrate::same_time;
 use crate::output::folder::CHECKPOINT;
-use crate::output::{Folder, Header, ModelCopy, Recorder, Status, Summary, Use};
+use crate::output::{Folder, Header, ModelCopy, Recorder, Status, Summary, Use, audit};
 use crate::text::number;
 use crate::{Error, Model, Norms, Options, Precision, Result, Simulation};
 
 pub struct Run {
     pub simulation: Simulation,
     pub recorder: Recorder,
+    /// Warnings of what the folder has lost.
+    pub gaps: Vec<String>,
+    accepts_gaps: bool,
     model_text: String,
     start_checksum: u32,
     started: Instant,
@@ -32,6 +35,8 @@ impl Run {
         precision: Option<Precision>,
         path: &Path,
         usage: Use,
+        accepts_gaps: bool,
+        interrupt: &AtomicBool,
     ) -> Result<Self> {
         let started = Instant::now();
         Folder::check(path, model, usage)?;
@@ -42,16 +47,28 @@ impl Run {
         let earlier = checkpoint.as_ref().map(|found| (found.header.frames.clone(), found.header.seconds));
         let simulation = Simulation::open(model, &options, checkpoint)?;
 
+        if interrupt.load(Ordering::Relaxed)
+            && usage == Use::Overwrite
+            && Folder::check(path, model, Use::Fresh).is_err()
+        {
+            return Err(Error::run(format!(
+                "interrupted before the results in {} were replaced",
+                path.display()
+            )));
+        }
         let folder = Folder::open(path, model, usage)?;
         let (frames, earlier_seconds) = match earlier {
             Some(earlier) => earlier,
             None => folder.clear(model).map(|()| (Vec::new(), 0.0))?,
         };
+        let gaps = audit(&folder, model, &frames, accepts_gaps)?;
         folder.write_model(&copy)?;
         let recorder = Recorder::new(folder, model, frames)?;
         Ok(Self {
             simulation,
             recorder,
+            gaps,
+            accepts_gaps,
             start_checksum: copy.checksum(),
             model_text: copy.text,
             started,
@@ -72,10 +89,13 @@ impl Run {
             }
             Err(error) => (Status::Failed, BTreeMap::new(), Some(Error::run(error.to_string()))),
         };
-        let summary = Summary::new(status, &self.simulation, &self.recorder.frames, errors, self.seconds());
+        let mut summary =
+            Summary::new(status, &self.simulation, &self.recorder.frames, errors, self.seconds());
+        summary.warnings.append(&mut self.gaps);
         let closed = self.recorder.close(&self.simulation.model, &summary);
         match failure {
             Some(error) => {
+                let error = closed.err().into_iter().fold(error, Error::with_line);
                 Err(error
                     .with_line(format!("the frames so far are in {}", self.recorder.folder.path.display())))
             }
@@ -131,6 +151,7 @@ impl Run {
     }
 
     fn save_checkpoint(&mut self) -> Result<()> {
+        self.recorder.sync(&self.simulation.model)?;
         let header = Header {
             model: self.model_text.clone(),
             start_checksum: self.start_checksum,
@@ -148,6 +169,8 @@ impl Run {
     }
 
     fn write_results(&mut self) -> Result<BTreeMap<String, Norms>> {
+        let Recorder { folder, frames, .. } = &self.recorder;
+        self.gaps = audit(folder, &self.simulation.model, frames, self.accepts_gaps)?;
         self.recorder.write_final_fields(&mut self.simulation)?;
         let names: Vec<String> = self.simulation.model.species().map(String::from).collect();
         names
