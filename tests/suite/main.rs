@@ -10,6 +10,7 @@ mod inputs;
 mod ode;
 mod outputs;
 mod paper;
+mod released_api;
 mod resume;
 mod stiffness;
 mod switches;
