@@ -78,6 +78,79 @@ fn real_log(x: real) -> real {
     return keeping_nan(x, select(outside, value, x > 0.0 && is_finite(x)));
 }
 
+// A value that is whole to within rounding is made so, for `floor` to give an exact power its exponent.
+fn snapped(x: real) -> real {
+    return select(x, round(x), abs(x - round(x)) < select(real(2.4e-7), real(4.5e-16), IS_F64) * abs(x));
+}
+
+fn real_log2(x: real) -> real {
+    return snapped(real_log(x) * (1.0 / LN_2));
+}
+
+fn real_log10(x: real) -> real {
+    return snapped(real_log(x) * 0.4342944819032518);
+}
+
+// log(1 + x), which keeps the digits of a small x.
+fn log_one_plus(x: real) -> real {
+    let ratio = x / (2.0 + x);
+    return select(real_log(1.0 + x), 2.0 * ratio * odd_reciprocals(ratio * ratio), abs(x - 0.1) < 0.4);
+}
+
+fn real_asinh(x: real) -> real {
+    let moderate = log_one_plus(abs(x) + x * x / (1.0 + sqrt(1.0 + x * x)));
+    return with_sign_of(x, select(moderate, real_log(abs(x)) + LN_2, abs(x) > 1e9));
+}
+
+fn real_acosh(x: real) -> real {
+    return select(log_one_plus((x - 1.0) + real_sqrt(x - 1.0) * sqrt(x + 1.0)), real_log(x) + LN_2, x > 1e9);
+}
+
+fn real_atanh(x: real) -> real {
+    return with_sign_of(x, 0.5 * log_one_plus(2.0 * abs(x) / (1.0 - abs(x))));
+}
+
+// For |x| up to 0.5.
+fn erf_series(x: real) -> real {
+    let z = -x * x;
+    let tail = 1.0 / 9360.0 + z * (1.0 / 75600.0 + z * (1.0 / 685440.0 + z * (1.0 / 6894720.0
+        + z * (1.0 / 76204800.0 + z * (1.0 / 918086400.0)))));
+    let rest = 1.0 / 42.0 + z * (1.0 / 216.0 + z * (1.0 / 1320.0 + beyond_f32(z * tail)));
+    return 1.1283791670955126 * x * (1.0 + z * (1.0 / 3.0 + z * (0.1 + z * rest)));
+}
+
+// For x from 0.5: the trapezoid rule with steps of 1/2 on erfc x = x/pi e^-x² ∫ e^-s²/(s² + x²) ds,
+// less what the poles at ±ix add to it. The error is about e^(-4 pi²).
+fn erfc_tail(size: real) -> real {
+    let x = min(size, 28.0);
+    let terms = vec4<real>(0.7788007830714049, 0.36787944117144233, 0.10539922456186433, 0.01831563888873418)
+            / (vec4<real>(0.25, 1.0, 2.25, 4.0) + x * x)
+        + vec4<real>(0.0019304541362277093, 0.00012340980408667956, 4.785117392129009e-06, 1.1253517471925912e-07)
+            / (vec4<real>(6.25, 9.0, 12.25, 16.0) + x * x)
+        + vec4<real>(1.6052280551856116e-09, 1.3887943864964021e-11, 7.287724095819692e-14, 2.3195228302435696e-16)
+            / (vec4<real>(20.25, 25.0, 30.25, 36.0) + x * x);
+    let sum = terms.w + terms.z + terms.y + terms.x + 0.5 / (x * x);
+    let poles = select(real(0.0), 2.0 / (real_exp(4.0 * PI * x) - 1.0), x < 2.0 * PI);
+    // The exponential would magnify the rounding of x², and the square of `head` is exact.
+    let head = floor(64.0 * x) / 64.0;
+    return x * (1.0 / PI) * sum * real_exp((head - x) * (head + x)) * real_exp(-head * head) - poles;
+}
+
+fn real_erf(x: real) -> real {
+    return keeping_nan(x, select(with_sign_of(x, 1.0 - erfc_tail(abs(x))), erf_series(x), abs(x) < 0.5));
+}
+
+fn real_erfc(x: real) -> real {
+    let tail = erfc_tail(abs(x));
+    return keeping_nan(x, select(select(tail, 2.0 - tail, x < 0.0), 1.0 - erf_series(x), abs(x) < 0.5));
+}
+
+fn real_hypot(a: real, b: real) -> real {
+    let larger = max(abs(a), abs(b));
+    let ratio = select(min(abs(a), abs(b)) / larger, real(1.0), abs(a) == abs(b));
+    return keeping_nan(a, keeping_nan(b, larger * sqrt(1.0 + ratio * ratio)));
+}
+
 fn real_pow(base: real, power: real) -> real {
     let size = real_exp(power * real_log(abs(base)));
     let is_odd = floor(power / 2.0) != power / 2.0;
@@ -144,6 +217,11 @@ fn real_abs(x: real) -> real {
 
 fn real_floor(x: real) -> real {
     return floor(x);
+}
+
+// WGSL's own takes halves to the even side.
+fn real_round(x: real) -> real {
+    return trunc(x) + select(real(0.0), with_sign_of(x, 1.0), abs(x - trunc(x)) >= 0.5);
 }
 
 fn real_sign(x: real) -> real {

@@ -188,11 +188,16 @@ fn backends_agree_on_every_function() {
     let functions = "sin(a) + cos(b) + tan(a/2) + asin(c/3) + acos(c/3) + atan(b) + atan2(a, b - 1) + sinh(a) - cosh(b) + tanh(c) + sech(a) \
                      + exp(-a) + log(1 + b^2) + sqrt(1 + a^2) + abs(c - 0.4) + min(a, b) - max(b, c) + floor(2.37*x) + mod(y, 0.37) + sign(x - 0.77) \
                      + a^b + if(x <= 0.77 and not y == 5, a, -b)";
-    check(
-        &fast_backends(),
-        SPECIES,
-        &["grid.cells=[20, 14]", BOUNDARIES[0][0], &format!("species.c.reaction={functions}")],
-    );
+    let more = "erf(a) - erfc(c) + log2(1 + c^2) - log10(2 + b^2) + asinh(c) - acosh(2 + c^2) + atanh(sin(c)/2) + pow(a, 2) \
+                + 1e-25*hypot(1e25*a, 1e25*c) + clamp(c, 0.3, 0.6) - max(a, b, c) + ceil(2.37*x) - round(1.37*y) \
+                + step(0.77, x)*heaviside(y - 0.37) + (x < 0.77 && !(y < 0.37) || y > 5)";
+    for functions in [functions, more] {
+        check(
+            &fast_backends(),
+            SPECIES,
+            &["grid.cells=[20, 14]", BOUNDARIES[0][0], &format!("species.c.reaction={functions}")],
+        );
+    }
 }
 
 #[test]

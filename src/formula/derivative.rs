@@ -51,33 +51,27 @@ impl Graph {
         let outer = match op {
             Unary::Neg => return self.unary(Unary::Neg, slope),
             Unary::FiniteOrZero => return self.unary(op, slope),
-            Unary::Floor | Unary::Sign => Expr::ZERO,
+            Unary::Round | Unary::Floor | Unary::Sign => Expr::ZERO,
             Unary::Abs => self.unary(Unary::Sign, a),
             Unary::Exp => value,
             Unary::Log => self.div(Expr::ONE, a),
             Unary::Sin => self.unary(Unary::Cos, a),
             Unary::Sinh => self.unary(Unary::Cosh, a),
             Unary::Cosh => self.unary(Unary::Sinh, a),
-            Unary::Tan => self.one_and_square(Binary::Add, value),
-            Unary::Tanh => self.one_and_square(Binary::Sub, value),
-            Unary::Sqrt => {
-                let half = self.constant(0.5);
-                self.div(half, value)
-            }
-            Unary::Cos => {
-                let sine = self.unary(Unary::Sin, a);
-                self.unary(Unary::Neg, sine)
-            }
-            Unary::Atan => {
-                let divisor = self.one_and_square(Binary::Add, a);
-                self.div(Expr::ONE, divisor)
-            }
-            Unary::Asin | Unary::Acos => {
-                let sign = self.constant(if op == Unary::Asin { 1.0 } else { -1.0 });
-                let square = self.one_and_square(Binary::Sub, a);
-                let divisor = self.unary(Unary::Sqrt, square);
-                self.div(sign, divisor)
-            }
+            Unary::Tan => self.expand("1 + a*a", &[value]),
+            Unary::Tanh => self.expand("1 - a*a", &[value]),
+            Unary::Sqrt => self.expand("0.5/a", &[value]),
+            Unary::Cos => self.expand("-sin(a)", &[a]),
+            Unary::Atan => self.expand("1/(1 + a*a)", &[a]),
+            Unary::Asin => self.expand("1/sqrt(1 - a*a)", &[a]),
+            Unary::Acos => self.expand("-1/sqrt(1 - a*a)", &[a]),
+            Unary::Log2 => self.expand("1/log(2)/a", &[a]),
+            Unary::Log10 => self.expand("1/log(10)/a", &[a]),
+            Unary::Asinh => self.expand("1/hypot(a, 1)", &[a]),
+            Unary::Acosh => self.expand("1/sinh(a)", &[value]),
+            Unary::Atanh => self.expand("1/(1 - a*a)", &[a]),
+            Unary::Erf => self.expand("2/sqrt(acos(-1))*exp(-a^2)", &[a]),
+            Unary::Erfc => self.expand("-2/sqrt(acos(-1))*exp(-a^2)", &[a]),
         };
         self.mul(outer, slope)
     }
@@ -103,17 +97,13 @@ impl Graph {
                 let radius_squared = self.products(Binary::Add, [a, a], [b, b]);
                 self.div(top, radius_squared)
             }
+            Binary::Hypot => self.expand("a/c*d + b/c*e", &[a, b, value, da, db]),
             Binary::Min | Binary::Max => {
                 let first_is_less = self.binary(Binary::Less, a, b);
                 let (less, more) = if op == Binary::Min { (da, db) } else { (db, da) };
                 self.select(first_is_less, less, more)
             }
         }
-    }
-
-    /// `1 ± a²`.
-    fn one_and_square(&mut self, op: Binary, a: Expr) -> Expr {
-        self.products(op, [Expr::ONE, Expr::ONE], [a, a])
     }
 
     /// `a b ± c d`.

@@ -55,7 +55,9 @@ impl Interval {
         match op {
             _ if self.is_point() => ends,
             Unary::Abs | Unary::Cosh if self.holds(0.0) => ends.hull(Self::point(op.apply(0.0))),
-            Unary::Sqrt | Unary::Log if self.low < 0.0 => Self::around([op.apply(0.0), op.apply(self.high)]),
+            Unary::Sqrt | Unary::Log | Unary::Log2 | Unary::Log10 if self.low < 0.0 => {
+                Self::around([op.apply(0.0), op.apply(self.high)])
+            }
             Unary::Tan if self.holds_repeating(FRAC_PI_2, PI) => Self::EVERYTHING,
             Unary::FiniteOrZero if !(self.high - self.low).is_finite() => Self::EVERYTHING,
             Unary::Sin | Unary::Cos => {
@@ -80,6 +82,9 @@ impl Interval {
             Binary::Pow if self.holds(0.0) && other.high < 0.0 => Self::EVERYTHING,
             Binary::Pow if self.holds(0.0) => corners.hull(Self::point(0.0)),
             Binary::Atan2 if self.holds(0.0) && other.low <= 0.0 => Self::around([-PI, PI]),
+            Binary::Hypot if self.low < 0.0 || other.low < 0.0 => {
+                self.unary(Unary::Abs).binary(op, other.unary(Unary::Abs))
+            }
             Binary::Equal => Self::truth(false, self.low <= other.high && other.low <= self.high),
             _ => corners,
         }

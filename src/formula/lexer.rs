@@ -11,12 +11,15 @@ pub const DECIMAL_COMMA: &str = "this looks like a decimal comma: write a point,
 pub const DASHES: [char; 5] = ['-', '\u{2212}', '\u{2013}', '\u{2010}', '\u{2011}'];
 
 /// Each spelling with the symbol it stands for. Longer spellings come first.
-const SYMBOLS: [(&str, &str); 20] = [
+const SYMBOLS: [(&str, &str); 23] = [
     ("**", "^"),
     ("<=", "<="),
     (">=", ">="),
     ("==", "=="),
     ("!=", "!="),
+    ("&&", "&&"),
+    ("||", "||"),
+    ("!", "!"),
     ("+", "+"),
     ("*", "*"),
     ("/", "/"),
@@ -76,6 +79,15 @@ pub fn is_name(word: &str) -> bool {
     word.starts_with(starts_name) && word.chars().all(continues_name)
 }
 
+/// Whether byte `at` of `text` is a comma that a point could replace, and not one between thousands.
+pub fn is_decimal_comma(text: &str, at: usize) -> bool {
+    let Some(after) = text[at..].strip_prefix(',') else { return false };
+    let whole = text[..at].rsplit(|next| !continues_name(next) && next != '.').next();
+    let fraction = after.split(|next: char| !next.is_ascii_digit() && next != '.').next();
+    let is_digits = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
+    whole.is_some_and(is_digits) && fraction.is_some_and(|part| is_digits(part) && part != "000")
+}
+
 /// The tokens of `source` with their byte ranges. The last is [`Token::End`].
 pub fn tokens<'a>(source: Text<'a>) -> Result<Vec<(Token<'a>, Range<usize>)>> {
     let mut tokens = Vec::new();
@@ -100,7 +112,8 @@ pub fn tokens<'a>(source: Text<'a>) -> Result<Vec<(Token<'a>, Range<usize>)>> {
                 (Token::Symbol(symbol), spelling.len())
             } else {
                 let message = format!("a formula cannot hold {first:?}");
-                return Err(source.error(start..start + first.len_utf8(), message, advice(first)));
+                let label = advice(tokens.last().map(|(token, _)| *token), first, &rest[first.len_utf8()..]);
+                return Err(source.error(start..start + first.len_utf8(), message, label));
             };
         tokens.push((token, start..start + length));
         rest = rest[length..].trim_start();
@@ -124,15 +137,23 @@ fn number_length(text: &str) -> usize {
     }
 }
 
-fn advice(character: char) -> &'static str {
+fn advice(before: Option<Token>, character: char, after: &str) -> &'static str {
     match character {
         '=' => "compare with `==`, and give only the right-hand side of an equation",
-        '.' => "operators take no dot, and a start file must be .npy or .png",
+        '.' if after.starts_with(['*', '/', '^']) => "operators take no dot",
+        '.' if matches!(
+            before,
+            Some(Token::Name("np" | "numpy" | "math" | "Math" | "scipy" | "special"))
+        ) =>
+        {
+            "functions and `pi` take no prefix"
+        }
+        '.' if is_name(after) => "if this is a start file, it must be .npy or .png",
         '&' => "write `and`",
         '|' => "write `or`, or abs(...)",
-        '!' => "write `not`",
+        '~' => "write `not`, or `!=` to compare",
         '%' => "write mod(a, b)",
-        '?' | ':' => "write if(condition, a, b)",
+        '?' => "write if(condition, a, b)",
         '[' | ']' | '{' | '}' => "use round brackets",
         '²' | '³' => "write a power with `^`",
         '∇' | '∂' => "derivatives are set by `diffusion` and `velocity`",

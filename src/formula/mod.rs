@@ -16,7 +16,7 @@ pub mod tests;
 
 pub use graph::{Expr, Graph, Node, Uses, Variable};
 pub use interval::Interval;
-pub use lexer::{DASHES, DECIMAL_COMMA, is_name};
+pub use lexer::{DASHES, DECIMAL_COMMA, is_decimal_comma, is_name};
 pub use operation::{Binary, Unary};
 pub use program::{Point, Program};
-pub use syntax::{FUNCTIONS, Formula};
+pub use syntax::Formula;

@@ -16,6 +16,14 @@ pub enum Unary {
     Sinh,
     Cosh,
     Tanh,
+    Log2,
+    Log10,
+    Asinh,
+    Acosh,
+    Atanh,
+    Erf,
+    Erfc,
+    Round,
     Floor,
     Sign,
     /// Zero in place of NaN or infinity, for derivatives at a cusp such as `sqrt(0)`.
@@ -31,6 +39,7 @@ pub enum Binary {
     Div,
     Pow,
     Atan2,
+    Hypot,
     Min,
     Max,
     Less,
@@ -39,7 +48,7 @@ pub enum Binary {
 }
 
 impl Unary {
-    pub const ALL: [Self; 17] = [
+    pub const ALL: [Self; 25] = [
         Self::Neg,
         Self::Abs,
         Self::Sqrt,
@@ -54,6 +63,14 @@ impl Unary {
         Self::Sinh,
         Self::Cosh,
         Self::Tanh,
+        Self::Log2,
+        Self::Log10,
+        Self::Asinh,
+        Self::Acosh,
+        Self::Atanh,
+        Self::Erf,
+        Self::Erfc,
+        Self::Round,
         Self::Floor,
         Self::Sign,
         Self::FiniteOrZero,
@@ -75,6 +92,16 @@ impl Unary {
             Self::Sinh => a.sinh(),
             Self::Cosh => a.cosh(),
             Self::Tanh => a.tanh(),
+            Self::Log2 => a.log2(),
+            Self::Log10 => a.log10(),
+            // The standard library's inverses lose digits near the ends of their domains.
+            Self::Asinh => libm::asinh(a),
+            Self::Acosh if a < 1.0 => f64::NAN,
+            Self::Acosh => libm::acosh(a),
+            Self::Atanh => libm::atanh(a),
+            Self::Erf => libm::erf(a),
+            Self::Erfc => libm::erfc(a),
+            Self::Round => a.round(),
             Self::Floor => a.floor(),
             Self::Sign if a == 0.0 => 0.0,
             Self::Sign => a.signum(),
@@ -93,18 +120,19 @@ impl Unary {
 
     /// Whether it costs many times an addition.
     pub fn is_costly(self) -> bool {
-        !matches!(self, Self::Neg | Self::Abs | Self::Floor | Self::Sign | Self::FiniteOrZero)
+        !matches!(self, Self::Neg | Self::Abs | Self::Round | Self::Floor | Self::Sign | Self::FiniteOrZero)
     }
 }
 
 impl Binary {
-    pub const ALL: [Self; 11] = [
+    pub const ALL: [Self; 12] = [
         Self::Add,
         Self::Sub,
         Self::Mul,
         Self::Div,
         Self::Pow,
         Self::Atan2,
+        Self::Hypot,
         Self::Min,
         Self::Max,
         Self::Less,
@@ -120,8 +148,9 @@ impl Binary {
             Self::Div => a / b,
             Self::Pow => a.powf(b),
             Self::Atan2 => a.atan2(b),
-            // `f64::min` would hide a NaN.
-            Self::Min | Self::Max if a.is_nan() || b.is_nan() => f64::NAN,
+            // The standard library would hide a NaN.
+            Self::Min | Self::Max | Self::Hypot if a.is_nan() || b.is_nan() => f64::NAN,
+            Self::Hypot => a.hypot(b),
             Self::Min => a.min(b),
             Self::Max => a.max(b),
             Self::Less => f64::from(a < b),
@@ -139,6 +168,7 @@ impl Binary {
             Self::Div => "/",
             Self::Pow => "pow",
             Self::Atan2 => "atan2",
+            Self::Hypot => "hypot",
             Self::Min => "min",
             Self::Max => "max",
             Self::Less => "<",
@@ -152,6 +182,6 @@ impl Binary {
     }
 
     pub fn is_costly(self) -> bool {
-        matches!(self, Self::Pow | Self::Atan2)
+        matches!(self, Self::Pow | Self::Atan2 | Self::Hypot)
     }
 }

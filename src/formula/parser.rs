@@ -3,8 +3,7 @@
 use std::ops::Range;
 
 use super::lexer::{self, DECIMAL_COMMA, Text, Token};
-use super::syntax::{FUNCTIONS, Step, argument_counts};
-use crate::error::suggest;
+use super::syntax::{FUNCTIONS, Step, takes};
 use crate::{Error, Result, limits};
 
 const NOT: u8 = 3;
@@ -28,11 +27,12 @@ const DERIVATIVES: [&str; 12] = [
 ];
 
 /// The steps of a formula in postfix order.
-pub fn parse(source: Text) -> Result<Vec<Step>> {
+pub fn parse(source: Text, known: &[&str]) -> Result<Vec<Step>> {
     limits::FORMULA_LENGTH
         .check(source.text.len())
         .map_err(|error| error.at(&source.place(0..1), "starts here"))?;
-    let mut parser = Parser { source, tokens: lexer::tokens(source)?, next: 0, depth: 0, steps: Vec::new() };
+    let mut parser =
+        Parser { source, known, tokens: lexer::tokens(source)?, next: 0, depth: 0, steps: Vec::new() };
     parser.expression(0)?;
     if parser.peek() != Token::End {
         return Err(parser.unexpected("an operator"));
@@ -42,6 +42,8 @@ pub fn parse(source: Text) -> Result<Vec<Step>> {
 
 struct Parser<'a> {
     source: Text<'a>,
+    /// The names of the model's values.
+    known: &'a [&'a str],
     tokens: Vec<(Token<'a>, Range<usize>)>,
     next: usize,
     depth: usize,
@@ -51,8 +53,8 @@ struct Parser<'a> {
 /// An infix operator with how tightly it binds.
 fn infix(token: Token) -> Option<(&'static str, u8)> {
     match token {
-        Token::Name("or") => Some(("or", 1)),
-        Token::Name("and") => Some(("and", 2)),
+        Token::Name("or") | Token::Symbol("||") => Some(("or", 1)),
+        Token::Name("and") | Token::Symbol("&&") => Some(("and", 2)),
         Token::Symbol(symbol @ ("<" | "<=" | ">" | ">=" | "==" | "!=")) => Some((symbol, COMPARISON)),
         Token::Symbol(symbol @ ("+" | "-")) => Some((symbol, 5)),
         Token::Symbol(symbol @ ("*" | "/")) => Some((symbol, 6)),
@@ -111,6 +113,10 @@ impl<'a> Parser<'a> {
         } else if self.take(Token::Name("not")) {
             self.expression(NOT)?;
             self.steps.push(Step::Apply("not", 1));
+        } else if self.take(Token::Symbol("!")) {
+            // As in C, so that `!(x < 1)*u` is a product.
+            self.expression(SIGN)?;
+            self.steps.push(Step::Apply("not", 1));
         } else if self.take(Token::Symbol("(")) {
             self.expression(0)?;
             self.close(range)?;
@@ -122,7 +128,7 @@ impl<'a> Parser<'a> {
             if self.peek() == Token::Symbol("(") {
                 return self.call(name, range);
             }
-            if FUNCTIONS.contains(&name) {
+            if FUNCTIONS.contains(&name) && !self.known.contains(&name) {
                 return Err(self.source.error(
                     range,
                     format!("`{name}` is a function"),
@@ -142,26 +148,27 @@ impl<'a> Parser<'a> {
         };
         let opening = self.range();
         self.next += 1;
-        let (mut count, mut has_decimal_comma) = (0, false);
+        let (mut count, mut decimal_commas) = (0, 0);
         while self.peek() != Token::Symbol(")") || count > 0 {
             self.expression(0)?;
             count += 1;
-            has_decimal_comma |= self.at_decimal_comma();
+            decimal_commas += usize::from(self.at_decimal_comma());
             if !self.take(Token::Symbol(",")) {
                 break;
             }
         }
         self.close(opening)?;
-        let allowed = argument_counts(function);
-        if !allowed.contains(&count) {
-            let counts: Vec<String> = allowed.iter().map(usize::to_string).collect();
-            let plural = if allowed == [1] { "" } else { "s" };
-            let message = format!("`{name}` takes {} argument{plural}, not {count}", counts.join(" or "));
-            return Err(self.source.error(
-                range,
-                message,
-                if has_decimal_comma { DECIMAL_COMMA } else { "" },
-            ));
+        if let (false, wanted) = takes(function, count) {
+            let is_split = (1..=decimal_commas).any(|joined| takes(function, count - joined).0);
+            let habit = match (name, count) {
+                ("log", 2) => Some("for the base b, write log(x)/log(b)"),
+                ("atan", 2) => Some("for the angle of a point, write atan2(y, x)"),
+                ("round", 2) => Some("for n decimals, write round(x*10^n)/10^n"),
+                _ => None,
+            };
+            let label =
+                Vec::from_iter(habit.into_iter().chain(is_split.then_some(DECIMAL_COMMA))).join("; or ");
+            return Err(self.source.error(range, format!("`{name}` takes {wanted}, not {count}"), label));
         }
         self.steps.push(Step::Apply(function, count));
         Ok(())
@@ -176,35 +183,77 @@ impl<'a> Parser<'a> {
     }
 
     fn at_decimal_comma(&self) -> bool {
-        let is_digit = |character: char| character.is_ascii_digit();
-        self.peek() == Token::Symbol(",")
-            && matches!(self.tokens[self.next - 1].0, Token::Number(_))
-            && self.source.text[self.range().end..].starts_with(is_digit)
+        lexer::is_decimal_comma(self.source.text, self.range().start)
     }
 
     /// The error for a token that follows a complete operand and is not an operator.
     fn unexpected(&self, wanted: &str) -> Error {
         let written = |index: usize| &self.source.text[self.tokens[index].1.clone()];
-        let label = match self.peek() {
+        let is_factor = |index: usize| match self.tokens[index].0 {
+            Token::Name(name) => {
+                self.known.contains(&name) || FUNCTIONS.contains(&name) && written(index + 1) == "("
+            }
+            _ => true,
+        };
+        let label = match (self.tokens[self.next - 1].0, self.peek()) {
             _ if self.at_decimal_comma() => DECIMAL_COMMA.into(),
-            Token::Number(_) | Token::Name(_) | Token::Symbol("(") => {
+            (Token::Number(_), Token::Number(_)) => String::new(),
+            (_, Token::Number(_) | Token::Name(_) | Token::Symbol("("))
+                if is_factor(self.next - 1) && is_factor(self.next) =>
+            {
                 format!("to multiply, write `{}*{}`", written(self.next - 1), written(self.next))
             }
-            Token::Symbol(")") => "no bracket is open".into(),
+            (_, Token::Symbol(")")) => "no bracket is open".into(),
             _ => String::new(),
         };
         self.source.error(self.range(), format!("expected {wanted}, found `{}`", written(self.next)), label)
     }
 
     fn unknown_function(&self, name: &str, range: Range<usize>) -> Error {
-        if DERIVATIVES.contains(&name) {
+        let is_value = self.known.contains(&name);
+        if DERIVATIVES.contains(&name) && !is_value {
             let message = format!(
                 "idcos does not solve derivatives such as `{name}(u)` in a reaction or other formula"
             );
             return self.source.error(range, message, "give the species a `diffusion` or a `velocity`");
         }
-        let nearest = if name == "ln" { "did you mean `log`?".into() } else { suggest(name, &FUNCTIONS) };
-        let label = if nearest.ends_with('?') { nearest } else { format!("to multiply, write `{name}*(`") };
+        let label = if is_value { format!("to multiply, write `{name}*(`") } else { function_hint(name) };
         self.source.error(range, format!("unknown function `{name}`"), label)
     }
+}
+
+/// One letter more or less often makes another function, as in `sinc` or `log1p`, so only
+/// letters that are swapped or doubled count as a slip.
+fn function_hint(name: &str) -> String {
+    let lowered = name.to_lowercase().replace("arc", "a");
+    let meant = match lowered.as_str() {
+        "ln" => "log",
+        "power" => "pow",
+        "fabs" => "abs",
+        "heavyside" => "heaviside",
+        "sgn" => "sign",
+        "ceiling" => "ceil",
+        "clip" => "clamp",
+        "minimum" | "fmin" => "min",
+        "maximum" | "fmax" => "max",
+        "where" | "ifelse" => "if",
+        "rand" | "random" => "uniform",
+        "randn" => "normal",
+        "log1p" => return "write log(1 + x)".into(),
+        "expm1" => return "write exp(x) - 1".into(),
+        "cbrt" => return "write sign(x)*abs(x)^(1/3)".into(),
+        other => other,
+    };
+    let letters = |word: &str| {
+        let mut letters: Vec<char> = word.chars().collect();
+        letters.dedup_by(|a, b| a == b && a.is_alphabetic());
+        letters.sort_unstable();
+        letters
+    };
+    let is_slip =
+        |function: &&str| strsim::osa_distance(meant, function) <= 1 && letters(meant) == letters(function);
+    FUNCTIONS
+        .into_iter()
+        .find(is_slip)
+        .map_or(String::new(), |function| format!("did you mean `{function}`?"))
 }

@@ -8,17 +8,56 @@ use super::{Binary, Expr, Graph, Unary, Variable, noise, parser};
 use crate::Result;
 use crate::error::Place;
 
-pub const FUNCTIONS: [&str; 23] = [
-    "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "sech", "exp", "log",
-    "sqrt", "abs", "min", "max", "floor", "mod", "sign", "if", "uniform", "normal",
+/// Each is a function only where it is called, so that adding one takes no name from a model.
+pub(super) const FUNCTIONS: [&str; 37] = [
+    "sin",
+    "cos",
+    "tan",
+    "asin",
+    "acos",
+    "atan",
+    "atan2",
+    "sinh",
+    "cosh",
+    "tanh",
+    "sech",
+    "asinh",
+    "acosh",
+    "atanh",
+    "exp",
+    "log",
+    "log2",
+    "log10",
+    "pow",
+    "sqrt",
+    "hypot",
+    "erf",
+    "erfc",
+    "abs",
+    "min",
+    "max",
+    "clamp",
+    "floor",
+    "ceil",
+    "round",
+    "mod",
+    "sign",
+    "step",
+    "heaviside",
+    "if",
+    "uniform",
+    "normal",
 ];
 
-pub(super) fn argument_counts(function: &str) -> &'static [usize] {
+/// Whether `function` takes `count` arguments, and how many it takes in words.
+pub(super) fn takes(function: &str, count: usize) -> (bool, &'static str) {
     match function {
-        "uniform" | "normal" => &[0, 2],
-        "atan2" | "min" | "max" | "mod" => &[2],
-        "if" => &[3],
-        _ => &[1],
+        "uniform" | "normal" => (count == 0 || count == 2, "0 or 2 arguments"),
+        "step" | "heaviside" => (count == 1 || count == 2, "1 or 2 arguments"),
+        "atan2" | "pow" | "mod" => (count == 2, "2 arguments"),
+        "min" | "max" | "hypot" => (count >= 2, "2 or more arguments"),
+        "if" | "clamp" => (count == 3, "3 arguments"),
+        _ => (count == 1, "1 argument"),
     }
 }
 
@@ -37,10 +76,10 @@ pub struct Formula<'a> {
 }
 
 impl<'a> Formula<'a> {
-    /// Reads `text`, which was written at `place`.
-    pub fn parse(text: &'a str, place: &'a Place) -> Result<Self> {
+    /// Reads `text`, which was written at `place` in a model whose values have the names `known`.
+    pub fn parse(text: &'a str, place: &'a Place, known: &[&str]) -> Result<Self> {
         let source = Text { text, place };
-        Ok(Self { source, steps: parser::parse(source)? })
+        Ok(Self { source, steps: parser::parse(source, known)? })
     }
 
     /// Each name used, with its bytes in the text.
@@ -97,45 +136,43 @@ fn random(graph: &mut Graph, name: &str, arguments: &[Expr], stream: &mut u64) -
     graph.add(offset, spread)
 }
 
-fn apply(graph: &mut Graph, name: &str, arguments: &[Expr]) -> Expr {
-    let truth = |graph: &mut Graph, a| graph.select(a, Expr::ONE, Expr::ZERO);
-    match (name, arguments) {
-        ("if", &[condition, yes, no]) => graph.select(condition, yes, no),
-        ("not", &[a]) => graph.binary(Binary::Equal, a, Expr::ZERO),
-        ("and", &[a, b]) => {
-            let second = truth(graph, b);
-            graph.select(a, second, Expr::ZERO)
-        }
-        ("or", &[a, b]) => {
-            let second = truth(graph, b);
-            graph.select(a, Expr::ONE, second)
-        }
-        (">", &[a, b]) => graph.binary(Binary::Less, b, a),
-        (">=", &[a, b]) => graph.binary(Binary::LessEqual, b, a),
-        ("!=", &[a, b]) => {
-            let equal = graph.binary(Binary::Equal, a, b);
-            graph.sub(Expr::ONE, equal)
-        }
-        ("mod", &[a, b]) => {
-            let ratio = graph.div(a, b);
-            let whole = graph.unary(Unary::Floor, ratio);
-            let multiple = graph.mul(b, whole);
-            graph.sub(a, multiple)
-        }
-        ("sech", &[a]) => {
-            let cosh = graph.unary(Unary::Cosh, a);
-            graph.div(Expr::ONE, cosh)
-        }
-        ("-", &[a]) => graph.unary(Unary::Neg, a),
-        ("^", &[a, b]) => graph.binary(Binary::Pow, a, b),
-        (_, &[a]) => {
-            graph.unary(Unary::ALL.into_iter().find(|op| op.name() == name).expect("a listed function"), a)
-        }
-        (_, &[a, b]) => graph.binary(
-            Binary::ALL.into_iter().find(|op| op.name() == name).expect("a listed operator"),
-            a,
-            b,
-        ),
-        _ => unreachable!("the parser counts arguments"),
+impl Graph {
+    /// The formula `text`, in which `a`, `b`, `c` and so on stand for `arguments`.
+    pub(super) fn expand(&mut self, text: &str, arguments: &[Expr]) -> Expr {
+        let place = Place::new("", text);
+        let formula = Formula::parse(text, &place, &[]).expect("a built-in formula is well formed");
+        formula.build(self, |name| arguments[usize::from(name.as_bytes()[0] - b'a')], 0, "")
     }
+}
+
+fn apply(graph: &mut Graph, name: &str, arguments: &[Expr]) -> Expr {
+    let meaning = match (name, arguments) {
+        ("not", _) => "a == 0",
+        ("and", _) => "if(a, if(b, 1, 0), 0)",
+        ("or", _) => "if(a, 1, if(b, 1, 0))",
+        (">", _) => "b < a",
+        (">=", _) => "b <= a",
+        ("!=", _) => "1 - (a == b)",
+        ("^", _) => "pow(a, b)",
+        ("mod", _) => "a - b*floor(a/b)",
+        ("sech", _) => "1/cosh(a)",
+        ("ceil", _) => "-floor(-a)",
+        ("clamp", _) => "min(max(a, b), c)",
+        // A comparison would hide a NaN.
+        ("step", [_]) => "min(sign(a) + 1, 1)",
+        ("step", _) => "step(b - a)",
+        ("heaviside", [_]) => "(sign(a) + 1)/2",
+        ("heaviside", _) => "if(a, heaviside(a), b)",
+        ("if", &[condition, yes, no]) => return graph.select(condition, yes, no),
+        ("-", &[a]) => return graph.unary(Unary::Neg, a),
+        (_, &[a]) => {
+            let op = Unary::ALL.into_iter().find(|op| op.name() == name).expect("a listed function");
+            return graph.unary(op, a);
+        }
+        _ => {
+            let op = Binary::ALL.into_iter().find(|op| op.name() == name).expect("a listed operator");
+            return arguments[1..].iter().fold(arguments[0], |a, &b| graph.binary(op, a, b));
+        }
+    };
+    graph.expand(meaning, arguments)
 }

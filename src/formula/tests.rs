@@ -8,7 +8,7 @@ use crate::testing::seeded;
 /// Builds a formula of x, y, t and the species u and v.
 pub fn build(graph: &mut Graph, text: &str) -> Result<Expr> {
     let place = Place::new("test", text);
-    let formula = Formula::parse(text, &place)?;
+    let formula = Formula::parse(text, &place, &["x", "y", "t", "u", "v"])?;
     let [x, y, t, u, v] = [
         Variable::Coordinate(0),
         Variable::Coordinate(1),
@@ -67,6 +67,20 @@ fn formulas(jumps: bool) -> impl Strategy<Value = String> {
         "min(sin(A), 2)",
         "max(sin(A), 2 + cos(B))",
         "if(sin(A) < 2, B, A)",
+        "pow(2 + sin(A), cos(B))",
+        "log2(1 + A^2)",
+        "log10(1 + A^2)",
+        "asinh(A)",
+        "acosh(2 + A^2)",
+        "atanh(sin(A)/2)",
+        "erf(A)",
+        "erfc(A)",
+        "hypot(A, 2 + sin(B))",
+        "clamp(sin(A), -2, 2)",
+        "clamp(3, -2, sin(A))",
+        "max(-2, sin(A), cos(B) - 3)",
+        "A*step(2 + sin(B))*ceil(2.5 + sin(B)/4)*round(1 + sin(B)/4)",
+        "heaviside(floor(0.5 + sin(A)/4), B)",
     ];
     if jumps {
         forms.extend([
@@ -78,6 +92,16 @@ fn formulas(jumps: bool) -> impl Strategy<Value = String> {
             "A == B",
             "atan2(A, B)",
             "A/B",
+            "ceil(A)",
+            "round(A)",
+            "step(A, B)",
+            "heaviside(A, B)",
+            "clamp(A, -0.5, B)",
+            "hypot(A, B)",
+            "log2(A)",
+            "log10(A)",
+            "acosh(A)",
+            "atanh(A)",
         ]);
     }
     nested(leaf, forms, 3, 16)
@@ -108,6 +132,11 @@ fn operators_bind_as_in_mathematics() {
         ("1 + 2*3 < 8 and not 1 > 2", 1.0),
         ("0 or u", 1.0),
         ("u != v", 1.0),
+        ("u!=-3", 0.0),
+        ("u < 0 || v < 0 && 0", 1.0),
+        ("u < 0 && v < 0", 0.0),
+        ("!(u > 0)*v + !!u", 3.0),
+        ("not (u > 0)*v", 1.0),
         ("mod(u, v)", 1.0),
         ("if(u >= 0, sqrt(u), 7)", 7.0),
         ("\u{2212}50e\u{2212}1 × v", -10.0),
@@ -119,9 +148,69 @@ fn operators_bind_as_in_mathematics() {
 }
 
 #[test]
-fn min_and_max_do_not_hide_nan() {
-    assert!(at(&program("max(sqrt(u), 1)"), 0.0, 0.0).is_nan());
-    assert!(at(&program("min(1, sqrt(u))"), 0.0, 0.0).is_nan());
+fn functions_follow_their_conventions() {
+    let cases = [
+        ("pow(u, 3)", -27.0),
+        ("min(v, 1, u, 0)", -3.0),
+        ("max(u, 0,5)", 5.0),
+        ("100*clamp(u, 1, 4) + 10*clamp(v, 1, 4) + clamp(9, 1, 4)", 124.0),
+        ("clamp(v, 4, 1)", 1.0),
+        ("100*step(v) + 10*step(x) + step(u)", 110.0),
+        ("100*step(u, v) + 10*step(v, v) + step(v, u)", 110.0),
+        ("100*heaviside(v) + 10*heaviside(x) + heaviside(u)", 105.0),
+        ("100*heaviside(v, 7) + 10*heaviside(x, 7) + heaviside(u, 7)", 170.0),
+        ("100*ceil(v) + 10*ceil(y) + ceil(-y)", 210.0),
+        ("10*round(v + y) + round(-y)", 29.0),
+        ("round(0.49999999999999994)", 0.0),
+        ("hypot(u, 4, 12)", 13.0),
+        ("hypot(3*2^600, 4*2^600)/2^600", 5.0),
+    ];
+    for (text, expected) in cases {
+        assert_eq!(at(&program(text), 0.0, 0.0), expected, "{text}");
+    }
+    for power in -300..300 {
+        for text in [format!("log10(1e{power})"), format!("log2(2^{power})")] {
+            assert_eq!(at(&program(&text), 0.0, 0.0), f64::from(power), "{text}");
+        }
+    }
+}
+
+#[test]
+fn functions_keep_their_digits() {
+    // From mpmath, with 40 digits.
+    let cases = [
+        ("erf(0.5)", 0.5204998778130465),
+        ("erf(-1e-20)", -1.1283791670955125e-20),
+        ("erfc(-1)", 1.8427007929497148),
+        ("erfc(20)", 5.395865611607901e-176),
+        ("asinh(1e-10)", 1e-10),
+        ("asinh(-1e300)", -691.4686750787737),
+        ("acosh(1 + 2^-40)", 1.3486991523485068e-06),
+        ("atanh(1e-10)", 1e-10),
+        ("atanh(2^-40 - 1)", -14.20951720147865),
+    ];
+    for (text, expected) in cases {
+        assert!((at(&program(text), 0.0, 0.0) / expected - 1.0).abs() < 1e-15, "{text}");
+    }
+}
+
+#[test]
+fn functions_do_not_hide_nan() {
+    let texts = "max(N, 1); min(1, N); min(1, 2, N); clamp(N, 0, 1); clamp(0, N, 1); step(N); step(N, 1); heaviside(N); \
+                 heaviside(N, 1); ceil(N); round(N); erf(N); erfc(N); hypot(1/x, N); acosh(u); acosh(1e4*u); atanh(v); log10(u)";
+    for text in texts.split(';') {
+        assert!(at(&program(&text.replace('N', "sqrt(u)")), 0.0, 0.0).is_nan(), "{text}");
+    }
+}
+
+#[test]
+fn a_doubtful_slip_gets_no_hint() {
+    let texts = "gamma(x); besselj(0,x); sinc(x); erfi(x); erfcx(x); exp2(x); log100(x); cosc(x); cot(x); sec(x); fmod(x, 2); \
+                 w(1 - u); sin(x,1,2); if(x<1,2); exp(0.5,1); exp(1,2.5); 1,000; 1 000; ln x; x mod 2; u if x else v; 5!";
+    for text in texts.split(';') {
+        let message = build(&mut Graph::default(), text).unwrap_err().to_string();
+        assert!(message.trim_end().ends_with('^'), "{message}");
+    }
 }
 
 #[test]
@@ -137,6 +226,19 @@ fn slips_get_hints() {
         ("0 < x < 1", "chained"),
         ("sin(x", "never closed"),
         ("sinn(x)", "did you mean `sin`"),
+        ("sqtr(x)", "did you mean `sqrt`"),
+        ("log(0,5)", "decimal comma"),
+        ("Exp(x)", "did you mean `exp`"),
+        ("ln(x)", "did you mean `log`"),
+        ("arctan(x)", "did you mean `atan`"),
+        ("arcsinh(x)", "did you mean `asinh`"),
+        ("log1p(x)", "log(1 + x)"),
+        ("log(8,2)", "log(x)/log(b)"),
+        ("np.exp(x)", "no prefix"),
+        ("sin x", "write sin(...)"),
+        ("2sin(x)", "`2*sin`"),
+        ("pow(u, 0,5)", "decimal comma"),
+        ("min(u)", "2 or more arguments"),
         ("1e999", "finite"),
         ("u.^2", "no dot"),
         ("", "expected a number"),

@@ -45,7 +45,7 @@ impl Timeline {
         for &expr in &signals {
             match graph[expr] {
                 _ if !graph.uses(expr).is_time_alone() => {}
-                Node::Unary(Unary::Floor | Unary::Sign, _)
+                Node::Unary(Unary::Round | Unary::Floor | Unary::Sign, _)
                 | Node::Binary(Binary::Less | Binary::LessEqual, ..) => steps.push(expr),
                 Node::Unary(Unary::Abs, a) => steps.push(graph.binary(Binary::Less, a, Expr::ZERO)),
                 Node::Binary(Binary::Min | Binary::Max, a, b) => steps.push(graph.binary(Binary::Less, a, b)),

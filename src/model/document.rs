@@ -5,7 +5,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::decode::tidy;
 use crate::error::{Place, suggest};
-use crate::formula::DECIMAL_COMMA;
+use crate::formula::{DECIMAL_COMMA, is_decimal_comma};
 use crate::limits::{self, Limit};
 use crate::{Error, Result};
 
@@ -219,7 +219,7 @@ fn override_value(written: &str) -> String {
 }
 
 fn has_decimal_comma(text: &str) -> bool {
-    text.as_bytes().windows(3).any(|run| matches!(run, [b'0'..=b'9', b',', b'0'..=b'9']))
+    text.match_indices(',').any(|(at, _)| is_decimal_comma(text, at))
 }
 
 fn syntax_error(file: &Place, error: &toml::de::Error) -> Error {

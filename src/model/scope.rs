@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::document::{Item, Value};
 use crate::error::suggest;
-use crate::formula::{Expr, FUNCTIONS, Formula, Graph, Uses, Variable, is_name};
+use crate::formula::{Expr, Formula, Graph, Uses, Variable, is_name};
 use crate::limits::{self, Limit};
 use crate::{Error, Result};
 
@@ -50,7 +50,7 @@ impl<'a> Declarations<'a> {
                 "t" => Some("time"),
                 "pi" => Some("constant"),
                 "and" | "or" | "not" => Some("operator"),
-                _ => FUNCTIONS.contains(&name).then_some("function"),
+                _ => None,
             };
             if let Some(other) = built_in {
                 return Err(clash(other).at(&item.key_place, "give it another name"));
@@ -92,7 +92,7 @@ impl<'a> Scope<'a> {
         for item in &items {
             let named = match &item.value {
                 Value::Text(text) => {
-                    Formula::parse(text, &item.place)?.names().map(|(name, _)| name).collect()
+                    Formula::parse(text, &item.place, &self.names)?.names().map(|(name, _)| name).collect()
                 }
                 _ => Vec::new(),
             };
@@ -122,7 +122,7 @@ impl<'a> Scope<'a> {
     fn build(&mut self, item: &Item, owner: &str) -> Result<Expr> {
         let formula = match &item.value {
             Value::Number(value) => return Ok(self.graph.constant(*value)),
-            Value::Text(text) => Formula::parse(text, &item.place)?,
+            Value::Text(text) => Formula::parse(text, &item.place, &self.names)?,
             _ => return Err(item.must_be("a number or a formula")),
         };
         for (name, range) in formula.names() {

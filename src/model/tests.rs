@@ -58,7 +58,9 @@ fn bad_input_names_its_cause() {
         ("boundary.all=noflux", "did you mean `no-flux`"),
         ("parameters.u=1", "the species `u` clashes with the parameter `u`"),
         ("parameters.t=1", "the parameter `t` clashes with the time `t`"),
-        ("species.sin={ initial = 0 }", "the species `sin` clashes with the function `sin`"),
+        ("species.u.reaction=step*u", "`step` is a function"),
+        ("species.u.reaction=rate(1 - u)", "write `rate*(`"),
+        ("parameters.rate=kappa(2)", "write `kappa*(`"),
         ("parameters.kappa=rate", "rate -> kappa -> rate"),
         ("parameters.kappa=x", "not constant"),
         ("parameters.kappa=1/0", "comes to inf"),
@@ -140,6 +142,17 @@ fn the_names_that_scientists_use_are_theirs() {
 }
 
 #[test]
+fn a_name_is_a_function_only_where_it_is_called() {
+    let text = MODEL.replace("kappa", "step").replace("rate", "pow")
+        + "[definitions]\nround = 'round(2.5)'\nclamp = 'clamp(round, 0, 2)'\n\
+           [species.erf]\ninitial = 0\nreaction = 'step*step(x) + pow(pow, clamp) + round*erf + erf(erf)'";
+    let model = Model::from_toml(&text, &[]).unwrap();
+    let point = crate::formula::Point { species: &[0.0, 10.0], ..Default::default() };
+    let found = model.graph.program(&[model.species[1].reaction]).evaluate(point)[0];
+    assert!((found - (0.15 + 0.09 + 30.0 + 1.0)).abs() < 1e-13, "{found}");
+}
+
+#[test]
 fn files_as_editors_save_them_mean_the_same() {
     let understood = |bytes: &[u8]| {
         let model = Model::from_toml(&decode::decode(bytes), &[]).unwrap();
@@ -206,6 +219,16 @@ fn switches_are_found_from_the_formulas() {
     };
     assert_eq!(switches("if(t > 1 and t <= 1.000001 and x < 0, 1, 0)"), [1.0, 1.000001]);
     assert_eq!(switches("if(mod(t, 1.2) < 0.5, u, 0)"), [0.5, 1.2, 1.7, 2.4, 2.9]);
+    for formula in ["step(t - 1)", "step(1, t)", "heaviside(1 - t)", "heaviside(t - 1, 0)", "clamp(t, 0, 1)"]
+    {
+        assert_eq!(switches(formula), [1.0], "{formula}");
+    }
+    assert_eq!(switches("ceil(t)"), [1.0, 2.0]);
+    assert_eq!(switches("round(t - 1)"), [0.5, 1.5, 2.5]);
+    assert_eq!(switches("min(t, 1, 3 - t)"), [1.0, 2.0]);
+    assert_eq!(switches("t > 1 && !(t > 2)"), [1.0, 2.0]);
+    assert_eq!(switches("hypot(t - 1, 0.03) < 0.05"), [0.96, 1.04]);
+    assert_eq!(switches("floor(log2(1 + 2*t))"), [0.5, 1.5]);
     assert_eq!(switches("sign(sin(pi*t))"), [1.0, 2.0]);
     assert_eq!(switches("max(0, 1 - 100*abs(t - 2))"), [1.99, 2.0, 2.01]);
     assert_eq!(switches("if(t - t < 0, 1, sin(t))"), [0.0; 0]);

@@ -220,7 +220,11 @@ pub fn body(graph: &Graph, outputs: &[Expr], kind: &str, precision: Precision) -
             Node::Variable(other) => unreachable!("{other:?} is not left in a kernel's formulas"),
             Node::Unary(Unary::Neg, a) => format!("-{}", name(a)),
             Node::Unary(op, a) => format!("real_{}({})", op.name(), name(a)),
-            Node::Binary(op @ (Binary::Pow | Binary::Atan2 | Binary::Min | Binary::Max), a, b) => {
+            Node::Binary(
+                op @ (Binary::Pow | Binary::Atan2 | Binary::Hypot | Binary::Min | Binary::Max),
+                a,
+                b,
+            ) => {
                 format!("real_{}({}, {})", op.name(), name(a), name(b))
             }
             Node::Binary(op, a, b) => format!("real({} {} {})", name(a), op.name(), name(b)),

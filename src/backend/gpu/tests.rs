@@ -256,7 +256,7 @@ fn line_solves_match_pivoted_elimination() {
 }
 
 /// Each formula with the size of its arguments.
-const FUNCTIONS: [(&str, f64); 20] = [
+const FUNCTIONS: [(&str, f64); 41] = [
     ("exp(a)", 80.0),
     ("log(a)", 4096.0),
     ("sin(a)", 100.0),
@@ -277,12 +277,38 @@ const FUNCTIONS: [(&str, f64); 20] = [
     ("a^floor(b)", 2.0),
     ("min(a, b)", 9.0),
     ("max(a, b)", 9.0),
+    ("log2(a)", 4096.0),
+    ("log10(a)", 4096.0),
+    ("floor(log2(a))", 4096.0),
+    ("floor(log10(a))", 1024000.0),
+    ("asinh(a)", 8.0),
+    ("asinh(a)", 1e30),
+    ("acosh(a)", 8.0),
+    ("acosh(a)", 1e30),
+    ("acosh(1 + a)", 1.0),
+    ("atanh(a)", 1.125),
+    ("erf(a)", 7.0),
+    ("erfc(a)", 2.0),
+    ("erfc(a)", 8.875),
+    ("ceil(a)", 9.0),
+    ("round(a)", 64.0),
+    ("hypot(a, b)", 9.0),
+    ("hypot(a, 1e25*b)", 1e25),
+    ("step(a)", 9.0),
+    ("heaviside(a, b)", 9.0),
+    ("clamp(a, b, 1)", 9.0),
+    ("a > 0 && !(b > 0) || a == 0", 1.0),
 ];
 
 #[test]
 fn functions_match_those_of_rust() {
+    // Each formula is a species, and a model has few of those.
+    FUNCTIONS.chunks(21).for_each(match_those_of_rust);
+}
+
+fn match_those_of_rust(functions: &[(&str, f64)]) {
     const POINTS: usize = 256;
-    let species = FUNCTIONS.iter().enumerate().map(|(index, (formula, size))| {
+    let species = functions.iter().enumerate().map(|(index, (formula, size))| {
         let formula = formula.replace("(a", &format!("({size}*a")).replace("a^", "(2*a)^");
         format!("species.f{index} = {{ initial = 0, reaction = '{formula}' }}\n")
     });
@@ -310,7 +336,7 @@ fn functions_match_those_of_rust() {
                 target: Some(Slot(1)),
                 ..Update::default()
             });
-            for (index, (formula, _)) in FUNCTIONS.iter().enumerate() {
+            for (index, (formula, _)) in functions.iter().enumerate() {
                 for (pair, found) in pairs.iter().zip(gpu.download(Slot(1), index + 2).unwrap()) {
                     let expected = expected.evaluate(Point { species: pair, ..Point::default() })[index + 2];
                     // A power multiplies the rounding of its logarithm.
