@@ -199,13 +199,17 @@ impl Item {
         }
     }
 
-    /// The choice that this item's text names.
+    /// The choice that this item's text names, in any case.
     pub fn choice<T: Copy>(&self, choices: &[(&str, T)]) -> Result<T> {
         let text = self.text()?;
         let names: Vec<&str> = choices.iter().map(|&(name, _)| name).collect();
         let error =
             || self.error(format!("unknown value {text:?} for `{}`", self.key), suggest(text, &names));
-        choices.iter().find(|&&(name, _)| name == text).map(|&(_, choice)| choice).ok_or_else(error)
+        choices
+            .iter()
+            .find(|choice| choice.0.eq_ignore_ascii_case(text))
+            .map(|choice| choice.1)
+            .ok_or_else(error)
     }
 }
 

@@ -6,10 +6,11 @@ use colorous::Gradient;
 
 use super::document::{Item, Value};
 use super::scope::Scope;
+use crate::error::{Place, suggest};
 use crate::integrate::same_time;
 use crate::space::Grid;
 use crate::text::number;
-use crate::{Error, Result, error, limits};
+use crate::{Error, Result, limits};
 
 const COLORMAPS: [(&str, Gradient); 8] = [
     ("viridis", colorous::VIRIDIS),
@@ -93,8 +94,9 @@ impl Output {
                     .at(&times.key_place, ""));
             }
         };
-        let numbered: Vec<(&str, usize)> = names.iter().copied().zip(0..).collect();
-        let mut species = species.map_or(Ok((0..names.len()).collect()), |item| choices(item, &numbered))?;
+        let mut species = species.map_or(Ok((0..names.len()).collect()), |item| {
+            each(item, |entry| species_index(entry.text()?, &entry.place, names))
+        })?;
         species.sort_unstable();
         species.dedup();
         let formats = [("npy", FieldFormat::Npy), ("vtk", FieldFormat::Vtk)];
@@ -107,7 +109,7 @@ impl Output {
             species,
             annotate: annotate.map_or(Ok(false), Item::flag)?,
             animation: animation.map_or(Ok(false), Item::flag)?,
-            fields: fields.map_or(Ok(Vec::new()), |item| choices(item, &formats))?,
+            fields: fields.map_or(Ok(Vec::new()), |item| each(item, |entry| entry.choice(&formats)))?,
             statistics: statistics.map_or(Ok(false), Item::flag)?,
             probes: probes.map_or(Ok(Vec::new()), |item| points(item, grid, scope))?,
             checkpoint_every: checkpoint_every.map(|item| scope.positive(item)).transpose()?,
@@ -116,8 +118,13 @@ impl Output {
     }
 }
 
-fn choices<T: Copy>(item: &Item, named: &[(&str, T)]) -> Result<Vec<T>> {
-    item.one_or_more().iter().map(|entry| entry.choice(named)).collect()
+fn each<T>(item: &Item, read: impl Fn(&Item) -> Result<T>) -> Result<Vec<T>> {
+    item.one_or_more().iter().map(read).collect()
+}
+
+fn species_index(name: &str, place: &Place, names: &[&str]) -> Result<usize> {
+    let error = || Error::input(format!("unknown species {name:?}")).at(place, suggest(name, names));
+    names.iter().position(|own| *own == name).ok_or_else(error)
 }
 
 fn multiples(item: &Item, end: f64, scope: &mut Scope) -> Result<Vec<f64>> {
@@ -157,11 +164,7 @@ fn ranges(item: &Item, names: &[&str], scope: &mut Scope) -> Result<Vec<Option<[
     let Value::Table(entries) = &item.value else { return Ok(vec![Some(scope.range(item)?); names.len()]) };
     let mut ranges = vec![None; names.len()];
     for entry in entries {
-        let Some(index) = names.iter().position(|name| *name == entry.key) else {
-            return Err(Error::input(format!("unknown species {:?}", entry.key))
-                .at(&entry.key_place, error::suggest(&entry.key, names)));
-        };
-        ranges[index] = Some(scope.range(entry)?);
+        ranges[species_index(&entry.key, &entry.key_place, names)?] = Some(scope.range(entry)?);
     }
     Ok(ranges)
 }

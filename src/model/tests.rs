@@ -74,7 +74,7 @@ fn bad_input_names_its_cause() {
         ("time.tolerance=1e-20", "at least 1e-13"),
         ("method.scheme=adi", "use `douglas`"),
         ("method.nodes=uniform", "unstable"),
-        ("output.species=['w']", "unknown value"),
+        ("output.species=['U']", "unknown species"),
         ("output.probes=[[9, 0]]", "outside the grid"),
         ("time.end", "KEY=VALUE"),
     ];
@@ -150,6 +150,21 @@ fn a_name_is_a_function_only_where_it_is_called() {
     let point = crate::formula::Point { species: &[0.0, 10.0], ..Default::default() };
     let found = model.graph.program(&[model.species[1].reaction]).evaluate(point)[0];
     assert!((found - (0.15 + 0.09 + 30.0 + 1.0)).abs() < 1e-13, "{found}");
+}
+
+#[test]
+fn choices_ignore_case_and_species_do_not() {
+    let overrides = [
+        "boundary={ x = 'No-Flux', y = 'PERIODIC' }",
+        "method={ scheme = 'Douglas', adi_boundary = 'Endpoints' }",
+        "species.U.initial=0",
+        "output={ colormap = 'Magma', fields = ['NPY', 'Vtk'], species = 'U' }",
+    ];
+    let model = Model::from_toml(MODEL, &overrides).unwrap();
+    assert_eq!(model.grid.axes.map(|axis| axis.periodic), [false, true]);
+    assert_eq!(model.output.colormap.0, "magma");
+    assert_eq!(model.output.fields, [output::FieldFormat::Npy, output::FieldFormat::Vtk]);
+    assert_eq!(model.output.species, [1]);
 }
 
 #[test]
