@@ -1,4 +1,4 @@
-// destination = base + source, and the size of the source as `Backend::survey` defines it, with γ as
+// destination = base + source, and the size of the source as `Backend::norms` defines it, with γ as
 // the floor. One thread for each point of each species.
 
 @compute @workgroup_size(GROUP)

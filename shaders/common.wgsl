@@ -12,8 +12,8 @@ const DENSE = 0u;
 const WALLED = 1u;
 const CYCLIC = 2u;
 
-const FREE = 1u;
-const PINNED = 2u;
+const ROBIN = 1u;
+const DIRICHLET = 2u;
 
 const REACTION = 2u;
 const NEWTON_FAILED = 1u;
@@ -50,7 +50,7 @@ struct Transport {
     // The coefficients, laid out for neighbouring threads on neighbouring columns or lines.
     by_column: Table,
     by_line: Table,
-    // NONE, FREE or PINNED.
+    // NONE, ROBIN or DIRICHLET.
     walls: vec2<u32>,
     moves: u32,
     is_shared: u32,
@@ -62,7 +62,7 @@ struct Model {
     wall_weights: u32,
     wall_width: u32,
     wall_length: u32,
-    // A moment holds this many signals, and then the data of the walls.
+    // A stage time holds this many signals, and then the data of the walls.
     signals: u32,
     // Constants that the compiler must not know.
     two: u32,
@@ -74,7 +74,7 @@ struct Model {
 struct Term {
     @size(8) weight: real,
     state: u32,
-    moment: u32,
+    stage_time: u32,
 }
 
 struct Job {
@@ -87,8 +87,8 @@ struct Job {
     destination: u32,
     // Where in the status to report each species' size.
     report: u32,
-    // The moment of the factors, and the one that the walls move from.
-    moment: u32,
+    // The stage time of the factors, and the one that the walls move from.
+    stage_time: u32,
     walls_from: u32,
     // Terms are values, then differences, then rates: these are the ends of each.
     values_end: u32,
@@ -97,9 +97,9 @@ struct Job {
     // For resampling: the points along `axis` before it, how many of them each output reads, and the
     // columns and rows after it.
     sources: u32,
-    @size(8) taps: u32,
+    @size(8) weights: u32,
     @size(16) outputs: vec2<u32>,
-    // For each species, four to a vector: the address of its factors or taps along `axis`.
+    // For each species, four to a vector: the address of its factors or weights along `axis`.
     factors: array<vec4<u32>, 8>,
     terms: array<Term, 68>,
 }

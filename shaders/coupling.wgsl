@@ -16,12 +16,12 @@ fn position_of(point: vec2<u32>) -> vec2<real> {
 }
 
 // Solves (I - γJ) x = right_side, with J at `values`, by elimination with partial pivoting.
-// A pinned species keeps its right side. With `is_escaping`, the diagonal is made positive.
+// A Dirichlet species keeps its right side. With `is_escaping`, the diagonal is made positive.
 fn solve_species(values: Species, point: vec2<u32>, right_side: Species, is_escaping: bool) -> Species {
-    var matrix = jacobian(values, position_of(point), job.moment);
+    var matrix = jacobian(values, position_of(point), job.stage_time);
     var x = right_side;
     for (var row = 0u; row < SPECIES; row++) {
-        let gamma = select(job.gamma, real(0.0), is_pinned(row, point));
+        let gamma = select(job.gamma, real(0.0), is_dirichlet(row, point));
         for (var column = 0u; column < SPECIES; column++) {
             let entry = real(row == column) - gamma * matrix[row * SPECIES + column];
             matrix[row * SPECIES + column] = select(entry, abs(entry), is_escaping && row == column);

@@ -21,9 +21,9 @@ fn matrix_entry(row: u32, column: u32) -> real {
     if row != column {
         return -job.gamma * rate;
     }
-    let end = wall_at(line.species, job.axis, row, FREE);
+    let end = wall_at(line.species, job.axis, row, ROBIN);
     if end != NONE {
-        rate += load(wall_address(job.moment, line.species, job.axis, end, SLOPE, line.number));
+        rate += load(wall_address(job.stage_time, line.species, job.axis, end, SLOPE, line.number));
     }
     return 1.0 - job.gamma * (rate + own.z);
 }

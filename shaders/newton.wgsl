@@ -27,10 +27,10 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     var values = guess;
     var straggler = 0u;
     for (var iteration = 0u; iteration < MOST_ITERATIONS && straggler != NONE; iteration++) {
-        var step = reaction(values, position_of(point), job.moment);
+        var step = reaction(values, position_of(point), job.stage_time);
         for (var species = 0u; species < SPECIES; species++) {
             let residual = known[species] - values[species] + job.gamma * step[species];
-            step[species] = select(residual, real(0.0), is_pinned(species, point));
+            step[species] = select(residual, real(0.0), is_dirichlet(species, point));
         }
         step = solve_species(values, point, step, iteration >= ESCAPE_START && iteration < ESCAPE_END);
         for (var species = 0u; species < SPECIES; species++) {

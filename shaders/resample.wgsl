@@ -1,7 +1,7 @@
 // destination = base + source carried to the other grid along `axis`. One thread for each output point
 // of each species.
 //
-// A species' taps are the first source of every output, then the first weight of every output, and so on.
+// A species' weights are the first source of every output, then the first weight of every output, and so on.
 
 @compute @workgroup_size(GROUP)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
@@ -14,7 +14,7 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     let table = factors_of(group.z) + point[job.axis];
     let start = u32(load(table));
     var sum = real(0.0);
-    for (var tap = 0u; tap < job.taps; tap++) {
+    for (var tap = 0u; tap < job.weights; tap++) {
         var other = point;
         other[job.axis] = (start + tap) % job.sources;
         let weight = load(table + (1u + tap) * job.outputs[job.axis]);

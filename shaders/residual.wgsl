@@ -22,11 +22,11 @@ fn transport_rate(term: Term, species: u32, axis: u32, point: vec2<u32>) -> real
         }
     }
     var rate = dot(coefficients(transport(species, axis).by_column, line, index), vec3(differences, own));
-    let end = wall_at(species, axis, index, FREE);
+    let end = wall_at(species, axis, index, ROBIN);
     if end != NONE {
-        let values = select(job.walls_from, term.moment, job.walls_from == NONE);
+        let values = select(job.walls_from, term.stage_time, job.walls_from == NONE);
         rate += load(wall_address(values, species, axis, end, VALUE, line))
-            + load(wall_address(term.moment, species, axis, end, SLOPE, line)) * own;
+            + load(wall_address(term.stage_time, species, axis, end, SLOPE, line)) * own;
     }
     return rate;
 }
@@ -59,20 +59,20 @@ fn right_side(point: vec2<u32>) -> Species {
     }
     for (var index = job.differences_end; index < job.rates_end && includes(REACTION); index++) {
         let term = job.terms[index];
-        var rates = reaction(load_species(term.state, point), position_of(point), term.moment);
+        var rates = reaction(load_species(term.state, point), position_of(point), term.stage_time);
         for (var species = 0u; species < SPECIES; species++) {
             sums[species] += term.weight * rates[species];
         }
     }
     for (var species = 0u; species < SPECIES; species++) {
-        if is_pinned(species, point) {
+        if is_dirichlet(species, point) {
             sums[species] = 0.0;
             if job.walls_from != NONE {
-                sums[species] = pinned_value(job.moment, species, point) - pinned_value(job.walls_from, species, point);
+                sums[species] = dirichlet_value(job.stage_time, species, point) - dirichlet_value(job.walls_from, species, point);
             }
         }
     }
-    if job.moment != NONE && includes(REACTION) {
+    if job.stage_time != NONE && includes(REACTION) {
         return solve_species(load_species(job.base, point), point, sums, false);
     }
     return sums;

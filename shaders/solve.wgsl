@@ -99,7 +99,7 @@ fn corner_row_times(end: u32, row: u32, count: u32) -> real {
 }
 
 fn wall_change(end: u32, quantity: u32) -> real {
-    return load(wall_address(job.moment, line.species, job.axis, end, quantity, line.number))
+    return load(wall_address(job.stage_time, line.species, job.axis, end, quantity, line.number))
         - load(wall_address(job.walls_from, line.species, job.axis, end, quantity, line.number));
 }
 
@@ -111,7 +111,7 @@ fn begin() {
         if kind != NONE {
             let address = value_address(inward(job.axis, end, 0u));
             let motion = wall_change(end, VALUE) - job.gamma * wall_change(end, BEND);
-            store(address, select(load(address) + job.gamma * motion, motion, kind == PINNED));
+            store(address, select(load(address) + job.gamma * motion, motion, kind == DIRICHLET));
         }
     }
     for (var end = 0u; end < condensed_ends(); end++) {

@@ -9,28 +9,26 @@
 
 mod backend;
 mod cli;
+mod discrete;
 mod error;
 mod formula;
-mod integrate;
+mod grid;
+mod io;
+mod lagrange;
 mod limits;
-mod method;
 mod model;
-pub mod ode;
-mod output;
-mod run;
 mod simulation;
-mod space;
 pub mod study;
 #[cfg(test)]
 mod testing;
 mod text;
+mod time;
 
 pub use backend::{BackendChoice, Norms, Options, Precision};
 /// The entry point of the binary, and no part of the library's interface.
 #[doc(hidden)]
 pub use cli::main as command_line;
 pub use error::{Error, ErrorKind, Result};
-pub use integrate::Work;
-pub use method::{Nodes, Scheme};
-pub use model::Model;
+pub use model::{Model, Nodes, Scheme};
 pub use simulation::{Field, Simulation};
+pub use time::{Work, ode};

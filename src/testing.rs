@@ -8,9 +8,9 @@ use proptest::test_runner::{Config, RngSeed};
 use crate::backend::gpu::{Adapter, Gpu, NO_ADAPTER};
 use crate::backend::reference::Reference;
 use crate::backend::{Backend, GridBackend, cpu, magnitude};
-use crate::integrate::Integrator;
+use crate::discrete::System;
 use crate::simulation::{integrator_for, start_field};
-use crate::space::Problem;
+use crate::time::Integrator;
 use crate::{Model, Precision, Work};
 
 pub const SMOOTH_WAVES: &str = include_str!("../tests/models/smooth_waves.toml");
@@ -49,13 +49,11 @@ impl Subject {
     /// `model` at its start.
     pub fn open(&self, model: &Model, precision: Precision) -> (Integrator<'static>, Box<dyn GridBackend>) {
         let (mut integrator, needs) = integrator_for(model, precision).unwrap();
-        let problem = Problem::new(model, &mut Vec::new()).unwrap();
+        let system = System::new(model, &mut Vec::new()).unwrap();
         let mut backend: Box<dyn GridBackend> = match self {
-            Self::Reference => Box::new(Reference::new(problem, needs)),
-            Self::Cpu(level) => cpu::new(&problem, precision, needs, *level).unwrap().0,
-            Self::Gpu(adapter) => {
-                Box::new(Gpu::new(adapter, &problem, precision, needs, |_| Ok(())).unwrap())
-            }
+            Self::Reference => Box::new(Reference::new(system, needs)),
+            Self::Cpu(level) => cpu::new(&system, precision, needs, *level).unwrap().0,
+            Self::Gpu(adapter) => Box::new(Gpu::new(adapter, &system, precision, needs, |_| Ok(())).unwrap()),
         };
         start(model, &mut integrator, &mut *backend);
         (integrator, backend)

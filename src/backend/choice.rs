@@ -8,7 +8,7 @@ use super::gpu::{self, Adapter, Gpu, NO_ADAPTER};
 use super::memory::require_memory;
 use super::reference::Reference;
 use super::{GridBackend, Needs, Precision, cpu};
-use crate::space::{Problem, Transport};
+use crate::discrete::{System, Transport};
 use crate::text::counted;
 use crate::{Error, Model, Result};
 
@@ -100,17 +100,11 @@ pub fn require_room(model: &Model, options: &Options, needs: Needs) -> Result<Ro
     }
 }
 
-pub fn open(
-    model: &Model,
-    problem: Problem,
-    precision: Precision,
-    needs: Needs,
-    room: Room,
-) -> Result<Opened> {
+pub fn open(model: &Model, system: System, precision: Precision, needs: Needs, room: Room) -> Result<Opened> {
     let hardware =
         |backend, adapter, detail, reason| Hardware { backend, adapter, precision, detail, reason };
     let on_gpu = |adapter: Adapter| -> Result<Opened> {
-        let gpu = Gpu::new(&adapter, &problem, precision, needs, |needed| {
+        let gpu = Gpu::new(&adapter, &system, precision, needs, |needed| {
             if adapter.is_software { require_memory(needed) } else { Ok(()) }
         })?;
         let detail = format!("{}, {}", adapter.name, adapter.description);
@@ -118,7 +112,7 @@ pub fn open(
     };
     let on_cpu = |reason| {
         require_memory(cpu::memory_needed(model, precision, needs))?;
-        let (cpu, vectors) = cpu::new(&problem, precision, needs, Level::new())?;
+        let (cpu, vectors) = cpu::new(&system, precision, needs, Level::new())?;
         Ok((
             cpu,
             hardware(
@@ -140,7 +134,7 @@ pub fn open(
             Err(Error::input("the reference backend has only f64"))
         }
         Room::Reference => Ok((
-            Box::new(Reference::new(problem, needs)),
+            Box::new(Reference::new(system, needs)),
             hardware("reference", None, "plain code".into(), None),
         )),
     }

@@ -19,7 +19,7 @@ pub use precision::Precision;
 use std::time::Duration;
 
 use crate::Result;
-use crate::space::Grid;
+use crate::grid::Grid;
 
 /// No list in an [`Update`] is longer: a state and a rate for each node.
 pub const MOST_TERMS: usize = 2 * (crate::limits::SUBINTERVALS.most + 1);
@@ -32,7 +32,7 @@ pub struct Slot(pub usize);
 #[derive(Clone, Copy, Debug)]
 pub struct Needs {
     pub slots: usize,
-    /// Those on the coarse grid, if the problem has one.
+    /// Those on the coarse grid, if the system has one.
     pub coarse_slots: usize,
     /// How many different times, and values of γ, a step comes back to.
     pub times: usize,
@@ -75,7 +75,7 @@ impl Factorisation {
 
 /// `target = base + δ`, where `Φ δ = Σ w·value + Σ w·(difference - base) + Σ rates`.
 ///
-/// Any slot may appear in several roles. Points pinned by a wall have no equation: there δ is zero,
+/// Any slot may appear in several roles. Dirichlet points have no equation: there δ is zero,
 /// or unspecified if the walls move.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Update<'a> {
@@ -90,7 +90,7 @@ pub struct Update<'a> {
     /// Zero if `None`.
     pub base: Option<Slot>,
     pub target: Option<Slot>,
-    /// Whether δ counts towards the next survey's changes.
+    /// Whether δ counts towards the changes in the next norms.
     pub is_watched: bool,
 }
 
@@ -125,7 +125,7 @@ pub struct Implicit {
     pub time: f64,
     pub gamma: f64,
     pub right_side: Slot,
-    /// Where iteration starts. It also gives the pinned points.
+    /// Where iteration starts. It also gives the Dirichlet points.
     pub guess: Slot,
     pub target: Slot,
 }
@@ -147,17 +147,17 @@ impl Implicit {
 
 /// All that the host learns of a step. A size is infinite if any value was not finite.
 #[derive(Clone, Debug, Default)]
-pub struct Survey {
+pub struct StepNorms {
     pub sizes: Vec<f64>,
-    /// Each species' largest watched δ since the last survey.
+    /// Each species' largest watched δ since the last norms.
     pub changes: Vec<f64>,
     /// The fastest growth watched since then.
     pub growth: f64,
-    /// Whether a Newton solve has given up since the last survey. It leaves NaN where it did.
+    /// Whether a Newton solve has given up since the last norms. It leaves NaN where it did.
     pub newton_failed: bool,
 }
 
-impl Survey {
+impl StepNorms {
     pub fn is_finite(&self) -> bool {
         !self.newton_failed && self.sizes.iter().chain(&self.changes).all(|size| size.is_finite())
     }
@@ -187,12 +187,12 @@ pub trait Backend {
 
     fn solve(&mut self, equation: &Implicit);
 
-    /// Sets the pinned points to their wall values.
+    /// Sets the Dirichlet points to their wall values.
     fn impose_walls(&mut self, time: f64, slot: Slot);
 
     /// A species' size is half its greatest distance from its first point, but at least `floor`
     /// times its largest absolute value. So with a floor of 1 it is that value.
-    fn survey(&mut self, slot: Slot, floor: f64) -> Result<Survey>;
+    fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms>;
 
     fn upload(&mut self, slot: Slot, species: usize, field: &[f64]);
 
@@ -204,8 +204,8 @@ pub trait GridBackend: Backend + Send {
     /// The norms of the difference of one species between two states, which are finite.
     fn distance(&mut self, states: [Slot; 2], species: usize) -> Result<Norms>;
 
-    /// The same system on the coarse grid, if the problem has one. It has slots of its own.
-    /// The changes that it watches count towards its own next survey, or else this grid's.
+    /// The same system on the coarse grid, if the system has one. It has slots of its own.
+    /// The changes that it watches count towards its own next norms, or else this grid's.
     fn coarse(&mut self) -> Option<&mut dyn Backend>;
 
     /// Averages the state `from` into the coarse slot `to`.
@@ -214,7 +214,7 @@ pub trait GridBackend: Backend + Send {
     /// Interpolates the coarse state `from`, and puts its sum with `base` into another slot, `target`.
     fn prolong(&mut self, from: Slot, base: Slot, target: Slot);
 
-    /// Counts the [growth](crate::space::Coarsening::growth) in a coarse `slot` towards this grid's next survey.
+    /// Counts the [growth](crate::discrete::Coarsening::growth) in a coarse `slot` towards this grid's next norms.
     fn watch_growth(&mut self, slot: Slot);
 
     /// How many values the pool's threads share in a pass, which says how many to keep awake.
@@ -248,7 +248,7 @@ pub fn magnitude(values: impl IntoIterator<Item = f64>) -> f64 {
         .fold(0.0, |most, value| if value.is_nan() { f64::INFINITY } else { value.abs().max(most) })
 }
 
-/// The size that [`Backend::survey`] reports.
+/// The size that [`Backend::norms`] reports.
 pub fn size(values: impl IntoIterator<Item = f64>, floor: f64) -> f64 {
     let mut values = values.into_iter().peekable();
     let first = values.peek().copied().unwrap_or(0.0);

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::model::Stepping;
+
 /// The floating-point type of the fields.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -34,7 +36,7 @@ impl Precision {
 
     /// Below this, error estimates drown in rounding.
     pub(crate) fn least_tolerance(self) -> f64 {
-        self.pick(1e-13, 1e-6)
+        self.pick(Stepping::LEAST_TOLERANCE, 1e-6)
     }
 }
 

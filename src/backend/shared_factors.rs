@@ -1,9 +1,9 @@
 //! Factors for lines that all have one matrix. They are small, so the host computes them, in `f64`.
 
 use super::recent::Recent;
+use crate::discrete::band::{Layout, LineMatrix, Shared};
+use crate::discrete::{Stencil, System};
 use crate::formula::{Point, Program};
-use crate::space::band::{Layout, LineMatrix, Shared};
-use crate::space::{Problem, Stencil};
 
 pub struct SharedFactors {
     layout: Layout,
@@ -18,15 +18,15 @@ pub struct SharedFactors {
 
 impl SharedFactors {
     /// `None` unless the lines of `species` along `axis` are all alike.
-    pub fn new(problem: &Problem, species: usize, axis: usize, capacity: usize) -> Option<Self> {
-        let transport = problem.transports[species][axis].as_ref().filter(|transport| transport.is_shared)?;
-        let layout = Layout::new(problem.grid.axes[axis], &problem.stencil);
+    pub fn new(system: &System, species: usize, axis: usize, capacity: usize) -> Option<Self> {
+        let transport = system.transports[species][axis].as_ref().filter(|transport| transport.is_shared)?;
+        let layout = Layout::new(system.grid.axes[axis], &system.stencil);
         Some(Self {
-            stencil: problem.stencil.clone(),
+            stencil: system.stencil.clone(),
             coefficients: (0..layout.points).map(|index| transport.at(0, index)).collect(),
-            slopes: transport.walls.map(|walls| {
-                (problem.graph.program(&walls.map(|wall| wall.slope)), problem.grid.position(0))
-            }),
+            slopes: transport
+                .walls
+                .map(|walls| (system.graph.program(&walls.map(|wall| wall.slope)), system.grid.position(0))),
             recent: Recent::new(capacity),
             exact: Shared::new(&layout, 0.0),
             layout,

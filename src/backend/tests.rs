@@ -4,8 +4,8 @@ use fearless_simd::Level;
 
 use super::gpu::Gpu;
 use super::{Precision, Slot};
+use crate::discrete::System;
 use crate::simulation::integrator_for;
-use crate::space::Problem;
 use crate::testing::{SMOOTH_WAVES, Subject, distance, gpu_precisions};
 use crate::{Error, Model, Scheme};
 
@@ -219,7 +219,7 @@ fn backends_agree_on_adaptive_steps() {
         SPECIES,
         &["grid.cells=[40, 20]", "time={ end = 0.2, tolerance = 1e-3 }", BOUNDARIES[0][0]],
     );
-    let following_a_trend = [
+    let extrapolating = [
         "grid.cells=[70, 20]",
         "time={ end = 0.2, tolerance = 1e-3 }",
         "boundary={ left = 'no-flux', right = { value = '1 + y' }, bottom = { value = 1 }, top = 'no-flux' }",
@@ -227,8 +227,8 @@ fn backends_agree_on_adaptive_steps() {
         "species.b.velocity=[0, 0]",
         "species.c.reaction=20*(a - c)",
     ];
-    assert!(Model::from_toml(SPECIES, &following_a_trend).unwrap().method.follows_trend());
-    check(&doubles, SPECIES, &following_a_trend);
+    assert!(Model::from_toml(SPECIES, &extrapolating).unwrap().method.extrapolates());
+    check(&doubles, SPECIES, &extrapolating);
 }
 
 /// Every way that a species can meet a wall, on grids that share many points with the coarse one or few.
@@ -258,7 +258,7 @@ fn backends_agree_on_transfers_and_growth() {
         backend.restrict(state, coarse);
         backend.prolong(coarse, state, other);
         backend.watch_growth(coarse);
-        let mut parts = vec![vec![backend.survey(state, 1.0).unwrap().growth]];
+        let mut parts = vec![vec![backend.norms(state, 1.0).unwrap().growth]];
         for species in 0..model.species.len() {
             parts.push(backend.download(other, species).unwrap());
             parts.push(backend.coarse().unwrap().download(coarse, species).unwrap());
@@ -276,7 +276,7 @@ fn backends_agree_on_transfers_and_growth() {
         let paged = ("paged gpu", small_pages(&model), gpu_precisions()[0]);
         for (name, subject, precision) in &[fast_backends(), narrower_vectors(), vec![paged]].concat() {
             for (part, found) in outcome(subject, &model, *precision).iter().enumerate() {
-                // A survey on the GPU keeps 21 bits.
+                // Norms on the GPU keep 21 bits.
                 let bound = if part == 0 { 2e-6 } else { 20.0 * precision.epsilon() };
                 assert!(distance(found, &expected[part]) < bound, "{name} in {precision}, part {part}");
             }
@@ -285,7 +285,7 @@ fn backends_agree_on_transfers_and_growth() {
 }
 
 #[test]
-fn backends_agree_on_steps_that_the_coarse_grid_leads() {
+fn backends_agree_on_coarse_grid_steps() {
     let briefly =
         ["time={ end = 0.02, tolerance = 1e-2 }", "species.v.reaction=9*u", "grid.cells=[160, 123]"];
     let cases = [
@@ -364,13 +364,13 @@ fn the_gpu_agrees_with_whole_lines_and_across_small_pages() {
 fn small_pages(model: &Model) -> Subject {
     Subject::gpu(|adapter| {
         adapter.wants_many_threads = false;
-        let (problem, precision) = (Problem::new(model, &mut Vec::new()).unwrap(), gpu_precisions()[0]);
+        let (system, precision) = (System::new(model, &mut Vec::new()).unwrap(), gpu_precisions()[0]);
         let (needs, mut needed) = (integrator_for(model, precision).unwrap().1, 0);
         let refuse = |bytes| {
             needed = bytes as u64;
             Err(Error::input("only its size is wanted"))
         };
-        assert!(Gpu::new(adapter, &problem, precision, needs, refuse).is_err());
+        assert!(Gpu::new(adapter, &system, precision, needs, refuse).is_err());
         adapter.limits.max_storage_buffer_binding_size = needed.next_power_of_two() / 4;
     })
 }

@@ -3,13 +3,10 @@
 use super::shared::{ModelArguments, PRECISIONS, one_of};
 use super::terminal::Terminal;
 use crate::formula::Expr;
-use crate::integrate::Stepping;
-use crate::model::{Condition, SIDES, Source, Species};
+use crate::model::{AXES, Condition, SIDES, Source, Species, Stepping};
 use crate::simulation::{discretise, integrator_for, start_field};
 use crate::text::{bytes, counted, number};
 use crate::{BackendChoice, Model, Options, Precision, Result, backend};
-
-const AXES: [&str; 2] = ["x", "y"];
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -99,9 +96,9 @@ fn settings(model: &Model) -> String {
         times if times.len() < 7 => format!(", switching at {}", times.join(", ")),
         times => format!(", switching at {}, ...", times.join(", ")),
     };
-    let coarse = model.coarse_grid.map_or(String::new(), |grid| {
+    let coarse = model.coarse_grid().map_or(String::new(), |grid| {
         let [x, y] = grid.axes.map(|axis| axis.cells);
-        format!("; a grid of {x} by {y} cells leads while the solution is smooth")
+        format!("; a grid of {x} by {y} cells takes steps while the solution is smooth")
     });
     format!(
         "grid: {}order {}\ntime: to {}, {stepping}{switches}\nmethod: {}{coarse}\noutput: {}",

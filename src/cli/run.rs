@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use super::shared::{BackendArguments, ModelArguments};
 use super::signals;
 use super::terminal::Terminal;
-use crate::output::{Folder, Use};
-use crate::run::Run;
+use crate::io::run::Run;
+use crate::io::{Folder, Use};
 use crate::text::{counted, number, significant};
 use crate::{Error, Result};
 

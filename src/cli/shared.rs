@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use crate::output::fresh_path;
+use crate::io::fresh_path;
 use crate::{BackendChoice, Error, Model, Options, Precision, Result};
 
 /// Parses one of the names in `choices`.

@@ -2,6 +2,8 @@
 
 mod decode;
 mod document;
+mod grid;
+mod method;
 mod output;
 mod scope;
 mod settings;
@@ -9,6 +11,7 @@ mod species;
 mod start;
 #[cfg(test)]
 mod tests;
+mod timeline;
 mod walls;
 
 use std::fs::File;
@@ -16,15 +19,16 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use self::document::{Item, Value};
+pub(crate) use self::grid::{AXES, Axis, Grid};
+pub(crate) use self::method::{AdiBoundary, Choices, Method, Stepping};
+pub use self::method::{Nodes, Scheme};
 pub(crate) use self::output::{FieldFormat, Output};
 use self::scope::{Declarations, Scope};
 pub(crate) use self::species::{Movement, Species};
-pub(crate) use self::start::Source;
+pub(crate) use self::start::{Source, Start};
+pub(crate) use self::timeline::{Timeline, Window, same_time};
 pub(crate) use self::walls::{Condition, SIDES};
 use crate::formula::{Expr, Graph};
-use crate::integrate::{Stepping, Timeline};
-use crate::method::{Method, Scheme};
-use crate::space::Grid;
 use crate::{Error, Result, limits};
 
 /// Equations, grid, method and outputs, as a model file gives them.
@@ -45,8 +49,8 @@ use crate::{Error, Result, limits};
 #[derive(Clone, Debug)]
 pub struct Model {
     pub(crate) grid: Grid,
-    /// The grid that may lead its steps.
-    pub(crate) coarse_grid: Option<Grid>,
+    /// Whether the method and the user let a coarser grid take steps.
+    pub(crate) allows_coarse_grid: bool,
     pub(crate) graph: Graph,
     pub(crate) species: Vec<Species>,
     pub(crate) end: f64,
@@ -174,8 +178,7 @@ impl Model {
         }
         let method = choices.resolve(time.stepping).map_err(blame_method)?;
         let is_adaptive = matches!(time.stepping, Stepping::Tolerance(_));
-        let coarse_grid =
-            grid.coarser().filter(|_| choices.allows_coarse_grid && is_adaptive && method.follows_trend());
+        let allows_coarse_grid = choices.allows_coarse_grid && is_adaptive && method.extrapolates();
         let names: Vec<&str> = species.iter().map(|species| species.name.as_str()).collect();
         let output = Output::read(output, time.end, &grid, &names, &mut scope, &mut warnings)?;
         scope.refuse_idle_overrides(declared)?;
@@ -187,7 +190,7 @@ impl Model {
         let (end, stepping) = (time.end, time.stepping);
         Ok(Self {
             grid,
-            coarse_grid,
+            allows_coarse_grid,
             graph,
             species,
             end,

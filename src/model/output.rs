@@ -6,9 +6,8 @@ use colorous::Gradient;
 
 use super::document::{Item, Value};
 use super::scope::Scope;
+use super::{Grid, same_time};
 use crate::error::{Place, suggest};
-use crate::integrate::same_time;
-use crate::space::Grid;
 use crate::text::number;
 use crate::{Error, Result, limits};
 

@@ -3,10 +3,8 @@
 use super::document::Item;
 use super::scope::Scope;
 use super::species::Species;
+use super::{AdiBoundary, Axis, Choices, Grid, Nodes, Scheme, Stepping};
 use crate::formula::Expr;
-use crate::integrate::Stepping;
-use crate::method::{AdiBoundary, Choices, Nodes, Scheme};
-use crate::space::{Axis, Grid};
 use crate::{Error, Result, limits};
 
 pub fn has_y(grid: &Item) -> Result<bool> {
@@ -92,7 +90,7 @@ pub fn method(table: &Item, species: &[Species], scope: &mut Scope) -> Result<Ch
     let is_split = [moves(0), moves(1), reacts].into_iter().filter(|&acts| acts).count() > 1;
     Ok(Choices {
         has_drift,
-        suits_trend: is_split
+        may_extrapolate: is_split
             && !has_drift
             && !species.iter().any(|species| species.depends_on_time(&scope.graph)),
         allows_coarse_grid: coarse_grid.map_or(Ok(true), Item::flag)?,

@@ -1,25 +1,17 @@
 //! A species' field at t = 0: a formula, an array file or a picture.
 
-use std::fs::File;
-use std::io::{BufReader, Seek};
 use std::path::{Path, PathBuf};
-
-use image::ImageDecoder;
-use image::codecs::png::PngDecoder;
-use ndarray::{Array2, ArrayD, IxDyn, ShapeBuilder};
-use ndarray_npy::npy::header::Header;
 
 use super::document::{Item, Value};
 use super::scope::Scope;
+use crate::Result;
 use crate::error::Place;
-use crate::formula::{Expr, Graph};
-use crate::space::Grid;
-use crate::{Error, Result, limits};
+use crate::formula::Expr;
 
 #[derive(Clone, Debug)]
 pub struct Start {
     pub source: Source,
-    place: Place,
+    pub place: Place,
 }
 
 #[derive(Clone, Debug)]
@@ -69,118 +61,4 @@ impl Start {
             Source::Array(path) | Source::Picture(path, _) => Some(path),
         }
     }
-
-    pub fn field(&self, grid: &Grid, graph: &Graph) -> Result<Array2<f64>> {
-        let field = match &self.source {
-            Source::Formula(expr) => Ok(grid.sample(&graph.program(&[*expr]), 0.0)),
-            Source::Array(path) => read_array(path, grid).map_err(|cause| Error::unreadable(path, cause)),
-            Source::Picture(path, [black, white]) => read_picture(path, grid)
-                .map(|shade| shade.mapv_into(|shade| black + (white - black) * shade))
-                .map_err(|cause| Error::unreadable(path, cause)),
-        };
-        let field = field.map_err(|error| error.at(&self.place, ""))?;
-        grid.require_finite(&field, "the initial value", &self.place)?;
-        Ok(field)
-    }
-}
-
-type Cause = Box<dyn std::error::Error>;
-
-fn read_array(path: &Path, grid: &Grid) -> Result<Array2<f64>, Cause> {
-    let mut reader = BufReader::new(File::open(path)?);
-    let header = Header::from_reader(&mut reader)?;
-    let shape = grid.array_shape();
-    if header.shape != shape {
-        let meaning = if shape.len() == 2 { "[y, x]" } else { "[x]" };
-        return Err(format!(
-            "its shape is {:?}, but the grid has {shape:?} points, as {meaning}",
-            header.shape
-        )
-        .into());
-    }
-    let descriptor = header.type_descriptor.as_string().map_or("", String::as_str);
-    let element = Element::parse(descriptor).ok_or("its elements are not real numbers of a known type")?;
-    let length = (grid.size() * element.size) as u64;
-    let start = reader.stream_position()?;
-    if reader.get_ref().metadata()?.len() - start < length {
-        return Err("it ends before its data does".into());
-    }
-    let mut bytes = vec![0; length as usize];
-    std::io::Read::read_exact(&mut reader, &mut bytes)?;
-    let values = bytes.chunks_exact_mut(element.size).map(|bytes| element.decode(bytes)).collect();
-    let array = ArrayD::from_shape_vec(IxDyn(&shape).set_f(header.layout.is_fortran()), values)?;
-    Ok(array.as_standard_layout().into_owned().into_shape_with_order(grid.shape())?)
-}
-
-/// A NumPy element type such as `<f8`.
-struct Element {
-    big_endian: bool,
-    kind: u8,
-    size: usize,
-}
-
-impl Element {
-    fn parse(descriptor: &str) -> Option<Self> {
-        let (&[order, kind], size) = descriptor.as_bytes().split_first_chunk()?;
-        let size = str::from_utf8(size).ok()?.parse().ok()?;
-        let is_known =
-            matches!((kind, size), (b'f', 2 | 4 | 8 | 16) | (b'i' | b'u', 1 | 2 | 4 | 8) | (b'b', 1));
-        is_known.then_some(Self { big_endian: order == b'>', kind, size })
-    }
-
-    fn decode(&self, bytes: &mut [u8]) -> f64 {
-        if !self.big_endian {
-            bytes.reverse();
-        }
-        let bits = bytes.iter().fold(0, |bits, &byte| bits << 8 | u128::from(byte));
-        let spare = 128 - 8 * self.size;
-        match (self.kind, self.size) {
-            (b'f', 2) => half::f16::from_bits(bits as u16).into(),
-            (b'f', 4) => f32::from_bits(bits as u32).into(),
-            (b'f', 8) => f64::from_bits(bits as u64),
-            (b'f', _) => long_double(bits),
-            (b'i', _) => ((bits << spare) as i128 >> spare) as f64,
-            _ => bits as f64,
-        }
-    }
-}
-
-/// The file does not say which `long double` it holds, so like NumPy this takes the machine's own.
-fn long_double(bits: u128) -> f64 {
-    let (top, significand) = if cfg!(any(target_arch = "x86", target_arch = "x86_64")) {
-        ((bits >> 64) as u16, bits as u64)
-    } else {
-        ((bits >> 112) as u16, (bits >> 49) as u64 | 1 << 63)
-    };
-    let sign = if top >> 15 == 1 { -1.0 } else { 1.0 };
-    sign * (significand as f64 / 2_f64.powi(63)) * 2_f64.powi(i32::from(top & 0x7fff) - 16383)
-}
-
-/// Brightness from 0 to 1, stretched over the grid with the picture's top row at the highest y.
-fn read_picture(path: &Path, grid: &Grid) -> Result<Array2<f64>, Cause> {
-    let decoder = PngDecoder::new(BufReader::new(File::open(path)?))?;
-    let (width, height) = decoder.dimensions();
-    limits::IMAGE_SIDE.check(width.max(height) as usize)?;
-    let picture = image::DynamicImage::from_decoder(decoder)?.into_luma_alpha16();
-    // Transparent pixels count as black, whatever colour hides under them.
-    let shade = |column: u32, row: u32| {
-        picture[(column, height - 1 - row)]
-            .0
-            .map(|channel| f64::from(channel) / 65535.0)
-            .iter()
-            .product::<f64>()
-    };
-    let neighbours = |index: usize, points: usize, pixels: u32| {
-        let position = index as f64 * f64::from(pixels - 1) / (points - 1).max(1) as f64;
-        [(position as u32, 1.0 - position.fract()), ((position as u32 + 1).min(pixels - 1), position.fract())]
-    };
-    let (rows, columns) = grid.shape();
-    Ok(Array2::from_shape_fn((rows, columns), |(j, i)| {
-        let along_row =
-            |row| neighbours(i, columns, width).map(|(column, weight)| weight * shade(column, row));
-        neighbours(j, rows, height)
-            .into_iter()
-            .map(|(row, weight)| weight * along_row(row).iter().sum::<f64>())
-            .sum()
-    }))
 }

@@ -2,16 +2,14 @@
 
 mod prepare;
 
-use std::path::Path;
-
 use rayon::ThreadPool;
 
 use self::prepare::restore;
-pub(crate) use self::prepare::{discretise, integrator_for, start_field};
+pub(crate) use self::prepare::{Saved, discretise, integrator_for, start_field};
 use crate::backend::{self, Backend, GridBackend, Hardware, Norms, Options, Slot, Timing};
-use crate::integrate::{self, Integrator, Progress, Site, Work};
-use crate::output::{self, Checkpoint, Picture};
+use crate::model::same_time;
 use crate::text::number;
+use crate::time::{Integrator, Progress, Site, Work};
 use crate::{Error, Model, Result};
 
 /// A model's fields at some time, on the GPU or the CPU.
@@ -59,17 +57,17 @@ impl Simulation {
         Self::open(model, options, None)
     }
 
-    /// Puts `model` on a backend as `checkpoint` left it, or else at t = 0.
-    pub(crate) fn open(model: &Model, options: &Options, checkpoint: Option<Checkpoint>) -> Result<Self> {
+    /// Puts `model` on a backend as it was `saved`, or else at t = 0.
+    pub(crate) fn open(model: &Model, options: &Options, saved: Option<Saved>) -> Result<Self> {
         let pool = backend::cpu::pool(options.threads)?;
         let (mut integrator, needs) = integrator_for(model, options.precision)?;
         let mut warnings = model.warnings.clone();
         let (backend, hardware) = pool.install(|| -> Result<_> {
             let room = backend::require_room(model, options, needs)?;
-            let problem = discretise(model, &mut integrator.plan, &mut warnings)?;
-            let (mut backend, hardware) = backend::open(model, problem, options.precision, needs, room)?;
-            if let Some(checkpoint) = checkpoint {
-                restore(model, checkpoint, &mut integrator, &mut *backend)?;
+            let system = discretise(model, &mut integrator.plan, &mut warnings)?;
+            let (mut backend, hardware) = backend::open(model, system, options.precision, needs, room)?;
+            if let Some(saved) = saved {
+                restore(model, saved, &mut integrator, &mut *backend)?;
             } else {
                 for species in 0..model.species.len() {
                     let field = start_field(model, species, options.precision, &mut warnings)?;
@@ -101,8 +99,7 @@ impl Simulation {
     ///
     /// After an error, the fields are those of the last good step, unless the device was lost.
     pub fn advance_to(&mut self, time: f64) -> Result<()> {
-        let is_in_range =
-            (self.time()..=self.model.end).contains(&time) || integrate::same_time(time, self.model.end);
+        let is_in_range = (self.time()..=self.model.end).contains(&time) || same_time(time, self.model.end);
         if !is_in_range {
             let [now, end] = [self.time(), self.model.end].map(number);
             return Err(Error::input(format!(
@@ -127,14 +124,7 @@ impl Simulation {
         self.distance(index, exact.into_raw_vec_and_offset().0).map(Some)
     }
 
-    /// Draws `species` as a PNG file with axes, a colour bar and the time.
-    pub fn save_picture(&mut self, species: &str, path: impl AsRef<Path>) -> Result<()> {
-        let index = self.index_of(species)?;
-        let values = self.values(index)?;
-        output::write_png(path.as_ref(), &Picture::new(&self.model, index, self.time(), &values).annotated()?)
-    }
-
-    fn index_of(&self, name: &str) -> Result<usize> {
+    pub(crate) fn index_of(&self, name: &str) -> Result<usize> {
         self.model
             .species()
             .position(|own| own == name)

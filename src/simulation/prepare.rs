@@ -1,19 +1,16 @@
 //! What comes before the first step: the integrator, the operators and the fields to start from.
 
 use crate::backend::{GridBackend, Needs, Slot, magnitude};
-use crate::integrate::{self, Integrator, Plan, Slots, Stepping};
-use crate::method::Scheme;
-use crate::model::Condition;
-use crate::output::Checkpoint;
-use crate::space::{Problem, roughness_warnings};
-use crate::study::stability;
+use crate::discrete::{System, roughness_warnings};
+use crate::model::{Condition, Scheme, Stepping};
 use crate::text::{round_down, significant};
+use crate::time::{self, Integrator, Plan, Progress, Slots, stability};
 use crate::{Error, Model, Precision, Result};
 
 /// The integrator for `model`, and what it needs of a backend.
 pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator<'static>, Needs)> {
     let (method, mut slots) = (&model.method, Slots::default());
-    let sweeper = |slots: &mut Slots| integrate::sweeper(method, integrate::model_operators(method), slots);
+    let sweeper = |slots: &mut Slots| time::sweeper(method, time::model_operators(method), slots);
     let plan = Plan {
         stepping: model.stepping,
         timeline: model.timeline.clone(),
@@ -27,7 +24,7 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
     };
     let mut integrator = Integrator::new(sweeper(&mut slots)?, plan, &mut slots)?;
     let mut coarse = Slots::default();
-    if model.coarse_grid.is_some() {
+    if model.coarse_grid().is_some() {
         integrator.add_coarse_grid(sweeper(&mut coarse)?, &mut coarse)?;
     }
     let (count, is_douglas) = (method.subintervals, method.scheme == Scheme::Douglas);
@@ -51,11 +48,11 @@ fn rounding_gain(model: &Model) -> f64 {
 }
 
 /// The model's operators. Warns of a fixed step that is unstable, and keeps adaptive ones stable.
-pub fn discretise(model: &Model, plan: &mut Plan, warnings: &mut Vec<String>) -> Result<Problem> {
-    let problem = Problem::new(model, warnings)?;
-    plan.rough_rate = problem.coarsening.as_ref().map_or(0.0, |own| own.rough_rate);
+pub fn discretise(model: &Model, plan: &mut Plan, warnings: &mut Vec<String>) -> Result<System> {
+    let system = System::new(model, warnings)?;
+    plan.rough_rate = system.coarsening.as_ref().map_or(0.0, |own| own.rough_rate);
     let longest = if let Stepping::Fixed(step) = model.stepping { step.min(model.end) } else { model.end };
-    if let Some(limit) = stability::longest_stable_step(&model.method, problem.stiffness(), longest) {
+    if let Some(limit) = stability::longest_stable_step(&model.method, system.stiffness(), longest) {
         plan.longest_step = 0.95 * limit;
         let (method, safe) = (model.method, significant(round_down(plan.longest_step, 2), 2));
         warnings.push(match model.stepping {
@@ -68,7 +65,7 @@ pub fn discretise(model: &Model, plan: &mut Plan, warnings: &mut Vec<String>) ->
         });
     }
     // Once γλ nears 1/ε, a line solve cannot tell `I - γJ` from `-γJ`, and steps stop growing.
-    let span = magnitude(problem.stiffness()) * model.end;
+    let span = magnitude(system.stiffness()) * model.end;
     if span * plan.precision.epsilon() > 1e3 {
         let advice = if plan.precision == Precision::F32 { "use --precision f64" } else { "check the units" };
         let (span, precision) = (significant(span, 2), plan.precision);
@@ -80,7 +77,7 @@ pub fn discretise(model: &Model, plan: &mut Plan, warnings: &mut Vec<String>) ->
             "the run lasts {span} times the grid's fastest time, which {precision} {harm}: {advice}"
         ));
     }
-    Ok(problem)
+    Ok(system)
 }
 
 /// A species' field at t = 0, if `precision` can hold it.
@@ -108,24 +105,32 @@ fn require_range(name: &str, field: &[f64], precision: Precision) -> Result<()> 
     Ok(())
 }
 
-/// Takes up the progress and the fields of `checkpoint`.
+/// A simulation as it was left.
+pub struct Saved {
+    pub progress: Progress,
+    pub precision: Precision,
+    pub coarse_points: usize,
+    /// State after state, and within each species after species.
+    pub fields: Box<dyn Iterator<Item = Result<Vec<f64>>> + Send>,
+}
+
+/// Takes up the progress and the fields of a `saved` simulation.
 pub fn restore(
     model: &Model,
-    checkpoint: Checkpoint,
+    saved: Saved,
     integrator: &mut Integrator,
     backend: &mut dyn GridBackend,
 ) -> Result<()> {
-    let mut progress = checkpoint.header.progress.clone();
-    let coarse_grid = model.coarse_grid.filter(|_| backend.coarse().is_some());
-    if coarse_grid.is_none_or(|grid| grid.size() != checkpoint.header.coarse_points) {
-        progress.end_spell();
+    let Saved { mut progress, precision: saved_precision, coarse_points, mut fields } = saved;
+    let coarse_grid = model.coarse_grid().filter(|_| backend.coarse().is_some());
+    if coarse_grid.is_none_or(|grid| grid.size() != coarse_points) {
+        progress.end_coarse_run();
     }
     integrator.restore(progress);
-    let (precision, saved_precision) = (integrator.plan.precision, checkpoint.header.precision);
+    let precision = integrator.plan.precision;
     let places = |slots: Vec<Slot>| {
         slots.into_iter().flat_map(|slot| (0..model.species.len()).map(move |species| (slot, species)))
     };
-    let mut fields = checkpoint.fields();
     for ((slot, species), field) in places(integrator.kept()).zip(&mut fields) {
         let field = field?;
         if precision != saved_precision && slot == integrator.current() {

@@ -8,9 +8,9 @@ use serde::Serialize;
 
 use super::convergence_plot;
 use crate::formula::Uses;
+use crate::grid::Grid;
 use crate::model::{Source, Species};
-use crate::space::Grid;
-use crate::{Error, ErrorKind, Model, Norms, Options, Result, Simulation, output};
+use crate::{Error, ErrorKind, Model, Norms, Options, Result, Simulation, io};
 
 /// What a study refines.
 #[derive(Clone, Debug)]
@@ -122,7 +122,7 @@ impl Convergence {
 
     /// Draws error against size on logarithmic axes, with guides of whole slopes, as a PNG file.
     pub fn plot(&self, path: impl AsRef<Path>) -> Result<()> {
-        output::write_png(path.as_ref(), &convergence_plot::draw(self)?)
+        io::write_png(path.as_ref(), &convergence_plot::draw(self)?)
     }
 
     pub(super) fn series(&self) -> impl Iterator<Item = &[Row]> {

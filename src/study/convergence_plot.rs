@@ -5,7 +5,7 @@ use plotters::prelude::*;
 
 use super::{Convergence, Row};
 use crate::Result;
-use crate::output::plot::{self, axes, legend};
+use crate::io::plot::{self, axes, legend};
 use crate::text::{counted, significant};
 
 fn points(rows: &[Row]) -> Vec<(f64, f64)> {

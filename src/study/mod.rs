@@ -2,7 +2,6 @@
 
 mod convergence;
 mod convergence_plot;
-mod modes;
 pub(crate) mod stability;
 mod stability_plot;
 

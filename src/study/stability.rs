@@ -5,17 +5,12 @@ use std::path::Path;
 
 use num_complex::Complex64;
 
-use super::modes::amplification;
 use super::stability_plot;
-use crate::integrate::Stepping;
-use crate::method::{Choices, Method};
+use crate::model::{Choices, Method, Stepping};
 use crate::text::significant;
-use crate::{Error, Nodes, Result, Scheme, output};
-
-/// Searches end at this size of `Hλ`.
-pub(super) const FARTHEST: f64 = 1e7;
-/// Growth below this is rounding.
-pub(super) const STABLE: f64 = 1.0 + 1e-6;
+use crate::time::modes::amplification;
+use crate::time::stability::{FARTHEST, edges, first_unstable};
+use crate::{Error, Nodes, Result, Scheme, io};
 
 /// The stability of a method on `u' = λ₁u + λ₂u`, with each term as one operator.
 ///
@@ -68,7 +63,7 @@ impl Stability {
         if methods.is_empty() || reach.is_some_and(|reach| !(1e-3..=FARTHEST).contains(&reach)) {
             return Err(Error::input("a stability plot needs a method, and a reach from 1e-3 to 1e7"));
         }
-        output::write_png(path.as_ref(), &stability_plot::draw(methods, reach)?)
+        io::write_png(path.as_ref(), &stability_plot::draw(methods, reach)?)
     }
 }
 
@@ -83,44 +78,4 @@ impl fmt::Display for Stability {
             self.method
         )
     }
-}
-
-/// The step, if there is one up to `longest`, beyond which `method` is unstable on operators whose
-/// eigenvalues reach `-stiffness`.
-pub(crate) fn longest_stable_step(method: &Method, stiffness: [f64; 2], longest: f64) -> Option<f64> {
-    let stiffest = stiffness[0].max(stiffness[1]);
-    if method.is_known_stable() {
-        return None;
-    }
-    let limit = first_unstable(method, (longest * stiffest).min(FARTHEST), |size| {
-        edges(stiffness.map(|own| size * own / stiffest))
-    });
-    limit.map(|size| size / stiffest)
-}
-
-/// Points on the far edges of the box from the origin to `corner`, closer together towards zero.
-fn edges(corner: [f64; 2]) -> Vec<[f64; 2]> {
-    let along = |length: f64| {
-        std::iter::successors(Some(length), |at| Some(at / 1.15)).take_while(|&at| at > 0.05).chain([0.0])
-    };
-    along(corner[0]).map(|at| [at, corner[1]]).chain(along(corner[1]).map(|at| [corner[0], at])).collect()
-}
-
-/// The least size up to `largest` at which one of `points(size)`, negated, is unstable.
-fn first_unstable(method: &Method, largest: f64, points: impl Fn(f64) -> Vec<[f64; 2]>) -> Option<f64> {
-    let is_unstable = |size: f64| {
-        let pairs: Vec<_> =
-            points(size).into_iter().map(|pair| pair.map(|rate| Complex64::from(-rate))).collect();
-        amplification(method, &pairs).into_iter().any(|growth| growth > STABLE)
-    };
-    const RATIO: f64 = 1.1;
-    let sizes =
-        std::iter::successors(Some(1.0), |size| Some(size * RATIO)).take_while(|&size| size < largest);
-    let unstable = sizes.chain([largest]).filter(|&size| size > 0.0).find(|&size| is_unstable(size))?;
-    let mut ends = [unstable / RATIO, unstable];
-    for _ in 0..10 {
-        let middle = ends[0].midpoint(ends[1]);
-        ends[usize::from(is_unstable(middle))] = middle;
-    }
-    Some(ends[0])
 }

@@ -6,11 +6,11 @@ use num_complex::Complex64;
 use plotters::prelude::*;
 
 use super::Stability;
-use super::modes::amplification;
-use super::stability::STABLE;
 use crate::Result;
-use crate::output::plot::{self, Area, Drawn, axes, legend, tick};
+use crate::io::plot::{self, Area, Drawn, axes, legend, tick};
 use crate::text::counted;
+use crate::time::modes::amplification;
+use crate::time::stability::STABLE;
 
 pub fn draw(methods: &[Stability], reach: Option<f64>) -> Result<RgbImage> {
     plot::draw((1200, 640), |area| {

@@ -9,7 +9,7 @@ use super::prefetch::Ahead;
 use super::threads::share;
 use super::vector::{Largest, Pack, Real, store};
 use super::workspace::{Workspace, Workspaces};
-use crate::space::band::{Conveyor, STRETCH};
+use crate::discrete::band::{Conveyor, STRETCH};
 
 /// The pack of columns that starts `at` values into each row, on its way to the target.
 struct Columns<'a, S: Simd, T: Real> {
@@ -47,12 +47,12 @@ impl<S: Simd, T: Real> Commit<'_, S, T> {
         for (pack, species) in
             ndarray::indices((end.saturating_sub(start).div_ceil(geometry.pack), geometry.species))
         {
-            let Some((solver, moment)) = self.solves.in_columns(self.setup, species) else { continue };
+            let Some((solver, stage_time)) = self.solves.in_columns(self.setup, species) else { continue };
             let own = pack * geometry.pack..(pack + 1) * geometry.pack;
             let first = start + own.start;
             let target = target.as_mut().map(|target| target.slice_mut(s![.., species, own]));
             let mut columns = Columns::new(self, species, first, target);
-            let walls = &moment.walls[species][1];
+            let walls = &stage_time.walls[species][1];
             solver.solve(*simd, first, walls, &mut factors[species][1], lines, &mut columns);
             changes[species] = changes[species].max(columns.largest.value());
         }

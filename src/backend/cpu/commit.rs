@@ -6,12 +6,11 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 use fearless_simd::prelude::*;
 
-use super::Setup;
-use super::prefetch;
 use super::task::Solves;
 use super::threads::{cut, share};
 use super::vector::{Largest, Real, Vector, each, for_blocks, load_first, store};
 use super::workspace::Workspaces;
+use super::{Setup, prefetch};
 
 /// How many values ahead a row is fetched.
 const LEAD: usize = 512;

@@ -7,7 +7,7 @@ use super::vector::{BLOCK, Block, Real, each, load_first, reciprocal, splat, sto
 
 pub struct Coupling<S: Simd, T: Real> {
     simd: S,
-    /// By species: γ, or zero where the species is pinned.
+    /// By species: γ, or zero where the species is Dirichlet.
     pub gammas: Vec<Block<S, T>>,
     matrix: Vec<Block<S, T>>,
     /// By species: the right side, then the solution.

@@ -1,8 +1,8 @@
 //! The reaction, divided by how often each part must be evaluated.
 
 use super::code::Code;
+use crate::discrete::System;
 use crate::formula::{Expr, Graph, Program, Uses, Variable};
-use crate::space::Problem;
 
 pub struct Formulas {
     /// Once for each time.
@@ -17,10 +17,10 @@ pub struct Formulas {
 }
 
 impl Formulas {
-    pub fn new(problem: &Problem) -> Self {
-        let mut graph = problem.graph.clone();
-        let whole = [&problem.reactions[..], &problem.jacobian].concat();
-        let forcing = Self::forcing(&graph, &whole, problem.species());
+    pub fn new(system: &System) -> Self {
+        let mut graph = system.graph.clone();
+        let whole = [&system.reactions[..], &system.jacobian].concat();
+        let forcing = Self::forcing(&graph, &whole, system.species());
         let mut roots = graph.hoist(&whole, &forcing, Variable::Forcing);
         roots.extend(&forcing);
         let signals = graph.largest(&roots, Uses::is_time_alone);
@@ -29,10 +29,10 @@ impl Formulas {
         Self {
             signals: graph.program(&signals),
             forcing: compile(&roots[whole.len()..]),
-            rates: compile(&roots[..problem.species()]),
+            rates: compile(&roots[..system.species()]),
             linearised: compile(&roots[..whole.len()]),
-            depends_on_time: problem.depends_on_time(whole),
-            forcing_depends_on_time: problem.depends_on_time(forcing),
+            depends_on_time: system.depends_on_time(whole),
+            forcing_depends_on_time: system.depends_on_time(forcing),
         }
     }
 

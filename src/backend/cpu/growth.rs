@@ -5,14 +5,14 @@ use fearless_simd::prelude::*;
 use super::Setup;
 use super::code::Code;
 use super::machine::Machine;
-use super::moments::Moment;
+use super::stage_times::StageTime;
 use super::vector::{BLOCK, Real};
 use crate::backend::magnitude;
 use crate::formula::Program;
 
 pub struct Growth<S: Simd, T: Real> {
     machine: Machine<S, T>,
-    /// Since the last survey.
+    /// Since the last norms.
     pub fastest: f64,
 }
 
@@ -23,7 +23,7 @@ impl<S: Simd, T: Real> Growth<S, T> {
 
     pub fn watch(&mut self, setup: &Setup<S, T>, state: &[T]) {
         let (geometry, timeless) =
-            (&setup.geometry, Moment { signals: &[], walls: &Vec::new(), forcing: &[] });
+            (&setup.geometry, StageTime { signals: &[], walls: &Vec::new(), forcing: &[] });
         for (row, block) in ndarray::indices((geometry.rows, geometry.pitch / geometry.block)) {
             let column = block * geometry.block;
             self.machine.run::<BLOCK>(&timeless.inputs(setup, state, row, column));

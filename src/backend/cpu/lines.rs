@@ -12,10 +12,10 @@ use super::walls::WallData;
 use crate::Result;
 use crate::backend::Factorisation;
 use crate::backend::shared_factors::SharedFactors;
-use crate::space::band::{
+use crate::discrete::band::{
     Coefficients, Conveyor, Factors, Joints, Layout, LineMatrix, STRETCH, Shared, Strips, with_reach,
 };
-use crate::space::{Problem, Stencil};
+use crate::discrete::{Stencil, System};
 
 /// Room for a thread to factor in, if the lines differ.
 pub type OwnFactors<S, T> = Option<Factors<Pack<S, T>>>;
@@ -55,20 +55,20 @@ pub struct InStrips<'a, T> {
 
 impl<T: Real> LineSolver<T> {
     pub fn new(
-        problem: &Problem,
+        system: &System,
         species: usize,
         axis: usize,
         geometry: &Geometry,
         capacity: usize,
     ) -> Result<Option<Self>> {
-        let Some(transport) = &problem.transports[species][axis] else { return Ok(None) };
-        let layout = Layout::new(problem.grid.axes[axis], &problem.stencil);
-        if let Some(source) = SharedFactors::new(problem, species, axis, capacity) {
+        let Some(transport) = &system.transports[species][axis] else { return Ok(None) };
+        let layout = Layout::new(system.grid.axes[axis], &system.stencil);
+        if let Some(source) = SharedFactors::new(system, species, axis, capacity) {
             let strips = geometry.strips.filter(|_| axis == 1);
             let matrices = Matrices::Shared { source, strips, stored: Vec::new(), current: 0 };
             return Ok(Some(Self { layout, matrices }));
         }
-        let (lines, pack) = (problem.grid.axes[1 - axis].points(), geometry.pack);
+        let (lines, pack) = (system.grid.axes[1 - axis].points(), geometry.pack);
         let [a, b, c] = transport.coefficients.each_ref().map(|table| {
             if table.iter().all(|&value| value == 0.0) {
                 return Ok(None);
@@ -87,7 +87,7 @@ impl<T: Real> LineSolver<T> {
         Ok(Some(Self {
             layout,
             matrices: Matrices::Own {
-                stencil: problem.stencil.clone(),
+                stencil: system.stencil.clone(),
                 coefficients: Arc::new([a?, b?, c?]),
                 scale: 1.0,
                 gamma: 0.0,

@@ -7,8 +7,8 @@ use std::ops::{Deref, DerefMut, Range};
 use memmap2::MmapMut;
 
 use super::vector::{BLOCK, PACK, Real, TAIL};
-use crate::space::Grid;
-use crate::space::band::Strips;
+use crate::discrete::band::Strips;
+use crate::grid::Grid;
 use crate::text::bytes;
 use crate::{Error, Result};
 

@@ -7,19 +7,19 @@ mod code;
 mod columns;
 mod commit;
 mod coupling;
+mod dirichlet;
 mod elementary;
 mod formulas;
 mod growth;
 mod lines;
 mod machine;
 mod memory;
-mod moments;
 mod newton;
-mod pins;
 mod prefetch;
 mod right_side;
 mod rows;
 mod setup;
+mod stage_times;
 mod stencil;
 mod strips;
 mod sums;
@@ -38,10 +38,10 @@ use fearless_simd::prelude::*;
 use self::commit::{Base, Commit};
 use self::formulas::Formulas;
 use self::memory::{Arrays, Geometry, Memory};
-use self::moments::Moments;
 use self::newton::NewtonPass;
 use self::rows::RowPass;
 use self::setup::Setup;
+use self::stage_times::StageTimes;
 use self::task::{Entries, Solves, Task};
 use self::threads::{cut, share};
 pub use self::threads::{pool, stay_awake};
@@ -49,44 +49,45 @@ use self::transfer::Coarse;
 use self::vector::Real;
 use self::workspace::Workspaces;
 use super::{
-    Backend, GridBackend, Implicit, Needs, Norms, Precision, Slot, Survey, Timing, Update, YARDSTICK,
+    Backend, GridBackend, Implicit, Needs, Norms, Precision, Slot, StepNorms, Timing, Update, YARDSTICK,
     magnitude,
 };
-use crate::space::{Grid, Problem, REACTION};
+use crate::discrete::{REACTION, System};
+use crate::grid::Grid;
 use crate::{Model, Result};
 
 /// Makes the backend with the widest vectors that `level` has, and names them.
 pub fn new(
-    problem: &Problem,
+    system: &System,
     precision: Precision,
     needs: Needs,
     level: Level,
 ) -> Result<(Box<dyn GridBackend>, &'static str)> {
     fn with<S: Simd>(
         simd: S,
-        problem: &Problem,
+        system: &System,
         precision: Precision,
         needs: Needs,
     ) -> Result<Box<dyn GridBackend>> {
         Ok(match precision {
-            Precision::F64 => Box::new(Cpu::<S, f64>::new(simd, problem, needs)?),
-            Precision::F32 => Box::new(Cpu::<S, f32>::new(simd, problem, needs)?),
+            Precision::F64 => Box::new(Cpu::<S, f64>::new(simd, system, needs)?),
+            Precision::F32 => Box::new(Cpu::<S, f32>::new(simd, system, needs)?),
         })
     }
     #[cfg(target_arch = "x86_64")]
     match (level.as_avx512(), level.as_avx2(), level.as_sse2()) {
-        (Some(simd), ..) => Ok((with(simd, problem, precision, needs)?, "AVX-512")),
-        (_, Some(simd), _) => Ok((with(simd, problem, precision, needs)?, "AVX2")),
-        (.., simd) => Ok((with(simd.expect("every x86-64 has SSE2"), problem, precision, needs)?, "SSE2")),
+        (Some(simd), ..) => Ok((with(simd, system, precision, needs)?, "AVX-512")),
+        (_, Some(simd), _) => Ok((with(simd, system, precision, needs)?, "AVX2")),
+        (.., simd) => Ok((with(simd.expect("every x86-64 has SSE2"), system, precision, needs)?, "SSE2")),
     }
     #[cfg(not(target_arch = "x86_64"))]
-    fearless_simd::dispatch!(level, simd => Ok((with(simd, problem, precision, needs)?, "native")))
+    fearless_simd::dispatch!(level, simd => Ok((with(simd, system, precision, needs)?, "native")))
 }
 
 /// About the bytes that the backend takes for `model`, apart from coefficients that vary.
 pub fn memory_needed(model: &Model, precision: Precision, needs: Needs) -> f64 {
     let on_coarse = |grid| memory_on(model, &grid, precision, needs.on_coarse_grid());
-    memory_on(model, &model.grid, precision, needs) + model.coarse_grid.map_or(0.0, on_coarse)
+    memory_on(model, &model.grid, precision, needs) + model.coarse_grid().map_or(0.0, on_coarse)
 }
 
 fn memory_on(model: &Model, grid: &Grid, precision: Precision, needs: Needs) -> f64 {
@@ -109,37 +110,37 @@ struct Cpu<S: Simd, T: Real> {
     change: Memory<T>,
     /// What the y solves carry from strip to strip, with a row for each value.
     tips: Memory<T>,
-    moments: Moments<T>,
+    stage_times: StageTimes<T>,
     workspaces: Workspaces<S, T>,
     coarse: Option<Box<Coarse<S, T>>>,
     stiffness: f64,
-    has_pinned_points: bool,
+    has_dirichlet_points: bool,
     /// Filled while a profile is taken.
     timings: Option<Vec<Timing>>,
 }
 
 impl<S: Simd, T: Real> Cpu<S, T> {
-    fn new(simd: S, problem: &Problem, needs: Needs) -> Result<Self> {
-        let setup = Setup::new(simd, problem, needs)?;
+    fn new(simd: S, system: &System, needs: Needs) -> Result<Self> {
+        let setup = Setup::new(simd, system, needs)?;
         let geometry = setup.geometry;
         Ok(Self {
             slots: Arrays::new(needs.slots, geometry.state_length())?,
             change: Memory::new(geometry.rows.next_multiple_of(geometry.pack) * geometry.stride())?,
             tips: Memory::new(geometry.tip_rows(geometry.rows, setup.reach) * geometry.stride())?,
-            moments: Moments::new(
+            stage_times: StageTimes::new(
                 &setup.formulas,
-                problem.walls_move(),
+                system.walls_move(),
                 needs.times,
                 geometry.rows * geometry.pitch,
             )?,
             workspaces: Workspaces::new(&setup)?,
-            coarse: problem
+            coarse: system
                 .coarsening
                 .as_ref()
                 .map(|own| Coarse::new(simd, own, needs).map(Box::new))
                 .transpose()?,
-            stiffness: magnitude(problem.stiffness()),
-            has_pinned_points: problem.has_pinned_points(),
+            stiffness: magnitude(system.stiffness()),
+            has_dirichlet_points: system.has_dirichlet_points(),
             timings: None,
             setup,
         })
@@ -154,7 +155,7 @@ impl<S: Simd, T: Real> Cpu<S, T> {
 
     fn row_pass(&mut self, update: &Update, entries: &Entries) {
         let (setup, geometry) = (&self.setup, &self.setup.geometry);
-        let task = Task::new(update, entries, setup, &self.slots, &self.moments);
+        let task = Task::new(update, entries, setup, &self.slots, &self.stage_times);
         let (parts, rows) = (geometry.parts(), geometry.rows_per_part());
         let change = cut(&mut self.change, parts.len(), rows * geometry.stride());
         let tips = cut(&mut self.tips, parts.len(), geometry.tip_rows(rows, setup.reach) * geometry.stride());
@@ -169,7 +170,7 @@ impl<S: Simd, T: Real> Cpu<S, T> {
             Some((base, other)) => other(base.0).map_or(Base::Target, Base::Other),
             None => Base::Zero,
         };
-        let (setup, solves) = (&self.setup, Solves::new(update, entries, &self.moments));
+        let (setup, solves) = (&self.setup, Solves::new(update, entries, &self.stage_times));
         strips::chain(setup, solves, &mut self.tips);
         Commit { setup, solves, change: &self.change, tips: &self.tips, base, is_watched: update.is_watched }
             .run(&self.workspaces, target);
@@ -190,7 +191,7 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
             return;
         }
         let started = Instant::now();
-        let entries = Entries::prepare(update, &self.setup, &mut self.moments, &self.workspaces);
+        let entries = Entries::prepare(update, &self.setup, &mut self.stage_times, &self.workspaces);
         if let Some(factorisation) = &update.factorisation {
             let solvers = self.setup.solvers.iter_mut().flat_map(|both| both.iter_mut().enumerate());
             let used = solvers.filter(|&(axis, _)| update.includes(axis)).flat_map(|(_, solver)| solver);
@@ -223,10 +224,15 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
             return equation.newton_step(self);
         }
         let (setup, geometry) = (&self.setup, &self.setup.geometry);
-        let entry = self.moments.prepare_forcing(setup, &self.workspaces, equation.time);
+        let entry = self.stage_times.prepare_forcing(setup, &self.workspaces, equation.time);
         let [right_side, guess] = [equation.right_side, equation.guess].map(|slot| self.slots.get(slot.0));
-        let pass =
-            NewtonPass { setup, moment: self.moments.get(entry), gamma: equation.gamma, right_side, guess };
+        let pass = NewtonPass {
+            setup,
+            stage_time: self.stage_times.get(entry),
+            gamma: equation.gamma,
+            right_side,
+            guess,
+        };
         let solution = &mut self.change[..geometry.state_length()];
         let rows = geometry.rows_per_part();
         share(solution.chunks_mut(rows * geometry.stride()).enumerate(), |(part, solution)| {
@@ -240,17 +246,17 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
     }
 
     fn impose_walls(&mut self, time: f64, slot: Slot) {
-        if self.has_pinned_points {
-            let entry = self.moments.prepare(&self.setup, time);
+        if self.has_dirichlet_points {
+            let entry = self.stage_times.prepare(&self.setup, time);
             self.setup.walls.impose(
-                self.moments.get(entry).walls,
+                self.stage_times.get(entry).walls,
                 &self.setup.geometry,
                 self.slots.get_mut(slot.0),
             );
         }
     }
 
-    fn survey(&mut self, slot: Slot, floor: f64) -> Result<Survey> {
+    fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
         let (Setup { simd, geometry, .. }, state) = (&self.setup, self.slots.get(slot.0));
         share(state.chunks(geometry.rows_per_part() * geometry.stride()), |part| {
             for (species, size) in self.workspaces.own().sizes.iter_mut().enumerate() {
@@ -261,17 +267,17 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
         });
         let growth = self.coarse.as_mut().map_or(0.0, |coarse| std::mem::take(&mut coarse.growth.fastest));
         let zeros = vec![0.0; geometry.species];
-        let mut survey = Survey { sizes: zeros.clone(), changes: zeros, growth, newton_failed: false };
+        let mut norms = StepNorms { sizes: zeros.clone(), changes: zeros, growth, newton_failed: false };
         let gather = |all: &mut [f64], own: &mut [f64]| {
             all.iter_mut().zip(own).for_each(|(all, own)| *all = all.max(std::mem::take(own)))
         };
         let on_coarse = self.coarse.iter_mut().flat_map(|coarse| coarse.backend.workspaces.all());
         for workspace in self.workspaces.all().chain(on_coarse) {
-            gather(&mut survey.sizes, &mut workspace.sizes);
-            gather(&mut survey.changes, &mut workspace.changes);
-            survey.newton_failed |= std::mem::take(&mut workspace.newton_failed);
+            gather(&mut norms.sizes, &mut workspace.sizes);
+            gather(&mut norms.changes, &mut workspace.changes);
+            norms.newton_failed |= std::mem::take(&mut workspace.newton_failed);
         }
-        Ok(survey)
+        Ok(norms)
     }
 
     fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {

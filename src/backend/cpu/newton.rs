@@ -4,14 +4,14 @@ use fearless_simd::prelude::*;
 
 use super::Setup;
 use super::machine::Inputs;
-use super::moments::Moment;
+use super::stage_times::StageTime;
 use super::vector::{BLOCK, Block, Real, Vector, each, load_block, splat, store};
 use super::workspace::{ReactionSpace, Workspace};
 use crate::backend::Newton;
 
 pub struct NewtonPass<'a, S: Simd, T: Real> {
     pub setup: &'a Setup<S, T>,
-    pub moment: Moment<'a, T>,
+    pub stage_time: StageTime<'a, T>,
     pub gamma: f64,
     pub right_side: &'a [T],
     pub guess: &'a [T],
@@ -21,8 +21,8 @@ impl<S: Simd, T: Real> NewtonPass<'_, S, T> {
     /// Writes the solution along `row`, all species, into `solution`.
     pub fn run(&self, workspace: &mut Workspace<S, T>, row: usize, solution: &mut [T]) {
         let Setup { simd, geometry, ref walls, .. } = *self.setup;
-        for (species, pins) in workspace.pins.iter_mut().enumerate() {
-            pins.find(walls, species, row, None);
+        for (species, dirichlet) in workspace.dirichlet.iter_mut().enumerate() {
+            dirichlet.find(walls, species, row, None);
         }
         for column in (0..geometry.pitch).step_by(geometry.block) {
             let blocks = |species| geometry.offset(row, species) + column;
@@ -65,13 +65,13 @@ impl<S: Simd, T: Real> NewtonPass<'_, S, T> {
         linearised.run::<BLOCK>(&Inputs {
             species: iterate,
             pitch: geometry.block,
-            ..self.moment.inputs(self.setup, &[], row, column)
+            ..self.stage_time.inputs(self.setup, &[], row, column)
         });
-        for (species, pins) in workspace.pins.iter().enumerate() {
+        for (species, dirichlet) in workspace.dirichlet.iter().enumerate() {
             let known = load_block(simd, &self.right_side[geometry.offset(row, species) + column..]);
             let (value, free) = (
                 load_block(simd, &iterate[species * geometry.block..]),
-                load_block(simd, &pins.free[column..]),
+                load_block(simd, &dirichlet.free[column..]),
             );
             let (rate, mut residual, gammas) =
                 (linearised.output(species), value, &mut coupling.gammas[species]);

@@ -6,7 +6,7 @@ use super::Setup;
 use super::stencil::{Ring, RowRule};
 use super::task::Task;
 use super::vector::{BLOCK, Real, Vector, each, for_blocks, load_first, splat, store};
-use crate::space::band::with_reach;
+use crate::discrete::band::with_reach;
 
 pub struct RightSide<'a, S: Simd, T: Real> {
     pub setup: &'a Setup<S, T>,
@@ -119,7 +119,7 @@ impl<S: Simd, T: Real> RightSide<'_, S, T> {
                 let each = task.rates.iter().map(|rate| {
                     let (value, slope) = (
                         rate.wall_values[species][axis][end][0][line],
-                        rate.moment.walls[species][axis][end][1][line],
+                        rate.stage_time.walls[species][axis][end][1][line],
                     );
                     rate.weight.into() * (value + slope * rate.state[at].into())
                 });

@@ -5,8 +5,6 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::Setup;
-use super::prefetch;
 use super::right_side::RightSide;
 use super::strips::Strip;
 use super::task::Task;
@@ -15,7 +13,8 @@ use super::vector::{
     BLOCK, PACK, Pack, Real, Vector, WIDEST, each, for_blocks, load, load_first, splat, store, transpose,
 };
 use super::workspace::{ReactionSpace, Workspace};
-use crate::space::band::{Conveyor, STRETCH};
+use super::{Setup, prefetch};
+use crate::discrete::band::{Conveyor, STRETCH};
 
 pub struct RowPass<'a, S: Simd, T: Real> {
     pub setup: &'a Setup<S, T>,
@@ -66,7 +65,7 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
         let (setup, task, geometry) = (self.setup, self.task, &self.setup.geometry);
         for (species, values) in values.chunks_exact_mut(geometry.pitch).enumerate() {
             RightSide { setup, task, species, row }.fill(&mut self.workspace.rings[species], values);
-            self.workspace.pins[species].find(&setup.walls, species, row, task.solves.motion);
+            self.workspace.dirichlet[species].find(&setup.walls, species, row, task.solves.motion);
         }
         setup.simd.vectorize(
             #[inline(always)]
@@ -82,13 +81,14 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
     /// Adds the reaction to one block of a row's `values`, and solves for the species.
     #[inline(always)]
     fn react<const N: usize>(&mut self, row: usize, column: usize, values: &mut [T]) {
-        let (setup, task, Workspace { reaction, pins, .. }) = (self.setup, self.task, &mut *self.workspace);
+        let (setup, task, Workspace { reaction, dirichlet, .. }) =
+            (self.setup, self.task, &mut *self.workspace);
         let ReactionSpace { rates, linearised, coupling, .. } = reaction;
         let (simd, block) = (setup.simd, column / (BLOCK * Vector::<S, T>::LEN));
         let start = |species: usize| species * setup.geometry.pitch + column;
         // The reaction is all arithmetic, so the next row's right side is fetched meanwhile.
         let fetch = |state: &[T], rows: usize| {
-            for species in 0..pins.len() {
+            for species in 0..dirichlet.len() {
                 prefetch::fetch(
                     state,
                     setup.geometry.offset(row + rows, species) + column,
@@ -99,8 +99,8 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
         for (index, rate) in task.reacting.iter().enumerate() {
             fetch(rate.state, setup.reach + 1);
             let machine = if task.gamma.is_some() && index == 0 { &mut *linearised } else { &mut *rates };
-            machine.run::<N>(&rate.moment.inputs(setup, rate.state, row, column));
-            for species in 0..pins.len() {
+            machine.run::<N>(&rate.stage_time.inputs(setup, rate.state, row, column));
+            for species in 0..dirichlet.len() {
                 let (values, output) = (&mut values[start(species)..], machine.output(species));
                 let mut sum = load_first::<S, T, N>(simd, values);
                 each!(sum, k < N => output[k].mul_add(rate.weight, sum[k]));
@@ -108,11 +108,13 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
             }
         }
         let gamma = Vector::<S, T>::splat(simd, task.gamma.unwrap_or_default());
-        for (species, pins) in pins.iter().enumerate().filter(|(_, pins)| pins.are_in(block)) {
+        for (species, dirichlet) in
+            dirichlet.iter().enumerate().filter(|(_, dirichlet)| dirichlet.are_in(block))
+        {
             let (values, gammas) = (&mut values[start(species)..], &mut coupling.gammas[species]);
             let (changes, free) = (
-                load_first::<S, T, N>(simd, &pins.changes[column..]),
-                load_first::<S, T, N>(simd, &pins.free[column..]),
+                load_first::<S, T, N>(simd, &dirichlet.changes[column..]),
+                load_first::<S, T, N>(simd, &dirichlet.free[column..]),
             );
             let mut sum = load_first::<S, T, N>(simd, values);
             each!(sum, k < N => free[k].simd_eq(T::default()).select(changes[k], sum[k]));
@@ -123,7 +125,9 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
             coupling.solve::<N>(linearised, &mut values[column..], setup.geometry.pitch, false);
         }
         task.values.iter().chain(&task.differences).for_each(|&(_, state)| fetch(state, 1));
-        for (gammas, _) in coupling.gammas.iter_mut().zip(&*pins).filter(|(_, pins)| pins.are_in(block)) {
+        for (gammas, _) in
+            coupling.gammas.iter_mut().zip(&*dirichlet).filter(|(_, dirichlet)| dirichlet.are_in(block))
+        {
             *gammas = [gamma; BLOCK];
         }
     }
@@ -139,11 +143,11 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
 
     fn solve_along_x(&mut self, species: usize, first: usize, band: &mut [T]) {
         let (Setup { simd, geometry, .. }, task) = (self.setup, self.task);
-        let Some((solver, moment)) = task.solves.solver(self.setup, species, 0) else { return };
+        let Some((solver, stage_time)) = task.solves.solver(self.setup, species, 0) else { return };
         let mut rows =
             Rows { simd: *simd, values: &mut band[species * geometry.pitch..], stride: geometry.stride() };
         let Workspace { factors, lines, .. } = &mut *self.workspace;
-        solver.solve(*simd, first, &moment.walls[species][0], &mut factors[species][0], lines, &mut rows);
+        solver.solve(*simd, first, &stage_time.walls[species][0], &mut factors[species][0], lines, &mut rows);
     }
 }
 

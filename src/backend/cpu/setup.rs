@@ -1,4 +1,4 @@
-//! The problem in the forms that the kernels read.
+//! The system in the forms that the kernels read.
 
 use fearless_simd::prelude::*;
 
@@ -10,7 +10,8 @@ use super::vector::{Real, Vector};
 use super::walls::Walls;
 use crate::Result;
 use crate::backend::Needs;
-use crate::space::{Grid, Problem};
+use crate::discrete::System;
+use crate::grid::Grid;
 
 pub struct Setup<S: Simd, T: Real> {
     pub simd: S,
@@ -31,43 +32,43 @@ pub struct Setup<S: Simd, T: Real> {
 }
 
 impl<S: Simd, T: Real> Setup<S, T> {
-    pub fn new(simd: S, problem: &Problem, needs: Needs) -> Result<Self> {
-        let mut geometry = Geometry::new(&problem.grid, problem.species(), Vector::<S, T>::LEN);
-        if !problem.transports.iter().flat_map(|both| &both[1]).any(|own| own.is_shared) {
+    pub fn new(simd: S, system: &System, needs: Needs) -> Result<Self> {
+        let mut geometry = Geometry::new(&system.grid, system.species(), Vector::<S, T>::LEN);
+        if !system.transports.iter().flat_map(|both| &both[1]).any(|own| own.is_shared) {
             geometry.strips = None;
         }
         let coordinates = [(0, geometry.pitch), (1, geometry.rows)].map(|(axis, count)| {
-            let axis = problem.grid.axes[axis];
+            let axis = system.grid.axes[axis];
             (0..count).map(|index| T::from_f64(axis.point(index.min(axis.points() - 1)))).collect()
         });
         let (mut differences, mut solvers) =
             (Vec::<[Option<Differences<T>>; 2]>::new(), Vec::<[Option<LineSolver<T>>; 2]>::new());
         for species in 0..geometry.species {
-            let twins = [0, 1].map(|axis| twin(problem, species, axis));
+            let twins = [0, 1].map(|axis| twin(system, species, axis));
             let [x, y] = [0, 1].map(|axis| match twins[axis] {
                 Some((twin, ratio)) => {
-                    Ok(differences[twin][axis].as_ref().map(|own| own.times(problem, ratio)))
+                    Ok(differences[twin][axis].as_ref().map(|own| own.times(system, ratio)))
                 }
-                None => Differences::new(problem, &geometry, species, axis),
+                None => Differences::new(system, &geometry, species, axis),
             });
             differences.push([x?, y?]);
             let [x, y] = [0, 1].map(|axis| match twins[axis] {
                 Some((twin, ratio)) => Ok(solvers[twin][axis].as_ref().and_then(|own| own.times(ratio))),
-                None => LineSolver::new(problem, species, axis, &geometry, needs.gammas),
+                None => LineSolver::new(system, species, axis, &geometry, needs.gammas),
             });
             solvers.push([x?, y?]);
         }
         Ok(Self {
             simd,
-            grid: problem.grid,
+            grid: system.grid,
             geometry,
-            reach: problem.stencil.reach,
-            wall_width: problem.stencil.wall_width(),
-            mirrors: problem.grid.axes.map(|axis| !axis.periodic && problem.stencil.is_mirrored),
-            operators: problem.active_operators(),
+            reach: system.stencil.reach,
+            wall_width: system.stencil.wall_width(),
+            mirrors: system.grid.axes.map(|axis| !axis.periodic && system.stencil.is_mirrored),
+            operators: system.active_operators(),
             coordinates,
-            formulas: Formulas::new(problem),
-            walls: Walls::new(problem),
+            formulas: Formulas::new(system),
+            walls: Walls::new(system),
             differences,
             solvers,
         })
@@ -88,8 +89,8 @@ impl<S: Simd, T: Real> Setup<S, T> {
 
 /// The first earlier species whose fields of coefficients along `axis` can serve `species` too, and
 /// the factor on them. Reading them is much of a node solve's traffic.
-fn twin(problem: &Problem, species: usize, axis: usize) -> Option<(usize, f64)> {
-    let varying = |species: usize| problem.transports[species][axis].as_ref().filter(|own| !own.is_shared);
+fn twin(system: &System, species: usize, axis: usize) -> Option<(usize, f64)> {
+    let varying = |species: usize| system.transports[species][axis].as_ref().filter(|own| !own.is_shared);
     let own = varying(species)?;
     // A factor far from one could leave the range of `f32`.
     let is_moderate = |ratio: &f64| (1e-9..1e9).contains(ratio);

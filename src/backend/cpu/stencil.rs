@@ -9,7 +9,7 @@ use super::memory::{Geometry, Memory};
 use super::prefetch;
 use super::vector::{BLOCK, Block, Real, Vector, WIDEST, each, for_blocks, load, load_first, splat, store};
 use crate::Result;
-use crate::space::Problem;
+use crate::discrete::System;
 
 /// Room on each side of a row for the points beyond its ends. It keeps rows aligned.
 const HALO: usize = WIDEST;
@@ -191,10 +191,10 @@ pub struct Differences<T> {
 }
 
 impl<T: Real> Differences<T> {
-    pub fn new(problem: &Problem, geometry: &Geometry, species: usize, axis: usize) -> Result<Option<Self>> {
-        let Some(transport) = &problem.transports[species][axis] else { return Ok(None) };
-        let along = problem.grid.axes[axis];
-        let margin = if along.periodic || problem.stencil.is_mirrored { 0 } else { problem.stencil.reach };
+    pub fn new(system: &System, geometry: &Geometry, species: usize, axis: usize) -> Result<Option<Self>> {
+        let Some(transport) = &system.transports[species][axis] else { return Ok(None) };
+        let along = system.grid.axes[axis];
+        let margin = if along.periodic || system.stencil.is_mirrored { 0 } else { system.stencil.reach };
         let central = margin..along.points() - margin;
         let [a, b, c] = [0, 1, 2].map(|which| {
             let table = &transport.coefficients[which];
@@ -217,17 +217,17 @@ impl<T: Real> Differences<T> {
             });
             Ok(Plane::ByPoint(values, if rows == 1 { 0 } else { geometry.pitch }))
         });
-        Ok(Some(Self::scaled(problem, Arc::new([a?, b?, c?]), 1.0)))
+        Ok(Some(Self::scaled(system, Arc::new([a?, b?, c?]), 1.0)))
     }
 
     /// For a species whose coefficients are `ratio` times these.
-    pub fn times(&self, problem: &Problem, ratio: f64) -> Self {
-        Self::scaled(problem, Arc::clone(&self.planes), ratio * self.scale)
+    pub fn times(&self, system: &System, ratio: f64) -> Self {
+        Self::scaled(system, Arc::clone(&self.planes), ratio * self.scale)
     }
 
-    fn scaled(problem: &Problem, planes: Arc<[Plane<T>; 3]>, scale: f64) -> Self {
+    fn scaled(system: &System, planes: Arc<[Plane<T>; 3]>, scale: f64) -> Self {
         let weights = [0, 1, 2].map(|k| {
-            problem.stencil.central.get(k).unwrap_or(&[0.0; 2]).map(|weight| T::from_f64(scale * weight))
+            system.stencil.central.get(k).unwrap_or(&[0.0; 2]).map(|weight| T::from_f64(scale * weight))
         });
         Self { planes, scale, weights }
     }

@@ -6,13 +6,12 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 use ndarray::{ArrayViewMut2, Axis, s};
 
-use super::Setup;
 use super::lines::InStrips;
-use super::prefetch;
 use super::task::Solves;
 use super::threads::share;
 use super::vector::{Pack, Real, store};
-use crate::space::band::{Lane, Line, with_reach};
+use super::{Setup, prefetch};
+use crate::discrete::band::{Lane, Line, with_reach};
 
 /// How many packs ahead a strip's rows are fetched.
 const LEAD: usize = 3;

@@ -4,8 +4,8 @@ use arrayvec::ArrayVec;
 use fearless_simd::prelude::*;
 
 use super::Setup;
+use super::dirichlet::DirichletPoints;
 use super::memory::Arrays;
-use super::pins::Pins;
 use super::threads::share;
 use super::vector::{BLOCK, Block, Real, each, load_block, splat, store};
 use super::workspace::Workspaces;
@@ -36,11 +36,13 @@ pub fn try_apply<S: Simd, T: Real>(
     let pass = SumPass { setup, base: other(base.0), differences: differences.collect() };
     let (geometry, rows) = (&setup.geometry, setup.geometry.rows_per_part());
     share(values.chunks_mut(rows * geometry.stride()).enumerate(), |(part, values)| {
-        let pins = &mut workspaces.own().pins;
+        let dirichlet = &mut workspaces.own().dirichlet;
         for (values, row) in values.chunks_mut(geometry.stride()).zip(part * rows..) {
-            for (species, (values, pins)) in values.chunks_mut(geometry.pitch).zip(&mut *pins).enumerate() {
-                pins.find(&setup.walls, species, row, None);
-                pass.add_up(geometry.offset(row, species), pins, values);
+            for (species, (values, dirichlet)) in
+                values.chunks_mut(geometry.pitch).zip(&mut *dirichlet).enumerate()
+            {
+                dirichlet.find(&setup.walls, species, row, None);
+                pass.add_up(geometry.offset(row, species), dirichlet, values);
             }
         }
     });
@@ -49,7 +51,7 @@ pub fn try_apply<S: Simd, T: Real>(
 
 impl<S: Simd, T: Real> SumPass<'_, S, T> {
     /// Fills `target`, which is one species' row and lies at `start` in a state.
-    fn add_up(&self, start: usize, pins: &Pins<T>, target: &mut [T]) {
+    fn add_up(&self, start: usize, dirichlet: &DirichletPoints<T>, target: &mut [T]) {
         let Setup { simd, geometry, .. } = *self.setup;
         simd.vectorize(
             #[inline(always)]
@@ -63,8 +65,8 @@ impl<S: Simd, T: Real> SumPass<'_, S, T> {
                         each!(sum, k => (other[k] - base[k]).mul_add(weight, sum[k]));
                     }
                     each!(sum, k => base[k] + sum[k]);
-                    if pins.are_in(block) {
-                        let free = load_block(simd, &pins.free[column..]);
+                    if dirichlet.are_in(block) {
+                        let free = load_block(simd, &dirichlet.free[column..]);
                         each!(sum, k => free[k].simd_eq(T::default()).select(base[k], sum[k]));
                     }
                     store::<S, T>(&sum, target);

@@ -6,12 +6,12 @@ use fearless_simd::Simd;
 use super::Setup;
 use super::lines::{InStrips, LineSolver};
 use super::memory::Arrays;
-use super::moments::{Moment, Moments};
+use super::stage_times::{StageTime, StageTimes};
 use super::vector::Real;
 use super::walls::{AllWallData, Motion};
 use super::workspace::Workspaces;
 use crate::backend::{MOST_TERMS, Slot, Update};
-use crate::space::REACTION;
+use crate::discrete::REACTION;
 
 type Terms<T> = ArrayVec<T, MOST_TERMS>;
 
@@ -26,7 +26,7 @@ pub struct Entries {
 pub struct RateTerm<'a, T> {
     pub weight: T,
     pub state: &'a [T],
-    pub moment: Moment<'a, T>,
+    pub stage_time: StageTime<'a, T>,
     pub wall_values: &'a AllWallData,
 }
 
@@ -49,7 +49,7 @@ pub struct Task<'a, T> {
 #[derive(Clone, Copy)]
 pub struct Solves<'a, T> {
     pub axes: [bool; 2],
-    moment: Option<Moment<'a, T>>,
+    stage_time: Option<StageTime<'a, T>>,
     pub motion: Option<Motion<'a>>,
 }
 
@@ -57,18 +57,18 @@ impl Entries {
     pub fn prepare<S: Simd, T: Real>(
         update: &Update,
         setup: &Setup<S, T>,
-        moments: &mut Moments<T>,
+        stage_times: &mut StageTimes<T>,
         workspaces: &Workspaces<S, T>,
     ) -> Self {
         let walls_from = update
             .factorisation
             .and_then(|factors| factors.walls_from)
-            .map(|time| moments.prepare(setup, time));
+            .map(|time| stage_times.prepare(setup, time));
         let mut entry = |time| {
             if update.includes(REACTION) {
-                moments.prepare_forcing(setup, workspaces, time)
+                stage_times.prepare_forcing(setup, workspaces, time)
             } else {
-                moments.prepare(setup, time)
+                stage_times.prepare(setup, time)
             }
         };
         let factors = update.factorisation.map(|factors| entry(factors.time));
@@ -77,16 +77,16 @@ impl Entries {
 }
 
 impl<'a, T: Real> Solves<'a, T> {
-    pub fn new(update: &Update, entries: &Entries, moments: &'a Moments<T>) -> Self {
-        let moment = entries.factors.map(|entry| moments.get(entry));
+    pub fn new(update: &Update, entries: &Entries, stage_times: &'a StageTimes<T>) -> Self {
+        let stage_time = entries.factors.map(|entry| stage_times.get(entry));
         let motion = || {
             Some(Motion {
-                from: moments.get(entries.walls_from?).walls,
-                to: moment?.walls,
+                from: stage_times.get(entries.walls_from?).walls,
+                to: stage_time?.walls,
                 gamma: update.factorisation?.line_gamma,
             })
         };
-        Self { axes: [0, 1].map(|axis| update.includes(axis)), moment, motion: motion() }
+        Self { axes: [0, 1].map(|axis| update.includes(axis)), stage_time, motion: motion() }
     }
 
     pub fn solver<'b, S: Simd>(
@@ -94,8 +94,8 @@ impl<'a, T: Real> Solves<'a, T> {
         setup: &'b Setup<S, T>,
         species: usize,
         axis: usize,
-    ) -> Option<(&'b LineSolver<T>, Moment<'a, T>)> {
-        setup.solvers[species][axis].as_ref().filter(|_| self.axes[axis]).zip(self.moment)
+    ) -> Option<(&'b LineSolver<T>, StageTime<'a, T>)> {
+        setup.solvers[species][axis].as_ref().filter(|_| self.axes[axis]).zip(self.stage_time)
     }
 
     /// The y solve of `species`, if it has one in strips.
@@ -108,7 +108,7 @@ impl<'a, T: Real> Solves<'a, T> {
         &self,
         setup: &'b Setup<S, T>,
         species: usize,
-    ) -> Option<(&'b LineSolver<T>, Moment<'a, T>)> {
+    ) -> Option<(&'b LineSolver<T>, StageTime<'a, T>)> {
         self.solver(setup, species, 1).filter(|(solver, _)| solver.in_strips().is_none())
     }
 }
@@ -119,15 +119,15 @@ impl<'a, T: Real> Task<'a, T> {
         entries: &Entries,
         setup: &Setup<S, T>,
         slots: &'a Arrays<T>,
-        moments: &'a Moments<T>,
+        stage_times: &'a StageTimes<T>,
     ) -> Self {
         let base = update.base.map(|slot| slots.get(slot.0));
         let weighted = |&(weight, slot): &(f64, Slot)| (T::from_f64(weight), slots.get(slot.0));
         let (plain, differences) =
             if base.is_some() { (&[][..], update.differences) } else { (update.differences, &[][..]) };
         let term = |weight: f64, state, entry: usize| {
-            let wall_values = moments.get(entries.walls_from.unwrap_or(entry)).walls;
-            RateTerm { weight: T::from_f64(weight), state, moment: moments.get(entry), wall_values }
+            let wall_values = stage_times.get(entries.walls_from.unwrap_or(entry)).walls;
+            RateTerm { weight: T::from_f64(weight), state, stage_time: stage_times.get(entry), wall_values }
         };
         let rates: Terms<_> = update
             .rates
@@ -146,7 +146,7 @@ impl<'a, T: Real> Task<'a, T> {
                 None => transported.push((rate.weight, rate.state)),
             }
             let same_time = |other: &RateTerm<T>| {
-                !setup.formulas.depends_on_time || std::ptr::eq(other.moment.walls, rate.moment.walls)
+                !setup.formulas.depends_on_time || std::ptr::eq(other.stage_time.walls, rate.stage_time.walls)
             };
             match reacting.iter_mut().find(|other| std::ptr::eq(other.state, rate.state) && same_time(other))
             {
@@ -162,7 +162,7 @@ impl<'a, T: Real> Task<'a, T> {
                 .factorisation
                 .filter(|_| linearised.is_some())
                 .map(|factors| T::from_f64(factors.gamma)),
-            solves: Solves::new(update, entries, moments),
+            solves: Solves::new(update, entries, stage_times),
             rates,
             transported,
             reacting,

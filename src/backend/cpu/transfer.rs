@@ -6,13 +6,13 @@
 use fearless_simd::prelude::*;
 
 use super::growth::Growth;
-use super::prefetch;
 use super::threads::share;
 use super::vector::{BLOCK, Real, Vector, each, load_block, splat, store};
-use super::{Cpu, Setup};
+use super::{Cpu, Setup, prefetch};
 use crate::Result;
 use crate::backend::{Needs, Slot};
-use crate::space::{Coarsening, Taps};
+use crate::discrete::Coarsening;
+use crate::grid::Weights;
 
 /// Neighbouring output rows read mostly the same rows, so this many are made a block at a time.
 const TILE: usize = 8;
@@ -25,7 +25,7 @@ pub struct Coarse<S: Simd, T: Real> {
     prolongation: Vec<(AlongX<S, T>, AlongY<T>)>,
 }
 
-/// [`Taps`] for whole vectors of outputs: each vector's first source, and the weights of its sources.
+/// [`Weights`] for whole vectors of outputs: each vector's first source, and the weights of its sources.
 struct AlongX<S: Simd, T: Real> {
     simd: S,
     sources: usize,
@@ -37,10 +37,11 @@ struct AlongY<T>(Vec<Vec<(usize, T)>>);
 
 impl<S: Simd, T: Real> Coarse<S, T> {
     pub fn new(simd: S, coarsening: &Coarsening, needs: Needs) -> Result<Self> {
-        let convert =
-            |taps: &[[Taps; 2]]| taps.iter().map(|[x, y]| (AlongX::new(simd, x), AlongY::new(y))).collect();
+        let convert = |weights: &[[Weights; 2]]| {
+            weights.iter().map(|[x, y]| (AlongX::new(simd, x), AlongY::new(y))).collect()
+        };
         Ok(Self {
-            backend: Cpu::new(simd, &coarsening.problem, needs.on_coarse_grid())?,
+            backend: Cpu::new(simd, &coarsening.system, needs.on_coarse_grid())?,
             growth: Growth::new(simd, &coarsening.growth_program()),
             restriction: convert(&coarsening.restriction),
             prolongation: convert(&coarsening.prolongation),
@@ -105,12 +106,12 @@ impl<S: Simd, T: Real> Cpu<S, T> {
 }
 
 impl<S: Simd, T: Real> AlongX<S, T> {
-    fn new(simd: S, taps: &Taps) -> Self {
+    fn new(simd: S, transfer: &Weights) -> Self {
         let vector = |(starts, first): (&[usize], usize)| {
             let mut weights = Vec::new();
             for lane in 0..starts.len() {
-                for (source, weight) in taps.of(first + lane) {
-                    let offset = (source + taps.sources - starts[0]) % taps.sources;
+                for (source, weight) in transfer.of(first + lane) {
+                    let offset = (source + transfer.sources - starts[0]) % transfer.sources;
                     weights.resize(weights.len().max(offset + 1), splat::<S, T>(simd, 0.0));
                     weights[offset].as_mut_slice()[lane] = T::from_f64(weight);
                 }
@@ -118,8 +119,8 @@ impl<S: Simd, T: Real> AlongX<S, T> {
             (starts[0], weights)
         };
         let lanes = Vector::<S, T>::LEN;
-        let vectors = taps.starts.chunks(lanes).zip((0..).step_by(lanes)).map(vector).collect();
-        Self { simd, sources: taps.sources, vectors }
+        let vectors = transfer.starts.chunks(lanes).zip((0..).step_by(lanes)).map(vector).collect();
+        Self { simd, sources: transfer.sources, vectors }
     }
 
     /// Fills `target` with the outputs from `line`, and then with zeros.
@@ -145,11 +146,11 @@ impl<S: Simd, T: Real> AlongX<S, T> {
 }
 
 impl<T: Real> AlongY<T> {
-    fn new(taps: &Taps) -> Self {
+    fn new(weights: &Weights) -> Self {
         // Rows are padded to one width with weights of zero.
-        let used = |output| taps.of(output).filter(|&(_, weight)| weight != 0.0);
+        let used = |output| weights.of(output).filter(|&(_, weight)| weight != 0.0);
         let row = |output| used(output).map(|(row, weight)| (row, T::from_f64(weight))).collect();
-        Self((0..taps.starts.len()).map(row).collect())
+        Self((0..weights.starts.len()).map(row).collect())
     }
 
     /// Fills the `targets`' rows of `species` with `base` plus the outputs from number `first` on.

@@ -9,7 +9,7 @@ use fearless_simd::SimdFloatElement;
 use fearless_simd::prelude::*;
 
 use crate::backend::Precision;
-use crate::space::band::Lane;
+use crate::discrete::band::Lane;
 
 pub trait Real: SimdFloatElement + bytemuck::Pod + Into<f64> + Send + Sync {
     const PRECISION: Precision;
@@ -190,7 +190,7 @@ impl<S: Simd, T: Real> Largest<S, T> {
     }
 }
 
-/// The size of `rows` as a survey defines it, given the field's `first` value.
+/// The size of `rows` as `Backend::norms` defines it, given the field's `first` value.
 pub fn size<'a, S: Simd, T: Real>(simd: S, rows: impl Iterator<Item = &'a [T]>, first: T, floor: f64) -> f64 {
     simd.vectorize(
         #[inline(always)]

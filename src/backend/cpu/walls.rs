@@ -4,8 +4,9 @@ use arrayvec::ArrayVec;
 
 use super::memory::Geometry;
 use super::vector::Real;
+use crate::discrete::System;
 use crate::formula::{Expr, Point, Program};
-use crate::space::{Grid, Problem};
+use crate::grid::Grid;
 
 /// A wall's value, slope and bend at each of its points.
 pub type WallData = [Vec<f64>; 3];
@@ -20,11 +21,11 @@ pub struct Walls {
     /// By species, whether [`add_rates`](Self::add_rates) has anything to add.
     pub have_rates: Vec<bool>,
     /// By species, whether any wall holds its points.
-    have_pins: Vec<bool>,
+    have_dirichlet_points: Vec<bool>,
 }
 
 struct Side {
-    is_pinned: bool,
+    is_dirichlet: bool,
     /// Whether its value or slope is other than zero.
     has_source: bool,
     formulas: [Program; 3],
@@ -48,36 +49,42 @@ pub struct Motion<'a> {
 }
 
 impl Walls {
-    pub fn new(problem: &Problem) -> Self {
+    pub fn new(system: &System) -> Self {
         let side = |species: usize, axis: usize, end: usize| {
             let (transport, wall) =
-                (problem.transports[species][axis].as_ref()?, problem.wall(species, axis, end)?);
-            let (points, lines) = (problem.grid.axes[axis].points(), problem.grid.axes[1 - axis].points());
+                (system.transports[species][axis].as_ref()?, system.wall(species, axis, end)?);
+            let (points, lines) = (system.grid.axes[axis].points(), system.grid.axes[1 - axis].points());
             let row = |distance| {
                 let index = if end == 0 { distance } else { points - 1 - distance };
-                if problem.stencil.is_mirrored {
+                if system.stencil.is_mirrored {
                     return OneSided { index, weights: Vec::new(), coefficients: vec![[0.0; 3]; lines] };
                 }
                 let coefficients = (0..lines).map(|line| transport.at(line, index)).collect();
-                OneSided { index, weights: problem.stencil.row(index, points, false).collect(), coefficients }
+                OneSided { index, weights: system.stencil.row(index, points, false).collect(), coefficients }
             };
-            let formulas = wall.formulas().map(|formula| problem.graph.program(&[formula]));
+            let formulas = wall.formulas().map(|formula| system.graph.program(&[formula]));
             Some(Side {
-                is_pinned: wall.is_pinned,
+                is_dirichlet: wall.is_dirichlet,
                 has_source: [wall.value, wall.slope] != [Expr::ZERO; 2],
                 formulas,
-                rows: (0..problem.stencil.reach).map(row).collect(),
+                rows: (0..system.stencil.reach).map(row).collect(),
             })
         };
         let both = |species, axis| Some([side(species, axis, 0)?, side(species, axis, 1)?]);
         let sides: Vec<_> =
-            (0..problem.species()).map(|species| [both(species, 0), both(species, 1)]).collect();
+            (0..system.species()).map(|species| [both(species, 0), both(species, 1)]).collect();
         let any_side = |test: &dyn Fn(&Side) -> bool| {
             sides.iter().map(|own| own.iter().flatten().flatten().any(test)).collect()
         };
         // On mirrored walls, the central stencil has done all but their sources.
-        let have_rates = any_side(&|side| !problem.stencil.is_mirrored || side.has_source && !side.is_pinned);
-        Self { grid: problem.grid, have_rates, have_pins: any_side(&|side| side.is_pinned), sides }
+        let have_rates =
+            any_side(&|side| !system.stencil.is_mirrored || side.has_source && !side.is_dirichlet);
+        Self {
+            grid: system.grid,
+            have_rates,
+            have_dirichlet_points: any_side(&|side| side.is_dirichlet),
+            sides,
+        }
     }
 
     fn sides(&self, species: usize, axis: usize) -> impl Iterator<Item = (usize, &Side)> {
@@ -103,28 +110,28 @@ impl Walls {
         }
     }
 
-    /// Passes the column of each pinned point in `row` to `visit`, with the mean of `value` over
+    /// Passes the column of each Dirichlet point in `row` to `visit`, with the mean of `value` over
     /// its walls. `value` takes an axis, an end and a line.
-    pub fn visit_pinned(
+    pub fn visit_dirichlet(
         &self,
         species: usize,
         row: usize,
         value: impl Fn(usize, usize, usize) -> f64,
         mut visit: impl FnMut(usize, f64),
     ) {
-        if !self.have_pins[species] {
+        if !self.have_dirichlet_points[species] {
             return;
         }
-        let pinned = |axis| {
+        let dirichlet = |axis| {
             self.sides(species, axis)
-                .filter(|(_, side)| side.is_pinned)
+                .filter(|(_, side)| side.is_dirichlet)
                 .map(|(end, side)| (end, side.rows[0].index))
         };
-        let whole_row = pinned(1).find(|&(_, index)| index == row).map(|(end, _)| end);
+        let whole_row = dirichlet(1).find(|&(_, index)| index == row).map(|(end, _)| end);
         if let Some(end) = whole_row {
             (0..self.grid.axes[0].points()).for_each(|column| visit(column, value(1, end, column)));
         }
-        for (end, column) in pinned(0) {
+        for (end, column) in dirichlet(0) {
             let own = value(0, end, row);
             visit(column, whole_row.map_or(own, |end| own.midpoint(value(1, end, column))));
         }
@@ -134,7 +141,7 @@ impl Walls {
         for (row, species) in ndarray::indices((geometry.rows, geometry.species)) {
             let values = &mut state[geometry.offset(row, species)..];
             let value = |axis: usize, end: usize, line: usize| data[species][axis][end][0][line];
-            self.visit_pinned(species, row, value, |column, value| values[column] = T::from_f64(value));
+            self.visit_dirichlet(species, row, value, |column, value| values[column] = T::from_f64(value));
         }
     }
 
@@ -149,7 +156,7 @@ impl Walls {
     ) {
         let own_row = rows(row);
         for (end, side) in self.sides(species, axis) {
-            for (distance, one_sided) in side.rows.iter().enumerate().skip(usize::from(side.is_pinned)) {
+            for (distance, one_sided) in side.rows.iter().enumerate().skip(usize::from(side.is_dirichlet)) {
                 let source = |line, column| {
                     if distance == 0 && side.has_source { source(end, line, column) } else { 0.0 }
                 };
@@ -176,7 +183,7 @@ impl Walls {
             let apply = |line: usize, target: &mut T| {
                 let [value, _, bend] = [0, 1, 2].map(|which| motion.change(species, axis, end, which, line));
                 let moved = value - motion.gamma * bend;
-                *target = if side.is_pinned {
+                *target = if side.is_dirichlet {
                     T::from_f64(moved)
                 } else {
                     *target + T::from_f64(motion.gamma * moved)

@@ -6,19 +6,19 @@ use fearless_simd::Simd;
 
 use super::Setup;
 use super::coupling::Coupling;
+use super::dirichlet::DirichletPoints;
 use super::lines::OwnFactors;
 use super::machine::Machine;
-use super::pins::Pins;
 use super::stencil::Ring;
 use super::vector::{Pack, Real};
 use crate::Result;
-use crate::space::band::STRETCH;
+use crate::discrete::band::STRETCH;
 
 pub struct Workspace<S: Simd, T: Real> {
     pub reaction: ReactionSpace<S, T>,
     /// By species.
     pub rings: Vec<Ring<T>>,
-    pub pins: Vec<Pins<T>>,
+    pub dirichlet: Vec<DirichletPoints<T>>,
     pub factors: Vec<[OwnFactors<S, T>; 2]>,
     pub sizes: Vec<f64>,
     pub changes: Vec<f64>,
@@ -56,7 +56,7 @@ impl<S: Simd, T: Real> Workspaces<S, T> {
                 rings: (0..geometry.species)
                     .map(|_| Ring::new(geometry, setup.mirrors))
                     .collect::<Result<_>>()?,
-                pins: (0..geometry.species).map(|_| Pins::new(geometry)).collect(),
+                dirichlet: (0..geometry.species).map(|_| DirichletPoints::new(geometry)).collect(),
                 factors: setup
                     .solvers
                     .iter()

@@ -7,8 +7,8 @@ use super::stream::Stream;
 use crate::backend::Factorisation;
 use crate::backend::recent::Recent;
 use crate::backend::shared_factors::SharedFactors;
-use crate::space::Problem;
-use crate::space::band::Shared;
+use crate::discrete::System;
+use crate::discrete::band::Shared;
 
 pub struct FactorStore {
     /// By species and axis.
@@ -28,21 +28,21 @@ enum Source {
 }
 
 impl FactorStore {
-    pub fn new(problem: &Problem, plan: &Plan) -> Self {
+    pub fn new(system: &System, plan: &Plan) -> Self {
         let set = |species: usize, axis: usize| {
             let region = plan.factors[species][axis]?;
-            let slopes = (0..2).filter_map(|end| Some(problem.wall(species, axis, end)?.slope));
-            let source = match SharedFactors::new(problem, species, axis, region.count) {
+            let slopes = (0..2).filter_map(|end| Some(system.wall(species, axis, end)?.slope));
+            let source = match SharedFactors::new(system, species, axis, region.count) {
                 Some(shared) => Source::Host(Box::new(shared)),
                 None => Source::Device {
                     recent: Recent::new(region.count),
-                    slopes_move: problem.depends_on_time(slopes),
+                    slopes_move: system.depends_on_time(slopes),
                 },
             };
             Some((region, source))
         };
-        let sets = (0..problem.species()).map(|species| [set(species, 0), set(species, 1)]).collect();
-        Self { sets, reach: problem.stencil.reach, packed: Vec::new() }
+        let sets = (0..system.species()).map(|species| [set(species, 0), set(species, 1)]).collect();
+        Self { sets, reach: system.stencil.reach, packed: Vec::new() }
     }
 
     /// Brings the factors along the job's axis up to date, and puts their addresses into it.

@@ -23,10 +23,11 @@ use self::stream::Stream;
 use self::transfer::Coarse;
 use super::recent::Recent;
 use super::{
-    Backend, GridBackend, Implicit, Needs, Norms, Precision, Slot, Survey, Timing, Update, magnitude,
+    Backend, GridBackend, Implicit, Needs, Norms, Precision, Slot, StepNorms, Timing, Update, magnitude,
 };
+use crate::discrete::{REACTION, System};
 use crate::formula::Program;
-use crate::space::{Grid, Problem, REACTION};
+use crate::grid::Grid;
 use crate::{Error, Result};
 
 pub struct Gpu {
@@ -41,15 +42,15 @@ pub struct Gpu {
     stiffness: f64,
     signals: Program,
     /// The times whose signals and wall data are on the device.
-    moments: Recent<f64>,
+    stage_times: Recent<f64>,
     has_walls: bool,
-    has_pinned_points: bool,
+    has_dirichlet_points: bool,
     walls_move: bool,
 }
 
 /// One grid's kernels and memory, before anything is made on the device.
 struct Design<'a> {
-    problem: &'a Problem,
+    system: &'a System,
     needs: Needs,
     sources: Sources,
     plan: Plan,
@@ -59,19 +60,19 @@ impl Gpu {
     /// `check_memory` may refuse the bytes that both grids need, before the device is opened.
     pub fn new(
         adapter: &Adapter,
-        problem: &Problem,
+        system: &System,
         precision: Precision,
         needs: Needs,
         check_memory: impl FnOnce(f64) -> Result<()>,
     ) -> Result<Self> {
-        let design = |problem, growth, needs| -> Result<Design> {
-            let sources = Sources::new(problem, growth, precision)?;
-            let plan = Plan::new(problem, needs, sources.signals.outputs.len(), precision, adapter)?;
-            Ok(Design { problem, needs, sources, plan })
+        let design = |system, growth, needs| -> Result<Design> {
+            let sources = Sources::new(system, growth, precision)?;
+            let plan = Plan::new(system, needs, sources.signals.outputs.len(), precision, adapter)?;
+            Ok(Design { system, needs, sources, plan })
         };
-        let (fine, coarsening) = (design(problem, None, needs)?, problem.coarsening.as_deref());
+        let (fine, coarsening) = (design(system, None, needs)?, system.coarsening.as_deref());
         let coarse = coarsening
-            .map(|own| design(&own.problem, Some(own.growth), needs.on_coarse_grid()))
+            .map(|own| design(&own.system, Some(own.growth), needs.on_coarse_grid()))
             .transpose()?;
         let length = fine.plan.length + coarse.as_ref().map_or(0, |own| own.plan.length);
         check_memory((length * precision.bytes()) as f64)?;
@@ -86,16 +87,16 @@ impl Gpu {
 
     /// The backend for one grid.
     fn on(connection: &Connection, adapter: &Adapter, design: Design, precision: Precision) -> Result<Self> {
-        let Design { problem, needs, sources, plan } = design;
-        let (operators, has_walls) = (problem.active_operators(), problem.walls().next().is_some());
+        let Design { system, needs, sources, plan } = design;
+        let (operators, has_walls) = (system.active_operators(), system.walls().next().is_some());
         let is_used = |kernel: &Kernel| match kernel {
             Kernel::Walls => has_walls,
-            Kernel::Impose => problem.has_pinned_points(),
+            Kernel::Impose => system.has_dirichlet_points(),
             Kernel::Factor => {
-                problem.transports.iter().flatten().flatten().any(|transport| !transport.is_shared)
+                system.transports.iter().flatten().flatten().any(|transport| !transport.is_shared)
             }
             Kernel::Newton => needs.newton && operators[REACTION],
-            Kernel::Resample => problem.coarsening.is_some(),
+            Kernel::Resample => system.coarsening.is_some(),
             Kernel::Growth => sources.growth.is_some(),
             _ => true,
         };
@@ -106,34 +107,34 @@ impl Gpu {
             })?;
         let mut gpu = Self {
             stream: Stream::new(device, precision, &plan.model),
-            factors: FactorStore::new(problem, &plan),
+            factors: FactorStore::new(system, &plan),
             coarse: None,
-            grid: problem.grid,
-            species: problem.species() as u32,
-            stiffness: magnitude(problem.stiffness()),
+            grid: system.grid,
+            species: system.species() as u32,
+            stiffness: magnitude(system.stiffness()),
             signals: sources.signals,
-            moments: Recent::new(needs.times),
-            has_pinned_points: problem.has_pinned_points(),
-            walls_move: problem.walls_move(),
+            stage_times: Recent::new(needs.times),
+            has_dirichlet_points: system.has_dirichlet_points(),
+            walls_move: system.walls_move(),
             plan,
             precision,
             operators,
             has_walls,
         };
-        gpu.write_tables(problem);
+        gpu.write_tables(system);
         Ok(gpu)
     }
 
-    fn write_tables(&mut self, problem: &Problem) {
+    fn write_tables(&mut self, system: &System) {
         let model = &self.plan.model;
-        self.stream.write(model.wall_weights, problem.stencil.near_wall.concat().as_flattened());
-        for (axis, record) in problem.grid.axes.iter().zip(model.axes) {
+        self.stream.write(model.wall_weights, system.stencil.near_wall.concat().as_flattened());
+        for (axis, record) in system.grid.axes.iter().zip(model.axes) {
             self.stream.write(
                 record.coordinates,
                 &(0..axis.points()).map(|index| axis.point(index)).collect::<Vec<_>>(),
             );
         }
-        for (transport, record) in problem.transports.iter().flatten().zip(model.transports) {
+        for (transport, record) in system.transports.iter().flatten().zip(model.transports) {
             for (table, plane) in transport.iter().flat_map(|transport| &transport.coefficients).zip(0..) {
                 let offset = plane * record.by_line.plane;
                 self.stream
@@ -168,17 +169,17 @@ impl Gpu {
     }
 
     /// The address of the signals and wall data at `time`.
-    fn moment(&mut self, time: f64) -> u32 {
+    fn stage_time(&mut self, time: f64) -> u32 {
         let is_steady = self.signals.outputs.is_empty() && !self.walls_move;
-        let (entry, is_new) = self.moments.entry(if is_steady { 0.0 } else { time });
-        let moment = self.plan.moments.address(entry);
+        let (entry, is_new) = self.stage_times.entry(if is_steady { 0.0 } else { time });
+        let stage_time = self.plan.stage_times.address(entry);
         if is_new {
-            self.stream.write(moment, &self.signals.at_time(time));
+            self.stream.write(stage_time, &self.signals.at_time(time));
         }
         if is_new && self.has_walls {
-            self.on_walls(Kernel::Walls, &Job { moment, ..Job::default() });
+            self.on_walls(Kernel::Walls, &Job { stage_time, ..Job::default() });
         }
-        moment
+        stage_time
     }
 
     fn job(&mut self, update: &Update) -> Job {
@@ -189,15 +190,16 @@ impl Gpu {
             .sum();
         if let Some(factorisation) = update.factorisation {
             job.gamma = real(factorisation.gamma, self.precision);
-            job.walls_from = factorisation.walls_from.map_or(NONE, |time| self.moment(time));
-            job.moment = self.moment(factorisation.time);
+            job.walls_from = factorisation.walls_from.map_or(NONE, |time| self.stage_time(time));
+            job.stage_time = self.stage_time(factorisation.time);
         }
         let plain =
             update.values.iter().chain(update.differences).map(|&(weight, slot)| (weight, slot, None));
         let rates = update.rates.iter().map(|rate| (rate.weight, rate.slot, Some(rate.time)));
         for (term, (weight, slot, time)) in job.terms.iter_mut().zip(plain.chain(rates)) {
-            let moment = time.map_or(NONE, |time| self.moment(time));
-            *term = Term { weight: real(weight, self.precision), state: self.address(Some(slot)), moment };
+            let stage_time = time.map_or(NONE, |time| self.stage_time(time));
+            *term =
+                Term { weight: real(weight, self.precision), state: self.address(Some(slot)), stage_time };
         }
         job.values_end = update.values.len() as u32;
         job.differences_end = job.values_end + update.differences.len() as u32;
@@ -268,23 +270,26 @@ impl Backend for Gpu {
         }
         let [source, base, destination] =
             [equation.right_side, equation.guess, equation.target].map(|slot| self.address(Some(slot)));
-        let (gamma, moment) = (real(equation.gamma, self.precision), self.moment(equation.time));
+        let (gamma, stage_time) = (real(equation.gamma, self.precision), self.stage_time(equation.time));
         self.on_points(
             Kernel::Newton,
-            &Job { gamma, moment, source, base, destination, ..Job::default() },
+            &Job { gamma, stage_time, source, base, destination, ..Job::default() },
             1,
         );
     }
 
     fn impose_walls(&mut self, time: f64, slot: Slot) {
-        if self.has_pinned_points {
-            let job =
-                Job { moment: self.moment(time), destination: self.address(Some(slot)), ..Job::default() };
+        if self.has_dirichlet_points {
+            let job = Job {
+                stage_time: self.stage_time(time),
+                destination: self.address(Some(slot)),
+                ..Job::default()
+            };
             self.on_walls(Kernel::Impose, &job);
         }
     }
 
-    fn survey(&mut self, slot: Slot, floor: f64) -> Result<Survey> {
+    fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
         self.coarse.iter_mut().for_each(|coarse| coarse.backend.stream.submit());
         self.on_points(
             Kernel::Commit,
@@ -303,7 +308,7 @@ impl Backend for Gpu {
             ));
         }
         let mut sizes: Vec<f64> = status[1..].iter().map(|&key| size_from_key(key)).collect();
-        Ok(Survey {
+        Ok(StepNorms {
             growth: sizes.pop().unwrap_or_default(),
             changes: sizes.split_off(self.species as usize),
             sizes,

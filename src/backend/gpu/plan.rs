@@ -3,10 +3,11 @@
 use bytemuck::Zeroable;
 
 use super::adapter::Adapter;
-use super::records::{self, FREE, GROUP, NONE, PINNED, TILE, Table};
+use super::records::{self, DIRICHLET, GROUP, NONE, ROBIN, TILE, Table};
 use crate::backend::{Needs, Precision};
-use crate::space::band::{Layout, Shape};
-use crate::space::{Grid, Problem, Transport};
+use crate::discrete::band::{Layout, Shape};
+use crate::discrete::{System, Transport};
+use crate::grid::Grid;
 use crate::text::bytes;
 use crate::{Error, Result};
 
@@ -25,15 +26,15 @@ pub struct Plan {
     pub model: records::Model,
     pub length: usize,
     pub slots: Region,
-    pub moments: Region,
+    pub stage_times: Region,
     /// By species and axis.
     pub factors: Vec<[Option<Region>; 2]>,
     /// Room for the partial sums of norms.
     pub partials: u32,
     /// Room for a coarse state on its way in or out.
     pub mailbox: u32,
-    /// The taps of restriction and of prolongation, by axis, with an entry for each species.
-    pub taps: Option<[[Region; 2]; 2]>,
+    /// The weights of restriction and of prolongation, by axis, with an entry for each species.
+    pub weights: Option<[[Region; 2]; 2]>,
 }
 
 /// Equal entries, one after another.
@@ -86,13 +87,13 @@ pub fn chunks(points: usize, lines: usize, wants_many_threads: bool) -> u32 {
 
 impl Plan {
     pub fn new(
-        problem: &Problem,
+        system: &System,
         needs: Needs,
         signals: usize,
         precision: Precision,
         adapter: &Adapter,
     ) -> Result<Self> {
-        let (grid, state) = (&problem.grid, problem.grid.size() * problem.species());
+        let (grid, state) = (&system.grid, system.grid.size() * system.species());
         let mut end = 0;
         let mut region = |count: usize, length: usize| {
             // Rounding up starts each entry on a fresh cache line.
@@ -102,8 +103,8 @@ impl Plan {
         };
         let mut model = records::Model {
             size: grid.size() as u32,
-            wall_weights: region(1, 2 * problem.stencil.reach * problem.stencil.wall_width()).address(0),
-            wall_width: problem.stencil.wall_width() as u32,
+            wall_weights: region(1, 2 * system.stencil.reach * system.stencil.wall_width()).address(0),
+            wall_width: system.stencil.wall_width() as u32,
             wall_length: if grid.dimensions == 2 {
                 grid.axes[0].points().max(grid.axes[1].points()) as u32
             } else {
@@ -118,7 +119,7 @@ impl Plan {
         // A single row is its own transpose.
         let right_sides = region(grid.shape().0.min(2), state);
         for (axis, record) in model.axes.iter_mut().enumerate() {
-            *record = axis_record(problem, axis, adapter);
+            *record = axis_record(system, axis, adapter);
             record.coordinates = region(1, grid.axes[axis].points()).address(0);
             record.right_sides = right_sides.address(axis % right_sides.count);
         }
@@ -128,7 +129,7 @@ impl Plan {
             (record.corner_entries + 2 * record.width.pow(2)) as usize
                 * if transport.is_shared { 1 } else { grid.axes[1 - axis].points() }
         };
-        let all = || problem.transports.iter().flat_map(|both| both.iter().enumerate());
+        let all = || system.transports.iter().flat_map(|both| both.iter().enumerate());
         let one_set: usize =
             all().filter_map(|(axis, transport)| Some(factor_length(axis, transport.as_ref()?))).sum();
         let spare = adapter
@@ -139,7 +140,7 @@ impl Plan {
         } else {
             1
         };
-        let mut factors = vec![[None; 2]; problem.species()];
+        let mut factors = vec![[None; 2]; system.species()];
         for (index, (axis, transport)) in all().enumerate() {
             model.transports[index].walls = [NONE; 2];
             let Some(transport) = transport else { continue };
@@ -151,19 +152,18 @@ impl Plan {
                 transport_record(transport, axis, |length| region(1, length).address(0));
         }
 
-        let moments = region(needs.times, signals + 12 * problem.species() * model.wall_length as usize);
+        let stage_times = region(needs.times, signals + 12 * system.species() * model.wall_length as usize);
         let partials = region(1, 2 * (GROUP as usize + 1)).address(0);
-        let coarsening = problem.coarsening.as_ref();
-        let mailbox =
-            region(problem.species(), coarsening.map_or(0, |own| own.problem.grid.size())).address(0);
-        let taps = coarsening.map(|own| {
-            [&own.restriction, &own.prolongation].map(|taps| {
-                taps[0].each_ref().map(|own| region(taps.len(), own.starts.len() + own.weights.len()))
+        let coarsening = system.coarsening.as_ref();
+        let mailbox = region(system.species(), coarsening.map_or(0, |own| own.system.grid.size())).address(0);
+        let weights = coarsening.map(|own| {
+            [&own.restriction, &own.prolongation].map(|weights| {
+                weights[0].each_ref().map(|own| region(weights.len(), own.starts.len() + own.weights.len()))
             })
         });
         let slots = region(needs.slots, state);
         check_length(end, precision, adapter)?;
-        Ok(Self { model, length: end, slots, moments, factors, partials, mailbox, taps })
+        Ok(Self { model, length: end, slots, stage_times, factors, partials, mailbox, weights })
     }
 
     /// The groups that give a thread to every point.
@@ -173,8 +173,8 @@ impl Plan {
     }
 }
 
-fn axis_record(problem: &Problem, axis: usize, adapter: &Adapter) -> records::Axis {
-    let layout = Layout::new(problem.grid.axes[axis], &problem.stencil);
+fn axis_record(system: &System, axis: usize, adapter: &Adapter) -> records::Axis {
+    let layout = Layout::new(system.grid.axes[axis], &system.stencil);
     let row_entries = (if layout.shape == Shape::Cyclic { 3 } else { 2 }) * layout.reach + 1;
     records::Axis {
         points: layout.points as u32,
@@ -186,7 +186,7 @@ fn axis_record(problem: &Problem, axis: usize, adapter: &Adapter) -> records::Ax
         depth: layout.depth as u32,
         row_entries: row_entries as u32,
         corner_entries: (row_entries * layout.middle.len()) as u32,
-        chunks: chunks(layout.points, problem.grid.axes[1 - axis].points(), adapter.wants_many_threads),
+        chunks: chunks(layout.points, system.grid.axes[1 - axis].points(), adapter.wants_many_threads),
         ..Zeroable::zeroed()
     }
 }
@@ -209,7 +209,7 @@ fn transport_record(
         by_line,
         walls: transport
             .walls
-            .map_or([NONE; 2], |walls| walls.map(|wall| if wall.is_pinned { PINNED } else { FREE })),
+            .map_or([NONE; 2], |walls| walls.map(|wall| if wall.is_dirichlet { DIRICHLET } else { ROBIN })),
         moves: 1,
         is_shared: transport.is_shared.into(),
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::records::{Job, Model, NONE};
 use super::source::Kernel;
 use crate::backend::{Timing, YARDSTICK};
-use crate::space::band::Shape;
+use crate::discrete::band::Shape;
 
 /// A field counts once for each pass over it. The stencil's neighbours count as cached.
 pub fn timing(model: &Model, species: usize, kernel: Kernel, job: &Job, time: Duration) -> Timing {

@@ -7,8 +7,8 @@ use crate::limits;
 
 /// No address, or no wall.
 pub const NONE: u32 = u32::MAX;
-pub const FREE: u32 = 1;
-pub const PINNED: u32 = 2;
+pub const ROBIN: u32 = 1;
+pub const DIRICHLET: u32 = 2;
 /// Threads in a group, and the side of a group's square tile.
 pub const GROUP: u32 = 256;
 pub const TILE: u32 = 16;
@@ -47,12 +47,12 @@ records! {
         signals: u32, two: u32, nan_bits: u32, infinity_bits: u32,
         transports: [Transport; 2 * limits::SPECIES.most],
     }
-    struct Term { weight: u64, state: u32, moment: u32 }
+    struct Term { weight: u64, state: u32, stage_time: u32 }
     struct Job {
         gamma: u64, axis: u32, operators: u32,
         source: u32, base: u32, destination: u32, report: u32,
-        moment: u32, walls_from: u32, values_end: u32, differences_end: u32,
-        rates_end: u32, sources: u32, taps: u32, _padding: u32,
+        stage_time: u32, walls_from: u32, values_end: u32, differences_end: u32,
+        rates_end: u32, sources: u32, weights: u32, _padding: u32,
         outputs: [u32; 2], _more_padding: [u32; 2],
         factors: [u32; 32],
         terms: [Term; 2 * MOST_TERMS],
@@ -66,7 +66,7 @@ impl Default for Job {
             base: NONE,
             destination: NONE,
             report: NONE,
-            moment: NONE,
+            stage_time: NONE,
             walls_from: NONE,
             factors: [NONE; 32],
             ..Self::zeroed()

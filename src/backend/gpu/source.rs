@@ -1,8 +1,8 @@
 //! Assembles each kernel's WGSL: the files in `shaders/`, after constants and formulas from the model.
 
 use crate::backend::{Newton, Precision};
+use crate::discrete::{Stencil, System};
 use crate::formula::{Binary, Expr, Graph, Node, Program, Unary, Uses, Variable};
-use crate::space::{Problem, Stencil};
 use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,19 +56,19 @@ pub struct Sources {
 }
 
 impl Sources {
-    pub fn new(problem: &Problem, growth: Option<Expr>, precision: Precision) -> Result<Self> {
-        let (mut graph, species) = (problem.graph.clone(), problem.species());
+    pub fn new(system: &System, growth: Option<Expr>, precision: Precision) -> Result<Self> {
+        let (mut graph, species) = (system.graph.clone(), system.species());
         let sides =
-            (0..4 * species).filter_map(|side| Some((side, problem.wall(side / 4, side / 2 % 2, side % 2)?)));
+            (0..4 * species).filter_map(|side| Some((side, system.wall(side / 4, side / 2 % 2, side % 2)?)));
         let (sides, walls): (Vec<usize>, Vec<[Expr; 3]>) =
             sides.map(|(side, wall)| (side, wall.formulas())).unzip();
-        let roots = [&problem.reactions, &problem.jacobian, walls.as_flattened()].concat();
+        let roots = [&system.reactions, &system.jacobian, walls.as_flattened()].concat();
         let signals = graph.largest(&roots, Uses::is_time_alone);
         let roots = graph.hoist(&roots, &signals, Variable::Signal);
         let (rates, rest) = roots.split_at(species);
         let (jacobian, walls) = rest.split_at(species * species);
 
-        let arguments = "position: vec2<real>, moment: u32";
+        let arguments = "position: vec2<real>, stage_time: u32";
         let mut reactions = String::new();
         for (name, outputs, kind) in [("reaction", rates, "Species"), ("jacobian", jacobian, "Jacobian")] {
             reactions += &format!(
@@ -89,7 +89,7 @@ impl Sources {
         Ok(Self {
             precision,
             signals: graph.program(&signals),
-            constants: constants(&problem.stencil, species, precision)?,
+            constants: constants(&system.stencil, species, precision)?,
             growth,
             reactions,
             walls: format!(
@@ -216,7 +216,7 @@ pub fn body(graph: &Graph, outputs: &[Expr], kind: &str, precision: Precision) -
             Node::Constant(bits) => literal(f64::from_bits(bits), precision)?,
             Node::Variable(Variable::Coordinate(axis)) => format!("position[{axis}]"),
             Node::Variable(Variable::Species(species)) => format!("values[{species}]"),
-            Node::Variable(Variable::Signal(signal)) => format!("load(moment + {signal}u)"),
+            Node::Variable(Variable::Signal(signal)) => format!("load(stage_time + {signal}u)"),
             Node::Variable(other) => unreachable!("{other:?} is not left in a kernel's formulas"),
             Node::Unary(Unary::Neg, a) => format!("-{}", name(a)),
             Node::Unary(op, a) => format!("real_{}({})", op.name(), name(a)),

@@ -8,9 +8,9 @@ use super::device::IN_FLIGHT;
 use super::*;
 use crate::backend::Rate;
 use crate::formula::Point;
-use crate::integrate::Integrator;
 use crate::simulation::integrator_for;
 use crate::testing::{SMOOTH_WAVES, Subject, adapter, distance, gpu_precisions, seeded, start};
+use crate::time::Integrator;
 use crate::{ErrorKind, Model};
 
 /// It needs every kernel: moving walls, a reaction, and coefficients that vary.
@@ -24,7 +24,7 @@ const DEMANDING: &str = r#"
 
 fn open(model: &Model, adapter: &Adapter, precision: Precision) -> Result<(Integrator<'static>, Gpu)> {
     let (mut integrator, needs) = integrator_for(model, precision)?;
-    let mut gpu = Gpu::new(adapter, &Problem::new(model, &mut Vec::new())?, precision, needs, |_| Ok(()))?;
+    let mut gpu = Gpu::new(adapter, &System::new(model, &mut Vec::new())?, precision, needs, |_| Ok(()))?;
     start(model, &mut integrator, &mut gpu);
     Ok((integrator, gpu))
 }
@@ -34,8 +34,8 @@ fn demanding(overrides: &[&str]) -> (Integrator<'static>, Gpu) {
 }
 
 fn modules(precision: Precision) -> impl Iterator<Item = (Kernel, naga::Module, naga::valid::ModuleInfo)> {
-    let problem = Problem::new(&Model::from_toml(DEMANDING, &[]).unwrap(), &mut Vec::new()).unwrap();
-    let sources = Sources::new(&problem, Some(problem.jacobian[0]), precision).unwrap();
+    let system = System::new(&Model::from_toml(DEMANDING, &[]).unwrap(), &mut Vec::new()).unwrap();
+    let sources = Sources::new(&system, Some(system.jacobian[0]), precision).unwrap();
     Kernel::ALL.into_iter().map(move |kernel| {
         let (module, info) = source::validate(&sources.kernel(kernel, 7, 1 << 25), precision).unwrap();
         (kernel, module, info)
@@ -104,7 +104,7 @@ fn a_large_solve_offers_hardware_enough_threads() {
 #[test]
 fn a_step_makes_few_dispatches_and_one_small_readback() {
     check_counts(&[]);
-    // Without time in the formulas, steps follow their trend.
+    // Without time in the formulas, steps extrapolate.
     check_counts(&[
         "boundary.all={ value = 'sin(x*y)' }",
         "species.u.reaction=v - u^3",

@@ -7,7 +7,7 @@ use super::Gpu;
 use super::records::{Job, TILE};
 use super::source::Kernel;
 use crate::backend::Slot;
-use crate::space::Coarsening;
+use crate::discrete::Coarsening;
 
 pub struct Coarse {
     pub backend: Gpu,
@@ -19,13 +19,13 @@ pub struct Coarse {
 impl Gpu {
     /// Takes `backend` as its coarse grid.
     pub(super) fn attach(&mut self, backend: Self, coarsening: &Coarsening) {
-        let Some(regions) = self.plan.taps else { return };
+        let Some(regions) = self.plan.weights else { return };
         let [fine, coarse] = [&*self, &backend].map(|own| own.plan.model.axes.map(|axis| axis.points));
         let (mailbox, between) = (self.plan.mailbox, self.plan.model.axes[0].right_sides);
         let mut job = |way: usize, axis: usize, outputs: [u32; 2]| {
             let all = [&coarsening.restriction, &coarsening.prolongation][way];
-            let (sources, taps) = (all[0][axis].sources as u32, all[0][axis].weights.ncols() as u32);
-            let mut job = Job { axis: axis as u32, sources, taps, outputs, ..Job::default() };
+            let (sources, weights) = (all[0][axis].sources as u32, all[0][axis].weights.ncols() as u32);
+            let mut job = Job { axis: axis as u32, sources, weights, outputs, ..Job::default() };
             for (species, both) in all.iter().enumerate() {
                 let starts = both[axis].starts.iter().map(|&start| start as f64);
                 let table: Vec<f64> = starts.chain(both[axis].weights.t().iter().copied()).collect();

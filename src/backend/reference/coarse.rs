@@ -4,21 +4,22 @@ use ndarray::s;
 
 use super::{Reference, State};
 use crate::backend::{Needs, Slot, magnitude};
+use crate::discrete::Coarsening;
 use crate::formula::Program;
-use crate::space::{Coarsening, Taps};
+use crate::grid::Weights;
 
 pub struct Coarse {
     pub backend: Reference,
     growth: Program,
-    restriction: Vec<[Taps; 2]>,
-    prolongation: Vec<[Taps; 2]>,
+    restriction: Vec<[Weights; 2]>,
+    prolongation: Vec<[Weights; 2]>,
 }
 
 impl Coarse {
     pub fn new(coarsening: Coarsening, needs: Needs) -> Self {
         Self {
             growth: coarsening.growth_program(),
-            backend: Reference::new(coarsening.problem, needs.on_coarse_grid()),
+            backend: Reference::new(coarsening.system, needs.on_coarse_grid()),
             restriction: coarsening.restriction,
             prolongation: coarsening.prolongation,
         }
@@ -40,11 +41,11 @@ impl Coarse {
     }
 }
 
-/// `state` on the other grid, by the `taps` of each species along x and y.
-fn resample(state: &State, taps: &[[Taps; 2]]) -> State {
-    let [columns, rows] = taps[0].each_ref().map(|own| own.starts.len());
-    State::from_shape_fn((taps.len(), rows, columns), |(species, row, column)| {
-        let [along_x, along_y] = &taps[species];
+/// `state` on the other grid, by the `weights` of each species along x and y.
+fn resample(state: &State, weights: &[[Weights; 2]]) -> State {
+    let [columns, rows] = weights[0].each_ref().map(|own| own.starts.len());
+    State::from_shape_fn((weights.len(), rows, columns), |(species, row, column)| {
+        let [along_x, along_y] = &weights[species];
         let in_row = |j| along_x.of(column).map(|(i, weight)| weight * state[[species, j, i]]).sum::<f64>();
         along_y.of(row).map(|(j, weight)| weight * in_row(j)).sum()
     })

@@ -8,18 +8,18 @@ use ndarray::{Array2, Array3, ArrayView1, Axis, s};
 use self::coarse::Coarse;
 use self::elimination::solve_shifted;
 use super::{
-    Backend, Factorisation, GridBackend, Implicit, Needs, Newton, Norms, Rate, Slot, Survey, Update,
+    Backend, Factorisation, GridBackend, Implicit, Needs, Newton, Norms, Rate, Slot, StepNorms, Update,
     magnitude, size,
 };
 use crate::Result;
+use crate::discrete::{REACTION, System};
 use crate::formula::{Point, Program};
-use crate::space::{Problem, REACTION};
 
 /// Indexed by species, row and column.
 type State = Array3<f64>;
 
 pub struct Reference {
-    problem: Problem,
+    system: System,
     reactions: Program,
     jacobian: Program,
     /// By species, axis and end: the wall's value, slope and bend.
@@ -37,58 +37,60 @@ fn cell(axis: usize, line: usize, index: usize) -> [usize; 2] {
 }
 
 impl Reference {
-    pub fn new(mut problem: Problem, needs: Needs) -> Self {
-        let (rows, columns) = problem.grid.shape();
+    pub fn new(mut system: System, needs: Needs) -> Self {
+        let (rows, columns) = system.grid.shape();
         let wall = |species, axis, end| {
-            problem.wall(species, axis, end).map(|wall| problem.graph.program(&wall.formulas()))
+            system.wall(species, axis, end).map(|wall| system.graph.program(&wall.formulas()))
         };
         Self {
-            reactions: problem.graph.program(&problem.reactions),
-            jacobian: problem.graph.program(&problem.jacobian),
-            walls: (0..problem.species())
+            reactions: system.graph.program(&system.reactions),
+            jacobian: system.graph.program(&system.jacobian),
+            walls: (0..system.species())
                 .map(|species| [0, 1].map(|axis| [0, 1].map(|end| wall(species, axis, end))))
                 .collect(),
-            slots: vec![State::zeros((problem.species(), rows, columns)); needs.slots],
-            coarse: problem.coarsening.take().map(|own| Box::new(Coarse::new(*own, needs))),
-            changes: vec![0.0; problem.species()],
+            slots: vec![State::zeros((system.species(), rows, columns)); needs.slots],
+            coarse: system.coarsening.take().map(|own| Box::new(Coarse::new(*own, needs))),
+            changes: vec![0.0; system.species()],
             growth: 0.0,
             newton_failed: false,
-            problem,
+            system,
         }
     }
 
     fn point<'a>(&self, [row, column]: [usize; 2], time: f64, species: &'a [f64]) -> Point<'a> {
-        let [x, y] = self.problem.grid.axes;
+        let [x, y] = self.system.grid.axes;
         Point { position: [x.point(column), y.point(row)], time, species, number: 0 }
     }
 
     fn cells(&self) -> impl Iterator<Item = [usize; 2]> + use<> {
-        ndarray::indices(self.problem.grid.shape()).into_iter().map(<[usize; 2]>::from)
+        ndarray::indices(self.system.grid.shape()).into_iter().map(<[usize; 2]>::from)
     }
 
-    /// If `at` is on a wall of `axis`: whether it is pinned, and the wall's value, slope and bend.
+    /// If `at` is on a wall of `axis`: whether it is Dirichlet, and the wall's value, slope and bend.
     fn wall(&self, species: usize, axis: usize, at: [usize; 2], time: f64) -> Option<(bool, Vec<f64>)> {
-        let end = (0..2).find(|&end| self.problem.grid.axes[axis].wall(end) == at[1 - axis])?;
+        let end = (0..2).find(|&end| self.system.grid.axes[axis].wall(end) == at[1 - axis])?;
         let data = self.walls[species][axis][end].as_ref()?.evaluate(self.point(at, time, &[]));
-        Some((self.problem.wall(species, axis, end)?.is_pinned, data))
+        Some((self.system.wall(species, axis, end)?.is_dirichlet, data))
     }
 
-    /// The value of a pinned point. A corner takes the mean of its two walls.
-    fn pinned(&self, species: usize, at: [usize; 2], time: f64) -> Option<f64> {
+    /// The value of a Dirichlet point. A corner takes the mean of its two walls.
+    fn dirichlet(&self, species: usize, at: [usize; 2], time: f64) -> Option<f64> {
         let value = |axis| {
-            self.wall(species, axis, at, time).filter(|(is_pinned, _)| *is_pinned).map(|(_, data)| data[0])
+            self.wall(species, axis, at, time)
+                .filter(|(is_dirichlet, _)| *is_dirichlet)
+                .map(|(_, data)| data[0])
         };
         [value(0), value(1)].into_iter().flatten().reduce(f64::midpoint)
     }
 
     /// The entries of the Jacobian of one line.
     fn line_entries(&self, species: usize, axis: usize, line: usize, time: f64) -> Vec<(usize, usize, f64)> {
-        let Some(transport) = &self.problem.transports[species][axis] else { return Vec::new() };
-        let along = self.problem.grid.axes[axis];
+        let Some(transport) = &self.system.transports[species][axis] else { return Vec::new() };
+        let along = self.system.grid.axes[axis];
         let mut entries = Vec::new();
         for index in 0..along.points() {
             let [a, b, c] = transport.at(line, index);
-            for (column, [second, first]) in self.problem.stencil.row(index, along.points(), along.periodic) {
+            for (column, [second, first]) in self.system.stencil.row(index, along.points(), along.periodic) {
                 entries.extend([
                     (index, column, a * second + b * first),
                     (index, index, -(a * second + b * first)),
@@ -102,13 +104,13 @@ impl Reference {
     }
 
     fn transport_rate(&self, state: &State, axis: usize, time: f64, wall_time: f64) -> State {
-        let along = self.problem.grid.axes[axis];
+        let along = self.system.grid.axes[axis];
         State::from_shape_fn(state.dim(), |(species, row, column)| {
-            let Some(transport) = &self.problem.transports[species][axis] else { return 0.0 };
+            let Some(transport) = &self.system.transports[species][axis] else { return 0.0 };
             let [line, index] = cell(axis, row, column);
             let value = |index| state.slice(s![species, .., ..])[cell(axis, line, index)];
             let [a, b, c] = transport.at(line, index);
-            let neighbours = self.problem.stencil.row(index, along.points(), along.periodic);
+            let neighbours = self.system.stencil.row(index, along.points(), along.periodic);
             let spread: f64 = neighbours
                 .map(|(other, [second, first])| (a * second + b * first) * (value(other) - value(index)))
                 .sum();
@@ -133,7 +135,7 @@ impl Reference {
         total
     }
 
-    /// Solves `(I - γ J) x = right_side` for the reaction at one point. Pinned species keep theirs.
+    /// Solves `(I - γ J) x = right_side` for the reaction at one point. Dirichlet species keep theirs.
     fn solve_point(
         &self,
         at: [usize; 2],
@@ -151,7 +153,7 @@ impl Reference {
             .map(|(entry, value)| (entry / values.len(), entry % values.len(), value));
         solve_shifted(
             gamma,
-            entries.filter(|&(species, ..)| self.pinned(species, at, time).is_none()),
+            entries.filter(|&(species, ..)| self.dirichlet(species, at, time).is_none()),
             right_side,
         )
     }
@@ -162,15 +164,16 @@ impl Reference {
         axis: usize,
         Factorisation { line_gamma: gamma, time, walls_from, .. }: Factorisation,
     ) {
-        let along = self.problem.grid.axes[axis];
+        let along = self.system.grid.axes[axis];
         for (species, mut field) in change.outer_iter_mut().enumerate() {
             for (line, mut values) in field.lanes_mut(Axis(1 - axis)).into_iter().enumerate() {
                 for index in [along.wall(0), along.wall(1)] {
                     let wall = |time| self.wall(species, axis, cell(axis, line, index), time);
-                    if let (Some((is_pinned, new)), Some((_, old))) = (wall(time), walls_from.and_then(wall))
+                    if let (Some((is_dirichlet, new)), Some((_, old))) =
+                        (wall(time), walls_from.and_then(wall))
                     {
                         let motion = (new[0] - old[0]) - gamma * (new[2] - old[2]);
-                        values[index] = if is_pinned { motion } else { values[index] + gamma * motion };
+                        values[index] = if is_dirichlet { motion } else { values[index] + gamma * motion };
                     }
                 }
                 let solution =
@@ -193,7 +196,7 @@ impl Reference {
             .and_then(|factors| Some([factors.walls_from?, factors.time]))
             .unwrap_or([0.0; 2]);
         for ((species, row, column), value) in sum.indexed_iter_mut() {
-            if let [Some(old), Some(new)] = times.map(|time| self.pinned(species, [row, column], time)) {
+            if let [Some(old), Some(new)] = times.map(|time| self.dirichlet(species, [row, column], time)) {
                 *value = new - old;
             }
         }
@@ -208,7 +211,7 @@ impl Reference {
         let (mut values, mut unsettled) = (guess.clone(), 0);
         for iteration in 0..Newton::MOST_ITERATIONS {
             let rates = self.reactions.evaluate(self.point(at, time, &values));
-            let residual = |species: usize| match self.pinned(species, at, time) {
+            let residual = |species: usize| match self.dirichlet(species, at, time) {
                 Some(_) => 0.0,
                 None => right_side[species] - values[species] + gamma * rates[species],
             };
@@ -231,11 +234,11 @@ impl Reference {
 
 impl Backend for Reference {
     fn operators(&self) -> Vec<bool> {
-        self.problem.active_operators()
+        self.system.active_operators()
     }
 
     fn stiffness(&mut self, _: f64, _: Slot) -> f64 {
-        magnitude(self.problem.stiffness())
+        magnitude(self.system.stiffness())
     }
 
     fn apply(&mut self, update: &Update) {
@@ -272,27 +275,27 @@ impl Backend for Reference {
 
     fn impose_walls(&mut self, time: f64, slot: Slot) {
         for (species, row, column) in ndarray::indices(self.slots[0].dim()) {
-            if let Some(value) = self.pinned(species, [row, column], time) {
+            if let Some(value) = self.dirichlet(species, [row, column], time) {
                 self.slots[slot.0][[species, row, column]] = value;
             }
         }
     }
 
-    fn survey(&mut self, slot: Slot, floor: f64) -> Result<Survey> {
+    fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
         if let Some(coarse) = &mut self.coarse {
             let both = self.changes.iter_mut().zip(&mut coarse.backend.changes);
             both.for_each(|(own, other)| *own = own.max(std::mem::take(other)));
         }
-        Ok(Survey {
+        Ok(StepNorms {
             sizes: self.slots[slot.0].outer_iter().map(|field| size(field.iter().copied(), floor)).collect(),
-            changes: std::mem::replace(&mut self.changes, vec![0.0; self.problem.species()]),
+            changes: std::mem::replace(&mut self.changes, vec![0.0; self.system.species()]),
             growth: std::mem::take(&mut self.growth),
             newton_failed: std::mem::take(&mut self.newton_failed),
         })
     }
 
     fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
-        let field = Array2::from_shape_vec(self.problem.grid.shape(), field.to_vec()).expect("a whole field");
+        let field = Array2::from_shape_vec(self.system.grid.shape(), field.to_vec()).expect("a whole field");
         self.slots[slot.0].slice_mut(s![species, .., ..]).assign(&field);
     }
 
@@ -304,7 +307,7 @@ impl Backend for Reference {
 impl GridBackend for Reference {
     fn distance(&mut self, states: [Slot; 2], species: usize) -> Result<Norms> {
         let [a, b] = states.map(|slot| self.slots[slot.0].slice(s![species, .., ..]));
-        Ok(Norms::of((&a - &b).iter().copied(), &self.problem.grid))
+        Ok(Norms::of((&a - &b).iter().copied(), &self.system.grid))
     }
 
     fn coarse(&mut self) -> Option<&mut dyn Backend> {

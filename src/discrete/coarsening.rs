@@ -1,0 +1,76 @@
+//! The same model on a coarser grid, and the ways between the two.
+
+use std::f64::consts::PI;
+
+use ndarray::s;
+
+use super::growth::growth;
+use super::{Grid, System};
+use crate::Model;
+use crate::formula::{Expr, Program};
+use crate::grid::{Mirror, Transfer, Weights};
+
+#[derive(Clone, Debug)]
+pub struct Coarsening {
+    pub system: System,
+    /// By species and axis.
+    pub restriction: Vec<[Weights; 2]>,
+    pub prolongation: Vec<[Weights; 2]>,
+    /// Diffusion damps every mode that the coarse grid cannot hold at least this fast.
+    pub rough_rate: f64,
+    /// How fast the reaction amplifies errors, or infinity where the coarse grid is too coarse to tell.
+    pub growth: Expr,
+}
+
+impl Coarsening {
+    /// There is none if a coefficient is not valid at some place that only `grid` samples.
+    pub fn new(model: &Model, fine: &System, grid: Grid) -> Option<Self> {
+        // The coarse grid's faults do not reach the result, so its warnings would only mislead.
+        let mut system = System::on(model, grid, &mut Vec::new()).ok()?;
+        system.widen();
+        let along = |axis: usize| Transfer::both(fine.grid.axes[axis], grid.axes[axis]);
+        let transfers: [_; 2] = rayon::join(|| along(0), || along(1)).into();
+        let [restriction, prolongation] = [0, 1].map(|way| {
+            let along = |species, axis: usize| {
+                transfers[axis][way].weights([0, 1].map(|end| mirror(fine, species, axis, end)))
+            };
+            (0..fine.species()).map(|species| [along(species, 0), along(species, 1)]).collect()
+        });
+        let rough_rates: Vec<f64> =
+            (0..fine.species()).map(|species| rough_rate(fine, &grid, species)).collect();
+        Some(Self {
+            growth: growth(&mut system.graph, &system.jacobian, &rough_rates),
+            system,
+            restriction,
+            prolongation,
+            rough_rate: rough_rates.into_iter().fold(f64::INFINITY, f64::min),
+        })
+    }
+
+    pub fn growth_program(&self) -> Program {
+        self.system.graph.program(&[self.growth])
+    }
+}
+
+/// The least rate at which diffusion damps a mode of `species` that `coarse` cannot hold.
+fn rough_rate(system: &System, coarse: &Grid, species: usize) -> f64 {
+    let [x, y] = [0, 1].map(|axis| {
+        let Some(transport) = &system.transports[species][axis] else { return 0.0 };
+        let cells = system.grid.axes[axis].cells;
+        let angle = PI * coarse.axes[axis].cells as f64 / cells as f64;
+        let off_walls = transport.coefficients[0].slice(s![.., 1..cells]);
+        angle.powi(2) * off_walls.fold(f64::INFINITY, |least, &own| least.min(own))
+    });
+    x.min(y)
+}
+
+/// A species that feels no wall takes its shape from those that do. It keeps its integral if any of
+/// them can, since their sum may be conserved.
+fn mirror(system: &System, species: usize, axis: usize, end: usize) -> Mirror {
+    let wall = |species| system.wall(species, axis, end);
+    let is_dirichlet = match wall(species) {
+        Some(own) => own.is_dirichlet,
+        None => (0..system.species()).filter_map(wall).map(|wall| wall.is_dirichlet).min() == Some(true),
+    };
+    if is_dirichlet { Mirror::Odd } else { Mirror::Even }
+}

@@ -1,0 +1,124 @@
+//! What a boundary condition does to the point on the wall.
+
+use super::{Grid, Stencil};
+use crate::formula::{Expr, Graph, Point, Unary, Variable};
+use crate::model::{Condition, Movement, SIDES, Species};
+use crate::{Error, Result};
+
+/// Formulas of t and of the coordinate along the wall.
+#[derive(Clone, Copy, Debug)]
+pub struct Wall {
+    /// A Dirichlet point holds `value`. Any other gains the rate `value + slope·u`.
+    pub is_dirichlet: bool,
+    pub value: Expr,
+    pub slope: Expr,
+    /// On an x wall, the y operator applied to `value`.
+    pub bend: Expr,
+}
+
+impl Wall {
+    /// The low and high wall of `species` along `axis`, unless it wraps or the species keeps still.
+    pub(super) fn both(
+        graph: &mut Graph,
+        grid: &Grid,
+        stencil: &Stencil,
+        species: (usize, &Species),
+        axis: usize,
+    ) -> Result<Option<[Self; 2]>> {
+        let (index, species) = species;
+        let Some(movement) = species.movement[axis].as_ref().filter(|_| !grid.axes[axis].periodic) else {
+            return Ok(None);
+        };
+        let [low, high] = [0, 1].map(|end| {
+            let (is_dirichlet, data) = match movement.walls[end].condition {
+                Condition::Value(value) => (true, value),
+                _ => (false, rate(graph, grid, stencil, movement, index, [axis, end])),
+            };
+            let data =
+                graph.fix(data, Variable::Coordinate(axis), grid.axes[axis].point(grid.axes[axis].wall(end)));
+            let value = graph.fix(data, Variable::Species(index), 0.0);
+            let slope = graph.derivative(data, Variable::Species(index));
+            let bend = species.movement[1].as_ref().filter(|_| axis == 0).map_or(Expr::ZERO, |along| {
+                let bend = along_y(graph, along, value);
+                graph.fix(bend, Variable::Coordinate(0), grid.axes[0].point(grid.axes[0].wall(end)))
+            });
+            let wall = Self { is_dirichlet, value, slope, bend };
+            wall.check(graph, grid, movement, [axis, end]).map(|()| wall)
+        });
+        Ok(Some([low?, high?]))
+    }
+
+    pub fn formulas(&self) -> [Expr; 3] {
+        [self.value, self.slope, self.bend]
+    }
+
+    fn check(&self, graph: &Graph, grid: &Grid, movement: &Movement, [axis, end]: [usize; 2]) -> Result<()> {
+        let program = graph.program(&[self.value, self.slope]);
+        let mut positions = (0..grid.axes[1 - axis].points()).map(|index| {
+            let mut indices = [grid.axes[axis].wall(end), index];
+            indices.rotate_left(axis);
+            [grid.axes[0].point(indices[0]), grid.axes[1].point(indices[1])]
+        });
+        let is_bad = |&position: &[f64; 2]| {
+            program.evaluate(Point { position, ..Point::default() }).iter().any(|value| !value.is_finite())
+        };
+        let Some(position) = positions.find(is_bad) else { return Ok(()) };
+        let wall = &movement.walls[end];
+        let advice = if wall.condition == Condition::NoFlux {
+            "with drift and no diffusion on a wall, set grid.order = 2"
+        } else {
+            ""
+        };
+        let message = format!(
+            "the {} wall's condition is not finite at t = 0, {}",
+            SIDES[axis][end],
+            grid.describe(position)
+        );
+        Err(Error::input(message).at(&wall.place, advice))
+    }
+}
+
+/// What a derivative or no-flux condition adds to the rate of the wall's point.
+fn rate(
+    graph: &mut Graph,
+    grid: &Grid,
+    stencil: &Stencil,
+    movement: &Movement,
+    species: usize,
+    [axis, end]: [usize; 2],
+) -> Expr {
+    let (dx, outward) = (grid.axes[axis].spacing(), [-1.0, 1.0][end]);
+    let own = graph.variable(Variable::Species(species));
+    let carried = graph.mul(movement.velocity, own);
+    let carried_out = graph.scale(outward, carried);
+    let normal_slope = match movement.walls[end].condition {
+        Condition::Derivative(slope) => slope,
+        _ if grid.order == 2 => return Expr::ZERO,
+        // Diffusion brings back what the drift carries out. Where nothing drifts, D may be zero.
+        _ => {
+            let balance = graph.div(carried_out, movement.diffusion);
+            graph.select(movement.velocity, balance, Expr::ZERO)
+        }
+    };
+    let diffused_in = graph.mul(movement.diffusion, normal_slope);
+    if grid.order == 2 {
+        let inflow = graph.sub(diffused_in, carried_out);
+        return graph.scale(2.0 / dx, inflow);
+    }
+    let diffusion_slope = graph.finite_derivative(movement.diffusion, Variable::Coordinate(axis));
+    let first_order = graph.sub(diffusion_slope, movement.velocity);
+    let first_order = graph.mul(first_order, normal_slope);
+    let (second, first) =
+        (graph.scale(stencil.slope_weight / dx, diffused_in), graph.scale(outward, first_order));
+    graph.add(second, first)
+}
+
+/// `(D g_y - v g)_y`, or zero at a cusp.
+fn along_y(graph: &mut Graph, movement: &Movement, value: Expr) -> Expr {
+    let y = Variable::Coordinate(1);
+    let slope = graph.derivative(value, y);
+    let (diffused, carried) = (graph.mul(movement.diffusion, slope), graph.mul(movement.velocity, value));
+    let flux = graph.sub(diffused, carried);
+    let divergence = graph.derivative(flux, y);
+    graph.unary(Unary::FiniteOrZero, divergence)
+}

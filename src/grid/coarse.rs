@@ -1,0 +1,29 @@
+//! Chooses the coarse grid.
+
+use super::{Axis, Grid};
+use crate::Model;
+
+/// The fine cells in a coarse one. Fewer would save little, and more would hold few solutions.
+const RATIO: usize = 4;
+const LEAST_RATIO: usize = 3;
+/// A grid with fewer cells along an axis would hold hardly any solution.
+const FEWEST_CELLS: usize = 40;
+/// Backends work on lines in groups of this many, so all but the smallest coarse grids fill their last.
+const GROUP: usize = 16;
+const FEWEST_GROUPS: usize = 4;
+
+impl Model {
+    /// A grid with about a quarter of the cells along each axis, if one may take steps and the model's has enough.
+    pub(crate) fn coarse_grid(&self) -> Option<Grid> {
+        let [x, y] = self.grid.axes.map(|axis| {
+            let (mut cells, walls) = ((axis.cells / RATIO).max(FEWEST_CELLS), axis.points() - axis.cells);
+            if cells >= FEWEST_GROUPS * GROUP {
+                cells = cells.next_multiple_of(GROUP) - walls;
+            }
+            (axis.cells >= LEAST_RATIO * cells).then_some(Axis { cells, ..axis })
+        });
+        // One-sided rows would read the mirrored transfers as a flux through the wall.
+        let order = if self.grid.axes.iter().all(|axis| axis.periodic) { self.grid.order } else { 2 };
+        Some(Grid { axes: [x?, y?], order, ..self.grid }).filter(|_| self.allows_coarse_grid)
+    }
+}

@@ -1,0 +1,12 @@
+//! Fields on the model's grid, and the ways between it and a coarser one.
+
+mod coarse;
+mod fields;
+mod overlaps;
+mod start;
+mod transfer;
+
+pub use fields::BAND;
+pub use transfer::{Mirror, Transfer, Weights};
+
+pub(crate) use crate::model::{Axis, Grid};

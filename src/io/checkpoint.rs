@@ -1,0 +1,245 @@
+//! Checkpoints. `docs/commands.md` gives the format, and every version of it must stay readable.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek, Write};
+use std::iter::repeat_n;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::Frame;
+use super::arrays::write_values;
+use super::file::write_durably;
+use crate::time::Progress;
+use crate::{Error, Precision, Result, limits};
+
+const MAGIC: &[u8; 8] = b"IDCOSCKP";
+/// Version 2 is version 3 with no coarse states, and version 1 has no earlier states either.
+const VERSION: u32 = 3;
+/// The magic, the version and the header's length come first, and the checksum last.
+const PREFIX_BYTES: u64 = 20;
+const CHECKSUM_BYTES: u64 = 4;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Header {
+    /// The model as it was run, and a checksum of its start files.
+    pub model: String,
+    pub start_checksum: u32,
+    pub precision: Precision,
+    pub species: usize,
+    pub points: usize,
+    #[serde(default)]
+    pub coarse_points: usize,
+    pub seconds: f64,
+    pub progress: Progress,
+    pub frames: Vec<Frame>,
+}
+
+/// A checkpoint whose checksum has been verified, ready to give its fields.
+pub struct Checkpoint<R = BufReader<File>> {
+    pub header: Header,
+    path: PathBuf,
+    reader: R,
+}
+
+/// Passes bytes on and sums them.
+struct Summing<W> {
+    writer: W,
+    hasher: crc32fast::Hasher,
+}
+
+impl<W: Write> Write for Summing<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let count = self.writer.write(bytes)?;
+        self.hasher.update(&bytes[..count]);
+        Ok(count)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.writer.flush()
+    }
+}
+
+impl Header {
+    /// Replaces the checkpoint at `path`, which stays as it is if this fails at any point.
+    /// `field` takes the number of a state and of a species.
+    pub fn write(&self, path: &Path, field: impl FnMut(usize, usize) -> Result<Vec<f64>>) -> Result<()> {
+        write_durably(path, |writer| self.encode(writer, field))
+    }
+
+    fn encode(
+        &self,
+        writer: impl Write,
+        mut field: impl FnMut(usize, usize) -> Result<Vec<f64>>,
+    ) -> io::Result<()> {
+        let (header, mut summing) =
+            (serde_json::to_vec(self)?, Summing { writer, hasher: crc32fast::Hasher::new() });
+        summing.write_all(
+            &[&MAGIC[..], &VERSION.to_le_bytes(), &(header.len() as u64).to_le_bytes(), &header].concat(),
+        )?;
+        for (state, species) in ndarray::indices((self.state_points().count(), self.species)) {
+            write_values(&mut summing, &field(state, species).map_err(io::Error::other)?, self.precision)?;
+        }
+        summing.writer.write_all(&summing.hasher.finalize().to_le_bytes())
+    }
+
+    /// The points of each state in the file: those on the model's grid, then those on the coarse one.
+    fn state_points(&self) -> impl Iterator<Item = usize> + use<> {
+        repeat_n(self.points, self.progress.states())
+            .chain(repeat_n(self.coarse_points, self.progress.coarse_states()))
+    }
+
+    fn is_consistent(&self, field_bytes: u64) -> bool {
+        let expected = (self.state_points().try_fold(0, usize::checked_add))
+            .and_then(|points| points.checked_mul(self.species)?.checked_mul(self.precision.bytes()));
+        expected.is_some_and(|bytes| bytes as u64 == field_bytes)
+            && (1..=limits::SPECIES.most).contains(&self.species)
+            && self.progress.is_valid(self.species)
+            && self.frames.iter().all(|frame| frame.ranges.len() == self.species)
+    }
+}
+
+impl Checkpoint {
+    pub fn open(path: &Path) -> Result<Self> {
+        Self::decode(BufReader::new(File::open(path).map_err(|cause| Error::unreadable(path, cause))?), path)
+    }
+}
+
+impl<R: Read + Seek> Checkpoint<R> {
+    fn decode(mut reader: R, path: &Path) -> Result<Self> {
+        let header = read_header(&mut reader)
+            .map_err(|cause| Error::input(format!("cannot resume from {}: {cause}", path.display())))?;
+        Ok(Self { header, path: path.into(), reader })
+    }
+
+    /// Each species' field in turn, for one state after another.
+    pub fn fields(mut self) -> impl Iterator<Item = Result<Vec<f64>>> {
+        let Header { precision, species, .. } = self.header;
+        self.header.state_points().flat_map(move |points| repeat_n(points, species)).map(move |points| {
+            let value = |_| match precision {
+                Precision::F64 => read(&mut self.reader).map(f64::from_le_bytes),
+                Precision::F32 => read(&mut self.reader).map(|bytes| f32::from_le_bytes(bytes).into()),
+            };
+            (0..points)
+                .map(value)
+                .collect::<io::Result<_>>()
+                .map_err(|cause| Error::unreadable(&self.path, cause))
+        })
+    }
+}
+
+fn read<const N: usize>(reader: &mut impl Read) -> io::Result<[u8; N]> {
+    let mut bytes = [0; N];
+    reader.read_exact(&mut bytes).map(|()| bytes)
+}
+
+/// Verifies the whole file, and leaves `reader` at the first field.
+fn read_header(reader: &mut (impl Read + Seek)) -> io::Result<Header> {
+    let damaged = |how: &str| io::Error::other(format!("the checkpoint is damaged: {how}"));
+    let length = reader.seek(io::SeekFrom::End(0))?;
+    let body = length.checked_sub(PREFIX_BYTES + CHECKSUM_BYTES).ok_or_else(|| damaged("it is cut short"))?;
+    reader.rewind()?;
+    if &read(reader)? != MAGIC {
+        return Err(damaged("it does not start as a checkpoint does"));
+    }
+    let version = u32::from_le_bytes(read(reader)?);
+
+    reader.rewind()?;
+    let mut summing = Summing { writer: io::sink(), hasher: crc32fast::Hasher::new() };
+    io::copy(&mut reader.by_ref().take(length - CHECKSUM_BYTES), &mut summing)?;
+    if summing.hasher.finalize() != u32::from_le_bytes(read(reader)?) {
+        return Err(damaged("its checksum does not match, so it was cut short or altered"));
+    }
+    if !(1..=VERSION).contains(&version) {
+        return Err(io::Error::other(format!(
+            "it has format version {version}, and this idcos reads versions 1 to {VERSION}: upgrade idcos"
+        )));
+    }
+
+    reader.seek(io::SeekFrom::Start(PREFIX_BYTES - 8))?;
+    let header_bytes = u64::from_le_bytes(read(reader)?);
+    let field_bytes =
+        body.checked_sub(header_bytes).ok_or_else(|| damaged("its header is longer than the file"))?;
+    let header: Header = serde_json::from_reader(reader.by_ref().take(header_bytes))
+        .map_err(|cause| damaged(&cause.to_string()))?;
+    if header.is_consistent(field_bytes) {
+        Ok(header)
+    } else {
+        Err(damaged("its header does not fit its fields"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::LazyLock;
+
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    /// A checkpoint with every kind of state, cut down to a few points.
+    static FIXTURE: LazyLock<Vec<u8>> = LazyLock::new(|| {
+        let (header, _) = decode(include_bytes!("../../tests/fixtures/version-3/checkpoint.idcos")).unwrap();
+        assert!(header.progress.coarse_states() > 0);
+        encoded(&Header { model: String::new(), points: 3, coarse_points: 2, ..header }, &[1.0; 3])
+    });
+
+    /// Each field is as much of `values` as it has points.
+    fn encoded(header: &Header, values: &[f64]) -> Vec<u8> {
+        let (mut bytes, points) = (Vec::new(), header.state_points().collect::<Vec<_>>());
+        header.encode(&mut bytes, |state, _| Ok(values[..points[state]].to_vec())).unwrap();
+        bytes
+    }
+
+    fn decode(bytes: &[u8]) -> Result<(Header, Vec<Vec<f64>>)> {
+        let checkpoint = Checkpoint::decode(io::Cursor::new(bytes), Path::new("test"))?;
+        Ok((checkpoint.header.clone(), checkpoint.fields().collect::<Result<_>>()?))
+    }
+
+    fn with_fresh_checksum(mut bytes: Vec<u8>) -> Vec<u8> {
+        bytes.truncate(bytes.len() - 4);
+        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+        bytes
+    }
+
+    #[test]
+    fn a_later_version_asks_for_an_upgrade() {
+        let mut bytes = FIXTURE.to_vec();
+        bytes[8] = VERSION as u8 + 1;
+        assert!(decode(&with_fresh_checksum(bytes)).unwrap_err().to_string().contains("upgrade"));
+    }
+
+    proptest! {
+        #![proptest_config(seeded(5000))]
+
+        #[test]
+        fn every_bit_comes_back(time in prop::num::f64::POSITIVE, field in prop::collection::vec(prop::num::f64::NORMAL, 1..20)) {
+            let (mut header, _) = decode(&FIXTURE).unwrap();
+            (header.seconds, header.points, header.coarse_points) = (time, field.len(), 1);
+            let states = [(header.progress.states(), &field[..]), (header.progress.coarse_states(), &field[..1])];
+            let fields = states.map(|(count, field)| vec![field.to_vec(); header.species * count]).concat();
+            prop_assert_eq!(decode(&encoded(&header, &field)).unwrap(), (header, fields));
+        }
+
+        #[test]
+        fn any_change_or_cut_is_refused(at in 0..FIXTURE.len(), flipped in 1..=255_u8) {
+            let mut bytes = FIXTURE.to_vec();
+            bytes[at] ^= flipped;
+            for bytes in [&bytes[..], &FIXTURE[..at]] {
+                prop_assert!(decode(bytes).unwrap_err().to_string().contains("damaged"));
+            }
+        }
+
+        /// A bounded fuzz run behind the checksum: whatever is accepted has the fields it announces.
+        #[test]
+        fn the_reader_survives_damage_with_a_valid_checksum(edits in prop::collection::vec((0..FIXTURE.len(), prop_oneof![any::<u8>(), b'0'..=b'9']), 1..4)) {
+            let mut bytes = FIXTURE.to_vec();
+            edits.into_iter().for_each(|(at, byte)| bytes[at] = byte);
+            match decode(&with_fresh_checksum(bytes)) {
+                Ok((header, fields)) => prop_assert_eq!(fields.concat().len(), header.species * header.state_points().sum::<usize>()),
+                Err(error) => prop_assert!(error.to_string().starts_with("cannot resume")),
+            }
+        }
+    }
+}

@@ -1,0 +1,188 @@
+//! A whole run: a simulation, its output folder and its checkpoints.
+
+mod resume;
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+use crate::io::folder::CHECKPOINT;
+use crate::io::{Folder, Header, ModelCopy, Recorder, Status, Summary, Use, audit};
+use crate::model::same_time;
+use crate::simulation::Saved;
+use crate::text::number;
+use crate::{Error, Model, Norms, Options, Precision, Result, Simulation};
+
+pub struct Run {
+    pub simulation: Simulation,
+    pub recorder: Recorder,
+    /// Warnings of what the folder has lost.
+    pub gaps: Vec<String>,
+    accepts_gaps: bool,
+    model_text: String,
+    start_checksum: u32,
+    started: Instant,
+    /// The seconds that the run took before it was resumed.
+    earlier_seconds: f64,
+}
+
+impl Run {
+    /// Nothing in the folder changes until the model and the backend are known to be good.
+    /// Without a `precision`, a resumed run keeps its own.
+    pub fn open(
+        model: &Model,
+        mut options: Options,
+        precision: Option<Precision>,
+        path: &Path,
+        usage: Use,
+        accepts_gaps: bool,
+        interrupt: &AtomicBool,
+    ) -> Result<Self> {
+        let started = Instant::now();
+        Folder::check(path, model, usage)?;
+        let copy = ModelCopy::new(model)?;
+        let checkpoint = if usage == Use::Resume { resume::find(path, model, &copy)? } else { None };
+        options.precision =
+            precision.or(checkpoint.as_ref().map(|found| found.header.precision)).unwrap_or_default();
+        let earlier = checkpoint.as_ref().map(|found| (found.header.frames.clone(), found.header.seconds));
+        let saved = checkpoint.map(|found| Saved {
+            progress: found.header.progress.clone(),
+            precision: found.header.precision,
+            coarse_points: found.header.coarse_points,
+            fields: Box::new(found.fields()),
+        });
+        let simulation = Simulation::open(model, &options, saved)?;
+
+        if interrupt.load(Ordering::Relaxed)
+            && usage == Use::Overwrite
+            && Folder::check(path, model, Use::Fresh).is_err()
+        {
+            return Err(Error::run(format!(
+                "interrupted before the results in {} were replaced",
+                path.display()
+            )));
+        }
+        let folder = Folder::open(path, model, usage)?;
+        let (frames, earlier_seconds) = match earlier {
+            Some(earlier) => earlier,
+            None => folder.clear(model).map(|()| (Vec::new(), 0.0))?,
+        };
+        let gaps = audit(&folder, model, &frames, accepts_gaps)?;
+        folder.write_model(&copy)?;
+        let recorder = Recorder::new(folder, model, frames)?;
+        Ok(Self {
+            simulation,
+            recorder,
+            gaps,
+            accepts_gaps,
+            start_checksum: copy.checksum(),
+            model_text: copy.text,
+            started,
+            earlier_seconds,
+        })
+    }
+
+    /// Runs to the end, or until `interrupt` is set. `report` hears the time after each step.
+    pub fn finish(mut self, interrupt: &AtomicBool, report: &(dyn Fn(f64) + Sync)) -> Result<Summary> {
+        let (status, errors, failure) = match self.advance(interrupt, report) {
+            Ok(Some(errors)) => (Status::Finished, errors, None),
+            Ok(None) => {
+                let time = number(self.simulation.time());
+                let stopped = Error::run(format!(
+                    "interrupted at t = {time}; a checkpoint is saved, so --resume will go on from there"
+                ));
+                (Status::Interrupted, BTreeMap::new(), Some(stopped))
+            }
+            Err(error) => (Status::Failed, BTreeMap::new(), Some(Error::run(error.to_string()))),
+        };
+        let mut summary =
+            Summary::new(status, &self.simulation, &self.recorder.frames, errors, self.seconds());
+        summary.warnings.append(&mut self.gaps);
+        let closed = self.recorder.close(&self.simulation.model, &summary);
+        match failure {
+            Some(error) => {
+                let error = closed.err().into_iter().fold(error, Error::with_line);
+                Err(error
+                    .with_line(format!("the frames so far are in {}", self.recorder.folder.path.display())))
+            }
+            None => closed.map(|()| summary),
+        }
+    }
+
+    fn seconds(&self) -> f64 {
+        self.earlier_seconds + self.started.elapsed().as_secs_f64()
+    }
+
+    /// Returns the species' errors if the end was reached.
+    fn advance(
+        &mut self,
+        interrupt: &AtomicBool,
+        report: &(dyn Fn(f64) + Sync),
+    ) -> Result<Option<BTreeMap<String, Norms>>> {
+        let (end, output) = (self.simulation.model.end, self.simulation.model.output.clone());
+        let mut saved = (self.simulation.time(), Instant::now());
+        loop {
+            let time = self.simulation.time();
+            let passed = self.recorder.frames.last().map_or(0, |last| {
+                output.times.partition_point(|&own| own < last.time || same_time(own, last.time))
+            });
+            let next_frame = output.times.get(passed).copied();
+            if next_frame.is_some_and(|frame| frame <= time) {
+                self.recorder.record(&mut self.simulation)?;
+                continue;
+            }
+            // A checkpoint waits for the end of a step, so that saving never changes the result.
+            let is_due = move |time: f64| {
+                let passes_multiple =
+                    |every: f64| (time / every + 1e-9).floor() > (saved.0 / every + 1e-9).floor();
+                output.checkpoint_every.is_some_and(passes_multiple)
+                    || saved.1.elapsed() >= output.checkpoint_period
+            };
+            let (has_ended, is_interrupted) = (time >= end, interrupt.load(Ordering::Relaxed));
+            if has_ended || is_interrupted || time > saved.0 && is_due(time) {
+                self.save_checkpoint()?;
+                saved = (time, Instant::now());
+                if has_ended {
+                    return self.write_results().map(Some);
+                } else if is_interrupted {
+                    return Ok(None);
+                }
+                continue;
+            }
+            self.simulation.advance_while(next_frame.unwrap_or(end), |time| {
+                report(time);
+                !(is_due(time) || interrupt.load(Ordering::Relaxed))
+            })?;
+        }
+    }
+
+    fn save_checkpoint(&mut self) -> Result<()> {
+        self.recorder.sync(&self.simulation.model)?;
+        let header = Header {
+            model: self.model_text.clone(),
+            start_checksum: self.start_checksum,
+            precision: self.simulation.hardware.precision,
+            species: self.simulation.model.species.len(),
+            points: self.simulation.model.grid.size(),
+            coarse_points: self.simulation.model.coarse_grid().map_or(0, |grid| grid.size()),
+            seconds: self.seconds(),
+            progress: self.simulation.progress().clone(),
+            frames: self.recorder.frames.clone(),
+        };
+        header.write(&self.recorder.folder.join(CHECKPOINT), |state, species| {
+            self.simulation.kept_values(state, species)
+        })
+    }
+
+    fn write_results(&mut self) -> Result<BTreeMap<String, Norms>> {
+        let Recorder { folder, frames, .. } = &self.recorder;
+        self.gaps = audit(folder, &self.simulation.model, frames, self.accepts_gaps)?;
+        self.recorder.write_final_fields(&mut self.simulation)?;
+        let names: Vec<String> = self.simulation.model.species().map(String::from).collect();
+        names
+            .into_iter()
+            .filter_map(|name| Some(self.simulation.error(&name).transpose()?.map(|norms| (name, norms))))
+            .collect()
+    }
+}

@@ -1,0 +1,93 @@
+//! Whether a model may go on from the checkpoint in a folder.
+
+use std::path::Path;
+
+use toml::{Table, Value};
+
+use crate::io::folder::{CHECKPOINT, MODEL};
+use crate::io::{Checkpoint, ModelCopy};
+use crate::model::same_time;
+use crate::text::number;
+use crate::{Error, Model, Result};
+
+/// Keys that decide only what happens after the checkpoint.
+const MAY_CHANGE: [&str; 6] = [
+    "time.end",
+    "time.steps",
+    "output.every",
+    "output.times",
+    "output.checkpoint_every",
+    "output.checkpoint_minutes",
+];
+
+/// The checkpoint, or `None` if the same model was stopped before it saved one.
+pub fn find(folder: &Path, model: &Model, copy: &ModelCopy) -> Result<Option<Checkpoint>> {
+    let refuse = |reason: String| Error::input(format!("cannot resume {}: {reason}", folder.display()));
+    if !folder.join(CHECKPOINT).exists() {
+        let earlier =
+            std::fs::read_to_string(folder.join(MODEL)).map_err(|cause| refuse(cause.to_string()))?;
+        return compare(&earlier, &copy.text).map(|()| None).map_err(refuse);
+    }
+    let checkpoint = Checkpoint::open(&folder.join(CHECKPOINT))?;
+    let header = &checkpoint.header;
+    compare(&header.model, &copy.text).map_err(refuse)?;
+    let reason = if header.start_checksum != copy.checksum() {
+        "the model has changed: a start file differs".into()
+    } else if (header.species, header.points) != (model.species.len(), model.grid.size()) {
+        "the checkpoint's fields do not fit the grid".into()
+    } else if header.progress.time > model.end && !same_time(header.progress.time, model.end) {
+        format!(
+            "the checkpoint is at t = {}, after the end at t = {}",
+            number(header.progress.time),
+            number(model.end)
+        )
+    } else {
+        return Ok(Some(checkpoint));
+    };
+    Err(refuse(reason))
+}
+
+fn compare(earlier: &str, now: &str) -> Result<(), String> {
+    let [earlier, now] = [earlier, now]
+        .map(|text| text.parse::<Table>().map_err(|_| "the stored model is damaged".to_string()));
+    let (earlier, now) = (earlier?, now?);
+    let [before, after] = [&earlier, &now].map(|table| leaves("", table));
+    let value = |leaves: &[(String, String)], key: &str| {
+        leaves.iter().find(|(own, _)| own == key).map_or("not set".into(), |(_, value)| value.clone())
+    };
+    let is_counted = |leaves: &[(String, String)]| leaves.iter().any(|(key, _)| key == "time.steps");
+    let is_fixed = |key: &str| {
+        !MAY_CHANGE.contains(&key) || key == "time.steps" && is_counted(&before) != is_counted(&after)
+    };
+    if let Some((key, _)) = before
+        .iter()
+        .chain(&after)
+        .find(|(key, _)| is_fixed(key) && value(&before, key) != value(&after, key))
+    {
+        return Err(format!(
+            "the model has changed: `{key}` was {}, and now is {}",
+            value(&before, key),
+            value(&after, key)
+        ));
+    }
+    let species = |table: &Table| {
+        table
+            .get("species")
+            .and_then(Value::as_table)
+            .map(|species| species.keys().cloned().collect::<Vec<_>>())
+    };
+    if species(&earlier) == species(&now) {
+        Ok(())
+    } else {
+        Err("the model has changed: its species are in another order".into())
+    }
+}
+
+/// Every value with its dotted key.
+fn leaves(prefix: &str, table: &Table) -> Vec<(String, String)> {
+    let entry = |(key, value): (&String, &Value)| match value {
+        Value::Table(inner) => leaves(&format!("{prefix}{key}."), inner),
+        _ => vec![(format!("{prefix}{key}"), value.to_string())],
+    };
+    table.iter().flat_map(entry).collect()
+}

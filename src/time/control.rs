@@ -1,0 +1,51 @@
+//! Choosing the length of a step.
+
+use super::Step;
+
+/// A remainder shorter than this share of a fixed step is rounding, not a step of its own.
+const SLIVER: f64 = 1e-6;
+const SAFETY: f64 = 0.9;
+/// The error of a step from an extrapolated guess depends on the steps before it too, so is harder to foresee.
+const EXTRAPOLATED_SAFETY: f64 = 0.8;
+/// Growing no faster lets the estimate see each mode of a transient as it decays.
+const MOST_GROWTH: f64 = 5.0;
+const MOST_SHRINKING: f64 = 0.1;
+/// Steps are powers of two with this many rungs between, so that factors are reused and rounding
+/// differences between backends seldom change the sequence.
+const RUNGS: f64 = 16.0;
+
+/// The end and length of the next fixed step: up to the next multiple of `step`, or to `stop`.
+pub fn fixed_step(time: f64, step: f64, stop: f64) -> (f64, f64) {
+    let multiple = ((time / step + SLIVER).floor() + 1.0) * step;
+    let end = if multiple > stop - SLIVER * step { stop } else { multiple };
+    let is_whole = (end - time - step).abs() <= 4.0 * f64::EPSILON * end.abs();
+    (end, if is_whole { step } else { end - time })
+}
+
+/// The end and length of the next adaptive step. Near `stop`, the way is cut into equal parts.
+pub fn adaptive_step(time: f64, proposal: f64, stop: f64) -> (f64, f64) {
+    let remaining = stop - time;
+    match (remaining / (1.02 * proposal)).ceil() {
+        ..=1.0 => (stop, remaining),
+        parts @ ..=3.0 => (time + remaining / parts, remaining / parts),
+        _ => (time + proposal, proposal),
+    }
+}
+
+pub fn on_ladder(length: f64) -> f64 {
+    ((length.log2() * RUNGS).round() / RUNGS).exp2()
+}
+
+/// The length to try after `step`, whose error was `ratio` times the tolerance.
+/// `proposal` is what that step would have been had no stop cut it short.
+pub fn next_proposal(step: Step, proposal: f64, ratio: f64, order: usize, may_grow: bool) -> f64 {
+    let (length, safety) =
+        (step.length, if step.extrapolation.is_some() { EXTRAPOLATED_SAFETY } else { SAFETY });
+    let ideal = length * safety * ratio.powf(-1.0 / order as f64);
+    on_ladder(match ideal / length {
+        1.0.. if !may_grow => length,
+        // So small an error may be only rounding, and says nothing against the earlier proposal.
+        MOST_GROWTH.. => proposal.max(MOST_GROWTH * length),
+        _ => ideal.max(MOST_SHRINKING * length),
+    })
+}

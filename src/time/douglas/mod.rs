@@ -1,0 +1,206 @@
+//! Deferred correction over a Douglas factorisation, on Radau nodes. `docs/method.md` derives it.
+
+mod equations;
+mod prediction;
+
+use self::equations::{NodeEquation, node_equations};
+use super::step::{Slots, Step, Sweeper};
+use crate::backend::{Backend, Factorisation, Rate, Slot, Update};
+use crate::model::Method;
+use crate::time::Rule;
+use crate::{lagrange, limits};
+
+const MOST_NODES: usize = limits::SUBINTERVALS.most + 1;
+
+/// Damping passes are this factor apart in γ. A mode midway between two shows a sixth of its error.
+const DAMPING_RATIO: f64 = 100.0;
+
+/// The factors together overstate `I - γJ`, so steps that start from an extrapolated guess correct with this share of γ.
+const EXTRAPOLATED_SHARE: f64 = 0.8;
+
+pub struct Douglas {
+    rule: Rule,
+    corrections: usize,
+    early_line_share: f64,
+    extrapolates: bool,
+    equations: Vec<NodeEquation>,
+    /// Weights of the slope at the start of the polynomial through the nodes.
+    start_slope: Vec<f64>,
+    /// The nodes between the start and the end.
+    inner: Vec<Slot>,
+}
+
+/// The step in hand.
+struct Nodes {
+    step: Step,
+    slots: [Slot; MOST_NODES],
+}
+
+/// The factors on a correction's residual, and on the γ of its reaction's solve and its line solves.
+#[derive(Clone, Copy)]
+struct Shares {
+    residual: f64,
+    reaction: f64,
+    lines: f64,
+}
+
+impl Douglas {
+    pub fn new(method: &Method, slots: &mut Slots) -> Self {
+        let rule = Rule::new(method.nodes, method.subintervals);
+        Self {
+            corrections: method.corrections,
+            early_line_share: method.early_line_share(),
+            extrapolates: method.extrapolates(),
+            equations: node_equations(&rule),
+            start_slope: lagrange::derivatives(&rule.nodes, 0.0, 1),
+            inner: slots.many(method.subintervals - 1),
+            rule,
+        }
+    }
+
+    fn last(&self) -> usize {
+        self.rule.subintervals()
+    }
+
+    fn nodes_of(&self, step: Step, from: Slot, to: Slot) -> Nodes {
+        let mut slots = [to; MOST_NODES];
+        slots[0] = from;
+        slots[1..self.last()].copy_from_slice(&self.inner);
+        Nodes { step, slots }
+    }
+
+    /// The γ of a node's corrections.
+    fn gamma(&self, nodes: &Nodes, node: usize) -> f64 {
+        nodes.step.length * self.equations[node - 1].rates[0]
+    }
+
+    fn shares(&self, step: Step, sweep: usize) -> Shares {
+        let (reaction, lines) = match (step.extrapolation, sweep < self.corrections) {
+            (None, true) => (1.0, self.early_line_share),
+            (None, false) => (1.0, 1.0),
+            // A stiff reaction needs whole Newton steps first.
+            (Some(_), true) => (1.0, EXTRAPOLATED_SHARE),
+            (Some(_), false) => (EXTRAPOLATED_SHARE, EXTRAPOLATED_SHARE),
+        };
+        Shares { residual: 1.0, reaction, lines }
+    }
+
+    /// Solves `Φ δ = r` at `node`. `outcome` says what becomes of δ.
+    fn correct(
+        &self,
+        backend: &mut dyn Backend,
+        nodes: &Nodes,
+        node: usize,
+        shares: Shares,
+        outcome: Update,
+    ) {
+        let equation = &self.equations[node - 1];
+        let time = |node: usize| nodes.step.time(self.rule.nodes[node]);
+        let pulls: Terms<_> = equation
+            .pulls
+            .iter()
+            .zip(nodes.slots)
+            .map(|(pull, slot)| (shares.residual * pull, slot))
+            .collect();
+        let rate = |(weight, later)| Rate {
+            weight: shares.residual * nodes.step.length * weight,
+            time: time(later),
+            slot: nodes.slots[later],
+        };
+        let rates: Terms<_> = equation.rates.iter().copied().zip(node..).map(rate).collect();
+        backend.apply(&Update {
+            differences: &pulls,
+            rates: &rates,
+            factorisation: Some(Factorisation {
+                gamma: shares.reaction * self.gamma(nodes, node),
+                line_gamma: shares.lines * self.gamma(nodes, node),
+                time: time(node),
+                walls_from: None,
+            }),
+            base: Some(nodes.slots[node]),
+            ..outcome
+        });
+    }
+
+    /// Corrections barely move a mode that two operators both find stiff. A correction with a
+    /// smaller γ, to which that mode is mild, removes half its error. Returns the passes made.
+    fn damp(&self, backend: &mut dyn Backend, nodes: &Nodes, target: Option<Slot>) -> usize {
+        let stiffest =
+            self.gamma(nodes, self.last()) * backend.stiffness(nodes.step.time(0.0), nodes.slots[0]);
+        let passes = (stiffest.log(DAMPING_RATIO) + 0.5).clamp(0.0, 16.0) as usize;
+        for pass in 1..=passes {
+            let outcome = Update { target, is_watched: true, ..Update::default() };
+            let share = DAMPING_RATIO.powi(-(pass as i32));
+            let shares = Shares { residual: share, reaction: share, lines: share };
+            self.correct(backend, nodes, self.last(), shares, outcome);
+        }
+        passes
+    }
+
+    /// Corrections can settle on a collocation solution that is itself poor. Its polynomial then
+    /// misses the equation at the start of the step, where it was not asked to meet it.
+    fn watch_defect(&self, backend: &mut dyn Backend, nodes: &Nodes) {
+        let (gamma, time) = (self.gamma(nodes, self.last()), nodes.step.time(0.0));
+        let slopes = self.start_slope.iter().zip(nodes.slots).skip(1);
+        let pulls: Terms<_> =
+            slopes.map(|(slope, slot)| (-slope * gamma / nodes.step.length, slot)).collect();
+        backend.apply(&Update {
+            differences: &pulls,
+            rates: &[Rate { weight: gamma, time, slot: nodes.slots[0] }],
+            factorisation: Some(Factorisation::new(gamma, time)),
+            base: Some(nodes.slots[0]),
+            is_watched: true,
+            ..Update::default()
+        });
+    }
+}
+
+type Terms<T> = arrayvec::ArrayVec<T, MOST_NODES>;
+
+impl Sweeper for Douglas {
+    fn nodes(&self) -> &[f64] {
+        &self.rule.nodes
+    }
+
+    fn local_order(&self) -> usize {
+        if self.corrections == 0 { 3 } else { (self.last() + 1).min(self.corrections + 2) }
+    }
+
+    fn estimates_error(&self) -> bool {
+        self.corrections > 0
+    }
+
+    fn extrapolates(&self) -> bool {
+        self.extrapolates
+    }
+
+    fn step(&self, backend: &mut dyn Backend, step: Step, from: Slot, to: Slot) -> usize {
+        let nodes = self.nodes_of(step, from, to);
+        self.predict(backend, &nodes);
+        for sweep in 1..=self.corrections {
+            for node in 1..=self.last() {
+                let is_watched = sweep == self.corrections && node == self.last();
+                self.correct(
+                    backend,
+                    &nodes,
+                    node,
+                    self.shares(step, sweep),
+                    Update { target: Some(nodes.slots[node]), is_watched, ..Update::default() },
+                );
+            }
+        }
+        let mut solves = self.last() * (self.corrections + 1) + usize::from(step.extrapolation.is_some());
+        if step.is_adaptive {
+            solves += self.damp(backend, &nodes, Some(to));
+        }
+        if step.is_adaptive && self.estimates_error() {
+            self.watch_defect(backend, &nodes);
+            solves += 1;
+        }
+        solves
+    }
+
+    fn look_for_hidden_error(&self, backend: &mut dyn Backend, step: Step, from: Slot, to: Slot) -> bool {
+        self.estimates_error() && self.damp(backend, &self.nodes_of(step, from, to), None) > 0
+    }
+}

@@ -1,0 +1,174 @@
+//! Why a run cannot go on, and the search for where the trouble starts.
+
+use crate::backend::{Backend, Implicit, Rate, Slot, StepNorms, Update};
+use crate::text::{number, significant};
+use crate::{Error, Result};
+
+/// A species and the number of one of its points.
+#[derive(Clone, Copy, Debug)]
+pub struct Site {
+    pub species: usize,
+    pub point: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Cause {
+    NotFinite,
+    Newton,
+    /// No step is short enough for the tolerance. Holds the value at fault.
+    Accuracy {
+        value: f64,
+        has_blown_up: bool,
+    },
+}
+
+#[derive(Debug)]
+pub enum Failure {
+    Device(Error),
+    Numerical { cause: Cause, time: f64, site: Site, is_adaptive: bool },
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self::Device(error)
+    }
+}
+
+impl Failure {
+    /// `describe` gives a site's name and position.
+    pub fn into_error(self, describe: impl Fn(Site) -> (String, String)) -> Error {
+        let (cause, time, (name, position), is_adaptive) = match self {
+            Self::Device(error) => return error,
+            Self::Numerical { cause, time, site, is_adaptive } => (cause, time, describe(site), is_adaptive),
+        };
+        let place = format!("t = {}, {position}", number(time));
+        let domain = "a formula leaves its domain, as with a root or logarithm of a negative value or a division by zero";
+        Error::run(match (cause, is_adaptive) {
+            (Cause::NotFinite, false) => format!(
+                "{name} is not finite at {place}\nthe step is too long, the solution blows up, or {domain}"
+            ),
+            (Cause::Newton, false) => format!(
+                "the Newton solve for {name} failed at {place}\nthe step is too long for the reaction, or the solution blows up"
+            ),
+            (Cause::NotFinite, true) => format!(
+                "the step collapsed at {place}: {name} is not finite however short the step\nmost likely {domain}"
+            ),
+            (Cause::Newton, true) => format!(
+                "the step collapsed at {place}: the Newton solve for {name} fails however short the step\nmost likely the reaction jumps there"
+            ),
+            (Cause::Accuracy { value, has_blown_up: true }, _) => {
+                format!(
+                    "the step collapsed at {place}: {name} blows up, and has reached {}",
+                    significant(value, 3)
+                )
+            }
+            (Cause::Accuracy { value, .. }, _) => format!(
+                "the step collapsed at {place}: no step keeps {name} within the tolerance\nmost likely a formula is singular or keeps \
+                 switching there; if its value, {}, is mere rounding, give the species a `scale`",
+                significant(value, 3)
+            ),
+        })
+    }
+}
+
+/// Wraps a backend while a failed step is taken again, and notes the first value that is not
+/// finite. By the end of the step, line solves have spread it everywhere.
+pub struct Tracer<'a> {
+    backend: &'a mut dyn Backend,
+    pub found: Result<Option<(Cause, Site)>>,
+    spare: Slot,
+}
+
+impl<'a> Tracer<'a> {
+    pub fn new(backend: &'a mut dyn Backend, spare: Slot) -> Self {
+        Self { backend, found: Ok(None), spare }
+    }
+
+    fn is_searching(&self) -> bool {
+        matches!(self.found, Ok(None))
+    }
+
+    fn inspect(&mut self, slot: Slot) {
+        let backend = &mut *self.backend;
+        self.found = backend.norms(slot, 1.0).and_then(|norms| {
+            let Some(species) = norms.sizes.iter().position(|size| !size.is_finite()) else {
+                return Ok(None);
+            };
+            let cause = if norms.newton_failed { Cause::Newton } else { Cause::NotFinite };
+            Ok(Some((cause, extreme(backend, slot, species)?)))
+        });
+    }
+
+    /// Inspects what `update` would solve for, before species and points are mixed.
+    fn inspect_right_side(&mut self, update: &Update) {
+        if self.is_searching() {
+            self.backend.apply(&Update {
+                factorisation: None,
+                target: Some(self.spare),
+                is_watched: false,
+                ..*update
+            });
+            self.inspect(self.spare);
+        }
+    }
+
+    fn then_inspect(&mut self, slot: Option<Slot>, operation: impl FnOnce(&mut dyn Backend)) {
+        if self.is_searching() {
+            operation(self.backend);
+            slot.into_iter().for_each(|slot| self.inspect(slot));
+        }
+    }
+}
+
+/// The first point of a field that is not finite, or else its largest.
+pub fn extreme(backend: &mut dyn Backend, slot: Slot, species: usize) -> Result<Site> {
+    let field = backend.download(slot, species)?;
+    let size = |point: &usize| if field[*point].is_finite() { field[*point].abs() } else { f64::INFINITY };
+    let point = (0..field.len()).rev().max_by(|a, b| size(a).total_cmp(&size(b))).unwrap_or(0);
+    Ok(Site { species, point })
+}
+
+impl Backend for Tracer<'_> {
+    fn operators(&self) -> Vec<bool> {
+        self.backend.operators()
+    }
+
+    fn stiffness(&mut self, time: f64, slot: Slot) -> f64 {
+        self.backend.stiffness(time, slot)
+    }
+
+    fn apply(&mut self, update: &Update) {
+        if let Some(factors) = update.factorisation {
+            self.inspect_right_side(update);
+            // Wall values enter the solves without passing through the right side.
+            self.impose_walls(factors.time, self.spare);
+        }
+        self.then_inspect(update.target, |backend| backend.apply(update));
+    }
+
+    fn solve(&mut self, equation: &Implicit) {
+        let rate = Rate { weight: equation.gamma, time: equation.time, slot: equation.guess };
+        self.inspect_right_side(&Update {
+            rates: &[rate],
+            only: Some(equation.operator),
+            ..Update::default()
+        });
+        self.then_inspect(Some(equation.target), |backend| backend.solve(equation));
+    }
+
+    fn impose_walls(&mut self, time: f64, slot: Slot) {
+        self.then_inspect(Some(slot), |backend| backend.impose_walls(time, slot));
+    }
+
+    fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
+        self.backend.norms(slot, floor)
+    }
+
+    fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
+        self.then_inspect(Some(slot), |backend| backend.upload(slot, species, field));
+    }
+
+    fn download(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>> {
+        self.backend.download(slot, species)
+    }
+}

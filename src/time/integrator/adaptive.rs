@@ -1,0 +1,146 @@
+//! Steps that meet a tolerance: which to keep, and when to give up.
+
+use super::Integrator;
+use crate::Result;
+use crate::backend::{Backend, Rate, StepNorms, Update};
+use crate::model::Window;
+use crate::time::fault::{self, Cause, Failure};
+use crate::time::{Progress, Step, control};
+
+/// A species that decays is followed, in relative terms, down to this share of its peak.
+const DECAY_FLOOR: f64 = 1e-3;
+/// A species that is zero has no scale to be judged by. If it cannot leave zero accurately, as
+/// when it grows like t⁶, it does so unjudged in a step of this share of the run.
+const BIRTH_STEP: f64 = 1e-8;
+/// A run has stalled if this many steps in a row cover less than `STALL_SHARE` of the time so far.
+const STALL_STEPS: usize = 10_000;
+const STALL_SHARE: f64 = 1e-7;
+
+impl Integrator<'_> {
+    pub(super) fn take_adaptive(
+        &mut self,
+        backend: &mut dyn Backend,
+        window: Window,
+        stop: f64,
+        tolerance: f64,
+    ) -> Result<(), Failure> {
+        let time = self.progress.time;
+        let shortest = (64.0 * f64::EPSILON * time.abs()).max(1e-30 * self.plan.span);
+        let mut proposal = match self.progress.proposal {
+            Some(proposal) => proposal,
+            None => self.first_step(backend, window, stop, tolerance)?.max(4.0 * shortest),
+        };
+        let mut may_grow = true;
+        loop {
+            let mut step = self
+                .step_of(window, control::adaptive_step(time, proposal.min(self.plan.longest_step), stop));
+            let sampled = self.sweeper.nodes().iter().map(|&node| step.time(node));
+            if let Some(pulse) =
+                self.plan.timeline.unseen_pulse(sampled).filter(|pulse| pulse - time > shortest)
+            {
+                step = self.step_of(window, (pulse, pulse - time));
+            }
+            let norms = self.attempt(backend, step)?;
+            if step.extrapolation.is_some() && !norms.is_finite() {
+                // An extrapolation can leave a formula's domain where the solution does not.
+                self.progress.last_lengths.clear();
+                self.progress.work.rejected += 1;
+                continue;
+            }
+            let (species, error) = self.worst_error(&norms, step);
+            proposal = control::next_proposal(
+                step,
+                proposal,
+                error / tolerance,
+                self.sweeper.local_order(),
+                may_grow,
+            );
+            let has_collapsed =
+                proposal < shortest && (step.end < stop || error > tolerance) || self.has_stalled();
+            if has_collapsed && !norms.is_finite() {
+                return Err(self.trace(backend, step, time, &norms)?);
+            } else if has_collapsed {
+                return Err(self.collapse(backend, step, species)?);
+            } else if error <= tolerance {
+                self.progress.proposal = Some(proposal.max(shortest));
+                self.accept(step, norms);
+                return Ok(());
+            }
+            self.progress.work.rejected += 1;
+            may_grow = false;
+        }
+    }
+
+    fn has_stalled(&mut self) -> bool {
+        let Progress { time, work, .. } = self.progress;
+        if time - self.headway.0 > STALL_SHARE * time.abs() {
+            self.headway = (time, work.steps);
+        }
+        work.steps > self.headway.1 + STALL_STEPS
+    }
+
+    /// The size that errors in `species` are measured against, or `None` while it has none.
+    pub(super) fn scale(&self, species: usize) -> Option<f64> {
+        let scale = self.progress.sizes[species]
+            .max(DECAY_FLOOR * self.progress.peaks[species])
+            .max(self.plan.scales[species]);
+        Some(scale).filter(|&scale| scale > self.plan.precision.range()[0])
+    }
+
+    /// The species with the largest error for its scale, and that error.
+    pub(super) fn worst_error(&self, norms: &StepNorms, step: Step) -> (usize, f64) {
+        let error = |species: usize| match self.scale(species) {
+            _ if !norms.is_finite() => f64::INFINITY,
+            None if step.length <= BIRTH_STEP * self.plan.span => 0.0,
+            scale => {
+                norms.changes[species]
+                    / norms.sizes[species].max(scale.unwrap_or(self.plan.precision.range()[0]))
+            }
+        };
+        (0..norms.changes.len())
+            .map(|species| (species, error(species)))
+            .max_by(|a, b| a.1.total_cmp(&b.1))
+            .unwrap_or_default()
+    }
+
+    /// Puts the rate at the start of `step` into the scratch slot.
+    fn evaluate_rate(&self, backend: &mut dyn Backend, step: Step) {
+        let rate = Rate { weight: step.length, time: step.time(0.0), slot: self.current };
+        backend.apply(&Update { rates: &[rate], target: Some(self.next), ..Update::default() });
+    }
+
+    /// A share of the time in which the fastest species would change by its own size.
+    fn first_step(
+        &self,
+        backend: &mut dyn Backend,
+        window: Window,
+        stop: f64,
+        tolerance: f64,
+    ) -> Result<f64> {
+        let whole = self.step_of(window, (stop, stop - self.progress.time));
+        self.evaluate_rate(backend, whole);
+        let changes = backend.norms(self.next, 1.0)?.sizes;
+        let shares =
+            changes.iter().enumerate().filter_map(|(species, change)| Some(self.scale(species)? / change));
+        let share = shares.fold(1.0, f64::min) * tolerance.powf(1.0 / self.sweeper.local_order() as f64);
+        Ok(control::on_ladder(share * whole.length))
+    }
+
+    /// Blames the point at which `species` changes fastest.
+    fn collapse(&self, backend: &mut dyn Backend, step: Step, species: usize) -> Result<Failure> {
+        self.evaluate_rate(backend, step);
+        let site = fault::extreme(backend, self.next, species)?;
+        let [value, change] = [self.current, self.next]
+            .map(|slot| backend.download(slot, species).map(|field| field[site.point]));
+        let value = value?;
+        // The peak itself is growing, and would double within a millionth of the time so far.
+        let has_blown_up = value.abs() >= self.progress.peaks[species] / 2.0
+            && change? / value > 1e6 * step.length / step.start.abs();
+        Ok(Failure::Numerical {
+            cause: Cause::Accuracy { value, has_blown_up },
+            time: step.start,
+            site,
+            is_adaptive: true,
+        })
+    }
+}

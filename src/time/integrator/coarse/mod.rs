@@ -1,0 +1,191 @@
+//! Coarse-grid stepping, with the τ correction of FAS multigrid. `docs/method.md` derives them.
+
+mod relaxation;
+mod tau;
+mod trial;
+
+use self::trial::Trial;
+use super::Integrator;
+use crate::Result;
+use crate::backend::{GridBackend, Slot, StepNorms};
+use crate::model::{Stepping, Timeline, Window};
+use crate::time::schedule::{CoarseRun, SAMPLES, Schedule};
+use crate::time::{Failure, Plan, Progress, Slots, Step, Sweeper, Work, control};
+
+/// Several coarse steps make up one of the model's grid, so each gets this share of the tolerance.
+const TOLERANCE_SHARE: f64 = 0.2;
+/// τ magnifies rounding, so the coarse grid keeps this much further from it than others.
+const ROUNDING_MARGIN: f64 = 10.0;
+/// The power of the step that the error of smooth modes follows.
+const ORDER: usize = SAMPLES + 1;
+/// No step is longer than this many times the time in which errors grow by e. A longer one would
+/// spread its errors ahead of a front faster than the front moves.
+const MOST_GROWTH: f64 = 0.55;
+/// Below this tolerance that limit falls, so that the error of the front's speed falls with the tolerance.
+const GROWTH_TOLERANCE: f64 = 1e-4;
+/// A step this much shorter than the one before replaces that one's sample of τ, as
+/// samples so close would extrapolate their rounding.
+const SLIVER: f64 = 0.125;
+
+/// The coarse grid's integrator, and its slots for talking to the model's grid.
+pub struct Coarse<'a> {
+    integrator: Integrator<'a>,
+    /// `R u` for the solution, and for the trial in hand.
+    image: Slot,
+    next_image: Slot,
+    /// The samples of τ, the latest first, after the trial's own.
+    samples: [Slot; SAMPLES + 1],
+    /// The coarse state that the trial in hand started from.
+    start: Slot,
+    scratch: Slot,
+}
+
+impl<'a> Integrator<'a> {
+    /// Lets a coarse grid take adaptive steps. `sweeper` and `slots` are that grid's.
+    pub fn add_coarse_grid(&mut self, sweeper: Box<dyn Sweeper + 'a>, slots: &mut Slots) -> Result<()> {
+        let Stepping::Tolerance(tolerance) = self.plan.stepping else { return Ok(()) };
+        let plan = Plan {
+            timeline: Timeline::default(),
+            stepping: Stepping::Tolerance(
+                (TOLERANCE_SHARE * tolerance).max(self.plan.precision.least_tolerance()),
+            ),
+            rounding: ROUNDING_MARGIN * self.plan.rounding,
+            ..self.plan.clone()
+        };
+        let integrator = Integrator::new(sweeper, plan, slots)?;
+        let [image, next_image, start, scratch] = [(); 4].map(|()| slots.one());
+        let samples = std::array::from_fn(|_| slots.one());
+        self.coarse = Some(Box::new(Coarse { integrator, image, next_image, samples, start, scratch }));
+        Ok(())
+    }
+
+    /// The coarse slots that go with [`kept`](Self::kept) during a coarse run.
+    pub fn kept_coarse(&self) -> Vec<Slot> {
+        let Some((coarse, run)) = self.coarse.as_ref().zip(self.progress.schedule.run.as_ref()) else {
+            return Vec::new();
+        };
+        let own = coarse.integrator.kept_for(&run.progress);
+        [&[coarse.image], &coarse.samples[1..=run.times.len()], &own].concat()
+    }
+
+    /// As [`step`](Self::step), but by way of the coarse grid where that saves work.
+    pub fn step_on_grids(&mut self, backend: &mut dyn GridBackend, stop: f64) -> Result<(), Failure> {
+        let (window, stop) = self.enter_window(backend, stop)?;
+        let is_due = backend.coarse().is_some() && self.progress.schedule.is_due(self.progress.work.steps);
+        if let Some(mut coarse) = self.coarse.take_if(|_| is_due) {
+            let outcome = coarse.step(self, backend, window, stop);
+            self.coarse = Some(coarse);
+            if outcome? {
+                return Ok(());
+            }
+        }
+        self.take(backend, window, stop)
+    }
+}
+
+impl Coarse<'_> {
+    /// Takes one step of `fine`, or ends the coarse run. Returns whether it took the step.
+    fn step(
+        &mut self,
+        fine: &mut Integrator,
+        backend: &mut dyn GridBackend,
+        window: Window,
+        stop: f64,
+    ) -> Result<bool> {
+        let Stepping::Tolerance(tolerance) = fine.plan.stepping else { return Ok(false) };
+        let mut run = fine.progress.schedule.run.take().unwrap_or_else(|| self.begin(fine, backend));
+        let (time, mut may_grow) = (fine.progress.time, true);
+        let is_taken = loop {
+            let goal = run.proposal.map(|proposal| control::adaptive_step(time, proposal, stop).0);
+            self.integrator.progress = (*run.progress).clone();
+            let trial = self.try_step(fine, backend, &run.times, window, goal, stop)?;
+            let Some(Trial { step, norms, coarse_steps }) =
+                trial.filter(|own| self.can_judge(fine, &own.norms))
+            else {
+                fine.progress.work.rejected += 1;
+                break false;
+            };
+            let overreach = (step.length * norms.growth / MOST_GROWTH).powi(ORDER as i32)
+                * (GROWTH_TOLERANCE / tolerance).max(1.0);
+            let ratio = (fine.worst_error(&norms, step).1 / tolerance).max(overreach);
+            // The error of the rough modes falls only in proportion to the step, so a retry is wary.
+            let order = if ratio <= 1.0 { ORDER } else { 2 };
+            let wanted = run.proposal.unwrap_or(step.length);
+            let proposal = control::next_proposal(step, wanted, ratio, order, may_grow);
+            let plain = run.plain_step(self.integrator.progress.proposal).min(stop - time);
+            run.proposal = Some(proposal);
+            let gain = if ratio <= 1.0 { step.length / plain } else { 0.0 };
+            fine.progress.schedule.book(&mut run, coarse_steps, gain);
+            let may_pay = run.may_pay(proposal / plain);
+            if ratio <= 1.0 {
+                self.accept(&mut run, step, wanted);
+                fine.progress.proposal = run.progress.proposal;
+                fine.accept(step, norms);
+                if may_pay {
+                    fine.progress.schedule.go_on(run, fine.progress.work.steps);
+                    return Ok(true);
+                }
+                break true;
+            }
+            fine.progress.work.rejected += 1;
+            if !may_pay {
+                break false;
+            }
+            self.go_back(&mut run);
+            may_grow = false;
+        };
+        fine.progress.schedule.pause(fine.progress.work.steps);
+        Ok(is_taken)
+    }
+
+    /// Whether the coarse grid resolves all that can grow, and was held to no more error than `fine` may have.
+    fn can_judge(&self, fine: &Integrator, norms: &StepNorms) -> bool {
+        let allowed = |integrator: &Integrator, species: usize, size: f64| match integrator.plan.stepping {
+            Stepping::Tolerance(tolerance) => tolerance * size.max(integrator.scale(species).unwrap_or(0.0)),
+            Stepping::Fixed(_) => 0.0,
+        };
+        let is_held =
+            |(species, &size)| allowed(&self.integrator, species, 0.0) <= allowed(fine, species, size);
+        norms.growth.is_finite() && norms.sizes.iter().enumerate().all(is_held)
+    }
+
+    /// Starts a coarse run from the states that `fine` holds, so that it can extrapolate at once.
+    fn begin(&mut self, fine: &Integrator, backend: &mut dyn GridBackend) -> CoarseRun {
+        let mut progress =
+            Progress { work: Work::default(), schedule: Schedule::default(), ..fine.progress.clone() };
+        let shortest = SLIVER * progress.proposal.unwrap_or(0.0);
+        progress.last_lengths =
+            progress.last_lengths.into_iter().take_while(|&length| length > shortest).collect();
+        let earlier = progress.last_lengths.iter().scan(progress.time, |time, length| {
+            *time -= length;
+            Some(*time)
+        });
+        let times: Vec<f64> = [progress.time].into_iter().chain(earlier).collect();
+        let images = self.integrator.kept_for(&progress);
+        for (index, (state, image)) in fine.kept().into_iter().zip(images).enumerate() {
+            trial::sample(backend, times[index], state, fine.spare, [image, self.samples[index + 1]]);
+        }
+        trial::copy(trial::coarse(backend), self.integrator.current, self.image);
+        self.integrator.headway = (progress.time, 0);
+        CoarseRun::new(progress, times)
+    }
+
+    fn accept(&mut self, run: &mut CoarseRun, step: Step, wanted: f64) {
+        std::mem::swap(&mut self.image, &mut self.next_image);
+        if step.length < SLIVER * wanted.min(run.times.get(1).map_or(0.0, |before| step.start - before)) {
+            self.samples.swap(0, 1);
+            run.times[0] = step.end;
+        } else {
+            self.samples.rotate_right(1);
+            run.times.insert(0, step.end);
+            run.times.truncate(SAMPLES);
+        }
+        *run.progress = self.integrator.progress.clone();
+    }
+
+    /// Puts the coarse grid back where the last trial started. Its earlier states are gone.
+    fn go_back(&mut self, run: &mut CoarseRun) {
+        std::mem::swap(&mut self.integrator.current, &mut self.start);
+        run.progress.last_lengths.clear();
+    }
+}

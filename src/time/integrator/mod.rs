@@ -1,0 +1,208 @@
+//! What fixed and adaptive steps share: the state's slots, and trying and keeping a step.
+
+mod adaptive;
+mod coarse;
+mod fixed;
+
+use self::coarse::Coarse;
+use super::control;
+use super::extrapolation::{Extrapolation, REMEMBERED};
+use super::fault::{self, Cause, Failure, Tracer};
+use super::progress::{Plan, Progress};
+use super::step::{Slots, Step, Sweeper};
+use crate::backend::{Backend, Slot, StepNorms, Update};
+use crate::model::{Stepping, Window, same_time};
+use crate::{Error, Result};
+
+pub struct Integrator<'a> {
+    pub plan: Plan,
+    pub progress: Progress,
+    sweeper: Box<dyn Sweeper + 'a>,
+    current: Slot,
+    next: Slot,
+    /// The starts of the last steps, the latest first, for a method that extrapolates them.
+    earlier: Vec<Slot>,
+    /// Never part of a state. It costs no memory on the CPU until the coarse grid steps or a failure is traced.
+    spare: Slot,
+    /// For the two half steps that judge a method with no estimate of its own.
+    halves: Option<[Slot; 2]>,
+    coarse: Option<Box<Coarse<'a>>>,
+    /// The time and step count at which the run last made headway.
+    headway: (f64, usize),
+}
+
+impl<'a> Integrator<'a> {
+    pub fn new(sweeper: Box<dyn Sweeper + 'a>, plan: Plan, slots: &mut Slots) -> Result<Self> {
+        let tolerance =
+            if let Stepping::Tolerance(tolerance) = plan.stepping { Some(tolerance) } else { None };
+        let least = plan.precision.least_tolerance();
+        if let Some(tolerance) = tolerance.filter(|&tolerance| tolerance < least) {
+            let precision = plan.precision;
+            return Err(Error::input(format!(
+                "{precision} cannot reach a tolerance of {tolerance:e}: use --precision f64, or a tolerance of at least {least:e}"
+            )));
+        }
+        let halves = (tolerance.is_some() && !sweeper.estimates_error()).then(|| [slots.one(), slots.one()]);
+        let [current, next, spare] = [(); 3].map(|()| slots.one());
+        let earlier = slots.many(if tolerance.is_some() && sweeper.extrapolates() { REMEMBERED } else { 0 });
+        Ok(Self {
+            plan,
+            progress: Progress::default(),
+            sweeper,
+            current,
+            next,
+            earlier,
+            spare,
+            halves,
+            coarse: None,
+            headway: (0.0, 0),
+        })
+    }
+
+    /// The slot that holds the solution.
+    pub fn current(&self) -> Slot {
+        self.current
+    }
+
+    /// The slots that, with [`Progress`], decide how a run goes on: the solution, then earlier ones.
+    pub fn kept(&self) -> Vec<Slot> {
+        self.kept_for(&self.progress)
+    }
+
+    fn kept_for(&self, progress: &Progress) -> Vec<Slot> {
+        [&[self.current], &self.earlier[..progress.last_lengths.len()]].concat()
+    }
+
+    /// Goes on from `progress`. The caller then fills the [`kept`](Self::kept) slots.
+    pub fn restore(&mut self, progress: Progress) {
+        self.progress = progress;
+        self.progress.last_lengths.truncate(self.earlier.len());
+    }
+
+    /// A slot that is free between steps.
+    pub fn scratch(&self) -> Slot {
+        self.next
+    }
+
+    /// Begins at `time` from the state in [`current`](Self::current).
+    pub fn start(&mut self, backend: &mut dyn Backend, time: f64) -> Result<()> {
+        self.progress = Progress { time, peaks: vec![0.0; self.plan.scales.len()], ..Progress::default() };
+        self.open_window(backend, self.plan.timeline.window(time))
+    }
+
+    /// Takes one step, which ends at `stop` or before it.
+    pub fn step(&mut self, backend: &mut dyn Backend, stop: f64) -> Result<(), Failure> {
+        let (window, stop) = self.enter_window(backend, stop)?;
+        self.take(backend, window, stop)
+    }
+
+    /// The window that the next step lies in, and the time that it may not pass.
+    fn enter_window(&mut self, backend: &mut dyn Backend, stop: f64) -> Result<(Window, f64)> {
+        let window = self.plan.timeline.window(self.progress.time);
+        if window.has_just_opened {
+            self.open_window(backend, window)?;
+        }
+        Ok((window, if same_time(window.closes, stop) { stop } else { stop.min(window.closes) }))
+    }
+
+    fn take(&mut self, backend: &mut dyn Backend, window: Window, stop: f64) -> Result<(), Failure> {
+        match self.plan.stepping {
+            Stepping::Fixed(length) => {
+                let step = self.step_of(window, control::fixed_step(self.progress.time, length, stop));
+                self.take_fixed(backend, step, window.has_just_opened || self.progress.work.steps == 0)
+            }
+            Stepping::Tolerance(tolerance) => self.take_adaptive(backend, window, stop, tolerance),
+        }
+    }
+
+    /// Takes a step of exactly `length`, whatever the plan says.
+    pub fn step_by(&mut self, backend: &mut dyn Backend, length: f64) -> Result<(), Failure> {
+        let time = self.progress.time;
+        let step = Step {
+            is_adaptive: false,
+            extrapolation: None,
+            ..self.step_of(self.plan.timeline.window(time), (time + length, length))
+        };
+        self.take_fixed(backend, step, false)
+    }
+
+    /// After a switch the walls may have jumped, and the old step length means nothing.
+    fn open_window(&mut self, backend: &mut dyn Backend, window: Window) -> Result<()> {
+        backend.impose_walls(self.progress.time.max(window.inside[0]), self.current);
+        self.progress.proposal = None;
+        self.progress.last_lengths.clear();
+        self.note_sizes(backend.norms(self.current, self.floor())?);
+        Ok(())
+    }
+
+    fn step_of(&self, window: Window, (end, length): (f64, f64)) -> Step {
+        Step {
+            start: self.progress.time,
+            end,
+            length,
+            inside: window.inside,
+            is_adaptive: matches!(self.plan.stepping, Stepping::Tolerance(_)),
+            extrapolation: Extrapolation::new(&self.earlier, &self.progress.last_lengths, length),
+        }
+    }
+
+    fn attempt(&mut self, backend: &mut dyn Backend, step: Step) -> Result<StepNorms> {
+        self.progress.work.node_solves += self.sweep(backend, step);
+        backend.norms(self.next, self.floor())
+    }
+
+    fn sweep(&self, backend: &mut dyn Backend, step: Step) -> usize {
+        let Some([whole, midway]) = self.halves.filter(|_| step.is_adaptive) else {
+            return self.sweeper.step(backend, step, self.current, self.next);
+        };
+        let parts = [
+            (step, self.current, whole),
+            (step.part(0.0, 0.5), self.current, midway),
+            (step.part(0.5, 1.0), midway, self.next),
+        ];
+        let solves =
+            parts.into_iter().map(|(step, from, to)| self.sweeper.step(backend, step, from, to)).sum();
+        backend.apply(&Update {
+            differences: &[(1.0, whole)],
+            base: Some(self.next),
+            is_watched: true,
+            ..Update::default()
+        });
+        solves
+    }
+
+    fn accept(&mut self, step: Step, norms: StepNorms) {
+        std::mem::swap(&mut self.current, &mut self.next);
+        self.earlier.iter_mut().for_each(|slot| std::mem::swap(slot, &mut self.next));
+        self.progress.last_lengths.insert(0, step.length);
+        self.progress.last_lengths.truncate(self.earlier.len());
+        self.progress.time = step.end;
+        self.progress.work.steps += 1;
+        self.note_sizes(norms);
+    }
+
+    fn note_sizes(&mut self, norms: StepNorms) {
+        self.progress.peaks.iter_mut().zip(&norms.sizes).for_each(|(peak, &size)| *peak = peak.max(size));
+        self.progress.sizes = norms.sizes;
+    }
+
+    /// The least share of its largest value that a species' size can be.
+    fn floor(&self) -> f64 {
+        let Stepping::Tolerance(tolerance) = self.plan.stepping else { return 1.0 };
+        (self.plan.rounding / tolerance).max(self.plan.least_contrast)
+    }
+
+    /// Takes a failed step again, slowly, to find where it went wrong.
+    fn trace(&self, backend: &mut dyn Backend, step: Step, time: f64, norms: &StepNorms) -> Result<Failure> {
+        let mut tracer = Tracer::new(backend, self.spare);
+        self.sweep(&mut tracer, step);
+        let (cause, site) = match tracer.found? {
+            Some(found) => found,
+            None => {
+                let species = norms.changes.iter().position(|change| !change.is_finite()).unwrap_or(0);
+                (Cause::NotFinite, fault::extreme(backend, self.current, species)?)
+            }
+        };
+        Ok(Failure::Numerical { cause, time, site, is_adaptive: step.is_adaptive })
+    }
+}

@@ -1,0 +1,157 @@
+//! The test equation `u' = λ₁u + λ₂u` as a backend, for many pairs of eigenvalues at once.
+
+use num_complex::Complex64;
+
+use crate::Result;
+use crate::backend::{Backend, Implicit, Slot, StepNorms, Update, magnitude, size};
+use crate::discrete::REACTION;
+use crate::model::Method;
+use crate::time::{self, Slots, Step};
+
+/// `|R(λ₁, λ₂)|` for each pair: what one step of length 1 multiplies the size of `u` by.
+pub fn amplification(method: &Method, pairs: &[[Complex64; 2]]) -> Vec<f64> {
+    let mut slots = Slots::default();
+    let sweeper = time::sweeper(method, 2, &mut slots).expect("every scheme takes two operators");
+    let (from, to) = (slots.one(), slots.one());
+    let step = Step {
+        start: 0.0,
+        end: 1.0,
+        length: 1.0,
+        inside: [0.0, 1.0],
+        is_adaptive: false,
+        extrapolation: None,
+    };
+    let sizes = |pairs: &[[Complex64; 2]]| {
+        let mut modes =
+            Modes { eigenvalues: pairs, slots: vec![vec![Complex64::ONE; pairs.len()]; slots.count] };
+        sweeper.step(&mut modes, step, from, to);
+        modes.slots.swap_remove(to.0).into_iter().map(|value| magnitude([value.norm()]))
+    };
+    pairs.chunks(2048).flat_map(sizes).collect()
+}
+
+/// The first two operators stand for x and y, and a third for the reaction.
+struct Modes<'a, const OPERATORS: usize> {
+    eigenvalues: &'a [[Complex64; OPERATORS]],
+    slots: Vec<Vec<Complex64>>,
+}
+
+impl<const OPERATORS: usize> Backend for Modes<'_, OPERATORS> {
+    fn operators(&self) -> Vec<bool> {
+        vec![true; OPERATORS]
+    }
+
+    fn stiffness(&mut self, _: f64, _: Slot) -> f64 {
+        magnitude(self.eigenvalues.iter().flat_map(|own| &own[..REACTION]).map(|rate| rate.norm()))
+    }
+
+    fn apply(&mut self, update: &Update) {
+        let Some(target) = update.target else { return };
+        let operators = update.only.map_or(0..OPERATORS, |only| only..only + 1);
+        let gammas = update.factorisation.map_or([0.0; 3], |own| [own.line_gamma, own.line_gamma, own.gamma]);
+        for (mode, all) in self.eigenvalues.iter().enumerate() {
+            let (at, eigenvalues) = (|slot: Slot| self.slots[slot.0][mode], &all[operators.clone()]);
+            let base = update.base.map_or(Complex64::ZERO, at);
+            let values: Complex64 = update.values.iter().map(|&(weight, slot)| weight * at(slot)).sum();
+            let differences: Complex64 =
+                update.differences.iter().map(|&(weight, slot)| weight * (at(slot) - base)).sum();
+            let rates: Complex64 = update.rates.iter().map(|rate| rate.weight * at(rate.slot)).sum();
+            let factors: Complex64 = operators.clone().map(|own| 1.0 - gammas[own] * all[own]).product();
+            self.slots[target.0][mode] =
+                base + (values + differences + rates * eigenvalues.iter().sum::<Complex64>()) / factors;
+        }
+    }
+
+    fn solve(&mut self, equation: &Implicit) {
+        equation.newton_step(self);
+    }
+
+    fn impose_walls(&mut self, _: f64, _: Slot) {}
+
+    fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
+        Ok(StepNorms {
+            growth: 0.0,
+            sizes: vec![size(self.download(slot, 0)?, floor)],
+            changes: vec![0.0],
+            newton_failed: false,
+        })
+    }
+
+    fn upload(&mut self, slot: Slot, _: usize, field: &[f64]) {
+        self.slots[slot.0] = field.iter().map(Complex64::from).collect();
+    }
+
+    fn download(&mut self, slot: Slot, _: usize) -> Result<Vec<f64>> {
+        Ok(self.slots[slot.0].iter().map(|value| value.re).collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{Choices, Scheme, Stepping};
+    use crate::time::Extrapolation;
+
+    /// The most that equal adaptive steps, each from an extrapolated guess, make a mode grow per step.
+    fn growth(method: &Method, eigenvalues: &[[Complex64; 3]]) -> f64 {
+        let mut slots = Slots::default();
+        let sweeper = time::sweeper(method, 3, &mut slots).unwrap();
+        let (states, to) = (slots.many(3), slots.one());
+        let extrapolation = Extrapolation::new(&states[1..], &[1.0; 2], 1.0);
+        let step =
+            Step { start: 0.0, end: 1.0, length: 1.0, inside: [0.0, 1.0], is_adaptive: true, extrapolation };
+        let [a, b, c] = [0, 1, 2].map(|unit| {
+            let mut modes =
+                Modes { eigenvalues, slots: vec![vec![Complex64::ZERO; eigenvalues.len()]; slots.count] };
+            modes.slots[states[unit].0].fill(Complex64::ONE);
+            sweeper.step(&mut modes, step, states[0], to);
+            modes.slots.swap_remove(to.0)
+        });
+        const STEPS: i32 = 200;
+        let size = |mode: usize| {
+            let next = |[u, v, w]: [Complex64; 3], _| [a[mode] * u + b[mode] * v + c[mode] * w, u, v];
+            magnitude((0..STEPS).fold([Complex64::ONE; 3], next).map(Complex64::norm))
+        };
+        magnitude((0..eigenvalues.len()).map(size)).powf(1.0 / f64::from(STEPS))
+    }
+
+    /// The worst growth for diffusion of any stiffness, with a reaction up to 80° off the negative axis.
+    fn worst_growth(method: &Method) -> f64 {
+        let sizes: Vec<f64> =
+            (-3..=18).map(|third| 10_f64.powf(f64::from(third) / 3.0)).chain([0.0]).collect();
+        let worst = |&x: &f64| {
+            let mut eigenvalues = Vec::new();
+            for &y in sizes.iter().filter(|&&y| y <= x) {
+                for (&size, degrees) in
+                    sizes.iter().flat_map(|size| [0.0, 50.0, 80.0_f64].map(|own| (size, own)))
+                {
+                    eigenvalues.push(
+                        [x.into(), y.into(), Complex64::from_polar(size, degrees.to_radians())]
+                            .map(|own| -own),
+                    );
+                }
+            }
+            // The stiffest mode of a batch sets the damping passes, so these get the fewest they ever do.
+            growth(method, &eigenvalues)
+        };
+        magnitude(sizes.iter().map(worst))
+    }
+
+    fn method(subintervals: usize, corrections: usize) -> Method {
+        let (subintervals, corrections) = (Some(subintervals), Some(corrections));
+        let choices =
+            Choices { subintervals, corrections, may_extrapolate: true, ..Choices::new(Scheme::Douglas) };
+        choices.resolve(Stepping::Tolerance(1e-5)).unwrap()
+    }
+
+    #[test]
+    fn every_method_that_extrapolates_is_stable() {
+        let all = (1..=crate::limits::SUBINTERVALS.most)
+            .flat_map(|nodes| (0..=crate::limits::CORRECTIONS.most).map(move |sweeps| method(nodes, sweeps)));
+        for method in all.filter(Method::extrapolates) {
+            let growth = worst_growth(&method);
+            assert!(growth < 1.0 + 1e-6, "{method}: {growth}");
+        }
+        assert!(method(3, 2).extrapolates() && worst_growth(&method(1, 1)) > 1.1);
+    }
+}

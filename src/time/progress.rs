@@ -1,0 +1,91 @@
+//! What an integration sets out to do, and how far it has come.
+
+use serde::{Deserialize, Serialize};
+
+use super::extrapolation::REMEMBERED;
+use super::schedule::Schedule;
+use crate::Precision;
+use crate::model::{Stepping, Timeline};
+
+/// The work that an integration has taken.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Work {
+    /// Steps taken and kept.
+    pub steps: usize,
+    /// Steps tried and discarded.
+    pub rejected: usize,
+    /// Passes through all the split operators at one node, those of rejected steps included.
+    pub node_solves: usize,
+    /// Such passes on the coarse grid, which has at most a ninth of the cells. They are not among the
+    /// `node_solves`.
+    #[serde(default)]
+    pub coarse_solves: usize,
+}
+
+/// All that, with the fields, decides how a run goes on. Checkpoints store it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Progress {
+    pub time: f64,
+    pub work: Work,
+    /// The length of the next adaptive step, once one is known.
+    pub(super) proposal: Option<f64>,
+    /// The lengths of the last steps whose starts are kept, the latest first.
+    /// Checkpoints of version 1 have none.
+    #[serde(default)]
+    pub(super) last_lengths: Vec<f64>,
+    /// Each species' size now, and the largest that it has had.
+    pub(super) sizes: Vec<f64>,
+    pub(super) peaks: Vec<f64>,
+    /// When the coarse grid takes steps. Checkpoints before version 3 do not say.
+    #[serde(default)]
+    pub(super) schedule: Schedule,
+}
+
+impl Progress {
+    /// How many states go with this: the solution, and the starts of the last steps.
+    pub fn states(&self) -> usize {
+        1 + self.last_lengths.len()
+    }
+
+    /// How many states on the coarse grid go with this.
+    pub fn coarse_states(&self) -> usize {
+        self.schedule.run.as_ref().map_or(0, |run| run.states())
+    }
+
+    /// Lets go of the coarse states. The next coarse run starts afresh from the model's own.
+    pub fn end_coarse_run(&mut self) {
+        self.schedule.run = None;
+    }
+
+    /// Whether this, read from a file, could have come from a run with this many species.
+    pub fn is_valid(&self, species: usize) -> bool {
+        let is_size = |size: &f64| (0.0..f64::INFINITY).contains(size);
+        [&self.sizes, &self.peaks].iter().all(|sizes| sizes.len() == species && sizes.iter().all(is_size))
+            && is_size(&self.time)
+            && self.proposal.is_none_or(|proposal| proposal > 0.0)
+            && self.last_lengths.len() <= REMEMBERED
+            && self.last_lengths.iter().all(|&length| length > 0.0)
+            && self.schedule.run.as_ref().is_none_or(|run| run.is_valid(species, self.time))
+    }
+}
+
+#[derive(Clone)]
+pub struct Plan {
+    pub stepping: Stepping,
+    pub timeline: Timeline,
+    /// The length of the whole run.
+    pub span: f64,
+    /// No adaptive step is longer.
+    pub longest_step: f64,
+    /// For each species, the least scale that its error is measured against.
+    pub scales: Vec<f64>,
+    /// Errors are judged against a field's contrast, down to this share of its largest value: a
+    /// faint ripple on a uniform state is what a pattern grows from.
+    pub least_contrast: f64,
+    /// The share of a field's largest value below which an error estimate is only rounding.
+    pub rounding: f64,
+    /// Diffusion damps every mode that a coarse grid cannot hold at least this fast.
+    pub rough_rate: f64,
+    pub precision: Precision,
+}

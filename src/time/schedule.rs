@@ -1,0 +1,112 @@
+//! When the coarse grid takes steps: for as long as that saves work, and ever more rarely if it does not.
+
+use serde::{Deserialize, Serialize};
+
+use super::Progress;
+
+/// A parabola through this many samples carries τ forward. A cubic would be unstable.
+pub const SAMPLES: usize = 3;
+
+/// What a trial costs on the model's grid, and each coarse step in it, in plain steps.
+const TRIAL_COST: f64 = 0.3;
+const COARSE_STEP_COST: f64 = 0.1;
+/// The plain steps that a coarse run may waste at its start, and after a long run of gains.
+const FIRST_CREDIT: f64 = 1.0;
+const MOST_CREDIT: f64 = 3.0;
+/// Pauses between coarse runs start at the first count of steps, and grow by the same factor up to the second.
+const PAUSES: [usize; 2] = [4, 256];
+/// The coarse grid's own steps are only a guess at plain ones. So after this many steps, and then after
+/// twice as many each time, a coarse run gives way to a few plain steps.
+const FIRST_TERM: usize = 64;
+const PLAIN_STEPS: usize = 2;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Schedule {
+    /// The coarse run under way.
+    #[serde(rename = "spell")]
+    pub run: Option<CoarseRun>,
+    /// The step count at which the next may begin, and the pause that ends there.
+    resumes: usize,
+    pause: usize,
+    /// The steps that coarse runs have taken since the last term ended, and the length of that term.
+    #[serde(rename = "led")]
+    taken: usize,
+    term: usize,
+}
+
+/// A run of steps by way of the coarse grid.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CoarseRun {
+    /// The coarse grid's own progress.
+    pub progress: Box<Progress>,
+    /// When τ was sampled, the latest first.
+    pub times: Vec<f64>,
+    /// The length of the next step, once one is known.
+    pub proposal: Option<f64>,
+    /// The plain step at its start, if there had been one.
+    plain: Option<f64>,
+    credit: f64,
+}
+
+impl Schedule {
+    pub fn is_due(&self, steps: usize) -> bool {
+        steps >= self.resumes
+    }
+
+    /// Books a trial of `run` that took `coarse_steps` and did the work of `gain` plain ones.
+    pub fn book(&mut self, run: &mut CoarseRun, coarse_steps: usize, gain: f64) {
+        run.credit += gain - TRIAL_COST - COARSE_STEP_COST * coarse_steps as f64;
+        if run.credit >= MOST_CREDIT {
+            (run.credit, self.pause) = (MOST_CREDIT, 0);
+        }
+    }
+
+    /// Keeps `run` for the step after `steps`, unless its term is over.
+    pub fn go_on(&mut self, run: CoarseRun, steps: usize) {
+        self.taken += 1;
+        if self.taken < self.term.saturating_mul(2).max(FIRST_TERM) {
+            self.run = Some(run);
+        } else {
+            (self.term, self.resumes) = (std::mem::take(&mut self.taken), steps + PLAIN_STEPS);
+        }
+    }
+
+    pub fn pause(&mut self, steps: usize) {
+        self.pause = self.pause.saturating_mul(PAUSES[0]).clamp(PAUSES[0], PAUSES[1]);
+        self.resumes = steps + self.pause;
+    }
+}
+
+impl CoarseRun {
+    pub fn new(progress: Progress, times: Vec<f64>) -> Self {
+        let plain = progress.proposal;
+        Self { proposal: plain, plain, progress: Box::new(progress), times, credit: FIRST_CREDIT }
+    }
+
+    /// About the length of a plain step, given the one that the coarse grid proposes for itself.
+    pub fn plain_step(&self, coarse: Option<f64>) -> f64 {
+        self.plain.into_iter().chain(coarse).fold(f64::MIN_POSITIVE, f64::max)
+    }
+
+    /// Whether to go on after a trial, if the next would be `share` of a plain step.
+    pub fn may_pay(&self, share: f64) -> bool {
+        self.credit >= 0.0 && share > TRIAL_COST / 2.0
+    }
+
+    /// How many coarse states go with this: the image of the solution, the samples of τ, and
+    /// the coarse grid's own.
+    pub fn states(&self) -> usize {
+        1 + self.times.len() + self.progress.states()
+    }
+
+    /// Whether this, read from a file, could have come from a run with this many species at `time`.
+    pub fn is_valid(&self, species: usize, time: f64) -> bool {
+        self.progress.is_valid(species)
+            && self.progress.schedule.run.is_none()
+            && self.progress.time == time
+            && self.times.first() == Some(&time)
+            && self.times.len() <= SAMPLES
+            && self.times.is_sorted_by(|later, earlier| later > earlier)
+            && self.proposal.is_none_or(|proposal| proposal > 0.0)
+    }
+}
