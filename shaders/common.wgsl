@@ -1,16 +1,12 @@
 // Bindings and helpers for every kernel.
 //
-// The host puts these in front: the type `real`; the constants REACH, SPECIES, SECOND and FIRST;
+// The host puts these in front: the type `real`; constants such as SPECIES;
 // and `load` and `store`, which treat the storage buffers as one memory of reals.
 // The structs mirror `src/backend/gpu/records.rs`, and a test compares the layouts.
 
 const NONE = 0xffffffffu;
 const GROUP = 256u;
 const TILE = 16u;
-
-const DENSE = 0u;
-const WALLED = 1u;
-const CYCLIC = 2u;
 
 const ROBIN = 1u;
 const DIRICHLET = 2u;
@@ -25,50 +21,58 @@ struct Axis {
     coordinates: u32,
     // Where the right sides of this axis's solves are: by species, point, and then line.
     right_sides: u32,
-    // How a line is divided; see `src/space/band`.
-    shape: u32,
-    middle_start: u32,
-    middle_end: u32,
-    width: u32,
-    depth: u32,
-    // The factors' entries for each row of the band, and where the corners follow them.
-    row_entries: u32,
-    corner_entries: u32,
-    chunks: u32,
+    // The quadrature's.
+    weights: u32,
+    // How many threads share a line.
+    @size(12) chunks: u32,
 }
 
-// Three planes, of a, b and c.
+// A stride is zero where the table does not vary.
 struct Table {
     address: u32,
-    plane: u32,
     line_stride: u32,
-    point_stride: u32,
+    @size(8) place_stride: u32,
+}
+
+// coefficient · stencil(input), in one stage of a rate.
+struct StageTerm {
+    coefficient: Table,
+    stage: u32,
+    // The field of an earlier stage, or NONE for the species.
+    input: u32,
+    // The stencil: its central row, then as many as `ends` says from each wall inwards.
+    rows: u32,
+    row_length: u32,
+    @size(16) ends: vec2<u32>,
 }
 
 // One species along one axis.
 struct Transport {
-    // The coefficients, laid out for neighbouring threads on neighbouring columns or lines.
-    by_column: Table,
-    by_line: Table,
+    // The preconditioner's mass and then its rate, each on the points below and above a face.
+    faces: array<Table, 4>,
+    // The field of every stage but the last.
+    outputs: vec4<u32>,
     // NONE, ROBIN or DIRICHLET.
     walls: vec2<u32>,
-    moves: u32,
-    is_shared: u32,
+    stages: u32,
+    terms: u32,
+    @size(16) is_shared: u32,
 }
+
+const MOST_STAGE_TERMS = 9u;
 
 struct Model {
     axes: array<Axis, 2>,
     size: u32,
-    wall_weights: u32,
-    wall_width: u32,
     wall_length: u32,
     // A stage time holds this many signals, and then the data of the walls.
     signals: u32,
     // Constants that the compiler must not know.
     two: u32,
     nan_bits: u32,
-    infinity_bits: u32,
+    @size(12) infinity_bits: u32,
     transports: array<Transport, 60>,
+    stage_terms: array<StageTerm, 60 * MOST_STAGE_TERMS>,
 }
 
 struct Term {
@@ -97,7 +101,9 @@ struct Job {
     // For resampling: the points along `axis` before it, how many of them each output reads, and the
     // columns and rows after it.
     sources: u32,
-    @size(8) weights: u32,
+    weights: u32,
+    // The stage of the rates to compute.
+    stage: u32,
     @size(16) outputs: vec2<u32>,
     // For each species, four to a vector: the address of its factors or weights along `axis`.
     factors: array<vec4<u32>, 8>,
@@ -142,9 +148,12 @@ fn coordinate(axis: u32, index: u32) -> real {
     return load(model.axes[axis].coordinates + index);
 }
 
-fn coefficients(table: Table, line: u32, index: u32) -> vec3<real> {
-    let address = table.address + line * table.line_stride + index * table.point_stride;
-    return vec3(load(address), load(address + table.plane), load(address + 2u * table.plane));
+fn table_at(table: Table, line: u32, place: u32) -> real {
+    return load(table.address + line * table.line_stride + place * table.place_stride);
+}
+
+fn quadrature_weight(axis: u32, index: u32) -> real {
+    return load(model.axes[axis].weights + index);
 }
 
 // The point that is `distance` from the low (0) or high (1) end of a line.

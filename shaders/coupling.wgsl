@@ -17,8 +17,9 @@ fn position_of(point: vec2<u32>) -> vec2<real> {
 
 // Solves (I - γJ) x = right_side, with J at `values`, by elimination with partial pivoting.
 // A Dirichlet species keeps its right side. With `is_escaping`, the diagonal is made positive.
-fn solve_species(values: Species, point: vec2<u32>, right_side: Species, is_escaping: bool) -> Species {
-    var matrix = jacobian(values, position_of(point), job.stage_time);
+// J is the true Jacobian if `secant_gamma` is zero.
+fn solve_species(values: Species, point: vec2<u32>, right_side: Species, secant_gamma: real, is_escaping: bool) -> Species {
+    var matrix = jacobian(secant_gamma, values, position_of(point), job.stage_time);
     var x = right_side;
     for (var row = 0u; row < SPECIES; row++) {
         let gamma = select(job.gamma, real(0.0), is_dirichlet(row, point));

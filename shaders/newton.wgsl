@@ -32,9 +32,11 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
             let residual = known[species] - values[species] + job.gamma * step[species];
             step[species] = select(residual, real(0.0), is_dirichlet(species, point));
         }
-        step = solve_species(values, point, step, iteration >= ESCAPE_START && iteration < ESCAPE_END);
+        let is_escaping = iteration >= ESCAPE_START && iteration < ESCAPE_END;
+        step = solve_species(values, point, step, 0.0, is_escaping);
         for (var species = 0u; species < SPECIES; species++) {
-            values[species] += step[species];
+            let moved = values[species] + step[species];
+            values[species] = select(moved, real(0.0), is_escaping && values[species] * moved < 0.0);
         }
         straggler = unsettled(&values, &guess, &step, iteration);
     }

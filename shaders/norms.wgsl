@@ -1,4 +1,4 @@
-// Reduces the field γ (source - base) to its largest absolute value and its trapezoidal sum of
+// Reduces the field γ (source - base) to its largest absolute value and its weighted sum of
 // squares. GROUP groups each leave a pair at `destination`. A second dispatch of one
 // group, with no source, reduces those to the pair that follows them.
 
@@ -6,11 +6,6 @@ var<workgroup> partial: array<vec2<real>, GROUP>;
 
 fn merged(a: vec2<real>, b: vec2<real>) -> vec2<real> {
     return vec2(max(a.x, b.x), a.y + b.y);
-}
-
-fn trapezoidal_weight(axis: u32, index: u32) -> real {
-    let is_on_wall = model.axes[axis].periodic == 0u && min(index, inward(axis, 1u, index)) == 0u;
-    return select(real(1.0), real(0.5), is_on_wall);
 }
 
 @compute @workgroup_size(GROUP)
@@ -22,7 +17,7 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
         let columns = model.axes[0].points;
         for (var place = group.x * GROUP + thread; place < model.size; place += GROUP * GROUP) {
             let value = job.gamma * (load(job.source + place) - load(job.base + place));
-            let weight = trapezoidal_weight(0u, place % columns) * trapezoidal_weight(1u, place / columns);
+            let weight = quadrature_weight(0u, place % columns) * quadrature_weight(1u, place / columns);
             own = merged(own, vec2(abs(value), weight * value * value));
         }
     }

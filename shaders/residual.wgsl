@@ -1,34 +1,17 @@
 // The right side of an update, with the reaction's factor solved. One thread for each point.
 
-// The transport of one species along one axis.
-fn transport_rate(term: Term, species: u32, axis: u32, point: vec2<u32>) -> real {
-    let index = point[axis];
-    let line = point[1u - axis];
-    let points = model.axes[axis].points;
-    let stride = select(1u, model.axes[0].points, axis == 1u);
-    let start = term.state + place_of(species, point) - index * stride;
-    let own = load(start + index * stride);
-    var differences = vec2<real>();
-    if min(index, points - 1u - index) >= REACH {
-        for (var offset = 0u; offset < REACH; offset++) {
-            let before = load(start + (index - offset - 1u) * stride) - own;
-            let after = load(start + (index + offset + 1u) * stride) - own;
-            differences += vec2(SECOND[offset] * (after + before), FIRST[offset] * (after - before));
-        }
-    } else {
-        for (var entry = 0u; entry < neighbour_count(axis, index); entry++) {
-            let other = neighbour(axis, index, entry);
-            differences += other.weights * (load(start + other.index * stride) - own);
-        }
-    }
-    var rate = dot(coefficients(transport(species, axis).by_column, line, index), vec3(differences, own));
-    let end = wall_at(species, axis, index, ROBIN);
-    if end != NONE {
+// What enters through a Robin wall of `axis`, if `point` is on one.
+fn wall_rate(species: u32, axis: u32, point: vec2<u32>) -> real {
+    let end = wall_at(species, axis, point[axis], ROBIN);
+    var sum = real(0.0);
+    for (var index = job.differences_end; index < job.rates_end && end != NONE; index++) {
+        let term = job.terms[index];
         let values = select(job.walls_from, term.stage_time, job.walls_from == NONE);
-        rate += load(wall_address(values, species, axis, end, VALUE, line))
-            + load(wall_address(term.stage_time, species, axis, end, SLOPE, line)) * own;
+        let value = load(wall_address(values, species, axis, end, VALUE, point[1u - axis]));
+        let slope = load(wall_address(term.stage_time, species, axis, end, SLOPE, point[1u - axis]));
+        sum += term.weight * (value + slope * load(term.state + place_of(species, point)));
     }
-    return rate;
+    return sum;
 }
 
 fn linear_part(species: u32, point: vec2<u32>) -> real {
@@ -42,11 +25,9 @@ fn linear_part(species: u32, point: vec2<u32>) -> real {
         let term = job.terms[index];
         sum += term.weight * (load(term.state + place) - select(base, real(0.0), index < job.values_end));
     }
-    for (var index = job.differences_end; index < job.rates_end; index++) {
-        for (var axis = 0u; axis < 2u; axis++) {
-            if includes(axis) && transport(species, axis).moves == 1u {
-                sum += job.terms[index].weight * transport_rate(job.terms[index], species, axis, point);
-            }
+    for (var axis = 0u; axis < 2u && job.rates_end > job.differences_end; axis++) {
+        if includes(axis) {
+            sum += stage_at(transport(species, axis).stages - 1u, species, axis, point) + wall_rate(species, axis, point);
         }
     }
     return sum;
@@ -73,7 +54,7 @@ fn right_side(point: vec2<u32>) -> Species {
         }
     }
     if job.stage_time != NONE && includes(REACTION) {
-        return solve_species(load_species(job.base, point), point, sums, false);
+        return solve_species(load_species(job.base, point), point, sums, job.gamma, false);
     }
     return sums;
 }

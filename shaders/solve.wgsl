@@ -1,101 +1,38 @@
-// Substitutes along the lines of one axis, in place.
+// Substitutes along the lines of one axis, in place. The twin of `solve` in `src/linalg/tridiagonal.rs`.
 //
-// A line is cut into chunks, one for each thread. A substitution is a linear recurrence on its last
-// three values, so each thread first finds how its chunk maps the values that enter it to those
-// that leave. Chaining these maps gives every chunk its true start. Neighbouring threads take
-// neighbouring lines, which are neighbours in memory.
+// All points but the last are cut into chunks, one for each thread, as in the SPIKE method (Polizzi and
+// Sameh, 2006). Each recurrence is linear, so a thread first finds how its chunk maps the value that
+// enters it to the one that leaves. Chaining these maps gives every chunk its true start. Only they pass
+// between threads. Neighbouring threads take neighbouring lines, which are neighbours in memory.
 
-// For each thread, what leaves its chunk: if zeros enter, and for each unit vector that enters.
-var<workgroup> carries: array<real, 12u * GROUP>;
+// For each thread: y at its end is `x + y·(y before it)`.
+var<workgroup> forward_maps: array<vec2<real>, GROUP>;
+// x at its start is `x + y·(x after it) + z·x[last]`, and w is its part of the closing sum.
+var<workgroup> backward_maps: array<vec4<real>, GROUP>;
+var<workgroup> last_values: array<real, GROUP>;
 
 struct Chunk {
-    thread: u32,
-    number: u32,
     start: u32,
     end: u32,
+    // The right sides just outside it, which other threads write over.
+    before: real,
+    after: real,
 }
 
 fn value_address(index: u32) -> u32 {
     return model.axes[job.axis].right_sides + line.species * model.size + index * line_count() + line.number;
 }
 
-fn add_to(index: u32, amount: real) {
-    store(value_address(index), load(value_address(index)) + amount);
+fn factor(index: u32, entry: u32) -> real {
+    return load(factor_address(index, entry));
 }
 
-fn put_carry(thread: u32, which: u32, values: vec3<real>) {
-    carries[3u * which * GROUP + thread] = values.x;
-    carries[(3u * which + 1u) * GROUP + thread] = values.y;
-    carries[(3u * which + 2u) * GROUP + thread] = values.z;
-}
-
-fn carry(thread: u32, which: u32) -> vec3<real> {
-    let at = 3u * which * GROUP + thread;
-    return vec3(carries[at], carries[at + GROUP], carries[at + 2u * GROUP]);
-}
-
-fn advanced(history: vec3<real>, weights: vec3<real>, known: real) -> vec3<real> {
-    return vec3(known + dot(weights, history), history.xy);
-}
-
-fn index_in(chunk: Chunk, step: u32, is_forward: bool) -> u32 {
-    return select(chunk.end - 1u - step, chunk.start + step, is_forward);
-}
-
-// The weights of the recurrence at `index`, and its known term.
-fn recurrence(index: u32, is_forward: bool) -> vec4<real> {
-    var known = load(value_address(index));
-    if is_forward {
-        known *= load(band_address(index, INVERSE));
+// Between walls, spikes and closings count for nothing.
+fn periodic_factor(index: u32, entry: u32) -> real {
+    if model.axes[job.axis].periodic == 0u {
+        return 0.0;
     }
-    return vec4(load_band(index, select(UPPER, LOWER, is_forward)), known);
-}
-
-// The last three values before the chunk.
-fn entering(chunk: Chunk, is_forward: bool) -> vec3<real> {
-    var plain = vec3<real>();
-    var units = mat3x3<real>(1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0);
-    for (var step = 0u; step < chunk.end - chunk.start; step++) {
-        let row = recurrence(index_in(chunk, step, is_forward), is_forward);
-        plain = advanced(plain, row.xyz, row.w);
-        units = mat3x3(advanced(units[0], row.xyz, 0.0), advanced(units[1], row.xyz, 0.0), advanced(units[2], row.xyz, 0.0));
-    }
-    put_carry(chunk.thread, 0u, units[0]);
-    put_carry(chunk.thread, 1u, units[1]);
-    put_carry(chunk.thread, 2u, units[2]);
-    put_carry(chunk.thread, 3u, plain);
-    workgroupBarrier();
-
-    let chunks = model.axes[job.axis].chunks;
-    let lines = GROUP / chunks;
-    var history = vec3<real>();
-    for (var step = 0u; step < select(chunks - 1u - chunk.number, chunk.number, is_forward); step++) {
-        let other = select(chunks - 1u - step, step, is_forward) * lines + chunk.thread % lines;
-        history = carry(other, 3u) + mat3x3(carry(other, 0u), carry(other, 1u), carry(other, 2u)) * history;
-    }
-    workgroupBarrier();
-    return history;
-}
-
-fn substitute(chunk: Chunk, is_forward: bool) {
-    var history = vec3<real>();
-    if model.axes[job.axis].chunks > 1u {
-        history = entering(chunk, is_forward);
-    }
-    for (var step = 0u; step < chunk.end - chunk.start; step++) {
-        let index = index_in(chunk, step, is_forward);
-        let row = recurrence(index, is_forward);
-        history = advanced(history, row.xyz, row.w);
-        store(value_address(index), history.x);
-    }
-}
-
-fn corner_row_times(end: u32, row: u32, count: u32) -> real {
-    var sum = real(0.0);
-    for (var column = 0u; column < count; column++) {
-        sum += load(corner_address(end, row, column)) * load(value_address(inward(job.axis, end, column)));
-    }
-    return sum;
+    return factor(index, entry);
 }
 
 fn wall_change(end: u32, quantity: u32) -> real {
@@ -103,54 +40,57 @@ fn wall_change(end: u32, quantity: u32) -> real {
         - load(wall_address(job.walls_from, line.species, job.axis, end, quantity, line.number));
 }
 
-// Puts in the motion of the walls, and moves the right sides of the corners into the band.
-fn begin() {
-    let axis = model.axes[job.axis];
-    for (var end = 0u; end < 2u && job.walls_from != NONE; end++) {
-        let kind = transport(line.species, job.axis).walls[end];
-        if kind != NONE {
-            let address = value_address(inward(job.axis, end, 0u));
-            let motion = wall_change(end, VALUE) - job.gamma * wall_change(end, BEND);
-            store(address, select(load(address) + job.gamma * motion, motion, kind == DIRICHLET));
-        }
+// It includes the motion of the walls.
+fn right_side(index: u32) -> real {
+    let value = load(value_address(index));
+    let end = u32(index != 0u);
+    let kind = transport(line.species, job.axis).walls[end];
+    if job.walls_from == NONE || kind == NONE || index != inward(job.axis, end, 0u) {
+        return value;
     }
-    for (var end = 0u; end < condensed_ends(); end++) {
-        for (var row = axis.depth; row < axis.width; row++) {
-            add_to(inward(job.axis, end, row), -corner_row_times(end, row, axis.depth));
-        }
-    }
+    let motion = wall_change(end, VALUE) - job.gamma * wall_change(end, BEND);
+    return select(value + job.gamma * motion, motion, kind == DIRICHLET);
 }
 
-// Solves for the points outside the band.
-fn resolve_corners() {
-    let axis = model.axes[job.axis];
-    for (var row = axis.middle_end; row < axis.points && axis.shape == CYCLIC; row++) {
-        for (var entry = 0u; entry < 2u * REACH; entry++) {
-            let other = neighbour(job.axis, row, entry);
-            if other.index < axis.middle_end {
-                add_to(row, job.gamma * dot(line_coefficients(row).xy, other.weights) * load(value_address(other.index)));
-            }
-        }
-    }
-    for (var end = u32(axis.shape == CYCLIC); end < 2u - u32(axis.shape == DENSE); end++) {
-        var solved: array<real, 12>;
-        for (var row = 0u; row < axis.depth; row++) {
-            solved[row] = corner_row_times(end, row, axis.width);
-        }
-        for (var row = 0u; row < axis.depth; row++) {
-            store(value_address(inward(job.axis, end, row)), solved[row]);
-        }
-    }
+fn with_mass(index: u32, values: vec3<real>) -> real {
+    return dot(vec3(factor(index, MASS), factor(index, MASS + 1u), factor(index, MASS + 2u)), values);
 }
 
-fn add_spikes(chunk: Chunk) {
-    var border = vec3<real>();
-    for (var distance = 0u; distance < REACH; distance++) {
-        border[distance] = load(value_address(inward(job.axis, 1u, distance)));
+// The right sides around `index`, from those around the point before it.
+fn advanced(values: vec3<real>, chunk: Chunk, index: u32) -> vec3<real> {
+    if index + 1u == chunk.end {
+        return vec3(values.yz, chunk.after);
+    }
+    return vec3(values.yz, right_side(index + 1u));
+}
+
+fn forward_map(chunk: Chunk) -> vec2<real> {
+    var map = vec2<real>(0.0, 1.0);
+    var values = vec3(0.0, chunk.before, right_side(chunk.start));
+    for (var index = chunk.start; index < chunk.end; index++) {
+        values = advanced(values, chunk, index);
+        map = vec2(with_mass(index, values), 0.0) + factor(index, LOWER) * map;
+    }
+    return map;
+}
+
+// Stores y over the right sides, and publishes what the way back needs.
+fn substitute_forward(chunk: Chunk, entering: real, thread: u32) {
+    var value = entering;
+    var map = vec4<real>(0.0, 1.0, 0.0, 0.0);
+    var values = vec3(0.0, chunk.before, chunk.after);
+    if chunk.start < chunk.end {
+        values.z = right_side(chunk.start);
     }
     for (var index = chunk.start; index < chunk.end; index++) {
-        add_to(index, dot(load_band(index, SPIKES), border));
+        values = advanced(values, chunk, index);
+        value = with_mass(index, values) + factor(index, LOWER) * value;
+        store(value_address(index), value);
+        let gained = vec3(map.y * value, map.y * periodic_factor(index, SPIKE), value * periodic_factor(index, CLOSING));
+        map = vec4(map.x + gained.x, map.y * factor(index, UPPER), map.zw + gained.yz);
     }
+    backward_maps[thread] = map;
+    last_values[thread] = value;
 }
 
 @compute @workgroup_size(GROUP)
@@ -158,29 +98,47 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     if factors_of(group.z) == NONE {
         return;
     }
-    let axis = model.axes[job.axis];
-    let lines = GROUP / axis.chunks;
-    choose_line(group.z, group.x * lines + thread % lines);
-
-    // Threads past the last line get empty chunks, as they must still reach the barriers.
-    let exists = line.number < line_count();
-    let length = u32(exists) * ((axis.middle_end - axis.middle_start + axis.chunks - 1u) / axis.chunks);
-    let start = min(axis.middle_start + thread / lines * length, axis.middle_end);
-    let chunk = Chunk(thread, thread / lines, start, min(start + length, axis.middle_end));
-
-    if exists && chunk.number == 0u {
-        begin();
+    let chunks = model.axes[job.axis].chunks;
+    let lines = GROUP / chunks;
+    let last = model.axes[job.axis].points - 1u;
+    // Threads past the last line get empty chunks of that one, as they must still reach the barriers.
+    let number = group.x * lines + thread % lines;
+    let exists = number < line_count();
+    choose_line(group.z, min(number, line_count() - 1u));
+    let length = u32(exists) * ((last + chunks - 1u) / chunks);
+    let start = min(thread / lines * length, last);
+    let end = min(start + length, last);
+    let chunk = Chunk(start, end, right_side(select(start - 1u, last, start == 0u)), right_side(end));
+    var border = with_mass(last, vec3(right_side(max(last, 1u) - 1u), right_side(last), right_side(0u)));
+    if chunks > 1u {
+        forward_maps[thread] = forward_map(chunk);
     }
     storageBarrier();
-    substitute(chunk, true);
-    substitute(chunk, false);
-    storageBarrier();
-    if exists && chunk.number == 0u {
-        resolve_corners();
+    workgroupBarrier();
+
+    var value = real(0.0);
+    for (var other = thread % lines; other < thread; other += lines) {
+        value = forward_maps[other].x + forward_maps[other].y * value;
     }
-    storageBarrier();
-    if exists && axis.shape == CYCLIC {
-        add_spikes(chunk);
+    substitute_forward(chunk, value, thread);
+    workgroupBarrier();
+
+    let final_thread = GROUP - lines + thread % lines;
+    border += factor(last, LOWER) * last_values[final_thread];
+    for (var other = thread % lines; other < GROUP; other += lines) {
+        border += periodic_factor(last, CLOSING) * backward_maps[other].w;
+    }
+    value = border;
+    for (var other = final_thread; other > thread; other -= lines) {
+        value = dot(backward_maps[other].xyz, vec3(1.0, value, border));
+    }
+    for (var after = end; after > start; after--) {
+        let index = after - 1u;
+        value = load(value_address(index)) + periodic_factor(index, SPIKE) * border + factor(index, UPPER) * value;
+        store(value_address(index), value);
+    }
+    if exists && thread < lines {
+        store(value_address(last), border);
     }
     check_loops_ran();
 }

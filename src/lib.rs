@@ -16,6 +16,7 @@ mod grid;
 mod io;
 mod lagrange;
 mod limits;
+mod linalg;
 mod model;
 mod simulation;
 pub mod study;

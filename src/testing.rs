@@ -3,12 +3,15 @@
 use std::sync::LazyLock;
 
 use fearless_simd::Level;
+use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use crate::backend::gpu::{Adapter, Gpu, NO_ADAPTER};
 use crate::backend::reference::Reference;
 use crate::backend::{Backend, GridBackend, cpu, magnitude};
 use crate::discrete::System;
+use crate::formula::Graph;
+use crate::formula::tests::build;
 use crate::simulation::{integrator_for, start_field};
 use crate::time::Integrator;
 use crate::{Model, Precision, Work};
@@ -78,11 +81,7 @@ impl Subject {
 
 pub fn start(model: &Model, integrator: &mut Integrator, backend: &mut dyn Backend) {
     for species in 0..model.species.len() {
-        backend.upload(
-            integrator.current(),
-            species,
-            &start_field(model, species, Precision::F64, &mut Vec::new()).unwrap(),
-        );
+        backend.upload(integrator.current(), species, &start_field(model, species, Precision::F64).unwrap());
     }
     integrator.start(backend, 0.0).unwrap();
 }
@@ -92,4 +91,57 @@ pub fn distance(found: &[f64], expected: &[f64]) -> f64 {
     assert_eq!(found.len(), expected.len());
     magnitude(found.iter().zip(expected).map(|(found, expected)| found - expected))
         / magnitude(expected.iter().copied())
+}
+
+/// A medium, a drift and two sides along one axis, as a model file has them.
+#[derive(Clone, Debug)]
+pub struct DrawnTransport {
+    pub diffusion: String,
+    pub velocity: String,
+    pub sides: [&'static str; 2],
+}
+
+/// Draws transports in which the true solution cannot grow. `place` runs from 0 to 1 along the axis, and
+/// `cell` is a cell's length. D is at most about 1, and cell Péclet numbers run from 0.03 to infinity.
+pub fn transport(place: String, cell: f64) -> impl Strategy<Value = DrawnTransport> {
+    const MEDIA: [&str; 8] = [
+        "1",
+        "1",
+        "0",
+        "1 + 0.9*sin(7*A*S + 6*B)",
+        "1 + 0.99*cos(90*A*S)",
+        "if(S < A, 1, 10^(-3*B))",
+        "10^(-3*mod(A*1e4*sin(1e3*S + B), 1))",
+        "S^(3*A)",
+    ];
+    const DRIFTS: [&str; 8] =
+        ["0", "0", "1", "-1", "S - A", "A - S", "sin(12*A*S + 6*B)", "if(S < A, 1, 4*B - 2)"];
+    const SIDES: [&str; 4] = ["'no-flux'", "{ value = 0 }", "'outflow'", "{ derivative = '-u/9' }"];
+    let formula = |forms: &'static [&'static str]| {
+        let place = format!("({place})");
+        (prop::sample::select(forms), 0.05..0.95, 0.0..1.0).prop_map(move |(form, a, b): (_, f64, f64)| {
+            form.replace('A', &format!("{a:.3}")).replace('B', &format!("{b:.3}")).replace('S', &place)
+        })
+    };
+    let sides = prop::option::weighted(0.85, prop::array::uniform2(prop::sample::select(&SIDES[..])));
+    let ends = place.clone();
+    (formula(&MEDIA), formula(&DRIFTS), -1.5..3.0, sides).prop_map(
+        move |(medium, drift, exponent, sides): (_, _, f64, _)| {
+            let mut sides = sides.unwrap_or(["'periodic'"; 2]);
+            for (end, side) in sides.iter_mut().enumerate().filter(|(_, side)| **side == SIDES[3]) {
+                // Where the drift enters, a slope lets it bring in more the more there is.
+                let mut graph = Graph::default();
+                let at_wall = build(&mut graph, &drift.replace(&ends, &end.to_string())).unwrap();
+                if [-1.0, 1.0][end] * graph.value(at_wall).unwrap() < 0.0 {
+                    *side = SIDES[1];
+                }
+            }
+            let drift = if medium == "0" && drift == "0" { "1".into() } else { drift };
+            DrawnTransport {
+                diffusion: medium,
+                velocity: format!("{:.3e}*({drift})", 10_f64.powf(exponent) / cell),
+                sides,
+            }
+        },
+    )
 }

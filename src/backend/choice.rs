@@ -8,7 +8,9 @@ use super::gpu::{self, Adapter, Gpu, NO_ADAPTER};
 use super::memory::require_memory;
 use super::reference::Reference;
 use super::{GridBackend, Needs, Precision, cpu};
-use crate::discrete::{System, Transport};
+use crate::discrete::System;
+use crate::formula::{Expr, Uses};
+use crate::model::Movement;
 use crate::text::counted;
 use crate::{Error, Model, Result};
 
@@ -67,10 +69,13 @@ pub fn memory_needed(model: &Model, precision: Precision, needs: Needs) -> f64 {
 /// Coefficients that vary, and the fields that pass through on their way in and out.
 fn host_memory(model: &Model) -> f64 {
     let movements = model.species.iter().flat_map(|species| species.movement.iter().enumerate());
-    let varying = movements.filter(|(axis, movement)| {
-        movement.as_ref().is_some_and(|own| Transport::varies_across(&model.graph, own, *axis))
+    let tables = movements.filter_map(|(axis, movement)| {
+        let Movement { diffusion, velocity, .. } = *movement.as_ref()?;
+        let varies = (model.graph.uses(diffusion) | model.graph.uses(velocity)).any(Uses::AXIS[1 - axis]);
+        // Those of the rate and of the preconditioner, on the host and again in the backend.
+        varies.then_some(if velocity == Expr::ZERO { 2 * model.grid.order } else { 20 })
     });
-    (3 + 8 * varying.count()) as f64 * 8.0 * model.grid.size() as f64
+    (3 + tables.sum::<usize>()) as f64 * 8.0 * model.grid.size() as f64
 }
 
 /// A choice of backend on which a grid may fit. It holds the adapter if one was looked for, as that is slow.

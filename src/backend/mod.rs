@@ -3,6 +3,7 @@
 mod choice;
 pub mod cpu;
 pub mod gpu;
+mod implicit;
 pub mod memory;
 mod newton;
 mod precision;
@@ -13,6 +14,7 @@ mod shared_factors;
 mod tests;
 
 pub use choice::{BackendChoice, Hardware, Options, memory_needed, open, require_room};
+pub use implicit::Implicit;
 pub use newton::Newton;
 pub use precision::Precision;
 
@@ -115,33 +117,6 @@ impl Update<'_> {
     /// The time of the wall values that `rate` sees.
     pub fn wall_time(&self, rate: &Rate) -> f64 {
         self.factorisation.and_then(|factorisation| factorisation.walls_from).unwrap_or(rate.time)
-    }
-}
-
-/// The equation `u - γ f(time, u) = right_side` for one operator `f`.
-#[derive(Clone, Copy, Debug)]
-pub struct Implicit {
-    pub operator: usize,
-    pub time: f64,
-    pub gamma: f64,
-    pub right_side: Slot,
-    /// Where iteration starts. It also gives the Dirichlet points.
-    pub guess: Slot,
-    pub target: Slot,
-}
-
-impl Implicit {
-    /// Takes one Newton step, which solves the equation if the operator is linear.
-    pub fn newton_step(&self, backend: &mut dyn Backend) {
-        backend.apply(&Update {
-            differences: &[(1.0, self.right_side)],
-            rates: &[Rate { weight: self.gamma, time: self.time, slot: self.guess }],
-            only: Some(self.operator),
-            factorisation: Some(Factorisation::new(self.gamma, self.time)),
-            base: Some(self.guess),
-            target: Some(self.target),
-            ..Update::default()
-        });
     }
 }
 

@@ -16,6 +16,7 @@ impl Newton {
 
     /// Near a fold of a stiff reaction, Newton's method can cycle for ever. These iterations take
     /// the diagonal of `I - γJ` as positive, which sends each species the way that its rate points.
+    /// They also stop a step at zero, since a sink that saturates on both sides makes a cycle of its own.
     pub const ESCAPE_ITERATIONS: Range<usize> = Self::STRICT_ITERATIONS..80;
 
     /// Changes `jacobian` as the escape iterations need.
@@ -35,7 +36,10 @@ impl Newton {
 
     /// Adds `step` to `value`, and returns the first species that has not converged.
     pub fn advance(value: &mut [f64], step: &[f64], guess: &[f64], iteration: usize) -> Option<usize> {
-        value.iter_mut().zip(step).for_each(|(value, step)| *value += step);
+        for (value, step) in value.iter_mut().zip(step) {
+            let stops = Self::ESCAPE_ITERATIONS.contains(&iteration) && *value * (*value + step) < 0.0;
+            *value = if stops { 0.0 } else { *value + step };
+        }
         let size = |index: usize| value[index].abs() + guess[index].abs();
         let floor = if iteration < Self::STRICT_ITERATIONS {
             0.0

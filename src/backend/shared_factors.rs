@@ -1,55 +1,57 @@
 //! Factors for lines that all have one matrix. They are small, so the host computes them, in `f64`.
 
 use super::recent::Recent;
-use crate::discrete::band::{Layout, LineMatrix, Shared};
-use crate::discrete::{Stencil, System};
+use crate::discrete::{Preconditioner, System, Wall};
 use crate::formula::{Point, Program};
+use crate::linalg::tridiagonal::{Elimination, End, Faces, Factor, Matrices};
 
 pub struct SharedFactors {
-    layout: Layout,
-    stencil: Stencil,
-    coefficients: Vec<[f64; 3]>,
-    /// The slopes of the two walls, and a point on the lines.
-    slopes: Option<(Program, [f64; 2])>,
+    preconditioner: Preconditioner,
+    weights: Vec<f64>,
+    /// The two walls, their slopes, and a point on the lines.
+    walls: Option<([Wall; 2], Program, [f64; 2])>,
     /// Keyed by γ and the slopes.
     recent: Recent<[f64; 3]>,
-    exact: Shared<f64>,
 }
 
 impl SharedFactors {
     /// `None` unless the lines of `species` along `axis` are all alike.
     pub fn new(system: &System, species: usize, axis: usize, capacity: usize) -> Option<Self> {
         let transport = system.transports[species][axis].as_ref().filter(|transport| transport.is_shared)?;
-        let layout = Layout::new(system.grid.axes[axis], &system.stencil);
         Some(Self {
-            stencil: system.stencil.clone(),
-            coefficients: (0..layout.points).map(|index| transport.at(0, index)).collect(),
-            slopes: transport
-                .walls
-                .map(|walls| (system.graph.program(&walls.map(|wall| wall.slope)), system.grid.position(0))),
+            preconditioner: transport.preconditioner.clone(),
+            weights: system.quadratures[axis].weights(),
+            walls: transport.walls.map(|walls| {
+                (walls, system.graph.program(&walls.map(|wall| wall.slope)), system.grid.position(0))
+            }),
             recent: Recent::new(capacity),
-            exact: Shared::new(&layout, 0.0),
-            layout,
         })
     }
 
     /// The cache entry for `gamma` at `time`, and the factors if they must be stored there.
-    pub fn entry(&mut self, gamma: f64, time: f64) -> (usize, Option<&Shared<f64>>) {
-        let slopes = self.slopes.as_ref().map_or([0.0; 2], |&(ref program, position)| {
+    pub fn entry(&mut self, gamma: f64, time: f64) -> (usize, Option<impl Iterator<Item = Factor<f64>>>) {
+        let slopes = self.walls.as_ref().map_or([0.0; 2], |&(_, ref program, position)| {
             let values = program.evaluate(Point { position, time, ..Point::default() });
             [values[0], values[1]]
         });
         let (entry, is_new) = self.recent.entry([gamma, slopes[0], slopes[1]]);
-        if is_new {
-            let coefficients = &self.coefficients[..];
-            self.exact.factor(&LineMatrix {
-                layout: &self.layout,
-                stencil: &self.stencil,
-                gamma,
-                coefficients,
-                slopes,
-            });
-        }
-        (entry, is_new.then_some(&self.exact))
+        let ends = self.walls.as_ref().map(|(walls, ..)| {
+            [0, 1].map(|end| if walls[end].is_dirichlet { End::Dirichlet } else { End::Robin(slopes[end]) })
+        });
+        let mut elimination =
+            Elimination::new(Matrices { weights: &self.weights, faces: &self.preconditioner, ends, gamma });
+        (entry, is_new.then(|| (0..self.weights.len()).map(move |index| elimination.next(index))))
+    }
+}
+
+impl Faces<f64> for &Preconditioner {
+    #[inline]
+    fn mass(&self, face: usize) -> [f64; 2] {
+        [self.mass[0].at(0, face), self.mass[1].at(0, face)]
+    }
+
+    #[inline]
+    fn rate(&self, face: usize) -> [f64; 2] {
+        [self.rate[0].at(0, face), self.rate[1].at(0, face)]
     }
 }

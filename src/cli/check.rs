@@ -34,7 +34,7 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
         Ok(_) => {
             discretise(&model, &mut integrator.plan, &mut warnings)?;
             (0..model.species.len())
-                .try_for_each(|species| start_field(&model, species, precision, &mut warnings).map(drop))?;
+                .try_for_each(|species| start_field(&model, species, precision).map(drop))?;
         }
     }
     terminal.warn(&warnings);
@@ -66,6 +66,7 @@ fn equation(model: &Model, species: &Species) -> String {
             conditions += &match wall.condition {
                 Condition::Periodic => continue,
                 Condition::NoFlux => format!("\n  {side}: no flux"),
+                Condition::Outflow => format!("\n  {side}: outflow"),
                 Condition::Value(value) => format!("\n  {side}: {name} = {}", show(value)),
                 Condition::Derivative(slope) => format!("\n  {side}: outward derivative = {}", show(slope)),
             };

@@ -2,13 +2,11 @@
 
 use std::f64::consts::PI;
 
-use ndarray::s;
-
 use super::growth::growth;
-use super::{Grid, System};
+use super::{Kinetics, System, Transport};
 use crate::Model;
 use crate::formula::{Expr, Program};
-use crate::grid::{Mirror, Transfer, Weights};
+use crate::grid::{Grid, Mirror, Quadrature, Transfer, Weights};
 
 #[derive(Clone, Debug)]
 pub struct Coarsening {
@@ -26,9 +24,11 @@ impl Coarsening {
     /// There is none if a coefficient is not valid at some place that only `grid` samples.
     pub fn new(model: &Model, fine: &System, grid: Grid) -> Option<Self> {
         // The coarse grid's faults do not reach the result, so its warnings would only mislead.
-        let mut system = System::on(model, grid, &mut Vec::new()).ok()?;
-        system.widen();
-        let along = |axis: usize| Transfer::both(fine.grid.axes[axis], grid.axes[axis]);
+        let mut system =
+            System::on(model, grid, grid.axes.map(Quadrature::trapezoidal), &mut Vec::new()).ok()?;
+        let Kinetics { jacobian, .. } = system.kinetics.clone();
+        system.guard(fine.guarded.clone());
+        let along = |axis: usize| Transfer::both(fine.quadratures[axis], grid.axes[axis]);
         let transfers: [_; 2] = rayon::join(|| along(0), || along(1)).into();
         let [restriction, prolongation] = [0, 1].map(|way| {
             let along = |species, axis: usize| {
@@ -39,7 +39,7 @@ impl Coarsening {
         let rough_rates: Vec<f64> =
             (0..fine.species()).map(|species| rough_rate(fine, &grid, species)).collect();
         Some(Self {
-            growth: growth(&mut system.graph, &system.jacobian, &rough_rates),
+            growth: growth(&mut system.graph, &jacobian, &rough_rates),
             system,
             restriction,
             prolongation,
@@ -54,14 +54,11 @@ impl Coarsening {
 
 /// The least rate at which diffusion damps a mode of `species` that `coarse` cannot hold.
 fn rough_rate(system: &System, coarse: &Grid, species: usize) -> f64 {
-    let [x, y] = [0, 1].map(|axis| {
-        let Some(transport) = &system.transports[species][axis] else { return 0.0 };
-        let cells = system.grid.axes[axis].cells;
-        let angle = PI * coarse.axes[axis].cells as f64 / cells as f64;
-        let off_walls = transport.coefficients[0].slice(s![.., 1..cells]);
-        angle.powi(2) * off_walls.fold(f64::INFINITY, |least, &own| least.min(own))
-    });
-    x.min(y)
+    let along = |(axis, transport): (usize, &Option<Transport>)| {
+        let angle = PI * coarse.axes[axis].cells as f64 / system.grid.axes[axis].cells as f64;
+        transport.as_ref().map_or(0.0, |transport| angle.powi(2) * transport.least_diffusion)
+    };
+    system.transports[species].iter().enumerate().map(along).fold(f64::INFINITY, f64::min)
 }
 
 /// A species that feels no wall takes its shape from those that do. It keeps its integral if any of

@@ -1,20 +1,33 @@
-//! Space: the grid, the difference stencils, and a model's operators on them.
+//! Lowers a model to a [`System`]: stencils, coefficients and formulas, which any backend can run.
+//!
+//! Along a line of points, *face* `f` lies between points `f` and `f + 1`. Lines have a place for as
+//! many faces as points, so between walls the last place is spare.
 
-pub mod band;
 mod coarsening;
-mod coefficients;
+mod differences;
 mod growth;
+mod medium;
+mod preconditioner;
+mod rate;
+mod resolution;
 mod roughness;
+mod signs;
 mod stencil;
 mod system;
+mod table;
+#[cfg(test)]
+mod tests;
 mod transport;
 mod wall;
-mod widening;
 
-pub(crate) use crate::grid::{Axis, Grid};
 pub use coarsening::Coarsening;
-pub use roughness::roughness_warnings;
-pub use stencil::Stencil;
+pub use preconditioner::Preconditioner;
+pub use rate::{Input, MOST_STAGE_TERMS, MOST_STAGES, Stage, Term};
+pub use resolution::unresolved_formulas;
+pub use roughness::Roughness;
+pub use signs::Kinetics;
+pub use stencil::{Row, Stencil};
 pub use system::{REACTION, System};
+pub use table::Table;
 pub use transport::Transport;
 pub use wall::Wall;

@@ -1,53 +1,78 @@
-//! Notices data that the one-sided rows by a derivative or no-flux wall would distort.
-//!
-//! Above order 2, those rows weigh the points near the wall unevenly, some even negatively. The
-//! weights cancel on smooth data, but a feature a cell or two wide gains or loses much of its mass.
+//! Measures how much of a field is in waves too short for the grid.
 
-use ndarray::{ArrayView2, Axis};
+use crate::grid::Grid;
 
-use crate::Model;
-use crate::formula::{Uses, Variable};
-use crate::model::{Condition, SIDES};
+/// The sixth difference over 64, which leaves the shortest wave as it is. Of a wave six cells long it leaves 1.6%.
+const SIXTH_DIFFERENCE: [f64; 7] =
+    [1.0 / 64.0, -6.0 / 64.0, 15.0 / 64.0, -20.0 / 64.0, 15.0 / 64.0, -6.0 / 64.0, 1.0 / 64.0];
+const REACH: usize = SIXTH_DIFFERENCE.len() / 2;
+/// A layer thinner than a cell shows only in the wall's own point, which has the least weight.
+const WALL_GAIN: f64 = 4.0;
 
-/// Warnings about the `start` field of `species`, and about its source at t = 0.
-pub fn roughness_warnings(model: &Model, species: usize, start: ArrayView2<f64>) -> Vec<String> {
-    let (own, grid) = (&model.species[species], &model.grid);
-    let movements =
-        own.movement.iter().enumerate().filter_map(|(axis, movement)| Some((axis, movement.as_ref()?)));
-    let walls =
-        movements.flat_map(|(axis, movement)| [0, 1].map(|end| (axis, end, movement.walls[end].condition)));
-    let free: Vec<_> =
-        walls.filter(|wall| matches!(wall.2, Condition::NoFlux | Condition::Derivative(_))).collect();
-    if free.is_empty() || grid.order == 2 {
-        return Vec::new();
-    }
-    let warning = |what: &str, field: ArrayView2<f64>| {
-        let &(axis, end, _) = free.iter().find(|&&(axis, end, _)| is_rough(field, axis, end, grid.order))?;
-        Some(format!(
-            "the {what} of `{}` is rough beside the {} wall, where order {} will not keep its mass: set grid.order = 2, or smooth it over several cells",
-            own.name, SIDES[axis][end], grid.order
-        ))
-    };
-    let mut graph = model.graph.clone();
-    let source = (0..model.species.len())
-        .fold(own.reaction, |rate, other| graph.fix(rate, Variable::Species(other), 0.0));
-    let source = graph.uses(source).any(Uses::SPACE).then(|| grid.sample(&graph.program(&[source]), 0.0));
-    warning("start", start)
-        .into_iter()
-        .chain(source.and_then(|source| warning("source", source.view())))
-        .collect()
+/// The largest sixth difference along one axis.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Roughness {
+    pub size: f64,
+    pub position: [f64; 2],
 }
 
-/// Whether the difference of `order` at a wall, summed along it, is over a hundredth of the mass.
-fn is_rough(mut field: ArrayView2<f64>, axis: usize, end: usize, order: usize) -> bool {
-    if end == 1 {
-        field.invert_axis(Axis(1 - axis));
+impl Roughness {
+    /// It is zero on an axis of too few points to tell.
+    pub fn of(field: &[f64], grid: &Grid, axis: usize) -> Self {
+        let (along, (rows, columns)) = (grid.axes[axis], grid.shape());
+        let mut worst = Self::default();
+        if along.points() <= 2 * REACH {
+            return worst;
+        }
+        let (mut padded, mut sizes) = (Vec::new(), vec![0.0; columns]);
+        let row_at = |row: usize| &field[row % rows * columns..][..columns];
+        for row in 0..rows {
+            // Rows and columns wrap around; `weight` discards the differences that do so between walls.
+            let neighbours: [&[f64]; 7] = if axis == 0 {
+                padded.clear();
+                padded.extend(
+                    [&row_at(row)[columns - REACH..], row_at(row), &row_at(row)[..REACH]]
+                        .into_iter()
+                        .flatten(),
+                );
+                std::array::from_fn(|shift| &padded[shift..][..columns])
+            } else {
+                std::array::from_fn(|shift| row_at(row + rows + shift - REACH))
+            };
+            for (column, size) in sizes.iter_mut().enumerate() {
+                *size = neighbours
+                    .iter()
+                    .zip(SIXTH_DIFFERENCE)
+                    .map(|(values, weight)| weight * values[column])
+                    .sum::<f64>()
+                    .abs();
+            }
+            for (column, size) in sizes.iter().enumerate() {
+                if WALL_GAIN * size > worst.size {
+                    worst.note(grid, axis, [column, row], *size);
+                }
+            }
+        }
+        worst
     }
-    let mut profile: Vec<f64> =
-        field.axis_iter(Axis(1 - axis)).take(order + 1).map(|layer| layer.sum()).collect();
-    while profile.len() > 1 {
-        profile = profile.array_windows().map(|[near, far]| (far - near) / 2.0).collect();
+
+    fn note(&mut self, grid: &Grid, axis: usize, mut point: [usize; 2], size: f64) {
+        let from_wall = |axis: usize| match grid.axes[axis] {
+            along if along.periodic => usize::MAX,
+            along => point[axis].min(along.cells - point[axis]),
+        };
+        // Where two walls disagree, their corner is singular on any grid, and harms only its neighbours.
+        let is_by_wall = from_wall(axis) == REACH;
+        let size = if is_by_wall { WALL_GAIN * size } else { size };
+        if size <= self.size
+            || from_wall(axis) < REACH
+            || from_wall(axis) <= REACH + 1 && from_wall(1 - axis) <= REACH
+        {
+            return;
+        }
+        if is_by_wall {
+            point[axis] = grid.axes[axis].wall(usize::from(point[axis] > REACH));
+        }
+        *self = Self { size, position: [0, 1].map(|axis| grid.axes[axis].point(point[axis])) };
     }
-    // Halving leaves about a third of a lone spike.
-    3.0 * profile[0].abs() > 0.01 * field.iter().map(|value| value.abs()).sum::<f64>()
 }

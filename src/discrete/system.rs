@@ -1,81 +1,103 @@
 //! A model discretised in space: all that a backend needs to know.
 
-use super::{Coarsening, Grid, Stencil, Transport, Wall};
-use crate::Result;
-use crate::formula::{Expr, Graph, Uses, Variable};
-use crate::model::Model;
+use super::{Coarsening, Kinetics, Transport, Wall};
+use crate::formula::{Expr, Graph, Uses};
+use crate::grid::{Grid, Quadrature};
+use crate::model::AXES;
+use crate::{Model, Result};
 
-/// The operators are x (0), y (1) and this.
-pub const REACTION: usize = 2;
+/// Operators are numbered: transport along each axis, and then the reaction.
+pub const REACTION: usize = AXES.len();
 
 #[derive(Clone, Debug)]
 pub struct System {
     pub grid: Grid,
-    pub stencil: Stencil,
+    /// By axis.
+    pub quadratures: [Quadrature; AXES.len()],
     pub graph: Graph,
-    pub reactions: Vec<Expr>,
-    /// The reactions' derivatives by the species, row after row.
-    pub jacobian: Vec<Expr>,
+    /// It holds where no `guarded` species is negative, and `continued` holds everywhere.
+    pub kinetics: Kinetics,
+    pub continued: Kinetics,
+    pub guarded: Vec<usize>,
     /// By species and then axis.
-    pub transports: Vec<[Option<Transport>; 2]>,
+    pub transports: Vec<[Option<Transport>; AXES.len()]>,
     /// For a model whose steps a coarse grid may take.
     pub coarsening: Option<Box<Coarsening>>,
 }
 
 impl System {
     pub fn new(model: &Model, warnings: &mut Vec<String>) -> Result<Self> {
-        let system = Self::on(model, model.grid, warnings)?;
-        let coarsening = model.coarse_grid().and_then(|grid| Coarsening::new(model, &system, grid));
-        Ok(Self { coarsening: coarsening.map(Box::new), ..system })
+        let mut system = Self::on(model, model.grid, model.grid.quadratures(), warnings)?;
+        let (mut graph, kinetics) = (system.graph.clone(), &system.kinetics);
+        let guarded =
+            kinetics.guarded_species(&mut graph, model, |species| system.walls_of(species).collect());
+        system.guard(guarded);
+        system.coarsening =
+            model.coarse_grid().and_then(|grid| Coarsening::new(model, &system, grid)).map(Box::new);
+        Ok(system)
     }
 
-    /// `model` on `grid` alone.
-    pub(super) fn on(model: &Model, grid: Grid, warnings: &mut Vec<String>) -> Result<Self> {
+    /// `model` on `grid` alone, with no species guarded.
+    pub(super) fn on(
+        model: &Model,
+        grid: Grid,
+        quadratures: [Quadrature; AXES.len()],
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
         let mut graph = model.graph.clone();
-        let stencil = Stencil::new(grid.order);
-        let mut transports = Vec::new();
-        for species in model.species.iter().enumerate() {
-            let [x, y] =
-                [0, 1].map(|axis| Transport::new(&mut graph, &grid, &stencil, species, axis, warnings));
-            transports.push([x?, y?]);
+        let mut transports = vec![[const { None }; AXES.len()]; model.species.len()];
+        for (species, transports) in model.species.iter().enumerate().zip(&mut transports) {
+            for (axis, transport) in transports.iter_mut().enumerate() {
+                *transport = Transport::new(&mut graph, &grid, quadratures[axis], species, axis, warnings)?;
+            }
         }
-        let reactions: Vec<Expr> =
-            model.reactions().into_iter().map(|rate| graph.gather_forcing(rate)).collect();
-        let entries =
-            reactions.iter().flat_map(|&rate| (0..reactions.len()).map(move |species| (rate, species)));
-        let jacobian = entries
-            .map(|(rate, species)| graph.finite_derivative(rate, Variable::Species(species)))
-            .collect();
-        Ok(Self { grid, stencil, graph, reactions, jacobian, transports, coarsening: None })
+        let rates = model.reactions().into_iter().map(|rate| graph.gather_forcing(rate)).collect();
+        let kinetics = Kinetics::new(&mut graph, rates);
+        let (continued, guarded) = (kinetics.clone(), Vec::new());
+        Ok(Self { grid, quadratures, graph, kinetics, continued, guarded, transports, coarsening: None })
+    }
+
+    pub(super) fn guard(&mut self, guarded: Vec<usize>) {
+        self.kinetics = self.kinetics.clone().with_secants(&mut self.graph, &guarded);
+        self.continued = self.kinetics.continued(&mut self.graph, &guarded);
+        self.guarded = guarded;
     }
 
     pub fn species(&self) -> usize {
-        self.reactions.len()
+        self.transports.len()
     }
 
-    /// Whether each of x, y and the reaction does anything.
+    /// The transports of all species along `axis`.
+    fn along(&self, axis: usize) -> impl Iterator<Item = &Transport> {
+        self.transports.iter().flat_map(move |transports| &transports[axis])
+    }
+
+    /// Whether each operator does anything.
     pub fn active_operators(&self) -> Vec<bool> {
-        let moves = |axis: usize| self.transports.iter().any(|transports| transports[axis].is_some());
-        vec![moves(0), moves(1), self.reactions.iter().any(|&rate| rate != Expr::ZERO)]
+        let reacts = self.kinetics.rates.iter().any(|&rate| rate != Expr::ZERO);
+        (0..AXES.len()).map(|axis| self.along(axis).next().is_some()).chain([reacts]).collect()
+    }
+
+    /// For each axis, whether one solve with the preconditioner is exact.
+    pub fn exact_axes(&self) -> [bool; AXES.len()] {
+        std::array::from_fn(|axis| self.along(axis).all(|transport| transport.preconditioner.is_exact))
     }
 
     /// About the size of the largest eigenvalue along each axis.
-    pub fn stiffness(&self) -> [f64; 2] {
-        [0, 1].map(|axis| {
-            self.transports
-                .iter()
-                .flat_map(|both| &both[axis])
-                .map(|transport| transport.stiffness)
-                .fold(0.0, f64::max)
-        })
+    pub fn stiffness(&self) -> [f64; AXES.len()] {
+        std::array::from_fn(|axis| self.along(axis).map(|transport| transport.stiffness).fold(0.0, f64::max))
     }
 
     pub fn wall(&self, species: usize, axis: usize, end: usize) -> Option<Wall> {
         Some(self.transports[species][axis].as_ref()?.walls?[end])
     }
 
+    fn walls_of(&self, species: usize) -> impl Iterator<Item = Wall> {
+        self.transports[species].iter().flatten().flat_map(|transport| transport.walls).flatten()
+    }
+
     pub fn walls(&self) -> impl Iterator<Item = Wall> {
-        self.transports.iter().flatten().flatten().flat_map(|transport| transport.walls).flatten()
+        (0..self.species()).flat_map(|species| self.walls_of(species))
     }
 
     pub fn has_dirichlet_points(&self) -> bool {

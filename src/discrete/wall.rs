@@ -1,7 +1,7 @@
 //! What a boundary condition does to the point on the wall.
 
-use super::{Grid, Stencil};
 use crate::formula::{Expr, Graph, Point, Unary, Variable};
+use crate::grid::{Grid, Quadrature};
 use crate::model::{Condition, Movement, SIDES, Species};
 use crate::{Error, Result};
 
@@ -21,7 +21,7 @@ impl Wall {
     pub(super) fn both(
         graph: &mut Graph,
         grid: &Grid,
-        stencil: &Stencil,
+        quadrature: Quadrature,
         species: (usize, &Species),
         axis: usize,
     ) -> Result<Option<[Self; 2]>> {
@@ -32,7 +32,10 @@ impl Wall {
         let [low, high] = [0, 1].map(|end| {
             let (is_dirichlet, data) = match movement.walls[end].condition {
                 Condition::Value(value) => (true, value),
-                _ => (false, rate(graph, grid, stencil, movement, index, [axis, end])),
+                _ => {
+                    let flux = inflow(graph, movement, index, end);
+                    (false, graph.scale((quadrature.weight(0) * grid.axes[axis].spacing()).recip(), flux))
+                }
             };
             let data =
                 graph.fix(data, Variable::Coordinate(axis), grid.axes[axis].point(grid.axes[axis].wall(end)));
@@ -64,53 +67,26 @@ impl Wall {
         };
         let Some(position) = positions.find(is_bad) else { return Ok(()) };
         let wall = &movement.walls[end];
-        let advice = if wall.condition == Condition::NoFlux {
-            "with drift and no diffusion on a wall, set grid.order = 2"
-        } else {
-            ""
-        };
         let message = format!(
             "the {} wall's condition is not finite at t = 0, {}",
             SIDES[axis][end],
             grid.describe(position)
         );
-        Err(Error::input(message).at(&wall.place, advice))
+        Err(Error::input(message).at(&wall.place, ""))
     }
 }
 
-/// What a derivative or no-flux condition adds to the rate of the wall's point.
-fn rate(
-    graph: &mut Graph,
-    grid: &Grid,
-    stencil: &Stencil,
-    movement: &Movement,
-    species: usize,
-    [axis, end]: [usize; 2],
-) -> Expr {
-    let (dx, outward) = (grid.axes[axis].spacing(), [-1.0, 1.0][end]);
-    let own = graph.variable(Variable::Species(species));
-    let carried = graph.mul(movement.velocity, own);
-    let carried_out = graph.scale(outward, carried);
-    let normal_slope = match movement.walls[end].condition {
-        Condition::Derivative(slope) => slope,
-        _ if grid.order == 2 => return Expr::ZERO,
-        // Diffusion brings back what the drift carries out. Where nothing drifts, D may be zero.
-        _ => {
-            let balance = graph.div(carried_out, movement.diffusion);
-            graph.select(movement.velocity, balance, Expr::ZERO)
+/// The flux that enters through a wall that is not a Dirichlet one.
+fn inflow(graph: &mut Graph, movement: &Movement, species: usize, end: usize) -> Expr {
+    let (own, outwards) =
+        (graph.variable(Variable::Species(species)), graph.scale([-1.0, 1.0][end], movement.velocity));
+    match movement.walls[end].condition {
+        Condition::Derivative(slope) => {
+            graph.expand("a*b - c*d", &[movement.diffusion, slope, outwards, own])
         }
-    };
-    let diffused_in = graph.mul(movement.diffusion, normal_slope);
-    if grid.order == 2 {
-        let inflow = graph.sub(diffused_in, carried_out);
-        return graph.scale(2.0 / dx, inflow);
+        Condition::Outflow => graph.expand("-max(a, 0)*b", &[outwards, own]),
+        _ => Expr::ZERO,
     }
-    let diffusion_slope = graph.finite_derivative(movement.diffusion, Variable::Coordinate(axis));
-    let first_order = graph.sub(diffusion_slope, movement.velocity);
-    let first_order = graph.mul(first_order, normal_slope);
-    let (second, first) =
-        (graph.scale(stencil.slope_weight / dx, diffused_in), graph.scale(outward, first_order));
-    graph.add(second, first)
 }
 
 /// `(D g_y - v g)_y`, or zero at a cusp.

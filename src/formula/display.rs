@@ -49,7 +49,9 @@ impl Writer<'_> {
                 Variable::Time => "t",
                 Variable::Species(index) => self.species[index],
                 Variable::Noise(_) => "uniform()",
-                Variable::Signal(_) | Variable::Forcing(_) => unreachable!("only backends hoist"),
+                Variable::Gamma | Variable::Signal(_) | Variable::Forcing(_) => {
+                    unreachable!("no model holds these")
+                }
             }),
             Node::Unary(Unary::Neg, a) => {
                 self.text.push('-');

@@ -26,6 +26,8 @@ pub enum Variable {
     Species(usize),
     /// A number in (0, 1) drawn from this stream for each grid point.
     Noise(u64),
+    /// The γ of the linear solve that a Jacobian is for. It is zero where the true one is wanted.
+    Gamma,
     /// A function of time alone, computed once on the host.
     Signal(usize),
     /// A field free of the species, computed once for each time.
@@ -289,7 +291,7 @@ impl Graph {
         let own = match node {
             Node::Variable(Variable::Coordinate(axis)) => Uses::AXIS[axis],
             Node::Variable(Variable::Time | Variable::Signal(_)) => Uses::TIME,
-            Node::Variable(Variable::Species(_)) => Uses::SPECIES,
+            Node::Variable(Variable::Species(_) | Variable::Gamma) => Uses::SPECIES,
             Node::Variable(Variable::Noise(_)) => Uses::NOISE,
             Node::Variable(Variable::Forcing(_)) => Uses::SPACE | Uses::TIME,
             Node::Unary(op, _) if op.is_costly() => Uses::COSTLY,

@@ -74,10 +74,16 @@ impl Interval {
     fn binary(self, op: Binary, other: Self) -> Self {
         let corners =
             [(self.low, other.low), (self.low, other.high), (self.high, other.low), (self.high, other.high)];
-        let corners = Self::around(corners.map(|(a, b)| op.apply(a, b)));
+        // An infinite end stands for large finite values. Where two such ends, or one and zero, give NaN, the
+        // other corners hold the extremes.
+        let is_product = matches!(op, Binary::Mul | Binary::Div) && !(self.is_point() && other.is_point());
+        let corner = |(a, b)| Some(op.apply(a, b)).filter(|value| !(is_product && value.is_nan()));
+        let corners = Self::around(corners.map(|ends| corner(ends).unwrap_or(0.0)));
         match op {
             _ if self.is_point() && other.is_point() => corners,
-            Binary::Div if other.holds(0.0) => Self::EVERYTHING,
+            Binary::Div if other.holds(0.0) && (other.low.is_sign_negative() || other.is_point()) => {
+                Self::EVERYTHING
+            }
             Binary::Pow if self.low < 0.0 && !other.is_point() => Self::EVERYTHING,
             Binary::Pow if self.holds(0.0) && other.high < 0.0 => Self::EVERYTHING,
             Binary::Pow if self.holds(0.0) => corners.hull(Self::point(0.0)),
@@ -92,14 +98,16 @@ impl Interval {
 }
 
 impl Program {
-    /// Bounds on each output while the coordinates and time range over their intervals.
-    pub fn enclose(&self, position: [Interval; 2], time: Interval) -> Vec<Interval> {
+    /// Bounds on each output while the coordinates, time and the species range over their intervals.
+    pub fn enclose(&self, position: [Interval; 2], time: Interval, species: &[Interval]) -> Vec<Interval> {
         let mut bounds: Vec<Interval> = Vec::with_capacity(self.nodes.len());
         for &node in &self.nodes {
             bounds.push(match node {
                 Node::Constant(bits) => Interval::point(f64::from_bits(bits)),
                 Node::Variable(Variable::Coordinate(axis)) => position[axis],
                 Node::Variable(Variable::Time) => time,
+                Node::Variable(Variable::Species(index)) => species[index],
+                Node::Variable(Variable::Noise(_)) => Interval::around([0.0, 1.0]),
                 Node::Variable(_) => Interval::EVERYTHING,
                 Node::Unary(op, a) => bounds[a.0].unary(op),
                 Node::Binary(Binary::Mul, a, b) if a == b => {

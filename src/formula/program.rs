@@ -19,6 +19,7 @@ pub struct Point<'a> {
     pub species: &'a [f64],
     /// The point's number on the grid, which picks its noise.
     pub number: u64,
+    pub gamma: f64,
 }
 
 impl Point<'_> {
@@ -27,6 +28,7 @@ impl Point<'_> {
         match variable {
             Variable::Coordinate(axis) => self.position[axis],
             Variable::Time => self.time,
+            Variable::Gamma => self.gamma,
             Variable::Species(index) => self.species[index],
             Variable::Noise(stream) => noise::uniform(stream, self.number),
             Variable::Signal(_) | Variable::Forcing(_) => unreachable!("only backends hoist"),

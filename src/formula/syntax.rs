@@ -138,7 +138,7 @@ fn random(graph: &mut Graph, name: &str, arguments: &[Expr], stream: &mut u64) -
 
 impl Graph {
     /// The formula `text`, in which `a`, `b`, `c` and so on stand for `arguments`.
-    pub(super) fn expand(&mut self, text: &str, arguments: &[Expr]) -> Expr {
+    pub fn expand(&mut self, text: &str, arguments: &[Expr]) -> Expr {
         let place = Place::new("", text);
         let formula = Formula::parse(text, &place, &[]).expect("a built-in formula is well formed");
         formula.build(self, |name| arguments[usize::from(name.as_bytes()[0] - b'a')], 0, "")

@@ -34,7 +34,7 @@ fn program(text: &str) -> Program {
 }
 
 fn at(program: &Program, x: f64, time: f64) -> f64 {
-    program.evaluate(Point { position: [x, 0.5], time, species: &[-3.0, 2.0], number: 0 })[0]
+    program.evaluate(Point { position: [x, 0.5], time, species: &[-3.0, 2.0], number: 0, gamma: 0.0 })[0]
 }
 
 /// Formulas of x and t that use every function. Unless `jumps` is set, they are smooth.
@@ -281,7 +281,7 @@ proptest! {
     #[test]
     fn bounds_hold_every_value(text in formulas(true), start in 0.0..3.0, width in 0.0..2.0, share in 0.0..1.0) {
         let program = program(&text);
-        let bounds = program.enclose([Interval::around([-1.0, 1.0]); 2], Interval::around([start, start + width]))[0];
+        let bounds = program.enclose([Interval::around([-1.0, 1.0]); 2], Interval::around([start, start + width]), &[])[0];
         let value = at(&program, 1.0 - 2.0 * share, start + share * width);
         prop_assert!(value.is_nan() || (bounds.low <= value && value <= bounds.high), "{value} in {bounds:?}");
     }

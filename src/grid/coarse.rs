@@ -2,6 +2,7 @@
 
 use super::{Axis, Grid};
 use crate::Model;
+use crate::model::Condition;
 
 /// The fine cells in a coarse one. Fewer would save little, and more would hold few solutions.
 const RATIO: usize = 4;
@@ -22,8 +23,17 @@ impl Model {
             }
             (axis.cells >= LEAST_RATIO * cells).then_some(Axis { cells, ..axis })
         });
-        // One-sided rows would read the mirrored transfers as a flux through the wall.
-        let order = if self.grid.axes.iter().all(|axis| axis.periodic) { self.grid.order } else { 2 };
+        // Between walls it takes mirror images, as the transfers do. Those are wrong for a value on a wall.
+        let walls = self
+            .species
+            .iter()
+            .flat_map(|species| species.movement.iter().flatten())
+            .flat_map(|own| &own.walls);
+        let order = match walls.map(|wall| matches!(wall.condition, Condition::Value(_))).max() {
+            _ if self.grid.axes.iter().all(|axis| axis.periodic) => self.grid.order.max(4),
+            Some(true) => 2,
+            _ => 4,
+        };
         Some(Grid { axes: [x?, y?], order, ..self.grid }).filter(|_| self.allows_coarse_grid)
     }
 }

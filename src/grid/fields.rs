@@ -3,7 +3,7 @@
 use ndarray::Array2;
 use ndarray::parallel::prelude::*;
 
-use super::Grid;
+use super::{Grid, Quadrature};
 use crate::error::Place;
 use crate::formula::{Point, Program};
 use crate::{Error, Result};
@@ -20,7 +20,7 @@ impl Grid {
             program.fill(values, 0, |row, column| {
                 let row = band * BAND + row;
                 let number = (row * x.points() + column) as u64;
-                Point { position: [x.point(column), y.point(row)], time, species: &[], number }
+                Point { position: [x.point(column), y.point(row)], time, number, ..Point::default() }
             });
         });
         table
@@ -34,12 +34,16 @@ impl Grid {
             .at(place, ""))
     }
 
-    /// The integral of a field's `values` by the trapezoidal rule.
+    pub fn quadratures(&self) -> [Quadrature; 2] {
+        self.axes.map(|axis| Quadrature::new(axis, self.order))
+    }
+
+    /// The integral of a field's `values`. It is the one that closed walls keep.
     pub fn integral(&self, mut values: impl Iterator<Item = f64>) -> f64 {
-        let [x, y] = self.axes;
+        let [x, y] = self.quadratures().map(|quadrature| quadrature.weights());
         let mut next_row =
-            || -> f64 { (0..x.points()).zip(&mut values).map(|(i, value)| x.weight(i) * value).sum() };
-        self.cell_size() * (0..y.points()).map(|j| y.weight(j) * next_row()).sum::<f64>()
+            || -> f64 { x.iter().zip(&mut values).map(|(weight, value)| weight * value).sum() };
+        self.cell_size() * y.iter().map(|weight| weight * next_row()).sum::<f64>()
     }
 
     /// A field's value between points, by linear interpolation along each axis.

@@ -3,10 +3,12 @@
 mod coarse;
 mod fields;
 mod overlaps;
+mod quadrature;
 mod start;
 mod transfer;
 
 pub use fields::BAND;
+pub use quadrature::Quadrature;
 pub use transfer::{Mirror, Transfer, Weights};
 
 pub(crate) use crate::model::{Axis, Grid};

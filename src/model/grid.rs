@@ -38,9 +38,10 @@ impl Axis {
         end * (self.points() - 1)
     }
 
-    /// A point's weight in the trapezoidal rule, in cells.
-    pub fn weight(&self, index: usize) -> f64 {
-        if !self.periodic && (index == 0 || index == self.cells) { 0.5 } else { 1.0 }
+    /// The index of the point that is `distance` from the low (0) or high (1) end.
+    #[inline]
+    pub fn inward(&self, end: usize, distance: usize) -> usize {
+        if end == 0 { distance } else { self.points() - 1 - distance }
     }
 }
 
@@ -74,6 +75,16 @@ impl Grid {
     pub fn position(&self, number: usize) -> [f64; 2] {
         let columns = self.axes[0].points();
         [self.axes[0].point(number % columns), self.axes[1].point(number / columns)]
+    }
+
+    /// How many lines run along `axis`.
+    pub fn lines(&self, axis: usize) -> usize {
+        self.size() / self.axes[axis].points()
+    }
+
+    /// The position at a distance of `cells` along a `line` of `axis`.
+    pub fn position_on(&self, axis: usize, line: usize, cells: f64) -> [f64; 2] {
+        std::array::from_fn(|own| self.axes[own].at(if own == axis { cells } else { line as f64 }))
     }
 
     pub fn describe(&self, position: [f64; 2]) -> String {

@@ -117,7 +117,7 @@ impl Species {
         let walls = self.movement.iter().flatten().flat_map(|movement| &movement.walls);
         let data = walls.filter_map(|wall| match wall.condition {
             Condition::Value(expr) | Condition::Derivative(expr) => Some(expr),
-            Condition::Periodic | Condition::NoFlux => None,
+            Condition::Periodic | Condition::NoFlux | Condition::Outflow => None,
         });
         data.chain([self.reaction])
     }

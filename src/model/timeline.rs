@@ -112,7 +112,7 @@ fn switches(steps: &Program, end: f64) -> Result<Vec<f64>> {
             }
             continue;
         }
-        let bounds = || steps.enclose([Interval::point(0.0); 2], Interval::around([from, to]));
+        let bounds = || steps.enclose([Interval::point(0.0); 2], Interval::around([from, to]), &[]);
         if if fruitless < PATIENCE { !bounds().iter().all(|bound| bound.is_point()) } else { ends_differ() } {
             pending.extend([[middle, to], [from, middle]]);
         }
@@ -129,7 +129,7 @@ struct Pulses {
 
 impl Pulses {
     fn bounds(&self, [from, to]: [f64; 2]) -> Vec<Interval> {
-        self.signals.enclose(self.space, Interval::around([from, to]))
+        self.signals.enclose(self.space, Interval::around([from, to]), &[])
     }
 
     fn find(&self, sampled: &[f64]) -> Option<f64> {

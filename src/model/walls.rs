@@ -13,6 +13,8 @@ pub const SIDES: [[&str; 2]; 2] = [["left", "right"], ["bottom", "top"]];
 pub enum Condition {
     Periodic,
     NoFlux,
+    /// What the drift carries out leaves, and nothing enters.
+    Outflow,
     Value(Expr),
     /// Along the outward normal; affine in the species.
     Derivative(Expr),
@@ -45,10 +47,14 @@ pub fn sides(table: Option<&Item>, has_y: bool) -> Result<Sides<'_>> {
 }
 
 pub fn read(item: &Item, scope: &mut Scope) -> Result<Wall> {
-    let wanted = r#""periodic", "no-flux", { value = F } or { derivative = F }"#;
+    let wanted = r#""periodic", "no-flux", "outflow", { value = F } or { derivative = F }"#;
     let condition = match item.value {
         Value::Text(_) => item
-            .choice(&[("periodic", Condition::Periodic), ("no-flux", Condition::NoFlux)])
+            .choice(&[
+                ("periodic", Condition::Periodic),
+                ("no-flux", Condition::NoFlux),
+                ("outflow", Condition::Outflow),
+            ])
             .map_err(|error| error.with_line(format!("a side is {wanted}")))?,
         Value::Table(_) => match item.fields(["value", "derivative"])? {
             [Some(value), None] => Condition::Value(scope.formula(value, Uses::SPACE | Uses::TIME)?),

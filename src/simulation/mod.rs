@@ -1,11 +1,13 @@
 //! A model under way on a backend.
 
 mod prepare;
+mod resolution;
 
 use rayon::ThreadPool;
 
 use self::prepare::restore;
 pub(crate) use self::prepare::{Saved, discretise, integrator_for, start_field};
+use self::resolution::ResolutionWatch;
 use crate::backend::{self, Backend, GridBackend, Hardware, Norms, Options, Slot, Timing};
 use crate::model::same_time;
 use crate::text::number;
@@ -36,6 +38,7 @@ pub struct Simulation {
     pub(crate) model: Model,
     pub(crate) hardware: Hardware,
     warnings: Vec<String>,
+    watch: ResolutionWatch,
     backend: Box<dyn GridBackend>,
     integrator: Integrator<'static>,
     pool: ThreadPool,
@@ -62,25 +65,27 @@ impl Simulation {
         let pool = backend::cpu::pool(options.threads)?;
         let (mut integrator, needs) = integrator_for(model, options.precision)?;
         let mut warnings = model.warnings.clone();
-        let (backend, hardware) = pool.install(|| -> Result<_> {
+        let (backend, hardware, watch) = pool.install(|| -> Result<_> {
             let room = backend::require_room(model, options, needs)?;
             let system = discretise(model, &mut integrator.plan, &mut warnings)?;
+            let watch = ResolutionWatch::new(&system);
             let (mut backend, hardware) = backend::open(model, system, options.precision, needs, room)?;
             if let Some(saved) = saved {
                 restore(model, saved, &mut integrator, &mut *backend)?;
             } else {
                 for species in 0..model.species.len() {
-                    let field = start_field(model, species, options.precision, &mut warnings)?;
+                    let field = start_field(model, species, options.precision)?;
                     backend.upload(integrator.current(), species, &field);
                 }
                 integrator.start(&mut *backend, 0.0)?;
             }
-            Ok((backend, hardware))
+            Ok((backend, hardware, watch))
         })?;
-        Ok(Self { model: model.clone(), hardware, warnings, backend, integrator, pool })
+        Ok(Self { model: model.clone(), hardware, warnings, watch, backend, integrator, pool })
     }
 
-    /// What may spoil the results, such as a step beyond the method's stability limit.
+    /// What may spoil the results, such as a step beyond the method's stability limit. Advancing adds to these
+    /// if the grid does not resolve the solution.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -138,7 +143,7 @@ impl Simulation {
         mut may_go_on: impl FnMut(f64) -> bool + Send,
     ) -> Result<()> {
         let points = self.backend.points_on_threads();
-        let Self { model, backend, integrator, pool, .. } = self;
+        let Self { model, backend, integrator, pool, watch, warnings, .. } = self;
         let describe = |Site { species, point }| {
             (
                 format!("species `{}`", model.species[species].name),
@@ -147,9 +152,15 @@ impl Simulation {
         };
         let steps = || {
             while integrator.progress.time < stop {
-                integrator
-                    .step_on_grids(&mut **backend, stop)
-                    .map_err(|failure| failure.into_error(describe))?;
+                if let Err(failure) = integrator.step_on_grids(&mut **backend, stop) {
+                    let mut findings = (0..model.species.len())
+                        .filter(|_| integrator.progress.work.steps > 0)
+                        .filter_map(|species| {
+                            resolution::unresolved(model, integrator, &mut **backend, species).ok()?
+                        });
+                    return Err(failure.into_error(describe, findings.next()));
+                }
+                watch.look(model, integrator, &mut **backend, warnings)?;
                 if !may_go_on(integrator.progress.time) {
                     break;
                 }
@@ -195,6 +206,6 @@ impl Simulation {
         let mut step = |backend: &mut dyn Backend| outcome = integrator.step(backend, model.end);
         let timings =
             pool.install(|| backend::cpu::stay_awake(points, || backend.profile(&mut step, &yardsticks)));
-        outcome.map(|()| timings).map_err(|failure| failure.into_error(|_| Default::default()))
+        outcome.map(|()| timings).map_err(|failure| failure.into_error(|_| Default::default(), None))
     }
 }

@@ -1,8 +1,10 @@
 //! What comes before the first step: the integrator, the operators and the fields to start from.
 
+use std::collections::HashSet;
+
 use crate::backend::{GridBackend, Needs, Slot, magnitude};
-use crate::discrete::{System, roughness_warnings};
-use crate::model::{Condition, Scheme, Stepping};
+use crate::discrete::{System, unresolved_formulas};
+use crate::model::{Scheme, Stepping};
 use crate::text::{round_down, significant};
 use crate::time::{self, Integrator, Plan, Progress, Slots, stability};
 use crate::{Error, Model, Precision, Result};
@@ -17,7 +19,7 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
         span: model.end,
         longest_step: f64::INFINITY,
         least_contrast: 1e-3,
-        rounding: rounding_gain(model) * precision.least_tolerance(),
+        rounding: precision.least_tolerance(),
         rough_rate: 0.0,
         scales: model.species.iter().map(|species| species.scale).collect(),
         precision,
@@ -38,18 +40,16 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
     ))
 }
 
-/// At order 6, the row of a point on a derivative or no-flux wall magnifies rounding by about this much.
-fn rounding_gain(model: &Model) -> f64 {
-    let mut walls =
-        model.species.iter().flat_map(|species| species.movement.iter().flatten()).flat_map(|own| &own.walls);
-    let has_free_wall =
-        walls.any(|wall| matches!(wall.condition, Condition::NoFlux | Condition::Derivative(_)));
-    if has_free_wall && model.grid.order == 6 { 4.0 } else { 1.0 }
-}
-
 /// The model's operators. Warns of a fixed step that is unstable, and keeps adaptive ones stable.
 pub fn discretise(model: &Model, plan: &mut Plan, warnings: &mut Vec<String>) -> Result<System> {
-    let system = System::new(model, warnings)?;
+    let mut unresolved = Vec::new();
+    let system = System::new(model, &mut unresolved)?;
+    // One place for each subject is enough.
+    let mut subjects = HashSet::new();
+    unresolved.extend(unresolved_formulas(model));
+    warnings.extend(
+        unresolved.into_iter().filter(|text| subjects.insert(text.split(" near ").next().map(String::from))),
+    );
     plan.rough_rate = system.coarsening.as_ref().map_or(0.0, |own| own.rough_rate);
     let longest = if let Stepping::Fixed(step) = model.stepping { step.min(model.end) } else { model.end };
     if let Some(limit) = stability::longest_stable_step(&model.method, system.stiffness(), longest) {
@@ -81,15 +81,9 @@ pub fn discretise(model: &Model, plan: &mut Plan, warnings: &mut Vec<String>) ->
 }
 
 /// A species' field at t = 0, if `precision` can hold it.
-pub fn start_field(
-    model: &Model,
-    index: usize,
-    precision: Precision,
-    warnings: &mut Vec<String>,
-) -> Result<Vec<f64>> {
+pub fn start_field(model: &Model, index: usize, precision: Precision) -> Result<Vec<f64>> {
     let species = &model.species[index];
     let field = species.start.field(&model.grid, &model.graph)?;
-    warnings.extend(roughness_warnings(model, index, field.view()));
     let field = field.into_raw_vec_and_offset().0;
     require_range(&species.name, &field, precision).map(|()| field)
 }

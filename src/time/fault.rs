@@ -35,38 +35,53 @@ impl From<Error> for Failure {
 }
 
 impl Failure {
-    /// `describe` gives a site's name and position.
-    pub fn into_error(self, describe: impl Fn(Site) -> (String, String)) -> Error {
+    /// `describe` gives a site's name and position. `unresolved` says where the grid was too coarse, if it was.
+    pub fn into_error(
+        self,
+        describe: impl Fn(Site) -> (String, String),
+        unresolved: Option<String>,
+    ) -> Error {
         let (cause, time, (name, position), is_adaptive) = match self {
             Self::Device(error) => return error,
             Self::Numerical { cause, time, site, is_adaptive } => (cause, time, describe(site), is_adaptive),
         };
         let place = format!("t = {}, {position}", number(time));
         let domain = "a formula leaves its domain, as with a root or logarithm of a negative value or a division by zero";
-        Error::run(match (cause, is_adaptive) {
-            (Cause::NotFinite, false) => format!(
-                "{name} is not finite at {place}\nthe step is too long, the solution blows up, or {domain}"
+        let collapsed = format!("the step collapsed at {place}");
+        let (fault, causes) = match (cause, is_adaptive) {
+            (Cause::NotFinite, false) => (
+                format!("{name} is not finite at {place}"),
+                format!("the step is too long, the solution blows up, or {domain}"),
             ),
-            (Cause::Newton, false) => format!(
-                "the Newton solve for {name} failed at {place}\nthe step is too long for the reaction, or the solution blows up"
+            (Cause::Newton, false) => (
+                format!("the Newton solve for {name} failed at {place}"),
+                "the step is too long for the reaction or the drift, or the solution blows up".into(),
             ),
-            (Cause::NotFinite, true) => format!(
-                "the step collapsed at {place}: {name} is not finite however short the step\nmost likely {domain}"
-            ),
-            (Cause::Newton, true) => format!(
-                "the step collapsed at {place}: the Newton solve for {name} fails however short the step\nmost likely the reaction jumps there"
+            (Cause::NotFinite, true) => {
+                (format!("{collapsed}: {name} is not finite however short the step"), domain.into())
+            }
+            (Cause::Newton, true) => (
+                format!("{collapsed}: the Newton solve for {name} fails however short the step"),
+                "the reaction jumps there".into(),
             ),
             (Cause::Accuracy { value, has_blown_up: true }, _) => {
-                format!(
-                    "the step collapsed at {place}: {name} blows up, and has reached {}",
+                return Error::run(format!(
+                    "{collapsed}: {name} blows up, and has reached {}",
                     significant(value, 3)
-                )
+                ));
             }
-            (Cause::Accuracy { value, .. }, _) => format!(
-                "the step collapsed at {place}: no step keeps {name} within the tolerance\nmost likely a formula is singular or keeps \
-                 switching there; if its value, {}, is mere rounding, give the species a `scale`",
-                significant(value, 3)
+            (Cause::Accuracy { value, .. }, _) => (
+                format!("{collapsed}: no step keeps {name} within the tolerance"),
+                format!(
+                    "a formula is singular or keeps switching there; if its value, {}, is mere rounding, give the species a `scale`",
+                    significant(value, 3)
+                ),
             ),
+        };
+        Error::run(match unresolved {
+            Some(finding) => format!("{fault}\nmost likely {finding}\nor else {causes}"),
+            None if is_adaptive => format!("{fault}\nmost likely {causes}"),
+            None => format!("{fault}\n{causes}"),
         })
     }
 }

@@ -103,16 +103,17 @@ impl Passage<'_> {
 
     fn solve(&mut self, Term { operator, at, weight }: Term) {
         let (gamma, time) = (weight * self.equation.length(), self.equation.time(at));
-        let (right_side, guess) = match self.previous(at) {
+        let [right_side, _] = self.scratch;
+        let guess = match self.previous(at) {
             Some(previous) => {
-                let [right_side, _] = self.scratch;
                 let known = self.equation.offset_change(self.at, at) + self.equation.source() * gamma;
                 self.write(right_side, known, operator, [Rate { weight: -gamma, time, slot: previous }]);
-                (right_side, previous)
+                previous
             }
             None => {
                 self.move_to(at);
-                (self.state, self.state)
+                self.write(right_side, Sum::default(), operator, []);
+                self.state
             }
         };
         self.backend.solve(&Implicit { operator, time, gamma, right_side, guess, target: self.work });

@@ -1,4 +1,4 @@
-//! The y solves that are not done in strips, and adding their change, one pack of columns at a time.
+//! The y solves, and adding their change, one pack of columns at a time.
 
 use fearless_simd::prelude::*;
 use ndarray::{ArrayViewMut2, ArrayViewMut3, Axis, ShapeBuilder, s};
@@ -9,7 +9,7 @@ use super::prefetch::Ahead;
 use super::threads::share;
 use super::vector::{Largest, Pack, Real, store};
 use super::workspace::{Workspace, Workspaces};
-use crate::discrete::band::{Conveyor, STRETCH};
+use crate::linalg::tridiagonal::{Conveyor, STRETCH};
 
 /// The pack of columns that starts `at` values into each row, on its way to the target.
 struct Columns<'a, S: Simd, T: Real> {
@@ -40,20 +40,18 @@ impl<S: Simd, T: Real> Commit<'_, S, T> {
     /// Finishes the panel that starts at column `start`. `target` is that panel alone, by row,
     /// species and column.
     fn panel(&self, workspace: &mut Workspace<S, T>, start: usize, mut target: Option<ArrayViewMut3<T>>) {
-        let (Setup { simd, geometry, .. }, Workspace { factors, lines, changes, .. }) =
-            (self.setup, workspace);
+        let (Setup { simd, geometry, .. }, Workspace { lines, changes, .. }) = (self.setup, workspace);
         let end = (start + geometry.panel_width()).min(geometry.columns);
-        // Species take turns, as they may share their coefficients.
         for (pack, species) in
             ndarray::indices((end.saturating_sub(start).div_ceil(geometry.pack), geometry.species))
         {
-            let Some((solver, stage_time)) = self.solves.in_columns(self.setup, species) else { continue };
+            let Some((solver, stage_time)) = self.solves.solver(self.setup, species, 1) else { continue };
             let own = pack * geometry.pack..(pack + 1) * geometry.pack;
             let first = start + own.start;
             let target = target.as_mut().map(|target| target.slice_mut(s![.., species, own]));
             let mut columns = Columns::new(self, species, first, target);
             let walls = &stage_time.walls[species][1];
-            solver.solve(*simd, first, walls, &mut factors[species][1], lines, &mut columns);
+            solver.solve(*simd, first, walls, lines, &mut columns);
             changes[species] = changes[species].max(columns.largest.value());
         }
     }

@@ -1,21 +1,18 @@
 //! The last pass of an update, which adds the change to the target. It goes row by row, but for
-//! species whose y solves need whole [columns](super::columns).
+//! species with y solves, which go by [columns](super::columns).
 
 use std::ops::Range;
 
-use arrayvec::ArrayVec;
 use fearless_simd::prelude::*;
 
 use super::task::Solves;
-use super::threads::{cut, share};
+use super::threads::share;
 use super::vector::{Largest, Real, Vector, each, for_blocks, load_first, store};
 use super::workspace::Workspaces;
 use super::{Setup, prefetch};
 
 /// How many values ahead a row is fetched.
 const LEAD: usize = 512;
-/// A point responds to at most three tips, of at most three values.
-const MOST_RESPONSES: usize = 9;
 
 /// What the change is added to.
 #[derive(Clone, Copy)]
@@ -29,7 +26,6 @@ pub struct Commit<'a, S: Simd, T: Real> {
     pub setup: &'a Setup<S, T>,
     pub solves: Solves<'a, T>,
     pub change: &'a [T],
-    pub tips: &'a [T],
     pub base: Base<'a, T>,
     pub is_watched: bool,
 }
@@ -38,7 +34,7 @@ impl<S: Simd, T: Real> Commit<'_, S, T> {
     pub fn run(&self, workspaces: &Workspaces<S, T>, mut target: Option<&mut [T]>) {
         let geometry = &self.setup.geometry;
         let in_columns =
-            (0..geometry.species).filter(|&own| self.solves.in_columns(self.setup, own).is_some()).count();
+            (0..geometry.species).filter(|&own| self.solves.solver(self.setup, own, 1).is_some()).count();
         if in_columns < geometry.species {
             self.by_rows(workspaces, target.as_deref_mut());
         }
@@ -49,35 +45,35 @@ impl<S: Simd, T: Real> Commit<'_, S, T> {
 
     fn by_rows(&self, workspaces: &Workspaces<S, T>, target: Option<&mut [T]>) {
         let geometry = &self.setup.geometry;
-        let (parts, run) =
-            (geometry.parts(), |rows, target| self.rows(rows, target, &mut workspaces.own().changes));
-        let Some(target) = target else { return share(parts, |rows| run(rows, None)) };
-        let targets = cut(target, parts.len(), geometry.rows_per_part() * geometry.stride());
-        share(parts.zip(targets), |(rows, target)| run(rows, Some(target)));
+        let (rows, parts) = (geometry.rows_per_part(), geometry.rows.div_ceil(geometry.rows_per_part()));
+        let run = |part: usize, target| {
+            self.rows(
+                part * rows..geometry.rows.min((part + 1) * rows),
+                target,
+                &mut workspaces.own().changes,
+            )
+        };
+        let Some(target) = target else { return share(0..parts, |part| run(part, None)) };
+        share(target.chunks_mut(rows * geometry.stride()).enumerate(), |(part, target)| {
+            run(part, Some(target))
+        });
     }
 
     /// Finishes `rows`, and notes the largest `changes`. `target` has those rows alone.
     fn rows(&self, rows: Range<usize>, mut target: Option<&mut [T]>, changes: &mut [f64]) {
         let (setup, geometry) = (self.setup, &self.setup.geometry);
         for (row, species) in ndarray::indices((rows.len(), geometry.species)) {
-            if self.solves.in_columns(setup, species).is_some() {
-                continue;
+            if self.solves.solver(setup, species, 1).is_none() {
+                let target = target.as_mut().map(|all| &mut all[geometry.offset(row, species)..]);
+                changes[species] =
+                    changes[species].max(self.add(geometry.offset(rows.start + row, species), target));
             }
-            let (solver, mut responses) =
-                (self.solves.in_strips(setup, species), ArrayVec::<_, MOST_RESPONSES>::new());
-            for (tip, weights) in solver.iter().flat_map(|solver| solver.joints.responses(rows.start + row)) {
-                let values = |value| &self.tips[geometry.offset(tip * setup.reach + value, species)..];
-                responses.extend((0..setup.reach).map(|value| (weights[value], values(value))));
-            }
-            let target = target.as_mut().map(|all| &mut all[geometry.offset(row, species)..]);
-            let largest = self.add(geometry.offset(rows.start + row, species), &responses, target);
-            changes[species] = changes[species].max(largest);
         }
     }
 
     /// For one species' row, which lies at `start` in a state. Returns the largest change, if it is watched.
     #[inline(never)]
-    fn add(&self, start: usize, responses: &[(T, &[T])], mut target: Option<&mut [T]>) -> f64 {
+    fn add(&self, start: usize, mut target: Option<&mut [T]>) -> f64 {
         let Self { setup: &Setup { simd, geometry, .. }, change, base, is_watched, .. } = *self;
         simd.vectorize(
             #[inline(always)]
@@ -87,10 +83,6 @@ impl<S: Simd, T: Real> Commit<'_, S, T> {
                     let (ahead, bytes) = (column + LEAD, N * size_of::<Vector<S, T>>());
                     prefetch::fetch(change, start + ahead, bytes);
                     let mut sum = load_first::<S, T, N>(simd, &change[start + column..]);
-                    for &(weight, tip) in responses {
-                        let values = load_first::<S, T, N>(simd, &tip[column..]);
-                        each!(sum, k < N => values[k].mul_add(weight, sum[k]));
-                    }
                     if is_watched {
                         largest.note(&sum[..N]);
                     }

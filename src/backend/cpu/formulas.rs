@@ -9,9 +9,9 @@ pub struct Formulas {
     pub signals: Program,
     /// Once for each time and point: slow parts that are free of the species.
     pub forcing: Code,
-    /// At every use: the rates alone, and the rates followed by the Jacobian.
-    pub rates: Code,
-    pub linearised: Code,
+    /// At every use. For the plain kinetics and then the continued: the rates alone, and followed by the Jacobian.
+    pub kinetics: [[Code; 2]; 2],
+    pub guarded: Vec<usize>,
     pub depends_on_time: bool,
     pub forcing_depends_on_time: bool,
 }
@@ -19,18 +19,20 @@ pub struct Formulas {
 impl Formulas {
     pub fn new(system: &System) -> Self {
         let mut graph = system.graph.clone();
-        let whole = [&system.reactions[..], &system.jacobian].concat();
+        let whole = [system.kinetics.formulas(), system.continued.formulas()].concat();
         let forcing = Self::forcing(&graph, &whole, system.species());
         let mut roots = graph.hoist(&whole, &forcing, Variable::Forcing);
         roots.extend(&forcing);
         let signals = graph.largest(&roots, Uses::is_time_alone);
         let roots = graph.hoist(&roots, &signals, Variable::Signal);
+        let half = whole.len() / 2;
         let compile = |outputs: &[Expr]| Code::new(&graph.program(outputs));
         Self {
             signals: graph.program(&signals),
             forcing: compile(&roots[whole.len()..]),
-            rates: compile(&roots[..system.species()]),
-            linearised: compile(&roots[..whole.len()]),
+            kinetics: [0, half]
+                .map(|first| [system.species(), half].map(|count| compile(&roots[first..][..count]))),
+            guarded: system.guarded.clone(),
             depends_on_time: system.depends_on_time(whole),
             forcing_depends_on_time: system.depends_on_time(forcing),
         }

@@ -12,45 +12,55 @@ use super::walls::WallData;
 use crate::Result;
 use crate::backend::Factorisation;
 use crate::backend::shared_factors::SharedFactors;
-use crate::discrete::band::{
-    Coefficients, Conveyor, Factors, Joints, Layout, LineMatrix, STRETCH, Shared, Strips, with_reach,
+use crate::discrete::{System, Table};
+use crate::linalg::tridiagonal::{
+    self, Conveyor, Elimination, End, Faces, Factor, Factors, Lane, Matrices, STRETCH,
 };
-use crate::discrete::{Stencil, System};
-
-/// Room for a thread to factor in, if the lines differ.
-pub type OwnFactors<S, T> = Option<Factors<Pack<S, T>>>;
 
 /// One species' solves along one axis.
 pub struct LineSolver<T> {
-    layout: Layout,
-    matrices: Matrices<T>,
+    weights: Vec<f64>,
+    /// Whether each wall is a Dirichlet one, unless the lines are periodic.
+    walls: Option<[bool; 2]>,
+    source: Source<T>,
 }
 
-#[allow(clippy::large_enum_variant, reason = "there are only a few, and none moves")]
-enum Matrices<T> {
+enum Source<T> {
     Shared {
-        source: SharedFactors,
-        strips: Option<Strips>,
-        stored: Vec<(Shared<T>, Option<Joints<T>>)>,
+        factors: Box<SharedFactors>,
+        stored: Vec<Vec<Factor<T>>>,
         current: usize,
     },
     /// Each solve factors its own lines: that is quicker than fetching stored factors from memory,
-    /// and makes a change of step free. Coefficients are stored by pack, point and line.
+    /// and makes a change of step free.
     Own {
-        stencil: Stencil,
-        coefficients: Arc<[Option<Memory<T>>; 3]>,
-        /// The factor on the coefficients, which may be another species'.
-        scale: f64,
+        tables: [Arc<Packed<T>>; 4],
         gamma: f64,
     },
 }
 
-/// A solver for lines that are cut into strips.
-#[derive(Clone, Copy)]
-pub struct InStrips<'a, T> {
-    pub layout: &'a Layout,
-    pub factors: &'a Shared<T>,
-    pub joints: &'a Joints<T>,
+/// A table by pack, face and line. A stride is zero where it does not vary.
+struct Packed<T> {
+    values: Memory<T>,
+    pack_stride: usize,
+    face_stride: usize,
+}
+
+/// A thread's room for a pack of lines, and for the factors that the way back needs.
+pub struct LineSpace<S: Simd, T: Real> {
+    values: Vec<Pack<S, T>>,
+    factors: Vec<[Pack<S, T>; 2]>,
+}
+
+impl<S: Simd, T: Real> LineSpace<S, T> {
+    pub fn new<'a>(simd: S, solvers: impl Iterator<Item = &'a LineSolver<T>> + Clone) -> Self {
+        let (zero, length) = (Pack::splat(simd, T::default()), |solver: &LineSolver<T>| solver.weights.len());
+        let own = solvers.clone().filter(|solver| matches!(solver.source, Source::Own { .. }));
+        Self {
+            values: vec![zero; solvers.map(length).max().unwrap_or(0).next_multiple_of(STRETCH)],
+            factors: vec![[zero; 2]; own.map(length).max().unwrap_or(0)],
+        }
+    }
 }
 
 impl<T: Real> LineSolver<T> {
@@ -62,150 +72,179 @@ impl<T: Real> LineSolver<T> {
         capacity: usize,
     ) -> Result<Option<Self>> {
         let Some(transport) = &system.transports[species][axis] else { return Ok(None) };
-        let layout = Layout::new(system.grid.axes[axis], &system.stencil);
-        if let Some(source) = SharedFactors::new(system, species, axis, capacity) {
-            let strips = geometry.strips.filter(|_| axis == 1);
-            let matrices = Matrices::Shared { source, strips, stored: Vec::new(), current: 0 };
-            return Ok(Some(Self { layout, matrices }));
-        }
-        let (lines, pack) = (system.grid.axes[1 - axis].points(), geometry.pack);
-        let [a, b, c] = transport.coefficients.each_ref().map(|table| {
-            if table.iter().all(|&value| value == 0.0) {
-                return Ok(None);
-            }
-            let mut packed = Memory::new(lines.next_multiple_of(pack) * layout.points)?;
-            packed.par_chunks_mut(pack * layout.points).enumerate().for_each(|(number, packed)| {
-                for (lane, line) in (number * pack..lines).take(pack).enumerate() {
-                    let places = packed[lane..].iter_mut().step_by(pack);
-                    places
-                        .zip(table.row(line.min(table.nrows() - 1)))
-                        .for_each(|(place, &value)| *place = T::from_f64(value));
-                }
-            });
-            Ok(Some(packed))
-        });
-        Ok(Some(Self {
-            layout,
-            matrices: Matrices::Own {
-                stencil: system.stencil.clone(),
-                coefficients: Arc::new([a?, b?, c?]),
-                scale: 1.0,
-                gamma: 0.0,
-            },
-        }))
-    }
-
-    /// For a species whose coefficients are `ratio` times these, if they are kept as fields.
-    pub fn times(&self, ratio: f64) -> Option<Self> {
-        let Matrices::Own { stencil, coefficients, scale, gamma } = &self.matrices else { return None };
-        let (stencil, coefficients) = (stencil.clone(), Arc::clone(coefficients));
-        Some(Self {
-            layout: self.layout.clone(),
-            matrices: Matrices::Own { stencil, coefficients, scale: ratio * scale, gamma: *gamma },
-        })
-    }
-
-    /// How many whole fields of coefficients a solve reads, as a share if other species read them too.
-    pub fn fields(&self) -> f64 {
-        if let Matrices::Own { coefficients, .. } = &self.matrices {
-            coefficients.iter().flatten().count() as f64 / Arc::strong_count(coefficients) as f64
+        let source = if let Some(factors) = SharedFactors::new(system, species, axis, capacity) {
+            Source::Shared { factors: Box::new(factors), stored: Vec::new(), current: 0 }
         } else {
-            0.0
-        }
+            let pair = |[first, second]: &[Table; 2]| -> Result<_> {
+                let pack = |table| Packed::new(table, geometry.pack).map(Arc::new);
+                let packed = pack(first)?;
+                Ok([
+                    Arc::clone(&packed),
+                    if second.shares_memory_with(first) { packed } else { pack(second)? },
+                ])
+            };
+            let ([a, b], [c, d]) =
+                (pair(&transport.preconditioner.mass)?, pair(&transport.preconditioner.rate)?);
+            Source::Own { tables: [a, b, c, d], gamma: 0.0 }
+        };
+        let walls = transport.walls.map(|walls| walls.map(|wall| wall.is_dirichlet));
+        Ok(Some(Self { weights: system.quadratures[axis].weights(), walls, source }))
     }
 
-    pub fn own_factors<S: Simd>(&self, simd: S) -> OwnFactors<S, T> {
-        matches!(self.matrices, Matrices::Own { .. })
-            .then(|| Factors::new(&self.layout, Pack::splat(simd, T::default())))
+    /// How many whole fields of coefficients a solve reads.
+    pub fn fields(&self) -> usize {
+        let Source::Own { tables, .. } = &self.source else { return 0 };
+        let whole = tables.iter().filter(|table| table.pack_stride > 0 && table.face_stride > 0);
+        whole.map(|table| 2 / Arc::strong_count(table)).sum::<usize>() / 2
     }
 
     pub fn prepare(&mut self, factorisation: &Factorisation) {
-        match &mut self.matrices {
-            Matrices::Own { gamma, .. } => *gamma = factorisation.line_gamma,
-            Matrices::Shared { source, strips, stored, current } => {
-                let (entry, fresh) = source.entry(factorisation.line_gamma, factorisation.time);
+        match &mut self.source {
+            Source::Own { gamma, .. } => *gamma = factorisation.line_gamma,
+            Source::Shared { factors, stored, current } => {
+                let (entry, fresh) = factors.entry(factorisation.line_gamma, factorisation.time);
                 *current = entry;
-                if let Some(exact) = fresh {
-                    let blank = || (Shared::new(&self.layout, T::default()), strips.map(Joints::new));
-                    stored.resize_with(stored.len().max(entry + 1), blank);
-                    let (factors, joints) = &mut stored[entry];
-                    factors.round_from(exact, T::from_f64);
-                    if let Some(joints) = joints {
-                        joints.find(&self.layout, exact, T::from_f64);
-                    }
+                if let Some(fresh) = fresh {
+                    stored.resize_with(stored.len().max(entry + 1), Vec::new);
+                    stored[entry].clear();
+                    stored[entry].extend(fresh.map(|factor| factor.map(T::from_f64)));
                 }
             }
         }
     }
 
-    /// What was last prepared, if the lines are cut into strips.
-    pub fn in_strips(&self) -> Option<InStrips<'_, T>> {
-        let Matrices::Shared { stored, current, .. } = &self.matrices else { return None };
-        let (factors, joints) = &stored[*current];
-        Some(InStrips { layout: &self.layout, factors, joints: joints.as_ref()? })
-    }
-
-    /// Solves the pack of lines that starts at line `first`, which `conveyor` holds. `line` is room
-    /// to work in.
+    /// Solves the pack of lines that starts at line `first`, which `conveyor` holds.
     #[inline(never)]
     pub fn solve<S: Simd>(
         &self,
         simd: S,
         first: usize,
         walls: &[WallData; 2],
-        own: &mut OwnFactors<S, T>,
-        line: &mut [Pack<S, T>],
+        LineSpace { values, factors }: &mut LineSpace<S, T>,
         conveyor: &mut impl Conveyor<Pack<S, T>>,
     ) {
-        let (layout, lines) = (&self.layout, Pack::<S, T>::LINES);
-        match &self.matrices {
-            Matrices::Shared { stored, current, .. } => with_reach!(layout.reach, P => simd.vectorize(
+        let (points, is_periodic, lines) = (self.weights.len(), self.walls.is_none(), Pack::<S, T>::LINES);
+        match &self.source {
+            Source::Shared { stored, current, .. } => simd.vectorize(
                 #[inline(always)]
-                || stored[*current].0.solve::<_, P>(layout, line, conveyor, #[inline(always)] |value| Pack::splat(simd, value)),
-            )),
-            Matrices::Own { stencil, coefficients, scale, gamma } => {
-                let factors = own.as_mut().expect("workspaces have room for every solver");
-                let zero = Pack::splat(simd, T::default());
-                let slopes = walls.each_ref().map(|[_, slopes, _]| {
-                    let mut values = [T::default(); PACK * WIDEST];
-                    values[..lines]
+                || {
+                    tridiagonal::solve(
+                        points,
+                        is_periodic,
+                        &mut Stored(simd, &stored[*current][..points]),
+                        values,
+                        conveyor,
+                    )
+                },
+            ),
+            Source::Own { tables, gamma } => {
+                let end = |is_dirichlet: bool, [_, slopes, _]: &WallData| {
+                    let mut own = [T::default(); PACK * WIDEST];
+                    own[..lines]
                         .iter_mut()
-                        .zip(slopes.iter().skip(first))
-                        .for_each(|(value, &slope)| *value = T::from_f64(slope / scale));
-                    Pack::load(simd, &values)
-                });
-                let tables = coefficients
-                    .each_ref()
-                    .map(|table| Some(&table.as_ref()?[first * layout.points..][..lines * layout.points]));
-                let matrix = LineMatrix {
-                    layout,
-                    stencil,
-                    gamma: gamma * scale,
-                    slopes,
-                    coefficients: PackTables { zero, tables },
+                        .zip(&slopes[first..])
+                        .for_each(|(own, &slope)| *own = T::from_f64(slope));
+                    if is_dirichlet { End::Dirichlet } else { End::Robin(Pack::load(simd, &own)) }
                 };
-                with_reach!(layout.reach, P => simd.vectorize(#[inline(always)] || factors.solve::<P>(&matrix, line, conveyor)));
+                let ends = self.walls.map(|kinds| [0, 1].map(|side| end(kinds[side], &walls[side])));
+                let tables = tables
+                    .each_ref()
+                    .map(|table| (&table.values[first / lines * table.pack_stride..], table.face_stride));
+                simd.vectorize(
+                    #[inline(always)]
+                    || {
+                        let (faces, gamma) =
+                            (PackFaces(simd, tables), Pack::splat(simd, T::from_f64(*gamma)));
+                        let elimination =
+                            Elimination::new(Matrices { weights: &self.weights, faces, ends, gamma });
+                        let mut own = Own { elimination, kept: &mut factors[..points] };
+                        tridiagonal::solve(points, is_periodic, &mut own, values, conveyor);
+                    },
+                );
             }
         }
     }
 }
 
-/// The coefficients of one pack of lines. An absent table is all zeros.
-struct PackTables<'a, S: Simd, T: Real> {
-    zero: Pack<S, T>,
-    tables: [Option<&'a [T]>; 3],
+impl<T: Real> Packed<T> {
+    fn new(table: &Table, pack: usize) -> Result<Self> {
+        let (lines, faces) = table.values().dim();
+        let mut values = Memory::new(lines.next_multiple_of(pack) * faces)?;
+        values.par_chunks_mut(pack * faces).enumerate().for_each(|(number, values)| {
+            for (face, values) in values.chunks_mut(pack).enumerate() {
+                values
+                    .iter_mut()
+                    .zip(number * pack..)
+                    .for_each(|(own, line)| *own = T::from_f64(table.at(line, face)));
+            }
+        });
+        Ok(Self {
+            values,
+            pack_stride: usize::from(lines > 1) * pack * faces,
+            face_stride: usize::from(faces > 1) * pack,
+        })
+    }
 }
 
-impl<S: Simd, T: Real> Coefficients<Pack<S, T>> for PackTables<'_, S, T> {
+/// Factors that all lines share.
+struct Stored<'a, S, T>(S, &'a [Factor<T>]);
+
+impl<S: Simd, T: Real> Factors<Pack<S, T>> for Stored<'_, S, T> {
     #[inline(always)]
-    fn at(&self, index: usize) -> [Pack<S, T>; 3] {
-        let (mut values, lines) = ([self.zero; 3], Pack::<S, T>::LINES);
-        for (value, table) in values.iter_mut().zip(&self.tables) {
-            if let Some(table) = table {
-                prefetch::fetch(table, (index + 2 * STRETCH) * lines, size_of::<Pack<S, T>>());
-                *value = Pack::load(self.zero.0[0].token(), &table[index * lines..][..lines]);
-            }
-        }
-        values
+    fn forward(&mut self, index: usize) -> Factor<Pack<S, T>> {
+        self.1[index].map(
+            #[inline(always)]
+            |value| Pack::splat(self.0, value),
+        )
+    }
+
+    #[inline(always)]
+    fn backward(&self, index: usize) -> [Pack<S, T>; 2] {
+        [Pack::splat(self.0, self.1[index].upper), Pack::splat(self.0, self.1[index].spike)]
+    }
+}
+
+/// Factors that are found on the way forward.
+struct Own<'a, L, F> {
+    elimination: Elimination<'a, L, F>,
+    kept: &'a mut [[L; 2]],
+}
+
+impl<L: Lane, F: Faces<L>> Factors<L> for Own<'_, L, F> {
+    #[inline(always)]
+    fn forward(&mut self, index: usize) -> Factor<L> {
+        let factor = self.elimination.next(index);
+        self.kept[index] = [factor.upper, factor.spike];
+        factor
+    }
+
+    #[inline(always)]
+    fn backward(&self, index: usize) -> [L; 2] {
+        self.kept[index]
+    }
+}
+
+/// The four tables of one pack of lines, each with the stride of its faces.
+struct PackFaces<'a, S, T>(S, [(&'a [T], usize); 4]);
+
+impl<S: Simd, T: Real> PackFaces<'_, S, T> {
+    #[inline(always)]
+    fn load(&self, table: usize, face: usize) -> Pack<S, T> {
+        let (values, stride) = self.1[table];
+        Pack::load(self.0, &values[face * stride..][..Pack::<S, T>::LINES])
+    }
+}
+
+impl<S: Simd, T: Real> Faces<Pack<S, T>> for PackFaces<'_, S, T> {
+    #[inline(always)]
+    fn mass(&self, face: usize) -> [Pack<S, T>; 2] {
+        [self.load(0, face), self.load(1, face)]
+    }
+
+    #[inline(always)]
+    fn rate(&self, face: usize) -> [Pack<S, T>; 2] {
+        let (values, stride) = self.1[2];
+        prefetch::fetch(values, (face + 2 * STRETCH) * stride, size_of::<Pack<S, T>>());
+        [self.load(2, face), self.load(3, face)]
     }
 }

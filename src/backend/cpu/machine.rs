@@ -12,6 +12,7 @@ use crate::formula::{Binary, Unary, Variable};
 pub struct Inputs<'a, T> {
     pub x: &'a [T],
     pub y: T,
+    pub gamma: T,
     pub signals: &'a [T],
     /// One after another, `pitch` apart.
     pub species: &'a [T],
@@ -71,6 +72,9 @@ impl<S: Simd, T: Real> Machine<S, T> {
                 Operation::Input(Variable::Coordinate(0)) => held = load_first::<S, T, N>(simd, inputs.x),
                 Operation::Input(Variable::Signal(index)) => {
                     held = [Vector::<S, T>::splat(simd, inputs.signals[index]); BLOCK]
+                }
+                Operation::Input(Variable::Gamma) => {
+                    held = [Vector::<S, T>::splat(simd, inputs.gamma); BLOCK]
                 }
                 Operation::Input(Variable::Coordinate(_)) => {
                     held = [Vector::<S, T>::splat(simd, inputs.y); BLOCK]
@@ -213,8 +217,16 @@ mod tests {
     fn outputs<S: Simd>(simd: S, code: &Code) -> Vec<f64> {
         let pitch = BLOCK * WIDEST;
         let (x, species) = (vec![0.3; pitch], [vec![-1.1; pitch], vec![2.3; pitch]].concat());
-        let inputs =
-            Inputs { x: &x, y: 0.9, signals: &[], species: &species, pitch, forcing: &[], forcing_pitch: 0 };
+        let inputs = Inputs {
+            x: &x,
+            y: 0.9,
+            gamma: 0.0,
+            signals: &[],
+            species: &species,
+            pitch,
+            forcing: &[],
+            forcing_pitch: 0,
+        };
         let mut machine = Machine::<S, f64>::new(simd, code);
         // The second run would show a constant that the first wrote over.
         (0..2).for_each(|_| machine.run::<BLOCK>(&inputs));

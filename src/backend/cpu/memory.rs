@@ -2,12 +2,11 @@
 
 use std::cmp::Ordering;
 use std::marker::PhantomData;
-use std::ops::{Deref, DerefMut, Range};
+use std::ops::{Deref, DerefMut};
 
 use memmap2::MmapMut;
 
 use super::vector::{BLOCK, PACK, Real, TAIL};
-use crate::discrete::band::Strips;
 use crate::grid::Grid;
 use crate::text::bytes;
 use crate::{Error, Result};
@@ -16,10 +15,6 @@ use crate::{Error, Result};
 pub const LEAST_POINTS: usize = 4096;
 /// With a few parts each, a thread that is held up does not hold up the pass.
 const PARTS_PER_THREAD: usize = 4;
-/// Longer strips have fewer tips. Each is a whole number of the widest packs.
-const STRIP_LENGTHS: [usize; 2] = [64, 32];
-/// Fewer would leave threads idle, and columns so short are as quick to solve whole.
-const FEWEST_STRIPS: usize = 16;
 
 /// A state is stored row by row, and within a row species by species. Rows are padded with
 /// zeros to whole blocks.
@@ -33,16 +28,12 @@ pub struct Geometry {
     pub pack: usize,
     /// The padded length of one species' row.
     pub pitch: usize,
-    /// How columns that are all alike are cut. Results depend on it, so the thread count has no say.
-    pub strips: Option<Strips>,
 }
 
 impl Geometry {
     pub fn new(grid: &Grid, species: usize, vector_length: usize) -> Self {
         let ((rows, columns), block) = (grid.shape(), BLOCK * vector_length);
-        let length = STRIP_LENGTHS.into_iter().find(|length| rows >= FEWEST_STRIPS * length);
         Self {
-            strips: length.map(|length| Strips { points: rows, length }),
             columns,
             rows,
             species,
@@ -83,20 +74,7 @@ impl Geometry {
 
     /// Work is shared among threads in parts of this many rows, unless there is too little of it.
     pub fn rows_per_part(&self) -> usize {
-        let rows = self.lines_per_part(self.rows, self.pitch);
-        self.strips.map_or(rows, |strips| rows.next_multiple_of(strips.length))
-    }
-
-    /// The rows of each part, for work that must not cut a strip.
-    pub fn parts(&self) -> impl ExactSizeIterator<Item = Range<usize>> + DoubleEndedIterator + use<> {
-        let (rows, each) = (self.rows, self.rows_per_part());
-        let last = (rows - self.strips.map_or(1, |strips| strips.length)) / each;
-        (0..last + 1).map(move |part| part * each..if part == last { rows } else { (part + 1) * each })
-    }
-
-    /// How many rows hold the tips of the strips in so many `rows`.
-    pub fn tip_rows(&self, rows: usize, reach: usize) -> usize {
-        self.strips.map_or(0, |strips| 2 * reach * (rows / strips.length))
+        self.lines_per_part(self.rows, self.pitch)
     }
 
     /// Work on whole columns is shared in panels of this many.

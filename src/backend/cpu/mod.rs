@@ -11,23 +11,25 @@ mod dirichlet;
 mod elementary;
 mod formulas;
 mod growth;
+mod kinetics;
 mod lines;
 mod machine;
 mod memory;
 mod newton;
 mod prefetch;
 mod right_side;
+mod ring;
 mod rows;
 mod setup;
 mod stage_times;
-mod stencil;
-mod strips;
+mod stages;
 mod sums;
 mod task;
 mod threads;
 mod transfer;
 mod vector;
 mod walls;
+mod weighted_sum;
 mod workspace;
 
 use std::time::Instant;
@@ -43,7 +45,7 @@ use self::rows::RowPass;
 use self::setup::Setup;
 use self::stage_times::StageTimes;
 use self::task::{Entries, Solves, Task};
-use self::threads::{cut, share};
+use self::threads::share;
 pub use self::threads::{pool, stay_awake};
 use self::transfer::Coarse;
 use self::vector::Real;
@@ -96,11 +98,9 @@ fn memory_on(model: &Model, grid: &Grid, precision: Precision, needs: Needs) -> 
     let padding = geometry.pack
         * (geometry.stride() + rayon::current_num_threads() * geometry.pitch.max(geometry.rows));
     // Shared factors are small beside a 2D field, but not beside a 1D one.
-    let factors = 10 * (needs.gammas + 4) * geometry.species * (geometry.columns + 2 * geometry.rows);
-    let tips = geometry.tip_rows(geometry.rows, 3) * geometry.stride();
+    let factors = 7 * (needs.gammas + 4) * geometry.species * (geometry.columns + 2 * geometry.rows);
     let planes = (needs.slots * geometry.species + forcing) as f64;
-    (planes * (geometry.rows * geometry.pitch) as f64 + (padding + factors + tips) as f64)
-        * precision.bytes() as f64
+    (planes * (geometry.rows * geometry.pitch) as f64 + (padding + factors) as f64) * precision.bytes() as f64
 }
 
 struct Cpu<S: Simd, T: Real> {
@@ -108,12 +108,11 @@ struct Cpu<S: Simd, T: Real> {
     slots: Arrays<T>,
     /// δ between the passes, in whole packs of rows.
     change: Memory<T>,
-    /// What the y solves carry from strip to strip, with a row for each value.
-    tips: Memory<T>,
     stage_times: StageTimes<T>,
     workspaces: Workspaces<S, T>,
     coarse: Option<Box<Coarse<S, T>>>,
     stiffness: f64,
+    exact_axes: [bool; 2],
     has_dirichlet_points: bool,
     /// Filled while a profile is taken.
     timings: Option<Vec<Timing>>,
@@ -126,7 +125,6 @@ impl<S: Simd, T: Real> Cpu<S, T> {
         Ok(Self {
             slots: Arrays::new(needs.slots, geometry.state_length())?,
             change: Memory::new(geometry.rows.next_multiple_of(geometry.pack) * geometry.stride())?,
-            tips: Memory::new(geometry.tip_rows(geometry.rows, setup.reach) * geometry.stride())?,
             stage_times: StageTimes::new(
                 &setup.formulas,
                 system.walls_move(),
@@ -141,6 +139,7 @@ impl<S: Simd, T: Real> Cpu<S, T> {
                 .transpose()?,
             stiffness: magnitude(system.stiffness()),
             has_dirichlet_points: system.has_dirichlet_points(),
+            exact_axes: system.exact_axes(),
             timings: None,
             setup,
         })
@@ -156,11 +155,9 @@ impl<S: Simd, T: Real> Cpu<S, T> {
     fn row_pass(&mut self, update: &Update, entries: &Entries) {
         let (setup, geometry) = (&self.setup, &self.setup.geometry);
         let task = Task::new(update, entries, setup, &self.slots, &self.stage_times);
-        let (parts, rows) = (geometry.parts(), geometry.rows_per_part());
-        let change = cut(&mut self.change, parts.len(), rows * geometry.stride());
-        let tips = cut(&mut self.tips, parts.len(), geometry.tip_rows(rows, setup.reach) * geometry.stride());
-        share(parts.zip(change.zip(tips)), |(rows, (change, tips))| {
-            RowPass { setup, task: &task, workspace: &mut self.workspaces.own() }.run(rows, change, tips);
+        let rows = geometry.rows_per_part();
+        share(self.change.chunks_mut(rows * geometry.stride()).enumerate(), |(part, change)| {
+            RowPass { setup, task: &task, workspace: &mut self.workspaces.own() }.run(part * rows, change);
         });
     }
 
@@ -171,8 +168,7 @@ impl<S: Simd, T: Real> Cpu<S, T> {
             None => Base::Zero,
         };
         let (setup, solves) = (&self.setup, Solves::new(update, entries, &self.stage_times));
-        strips::chain(setup, solves, &mut self.tips);
-        Commit { setup, solves, change: &self.change, tips: &self.tips, base, is_watched: update.is_watched }
+        Commit { setup, solves, change: &self.change, base, is_watched: update.is_watched }
             .run(&self.workspaces, target);
     }
 }
@@ -221,7 +217,11 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
 
     fn solve(&mut self, equation: &Implicit) {
         if equation.operator != REACTION {
-            return equation.newton_step(self);
+            if self.exact_axes[equation.operator] {
+                return equation.newton_step(self);
+            }
+            let has_failed = equation.iterate(self, T::PRECISION).unwrap_or(true);
+            return self.workspaces.own().newton_failed = has_failed;
         }
         let (setup, geometry) = (&self.setup, &self.setup.geometry);
         let entry = self.stage_times.prepare_forcing(setup, &self.workspaces, equation.time);

@@ -60,13 +60,12 @@ impl<S: Simd, T: Real> NewtonPass<'_, S, T> {
         active: &mut Block<S, T>,
     ) -> bool {
         let Setup { simd, geometry, .. } = *self.setup;
-        let ReactionSpace { linearised, coupling, iterate, step, .. } = &mut workspace.reaction;
+        let ReactionSpace { kinetics, coupling, iterate, step, .. } = &mut workspace.reaction;
         let (zero, gamma) = (splat::<S, T>(simd, 0.0), splat::<S, T>(simd, self.gamma));
-        linearised.run::<BLOCK>(&Inputs {
-            species: iterate,
-            pitch: geometry.block,
-            ..self.stage_time.inputs(self.setup, &[], row, column)
-        });
+        let place = self.stage_time.inputs(self.setup, &[], row, column);
+        let linearised =
+            kinetics.run::<BLOCK>(&Inputs { species: iterate, pitch: geometry.block, ..place }, true);
+        let is_escaping = Newton::ESCAPE_ITERATIONS.contains(&iteration);
         for (species, dirichlet) in workspace.dirichlet.iter().enumerate() {
             let known = load_block(simd, &self.right_side[geometry.offset(row, species) + column..]);
             let (value, free) = (
@@ -79,12 +78,7 @@ impl<S: Simd, T: Real> NewtonPass<'_, S, T> {
             each!(gammas, k => gamma * free[k]);
             store::<S, T>(&residual, &mut step[species * geometry.block..]);
         }
-        coupling.solve::<BLOCK>(
-            linearised,
-            step,
-            geometry.block,
-            Newton::ESCAPE_ITERATIONS.contains(&iteration),
-        );
+        coupling.solve::<BLOCK>(linearised, step, geometry.block, is_escaping);
 
         // The γs have served, so their room holds each species' size.
         let (sizes, mut floor) = (&mut coupling.gammas, [zero; BLOCK]);
@@ -95,7 +89,12 @@ impl<S: Simd, T: Real> NewtonPass<'_, S, T> {
                 &mut sizes[species],
             );
             let guess = load_block(simd, &self.guess[geometry.offset(row, species) + column..]);
-            each!(value, k => active[k].simd_eq(zero).select(value[k], value[k] + step[k]));
+            let mut moved = value;
+            each!(moved, k => value[k] + step[k]);
+            if is_escaping {
+                each!(moved, k => (value[k] * moved[k]).simd_lt(zero).select(zero, moved[k]));
+            }
+            each!(value, k => active[k].simd_eq(zero).select(value[k], moved[k]));
             each!(size, k => value[k].abs() + guess[k].abs());
             if iteration >= Newton::STRICT_ITERATIONS {
                 each!(floor, k => floor[k].max(size[k]));

@@ -1,131 +1,194 @@
-//! The linear part of one species' right side along a row: the sums and the transport.
+//! The linear part of one species' right side along a row: the transport and the sums.
 
+use arrayvec::ArrayVec;
 use fearless_simd::prelude::*;
 
 use super::Setup;
-use super::stencil::{Ring, RowRule};
+use super::ring::Ring;
+use super::stages::{Stages, Term};
 use super::task::Task;
-use super::vector::{BLOCK, Real, Vector, each, for_blocks, load_first, splat, store};
-use crate::discrete::band::with_reach;
+use super::vector::Real;
+use super::weighted_sum::{WeightedSum, add_rows};
+use crate::Result;
+
+/// One species' rows under way.
+pub struct Rings<T> {
+    /// The weighted sum of its states. Transport is linear, so one pass over that serves for them all.
+    species: Ring<T>,
+    /// By axis, every stage but the last.
+    stages: [Vec<Ring<T>>; 2],
+}
+
+impl<T: Real> Rings<T> {
+    pub fn new<S: Simd>(setup: &Setup<S, T>, species: usize) -> Result<Self> {
+        let both = &setup.stages[species];
+        let rows = both[1].as_ref().map_or(1, |stages| stages.width);
+        let [x, y] = [(0, 1), (1, rows)].map(|(axis, rows)| {
+            let count = both[axis].as_ref().map_or(0, |own| own.stages.len() - 1);
+            (0..count).map(|_| Ring::new(&setup.geometry, rows)).collect::<Result<_>>()
+        });
+        Ok(Self { species: Ring::new(&setup.geometry, rows)?, stages: [x?, y?] })
+    }
+
+    pub fn forget(&mut self) {
+        self.stages.iter_mut().flatten().chain([&mut self.species]).for_each(Ring::forget);
+    }
+}
 
 pub struct RightSide<'a, S: Simd, T: Real> {
     pub setup: &'a Setup<S, T>,
     pub task: &'a Task<'a, T>,
     pub species: usize,
-    pub row: usize,
+}
+
+/// The stages along one axis, with the rings that the one in hand may read.
+struct Inputs<'a, T> {
+    axis: usize,
+    stages: &'a Stages<T>,
+    species: &'a mut Ring<T>,
+    earlier: &'a mut [Ring<T>],
+}
+
+impl<T> Inputs<'_, T> {
+    fn ring(&self, input: usize) -> &Ring<T> {
+        input.checked_sub(1).map_or(self.species, |stage| &self.earlier[stage])
+    }
 }
 
 impl<S: Simd, T: Real> RightSide<'_, S, T> {
-    #[inline(never)]
-    pub fn fill(&self, ring: &mut Ring<T>, values: &mut [T]) {
-        let simd = self.setup.simd;
-        simd.vectorize(
-            #[inline(always)]
-            || self.hold_rows(ring),
-        );
-        with_reach!(self.setup.reach, P => simd.vectorize(#[inline(always)] || self.sum::<P>(ring, values)));
-        if self.setup.walls.have_rates[self.species] {
-            self.add_wall_rates(ring, values);
+    pub fn fill(&self, row: usize, rings: &mut Rings<T>, values: &mut [T]) {
+        let Self { setup, task, species } = *self;
+        let (values, start) = (&mut values[..setup.geometry.covered()], setup.geometry.offset(row, species));
+        let mut is_first = true;
+        for axis in (0..2).filter(|&axis| task.solves.axes[axis] && !task.transported.is_empty()) {
+            let Some(stages) = &setup.stages[species][axis] else { continue };
+            let mut inputs =
+                Inputs { axis, stages, species: &mut rings.species, earlier: &mut rings.stages[axis] };
+            self.add_stage(&mut inputs, row as isize, std::mem::take(&mut is_first), values);
+            self.add_wall_rates(axis, row, values);
         }
-    }
-
-    #[inline(always)]
-    fn moves(&self, axis: usize) -> bool {
-        self.task.solves.axes[axis]
-            && !self.task.transported.is_empty()
-            && self.setup.differences[self.species][axis].is_some()
-    }
-
-    #[inline(always)]
-    fn is_beside_wall(&self) -> bool {
-        !self.setup.grid.axes[1].periodic
-            && self.row.min(self.setup.geometry.rows - 1 - self.row) < self.setup.reach
-    }
-
-    #[inline(always)]
-    fn is_one_sided(&self) -> bool {
-        !self.setup.mirrors[1] && self.is_beside_wall()
-    }
-
-    #[inline(always)]
-    fn hold_rows(&self, ring: &mut Ring<T>) {
-        let (Setup { simd, geometry, reach, wall_width, .. }, row) = (self.setup, self.row);
-        let (first, count) = match [self.moves(0), self.moves(1)] {
-            [false, false] => return,
-            [true, false] => (row as isize, 1),
-            _ if self.is_one_sided() => {
-                (if row < *reach { 0 } else { (geometry.rows - wall_width) as isize }, *wall_width)
-            }
-            _ => (row as isize - *reach as isize, 2 * reach + 1),
-        };
-        for row in first..first + count as isize {
-            ring.hold(*simd, geometry, &self.task.transported, self.species, row);
-        }
-    }
-
-    #[inline(always)]
-    fn sum<const P: usize>(&self, ring: &Ring<T>, values: &mut [T]) {
-        let Setup { geometry, differences, .. } = self.setup;
-        let [along_x, along_y] = &differences[self.species];
-        let along_x = along_x.as_ref().filter(|_| self.moves(0));
-        let along_y = along_y.as_ref().filter(|_| self.moves(1) && !self.is_one_sided());
-        let along_x = along_x.map(|own| own.along::<P>(self.row, ring.in_row(self.row)));
-        let along_y = along_y.map(|own| own.along::<P>(self.row, ring.across_rows(self.row)));
-        let (rules, start) = ([along_x, along_y], geometry.offset(self.row, self.species));
-        // A sum holds several blocks at once, and only AVX-512 has the registers for whole ones.
-        if const { size_of::<Vector<S, T>>() < 64 } {
-            for_blocks!(geometry, 2, column, N => self.sum_block::<P, N>(&rules, start, column, values));
-        } else {
-            for_blocks!(geometry, column, N => self.sum_block::<P, N>(&rules, start, column, values));
-        }
-    }
-
-    /// The row lies at `start` in a state.
-    #[inline(always)]
-    fn sum_block<const P: usize, const N: usize>(
-        &self,
-        [along_x, along_y]: &[Option<RowRule<T, P>>; 2],
-        start: usize,
-        column: usize,
-        values: &mut [T],
-    ) {
-        let (simd, task) = (self.setup.simd, self.task);
-        let mut sum = [splat::<S, T>(simd, 0.0); BLOCK];
-        if let Some(rule) = along_x {
-            rule.add::<S, N>(simd, column, &mut sum);
-        }
-        for &(weight, state) in &task.values {
-            let block = load_first::<S, T, N>(simd, &state[start + column..]);
-            each!(sum, k < N => block[k].mul_add(weight, sum[k]));
+        if !task.values.is_empty() {
+            let terms = task.values.iter().map(|&(weight, state)| (weight, &state[start..]));
+            add_rows(setup.simd, terms, std::mem::take(&mut is_first), values);
         }
         if !task.differences.is_empty() {
-            let base = load_first::<S, T, N>(simd, &task.base[start + column..]);
-            for &(weight, state) in &task.differences {
-                let block = load_first::<S, T, N>(simd, &state[start + column..]);
-                each!(sum, k < N => (block[k] - base[k]).mul_add(weight, sum[k]));
-            }
+            let terms = task.differences.iter().map(|&(weight, state)| (weight, &state[start..]));
+            let sum = WeightedSum { own: &task.base[start..], total: T::default(), factor: None };
+            sum.add(setup.simd, terms, std::mem::take(&mut is_first), values);
         }
-        if let Some(rule) = along_y {
-            rule.add::<S, N>(simd, column, &mut sum);
+        if is_first {
+            values.fill(T::default());
         }
-        store::<S, T>(&sum[..N], &mut values[column..]);
     }
 
-    fn add_wall_rates(&self, ring: &Ring<T>, values: &mut [T]) {
-        let Self { setup, task, species, row } = *self;
-        for axis in (0..2).filter(|&axis| self.moves(axis) && (axis == 0 || self.is_beside_wall())) {
-            let source = |end: usize, line: usize, column: usize| -> f64 {
-                let at = setup.geometry.offset(row, species) + column;
-                let each = task.rates.iter().map(|rate| {
-                    let (value, slope) = (
-                        rate.wall_values[species][axis][end][0][line],
-                        rate.stage_time.walls[species][axis][end][1][line],
-                    );
-                    rate.weight.into() * (value + slope * rate.state[at].into())
-                });
-                each.sum()
-            };
-            setup.walls.add_rates([species, axis, row], |row| ring.row(row as isize), source, values);
+    /// A row of a periodic axis may lie beyond its ends.
+    fn within(&self, row: isize) -> usize {
+        let rows = self.setup.geometry.rows as isize;
+        (if (0..rows).contains(&row) { row } else { row.rem_euclid(rows) }) as usize
+    }
+
+    /// Makes sure that the ring of `input` has `row`.
+    #[inline]
+    fn hold(&self, inputs: &mut Inputs<T>, input: usize, row: isize) {
+        let ring = input.checked_sub(1).map_or(&mut *inputs.species, |stage| &mut inputs.earlier[stage]);
+        if ring.claim(row) {
+            self.compute(inputs, input, row);
         }
+    }
+
+    fn compute(&self, inputs: &mut Inputs<T>, input: usize, row: isize) {
+        let Setup { simd, geometry, grid, .. } = self.setup;
+        let ring = if let Some(stage) = input.checked_sub(1) {
+            let (earlier, rest) = inputs.earlier.split_at_mut(stage);
+            let mut own =
+                Inputs { axis: inputs.axis, stages: inputs.stages, species: inputs.species, earlier };
+            self.add_stage(&mut own, row, true, rest[0].row_mut(row, geometry.covered()));
+            &mut rest[0]
+        } else {
+            let start = geometry.offset(self.within(row), self.species);
+            let terms = self.task.transported.iter().map(|&(weight, state)| (weight, &state[start..]));
+            add_rows(*simd, terms, true, inputs.species.row_mut(row, geometry.covered()));
+            &mut *inputs.species
+        };
+        if grid.axes[0].periodic {
+            ring.wrap(row, geometry.columns);
+        }
+    }
+
+    /// Adds `row` of the stage that follows the `inputs` to `target`, or with `is_first` stores it there.
+    fn add_stage(&self, inputs: &mut Inputs<T>, row: isize, mut is_first: bool, target: &mut [T]) {
+        for term in &inputs.stages.stages[inputs.earlier.len()] {
+            self.hold(inputs, term.input, row);
+            if inputs.axis == 0 {
+                self.add_along_x(term, inputs.ring(term.input), row, std::mem::take(&mut is_first), target);
+            } else {
+                self.add_along_y(term, inputs, row, std::mem::take(&mut is_first), target);
+            }
+        }
+        if is_first {
+            target.fill(T::default());
+        }
+    }
+
+    fn add_along_x(&self, term: &Term<T>, ring: &Ring<T>, row: isize, is_first: bool, target: &mut [T]) {
+        let ((scale, factor), own) = (term.coefficient.along(row as usize), ring.shifted(row, 0));
+        // Vectors run the central row up to the walls, so the points there are put right afterwards.
+        let mut by_walls = ArrayVec::<_, 16>::new();
+        for (end, rows) in term.ends.iter().enumerate() {
+            for (distance, weights) in rows.iter().enumerate() {
+                let column = self.setup.grid.axes[0].inward(end, distance);
+                let sum =
+                    weights.neighbours.iter().fold(weights.total * own[column], |sum, &(offset, weight)| {
+                        sum + weight * (own[column.wrapping_add_signed(offset)] - own[column])
+                    });
+                let sum = sum * factor.map_or(scale, |factor| factor[column]);
+                by_walls.push((column, if is_first { sum } else { sum + target[column] }));
+            }
+        }
+        let neighbours =
+            term.central.neighbours.iter().map(|&(shift, weight)| (scale * weight, ring.shifted(row, shift)));
+        WeightedSum { own, total: scale * term.central.total, factor }.add(
+            self.setup.simd,
+            neighbours,
+            is_first,
+            target,
+        );
+        by_walls.iter().for_each(|&(column, value)| target[column] = value);
+    }
+
+    fn add_along_y(
+        &self,
+        term: &Term<T>,
+        inputs: &mut Inputs<T>,
+        row: isize,
+        is_first: bool,
+        target: &mut [T],
+    ) {
+        let index = self.within(row);
+        let by_wall = |end: usize| term.ends[end].get(self.setup.grid.axes[1].inward(end, index));
+        let weights = by_wall(0).or_else(|| by_wall(1)).unwrap_or(&term.central);
+        weights.neighbours.iter().for_each(|(offset, _)| self.hold(inputs, term.input, row + offset));
+        let ((scale, factor), ring) = (term.coefficient.along(index), inputs.ring(term.input));
+        let neighbours = weights
+            .neighbours
+            .iter()
+            .map(|&(offset, weight)| (scale * weight, ring.shifted(row + offset, 0)));
+        let sum = WeightedSum { own: ring.shifted(row, 0), total: scale * weights.total, factor };
+        sum.add(self.setup.simd, neighbours, is_first, target);
+    }
+
+    fn add_wall_rates(&self, axis: usize, row: usize, values: &mut [T]) {
+        let Self { setup, task, species } = *self;
+        setup.walls.visit_sources([species, axis, row], |end, line, column| {
+            let at = setup.geometry.offset(row, species) + column;
+            let each = task.rates.iter().map(|rate| {
+                let (value, slope) = (
+                    rate.wall_values[species][axis][end][0][line],
+                    rate.stage_time.walls[species][axis][end][1][line],
+                );
+                rate.weight.into() * (value + slope * rate.state[at].into())
+            });
+            values[column] += T::from_f64(each.sum());
+        });
     }
 }

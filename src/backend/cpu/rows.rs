@@ -1,20 +1,16 @@
-//! The first pass of an update: the right side, the reaction's solve, the x solves and those of the
-//! strips, all while their rows are in the cache.
-
-use std::ops::Range;
+//! The first pass of an update: the right side, the reaction's solve and the x solves, all while their rows are in the cache.
 
 use fearless_simd::prelude::*;
 
+use super::machine::Inputs;
 use super::right_side::RightSide;
-use super::strips::Strip;
 use super::task::Task;
-use super::threads::cut;
 use super::vector::{
     BLOCK, PACK, Pack, Real, Vector, WIDEST, each, for_blocks, load, load_first, splat, store, transpose,
 };
 use super::workspace::{ReactionSpace, Workspace};
 use super::{Setup, prefetch};
-use crate::discrete::band::{Conveyor, STRETCH};
+use crate::linalg::tridiagonal::{Conveyor, STRETCH};
 
 pub struct RowPass<'a, S: Simd, T: Real> {
     pub setup: &'a Setup<S, T>,
@@ -23,29 +19,11 @@ pub struct RowPass<'a, S: Simd, T: Real> {
 }
 
 impl<S: Simd, T: Real> RowPass<'_, S, T> {
-    /// Fills the `change` of `rows`, which is whole packs of them, and the `tips` of their strips.
-    pub fn run(&mut self, rows: Range<usize>, change: &mut [T], tips: &mut [T]) {
-        let (setup, geometry) = (self.setup, &self.setup.geometry);
-        let gamma = Vector::<S, T>::splat(setup.simd, self.task.gamma.unwrap_or_default());
+    /// Fills `change`, which is whole packs of rows from row `first` on.
+    pub fn run(&mut self, first: usize, change: &mut [T]) {
+        let gamma = Vector::<S, T>::splat(self.setup.simd, self.task.gamma.unwrap_or_default());
         self.workspace.reaction.coupling.gammas.fill([gamma; BLOCK]);
-        self.workspace.rings.iter_mut().for_each(|ring| ring.forget());
-        let Some(strips) = geometry.strips else { return self.fill_bands(rows.start, change) };
-        let all_tips = tips.chunks_exact_mut(2 * setup.reach * geometry.stride());
-        let changes = cut(change, all_tips.len(), strips.length * geometry.stride());
-        for ((change, tips), strip) in changes.zip(all_tips).zip(strips.containing(rows.start)..) {
-            let rows = strips.range(strip);
-            self.fill_bands(rows.start, change);
-            for species in 0..geometry.species {
-                let Some(solver) = self.task.solves.in_strips(setup, species) else { continue };
-                let [change, tips] =
-                    [&mut *change, &mut *tips].map(|all| &mut all[species * geometry.pitch..]);
-                Strip { setup, solver, rows: rows.clone(), change, tips }.solve();
-            }
-        }
-    }
-
-    /// Does all but the y solves for `change`, which starts at row `first`.
-    fn fill_bands(&mut self, first: usize, change: &mut [T]) {
+        self.workspace.rings.iter_mut().for_each(|rings| rings.forget());
         let geometry = &self.setup.geometry;
         for (band, first) in
             change.chunks_exact_mut(geometry.pack * geometry.stride()).zip((first..).step_by(geometry.pack))
@@ -64,7 +42,7 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
     fn fill_row(&mut self, row: usize, values: &mut [T]) {
         let (setup, task, geometry) = (self.setup, self.task, &self.setup.geometry);
         for (species, values) in values.chunks_exact_mut(geometry.pitch).enumerate() {
-            RightSide { setup, task, species, row }.fill(&mut self.workspace.rings[species], values);
+            RightSide { setup, task, species }.fill(row, &mut self.workspace.rings[species], values);
             self.workspace.dirichlet[species].find(&setup.walls, species, row, task.solves.motion);
         }
         setup.simd.vectorize(
@@ -83,7 +61,7 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
     fn react<const N: usize>(&mut self, row: usize, column: usize, values: &mut [T]) {
         let (setup, task, Workspace { reaction, dirichlet, .. }) =
             (self.setup, self.task, &mut *self.workspace);
-        let ReactionSpace { rates, linearised, coupling, .. } = reaction;
+        let ReactionSpace { kinetics, coupling, .. } = reaction;
         let (simd, block) = (setup.simd, column / (BLOCK * Vector::<S, T>::LEN));
         let start = |species: usize| species * setup.geometry.pitch + column;
         // The reaction is all arithmetic, so the next row's right side is fetched meanwhile.
@@ -96,18 +74,21 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
                 );
             }
         };
-        for (index, rate) in task.reacting.iter().enumerate() {
-            fetch(rate.state, setup.reach + 1);
-            let machine = if task.gamma.is_some() && index == 0 { &mut *linearised } else { &mut *rates };
-            machine.run::<N>(&rate.stage_time.inputs(setup, rate.state, row, column));
+        let (gamma, mut linearised) = (task.gamma.unwrap_or_default(), None);
+        // The first gives the Jacobian too, so it runs last.
+        for (index, rate) in task.reacting.iter().enumerate().rev() {
+            fetch(rate.state, setup.grid.order / 2 + 1);
+            let inputs = Inputs { gamma, ..rate.stage_time.inputs(setup, rate.state, row, column) };
+            let machine = kinetics.run::<N>(&inputs, task.gamma.is_some() && index == 0);
             for species in 0..dirichlet.len() {
                 let (values, output) = (&mut values[start(species)..], machine.output(species));
                 let mut sum = load_first::<S, T, N>(simd, values);
                 each!(sum, k < N => output[k].mul_add(rate.weight, sum[k]));
                 store::<S, T>(&sum[..N], values);
             }
+            linearised = task.gamma.and(Some(machine));
         }
-        let gamma = Vector::<S, T>::splat(simd, task.gamma.unwrap_or_default());
+        let gamma = Vector::<S, T>::splat(simd, gamma);
         for (species, dirichlet) in
             dirichlet.iter().enumerate().filter(|(_, dirichlet)| dirichlet.are_in(block))
         {
@@ -121,7 +102,7 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
             each!(gammas, k < N => gamma * free[k]);
             store::<S, T>(&sum[..N], values);
         }
-        if task.gamma.is_some() {
+        if let Some(linearised) = linearised {
             coupling.solve::<N>(linearised, &mut values[column..], setup.geometry.pitch, false);
         }
         task.values.iter().chain(&task.differences).for_each(|&(_, state)| fetch(state, 1));
@@ -146,8 +127,7 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
         let Some((solver, stage_time)) = task.solves.solver(self.setup, species, 0) else { return };
         let mut rows =
             Rows { simd: *simd, values: &mut band[species * geometry.pitch..], stride: geometry.stride() };
-        let Workspace { factors, lines, .. } = &mut *self.workspace;
-        solver.solve(*simd, first, &stage_time.walls[species][0], &mut factors[species][0], lines, &mut rows);
+        solver.solve(*simd, first, &stage_time.walls[species][0], &mut self.workspace.lines, &mut rows);
     }
 }
 

@@ -105,6 +105,7 @@ impl<'a, T: Real> StageTime<'a, T> {
         Inputs {
             x: &setup.coordinates[0][column..],
             y: setup.coordinates[1][row],
+            gamma: T::default(),
             signals: self.signals,
             species: state.get(geometry.offset(row, 0) + column..).unwrap_or_default(),
             pitch: geometry.pitch,

@@ -4,7 +4,7 @@ use arrayvec::ArrayVec;
 use fearless_simd::Simd;
 
 use super::Setup;
-use super::lines::{InStrips, LineSolver};
+use super::lines::LineSolver;
 use super::memory::Arrays;
 use super::stage_times::{StageTime, StageTimes};
 use super::vector::Real;
@@ -96,20 +96,6 @@ impl<'a, T: Real> Solves<'a, T> {
         axis: usize,
     ) -> Option<(&'b LineSolver<T>, StageTime<'a, T>)> {
         setup.solvers[species][axis].as_ref().filter(|_| self.axes[axis]).zip(self.stage_time)
-    }
-
-    /// The y solve of `species`, if it has one in strips.
-    pub fn in_strips<'b, S: Simd>(&self, setup: &'b Setup<S, T>, species: usize) -> Option<InStrips<'b, T>> {
-        self.solver(setup, species, 1)?.0.in_strips()
-    }
-
-    /// The y solve of `species`, if it has one in whole columns.
-    pub fn in_columns<'b, S: Simd>(
-        &self,
-        setup: &'b Setup<S, T>,
-        species: usize,
-    ) -> Option<(&'b LineSolver<T>, StageTime<'a, T>)> {
-        self.solver(setup, species, 1).filter(|(solver, _)| solver.in_strips().is_none())
     }
 }
 

@@ -68,43 +68,6 @@ pub fn share<P>(
     });
 }
 
-/// Cuts `values` into `count` parts. Each has `length` of them, but for the last, which has the rest.
-pub fn cut<T>(
-    values: &mut [T],
-    count: usize,
-    length: usize,
-) -> impl ExactSizeIterator<Item = &mut [T]> + DoubleEndedIterator {
-    Cut { values, count, length }
-}
-
-struct Cut<'a, T> {
-    values: &'a mut [T],
-    count: usize,
-    length: usize,
-}
-
-impl<'a, T> Iterator for Cut<'a, T> {
-    type Item = &'a mut [T];
-
-    fn next(&mut self) -> Option<Self::Item> {
-        self.count = self.count.checked_sub(1)?;
-        self.values.split_off_mut(..if self.count == 0 { self.values.len() } else { self.length })
-    }
-
-    fn size_hint(&self) -> (usize, Option<usize>) {
-        (self.count, Some(self.count))
-    }
-}
-
-impl<T> DoubleEndedIterator for Cut<'_, T> {
-    fn next_back(&mut self) -> Option<Self::Item> {
-        self.count = self.count.checked_sub(1)?;
-        self.values.split_off_mut(self.count * self.length..)
-    }
-}
-
-impl<T> ExactSizeIterator for Cut<'_, T> {}
-
 /// Runs `work` while as many threads as `points` can keep busy stay awake between its passes.
 pub fn stay_awake<R>(points: usize, work: impl FnOnce() -> R) -> R {
     let (threads, leader) = (rayon::current_num_threads(), rayon::current_thread_index().unwrap_or(0));

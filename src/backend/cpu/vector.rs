@@ -9,7 +9,7 @@ use fearless_simd::SimdFloatElement;
 use fearless_simd::prelude::*;
 
 use crate::backend::Precision;
-use crate::discrete::band::Lane;
+use crate::linalg::tridiagonal::Lane;
 
 pub trait Real: SimdFloatElement + bytemuck::Pod + Into<f64> + Send + Sync {
     const PRECISION: Precision;
@@ -273,11 +273,5 @@ impl<S: Simd, T: Real> Lane for Pack<S, T> {
     #[inline(always)]
     fn plus_product(self, a: Self, b: Self) -> Self {
         Self([a.0[0].mul_add(b.0[0], self.0[0]), a.0[1].mul_add(b.0[1], self.0[1])])
-    }
-
-    #[inline(always)]
-    fn is_within(self, bound: f64) -> bool {
-        let bound = T::from_f64(bound);
-        (self.0[0].abs().simd_lt(bound) & self.0[1].abs().simd_lt(bound)).all_true()
     }
 }

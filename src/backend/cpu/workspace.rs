@@ -7,30 +7,27 @@ use fearless_simd::Simd;
 use super::Setup;
 use super::coupling::Coupling;
 use super::dirichlet::DirichletPoints;
-use super::lines::OwnFactors;
+use super::kinetics::Kinetics;
+use super::lines::LineSpace;
 use super::machine::Machine;
-use super::stencil::Ring;
-use super::vector::{Pack, Real};
+use super::right_side::Rings;
+use super::vector::Real;
 use crate::Result;
-use crate::discrete::band::STRETCH;
 
 pub struct Workspace<S: Simd, T: Real> {
     pub reaction: ReactionSpace<S, T>,
     /// By species.
-    pub rings: Vec<Ring<T>>,
+    pub rings: Vec<Rings<T>>,
     pub dirichlet: Vec<DirichletPoints<T>>,
-    pub factors: Vec<[OwnFactors<S, T>; 2]>,
     pub sizes: Vec<f64>,
     pub changes: Vec<f64>,
-    /// A pack of rows or of columns.
-    pub lines: Vec<Pack<S, T>>,
+    pub lines: LineSpace<S, T>,
     pub newton_failed: bool,
 }
 
 pub struct ReactionSpace<S: Simd, T: Real> {
     pub forcing: Machine<S, T>,
-    pub rates: Machine<S, T>,
-    pub linearised: Machine<S, T>,
+    pub kinetics: Kinetics<S, T>,
     pub coupling: Coupling<S, T>,
     /// Newton's iterate and step over one block, species after species.
     pub iterate: Vec<T>,
@@ -45,8 +42,7 @@ impl<S: Simd, T: Real> Workspaces<S, T> {
         let workspace = |_| {
             let reaction = ReactionSpace {
                 forcing: Machine::new(*simd, &formulas.forcing),
-                rates: Machine::new(*simd, &formulas.rates),
-                linearised: Machine::new(*simd, &formulas.linearised),
+                kinetics: Kinetics::new(*simd, formulas),
                 coupling: Coupling::new(*simd, geometry.species),
                 iterate: vec![T::default(); geometry.species * geometry.block],
                 step: vec![T::default(); geometry.species * geometry.block],
@@ -54,20 +50,12 @@ impl<S: Simd, T: Real> Workspaces<S, T> {
             Ok(Mutex::new(Workspace {
                 reaction,
                 rings: (0..geometry.species)
-                    .map(|_| Ring::new(geometry, setup.mirrors))
+                    .map(|species| Rings::new(setup, species))
                     .collect::<Result<_>>()?,
                 dirichlet: (0..geometry.species).map(|_| DirichletPoints::new(geometry)).collect(),
-                factors: setup
-                    .solvers
-                    .iter()
-                    .map(|both| both.each_ref().map(|solver| solver.as_ref()?.own_factors(*simd)))
-                    .collect(),
                 sizes: vec![0.0; geometry.species],
                 changes: vec![0.0; geometry.species],
-                lines: vec![
-                    Pack::splat(*simd, T::default());
-                    geometry.columns.max(geometry.rows).next_multiple_of(STRETCH)
-                ],
+                lines: LineSpace::new(*simd, setup.solvers.iter().flatten().flatten()),
                 newton_failed: false,
             }))
         };

@@ -1,6 +1,7 @@
 //! Keeps the factors of the line solves on the device.
 
-use super::plan::{Plan, Region};
+use super::memory::Region;
+use super::plan::Plan;
 use super::records::{Job, NONE, SMALL_GROUP};
 use super::source::Kernel;
 use super::stream::Stream;
@@ -8,12 +9,11 @@ use crate::backend::Factorisation;
 use crate::backend::recent::Recent;
 use crate::backend::shared_factors::SharedFactors;
 use crate::discrete::System;
-use crate::discrete::band::Shared;
+use crate::linalg::tridiagonal::Factor;
 
 pub struct FactorStore {
     /// By species and axis.
     sets: Vec<[Option<(Region, Source)>; 2]>,
-    reach: usize,
     /// Factors from the host, in the order of `shaders/line.wgsl`.
     packed: Vec<f64>,
 }
@@ -42,7 +42,7 @@ impl FactorStore {
             Some((region, source))
         };
         let sets = (0..system.species()).map(|species| [set(species, 0), set(species, 1)]).collect();
-        Self { sets, reach: system.stencil.reach, packed: Vec::new() }
+        Self { sets, packed: Vec::new() }
     }
 
     /// Brings the factors along the job's axis up to date, and puts their addresses into it.
@@ -60,7 +60,10 @@ impl FactorStore {
                 Source::Host(shared) => {
                     let (entry, fresh) = shared.entry(gamma, time);
                     if let Some(fresh) = fresh {
-                        pack(fresh, self.reach, &mut self.packed);
+                        self.packed.clear();
+                        for Factor { mass: [before, own, after], lower, upper, spike, closing } in fresh {
+                            self.packed.extend([before, own, after, lower, upper, spike, closing]);
+                        }
                         stream.write(region.address(entry), &self.packed);
                     }
                     region.address(entry)
@@ -80,16 +83,4 @@ impl FactorStore {
             );
         }
     }
-}
-
-fn pack(shared: &Shared<f64>, reach: usize, packed: &mut Vec<f64>) {
-    packed.clear();
-    for (row, &inverse) in shared.inverses.iter().enumerate() {
-        let entries = row * reach..(row + 1) * reach;
-        packed.extend(&shared.lowers[entries.clone()]);
-        packed.push(inverse);
-        packed.extend(&shared.factors.uppers[entries.clone()]);
-        packed.extend(shared.factors.spikes.get(entries).unwrap_or_default());
-    }
-    packed.extend(shared.factors.corners.iter().flat_map(|corner| &corner.entries));
 }

@@ -3,6 +3,7 @@
 mod adapter;
 mod device;
 mod factors;
+mod memory;
 mod plan;
 mod profile;
 mod records;
@@ -46,6 +47,9 @@ pub struct Gpu {
     has_walls: bool,
     has_dirichlet_points: bool,
     walls_move: bool,
+    exact_axes: [bool; 2],
+    /// What the norms taken within line solves found, which the next ones report: whether a solve gave up.
+    line_solves: Result<bool>,
 }
 
 /// One grid's kernels and memory, before anything is made on the device.
@@ -74,7 +78,7 @@ impl Gpu {
         let coarse = coarsening
             .map(|own| design(&own.system, Some(own.growth), needs.on_coarse_grid()))
             .transpose()?;
-        let length = fine.plan.length + coarse.as_ref().map_or(0, |own| own.plan.length);
+        let length = fine.plan.memory.length + coarse.as_ref().map_or(0, |own| own.plan.memory.length);
         check_memory((length * precision.bytes()) as f64)?;
 
         let connection = Connection::open(adapter, precision)?;
@@ -91,6 +95,7 @@ impl Gpu {
         let (operators, has_walls) = (system.active_operators(), system.walls().next().is_some());
         let is_used = |kernel: &Kernel| match kernel {
             Kernel::Walls => has_walls,
+            Kernel::Stage => plan.model.transports.iter().any(|transport| transport.stages > 1),
             Kernel::Impose => system.has_dirichlet_points(),
             Kernel::Factor => {
                 system.transports.iter().flatten().flatten().any(|transport| !transport.is_shared)
@@ -101,10 +106,14 @@ impl Gpu {
             _ => true,
         };
         let kernels: Vec<Kernel> = Kernel::ALL.into_iter().filter(is_used).collect();
-        let device =
-            Device::new(connection, adapter, precision, plan.length, &kernels, |kernel, pages, length| {
-                sources.kernel(kernel, pages, length)
-            })?;
+        let device = Device::new(
+            connection,
+            adapter,
+            precision,
+            plan.memory.length,
+            &kernels,
+            |kernel, pages, length| sources.kernel(kernel, pages, length),
+        )?;
         let mut gpu = Self {
             stream: Stream::new(device, precision, &plan.model),
             factors: FactorStore::new(system, &plan),
@@ -116,35 +125,17 @@ impl Gpu {
             stage_times: Recent::new(needs.times),
             has_dirichlet_points: system.has_dirichlet_points(),
             walls_move: system.walls_move(),
+            exact_axes: system.exact_axes(),
+            line_solves: Ok(false),
             plan,
             precision,
             operators,
             has_walls,
         };
-        gpu.write_tables(system);
+        for (address, values) in std::mem::take(&mut gpu.plan.memory.constants) {
+            gpu.stream.write(address, &values.iter().copied().collect::<Vec<_>>());
+        }
         Ok(gpu)
-    }
-
-    fn write_tables(&mut self, system: &System) {
-        let model = &self.plan.model;
-        self.stream.write(model.wall_weights, system.stencil.near_wall.concat().as_flattened());
-        for (axis, record) in system.grid.axes.iter().zip(model.axes) {
-            self.stream.write(
-                record.coordinates,
-                &(0..axis.points()).map(|index| axis.point(index)).collect::<Vec<_>>(),
-            );
-        }
-        for (transport, record) in system.transports.iter().flatten().zip(model.transports) {
-            for (table, plane) in transport.iter().flat_map(|transport| &transport.coefficients).zip(0..) {
-                let offset = plane * record.by_line.plane;
-                self.stream
-                    .write(record.by_line.address + offset, &table.t().iter().copied().collect::<Vec<_>>());
-                if record.by_column != record.by_line {
-                    self.stream
-                        .write(record.by_column.address + offset, &table.iter().copied().collect::<Vec<_>>());
-                }
-            }
-        }
     }
 
     fn address(&self, slot: Option<Slot>) -> u32 {
@@ -248,6 +239,12 @@ impl Backend for Gpu {
 
     fn apply(&mut self, update: &Update) {
         let job = self.job(update);
+        let stages =
+            |axis: usize| self.plan.model.transports.iter().skip(axis).step_by(2).map(|own| own.stages).max();
+        let moved = (0..2).filter(|&axis| update.includes(axis) && !update.rates.is_empty());
+        for stage in 0..moved.filter_map(stages).fold(1, u32::max) - 1 {
+            self.on_points(Kernel::Stage, &Job { stage, ..job }, 2 * self.species);
+        }
         let along_x = self.along(&job, update, 0);
         self.on_points(Kernel::Residual, &Job { gamma: job.gamma, ..along_x }, 1);
         if self.solve_lines(&along_x) && self.grid.shape().0 > 1 {
@@ -266,7 +263,11 @@ impl Backend for Gpu {
 
     fn solve(&mut self, equation: &Implicit) {
         if equation.operator != REACTION {
-            return equation.newton_step(self);
+            if self.exact_axes[equation.operator] || !matches!(self.line_solves, Ok(false)) {
+                return equation.newton_step(self);
+            }
+            let precision = self.precision;
+            return self.line_solves = equation.iterate(self, precision);
         }
         let [source, base, destination] =
             [equation.right_side, equation.guess, equation.target].map(|slot| self.address(Some(slot)));
@@ -302,6 +303,7 @@ impl Backend for Gpu {
             self.species,
         );
         let status = self.stream.take_status(2 + 2 * self.species as usize)?;
+        let has_failed = std::mem::replace(&mut self.line_solves, Ok(false))?;
         if status[0] & LOOPS_CUT != 0 {
             return Err(Error::run(
                 "the GPU driver cut a long loop short, as software drivers do on very long lines or very many species: use --backend cpu",
@@ -312,7 +314,7 @@ impl Backend for Gpu {
             growth: sizes.pop().unwrap_or_default(),
             changes: sizes.split_off(self.species as usize),
             sizes,
-            newton_failed: status[0] & NEWTON_FAILED != 0,
+            newton_failed: has_failed || status[0] & NEWTON_FAILED != 0,
         })
     }
 

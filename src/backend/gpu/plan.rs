@@ -3,10 +3,10 @@
 use bytemuck::Zeroable;
 
 use super::adapter::Adapter;
-use super::records::{self, DIRICHLET, GROUP, NONE, ROBIN, TILE, Table};
+use super::memory::{Memory, Region};
+use super::records::{self, FACTOR_LENGTH, GROUP, NONE, TILE};
 use crate::backend::{Needs, Precision};
-use crate::discrete::band::{Layout, Shape};
-use crate::discrete::{System, Transport};
+use crate::discrete::{MOST_STAGE_TERMS, System, Transport};
 use crate::grid::Grid;
 use crate::text::bytes;
 use crate::{Error, Result};
@@ -24,7 +24,7 @@ const FACTOR_BUDGET: usize = 1 << 30;
 /// Addresses and lengths count reals.
 pub struct Plan {
     pub model: records::Model,
-    pub length: usize,
+    pub memory: Memory,
     pub slots: Region,
     pub stage_times: Region,
     /// By species and axis.
@@ -35,20 +35,6 @@ pub struct Plan {
     pub mailbox: u32,
     /// The weights of restriction and of prolongation, by axis, with an entry for each species.
     pub weights: Option<[[Region; 2]; 2]>,
-}
-
-/// Equal entries, one after another.
-#[derive(Clone, Copy)]
-pub struct Region {
-    start: usize,
-    length: usize,
-    pub count: usize,
-}
-
-impl Region {
-    pub fn address(&self, entry: usize) -> u32 {
-        (self.start + entry * self.length) as u32
-    }
 }
 
 /// Refuses a grid whose fields alone are more than `adapter` can hold or cover.
@@ -94,17 +80,9 @@ impl Plan {
         adapter: &Adapter,
     ) -> Result<Self> {
         let (grid, state) = (&system.grid, system.grid.size() * system.species());
-        let mut end = 0;
-        let mut region = |count: usize, length: usize| {
-            // Rounding up starts each entry on a fresh cache line.
-            let (start, length) = (end, length.next_multiple_of(32));
-            end += count * length;
-            Region { start, length, count }
-        };
+        let mut memory = Memory::default();
         let mut model = records::Model {
             size: grid.size() as u32,
-            wall_weights: region(1, 2 * system.stencil.reach * system.stencil.wall_width()).address(0),
-            wall_width: system.stencil.wall_width() as u32,
             wall_length: if grid.dimensions == 2 {
                 grid.axes[0].points().max(grid.axes[1].points()) as u32
             } else {
@@ -117,17 +95,22 @@ impl Plan {
             ..Zeroable::zeroed()
         };
         // A single row is its own transpose.
-        let right_sides = region(grid.shape().0.min(2), state);
+        let right_sides = memory.region(grid.shape().0.min(2), state);
         for (axis, record) in model.axes.iter_mut().enumerate() {
-            *record = axis_record(system, axis, adapter);
-            record.coordinates = region(1, grid.axes[axis].points()).address(0);
-            record.right_sides = right_sides.address(axis % right_sides.count);
+            let along = grid.axes[axis];
+            *record = records::Axis {
+                points: along.points() as u32,
+                periodic: along.periodic.into(),
+                coordinates: memory.list((0..along.points()).map(|index| along.point(index)).collect()),
+                right_sides: right_sides.address(axis % right_sides.count),
+                weights: memory.list(system.quadratures[axis].weights()),
+                chunks: chunks(along.points(), grid.lines(axis), adapter.wants_many_threads),
+                ..Zeroable::zeroed()
+            };
         }
 
         let factor_length = |axis: usize, transport: &Transport| {
-            let record = model.axes[axis];
-            (record.corner_entries + 2 * record.width.pow(2)) as usize
-                * if transport.is_shared { 1 } else { grid.axes[1 - axis].points() }
+            FACTOR_LENGTH * if transport.is_shared { grid.axes[axis].points() } else { grid.size() }
         };
         let all = || system.transports.iter().flat_map(|both| both.iter().enumerate());
         let one_set: usize =
@@ -144,73 +127,35 @@ impl Plan {
         for (index, (axis, transport)) in all().enumerate() {
             model.transports[index].walls = [NONE; 2];
             let Some(transport) = transport else { continue };
-            factors[index / 2][axis] = Some(region(
+            factors[index / 2][axis] = Some(memory.region(
                 if transport.is_shared { needs.gammas } else { sets },
                 factor_length(axis, transport),
             ));
-            model.transports[index] =
-                transport_record(transport, axis, |length| region(1, length).address(0));
+            let terms = &mut model.stage_terms[index * MOST_STAGE_TERMS..];
+            model.transports[index] = memory.transport(transport, grid, axis, terms);
         }
 
-        let stage_times = region(needs.times, signals + 12 * system.species() * model.wall_length as usize);
-        let partials = region(1, 2 * (GROUP as usize + 1)).address(0);
+        let stage_times =
+            memory.region(needs.times, signals + 12 * system.species() * model.wall_length as usize);
+        let partials = memory.region(1, 2 * (GROUP as usize + 1)).address(0);
         let coarsening = system.coarsening.as_ref();
-        let mailbox = region(system.species(), coarsening.map_or(0, |own| own.system.grid.size())).address(0);
+        let mailbox =
+            memory.region(system.species(), coarsening.map_or(0, |own| own.system.grid.size())).address(0);
         let weights = coarsening.map(|own| {
             [&own.restriction, &own.prolongation].map(|weights| {
-                weights[0].each_ref().map(|own| region(weights.len(), own.starts.len() + own.weights.len()))
+                weights[0]
+                    .each_ref()
+                    .map(|own| memory.region(weights.len(), own.starts.len() + own.weights.len()))
             })
         });
-        let slots = region(needs.slots, state);
-        check_length(end, precision, adapter)?;
-        Ok(Self { model, length: end, slots, stage_times, factors, partials, mailbox, weights })
+        let slots = memory.region(needs.slots, state);
+        check_length(memory.length, precision, adapter)?;
+        Ok(Self { model, memory, slots, stage_times, factors, partials, mailbox, weights })
     }
 
     /// The groups that give a thread to every point.
     pub fn tiles(&self) -> [u32; 2] {
         let [columns, rows] = self.model.axes.map(|axis| axis.points);
         if rows == 1 { [columns.div_ceil(GROUP), 1] } else { [columns.div_ceil(TILE), rows.div_ceil(TILE)] }
-    }
-}
-
-fn axis_record(system: &System, axis: usize, adapter: &Adapter) -> records::Axis {
-    let layout = Layout::new(system.grid.axes[axis], &system.stencil);
-    let row_entries = (if layout.shape == Shape::Cyclic { 3 } else { 2 }) * layout.reach + 1;
-    records::Axis {
-        points: layout.points as u32,
-        periodic: layout.periodic.into(),
-        shape: layout.shape as u32,
-        middle_start: layout.middle.start as u32,
-        middle_end: layout.middle.end as u32,
-        width: layout.width as u32,
-        depth: layout.depth as u32,
-        row_entries: row_entries as u32,
-        corner_entries: (row_entries * layout.middle.len()) as u32,
-        chunks: chunks(layout.points, system.grid.axes[1 - axis].points(), adapter.wants_many_threads),
-        ..Zeroable::zeroed()
-    }
-}
-
-fn transport_record(
-    transport: &Transport,
-    axis: usize,
-    mut allocate: impl FnMut(usize) -> u32,
-) -> records::Transport {
-    let (lines, points) = transport.coefficients[0].dim();
-    let mut table = |line_stride: usize, point_stride: usize| Table {
-        address: allocate(3 * lines * points),
-        plane: (lines * points) as u32,
-        line_stride: if lines == 1 { 0 } else { line_stride as u32 },
-        point_stride: point_stride as u32,
-    };
-    let by_line = table(1, lines);
-    records::Transport {
-        by_column: if axis == 0 && lines > 1 { table(points, 1) } else { by_line },
-        by_line,
-        walls: transport
-            .walls
-            .map_or([NONE; 2], |walls| walls.map(|wall| if wall.is_dirichlet { DIRICHLET } else { ROBIN })),
-        moves: 1,
-        is_shared: transport.is_shared.into(),
     }
 }

@@ -3,6 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use crate::backend::{MOST_TERMS, Precision};
+use crate::discrete::{MOST_STAGE_TERMS, MOST_STAGES};
 use crate::limits;
 
 /// No address, or no wall.
@@ -14,6 +15,9 @@ pub const GROUP: u32 = 256;
 pub const TILE: u32 = 16;
 /// Threads in a group of the kernels that give a thread a whole line.
 pub const SMALL_GROUP: u32 = 64;
+
+/// The reals in one row of a line's factors.
+pub const FACTOR_LENGTH: usize = size_of::<crate::linalg::tridiagonal::Factor<u8>>();
 
 pub const NEWTON_FAILED: u32 = 1;
 pub const LOOPS_CUT: u32 = 2;
@@ -36,23 +40,33 @@ macro_rules! records {
 records! {
     struct Axis {
         points: u32, periodic: u32, coordinates: u32, right_sides: u32,
-        shape: u32, middle_start: u32, middle_end: u32, width: u32,
-        depth: u32, row_entries: u32, corner_entries: u32, chunks: u32,
+        weights: u32, chunks: u32, _padding: [u32; 2],
     }
-    struct Table { address: u32, plane: u32, line_stride: u32, point_stride: u32 }
-    struct Transport { by_column: Table, by_line: Table, walls: [u32; 2], moves: u32, is_shared: u32 }
+    struct Table { address: u32, line_stride: u32, place_stride: u32, _padding: u32 }
+    struct StageTerm {
+        coefficient: Table,
+        stage: u32, input: u32, rows: u32, row_length: u32,
+        ends: [u32; 2], _padding: [u32; 2],
+    }
+    struct Transport {
+        faces: [Table; 4],
+        outputs: [u32; MOST_STAGES - 1],
+        walls: [u32; 2], stages: u32, terms: u32,
+        is_shared: u32, _padding: [u32; 3],
+    }
     struct Model {
         axes: [Axis; 2],
-        size: u32, wall_weights: u32, wall_width: u32, wall_length: u32,
-        signals: u32, two: u32, nan_bits: u32, infinity_bits: u32,
+        size: u32, wall_length: u32, signals: u32, two: u32,
+        nan_bits: u32, infinity_bits: u32, _padding: [u32; 2],
         transports: [Transport; 2 * limits::SPECIES.most],
+        stage_terms: [StageTerm; 2 * limits::SPECIES.most * MOST_STAGE_TERMS],
     }
     struct Term { weight: u64, state: u32, stage_time: u32 }
     struct Job {
         gamma: u64, axis: u32, operators: u32,
         source: u32, base: u32, destination: u32, report: u32,
         stage_time: u32, walls_from: u32, values_end: u32, differences_end: u32,
-        rates_end: u32, sources: u32, weights: u32, _padding: u32,
+        rates_end: u32, sources: u32, weights: u32, stage: u32,
         outputs: [u32; 2], _more_padding: [u32; 2],
         factors: [u32; 32],
         terms: [Term; 2 * MOST_TERMS],

@@ -1,13 +1,14 @@
 //! Assembles each kernel's WGSL: the files in `shaders/`, after constants and formulas from the model.
 
 use crate::backend::{Newton, Precision};
-use crate::discrete::{Stencil, System};
+use crate::discrete::System;
 use crate::formula::{Binary, Expr, Graph, Node, Program, Unary, Uses, Variable};
 use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kernel {
     Walls,
+    Stage,
     Residual,
     Factor,
     Solve,
@@ -22,8 +23,9 @@ pub enum Kernel {
 }
 
 impl Kernel {
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 13] = [
         Self::Walls,
+        Self::Stage,
         Self::Residual,
         Self::Factor,
         Self::Solve,
@@ -62,19 +64,26 @@ impl Sources {
             (0..4 * species).filter_map(|side| Some((side, system.wall(side / 4, side / 2 % 2, side % 2)?)));
         let (sides, walls): (Vec<usize>, Vec<[Expr; 3]>) =
             sides.map(|(side, wall)| (side, wall.formulas())).unzip();
-        let roots = [&system.reactions, &system.jacobian, walls.as_flattened()].concat();
+        let roots = [system.kinetics.formulas(), system.continued.formulas(), walls.concat()].concat();
         let signals = graph.largest(&roots, Uses::is_time_alone);
         let roots = graph.hoist(&roots, &signals, Variable::Signal);
-        let (rates, rest) = roots.split_at(species);
-        let (jacobian, walls) = rest.split_at(species * species);
+        let (plain, rest) = roots.split_at(species * (species + 1));
+        let (continued, walls) = rest.split_at(plain.len());
 
         let arguments = "position: vec2<real>, stage_time: u32";
+        let negatives: Vec<String> =
+            system.guarded.iter().map(|species| format!("values[{species}] < 0.0")).collect();
         let mut reactions = String::new();
-        for (name, outputs, kind) in [("reaction", rates, "Species"), ("jacobian", jacobian, "Jacobian")] {
-            reactions += &format!(
-                "fn {name}(values: Species, {arguments}) -> {kind} {{\n{}}}\n",
-                body(&graph, outputs, kind, precision)?
-            );
+        for (head, kind, part) in [
+            ("reaction(", "Species", 0..species),
+            ("jacobian(gamma: real, ", "Jacobian", species..plain.len()),
+        ] {
+            reactions += &format!("fn {head}values: Species, {arguments}) -> {kind} {{\n");
+            if !negatives.is_empty() {
+                let body = body(&graph, &continued[part.clone()], kind, precision)?;
+                reactions += &format!("if {} {{\n{body}}}\n", negatives.join(" || "));
+            }
+            reactions += &format!("{}}}\n", body(&graph, &plain[part], kind, precision)?);
         }
         let growth = growth.map(|growth| {
             // It multiplies constants of the model, so it can leave the range of `f32` where they do not.
@@ -89,7 +98,7 @@ impl Sources {
         Ok(Self {
             precision,
             signals: graph.program(&signals),
-            constants: constants(&system.stencil, species, precision)?,
+            constants: constants(species, precision)?,
             growth,
             reactions,
             walls: format!(
@@ -101,20 +110,21 @@ impl Sources {
     /// The whole of `kernel`, for a memory of `pages` pages of `page_length` reals.
     pub fn kernel(&self, kernel: Kernel, pages: usize, page_length: usize) -> String {
         let (generated, files) = match kernel {
-            Kernel::Walls => (&*self.walls, shaders!("stencil", "functions", "walls")),
+            Kernel::Walls => (&*self.walls, shaders!("boundary", "functions", "walls")),
+            Kernel::Stage => ("", shaders!("rate", "stage")),
             Kernel::Residual => {
-                (&*self.reactions, shaders!("stencil", "functions", "coupling", "tile", "residual"))
+                (&*self.reactions, shaders!("boundary", "rate", "functions", "coupling", "tile", "residual"))
             }
-            Kernel::Newton => (&*self.reactions, shaders!("stencil", "functions", "coupling", "newton")),
-            Kernel::Factor => ("", shaders!("stencil", "line", "factor")),
-            Kernel::Solve => ("", shaders!("stencil", "line", "solve")),
+            Kernel::Newton => (&*self.reactions, shaders!("boundary", "functions", "coupling", "newton")),
+            Kernel::Factor => ("", shaders!("boundary", "line", "factor")),
+            Kernel::Solve => ("", shaders!("boundary", "line", "solve")),
             Kernel::Transpose => ("", shaders!("tile", "transpose")),
             Kernel::Commit => ("", shaders!("size", "commit")),
-            Kernel::Impose => ("", shaders!("stencil", "impose")),
+            Kernel::Impose => ("", shaders!("boundary", "impose")),
             Kernel::Resample => ("", shaders!("resample")),
             Kernel::Growth => (
                 self.growth.as_deref().unwrap_or_default(),
-                shaders!("stencil", "functions", "coupling", "size", "growth"),
+                shaders!("boundary", "functions", "coupling", "size", "growth"),
             ),
             Kernel::Norms => ("", shaders!("norms")),
             Kernel::Axpy => ("", shaders!("axpy")),
@@ -148,18 +158,9 @@ pub fn validate(source: &str, precision: Precision) -> Result<(naga::Module, nag
     Ok((module, info))
 }
 
-fn constants(stencil: &Stencil, species: usize, precision: Precision) -> Result<String> {
-    let weights = |which: usize| {
-        let entries = (0..3).map(|offset| {
-            literal(stencil.central.get(offset).map_or(0.0, |weights| weights[which]), precision)
-        });
-        entries.collect::<Result<Vec<_>>>().map(|entries| format!("vec3({})", entries.join(", ")))
-    };
+fn constants(species: usize, precision: Precision) -> Result<String> {
     let constants = [
-        ("REACH", format!("{}u", stencil.reach)),
         ("SPECIES", format!("{species}u")),
-        ("SECOND", weights(0)?),
-        ("FIRST", weights(1)?),
         ("MOST_ITERATIONS", format!("{}u", Newton::MOST_ITERATIONS)),
         ("STRICT_ITERATIONS", format!("{}u", Newton::STRICT_ITERATIONS)),
         ("ESCAPE_START", format!("{}u", Newton::ESCAPE_ITERATIONS.start)),
@@ -216,6 +217,7 @@ pub fn body(graph: &Graph, outputs: &[Expr], kind: &str, precision: Precision) -
             Node::Constant(bits) => literal(f64::from_bits(bits), precision)?,
             Node::Variable(Variable::Coordinate(axis)) => format!("position[{axis}]"),
             Node::Variable(Variable::Species(species)) => format!("values[{species}]"),
+            Node::Variable(Variable::Gamma) => "gamma".into(),
             Node::Variable(Variable::Signal(signal)) => format!("load(stage_time + {signal}u)"),
             Node::Variable(other) => unreachable!("{other:?} is not left in a kernel's formulas"),
             Node::Unary(Unary::Neg, a) => format!("-{}", name(a)),

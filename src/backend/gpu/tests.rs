@@ -35,7 +35,7 @@ fn demanding(overrides: &[&str]) -> (Integrator<'static>, Gpu) {
 
 fn modules(precision: Precision) -> impl Iterator<Item = (Kernel, naga::Module, naga::valid::ModuleInfo)> {
     let system = System::new(&Model::from_toml(DEMANDING, &[]).unwrap(), &mut Vec::new()).unwrap();
-    let sources = Sources::new(&system, Some(system.jacobian[0]), precision).unwrap();
+    let sources = Sources::new(&system, Some(system.kinetics.jacobian[0]), precision).unwrap();
     Kernel::ALL.into_iter().map(move |kernel| {
         let (module, info) = source::validate(&sources.kernel(kernel, 7, 1 << 25), precision).unwrap();
         (kernel, module, info)
@@ -186,7 +186,7 @@ fn work_in_flight_is_bounded() {
 fn a_lost_device_is_an_error() {
     let (mut integrator, mut gpu) = demanding(&[]);
     gpu.stream.device.device.destroy();
-    let error = integrator.step(&mut gpu, 1.0).unwrap_err().into_error(|_| Default::default());
+    let error = integrator.step(&mut gpu, 1.0).unwrap_err().into_error(|_| Default::default(), None);
     assert_eq!(error.kind(), ErrorKind::Run);
     assert!(error.to_string().starts_with("the GPU failed"), "{error}");
     assert!(gpu.download(integrator.current(), 0).is_err());
@@ -220,7 +220,7 @@ fn a_line_too_long_for_the_driver_is_right_or_refused() {
             assert!(distance(&gpu.download(integrator.current(), 0).unwrap(), &expected[..140_000]) < 1e-4);
         }
         Err(failure) => {
-            assert!(failure.into_error(|_| Default::default()).to_string().contains("cut a long loop"))
+            assert!(failure.into_error(|_| Default::default(), None).to_string().contains("cut a long loop"))
         }
     }
 }

@@ -1,19 +1,18 @@
 //! The judge of the other backends: slow, plain, in `f64`, and sharing no kernel with them.
 
 mod coarse;
-pub mod elimination;
 
 use ndarray::{Array2, Array3, ArrayView1, Axis, s};
 
 use self::coarse::Coarse;
-use self::elimination::solve_shifted;
 use super::{
-    Backend, Factorisation, GridBackend, Implicit, Needs, Newton, Norms, Rate, Slot, StepNorms, Update,
-    magnitude, size,
+    Backend, Factorisation, GridBackend, Implicit, Needs, Newton, Norms, Precision, Rate, Slot, StepNorms,
+    Update, magnitude, size,
 };
 use crate::Result;
-use crate::discrete::{REACTION, System};
+use crate::discrete::{Input, REACTION, System, Table, Term};
 use crate::formula::{Point, Program};
+use crate::linalg::sparse::{self, Row, solve_shifted};
 
 /// Indexed by species, row and column.
 type State = Array3<f64>;
@@ -43,8 +42,8 @@ impl Reference {
             system.wall(species, axis, end).map(|wall| system.graph.program(&wall.formulas()))
         };
         Self {
-            reactions: system.graph.program(&system.reactions),
-            jacobian: system.graph.program(&system.jacobian),
+            reactions: system.graph.program(&system.continued.rates),
+            jacobian: system.graph.program(&system.continued.jacobian),
             walls: (0..system.species())
                 .map(|species| [0, 1].map(|axis| [0, 1].map(|end| wall(species, axis, end))))
                 .collect(),
@@ -59,7 +58,7 @@ impl Reference {
 
     fn point<'a>(&self, [row, column]: [usize; 2], time: f64, species: &'a [f64]) -> Point<'a> {
         let [x, y] = self.system.grid.axes;
-        Point { position: [x.point(column), y.point(row)], time, species, number: 0 }
+        Point { position: [x.point(column), y.point(row)], time, species, ..Point::default() }
     }
 
     fn cells(&self) -> impl Iterator<Item = [usize; 2]> + use<> {
@@ -83,42 +82,74 @@ impl Reference {
         [value(0), value(1)].into_iter().flatten().reduce(f64::midpoint)
     }
 
-    /// The entries of the Jacobian of one line.
-    fn line_entries(&self, species: usize, axis: usize, line: usize, time: f64) -> Vec<(usize, usize, f64)> {
-        let Some(transport) = &self.system.transports[species][axis] else { return Vec::new() };
-        let along = self.system.grid.axes[axis];
-        let mut entries = Vec::new();
-        for index in 0..along.points() {
-            let [a, b, c] = transport.at(line, index);
-            for (column, [second, first]) in self.system.stencil.row(index, along.points(), along.periodic) {
-                entries.extend([
-                    (index, column, a * second + b * first),
-                    (index, index, -(a * second + b * first)),
-                ]);
+    /// Solves `(M - γK) x = M r` on one line.
+    fn solve_line(
+        &self,
+        [species, axis, line]: [usize; 3],
+        gamma: f64,
+        time: f64,
+        right_side: Vec<f64>,
+    ) -> Vec<f64> {
+        let Some(transport) = &self.system.transports[species][axis] else { return right_side };
+        let (along, weights) = (self.system.grid.axes[axis], self.system.quadratures[axis].weights());
+        let mut rows: Vec<_> =
+            weights.iter().enumerate().map(|(index, &weight)| Row::from([(index, weight)])).collect();
+        let add_flux = |rows: &mut [Row], factor: f64, [below, above]: &[Table; 2]| {
+            for (low, high) in (0..along.cells).map(|face| (face, (face + 1) % along.points())) {
+                for (column, weight) in [(low, -below.at(line, low)), (high, above.at(line, low))] {
+                    *rows[low].entry(column).or_default() += factor * weight;
+                    *rows[high].entry(column).or_default() -= factor * weight;
+                }
             }
-            let slope =
-                self.wall(species, axis, cell(axis, line, index), time).map_or(0.0, |(_, data)| data[1]);
-            entries.push((index, index, c + slope));
+        };
+        add_flux(&mut rows, 1.0, &transport.preconditioner.mass);
+        let times = |row: &Row| row.iter().map(|(&column, entry)| entry * right_side[column]).sum();
+        let mut known: Vec<f64> = rows.iter().map(times).collect();
+        add_flux(&mut rows, -gamma, &transport.preconditioner.rate);
+        for index in [along.wall(0), along.wall(1)] {
+            match self.wall(species, axis, cell(axis, line, index), time) {
+                Some((true, _)) => {
+                    (rows[index], known[index]) = (Row::from([(index, 1.0)]), right_side[index])
+                }
+                Some((false, data)) => {
+                    *rows[index].entry(index).or_default() -= gamma * weights[index] * data[1]
+                }
+                None => {}
+            }
         }
-        entries
+        sparse::solve(rows, &known)
     }
 
     fn transport_rate(&self, state: &State, axis: usize, time: f64, wall_time: f64) -> State {
-        let along = self.system.grid.axes[axis];
-        State::from_shape_fn(state.dim(), |(species, row, column)| {
-            let Some(transport) = &self.system.transports[species][axis] else { return 0.0 };
-            let [line, index] = cell(axis, row, column);
-            let value = |index| state.slice(s![species, .., ..])[cell(axis, line, index)];
-            let [a, b, c] = transport.at(line, index);
-            let neighbours = self.system.stencil.row(index, along.points(), along.periodic);
-            let spread: f64 = neighbours
-                .map(|(other, [second, first])| (a * second + b * first) * (value(other) - value(index)))
-                .sum();
-            let wall = |time, which: usize| {
-                self.wall(species, axis, [row, column], time).map_or(0.0, |(_, data)| data[which])
-            };
-            spread + (c + wall(time, 1)) * value(index) + wall(wall_time, 0)
-        })
+        let (points, mut rates) = (self.system.grid.axes[axis].points(), State::zeros(state.dim()));
+        for (species, line) in ndarray::indices((self.system.species(), self.system.grid.lines(axis))) {
+            let Some(transport) = &self.system.transports[species][axis] else { continue };
+            let field = state.index_axis(Axis(0), species).index_axis_move(Axis(axis), line).to_vec();
+            let mut stages: Vec<Vec<f64>> = Vec::new();
+            for stage in &transport.stages {
+                let term_at = |term: &Term, index: usize| {
+                    let input =
+                        if let Input::Stage(earlier) = term.input { &stages[earlier] } else { &field };
+                    let (row, own) = (term.stencil.row(index), input[index]);
+                    let other =
+                        |offset: isize| input[(index as isize + offset).rem_euclid(points as isize) as usize];
+                    let spread: f64 =
+                        row.neighbours().map(|(offset, weight)| weight * (other(offset) - own)).sum();
+                    term.coefficient.at(line, index) * (row.total() * own + spread)
+                };
+                stages.push(
+                    (0..points).map(|index| stage.iter().map(|term| term_at(term, index)).sum()).collect(),
+                );
+            }
+            for (index, rate) in stages.pop().into_iter().flatten().enumerate() {
+                let at @ [row, column] = cell(axis, line, index);
+                let wall = |time, which: usize| {
+                    self.wall(species, axis, at, time).map_or(0.0, |(_, data)| data[which])
+                };
+                rates[[species, row, column]] = rate + wall(time, 1) * field[index] + wall(wall_time, 0);
+            }
+        }
+        rates
     }
 
     fn rate(&self, update: &Update, rate: &Rate) -> State {
@@ -136,17 +167,20 @@ impl Reference {
     }
 
     /// Solves `(I - γ J) x = right_side` for the reaction at one point. Dirichlet species keep theirs.
+    /// `iteration` is that of Newton's method, if it is for that.
     fn solve_point(
         &self,
         at: [usize; 2],
         time: f64,
         gamma: f64,
         values: &[f64],
-        iteration: usize,
+        iteration: Option<usize>,
         right_side: &[f64],
     ) -> Vec<f64> {
-        let mut jacobian = self.jacobian.evaluate(self.point(at, time, values));
-        Newton::steer(&mut jacobian, gamma, iteration);
+        let mut jacobian = self
+            .jacobian
+            .evaluate(Point { gamma: iteration.map_or(gamma, |_| 0.0), ..self.point(at, time, values) });
+        Newton::steer(&mut jacobian, gamma, iteration.unwrap_or(0));
         let entries = jacobian
             .into_iter()
             .enumerate()
@@ -176,8 +210,7 @@ impl Reference {
                         values[index] = if is_dirichlet { motion } else { values[index] + gamma * motion };
                     }
                 }
-                let solution =
-                    solve_shifted(gamma, self.line_entries(species, axis, line, time), &values.to_vec());
+                let solution = self.solve_line([species, axis, line], gamma, time, values.to_vec());
                 values.assign(&ArrayView1::from(&solution));
             }
         }
@@ -220,7 +253,7 @@ impl Reference {
                 time,
                 gamma,
                 &values,
-                iteration,
+                Some(iteration),
                 &(0..values.len()).map(residual).collect::<Vec<_>>(),
             );
             let Some(species) = Newton::advance(&mut values, &step, &guess, iteration) else { return values };
@@ -248,7 +281,7 @@ impl Backend for Reference {
             for at @ [row, column] in self.cells().filter(|_| update.includes(REACTION)) {
                 let [values, right_side] =
                     [&base, &change].map(|state| state.slice(s![.., row, column]).to_vec());
-                let solution = self.solve_point(at, factors.time, factors.gamma, &values, 0, &right_side);
+                let solution = self.solve_point(at, factors.time, factors.gamma, &values, None, &right_side);
                 change.slice_mut(s![.., row, column]).assign(&ArrayView1::from(&solution));
             }
             (0..2)
@@ -265,7 +298,8 @@ impl Backend for Reference {
 
     fn solve(&mut self, equation: &Implicit) {
         if equation.operator != REACTION {
-            return equation.newton_step(self);
+            self.newton_failed = equation.iterate(self, Precision::F64).unwrap_or(true);
+            return;
         }
         for at @ [row, column] in self.cells() {
             let solution = self.solve_reaction(at, equation);

@@ -87,6 +87,14 @@ impl Integrator<'_> {
         Some(scale).filter(|&scale| scale > self.plan.precision.range()[0])
     }
 
+    /// The size of a variation in `species` that is too faint to matter.
+    pub fn negligible_size(&self, species: usize) -> f64 {
+        let faded = DECAY_FLOOR * self.progress.peaks[species];
+        // Adaptive sizes are contrasts, which already have a floor against rounding.
+        let floor = if self.floor() < 1.0 { self.progress.sizes[species] } else { 0.0 };
+        faded.max(floor).max(self.plan.scales[species])
+    }
+
     /// The species with the largest error for its scale, and that error.
     pub(super) fn worst_error(&self, norms: &StepNorms, step: Step) -> (usize, f64) {
         let error = |species: usize| match self.scale(species) {

@@ -92,8 +92,11 @@ impl<'a> Solver<'a> {
     }
 
     fn explain(&self, failure: Failure) -> Error {
-        failure.into_error(|Site { species, point }| {
-            ("the state".into(), format!("component {}", self.system.groups[species].start + point))
-        })
+        failure.into_error(
+            |Site { species, point }| {
+                ("the state".into(), format!("component {}", self.system.groups[species].start + point))
+            },
+            None,
+        )
     }
 }

@@ -1,33 +1,4 @@
-// The rows of the stencil and the data of the walls.
-
-struct Neighbour {
-    index: u32,
-    // Of the second and the first difference.
-    weights: vec2<real>,
-}
-
-fn is_central(axis: u32, index: u32) -> bool {
-    return model.axes[axis].periodic == 1u || min(index, inward(axis, 1u, index)) >= REACH;
-}
-
-fn neighbour_count(axis: u32, index: u32) -> u32 {
-    return select(model.wall_width, 2u * REACH, is_central(axis, index));
-}
-
-// Entry `entry` of row `index`. The twin of `Stencil::row`.
-fn neighbour(axis: u32, index: u32, entry: u32) -> Neighbour {
-    let points = model.axes[axis].points;
-    if is_central(axis, index) {
-        let offset = entry / 2u;
-        let is_left = entry % 2u == 1u;
-        let moved = select(index + offset + 1u, index + (offset + 1u) * (points - 1u), is_left);
-        return Neighbour(moved % points, vec2(SECOND[offset], select(FIRST[offset], -FIRST[offset], is_left)));
-    }
-    let end = u32(index >= REACH);
-    let address = model.wall_weights + 2u * (inward(axis, end, index) * model.wall_width + entry);
-    let first = load(address + 1u);
-    return Neighbour(inward(axis, end, entry), vec2(load(address), select(first, -first, end == 1u)));
-}
+// The data of the walls.
 
 const VALUE = 0u;
 const SLOPE = 1u;

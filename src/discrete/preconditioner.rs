@@ -1,0 +1,74 @@
+//! The tridiagonal stand-in for a line's rate: `(I - γJ)⁻¹ ≈ (M - γK)⁻¹ M`.
+//!
+//! `M` and `K` are the compact differences of order 4 (Lele, 1992). Both are differences of fluxes, so a
+//! solve keeps the same integral as the rate. Corrections converge to the rate's own solution.
+
+use super::Table;
+use super::differences::Differences;
+use super::medium::Medium;
+use super::rate::narrow_diffusion;
+
+/// Additions to the mass of the first faces, for orders 4 and 6. They minimise the spectral radius of
+/// `I - Φ⁻¹(I - γJ)` over γ and the kinds of wall, for constant D. A test holds what they reach.
+const WALL_MASS: [&[f64]; 2] = [&[0.011, 0.087, 0.054], &[0.026, 0.114, 0.021, 0.016, -0.026]];
+
+fn tune(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |text| text.parse().unwrap())
+}
+
+/// Each pair gives a flux through the faces, `pair[1]·u[f + 1] - pair[0]·u[f]`.
+#[derive(Clone, Debug)]
+pub struct Preconditioner {
+    /// `M u` is the quadrature's weights times `u`, plus the differences of this flux.
+    pub mass: [Table; 2],
+    /// `K u` is the differences of this one.
+    pub rate: [Table; 2],
+    /// Whether it is the rate itself, so that one solve is exact.
+    pub is_exact: bool,
+}
+
+impl Preconditioner {
+    pub(super) fn new(medium: &Medium, monotone: &Table, differences: Differences) -> Self {
+        let excess = medium.excess_drift();
+        let share = tune("KD", 0.35);
+        let diffusion =
+            narrow_diffusion(medium, monotone, &Table::combine([&excess], |[excess]| share * excess));
+        let carried = |sign: f64| Table::combine([&diffusion, &medium.velocity], |[d, v]| d + sign * v / 2.0);
+        Self {
+            mass: mass(medium, monotone, differences),
+            rate: if medium.drifts() { [1.0, -1.0].map(carried) } else { [diffusion.clone(), diffusion] },
+            is_exact: differences.order == 2 && excess.is_zero(),
+        }
+    }
+
+    pub fn tables(&self) -> [&Table; 4] {
+        [&self.mass[0], &self.mass[1], &self.rate[0], &self.rate[1]]
+    }
+}
+
+fn mass(medium: &Medium, monotone: &Table, Differences { quadrature, order }: Differences) -> [Table; 2] {
+    if order == 2 {
+        return [0.0; 2].map(Table::uniform);
+    }
+    let axis = quadrature.axis;
+    // It turns the quadrature's uneven weights into the cells' even ones.
+    let shifts = (0..axis.points()).scan(0.0, |sum, index| {
+        *sum += quadrature.surplus(index);
+        Some(if sum.abs() > 1e-12 { *sum } else { 0.0 })
+    });
+    let constants = if quadrature.depth() > 1 { WALL_MASS[order / 2 - 2] } else { &[] };
+    let fitted = (0..axis.points())
+        .map(|face| constants.get(face.min((axis.cells - 1).saturating_sub(face))).copied().unwrap_or(0.0));
+    let (shifts, fitted) = (Table::along(shifts.collect()), Table::along(fitted.collect()));
+    let diffusive = match medium.drifts() {
+        true => Table::combine([&medium.velocity, &medium.diffusion], |[v, d]| {
+            (1.0 - v.abs() / (2.0 * d)).max(0.0)
+        }),
+        false => Table::uniform(1.0),
+    };
+    [1.0, -1.0].map(|sign| {
+        Table::combine([monotone, &shifts, &fitted, &diffusive], |[monotone, shift, fitted, diffusive]| {
+            (1.0 - monotone) * (1.0 / 12.0 - diffusive * fitted + sign * shift / 2.0)
+        })
+    })
+}

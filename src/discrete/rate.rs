@@ -1,0 +1,141 @@
+//! The rate `(D u' - v u)'` along one axis, as stages of stencils.
+
+use super::differences::Differences;
+use super::medium::{Medium, around};
+use super::{Stencil, Table};
+use crate::grid::Quadrature;
+
+pub const MOST_STAGES: usize = 5;
+/// In all stages together.
+pub const MOST_STAGE_TERMS: usize = 9;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Input {
+    Species,
+    /// An earlier one.
+    Stage(usize),
+}
+
+/// `coefficient · stencil(input)` at each place.
+#[derive(Clone, Debug)]
+pub struct Term {
+    pub coefficient: Table,
+    pub stencil: Stencil,
+    pub input: Input,
+}
+
+/// A sum of terms.
+pub type Stage = Vec<Term>;
+
+/// Builds the stages, and leaves out the terms that are zero.
+#[derive(Default)]
+struct Builder {
+    stages: Vec<Stage>,
+    /// The terms of `G`, which passes through the faces.
+    flux: Stage,
+}
+
+impl Builder {
+    fn add(&mut self, coefficient: Table, stencil: Stencil) {
+        self.flux.extend((!coefficient.is_zero()).then_some(Term {
+            coefficient,
+            stencil,
+            input: Input::Species,
+        }));
+    }
+
+    /// Adds `weight · outer(coefficient · inner(u))`.
+    fn add_nested(&mut self, weight: &Table, outer: Stencil, coefficient: &Table, inner: Stencil) {
+        if !coefficient.varies_along() {
+            self.add(product(weight, coefficient), outer.after(&inner));
+        } else if !weight.is_zero() {
+            let input = Input::Stage(self.stages.len());
+            self.stages.push(vec![Term {
+                coefficient: coefficient.clone(),
+                stencil: inner,
+                input: Input::Species,
+            }]);
+            self.flux.push(Term { coefficient: weight.clone(), stencil: outer, input });
+        }
+    }
+}
+
+fn product(a: &Table, b: &Table) -> Table {
+    Table::combine([a, b], |[a, b]| a * b)
+}
+
+/// The last stage is the rate, but for what enters through the walls.
+pub fn stages(medium: &Medium, monotone: &Table, differences: Differences) -> Vec<Stage> {
+    let (Differences { quadrature: Quadrature { axis, .. }, order }, mut builder) =
+        (differences, Builder::default());
+    let narrow = Differences { quadrature: Quadrature::trapezoidal(axis), order: 2 };
+    if order == 2 {
+        builder.add(narrow_diffusion(medium, monotone, &Table::uniform(0.0)), narrow.flux_of_slope());
+        builder.add(product(&medium.velocity, &Table::uniform(-1.0)), narrow.flux_of_points([2; 2]));
+    } else {
+        let [wide, against] =
+            [1.0, -1.0].map(|sign| Table::combine([monotone], |[monotone]| sign * (1.0 - monotone)));
+        if medium.diffusion.varies_along() {
+            builder.add_nested(&wide, differences.flux_of_faces(), &medium.diffusion, differences.gradient());
+        } else {
+            builder.add(product(&wide, &medium.diffusion), differences.flux_of_slope());
+        }
+        // Without diffusion to damp them, rows of order 6 by a wall have growing modes.
+        let widths = [0, 1].map(|end| if medium.drift_dominates(axis, order, end) { 4 } else { order });
+        builder.add_nested(
+            &against,
+            differences.flux_of_points(widths),
+            &medium.velocity_at_points,
+            differences.identity(),
+        );
+        if !monotone.is_zero() {
+            builder.add(product(monotone, &medium.fitted_diffusion()), narrow.flux_of_slope());
+            builder.add(
+                Table::combine([monotone, &medium.velocity], |[monotone, v]| -monotone * v),
+                narrow.flux_of_points([2; 2]),
+            );
+        }
+    }
+    let (q, excess) = ((order - 1).max(2), medium.excess_drift());
+    if !excess.is_zero() {
+        // The shortest wave is damped as by upwind differences of order 1.
+        let strength = Table::by_lines([&excess], axis.points(), |[excess]| {
+            let faces =
+                |place: usize| around(axis, place.min(axis.cells - 1), q / 2).map(|face| excess[face]);
+            let mean = |place| faces(place).sum::<f64>() / faces(place).count() as f64;
+            (0..axis.points()).map(|place| 2.0 * mean(place) / 4_f64.powi(q as i32)).collect()
+        });
+        let [inner, outer] = differences.dissipation(q);
+        builder.add_nested(&Table::uniform(1.0), outer, &strength, inner);
+    }
+
+    let (Builder { mut stages, flux }, divergence) = (builder, differences.divergence());
+    let last = match &flux[..] {
+        // A drift against a wall would leak the rounding of the merged weights for ever.
+        [term] if !term.coefficient.varies_along() && !medium.drifts() => {
+            Term { stencil: divergence.after(&term.stencil), ..term.clone() }
+        }
+        _ => {
+            stages.push(flux);
+            Term {
+                coefficient: Table::uniform(1.0),
+                stencil: divergence,
+                input: Input::Stage(stages.len() - 1),
+            }
+        }
+    };
+    stages.push(vec![last]);
+    stages
+}
+
+/// The diffusion of a flux between two points: fitted on `monotone` faces, and with `added` on the others.
+pub fn narrow_diffusion(medium: &Medium, monotone: &Table, added: &Table) -> Table {
+    if monotone.is_zero() && added.is_zero() {
+        return medium.diffusion.clone();
+    }
+    let inputs = [monotone, &medium.fitted_diffusion(), &medium.diffusion, added];
+    Table::combine(
+        inputs,
+        |[monotone, fitted, plain, added]| if monotone > 0.0 { fitted } else { plain + added },
+    )
+}

@@ -1,0 +1,85 @@
+//! A coefficient on every line along an axis, stored only in the directions in which it varies.
+
+use ndarray::parallel::prelude::*;
+use ndarray::{ArcArray2, Array2, Axis, Zip, s};
+
+/// Indexed by line and then by place along it. A direction of length one stands for all.
+#[derive(Clone, Debug)]
+pub struct Table(ArcArray2<f64>);
+
+impl Table {
+    pub fn uniform(value: f64) -> Self {
+        Self(ArcArray2::from_elem((1, 1), value))
+    }
+
+    pub fn new(mut values: Array2<f64>) -> Self {
+        if values.outer_iter().all(|line| line == values.row(0)) {
+            values = values.slice(s![..1, ..]).to_owned();
+        }
+        if values.outer_iter().all(|line| line.iter().all(|&value| value == line[0])) {
+            values = values.slice(s![.., ..1]).to_owned();
+        }
+        Self(values.into_shared())
+    }
+
+    /// The same `values` on every line.
+    pub fn along(values: Vec<f64>) -> Self {
+        Self::new(ndarray::Array1::from(values).insert_axis(Axis(0)))
+    }
+
+    /// `formula` of the `inputs` at each place. If that is one of them, their memory is shared.
+    pub fn combine<const N: usize>(inputs: [&Self; N], formula: impl Fn([f64; N]) -> f64 + Sync) -> Self {
+        let length = inputs.iter().map(|input| input.0.ncols()).max().unwrap_or(1);
+        let table = Self::by_lines(inputs, length, |lines| {
+            (0..length).map(|index| formula(lines.map(|line| line[index]))).collect()
+        });
+        inputs.into_iter().find(|input| input.0 == table.0).map_or(table, Self::clone)
+    }
+
+    /// Makes each line from those of the `inputs`. All have `length` places.
+    pub fn by_lines<const N: usize>(
+        inputs: [&Self; N],
+        length: usize,
+        make: impl Fn([&[f64]; N]) -> Vec<f64> + Sync,
+    ) -> Self {
+        let lines = inputs.iter().map(|input| input.0.nrows()).max().unwrap_or(1);
+        let mut values = Array2::zeros((lines, length));
+        values.outer_iter_mut().into_par_iter().enumerate().for_each(|(line, mut values)| {
+            let inputs = inputs.map(|input| match input.0.row(line.min(input.0.nrows() - 1)) {
+                only if only.len() == 1 => vec![only[0]; length],
+                all => all.to_vec(),
+            });
+            values.assign(&ndarray::aview1(&make(inputs.each_ref().map(Vec::as_slice))));
+        });
+        Self::new(values)
+    }
+
+    #[inline]
+    pub fn at(&self, line: usize, index: usize) -> f64 {
+        self.0[[line.min(self.0.nrows() - 1), index.min(self.0.ncols() - 1)]]
+    }
+
+    pub fn values(&self) -> &ArcArray2<f64> {
+        &self.0
+    }
+
+    pub fn largest(&self) -> f64 {
+        Zip::from(&self.0).par_fold(|| f64::NEG_INFINITY, |most, &value| most.max(value), f64::max)
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.0.len() == 1 && self.0[[0, 0]] == 0.0
+    }
+
+    pub fn varies_along(&self) -> bool {
+        self.0.ncols() > 1
+    }
+
+    pub fn varies_across(&self) -> bool {
+        self.0.nrows() > 1
+    }
+
+    pub fn shares_memory_with(&self, other: &Self) -> bool {
+        self.0.as_ptr() == other.0.as_ptr()
+    }
+}
