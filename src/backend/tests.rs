@@ -1,12 +1,14 @@
 //! Holds the CPU and the GPU to the reference backend.
 
 use fearless_simd::Level;
+use proptest::prelude::*;
+use proptest::test_runner::{Config, TestRunner};
 
 use super::gpu::Gpu;
 use super::{Precision, Slot};
 use crate::discrete::System;
 use crate::simulation::integrator_for;
-use crate::testing::{SMOOTH_WAVES, Subject, distance, gpu_precisions};
+use crate::testing::{DrawnTransport, SMOOTH_WAVES, Subject, distance, gpu_precisions, seeded, transport};
 use crate::{Error, Model, Scheme};
 
 /// The stated bounds, relative to the largest value.
@@ -337,18 +339,40 @@ fn narrower_vectors_agree() {
 }
 
 #[test]
-fn columns_solved_in_strips_agree() {
-    let subjects = all_vectors();
-    let moving_slope = ["boundary.all=no-flux", "species.a.boundary.top={ derivative = 't - (1 + 50*t)*a' }"];
-    let boundaries = [BOUNDARIES[0], BOUNDARIES[1], BOUNDARIES[2], &moving_slope];
-    // The last strip is as short as can be, a little longer, and as long as can be.
-    let grids = [([9, 512], 6), ([33, 1026], 4), ([70, 543], 2), ([17, 542], 6)];
-    for (shift, (cells, order)) in grids.into_iter().enumerate() {
-        // The domain is tall so that stiffness, and so rounding, stays near that of the other tests.
-        let grid = format!("grid={{ x = [0, 2], y = [-1, 15], cells = {cells:?}, order = {order} }}");
-        for (boundary, method) in boundaries.into_iter().zip(METHODS.into_iter().cycle().skip(shift)) {
-            check(&subjects, SPECIES, &[&[&*grid], boundary, method].concat());
-        }
+fn backends_agree_on_random_media_drifts_and_walls() {
+    // Cells are of unit length. Each axis's medium and drift shift from line to line.
+    let along = |own: &str, other: &str| {
+        transport(format!("{own}/40*(1 + ({own} > 0)*({own} < 40)*{other}/400)"), 1.0)
+    };
+    let case = (
+        along("x", "y"),
+        along("y", "x"),
+        prop::sample::select(vec![2, 4, 6]),
+        prop::array::uniform2(7..50_usize),
+    );
+    let agrees = |(x, y, order, cells): (DrawnTransport, DrawnTransport, usize, [usize; 2])| {
+        let ([left, right], [bottom, top]) = (x.sides, y.sides);
+        let text = format!(
+            "grid = {{ x = [0, 40], y = [0, 40], cells = {cells:?}, order = {order} }}\ntime = {{ end = 0.02, steps = 2 }}\n\
+             [species.u]\ndiffusion = ['{}', '{}']\nvelocity = ['{}', '{}']\ninitial = 'if(uniform() < 0.5, 0, 1)'\n\
+             reaction = 'u*(1 - u) - u/(0.1 + u)'\nboundary = {{ left = {left}, right = {right}, bottom = {bottom}, top = {top} }}",
+            x.diffusion, y.diffusion, x.velocity, y.velocity
+        );
+        let doubles =
+            [fast_backends(), narrower_vectors()].concat().into_iter().filter(|own| own.2 == Precision::F64);
+        check(&doubles.collect::<Vec<_>>(), &text, &[]);
+        Ok(())
+    };
+    TestRunner::new(Config { max_shrink_iters: 0, ..seeded(40) }).run(&case, agrees).unwrap();
+}
+
+#[test]
+fn backends_agree_where_a_sink_runs_dry() {
+    let text = "grid = { x = [0, 1], y = [0, 1], cells = [20, 9] }\nboundary.all = 'no-flux'\ntime = { end = 0.3, steps = 3 }\n\
+                species.a = { diffusion = 0.01, reaction = '-4*b*a/(a + 1e-3)', initial = 'if(x + y < 1, 1, 0)' }\n\
+                species.b = { diffusion = 0.003, reaction = 'b*a/(a + 1e-3)', initial = 'if(x < 0.7, 1, 0)' }";
+    for method in ["method.scheme=douglas", "method.scheme=lie"] {
+        check(&fast_backends(), text, &[method]);
     }
 }
 

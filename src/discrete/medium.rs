@@ -1,5 +1,7 @@
 //! Samples one species' diffusion and velocity along one axis, and finds where high order cannot follow them.
 
+use std::ops::{Range, RangeInclusive};
+
 use ndarray::parallel::prelude::*;
 use ndarray::{Array2, ArrayViewMut2, s};
 
@@ -123,7 +125,7 @@ impl Medium {
                 let gap = (harmonic[face] - diffusion[face]).abs();
                 ripples[face] > MOST_RIPPLE * diffusion[face]
                     || velocity_ripples[face] > MOST_RIPPLE * (velocity[face].abs() + 2.0 * diffusion[face])
-                    || around(axis, face, REACH).all(|other| gap > MOST_GAP * diffusion[other])
+                    || within_reach(axis, face).all(|other| gap > MOST_GAP * diffusion[other])
             })
         })
     }
@@ -141,7 +143,7 @@ impl Medium {
                 rough[face] > 0.0 || fall > MOST_COMPRESSION * (velocity[face].abs() + 2.0 * diffusion[face])
             });
             let mut monotone =
-                on_faces(axis, |face| around(axis, face, REACH).any(|other| flagged[other] > 0.0));
+                on_faces(axis, |face| within_reach(axis, face).any(|other| flagged[other] > 0.0));
             // The one-sided rows by a wall work only together. On a short line, one wall's can reach the other's.
             for end in [0, 1, 0].into_iter().filter(|_| !axis.periodic) {
                 let zone = wall_zone(axis, order, end);
@@ -152,7 +154,9 @@ impl Medium {
                     _ => flows_out != lets_pass,
                 };
                 let is_thin = zone.clone().any(|face| velocity[face].abs() > MOST_PECLET * diffusion[face]);
-                if has_layer && is_thin || zone.clone().any(|face| monotone[face] > 0.0) {
+                // Where the drift dominates, they also need the damping of the faces beyond them.
+                let needed = if is_thin { wall_zone(axis, zone.len() + REACH, end) } else { zone.clone() };
+                if has_layer && is_thin || monotone[needed].contains(&1.0) {
                     monotone[zone].fill(1.0);
                 }
             }
@@ -169,12 +173,33 @@ impl Medium {
         })
     }
 
-    /// The velocity beyond a cell Péclet number of 2, where central differences start to oscillate.
-    pub fn excess_drift(&self) -> Table {
+    /// The velocity beyond a cell Péclet number of 2, where central differences start to oscillate, as a mean
+    /// over the faces at `offsets` from each place. `monotone` faces have none, as they are upwind already.
+    pub fn excess_drift(&self, monotone: &Table, axis: Axis, offsets: RangeInclusive<isize>) -> Table {
         if !self.drifts() {
             return Table::uniform(0.0);
         }
-        Table::combine([&self.velocity, &self.diffusion], |[v, d]| (v.abs() - 2.0 * d).max(0.0))
+        let inputs = [&self.velocity, &self.diffusion, monotone];
+        let excess =
+            Table::combine(inputs, |[v, d, monotone]| (1.0 - monotone) * (v.abs() - 2.0 * d).max(0.0));
+        if !excess.varies_along() {
+            return excess;
+        }
+        Table::by_lines([&excess], axis.points(), |[excess]| {
+            let faces = |place| faces_at(axis, place, offsets.clone()).map(|face| excess[face]);
+            (0..axis.points())
+                .map(|place| faces(place).sum::<f64>() / faces(place).count().max(1) as f64)
+                .collect()
+        })
+    }
+
+    /// The diffusion of a flux that reads two points: fitted on `monotone` faces, and plain on the others.
+    pub fn two_point_diffusion(&self, monotone: &Table) -> Table {
+        if monotone.is_zero() {
+            return self.diffusion.clone();
+        }
+        let inputs = [monotone, &self.fitted_diffusion(), &self.diffusion];
+        Table::combine(inputs, |[monotone, fitted, plain]| if monotone > 0.0 { fitted } else { plain })
     }
 
     /// The diffusion that makes the central flux that of Scharfetter and Gummel (1969), which is exact
@@ -189,8 +214,8 @@ impl Medium {
     }
 }
 
-/// The faces that the one-sided rows by a wall read.
-fn wall_zone(axis: Axis, order: usize, end: usize) -> std::ops::Range<usize> {
+/// The faces that one-sided rows of `order` read by a wall.
+fn wall_zone(axis: Axis, order: usize, end: usize) -> Range<usize> {
     let depth = order.max(REACH).min(axis.cells);
     if end == 0 { 0..depth } else { axis.cells - depth..axis.cells }
 }
@@ -199,13 +224,17 @@ fn on_faces(axis: Axis, test: impl Fn(usize) -> bool) -> Vec<f64> {
     (0..axis.points()).map(|place| f64::from(test(place.min(axis.cells - 1)))).collect()
 }
 
-/// The faces within `reach` of `face`.
-pub fn around(axis: Axis, face: usize, reach: usize) -> impl Iterator<Item = usize> {
-    let (face, reach, faces) = (face as isize, reach as isize, axis.cells as isize);
-    (face - reach..=face + reach).filter_map(move |other| match other {
-        _ if (0..faces).contains(&other) => Some(other as usize),
-        _ => axis.periodic.then(|| other.rem_euclid(faces) as usize),
+/// The faces that exist at `offsets` from `place`.
+fn faces_at(axis: Axis, place: usize, offsets: RangeInclusive<isize>) -> impl Iterator<Item = usize> {
+    let faces = axis.cells as isize;
+    offsets.filter_map(move |offset| match place as isize + offset {
+        face if (0..faces).contains(&face) => Some(face as usize),
+        face => axis.periodic.then(|| face.rem_euclid(faces) as usize),
     })
+}
+
+fn within_reach(axis: Axis, face: usize) -> impl Iterator<Item = usize> {
+    faces_at(axis, face, -(REACH as isize)..=REACH as isize)
 }
 
 /// About the amplitude of the shortest wave around each face: the nearest sixth difference, over 64.

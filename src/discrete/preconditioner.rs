@@ -6,15 +6,14 @@
 use super::Table;
 use super::differences::Differences;
 use super::medium::Medium;
-use super::rate::narrow_diffusion;
 
 /// Additions to the mass of the first faces, for orders 4 and 6. They minimise the spectral radius of
 /// `I - Φ⁻¹(I - γJ)` over γ and the kinds of wall, for constant D. A test holds what they reach.
 const WALL_MASS: [&[f64]; 2] = [&[0.011, 0.087, 0.054], &[0.026, 0.114, 0.021, 0.016, -0.026]];
 
-fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |text| text.parse().unwrap())
-}
+/// The share of the excess drift that stands in for the rate's dissipation. The shortest wave would need
+/// 1/3 at order 6 and 1/2 at order 2. From 0.45 on, long fixed steps let long waves grow.
+const DISSIPATION_SHARE: f64 = 0.35;
 
 /// Each pair gives a flux through the faces, `pair[1]·u[f + 1] - pair[0]·u[f]`.
 #[derive(Clone, Debug)]
@@ -29,10 +28,13 @@ pub struct Preconditioner {
 
 impl Preconditioner {
     pub(super) fn new(medium: &Medium, monotone: &Table, differences: Differences) -> Self {
-        let excess = medium.excess_drift();
-        let share = tune("KD", 0.35);
-        let diffusion =
-            narrow_diffusion(medium, monotone, &Table::combine([&excess], |[excess]| share * excess));
+        let reach = (differences.order as isize / 2 - 1).max(1);
+        let excess = medium.excess_drift(monotone, differences.quadrature.axis, -reach..=reach);
+        let mut diffusion = medium.two_point_diffusion(monotone);
+        if !excess.is_zero() {
+            diffusion =
+                Table::combine([&diffusion, &excess], |[own, excess]| own + DISSIPATION_SHARE * excess);
+        }
         let carried = |sign: f64| Table::combine([&diffusion, &medium.velocity], |[d, v]| d + sign * v / 2.0);
         Self {
             mass: mass(medium, monotone, differences),

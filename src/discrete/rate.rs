@@ -1,7 +1,7 @@
 //! The rate `(D u' - v u)'` along one axis, as stages of stencils.
 
 use super::differences::Differences;
-use super::medium::{Medium, around};
+use super::medium::Medium;
 use super::{Stencil, Table};
 use crate::grid::Quadrature;
 
@@ -70,7 +70,7 @@ pub fn stages(medium: &Medium, monotone: &Table, differences: Differences) -> Ve
         (differences, Builder::default());
     let narrow = Differences { quadrature: Quadrature::trapezoidal(axis), order: 2 };
     if order == 2 {
-        builder.add(narrow_diffusion(medium, monotone, &Table::uniform(0.0)), narrow.flux_of_slope());
+        builder.add(medium.two_point_diffusion(monotone), narrow.flux_of_slope());
         builder.add(product(&medium.velocity, &Table::uniform(-1.0)), narrow.flux_of_points([2; 2]));
     } else {
         let [wide, against] =
@@ -96,15 +96,11 @@ pub fn stages(medium: &Medium, monotone: &Table, differences: Differences) -> Ve
             );
         }
     }
-    let (q, excess) = ((order - 1).max(2), medium.excess_drift());
+    let q = (order - 1).max(2);
+    let excess = medium.excess_drift(monotone, axis, -(q as isize / 2)..=(q as isize - 1) / 2);
     if !excess.is_zero() {
         // The shortest wave is damped as by upwind differences of order 1.
-        let strength = Table::by_lines([&excess], axis.points(), |[excess]| {
-            let faces =
-                |place: usize| around(axis, place.min(axis.cells - 1), q / 2).map(|face| excess[face]);
-            let mean = |place| faces(place).sum::<f64>() / faces(place).count() as f64;
-            (0..axis.points()).map(|place| 2.0 * mean(place) / 4_f64.powi(q as i32)).collect()
-        });
+        let strength = Table::combine([&excess], |[excess]| 2.0 * excess / 4_f64.powi(q as i32));
         let [inner, outer] = differences.dissipation(q);
         builder.add_nested(&Table::uniform(1.0), outer, &strength, inner);
     }
@@ -126,16 +122,4 @@ pub fn stages(medium: &Medium, monotone: &Table, differences: Differences) -> Ve
     };
     stages.push(vec![last]);
     stages
-}
-
-/// The diffusion of a flux between two points: fitted on `monotone` faces, and with `added` on the others.
-pub fn narrow_diffusion(medium: &Medium, monotone: &Table, added: &Table) -> Table {
-    if monotone.is_zero() && added.is_zero() {
-        return medium.diffusion.clone();
-    }
-    let inputs = [monotone, &medium.fitted_diffusion(), &medium.diffusion, added];
-    Table::combine(
-        inputs,
-        |[monotone, fitted, plain, added]| if monotone > 0.0 { fitted } else { plain + added },
-    )
 }

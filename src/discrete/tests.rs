@@ -1,9 +1,15 @@
 //! Properties of the discrete operators, read off as dense matrices through the reference backend.
 
+use std::f64::consts::PI;
+
 use ndarray::{Array1, Array2};
 use proptest::prelude::*;
 
-use crate::backend::{Factorisation, GridBackend, Rate, Slot, Update, magnitude};
+use super::System;
+use crate::backend::reference::Reference;
+use crate::backend::{Backend, Factorisation, GridBackend, Rate, Slot, Update, magnitude};
+use crate::grid::Quadrature;
+use crate::simulation::integrator_for;
 use crate::testing::{Subject, seeded, transport};
 use crate::time::Integrator;
 use crate::{Model, Precision};
@@ -91,41 +97,97 @@ fn contraction(model: &Model, gamma: f64) -> f64 {
     spectral_radius(&free - updated(model, false, Some(gamma)).dot(&(&free - gamma * rate(model))))
 }
 
-#[test]
-fn explore() {
-    use proptest::strategy::ValueTree;
-    let mut runner = proptest::test_runner::TestRunner::new(seeded(1));
-    let Ok(n) = std::env::var("EXPLORE") else { return };
-    let mut counts = [0; 3];
-    for _ in 0..n.parse().unwrap() {
-        let (model, text) = random_line().new_tree(&mut runner).unwrap().current();
-        let a = rate(&model);
-        let size = magnitude(a.iter().copied()).max(1e-9);
-        let g = growth(&a);
-        let c = magnitude([1.0, 10.0, 1e3].map(|gamma| contraction(&model, gamma / size)));
-        let s = magnitude([3.0, 30.0, 1e3].map(|h| {
-            spectral_radius(matrix(&model, |integrator, backend| {
-                integrator.step_by(backend, h / size).unwrap();
-                integrator.current()
-            }))
-        }));
-        let bad = [g > 1e-8, c > 0.9, s > 1.0 + 1e-5];
-        (0..3).for_each(|i| counts[i] += usize::from(bad[i]));
-        if bad.contains(&true) {
-            println!("g {g:.1e} c {c:.2} s {s:.4} {}", text.replace('\n', " "));
+proptest! {
+    #![proptest_config(seeded(300))]
+
+    #[test]
+    fn no_mode_grows_and_long_steps_stay_bounded((model, text) in random_line(), exponent in 0.0..3.0) {
+        let rate = rate(&model);
+        prop_assert!(growth(&rate) < 1e-8, "{text}: {:e}", growth(&rate));
+        let length = 10_f64.powf(exponent) / magnitude(rate.iter().copied());
+        prop_assert!(contraction(&model, length) < 0.9, "{text}");
+        let step = matrix(&model, |integrator, backend| {
+            integrator.step_by(backend, length).unwrap();
+            integrator.current()
+        });
+        prop_assert!(spectral_radius(step) < 1.0 + 1e-5, "{text}");
+    }
+
+    #[test]
+    fn rates_and_solves_keep_the_reported_integral((model, text) in random_line(), gamma in 0.01..100.0) {
+        let closed = if model.grid.axes[0].periodic { model } else { model.with(&["species.u.boundary=no-flux"]).unwrap() };
+        let [rate, change] = [rate(&closed), updated(&closed, false, Some(gamma)) - updated(&closed, false, None)];
+        let fastest = magnitude(rate.iter().copied());
+        for (matrix, size) in [(rate, fastest), (change, 1.0 + gamma * fastest)] {
+            let gains = matrix.columns().into_iter().map(|column| closed.grid.integral(column.iter().copied()));
+            prop_assert!(magnitude(gains) < 1e-13 * size, "{text}");
         }
     }
-    println!("COUNTS {counts:?}");
-    for order in [4, 6] {
-        for cells in [7, 9, 12, 40] {
-            for side in ["'no-flux'", "{ value = 0 }"] {
-                let model = line(order, cells, &format!("diffusion = 1\nboundary.all = {side}"));
-                println!(
-                    "{order} {cells} {side} radius {:.3} {:.3?}",
-                    spectral_radius(rate(&model)),
-                    [0.1, 1.0, 10.0, 1e4].map(|gamma| contraction(&model, gamma))
-                );
-            }
+}
+
+#[test]
+fn with_constant_diffusion_an_iteration_gains_about_a_digit() {
+    for (order, side) in
+        [4, 6].into_iter().flat_map(|order| ["'no-flux'", "{ value = 0 }"].map(|side| (order, side)))
+    {
+        for (cells, bound) in [(7, 0.2), (12, 0.12), (40, 0.12)] {
+            let model = line(order, cells, &format!("diffusion = 1\nboundary.all = {side}"));
+            let worst = magnitude([0.1, 1.0, 10.0, 1e4].map(|gamma| contraction(&model, gamma)));
+            assert!(worst < bound, "order {order}, {cells} cells, {side}: {worst}");
         }
+    }
+}
+
+#[test]
+fn constant_diffusion_has_the_textbook_stencil_off_the_walls() {
+    let rate = rate(&line(6, 20, "diffusion = 1\nboundary.all = 'no-flux'"));
+    let expected = [2.0, -27.0, 270.0, -490.0, 270.0, -27.0, 2.0];
+    for (row, (offset, weight)) in
+        (6..15).flat_map(|row| expected.into_iter().enumerate().map(move |own| (row, own)))
+    {
+        assert!((rate[[row, row + offset - 3]] - weight / 180.0).abs() < 1e-14);
+    }
+}
+
+#[test]
+fn a_wave_diffuses_with_order_four_up_to_the_walls_of_the_coarse_grid() {
+    let [rough, close] = [40, 80].map(|cells| {
+        let model = line(4, cells, "diffusion = 2\nboundary.all = 'no-flux'");
+        let system =
+            System::on(&model, model.grid, model.grid.axes.map(Quadrature::trapezoidal), &mut Vec::new())
+                .unwrap();
+        let needs = integrator_for(&model, Precision::F64).unwrap().1;
+        let (mut backend, number) = (Reference::new(system, needs), 3.0 * PI / cells as f64);
+        let wave: Vec<f64> = (0..=cells).map(|index| (number * index as f64).cos()).collect();
+        backend.upload(Slot(0), 0, &wave);
+        let rates = [Rate { weight: 0.5 / number.powi(2), time: 0.0, slot: Slot(0) }];
+        backend.apply(&Update {
+            rates: &rates,
+            base: Some(Slot(0)),
+            target: Some(Slot(1)),
+            ..Update::default()
+        });
+        magnitude(backend.download(Slot(1), 0).unwrap())
+    });
+    assert!(((rough / close).log2() - 4.0).abs() < 0.05, "{rough:e}, {close:e}");
+}
+
+#[test]
+fn only_species_that_cannot_turn_negative_are_guarded() {
+    let text = "grid = { x = [0, 1], cells = 9 }\nboundary.all = 'no-flux'\ntime.end = 1\n\
+                species.u = { diffusion = 1, reaction = 'v^2/(1 + v^2) - u*v', initial = 'x' }\n\
+                species.v = { reaction = 'u*v - v/(1e-3 + v)', initial = 'uniform()' }";
+    let cases: [(&str, &[usize]); 7] = [
+        ("seed=1", &[0, 1]),
+        ("species.u.initial=x - 0.1", &[1]),
+        ("boundary.left={ value = 'cos(9*t)' }", &[1]),
+        ("boundary.left={ derivative = -1 }", &[1]),
+        ("boundary.left={ derivative = '1 - u' }", &[0, 1]),
+        ("species.v.reaction=u*v - 1", &[0]),
+        ("species.u={ reaction = 'v - u^2 - x', initial = 1 }", &[1]),
+    ];
+    for (change, expected) in cases {
+        let system = System::new(&Model::from_toml(text, &[change]).unwrap(), &mut Vec::new()).unwrap();
+        assert_eq!(system.guarded, expected, "{change}");
     }
 }
