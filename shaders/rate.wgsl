@@ -28,8 +28,8 @@ fn term_at(term: StageTerm, species: u32, axis: u32, point: vec2<u32>) -> real {
     let end = row + 2u + 2u * u32(load(row + 1u));
     for (var entry = row + 2u; entry < end; entry += 2u) {
         var other = point;
-        // No row reaches further than three times round a periodic line.
-        other[axis] = u32(i32(point[axis] + 3u * points) + i32(load(entry))) % points;
+        // No row reaches further than five times round a periodic line.
+        other[axis] = u32(i32(point[axis] + 5u * points) + i32(load(entry))) % points;
         sum += load(entry + 1u) * (input_at(term, species, other) - own);
     }
     return table_at(term.coefficient, point[1u - axis], point[axis]) * sum;

@@ -1,9 +1,9 @@
 //! Factors for lines that all have one matrix. They are small, so the host computes them, in `f64`.
 
 use super::recent::Recent;
-use crate::discrete::{Preconditioner, System, Wall};
+use crate::discrete::{Preconditioner, System, Table, Wall};
 use crate::formula::{Point, Program};
-use crate::linalg::tridiagonal::{Elimination, End, Faces, Factor, Matrices};
+use crate::linalg::tridiagonal::{Elimination, End, Face, Faces, Factor, Matrices};
 
 pub struct SharedFactors {
     preconditioner: Preconditioner,
@@ -40,18 +40,14 @@ impl SharedFactors {
         });
         let mut elimination =
             Elimination::new(Matrices { weights: &self.weights, faces: &self.preconditioner, ends, gamma });
-        (entry, is_new.then(|| (0..self.weights.len()).map(move |index| elimination.next(index))))
+        (entry, is_new.then(|| (0..self.weights.len()).map(move |index| elimination.next::<true>(index))))
     }
 }
 
 impl Faces<f64> for &Preconditioner {
     #[inline]
-    fn mass(&self, face: usize) -> [f64; 2] {
-        [self.mass[0].at(0, face), self.mass[1].at(0, face)]
-    }
-
-    #[inline]
-    fn rate(&self, face: usize) -> [f64; 2] {
-        [self.rate[0].at(0, face), self.rate[1].at(0, face)]
+    fn at(&self, face: usize) -> Face<f64> {
+        let pair = |tables: &[Table; 2]| [tables[0].at(0, face), tables[1].at(0, face)];
+        Face { mass: pair(&self.mass), rate: pair(&self.rate) }
     }
 }

@@ -71,9 +71,29 @@ impl Differences {
             [&[-1.0, 1.0], &[1.0, -15.0, 15.0, -1.0], &[-2.0, 25.0, -245.0, 245.0, -25.0, 2.0]],
             [1.0, 12.0, 180.0],
         );
-        // At order 6, one point more gains a digit by a Dirichlet wall.
-        let width = self.order + self.order / 3;
-        self.on_faces(central, Place::Points, -1.0, |_, face| self.closure(Place::Points, face, width, 1))
+        if self.is_short() {
+            return self.on_faces(central, Place::Points, -1.0, |_, face| {
+                self.closure(Place::Points, face, self.order + self.order / 3, 1)
+            });
+        }
+        // Working back from the first central face gives each point but the wall's its usual second difference,
+        // which is one-sided, on a point more, where a central one does not fit.
+        let first_central = self.quadrature.depth().saturating_sub(1);
+        let gain = |point: usize| {
+            let (first, count) = point
+                .checked_sub(self.order / 2)
+                .map_or((0, self.order + 2), |first| (first, self.order + 1));
+            let points: Vec<f64> = (first..first + count).map(|index| index as f64).collect();
+            Row::new(first as isize, lagrange::derivatives(&points, point as f64, 2))
+                .scaled(self.quadrature.weight(point))
+        };
+        self.on_faces(central.clone(), Place::Points, -1.0, |_, face| {
+            let losses: Vec<Row> = (face + 1..=first_central).map(|point| gain(point).scaled(-1.0)).collect();
+            let passed = central.weights().map(|(offset, weight)| (offset + first_central as isize, weight));
+            let weights = passed.chain(losses.iter().flat_map(Row::weights));
+            (face < first_central)
+                .then(|| weights.map(|(point, weight)| (point - face as isize, weight)).collect())
+        })
     }
 
     /// `δ^q` where it fits inside the line, and the transpose of `δ^(q-1)`, which makes a `G` of that.
@@ -104,6 +124,11 @@ impl Differences {
         Row::new(-(choice as isize), numerators[choice].iter().map(|weight| weight / denominators[choice]))
     }
 
+    /// Whether the two walls' rows meet.
+    fn is_short(self) -> bool {
+        self.quadrature.axis.points() < 2 * self.order
+    }
+
     /// The offset of the first of the `count` places nearest `face`, and their positions.
     fn nearest(self, place: Place, face: usize, count: usize) -> (isize, Vec<f64>) {
         let (extra, shift) = if place == Place::Points { (1, 0.0) } else { (0, 0.5) };
@@ -114,8 +139,7 @@ impl Differences {
 
     /// `G` by the low wall, where the flux is a `derivative` of the polynomial through `count` places.
     fn closure(self, place: Place, face: usize, count: usize, derivative: usize) -> Option<Row> {
-        let is_short = self.quadrature.axis.points() < 2 * self.order;
-        (face + 1 < self.quadrature.depth() || is_short).then(|| {
+        (face + 1 < self.quadrature.depth() || self.is_short()).then(|| {
             let (first, positions) = self.nearest(place, face, count);
             let at =
                 |point: usize, order| Row::new(first, lagrange::derivatives(&positions, point as f64, order));

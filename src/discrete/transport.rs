@@ -38,15 +38,15 @@ impl Transport {
             if order > 2 || medium.drifts() { medium.rough_faces(along) } else { Table::uniform(0.0) };
         let monotone =
             medium.monotone_faces(&rough, along, order, movement.walls.each_ref().map(|wall| wall.condition));
-        if let Some(((line, face), _)) =
-            rough.values().indexed_iter().find(|&(_, &flag)| flag > 0.0 && order > 2)
-        {
-            let (name, place) =
-                (&species.name, grid.describe(grid.position_on(axis, line, face as f64 + 0.5)));
-            let what = if medium.diffusion.varies_along() { "diffusion" } else { "velocity" };
+        if order > 2 && !rough.is_zero() {
+            let is_medium = medium.diffusion.varies_along();
+            let (what, table) =
+                if is_medium { ("diffusion", &medium.diffusion) } else { ("velocity", &medium.velocity) };
+            let place = grid.describe(steepest(table, &rough, grid, axis));
             warnings.push(format!(
-                "the grid does not resolve the {what} of `{name}` near {place}, so the order is at most 2 there: \
-                 use more cells, or set grid.order = 2 if it jumps"
+                "the grid does not resolve the {what} of `{}` near {place}, so the order is at most 2 there: \
+                 use more cells, or set grid.order = 2 if it jumps",
+                species.name
             ));
         }
 
@@ -75,4 +75,15 @@ fn stiffness(medium: &Medium, differences: Differences) -> f64 {
         [differences.flux_of_slope(), differences.flux_of_points([differences.order; 2])].map(radius);
     let of_diffusion = second * medium.diffusion.largest().max(medium.harmonic.largest());
     of_diffusion + first * medium.velocity.values().fold(0.0, |most: f64, own| most.max(own.abs()))
+}
+
+/// The point at which `table` changes most from a `rough` face to the next.
+fn steepest(table: &Table, rough: &Table, grid: &Grid, axis: usize) -> [f64; 2] {
+    let points = grid.axes[axis].points();
+    let change = |&(line, face): &(usize, usize)| {
+        rough.at(line, face) * (table.at(line, (face + 1) % points) - table.at(line, face)).abs()
+    };
+    let places = ndarray::indices((rough.values().nrows(), points)).into_iter();
+    let (line, face) = places.max_by(|a, b| change(a).total_cmp(&change(b))).unwrap_or_default();
+    grid.position_on(axis, line, ((face + 1) % points) as f64)
 }

@@ -47,12 +47,16 @@ impl Lane for f64 {
     }
 }
 
-/// The matrices by faces. Each pair makes a flux, `pair[1]·u[f + 1] - pair[0]·u[f]`, and a row of the matrix
+/// The matrices at a face. Each pair makes a flux, `pair[1]·u[f + 1] - pair[0]·u[f]`, and a row of a matrix
 /// is the difference of two fluxes. `M` has the weights of the points on its diagonal too.
-pub trait Faces<L> {
-    fn mass(&self, face: usize) -> [L; 2];
+#[derive(Clone, Copy)]
+pub struct Face<L> {
+    pub mass: [L; 2],
+    pub rate: [L; 2],
+}
 
-    fn rate(&self, face: usize) -> [L; 2];
+pub trait Faces<L> {
+    fn at(&self, face: usize) -> Face<L>;
 }
 
 #[derive(Clone, Copy)]
@@ -97,6 +101,8 @@ impl<L: Copy> Factor<L> {
 /// Gives the factors of rows 0, 1, 2 and so on, in that order.
 pub struct Elimination<'a, L, F> {
     matrices: Matrices<'a, L, F>,
+    /// The face before the next row, with `M - γK` in place of the rate.
+    below: Face<L>,
     /// Those of the row before.
     upper: L,
     spike: L,
@@ -105,64 +111,79 @@ pub struct Elimination<'a, L, F> {
     echo: L,
 }
 
+impl<L: Lane, F: Faces<L>> Matrices<'_, L, F> {
+    /// With `M - γK` in place of the rate.
+    #[inline(always)]
+    fn face(&self, index: usize) -> Face<L> {
+        let Face { mass, rate } = self.faces.at(index);
+        Face {
+            mass,
+            rate: [mass[0].plus_product(-self.gamma, rate[0]), mass[1].plus_product(-self.gamma, rate[1])],
+        }
+    }
+
+    /// The same for the wall at `end`, through which only a Robin condition passes anything.
+    #[inline(always)]
+    fn wall(&self, end: End<L>) -> Face<L> {
+        let zero = self.gamma.constant(0.0);
+        let End::Robin(slope) = end else { return Face { mass: [zero; 2], rate: [zero; 2] } };
+        Face { mass: [zero; 2], rate: [self.gamma * slope * zero.constant(self.weights[0]); 2] }
+    }
+}
+
 impl<'a, L: Lane, F: Faces<L>> Elimination<'a, L, F> {
     #[inline(always)]
     pub fn new(matrices: Matrices<'a, L, F>) -> Self {
         let (zero, one) = (matrices.gamma.constant(0.0), matrices.gamma.constant(1.0));
-        Self { matrices, upper: zero, spike: one, reach: one, echo: zero }
+        let (mut below, mut spike) = (matrices.face(matrices.weights.len() - 1), one);
+        if let Some([low, _]) = matrices.ends {
+            (below, spike) = (matrices.wall(low), zero);
+            below.rate[0] = zero;
+        }
+        Self { matrices, below, upper: zero, spike, reach: one, echo: zero }
     }
 
-    /// Row `index` of `M` and of `M - γK`.
+    /// `MAY_BE_END` must be set for the first and the last row. Without it, the code is much shorter.
     #[inline(always)]
-    fn rows(&self, index: usize) -> [[L; 3]; 2] {
-        let Matrices { weights, ref faces, ends, gamma } = self.matrices;
-        let (last, zero, weight) = (weights.len() - 1, gamma.constant(0.0), gamma.constant(weights[index]));
-        let before = if index == 0 { last } else { index - 1 };
-        let (mut below, mut above) =
-            ([faces.mass(before), faces.rate(before)], [faces.mass(index), faces.rate(index)]);
-        if let Some(ends) = ends.filter(|_| index == 0 || index == last) {
-            let End::Robin(slope) = ends[usize::from(index > 0)] else { return [[zero, weight, zero]; 2] };
-            let gain = weight * slope;
-            if index == 0 {
-                below = [[zero; 2], [zero, -gain]];
-            } else {
-                above = [[zero; 2], [-gain, zero]];
+    pub fn next<const MAY_BE_END: bool>(&mut self, index: usize) -> Factor<L> {
+        let Self { ref matrices, below, .. } = *self;
+        let (zero, weight) = (below.mass[0].constant(0.0), below.mass[0].constant(matrices.weights[index]));
+        let (is_last, mut above) = (MAY_BE_END && index + 1 == matrices.weights.len(), matrices.face(index));
+        self.below = above;
+        if let Some(ends) = matrices.ends.filter(|_| is_last || MAY_BE_END && index == 0) {
+            if matches!(ends[usize::from(is_last)], End::Dirichlet) {
+                let mass = [zero, zero.constant(1.0), zero];
+                return Factor { mass, lower: zero, upper: zero, spike: zero, closing: zero };
+            } else if is_last {
+                above = matrices.wall(ends[1]);
+                above.rate[1] = zero;
             }
         }
-        let mass = [below[0][0], weight - below[0][1] - above[0][0], above[0][1]];
-        let diagonal = mass[1].plus_product(gamma, below[1][1] + above[1][0]);
-        [
-            mass,
-            [mass[0].plus_product(-gamma, below[1][0]), diagonal, mass[2].plus_product(-gamma, above[1][1])],
-        ]
-    }
-
-    #[inline(always)]
-    pub fn next(&mut self, index: usize) -> Factor<L> {
-        let [mass, [below, diagonal, above]] = self.rows(index);
-        let (is_periodic, is_last) = (self.matrices.ends.is_none(), index + 1 == self.matrices.weights.len());
-        let mut pivot = diagonal.plus_product(below, self.upper);
-        if is_periodic && is_last {
-            pivot = pivot.plus_product(below, self.spike).plus_product(above, self.reach + self.echo);
+        let (before, after) = (below.rate[0], above.rate[1]);
+        let mut pivot = (weight - below.rate[1] - above.rate[0]).plus_product(before, self.upper);
+        if is_last {
+            pivot = pivot.plus_product(before, self.spike).plus_product(after, self.reach + self.echo);
         }
         let inverse = pivot.inverse();
-        let (lower, upper, mut closing) = (-below * inverse, -above * inverse, self.reach);
-        if is_periodic {
+        let (lower, upper, reach) = (-before * inverse, -after * inverse, self.reach);
+        if matrices.ends.is_none() {
             self.spike = lower * self.spike;
-            (self.echo, self.reach) = (self.echo.plus_product(closing, self.spike), closing * upper);
-        }
-        if is_last {
-            closing = upper;
+            (self.echo, self.reach) = (self.echo.plus_product(reach, self.spike), reach * upper);
         }
         self.upper = upper;
-        let mass = [mass[0] * inverse, mass[1] * inverse, mass[2] * inverse];
-        Factor { mass, lower, upper, spike: self.spike, closing }
+        let mass = [
+            below.mass[0] * inverse,
+            (weight - below.mass[1] - above.mass[0]) * inverse,
+            above.mass[1] * inverse,
+        ];
+        Factor { mass, lower, upper, spike: self.spike, closing: if is_last { upper } else { reach } }
     }
 }
 
 /// The factors of a line, in the order that a solve needs them. Spikes and closings count only on a periodic one.
 pub trait Factors<L> {
-    fn forward(&mut self, index: usize) -> Factor<L>;
+    /// `MAY_BE_END` is set for the first and the last row.
+    fn forward<const MAY_BE_END: bool>(&mut self, index: usize) -> Factor<L>;
 
     /// The upper entry and the spike.
     fn backward(&self, index: usize) -> [L; 2];
@@ -191,18 +212,22 @@ pub fn solve<L: Lane>(
 ) {
     let (last, stretches, zero) = (points - 1, points.div_ceil(STRETCH), line[0].constant(0.0));
     let line = &mut line[..stretches * STRETCH];
-    let rows = |stretch: usize| stretch * STRETCH..last.min((stretch + 1) * STRETCH);
+    let rows = |stretch: usize, first: usize| first.max(stretch * STRETCH)..last.min((stretch + 1) * STRETCH);
     for stretch in [stretches - 1, 0] {
         conveyor.fetch(stretch * STRETCH, &mut line.as_chunks_mut().0[stretch]);
     }
     let (first, mut before, mut value, mut sum) = (line[0], line[last], zero, zero);
+    if last > 0 {
+        value = factors.forward::<true>(0).substitute([before, first, line[1]], zero);
+        (line[0], before, sum) = (value, first, value);
+    }
     for stretch in 0..stretches {
         if stretch + 2 < stretches {
             conveyor.fetch((stretch + 1) * STRETCH, &mut line.as_chunks_mut().0[stretch + 1]);
         }
-        for index in rows(stretch) {
+        for index in rows(stretch, 1) {
             conveyor.meanwhile(true);
-            let (factor, own) = (factors.forward(index), line[index]);
+            let (factor, own) = (factors.forward::<false>(index), line[index]);
             value = factor.substitute([before, own, line[index + 1]], value);
             (line[index], before) = (value, own);
             if is_periodic {
@@ -210,11 +235,11 @@ pub fn solve<L: Lane>(
             }
         }
     }
-    let factor = factors.forward(last);
+    let factor = factors.forward::<true>(last);
     let border = factor.substitute([before, line[last], first], value).plus_product(factor.closing, sum);
     (line[last], value) = (border, border);
     for stretch in (0..stretches).rev() {
-        for index in rows(stretch).rev() {
+        for index in rows(stretch, 0).rev() {
             conveyor.meanwhile(false);
             let [upper, spike] = factors.backward(index);
             let known = if is_periodic { line[index].plus_product(spike, border) } else { line[index] };

@@ -2,7 +2,8 @@
 
 use crate::backend::Backend;
 use crate::discrete::{Roughness, System, Transport};
-use crate::model::{AXES, Stepping};
+use crate::formula::Uses;
+use crate::model::{AXES, Source, Species, Stepping};
 use crate::text::significant;
 use crate::time::Integrator;
 use crate::{Model, Result};
@@ -44,8 +45,11 @@ impl ResolutionWatch {
         }
         let since =
             time - model.timeline.switches().take_while(|&switch| switch < time).last().unwrap_or(0.0);
+        // Noise is meant to be as fine as the grid.
+        let has_noise = |own: &Species| matches!(own.start.source, Source::Formula(start) if model.graph.uses(start).any(Uses::NOISE));
+        let is_noisy = model.species.iter().any(has_noise);
         for (species, rate) in self.rates.iter_mut().enumerate() {
-            if rate.is_some_and(|rate| rate * since > GRACE || time >= model.end)
+            if rate.is_some_and(|rate| rate * since > GRACE || time >= model.end && !is_noisy)
                 && let Some(finding) = unresolved(model, integrator, backend, species)?
             {
                 *rate = None;

@@ -1,31 +1,27 @@
 //! Line solves, a pack of neighbouring lines at a time.
 
-use std::sync::Arc;
-
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
 
-use super::memory::{Geometry, Memory};
 use super::prefetch;
 use super::vector::{PACK, Pack, Real, WIDEST};
 use super::walls::WallData;
-use crate::Result;
 use crate::backend::Factorisation;
 use crate::backend::shared_factors::SharedFactors;
-use crate::discrete::{System, Table};
+use crate::discrete::{Preconditioner, System, Table};
 use crate::linalg::tridiagonal::{
-    self, Conveyor, Elimination, End, Faces, Factor, Factors, Lane, Matrices, STRETCH,
+    self, Conveyor, Elimination, End, Face, Faces, Factor, Factors, Lane, Matrices, STRETCH,
 };
 
 /// One species' solves along one axis.
-pub struct LineSolver<T> {
+pub struct LineSolver<S: Simd, T: Real> {
     weights: Vec<f64>,
     /// Whether each wall is a Dirichlet one, unless the lines are periodic.
     walls: Option<[bool; 2]>,
-    source: Source<T>,
+    source: Source<S, T>,
 }
 
-enum Source<T> {
+enum Source<S: Simd, T: Real> {
     Shared {
         factors: Box<SharedFactors>,
         stored: Vec<Vec<Factor<T>>>,
@@ -34,16 +30,18 @@ enum Source<T> {
     /// Each solve factors its own lines: that is quicker than fetching stored factors from memory,
     /// and makes a change of step free.
     Own {
-        tables: [Arc<Packed<T>>; 4],
+        tables: [Packed<S, T>; 2],
         gamma: f64,
     },
 }
 
-/// A table by pack, face and line. A stride is zero where it does not vary.
-struct Packed<T> {
-    values: Memory<T>,
+/// A pair of tables by pack of lines and by face. A stride is zero where they do not vary.
+struct Packed<S: Simd, T: Real> {
+    values: Vec<Pack<S, T>>,
     pack_stride: usize,
     face_stride: usize,
+    /// From the first table to the second, which is zero if they are the same.
+    gap: usize,
 }
 
 /// A thread's room for a pack of lines, and for the factors that the way back needs.
@@ -53,8 +51,9 @@ pub struct LineSpace<S: Simd, T: Real> {
 }
 
 impl<S: Simd, T: Real> LineSpace<S, T> {
-    pub fn new<'a>(simd: S, solvers: impl Iterator<Item = &'a LineSolver<T>> + Clone) -> Self {
-        let (zero, length) = (Pack::splat(simd, T::default()), |solver: &LineSolver<T>| solver.weights.len());
+    pub fn new<'a>(simd: S, solvers: impl Iterator<Item = &'a LineSolver<S, T>> + Clone) -> Self {
+        let (zero, length) =
+            (Pack::splat(simd, T::default()), |solver: &LineSolver<S, T>| solver.weights.len());
         let own = solvers.clone().filter(|solver| matches!(solver.source, Source::Own { .. }));
         Self {
             values: vec![zero; solvers.map(length).max().unwrap_or(0).next_multiple_of(STRETCH)],
@@ -63,39 +62,24 @@ impl<S: Simd, T: Real> LineSpace<S, T> {
     }
 }
 
-impl<T: Real> LineSolver<T> {
-    pub fn new(
-        system: &System,
-        species: usize,
-        axis: usize,
-        geometry: &Geometry,
-        capacity: usize,
-    ) -> Result<Option<Self>> {
-        let Some(transport) = &system.transports[species][axis] else { return Ok(None) };
+impl<S: Simd, T: Real> LineSolver<S, T> {
+    pub fn new(simd: S, system: &System, species: usize, axis: usize, capacity: usize) -> Option<Self> {
+        let transport = system.transports[species][axis].as_ref()?;
         let source = if let Some(factors) = SharedFactors::new(system, species, axis, capacity) {
             Source::Shared { factors: Box::new(factors), stored: Vec::new(), current: 0 }
         } else {
-            let pair = |[first, second]: &[Table; 2]| -> Result<_> {
-                let pack = |table| Packed::new(table, geometry.pack).map(Arc::new);
-                let packed = pack(first)?;
-                Ok([
-                    Arc::clone(&packed),
-                    if second.shares_memory_with(first) { packed } else { pack(second)? },
-                ])
-            };
-            let ([a, b], [c, d]) =
-                (pair(&transport.preconditioner.mass)?, pair(&transport.preconditioner.rate)?);
-            Source::Own { tables: [a, b, c, d], gamma: 0.0 }
+            let Preconditioner { mass, rate, .. } = &transport.preconditioner;
+            Source::Own { tables: [mass, rate].map(|pair| Packed::new(simd, pair)), gamma: 0.0 }
         };
         let walls = transport.walls.map(|walls| walls.map(|wall| wall.is_dirichlet));
-        Ok(Some(Self { weights: system.quadratures[axis].weights(), walls, source }))
+        Some(Self { weights: system.quadratures[axis].weights(), walls, source })
     }
 
     /// How many whole fields of coefficients a solve reads.
     pub fn fields(&self) -> usize {
         let Source::Own { tables, .. } = &self.source else { return 0 };
         let whole = tables.iter().filter(|table| table.pack_stride > 0 && table.face_stride > 0);
-        whole.map(|table| 2 / Arc::strong_count(table)).sum::<usize>() / 2
+        whole.map(|table| table.face_stride).sum()
     }
 
     pub fn prepare(&mut self, factorisation: &Factorisation) {
@@ -115,7 +99,7 @@ impl<T: Real> LineSolver<T> {
 
     /// Solves the pack of lines that starts at line `first`, which `conveyor` holds.
     #[inline(never)]
-    pub fn solve<S: Simd>(
+    pub fn solve(
         &self,
         simd: S,
         first: usize,
@@ -149,12 +133,11 @@ impl<T: Real> LineSolver<T> {
                 let ends = self.walls.map(|kinds| [0, 1].map(|side| end(kinds[side], &walls[side])));
                 let tables = tables
                     .each_ref()
-                    .map(|table| (&table.values[first / lines * table.pack_stride..], table.face_stride));
+                    .map(|own| (&own.values[first / lines * own.pack_stride..], own.face_stride, own.gap));
                 simd.vectorize(
                     #[inline(always)]
                     || {
-                        let (faces, gamma) =
-                            (PackFaces(simd, tables), Pack::splat(simd, T::from_f64(*gamma)));
+                        let (faces, gamma) = (PackFaces(tables), Pack::splat(simd, T::from_f64(*gamma)));
                         let elimination =
                             Elimination::new(Matrices { weights: &self.weights, faces, ends, gamma });
                         let mut own = Own { elimination, kept: &mut factors[..points] };
@@ -166,23 +149,25 @@ impl<T: Real> LineSolver<T> {
     }
 }
 
-impl<T: Real> Packed<T> {
-    fn new(table: &Table, pack: usize) -> Result<Self> {
-        let (lines, faces) = table.values().dim();
-        let mut values = Memory::new(lines.next_multiple_of(pack) * faces)?;
-        values.par_chunks_mut(pack * faces).enumerate().for_each(|(number, values)| {
-            for (face, values) in values.chunks_mut(pack).enumerate() {
-                values
-                    .iter_mut()
-                    .zip(number * pack..)
-                    .for_each(|(own, line)| *own = T::from_f64(table.at(line, face)));
+impl<S: Simd, T: Real> Packed<S, T> {
+    fn new(simd: S, pair: &[Table; 2]) -> Self {
+        let tables = &pair[..if pair[0].shares_memory_with(&pair[1]) { 1 } else { 2 }];
+        let extent = |axis: usize| tables.iter().map(|table| table.values().shape()[axis]).max().unwrap_or(1);
+        let (lines, faces, width) = (extent(0), extent(1), Pack::<S, T>::LINES);
+        let pack = |index: usize| {
+            let (table, place) = (&tables[index % tables.len()], index / tables.len());
+            let mut values = [T::default(); PACK * WIDEST];
+            for (value, line) in values[..width].iter_mut().zip(place / faces * width..) {
+                *value = T::from_f64(table.at(line, place % faces));
             }
-        });
-        Ok(Self {
-            values,
-            pack_stride: usize::from(lines > 1) * pack * faces,
-            face_stride: usize::from(faces > 1) * pack,
-        })
+            Pack::load(simd, &values)
+        };
+        Self {
+            values: (0..lines.div_ceil(width) * faces * tables.len()).into_par_iter().map(pack).collect(),
+            pack_stride: usize::from(lines > 1) * faces * tables.len(),
+            face_stride: usize::from(faces > 1) * tables.len(),
+            gap: tables.len() - 1,
+        }
     }
 }
 
@@ -191,7 +176,7 @@ struct Stored<'a, S, T>(S, &'a [Factor<T>]);
 
 impl<S: Simd, T: Real> Factors<Pack<S, T>> for Stored<'_, S, T> {
     #[inline(always)]
-    fn forward(&mut self, index: usize) -> Factor<Pack<S, T>> {
+    fn forward<const MAY_BE_END: bool>(&mut self, index: usize) -> Factor<Pack<S, T>> {
         self.1[index].map(
             #[inline(always)]
             |value| Pack::splat(self.0, value),
@@ -212,8 +197,8 @@ struct Own<'a, L, F> {
 
 impl<L: Lane, F: Faces<L>> Factors<L> for Own<'_, L, F> {
     #[inline(always)]
-    fn forward(&mut self, index: usize) -> Factor<L> {
-        let factor = self.elimination.next(index);
+    fn forward<const MAY_BE_END: bool>(&mut self, index: usize) -> Factor<L> {
+        let factor = self.elimination.next::<MAY_BE_END>(index);
         self.kept[index] = [factor.upper, factor.spike];
         factor
     }
@@ -224,27 +209,17 @@ impl<L: Lane, F: Faces<L>> Factors<L> for Own<'_, L, F> {
     }
 }
 
-/// The four tables of one pack of lines, each with the stride of its faces.
-struct PackFaces<'a, S, T>(S, [(&'a [T], usize); 4]);
-
-impl<S: Simd, T: Real> PackFaces<'_, S, T> {
-    #[inline(always)]
-    fn load(&self, table: usize, face: usize) -> Pack<S, T> {
-        let (values, stride) = self.1[table];
-        Pack::load(self.0, &values[face * stride..][..Pack::<S, T>::LINES])
-    }
-}
+/// The mass and the rate of one pack of lines.
+struct PackFaces<'a, S: Simd, T: Real>([(&'a [Pack<S, T>], usize, usize); 2]);
 
 impl<S: Simd, T: Real> Faces<Pack<S, T>> for PackFaces<'_, S, T> {
     #[inline(always)]
-    fn mass(&self, face: usize) -> [Pack<S, T>; 2] {
-        [self.load(0, face), self.load(1, face)]
-    }
-
-    #[inline(always)]
-    fn rate(&self, face: usize) -> [Pack<S, T>; 2] {
-        let (values, stride) = self.1[2];
-        prefetch::fetch(values, (face + 2 * STRETCH) * stride, size_of::<Pack<S, T>>());
-        [self.load(2, face), self.load(3, face)]
+    fn at(&self, face: usize) -> Face<Pack<S, T>> {
+        let [(mass, mass_stride, mass_gap), (rate, stride, gap)] = self.0;
+        prefetch::fetch(rate, (face + 2 * STRETCH) * stride, size_of::<Pack<S, T>>());
+        Face {
+            mass: [mass[face * mass_stride], mass[face * mass_stride + mass_gap]],
+            rate: [rate[face * stride], rate[face * stride + gap]],
+        }
     }
 }

@@ -7,7 +7,7 @@ use crate::Result;
 /// Room on each side of a row for the points beyond its ends. It keeps rows aligned.
 const HALO: usize = WIDEST;
 /// No central stencil reaches further.
-const REACH: usize = 3;
+const REACH: usize = 5;
 
 pub struct Ring<T> {
     rows: Memory<T>,

@@ -24,7 +24,7 @@ pub struct Setup<S: Simd, T: Real> {
     pub walls: Walls,
     /// By species and axis.
     pub stages: Vec<[Option<Stages<T>>; 2]>,
-    pub solvers: Vec<[Option<LineSolver<T>>; 2]>,
+    pub solvers: Vec<[Option<LineSolver<S, T>>; 2]>,
 }
 
 impl<S: Simd, T: Real> Setup<S, T> {
@@ -40,8 +40,7 @@ impl<S: Simd, T: Real> Setup<S, T> {
                 transports[axis].as_ref().map(|own| Stages::new(own, &geometry, axis)).transpose()
             });
             stages.push([x?, y?]);
-            let [x, y] = [0, 1].map(|axis| LineSolver::new(system, species, axis, &geometry, needs.gammas));
-            solvers.push([x?, y?]);
+            solvers.push([0, 1].map(|axis| LineSolver::new(simd, system, species, axis, needs.gammas)));
         }
         Ok(Self {
             simd,

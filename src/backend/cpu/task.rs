@@ -94,7 +94,7 @@ impl<'a, T: Real> Solves<'a, T> {
         setup: &'b Setup<S, T>,
         species: usize,
         axis: usize,
-    ) -> Option<(&'b LineSolver<T>, StageTime<'a, T>)> {
+    ) -> Option<(&'b LineSolver<S, T>, StageTime<'a, T>)> {
         setup.solvers[species][axis].as_ref().filter(|_| self.axes[axis]).zip(self.stage_time)
     }
 }

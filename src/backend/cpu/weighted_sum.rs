@@ -3,7 +3,8 @@
 use arrayvec::ArrayVec;
 use fearless_simd::prelude::*;
 
-use super::vector::{Real, Vector, load};
+use super::vector::{Pack, Real, store};
+use crate::linalg::tridiagonal::Lane;
 
 /// As many as a central stencil of order 6 has. Their weights and addresses all stay in registers.
 const MOST_AT_ONCE: usize = 6;
@@ -16,7 +17,7 @@ pub struct WeightedSum<'a, T> {
 }
 
 impl<'a, T: Real> WeightedSum<'a, T> {
-    /// Adds the sum to `target`, or with `is_first` stores it there. The target is whole vectors long.
+    /// Adds the sum to `target`, or with `is_first` stores it there. The target is whole packs long.
     #[inline]
     pub fn add<S: Simd>(
         mut self,
@@ -61,28 +62,28 @@ impl<'a, T: Real> WeightedSum<'a, T> {
         is_first: bool,
         target: &mut [T],
     ) {
-        let (width, length) = (Vector::<S, T>::LEN, target.len());
-        let (own, total) = (&self.own[..length], Vector::<S, T>::splat(simd, self.total));
+        let length = target.len();
+        let (own, total) = (&self.own[..length], Pack::<S, T>::splat(simd, self.total));
         let (mut weights, mut rows) = ([total; K], [own; K]);
         for k in 0..K {
-            (weights[k], rows[k]) = (Vector::<S, T>::splat(simd, batch[k].0), &batch[k].1[..length]);
+            (weights[k], rows[k]) = (Pack::<S, T>::splat(simd, batch[k].0), &batch[k].1[..length]);
         }
         let factor = self.factor.map(|factor| &factor[..length]);
         let mut at = 0;
-        while at < length && length - at >= width {
-            let centre = load(simd, own, at);
+        while at < length && length - at >= Pack::<S, T>::LINES {
+            let centre = Pack::<S, T>::load(simd, &own[at..]);
             let mut sum = total * centre;
             for k in 0..K {
-                sum = (load(simd, rows[k], at) - centre).mul_add(weights[k], sum);
+                sum = sum.plus_product(Pack::load(simd, &rows[k][at..]) - centre, weights[k]);
             }
             if let Some(factor) = factor {
-                sum *= load(simd, factor, at);
+                sum = sum * Pack::load(simd, &factor[at..]);
             }
             if !is_first {
-                sum += load(simd, target, at);
+                sum = sum + Pack::load(simd, &target[at..]);
             }
-            sum.store_slice(&mut target[at..][..width]);
-            at += width;
+            store::<S, T>(&sum.0, &mut target[at..]);
+            at += Pack::<S, T>::LINES;
         }
     }
 }
