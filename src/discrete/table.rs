@@ -1,7 +1,9 @@
 //! A coefficient on every line along an axis, stored only in the directions in which it varies.
 
-use ndarray::parallel::prelude::*;
-use ndarray::{ArcArray2, Array2, Axis, Zip, s};
+use std::borrow::Cow;
+
+use ndarray::{ArcArray2, Array2, Axis, s};
+use rayon::prelude::*;
 
 /// Indexed by line and then by place along it. A direction of length one stands for all.
 #[derive(Clone, Debug)]
@@ -43,15 +45,25 @@ impl Table {
         make: impl Fn([&[f64]; N]) -> Vec<f64> + Sync,
     ) -> Self {
         let lines = inputs.iter().map(|input| input.0.nrows()).max().unwrap_or(1);
-        let mut values = Array2::zeros((lines, length));
-        values.outer_iter_mut().into_par_iter().enumerate().for_each(|(line, mut values)| {
-            let inputs = inputs.map(|input| match input.0.row(line.min(input.0.nrows() - 1)) {
-                only if only.len() == 1 => vec![only[0]; length],
-                all => all.to_vec(),
-            });
-            values.assign(&ndarray::aview1(&make(inputs.each_ref().map(Vec::as_slice))));
-        });
-        Self::new(values)
+        Self::from_lines(lines, length, &|line| {
+            make(inputs.map(|input| input.line(line, length)).each_ref().map(|own| &**own))
+        })
+    }
+
+    fn from_lines(lines: usize, length: usize, make: &(dyn Fn(usize) -> Vec<f64> + Sync)) -> Self {
+        let mut values = vec![0.0; lines * length];
+        values
+            .par_chunks_mut(length)
+            .enumerate()
+            .for_each(|(line, values)| values.copy_from_slice(&make(line)));
+        Self::new(Array2::from_shape_vec((lines, length), values).expect("whole lines"))
+    }
+
+    fn line(&self, line: usize, length: usize) -> Cow<'_, [f64]> {
+        match self.0.row(line.min(self.0.nrows() - 1)).to_slice().expect("lines are contiguous") {
+            &[only] => vec![only; length].into(),
+            all => all.into(),
+        }
     }
 
     #[inline]
@@ -64,7 +76,7 @@ impl Table {
     }
 
     pub fn largest(&self) -> f64 {
-        Zip::from(&self.0).par_fold(|| f64::NEG_INFINITY, |most, &value| most.max(value), f64::max)
+        self.0.fold(f64::NEG_INFINITY, |most, &value| most.max(value))
     }
 
     pub fn is_zero(&self) -> bool {

@@ -219,7 +219,7 @@ fn a_step_far_shorter_than_the_rest_does_not_end_the_lead() {
 #[test]
 fn the_program_says_when_there_is_a_coarse_grid() {
     let desk = Desk::new(WAVES);
-    assert_says(&desk.stdout("check m.toml"), &["a grid of 40 by 40 cells leads"]);
+    assert_says(&desk.stdout("check m.toml"), &["a grid of 40 by 40 cells takes steps"]);
     for setting in [ALONE, "time.steps=9", "grid.cells=[161,119]", "species.u.velocity=[1,0]"] {
         assert!(!desk.stdout(&format!("check m.toml --set {setting}")).contains("leads"), "{setting}");
     }

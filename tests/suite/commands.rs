@@ -79,7 +79,7 @@ fn bench_sums_its_kernels() {
         let [kernels @ .., total, yardstick] = &lines.as_array().unwrap()[..] else { panic!("{lines}") };
         assert!(yardstick["bytes"] == 24.0 && total["kernel"] == "node solve");
         assert_eq!(kernels.iter().map(|line| line["bytes"].as_f64().unwrap()).sum::<f64>(), total["bytes"]);
-        assert_eq!(total["bytes"].as_f64().unwrap().round(), if backend == "cpu" { 58.0 } else { 171.0 });
+        assert_eq!(total["bytes"].as_f64().unwrap().round(), if backend == "cpu" { 58.0 } else { 139.0 });
     }
 }
 

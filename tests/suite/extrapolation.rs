@@ -50,14 +50,14 @@ fn a_fast_equilibrium_costs_no_more() {
 }
 
 #[test]
-fn a_trend_that_leaves_the_domain_of_a_formula_is_dropped() {
-    // Steps grow as `u` fades, and a line through its last values soon passes below zero.
+fn a_guess_that_leaves_the_domain_of_a_formula_is_dropped() {
+    // Steps grow as `u` fades, and a line through its last values soon passes below its limit.
     let fading = r#"
         grid = { x = [0, 1], cells = 2 }
         boundary.x = "periodic"
         time = { end = 30, tolerance = 1e-2 }
-        species.u = { diffusion = 1, reaction = "-u", exact = "exp(-t)", scale = 1 }
-        species.v = { reaction = "-sqrt(u)/2", exact = "exp(-t/2)", scale = 1 }
+        species.u = { diffusion = 1, reaction = "-1 - u", exact = "exp(-t) - 1", scale = 1 }
+        species.v = { reaction = "-sqrt(u + 1)/2", exact = "exp(-t/2)", scale = 1 }
     "#;
     for options in both() {
         let mut simulation = solve(fading, &[], &options);

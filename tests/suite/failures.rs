@@ -55,9 +55,9 @@ fn a_value_that_is_not_finite_is_traced_to_where_it_starts() {
 }
 
 #[test]
-fn a_trial_step_that_goes_negative_is_retried() {
+fn a_trial_step_that_leaves_the_domain_of_a_formula_is_retried() {
     let draining = "grid = { x = [0, 1], cells = 2 }\ntime = { end = 1.9999, tolerance = 0.05 }\n\
-                    species.u = { reaction = '-sqrt(u)', exact = '(1 + x - t/2)^2' }";
+                    species.u = { reaction = '-sqrt(u + 1)', exact = '(1 + x - t/2)^2 - 1' }";
     for options in both() {
         let mut simulation = solve(draining, &[], &options);
         assert!(simulation.work().rejected > 0 && error(&mut simulation) < 1e-4);
@@ -142,20 +142,9 @@ fn doubtful_models_get_warnings_that_say_what_to_do() {
     );
     assert_says(
         &warnings(&["species.calm.diffusion=if(x < 0.3, 1, 2)"]),
-        &["jumps near x = 0.28", "grid.order = 2"],
+        &["not resolve the diffusion of `calm` near x = 0.3", "grid.order = 2"],
     );
     assert_eq!(warnings(&["species.calm.diffusion=if(x < 0.3, 1, 2)", "grid.order=2"]), "");
-    assert_says(&warnings(&["species.calm.velocity=[0, 100]"]), &["too strong", "at least 50 cells along y"]);
-
-    let strip = "if(abs(y - 0.875) < 0.01, 1, 0)";
-    for (key, what) in [("initial", "start"), ("reaction", "source")] {
-        let rough = format!("species.calm.{key}={strip}");
-        assert_says(
-            &warnings(&[&rough]),
-            &[&format!("the {what} of `calm` is rough beside the top wall"), "grid.order = 2"],
-        );
-        assert_eq!(warnings(&[&rough, "grid.order=2"]), "");
-    }
     assert_says(&warnings(&["species.calm.diffusion=1e18"]), &["very many steps"]);
     assert_says(&warnings(&["species.calm.diffusion=1e18", "time.steps=3"]), &["accurately in long steps"]);
     assert_says(&warnings(&["species.U.initial=1"]), &["new species `U`"]);

@@ -1,7 +1,6 @@
 //! Line solves, a pack of neighbouring lines at a time.
 
 use fearless_simd::prelude::*;
-use rayon::prelude::*;
 
 use super::prefetch;
 use super::vector::{PACK, Pack, Real, WIDEST};
@@ -163,7 +162,7 @@ impl<S: Simd, T: Real> Packed<S, T> {
             Pack::load(simd, &values)
         };
         Self {
-            values: (0..lines.div_ceil(width) * faces * tables.len()).into_par_iter().map(pack).collect(),
+            values: (0..lines.div_ceil(width) * faces * tables.len()).map(pack).collect(),
             pack_stride: usize::from(lines > 1) * faces * tables.len(),
             face_stride: usize::from(faces > 1) * tables.len(),
             gap: tables.len() - 1,

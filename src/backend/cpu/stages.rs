@@ -1,8 +1,7 @@
 //! The stages of one species' rate along one axis, in the form that rows need.
 
-use rayon::prelude::*;
-
 use super::memory::{Geometry, Memory};
+use super::threads::share;
 use super::vector::Real;
 use crate::Result;
 use crate::discrete::{self, Input, Table, Transport};
@@ -74,7 +73,7 @@ impl<T: Real> Plane<T> {
         }
         let (rows, pitch) = if varies[1 - axis] { (geometry.rows, geometry.pitch) } else { (1, 0) };
         let mut values = Memory::new(rows * geometry.pitch)?;
-        values.par_chunks_mut(geometry.pitch).enumerate().for_each(|(row, values)| {
+        share(values.chunks_mut(geometry.pitch).enumerate(), |(row, values)| {
             (0..geometry.columns).for_each(|column| values[column] = value(row, column));
         });
         Ok(Self::ByPoint(values, pitch))

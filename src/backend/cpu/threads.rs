@@ -50,7 +50,11 @@ pub fn share<P>(
             queue.next()
         }
     };
-    let drain = || std::iter::from_fn(next).for_each(&work);
+    run_with(helpers, &|| std::iter::from_fn(next).for_each(&work));
+}
+
+/// Runs `drain` on this thread and on so many `helpers`. It is not generic, so it is compiled once.
+fn run_with(helpers: usize, drain: &(dyn Fn() + Sync)) {
     if helpers == 0 {
         return drain();
     }
