@@ -2,77 +2,75 @@
 
 use crate::grid::Grid;
 
-/// The sixth difference over 64, which leaves the shortest wave as it is. Of a wave six cells long it leaves 1.6%.
-const SIXTH_DIFFERENCE: [f64; 7] =
-    [1.0 / 64.0, -6.0 / 64.0, 15.0 / 64.0, -20.0 / 64.0, 15.0 / 64.0, -6.0 / 64.0, 1.0 / 64.0];
+/// Over 64 it leaves the shortest wave as it is. Of a jump it leaves 16%, and of a wave six cells long 1.6%.
+const SIXTH_DIFFERENCE: [f64; 7] = [1.0, -6.0, 15.0, -20.0, 15.0, -6.0, 1.0];
 const REACH: usize = SIXTH_DIFFERENCE.len() / 2;
-/// A layer thinner than a cell shows only in the wall's own point, which has the least weight.
-const WALL_GAIN: f64 = 4.0;
+/// A boundary layer is thinner than a cell if the second cell holds less than this share of the change in
+/// the first. That is a cell Péclet number of 2.3.
+const THIN_LAYER: f64 = 0.1;
+/// Such a layer counts as this share of its height. A sixth difference hardly sees the last point.
+const LAYER_SHARE: f64 = 0.25;
 
-/// The largest sixth difference along one axis.
+/// The largest sixth difference along one axis, over 64.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Roughness {
     pub size: f64,
-    pub position: [f64; 2],
+    /// The number of its point.
+    pub point: usize,
 }
 
 impl Roughness {
     /// It is zero on an axis of too few points to tell.
     pub fn of(field: &[f64], grid: &Grid, axis: usize) -> Self {
-        let (along, (rows, columns)) = (grid.axes[axis], grid.shape());
         let mut worst = Self::default();
-        if along.points() <= 2 * REACH {
-            return worst;
-        }
-        let (mut padded, mut sizes) = (Vec::new(), vec![0.0; columns]);
-        let row_at = |row: usize| &field[row % rows * columns..][..columns];
-        for row in 0..rows {
-            // Rows and columns wrap around; `weight` discards the differences that do so between walls.
-            let neighbours: [&[f64]; 7] = if axis == 0 {
-                padded.clear();
-                padded.extend(
-                    [&row_at(row)[columns - REACH..], row_at(row), &row_at(row)[..REACH]]
-                        .into_iter()
-                        .flatten(),
-                );
-                std::array::from_fn(|shift| &padded[shift..][..columns])
-            } else {
-                std::array::from_fn(|shift| row_at(row + rows + shift - REACH))
-            };
-            for (column, size) in sizes.iter_mut().enumerate() {
-                *size = neighbours
-                    .iter()
-                    .zip(SIXTH_DIFFERENCE)
-                    .map(|(values, weight)| weight * values[column])
-                    .sum::<f64>()
-                    .abs();
-            }
-            for (column, size) in sizes.iter().enumerate() {
-                if WALL_GAIN * size > worst.size {
-                    worst.note(grid, axis, [column, row], *size);
-                }
-            }
+        if grid.axes[axis].points() > 2 * REACH {
+            worst.note_differences(field, grid, axis);
+            worst.note_layers(field, grid, axis);
         }
         worst
     }
 
-    fn note(&mut self, grid: &Grid, axis: usize, mut point: [usize; 2], size: f64) {
-        let from_wall = |axis: usize| match grid.axes[axis] {
-            along if along.periodic => usize::MAX,
-            along => point[axis].min(along.cells - point[axis]),
-        };
+    fn note(&mut self, size: f64, point: usize) {
+        if size > self.size {
+            *self = Self { size, point };
+        }
+    }
+
+    fn note_differences(&mut self, field: &[f64], grid: &Grid, axis: usize) {
+        let (rows, columns) = grid.shape();
+        let margins = [0, 1].map(|own| if own == axis && !grid.axes[own].periodic { REACH } else { 0 });
+        let (mut wrapped, mut sizes) = (Vec::new(), vec![0.0; columns]);
+        let row_at = |row: usize| &field[row % rows * columns..][..columns];
+        for row in margins[1]..rows - margins[1] {
+            let neighbours: [&[f64]; 7] = if axis == 0 {
+                wrapped.clear();
+                [&row_at(row)[columns - REACH..], row_at(row), &row_at(row)[..REACH]]
+                    .iter()
+                    .for_each(|part| wrapped.extend_from_slice(part));
+                std::array::from_fn(|shift| &wrapped[shift..][..columns])
+            } else {
+                std::array::from_fn(|shift| row_at(row + rows + shift - REACH))
+            };
+            sizes.fill(0.0);
+            for (values, weight) in neighbours.into_iter().zip(SIXTH_DIFFERENCE) {
+                sizes.iter_mut().zip(values).for_each(|(size, value)| *size += weight / 64.0 * value);
+            }
+            (margins[0]..columns - margins[0])
+                .for_each(|column| self.note(sizes[column].abs(), row * columns + column));
+        }
+    }
+
+    fn note_layers(&mut self, field: &[f64], grid: &Grid, axis: usize) {
+        let ([along, across], strides) = ([axis, 1 - axis].map(|own| grid.axes[own]), [1, grid.shape().1]);
         // Where two walls disagree, their corner is singular on any grid, and harms only its neighbours.
-        let is_by_wall = from_wall(axis) == REACH;
-        let size = if is_by_wall { WALL_GAIN * size } else { size };
-        if size <= self.size
-            || from_wall(axis) < REACH
-            || from_wall(axis) <= REACH + 1 && from_wall(1 - axis) <= REACH
-        {
-            return;
+        let lines = usize::from(!across.periodic)..across.cells;
+        for (line, end) in lines.flat_map(|line| [(line, 0), (line, 1)]).filter(|_| !along.periodic) {
+            let points = [0, 1, 2]
+                .map(|distance| line * strides[1 - axis] + along.inward(end, distance) * strides[axis]);
+            let [first, second] = [0, 1].map(|cell| (field[points[cell]] - field[points[cell + 1]]).abs());
+            if second < THIN_LAYER * first {
+                self.note(LAYER_SHARE * first, points[0]);
+            }
         }
-        if is_by_wall {
-            point[axis] = grid.axes[axis].wall(usize::from(point[axis] > REACH));
-        }
-        *self = Self { size, position: [0, 1].map(|axis| grid.axes[axis].point(point[axis])) };
     }
 }

@@ -153,11 +153,10 @@ impl Simulation {
         let steps = || {
             while integrator.progress.time < stop {
                 if let Err(failure) = integrator.step_on_grids(&mut **backend, stop) {
-                    let mut findings = (0..model.species.len())
-                        .filter(|_| integrator.progress.work.steps > 0)
-                        .filter_map(|species| {
-                            resolution::unresolved(model, integrator, &mut **backend, species).ok()?
-                        });
+                    let mut findings =
+                        (0..model.species.len()).filter(|_| integrator.progress.work.steps > 0).filter_map(
+                            |species| watch.unresolved(model, integrator, &mut **backend, species).ok()?,
+                        );
                     return Err(failure.into_error(describe, findings.next()));
                 }
                 watch.look(model, integrator, &mut **backend, warnings)?;

@@ -1,15 +1,20 @@
 //! Notices, while a model runs, a solution that its grid does not resolve.
 
 use crate::backend::Backend;
-use crate::discrete::{Roughness, System, Transport};
-use crate::formula::Uses;
+use crate::discrete::{Roughness, System};
+use crate::formula::{Point, Uses, Variable};
 use crate::model::{AXES, Source, Species, Stepping};
 use crate::text::significant;
-use crate::time::Integrator;
+use crate::time::{Integrator, Site};
 use crate::{Model, Result};
 
-/// The share of a species' range that may lie in the shortest waves. A wave five cells long has twice this.
-const MOST_ROUGHNESS: f64 = 0.01;
+/// For orders 2, 4 and 6, the roughness, as a share of the range, at which a bistable front is 3% too slow.
+const MOST_ROUGHNESS: [f64; 3] = [0.015, 0.04, 0.06];
+/// A front that runs into an unstable state takes its speed from its faint leading edge. It is over 3% too
+/// fast once its growth rate passes this share of the grid's fastest rate, though its roughness may be as
+/// low as the second figure.
+const MOST_GROWTH: f64 = 0.6;
+const FAINT_ROUGHNESS: f64 = 1e-3;
 /// Fields are read back after this many steps, then twice as many and so on, up to the longest gap.
 const FIRST_LOOK: usize = 16;
 const LONGEST_GAP: usize = 256;
@@ -17,17 +22,17 @@ const LONGEST_GAP: usize = 256;
 const GRACE: f64 = 30.0;
 
 pub struct ResolutionWatch {
-    /// By species: the slowest rate at which transport acts on the shortest waves. It is `None` for one that
-    /// keeps still, which has no use for its neighbours, and once a warning is given.
-    rates: Vec<Option<f64>>,
+    /// By species and axis, the rate at which transport acts on the shortest waves. It is `None` where the
+    /// species keeps still, and so has no use for its neighbours.
+    rates: Vec<[Option<f64>; AXES.len()]>,
+    has_warned: Vec<bool>,
 }
 
 impl ResolutionWatch {
     pub fn new(system: &System) -> Self {
-        let slowest = |transports: &[Option<_>; 2]| {
-            transports.iter().flatten().map(|own: &Transport| own.stiffness).reduce(f64::min)
-        };
-        Self { rates: system.transports.iter().map(slowest).collect() }
+        let rates =
+            system.transports.iter().map(|all| all.each_ref().map(|own| Some(own.as_ref()?.stiffness)));
+        Self { rates: rates.collect(), has_warned: vec![false; system.species()] }
     }
 
     /// Adds warnings, if the last step was one to look after.
@@ -48,40 +53,76 @@ impl ResolutionWatch {
         // Noise is meant to be as fine as the grid.
         let has_noise = |own: &Species| matches!(own.start.source, Source::Formula(start) if model.graph.uses(start).any(Uses::NOISE));
         let is_noisy = model.species.iter().any(has_noise);
-        for (species, rate) in self.rates.iter_mut().enumerate() {
-            if rate.is_some_and(|rate| rate * since > GRACE || time >= model.end && !is_noisy)
-                && let Some(finding) = unresolved(model, integrator, backend, species)?
+        for species in 0..model.species.len() {
+            let is_smoothed = self.rates[species].iter().flatten().all(|rate| rate * since > GRACE);
+            if !self.has_warned[species]
+                && (is_smoothed || time >= model.end && !is_noisy)
+                && let Some(finding) = self.unresolved(model, integrator, backend, species)?
             {
-                *rate = None;
+                self.has_warned[species] = true;
                 warnings.push(finding);
             }
         }
         Ok(())
     }
+
+    /// Says where the grid does not resolve `species`, if anywhere, and what to do.
+    pub fn unresolved(
+        &self,
+        model: &Model,
+        integrator: &Integrator,
+        backend: &mut dyn Backend,
+        species: usize,
+    ) -> Result<Option<String>> {
+        let axes = self.rates[species].iter().enumerate().filter_map(|(axis, rate)| Some((axis, (*rate)?)));
+        if axes.clone().next().is_none() {
+            return Ok(None);
+        }
+        let (own, field) = (&model.species[species], backend.download(integrator.current(), species)?);
+        let roughest = axes
+            .map(|(axis, rate)| (axis, rate, Roughness::of(&field, &model.grid, axis)))
+            .max_by(|a, b| a.2.size.total_cmp(&b.2.size));
+        let [least, most] = field.iter().fold([field[0]; 2], |[least, most], &value| {
+            [if value < least { value } else { least }, if value > most { value } else { most }]
+        });
+        let Some((axis, rate, Roughness { size, point })) = roughest else { return Ok(None) };
+        let share = size / (most - least).max(integrator.negligible_size(species));
+        // Steps may leave errors as large as the tolerance in the shortest waves.
+        let tolerance = if let Stepping::Tolerance(tolerance) = model.stepping { tolerance } else { 0.0 };
+        let is_unresolved = share > MOST_ROUGHNESS[model.grid.order / 2 - 1].max(tolerance)
+            || share > FAINT_ROUGHNESS
+                && least.abs() < 0.01 * most
+                && growth_from_zero(model, integrator, backend, Site { species, point })?
+                    > MOST_GROWTH * rate;
+        Ok(is_unresolved.then(|| {
+        let (place, time) = (model.grid.describe(model.grid.position(point)), significant(integrator.progress.time, 4));
+        format!(
+            "the grid does not resolve `{}` near {place} at t = {time}: it changes within a few cells there, so use more cells along {}",
+            own.name, AXES[axis]
+        )
+    }))
+    }
 }
 
-/// Says where the grid does not resolve `species`, if anywhere, and what to do.
-pub fn unresolved(
+/// The rate at which a trace of the species would grow at `site`, if it has no other source there.
+fn growth_from_zero(
     model: &Model,
     integrator: &Integrator,
     backend: &mut dyn Backend,
-    species: usize,
-) -> Result<Option<String>> {
-    let (own, field) = (&model.species[species], backend.download(integrator.current(), species)?);
-    let axes = (0..model.grid.dimensions).filter(|&axis| own.movement[axis].is_some());
-    let roughest = axes
-        .map(|axis| (axis, Roughness::of(&field, &model.grid, axis)))
-        .max_by(|a, b| a.1.size.total_cmp(&b.1.size));
-    let [least, most] =
-        field.iter().fold([field[0]; 2], |[least, most], &value| [least.min(value), most.max(value)]);
-    let range = (most - least).max(integrator.negligible_size(species));
-    // Steps may leave errors as large as the tolerance in the shortest waves.
-    let tolerance = if let Stepping::Tolerance(tolerance) = model.stepping { tolerance } else { 0.0 };
-    Ok(roughest.filter(|(_, found)| found.size > MOST_ROUGHNESS.max(tolerance) * range).map(|(axis, found)| {
-        let (name, place, time) = (&own.name, model.grid.describe(found.position), significant(integrator.progress.time, 4));
-        format!(
-            "the grid does not resolve `{name}` near {place} at t = {time}: it changes within a few cells there, so use more cells along {}",
-            AXES[axis]
-        )
-    }))
+    site: Site,
+) -> Result<f64> {
+    let (mut graph, rate) = (model.graph.clone(), model.species[site.species].reaction);
+    let slope = graph.derivative(rate, Variable::Species(site.species));
+    let value = |other| {
+        if other == site.species {
+            Ok(0.0)
+        } else {
+            Ok(backend.download(integrator.current(), other)?[site.point])
+        }
+    };
+    let species = &(0..model.species.len()).map(value).collect::<Result<Vec<f64>>>()?;
+    let (position, time) = (model.grid.position(site.point), integrator.progress.time);
+    let values =
+        graph.program(&[rate, slope]).evaluate(Point { position, time, species, ..Point::default() });
+    Ok(if values[0] == 0.0 { values[1] } else { 0.0 })
 }

@@ -54,6 +54,14 @@ fn a_thin_layer_or_front_is_named_with_its_place() {
 }
 
 #[test]
+fn a_front_whose_leading_edge_is_too_steep_is_named_although_it_looks_smooth() {
+    let fisher = "grid = { x = [0, 200], cells = 80 }\nboundary.all = 'no-flux'\ntime.end = 50\n\
+                  species.u = { diffusion = 1, reaction = 'u*(1 - u)', initial = '1/(1 + exp(x - 20))' }";
+    assert_says(&solve(fisher, &[], &cpu()).warnings().concat(), &["does not resolve `u`"]);
+    assert!(solve(fisher, &["grid.cells=140"], &cpu()).warnings().is_empty());
+}
+
+#[test]
 fn resolved_models_get_no_warning() {
     let cases: [&[&str]; 6] = [
         &["species.u.reaction=exp(-((x - 0.31)^2 + (y - 0.71)^2)/0.01)"],
