@@ -29,9 +29,9 @@ class Run:
     field: Field
 
 
-def execute(model: str, folder: str, *settings: str, flags: tuple[str, ...] = ()) -> tuple[float, int]:
+def execute(model: str, folder: str, *settings: str, flags: tuple[str, ...] = (), binary: str = BINARY) -> tuple[float, int]:
     """Runs `model` into `folder` on the CPU, and returns the wall time and the peak memory."""
-    command = [BINARY, "run", str(ROOT / model), "--backend", "cpu", "--quiet", "--out", folder, *flags]
+    command = [binary, "run", str(ROOT / model), "--backend", "cpu", "--quiet", "--out", folder, *flags]
     for setting in ("output={}", *settings):
         command += ["--set", setting]
     started = time.perf_counter()
@@ -40,9 +40,9 @@ def execute(model: str, folder: str, *settings: str, flags: tuple[str, ...] = ()
     return time.perf_counter() - started, 1024 * int(report.split()[-1])
 
 
-def run(model: str, *settings: str, flags: tuple[str, ...] = ()) -> Run:
+def run(model: str, *settings: str, flags: tuple[str, ...] = (), binary: str = BINARY) -> Run:
     with tempfile.TemporaryDirectory() as folder:
-        seconds, peak_bytes = execute(model, folder, *settings, flags=flags)
+        seconds, peak_bytes = execute(model, folder, *settings, flags=flags, binary=binary)
         summary = json.loads(Path(folder, "summary.json").read_text())
         return Run(seconds, peak_bytes, summary, np.load(Path(folder, "u.npy")))
 

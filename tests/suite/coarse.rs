@@ -1,4 +1,4 @@
-//! Steps that a coarse grid leads: what that saves, and what it must not cost.
+//! Coarse-grid stepping: what that saves, and what it must not cost.
 
 use idcos::{Options, Precision, Simulation, Work};
 
@@ -17,7 +17,7 @@ fn cost(work: Work) -> usize {
 }
 
 /// A plain step takes at least ten node solves.
-fn was_led_throughout(work: Work) -> bool {
+fn was_on_two_grids_throughout(work: Work) -> bool {
     work.node_solves <= 4 * (work.steps + work.rejected)
 }
 
@@ -27,9 +27,14 @@ fn a_pattern_between_walls_costs_a_fraction_for_a_smaller_error() {
         solve("benches/models/walls.toml", &[&["grid.cells=400"], settings].concat(), &cpu())
     };
     let converged = values(&mut at(&["time.tolerance=1e-6", ALONE]));
-    let (mut led, mut alone) = (at(&["time.tolerance=1e-4"]), at(&["time.tolerance=1e-4", ALONE]));
-    assert!(2 * cost(led.work()) < cost(alone.work()), "{:?} against {:?}", led.work(), alone.work());
-    assert!(distance(&values(&mut led), &converged) < distance(&values(&mut alone), &converged));
+    let (mut two_grids, mut alone) = (at(&["time.tolerance=1e-4"]), at(&["time.tolerance=1e-4", ALONE]));
+    assert!(
+        2 * cost(two_grids.work()) < cost(alone.work()),
+        "{:?} against {:?}",
+        two_grids.work(),
+        alone.work()
+    );
+    assert!(distance(&values(&mut two_grids), &converged) < distance(&values(&mut alone), &converged));
 }
 
 #[test]
@@ -52,10 +57,11 @@ fn the_error_follows_the_tolerance_at_every_kind_of_side() {
     for case in cases {
         let converged = values(&mut solve(WAVES, &[case, &["time.tolerance=1e-8", ALONE]].concat(), &cpu()));
         for tolerance in [1e-2, 1e-3, 1e-5] {
-            let mut led = solve(WAVES, &[case, &[&format!("time.tolerance={tolerance:e}")]].concat(), &cpu());
-            let (error, work) = (distance(&values(&mut led), &converged), led.work());
+            let mut two_grids =
+                solve(WAVES, &[case, &[&format!("time.tolerance={tolerance:e}")]].concat(), &cpu());
+            let (error, work) = (distance(&values(&mut two_grids), &converged), two_grids.work());
             assert!(error < 3.0 * tolerance, "{case:?} at {tolerance:e}: {error:e}");
-            assert!(tolerance < 1e-2 || was_led_throughout(work), "{case:?}: {work:?}");
+            assert!(tolerance < 1e-2 || was_on_two_grids_throughout(work), "{case:?}: {work:?}");
         }
     }
 }
@@ -67,23 +73,27 @@ fn no_error_gathers_by_a_wall_that_the_medium_slopes_towards() {
         let converged =
             values(&mut solve(WAVES, &[&case[..], &["time.tolerance=1e-6", ALONE]].concat(), &cpu()));
         let mut both = with_and_without(WAVES, &[&case[..], &["time.tolerance=1e-4"]].concat(), &cpu());
-        let [led, alone] = both.each_mut().map(|own| distance(&values(own), &converged));
+        let [two_grids, alone] = both.each_mut().map(|own| distance(&values(own), &converged));
         assert!(
-            led < 2.0 * alone && was_led_throughout(both[0].work()),
-            "{order}: {led:e} against {alone:e}"
+            two_grids < 2.0 * alone && was_on_two_grids_throughout(both[0].work()),
+            "{order}: {two_grids:e} against {alone:e}"
         );
     }
 }
 
 #[test]
-fn both_backends_are_led_to_an_exact_solution_in_both_precisions() {
+fn both_backends_reach_an_exact_solution_in_both_precisions() {
     let overrides = ["time={ end = 3, tolerance = 1e-3 }", "output={}"];
     for (mut options, precision) in
         both().map(|own| [Precision::F64, Precision::F32].map(|kind| (own, kind))).concat()
     {
         options.precision = precision;
-        let mut led = solve("tests/fixtures/version-3/model.toml", &overrides, &options);
-        assert!(was_led_throughout(led.work()) && error(&mut led) < 3e-4, "{options:?}: {:?}", led.work());
+        let mut two_grids = solve("tests/fixtures/version-3/model.toml", &overrides, &options);
+        assert!(
+            was_on_two_grids_throughout(two_grids.work()) && error(&mut two_grids) < 3e-4,
+            "{options:?}: {:?}",
+            two_grids.work()
+        );
     }
 }
 
@@ -94,11 +104,11 @@ fn the_integral_is_kept_to_rounding() {
         "species.v={ reaction = 'u^3 - v', initial = 1 }",
         "time.tolerance=1e-2",
     ];
-    let mut led = solve(WAVES, &exchange, &cpu());
+    let mut two_grids = solve(WAVES, &exchange, &cpu());
     let weight =
         |index: usize, cells: usize| if index.is_multiple_of(cells) { 0.5 } else { 1.0 } / cells as f64;
     let integral = |name| -> f64 {
-        let values = led.field(name).unwrap().values;
+        let values = two_grids.field(name).unwrap().values;
         values
             .iter()
             .enumerate()
@@ -106,7 +116,10 @@ fn the_integral_is_kept_to_rounding() {
             .sum()
     };
     let [u, v] = ["u", "v"].map(integral);
-    assert!(was_led_throughout(led.work()) && u > 0.1 && (u + v - 1.0).abs() < 1e-12, "{u} + {v}");
+    assert!(
+        was_on_two_grids_throughout(two_grids.work()) && u > 0.1 && (u + v - 1.0).abs() < 1e-12,
+        "{u} + {v}"
+    );
 }
 
 #[test]
@@ -114,9 +127,9 @@ fn results_do_not_depend_on_the_threads() {
     let [one, three] = [1, 3].map(|threads| {
         let mut options = cpu();
         options.threads = Some(threads);
-        let mut led = solve(WAVES, &["time.tolerance=1e-3"], &options);
-        assert!(was_led_throughout(led.work()));
-        values(&mut led)
+        let mut two_grids = solve(WAVES, &["time.tolerance=1e-3"], &options);
+        assert!(was_on_two_grids_throughout(two_grids.work()));
+        values(&mut two_grids)
     });
     assert!(one == three);
 }
@@ -138,11 +151,16 @@ fn no_mode_grows_whatever_the_stiffness_and_the_ratio_of_diffusion() {
         for grid in
             [["grid.cells=160", "boundary.all=periodic"], ["grid.cells=[163, 127]", "boundary.all=no-flux"]]
         {
-            let mut led = Simulation::new(&model(text, &[&u, &v, grid[0], grid[1]]), &cpu()).unwrap();
-            (1..=40).for_each(|time| led.advance_to(f64::from(time)).unwrap());
-            let (largest, work) =
-                (values(&mut led).into_iter().fold(0.0, |most, value| value.abs().max(most)), led.work());
-            assert!(was_led_throughout(work) && largest < 1e-9, "{u}, {v}, {grid:?}: {largest:e}, {work:?}");
+            let mut two_grids = Simulation::new(&model(text, &[&u, &v, grid[0], grid[1]]), &cpu()).unwrap();
+            (1..=40).for_each(|time| two_grids.advance_to(f64::from(time)).unwrap());
+            let (largest, work) = (
+                values(&mut two_grids).into_iter().fold(0.0, |most, value| value.abs().max(most)),
+                two_grids.work(),
+            );
+            assert!(
+                was_on_two_grids_throughout(work) && largest < 1e-9,
+                "{u}, {v}, {grid:?}: {largest:e}, {work:?}"
+            );
         }
     }
 }
@@ -159,9 +177,9 @@ fn a_front_into_an_unstable_state_keeps_its_speed() {
     for cells in ["grid.cells=[640, 120]", "grid.cells=[240, 120]"] {
         let converged = values(&mut solve(front, &[cells, "time.tolerance=1e-7", ALONE], &cpu()));
         for tolerance in ["time.tolerance=1e-2", "time.tolerance=1e-3", "time.tolerance=3e-6"] {
-            let [led, alone] = with_and_without(front, &[cells, tolerance], &cpu())
+            let [two_grids, alone] = with_and_without(front, &[cells, tolerance], &cpu())
                 .map(|mut own| distance(&values(&mut own), &converged));
-            assert!(led < 1.1 * alone, "{cells}, {tolerance}: {led:e} against {alone:e}");
+            assert!(two_grids < 1.1 * alone, "{cells}, {tolerance}: {two_grids:e} against {alone:e}");
         }
     }
 }
@@ -206,14 +224,18 @@ fn a_fault_of_the_coarse_grid_alone_is_no_fault_of_the_run() {
 }
 
 #[test]
-fn a_step_far_shorter_than_the_rest_does_not_end_the_lead() {
-    let mut led = Simulation::new(&model(WAVES, &["time.tolerance=1e-3"]), &cpu()).unwrap();
+fn a_step_far_shorter_than_the_rest_does_not_end_the_coarse_run() {
+    let mut two_grids = Simulation::new(&model(WAVES, &["time.tolerance=1e-3"]), &cpu()).unwrap();
     for time in [0.3, 0.3 + 1e-13, 0.6, 0.6001, 1.0] {
-        led.advance_to(time).unwrap();
+        two_grids.advance_to(time).unwrap();
     }
     let mut whole = solve(WAVES, &["time.tolerance=1e-3"], &cpu());
-    assert!(was_led_throughout(led.work()) && led.work().steps <= whole.work().steps + 6, "{:?}", led.work());
-    assert!(distance(&values(&mut led), &values(&mut whole)) < 1e-3);
+    assert!(
+        was_on_two_grids_throughout(two_grids.work()) && two_grids.work().steps <= whole.work().steps + 6,
+        "{:?}",
+        two_grids.work()
+    );
+    assert!(distance(&values(&mut two_grids), &values(&mut whole)) < 1e-3);
 }
 
 #[test]
@@ -221,7 +243,7 @@ fn the_program_says_when_there_is_a_coarse_grid() {
     let desk = Desk::new(WAVES);
     assert_says(&desk.stdout("check m.toml"), &["a grid of 40 by 40 cells takes steps"]);
     for setting in [ALONE, "time.steps=9", "grid.cells=[161,119]", "species.u.velocity=[1,0]"] {
-        assert!(!desk.stdout(&format!("check m.toml --set {setting}")).contains("leads"), "{setting}");
+        assert!(!desk.stdout(&format!("check m.toml --set {setting}")).contains("takes steps"), "{setting}");
     }
     let message = desk.stderr("run m.toml --out o --set time.tolerance=1e-3", 0);
     assert_says(&message, &[&format!("and {} on the coarse grid", desk.summary("o")["coarse_solves"])]);

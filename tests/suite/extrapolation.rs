@@ -1,10 +1,10 @@
-//! Adaptive steps that start from the trend of the last ones: what that saves, and what it must not cost.
+//! Adaptive steps that start from an extrapolated guess: what that saves, and what it must not cost.
 
 use idcos::{Precision, Simulation};
 
 use crate::common::*;
 
-/// Solves `source` as it is, and again with a mention of time that changes no value but rules a trend out.
+/// Solves `source` as it is, and again with a mention of time that changes no value but rules extrapolation out.
 fn with_and_without(source: &str, reaction: &str, overrides: &[&str]) -> [Simulation; 2] {
     ["", " + max(-1 - t, 0)"].map(|mention| {
         solve(source, &[overrides, &[&format!("species.u.reaction={reaction}{mention}")]].concat(), &cpu())

@@ -18,7 +18,7 @@ const RESTLESS: &str = r#"
     output = { every = 0.5, checkpoint_every = 0.2, statistics = true }
 "#;
 
-/// With this, steps follow their trend, so a checkpoint holds earlier states too.
+/// With this, steps extrapolate, so a checkpoint holds earlier states too.
 const STILL: &str = "--set boundary.y.value=2";
 
 /// A small model with every kind of output.
@@ -229,7 +229,7 @@ fn a_finished_run_can_be_extended_in_its_own_precision() {
 }
 
 #[test]
-fn a_run_that_the_coarse_grid_leads_resumes_with_the_same_bits() {
+fn a_run_on_two_grids_resumes_with_the_same_bits() {
     let desk = Desk::new("tests/models/smooth_waves.toml");
     for (backend, precision) in [("cpu", "f64"), ("gpu", "f32")] {
         let run = format!("run m.toml --backend {backend} --precision {precision} --set time.tolerance=1e-3");
@@ -262,6 +262,21 @@ fn saved_as(version: u32) -> Desk {
     )
     .unwrap();
     desk
+}
+
+#[test]
+fn a_model_of_the_first_release_gives_its_result_and_its_files() {
+    let expected: ndarray::ArrayD<f64> =
+        ndarray_npy::read_npy(root("tests/fixtures/every-key/u.npy")).unwrap();
+    for backend in ["cpu", "gpu"] {
+        let desk = Desk::new("tests/fixtures/every-key/model.toml");
+        assert_eq!(desk.stderr(&format!("run m.toml --out o --quiet --backend {backend}"), 0), "");
+        // The rows by walls have changed, so the two differ by the error of the grid.
+        assert!(distance(desk.array("o/u.npy").as_slice().unwrap(), expected.as_slice().unwrap()) < 2e-6);
+        let names = "checkpoint.idcos fields fields.pvd frames hypot.npy hypot_animation.png model-as-run.toml \
+                     statistics.csv summary.json u.npy u_animation.png v.npy";
+        assert_eq!(desk.listing("o").join(" "), names);
+    }
 }
 
 #[test]

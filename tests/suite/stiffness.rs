@@ -58,7 +58,7 @@ fn finer_grids_cost_few_more_solves() {
 
 #[test]
 fn patterns_take_the_recorded_steps() {
-    let [alone, led] = ["method.coarse_grid=false", "time.tolerance=1e-4"].map(|setting| {
+    let [alone, two_grids] = ["method.coarse_grid=false", "time.tolerance=1e-4"].map(|setting| {
         let mut spots =
             solve("examples/schnakenberg.toml", &["grid.cells=256", "time.end=0.5", setting], &cpu());
         let solves = spots.work().node_solves + spots.work().coarse_solves;
@@ -66,7 +66,7 @@ fn patterns_take_the_recorded_steps() {
         counts(&format!("Schnakenberg at 256², {setting}"), &spots)
     });
     let spirals = solve("examples/fitzhugh_nagumo.toml", &[], &cpu());
-    insta::assert_snapshot!(alone + &led + &counts("FitzHugh-Nagumo", &spirals));
+    insta::assert_snapshot!(alone + &two_grids + &counts("FitzHugh-Nagumo", &spirals));
 }
 
 fn check_tolerances(source: &str, overrides: &[&str], options: &Options) {

@@ -313,7 +313,7 @@ fn match_those_of_rust(functions: &[(&str, f64)]) {
         format!("species.f{index} = {{ initial = 0, reaction = '{formula}' }}\n")
     });
     let text = format!(
-        "grid = {{ x = [0, 1], cells = {} }}\ntime.end = 1\nspecies.a.initial = 0\nspecies.b.initial = 0\n{}",
+        "grid = {{ x = [0, 1], cells = {} }}\ntime.end = 1\nspecies.a.initial = -1\nspecies.b.initial = -1\n{}",
         POINTS - 1,
         species.collect::<String>()
     );
