@@ -29,7 +29,9 @@ class Run:
     field: Field
 
 
-def execute(model: str, folder: str, *settings: str, flags: tuple[str, ...] = (), binary: str = BINARY) -> tuple[float, int]:
+def execute(
+    model: str, folder: str, *settings: str, flags: tuple[str, ...] = (), binary: str = BINARY
+) -> tuple[float, int]:
     """Runs `model` into `folder` on the CPU, and returns the wall time and the peak memory."""
     command = [binary, "run", str(ROOT / model), "--backend", "cpu", "--quiet", "--out", folder, *flags]
     for setting in ("output={}", *settings):

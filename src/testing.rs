@@ -116,7 +116,8 @@ pub fn transport(place: String, cell: f64) -> impl Strategy<Value = DrawnTranspo
     ];
     const DRIFTS: [&str; 8] =
         ["0", "0", "1", "-1", "S - A", "A - S", "sin(12*A*S + 6*B)", "if(S < A, 1, 4*B - 2)"];
-    const SIDES: [&str; 4] = ["'no-flux'", "{ value = 0 }", "'outflow'", "{ derivative = '-u/9' }"];
+    const SIDES: [&str; 5] =
+        ["'no-flux'", "{ value = 0 }", "'outflow'", "{ derivative = '-u/9' }", "{ derivative = '-30*u' }"];
     let formula = |forms: &'static [&'static str]| {
         let place = format!("({place})");
         (prop::sample::select(forms), 0.05..0.95, 0.0..1.0).prop_map(move |(form, a, b): (_, f64, f64)| {
@@ -128,7 +129,7 @@ pub fn transport(place: String, cell: f64) -> impl Strategy<Value = DrawnTranspo
     (formula(&MEDIA), formula(&DRIFTS), -1.5..3.0, sides).prop_map(
         move |(medium, drift, exponent, sides): (_, _, f64, _)| {
             let mut sides = sides.unwrap_or(["'periodic'"; 2]);
-            for (end, side) in sides.iter_mut().enumerate().filter(|(_, side)| **side == SIDES[3]) {
+            for (end, side) in sides.iter_mut().enumerate().filter(|(_, side)| side.contains("derivative")) {
                 // Where the drift enters, a slope lets it bring in more the more there is.
                 let mut graph = Graph::default();
                 let at_wall = build(&mut graph, &drift.replace(&ends, &end.to_string())).unwrap();

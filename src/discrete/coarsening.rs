@@ -27,7 +27,7 @@ impl Coarsening {
         let mut system =
             System::on(model, grid, grid.axes.map(Quadrature::trapezoidal), &mut Vec::new()).ok()?;
         let Kinetics { jacobian, .. } = system.kinetics.clone();
-        system.guard(fine.guarded.clone());
+        system.guard(fine.non_negative.clone());
         let along = |axis: usize| Transfer::both(fine.quadratures[axis], grid.axes[axis]);
         let transfers: [_; 2] = rayon::join(|| along(0), || along(1)).into();
         let [restriction, prolongation] = [0, 1].map(|way| {

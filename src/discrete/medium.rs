@@ -1,16 +1,10 @@
-//! Samples one species' diffusion and velocity along one axis, and finds where high order cannot follow them.
+//! One species' diffusion and velocity along one axis, and where high order cannot follow them.
 
 use std::ops::{Range, RangeInclusive};
 
-use ndarray::parallel::prelude::*;
-use ndarray::{Array2, ArrayViewMut2, s};
-
-use super::Table;
-use crate::formula::{Expr, Graph, Point, Program, Uses};
-use crate::grid::{Axis, BAND, Grid};
-use crate::model::{Condition, Movement};
-use crate::text::significant;
-use crate::{Error, Result};
+use super::differences::Differences;
+use super::{Stencil, Table};
+use crate::grid::Axis;
 
 // In seeded random media, drifts and walls, looser limits than these four let some modes grow.
 /// The sixth difference of a coefficient, over 64, as a share of its value.
@@ -34,80 +28,6 @@ pub struct Medium {
     pub velocity_at_points: Table,
 }
 
-/// One species' movement along one axis.
-#[derive(Clone, Copy)]
-pub struct Sampler<'a> {
-    pub name: &'a str,
-    pub movement: &'a Movement,
-    pub graph: &'a Graph,
-    pub grid: &'a Grid,
-    pub axis: usize,
-}
-
-impl Sampler<'_> {
-    pub fn medium(&self) -> Result<Medium> {
-        self.diffusion(0.0)?;
-        let halves = [&self.diffusion(0.25)?, &self.diffusion(0.75)?];
-        let harmonic =
-            Table::combine(halves, |[a, b]| if a == b { a } else { 2.0 / (a.recip() + b.recip()) });
-        Ok(Medium {
-            diffusion: if self.grid.order == 2 { harmonic.clone() } else { self.diffusion(0.5)? },
-            harmonic,
-            velocity_at_points: self.velocity(0.0)?,
-            velocity: self.velocity(0.5)?,
-        })
-    }
-
-    fn diffusion(&self, shift: f64) -> Result<Table> {
-        self.sample(self.movement.diffusion, shift, 2, 0.0).map_err(|found| {
-            Error::input(format!("the diffusion of `{}` is negative or not finite", self.name))
-                .at(&self.movement.diffusion_place, found)
-        })
-    }
-
-    fn velocity(&self, shift: f64) -> Result<Table> {
-        self.sample(self.movement.velocity, shift, 1, f64::MIN).map_err(|found| {
-            Error::input(format!("the velocity of `{}` is not finite", self.name))
-                .at(&self.movement.velocity_place, found)
-        })
-    }
-
-    /// `formula / dx^power` at `shift` cells beyond each point, or else the first value that is below
-    /// `least` or not finite.
-    fn sample(&self, formula: Expr, shift: f64, power: i32, least: f64) -> Result<Table, String> {
-        let Self { graph, grid, axis, .. } = *self;
-        let (along, uses, program) = (grid.axes[axis], graph.uses(formula), graph.program(&[formula]));
-        let lines = if uses.any(Uses::AXIS[1 - axis]) { grid.lines(axis) } else { 1 };
-        let places = if uses.any(Uses::AXIS[axis]) { along.points() } else { 1 };
-        let last = along.cells - usize::from(shift > 0.0);
-        let position = |line, index: usize| grid.position_on(axis, line, index.min(last) as f64 + shift);
-        let unit = along.spacing().powi(power);
-        let fill = |program: &Program, first: usize, mut band: ArrayViewMut2<f64>| {
-            program.fill(band.view_mut(), axis, |line, index| Point {
-                position: position(first + line, index),
-                ..Point::default()
-            });
-            let is_bad = |value: &f64| !(least..f64::INFINITY).contains(value);
-            // A search that cannot stop early runs on vectors.
-            let found = band.fold(false, |any, value| any | is_bad(value)).then(|| {
-                let ((line, index), &value) = band.indexed_iter().find(|(_, value)| is_bad(value))?;
-                Some(format!(
-                    "it is {} near {}",
-                    significant(value, 4),
-                    grid.describe(position(first + line, index))
-                ))
-            });
-            band /= unit;
-            found.flatten()
-        };
-        let mut values = Array2::zeros((lines, places));
-        let bands =
-            values.slice_mut(s![.., ..]).into_axis_chunks_iter_mut(ndarray::Axis(0), BAND).into_par_iter();
-        let fault = bands.enumerate().find_map_first(|(band, values)| fill(&program, band * BAND, values));
-        fault.map_or_else(|| Ok(Table::new(values)), Err)
-    }
-}
-
 impl Medium {
     pub fn drifts(&self) -> bool {
         !(self.velocity.is_zero() && self.velocity_at_points.is_zero())
@@ -120,24 +40,25 @@ impl Medium {
             return Table::uniform(0.0);
         }
         Table::by_lines(inputs, axis.points(), |[diffusion, harmonic, velocity]| {
-            let [ripples, velocity_ripples] = [diffusion, velocity].map(|values| ripples(axis, values));
+            let (ripples, is_rough) = (ripples(axis, diffusion), rough_velocity(axis, velocity, diffusion));
             on_faces(axis, |face| {
                 let gap = (harmonic[face] - diffusion[face]).abs();
                 ripples[face] > MOST_RIPPLE * diffusion[face]
-                    || velocity_ripples[face] > MOST_RIPPLE * (velocity[face].abs() + 2.0 * diffusion[face])
+                    || is_rough[face]
                     || within_reach(axis, face).all(|other| gap > MOST_GAP * diffusion[other])
             })
         })
     }
 
     /// One at the faces that take the monotone flux of order 2: those within reach of a `rough` one, of a
-    /// pile-up or of a boundary layer that the grid cannot hold.
-    pub fn monotone_faces(&self, rough: &Table, axis: Axis, order: usize, walls: [Condition; 2]) -> Table {
+    /// pile-up or of a boundary layer that the grid cannot hold. `drains` are the walls' [own](super::Wall::drain).
+    pub fn monotone_faces(&self, rough: &Table, axis: Axis, order: usize, drains: &[Table; 2]) -> Table {
         if rough.is_zero() && !self.drifts() {
             return rough.clone();
         }
-        let inputs = [rough, &self.diffusion, &self.velocity, &self.velocity_at_points];
-        Table::by_lines(inputs, axis.points(), |[rough, diffusion, velocity, at_points]| {
+        let inputs =
+            [rough, &self.diffusion, &self.velocity, &self.velocity_at_points, &drains[0], &drains[1]];
+        Table::by_lines(inputs, axis.points(), |[rough, diffusion, velocity, at_points, low, high]| {
             let flagged = on_faces(axis, |face| {
                 let fall = at_points[face] - at_points[(face + 1) % axis.points()];
                 rough[face] > 0.0 || fall > MOST_COMPRESSION * (velocity[face].abs() + 2.0 * diffusion[face])
@@ -147,11 +68,12 @@ impl Medium {
             // The one-sided rows by a wall work only together. On a short line, one wall's can reach the other's.
             for end in [0, 1, 0].into_iter().filter(|_| !axis.periodic) {
                 let zone = wall_zone(axis, order, end);
-                let flows_out = [-1.0, 1.0][end] * velocity[end * (axis.cells - 1)] > 0.0;
-                let lets_pass = matches!(walls[end], Condition::Derivative(_));
-                let has_layer = match walls[end] {
-                    Condition::Outflow => false,
-                    _ => flows_out != lets_pass,
+                // A layer forms unless the wall takes about what the drift brings, or else gives nothing.
+                let (outwards, drain) = ([-1.0, 1.0][end] * at_points[axis.wall(end)], [low, high][end][0]);
+                let has_layer = if outwards > 0.0 {
+                    !(0.9..=2.0).contains(&(drain / outwards))
+                } else {
+                    drain < 0.1 * outwards
                 };
                 let is_thin = zone.clone().any(|face| velocity[face].abs() > MOST_PECLET * diffusion[face]);
                 // Where the drift dominates, they also need the damping of the faces beyond them.
@@ -164,8 +86,41 @@ impl Medium {
         })
     }
 
+    /// `G` for the flux `v u` at the points.
+    pub fn drift_stencil(&self, differences: Differences) -> Stencil {
+        let Differences { quadrature, order } = differences;
+        // Without diffusion to damp them, rows of order 6 by a wall have growing modes.
+        differences.flux_of_points(
+            [0, 1].map(|end| if self.drift_dominates(quadrature.axis, order, end) { 4 } else { order }),
+        )
+    }
+
+    /// Where the velocity is smooth, gives `monotone` faces the one with which `drift` carries a uniform
+    /// field. A flow without divergence then leaves such a field alone, whichever faces are monotone.
+    pub fn match_velocities(&mut self, monotone: &Table, drift: &Stencil) {
+        if !self.velocity_at_points.varies_along() || monotone.is_zero() {
+            return;
+        }
+        let (axis, inputs) =
+            (drift.axis, [monotone, &self.diffusion, &self.velocity, &self.velocity_at_points]);
+        self.velocity =
+            Table::by_lines(inputs, axis.points(), |[monotone, diffusion, velocity, at_points]| {
+                let is_rough = rough_velocity(axis, velocity, diffusion);
+                let matched = |face: usize| {
+                    let at = |offset: isize| {
+                        at_points[(face as isize + offset).rem_euclid(axis.points() as isize) as usize]
+                    };
+                    match monotone[face] > 0.0 && !within_reach(axis, face).any(|other| is_rough[other]) {
+                        true => drift.row(face).weights().map(|(offset, weight)| weight * at(offset)).sum(),
+                        false => velocity[face],
+                    }
+                };
+                (0..axis.points()).map(|place| matched(place.min(axis.cells - 1))).collect()
+            });
+    }
+
     /// Whether the drift outweighs the diffusion by the wall at `end`, on any line.
-    pub fn drift_dominates(&self, axis: Axis, order: usize, end: usize) -> bool {
+    fn drift_dominates(&self, axis: Axis, order: usize, end: usize) -> bool {
         let lines = self.diffusion.values().nrows().max(self.velocity.values().nrows());
         wall_zone(axis, order, end).any(|face| {
             (0..lines)
@@ -235,6 +190,11 @@ fn faces_at(axis: Axis, place: usize, offsets: RangeInclusive<isize>) -> impl It
 
 fn within_reach(axis: Axis, face: usize) -> impl Iterator<Item = usize> {
     faces_at(axis, face, -(REACH as isize)..=REACH as isize)
+}
+
+fn rough_velocity(axis: Axis, velocity: &[f64], diffusion: &[f64]) -> Vec<bool> {
+    let limits = velocity.iter().zip(diffusion).map(|(v, d)| MOST_RIPPLE * (v.abs() + 2.0 * d));
+    ripples(axis, velocity).into_iter().zip(limits).map(|(ripple, limit)| ripple > limit).collect()
 }
 
 /// About the amplitude of the shortest wave around each face: the nearest sixth difference, over 64.

@@ -11,6 +11,7 @@ mod preconditioner;
 mod rate;
 mod resolution;
 mod roughness;
+mod sampler;
 mod signs;
 mod stencil;
 mod system;

@@ -64,8 +64,8 @@ fn product(a: &Table, b: &Table) -> Table {
     Table::combine([a, b], |[a, b]| a * b)
 }
 
-/// The last stage is the rate, but for what enters through the walls.
-pub fn stages(medium: &Medium, monotone: &Table, differences: Differences) -> Vec<Stage> {
+/// The last stage is the rate, but for what enters through the walls. `drift` makes a `G` of `v u`.
+pub fn stages(medium: &Medium, monotone: &Table, differences: Differences, drift: Stencil) -> Vec<Stage> {
     let (Differences { quadrature: Quadrature { axis, .. }, order }, mut builder) =
         (differences, Builder::default());
     let narrow = Differences { quadrature: Quadrature::trapezoidal(axis), order: 2 };
@@ -80,14 +80,7 @@ pub fn stages(medium: &Medium, monotone: &Table, differences: Differences) -> Ve
         } else {
             builder.add(product(&wide, &medium.diffusion), differences.flux_of_slope());
         }
-        // Without diffusion to damp them, rows of order 6 by a wall have growing modes.
-        let widths = [0, 1].map(|end| if medium.drift_dominates(axis, order, end) { 4 } else { order });
-        builder.add_nested(
-            &against,
-            differences.flux_of_points(widths),
-            &medium.velocity_at_points,
-            differences.identity(),
-        );
+        builder.add_nested(&against, drift, &medium.velocity_at_points, differences.identity());
         if !monotone.is_zero() {
             builder.add(product(monotone, &medium.fitted_diffusion()), narrow.flux_of_slope());
             builder.add(

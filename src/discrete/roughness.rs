@@ -20,12 +20,13 @@ pub struct Roughness {
 }
 
 impl Roughness {
-    /// It is zero on an axis of too few points to tell.
-    pub fn of(field: &[f64], grid: &Grid, axis: usize) -> Self {
+    /// It is zero on an axis of too few points to tell. Where a Dirichlet wall meets one that disagrees, their
+    /// corner is singular on any grid and harms only its neighbours, so such a field `skips_corners`.
+    pub fn of(field: &[f64], grid: &Grid, axis: usize, skips_corners: bool) -> Self {
         let mut worst = Self::default();
         if grid.axes[axis].points() > 2 * REACH {
             worst.note_differences(field, grid, axis);
-            worst.note_layers(field, grid, axis);
+            worst.note_layers(field, grid, axis, skips_corners);
         }
         worst
     }
@@ -60,10 +61,9 @@ impl Roughness {
         }
     }
 
-    fn note_layers(&mut self, field: &[f64], grid: &Grid, axis: usize) {
+    fn note_layers(&mut self, field: &[f64], grid: &Grid, axis: usize, skips_corners: bool) {
         let ([along, across], strides) = ([axis, 1 - axis].map(|own| grid.axes[own]), [1, grid.shape().1]);
-        // Where two walls disagree, their corner is singular on any grid, and harms only its neighbours.
-        let lines = usize::from(!across.periodic)..across.cells;
+        let lines = if skips_corners && !across.periodic { 1..across.cells } else { 0..across.points() };
         for (line, end) in lines.flat_map(|line| [(line, 0), (line, 1)]).filter(|_| !along.periodic) {
             let points = [0, 1, 2]
                 .map(|distance| line * strides[1 - axis] + along.inward(end, distance) * strides[axis]);

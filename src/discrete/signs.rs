@@ -4,9 +4,11 @@
 //! zero. So reactions are continued below zero in a way that leads back, and that leaves them as they
 //! are above it. Each change is a multiple of the model's own rates, so conserved sums stay conserved.
 
+use std::collections::HashSet;
+
 use super::Wall;
 use crate::Model;
-use crate::formula::{Binary, Expr, Graph, Interval, Node, Unary, Uses, Variable};
+use crate::formula::{Binary, Expr, Graph, Interval, Node, Unary, Variable};
 use crate::model::Source;
 
 /// The reactions, and the matrix that stands for their Jacobian, row after row.
@@ -33,18 +35,16 @@ impl Kinetics {
         (species..self.jacobian.len()).step_by(self.rates.len())
     }
 
-    /// The species to guard: those that stay non-negative and on which some rate depends nonlinearly.
-    /// `walls` gives a species' walls.
-    pub fn guarded_species(
+    /// The species that provably stay non-negative. `walls` gives a species' walls.
+    pub fn non_negative_species(
         &self,
         graph: &mut Graph,
         model: &Model,
         walls: impl Fn(usize) -> Vec<Wall>,
     ) -> Vec<usize> {
         let all = 0..self.rates.len();
-        let is_linear = self.rates.iter().all(|&rate| graph.is_affine(rate));
         let mut proven: Vec<usize> =
-            all.clone().filter(|&species| !is_linear && starts_non_negative(model, species)).collect();
+            all.clone().filter(|&species| starts_non_negative(model, species)).collect();
         // The condition for the positive orthant to be invariant: nothing draws on a species that is zero.
         loop {
             let least = |species| if proven.contains(&species) { 0.0 } else { f64::NEG_INFINITY };
@@ -57,14 +57,17 @@ impl Kinetics {
                 are_non_negative(graph, &supplies, model, &ranges)
             });
             if proven.len() == count {
-                break;
+                return proven;
             }
         }
-        proven.retain(|&species| {
-            let own = graph.variable(Variable::Species(species));
-            self.rates.iter().any(|&rate| !graph.is_affine(rate) && graph.reachable(&[rate]).contains(&own))
-        });
-        proven
+    }
+
+    /// Whether `species` takes part in a rate that is not linear. Only then can its sign do harm.
+    pub fn needs_guard(&self, graph: &Graph, species: usize) -> bool {
+        let is_own = |expr: Expr| graph[expr] == Node::Variable(Variable::Species(species));
+        self.rates
+            .iter()
+            .any(|&rate| !graph.is_affine(rate) && graph.reachable(&[rate]).into_iter().any(is_own))
     }
 
     /// Where a linearised step of length γ would take a `guarded` species below zero, as when a saturated
@@ -73,7 +76,7 @@ impl Kinetics {
         let (count, gamma) = (self.rates.len(), graph.variable(Variable::Gamma));
         for &species in guarded {
             let (own, rate) = (graph.variable(Variable::Species(species)), self.rates[species]);
-            if is_polynomial(graph, rate, own) {
+            if operations_on(graph, &[rate], species).into_iter().all(is_polynomial) {
                 continue;
             }
             let slope = self.jacobian[species * count + species];
@@ -90,35 +93,41 @@ impl Kinetics {
         self
     }
 
-    /// The kinetics for any signs of the `guarded` species. A negative one counts as zero. If it would be
-    /// consumed at its absolute value, those reactions run backwards instead, and so restore it.
+    /// The kinetics for any signs of the `guarded` species. A negative one takes part in reactions only if
+    /// that raises it, and else counts as zero. Where formulas may be singular below zero, its part is
+    /// that of its absolute value, run backwards.
     pub fn continued(&self, graph: &mut Graph, guarded: &[usize]) -> Self {
-        let forms = guarded.iter().map(|&species| {
-            let own = graph.variable(Variable::Species(species));
-            [own, graph.binary(Binary::Max, own, Expr::ZERO), graph.unary(Unary::Abs, own)]
-        });
-        let forms: Vec<[Expr; 3]> = forms.collect();
-        let with = |graph: &mut Graph, roots: &[Expr], is_reflected: &dyn Fn(Expr) -> bool| {
-            graph.substitute(roots, |expr| {
-                let [_, clamped, reflected] = forms.iter().find(|[own, ..]| *own == expr)?;
-                Some(*if is_reflected(expr) { reflected } else { clamped })
-            })
+        let owns: Vec<Expr> =
+            guarded.iter().map(|&species| graph.variable(Variable::Species(species))).collect();
+        let with = |graph: &mut Graph, roots: &[Expr], values: &[Expr]| {
+            graph.substitute(roots, |expr| Some(values[owns.iter().position(|&own| own == expr)?]))
         };
-        let clamped = with(graph, &self.rates, &|_| false);
-        let mut continued = Self { rates: clamped.clone(), jacobian: with(graph, &self.jacobian, &|_| true) };
-        for (&species, &[own, ..]) in guarded.iter().zip(&forms) {
-            let reflected = with(graph, &self.rates, &|expr| expr == own);
-            let is_consumed = graph.binary(Binary::Less, reflected[species], clamped[species]);
-            let is_idle = graph.expand("a < 0 && !b", &[own, is_consumed]);
-            for (row, entry) in
-                self.column(species).enumerate().filter(|&(row, _)| reflected[row] != clamped[row])
-            {
-                let parts = [continued.rates[row], is_consumed, reflected[row], clamped[row]];
-                continued.rates[row] = graph.expand("a - if(b, c - d, 0)", &parts);
-                continued.jacobian[entry] = graph.select(is_idle, Expr::ZERO, continued.jacobian[entry]);
+        let clamped: Vec<Expr> = owns.iter().map(|&own| graph.binary(Binary::Max, own, Expr::ZERO)).collect();
+        let (base, mut seen) = (with(graph, &self.rates, &clamped), clamped.clone());
+        let (mut rates, mut idle_entries) = (base.clone(), Vec::new());
+        for (index, (&species, &own)) in guarded.iter().zip(&owns).enumerate() {
+            let is_regular = is_regular(graph, &self.rates, species);
+            let mut values = clamped.clone();
+            values[index] = if is_regular { own } else { graph.unary(Unary::Abs, own) };
+            let moved = with(graph, &self.rates, &values);
+            let mut part = |row: usize| {
+                graph.expand(if is_regular { "a - b" } else { "b - a" }, &[moved[row], base[row]])
+            };
+            let parts: Vec<_> =
+                (0..rates.len()).map(|row| (moved[row] != base[row]).then(|| part(row))).collect();
+            let raises = graph.binary(Binary::Less, Expr::ZERO, parts[species].unwrap_or(Expr::ZERO));
+            let is_idle = graph.expand("a < 0 && !b", &[own, raises]);
+            for ((rate, entry), part) in rates.iter_mut().zip(self.column(species)).zip(parts) {
+                *rate = graph.expand("a + if(b, c, 0)", &[*rate, raises, part.unwrap_or(Expr::ZERO)]);
+                idle_entries.push((entry, is_idle));
             }
+            seen[index] = graph.select(raises, values[index], clamped[index]);
         }
-        continued
+        let mut jacobian = with(graph, &self.jacobian, &seen);
+        for (entry, is_idle) in idle_entries {
+            jacobian[entry] = graph.select(is_idle, Expr::ZERO, jacobian[entry]);
+        }
+        Self { rates, jacobian }
     }
 }
 
@@ -135,17 +144,41 @@ fn starts_non_negative(model: &Model, species: usize) -> bool {
         || start.field(&model.grid, &model.graph).is_ok_and(|field| field.iter().all(|&value| value >= 0.0))
 }
 
-fn is_polynomial(graph: &Graph, root: Expr, variable: Expr) -> bool {
-    let mut dependent = std::collections::HashSet::from([variable]);
-    graph.reachable(&[root]).into_iter().filter(|&expr| graph.uses(expr).any(Uses::SPECIES)).all(|expr| {
-        if !graph[expr].operands().any(|operand| dependent.contains(&operand)) {
-            return true;
+/// The operations in `roots` that `species` reaches, each with whether it reaches their first and second operand.
+fn operations_on(graph: &Graph, roots: &[Expr], species: usize) -> Vec<(Node, [bool; 2])> {
+    let (mut reached, mut operations) = (HashSet::new(), Vec::new());
+    for expr in graph.reachable(roots) {
+        let is_reached = |operand: Option<Expr>| operand.is_some_and(|operand| reached.contains(&operand));
+        if graph[expr].operands().any(|operand| reached.contains(&operand)) {
+            operations.push((graph[expr], [0, 1].map(|place| is_reached(graph[expr].operands().nth(place)))));
+            reached.insert(expr);
+        } else if graph[expr] == Node::Variable(Variable::Species(species)) {
+            reached.insert(expr);
         }
-        dependent.insert(expr);
-        match graph[expr] {
-            Node::Unary(Unary::Neg, _) | Node::Binary(Binary::Add | Binary::Sub | Binary::Mul, ..) => true,
-            Node::Binary(Binary::Div, _, free) | Node::Select(free, ..) => !dependent.contains(&free),
-            _ => false,
+    }
+    operations
+}
+
+fn is_polynomial((node, [in_first, in_second]): (Node, [bool; 2])) -> bool {
+    match node {
+        Node::Unary(Unary::Neg, _) | Node::Binary(Binary::Add | Binary::Sub | Binary::Mul, ..) => true,
+        Node::Binary(Binary::Div, ..) => !in_second,
+        Node::Select(..) => !in_first,
+        _ => false,
+    }
+}
+
+/// Whether `rates` are smooth for any value of `species`, while the others are positive.
+fn is_regular(graph: &Graph, rates: &[Expr], species: usize) -> bool {
+    const FAR: f64 = 1e20;
+    let mut ranges = vec![Interval::around([FAR.recip(), FAR]); rates.len()];
+    ranges[species] = Interval::around([-FAR, FAR]);
+    operations_on(graph, rates, species).into_iter().all(|operation| match operation.0 {
+        _ if is_polynomial(operation) => true,
+        Node::Unary(op, _) => matches!(op, Unary::Exp | Unary::Tanh | Unary::Sin | Unary::Cos),
+        Node::Binary(Binary::Div, _, divisor) => {
+            graph.program(&[divisor]).enclose([ranges[species]; 2], ranges[species], &ranges)[0].low > 0.0
         }
+        _ => false,
     })
 }

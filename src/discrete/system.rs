@@ -19,6 +19,8 @@ pub struct System {
     pub kinetics: Kinetics,
     pub continued: Kinetics,
     pub guarded: Vec<usize>,
+    /// The species that cannot be negative. Those in nonlinear rates are guarded.
+    pub non_negative: Vec<usize>,
     /// By species and then axis.
     pub transports: Vec<[Option<Transport>; AXES.len()]>,
     /// For a model whose steps a coarse grid may take.
@@ -29,9 +31,9 @@ impl System {
     pub fn new(model: &Model, warnings: &mut Vec<String>) -> Result<Self> {
         let mut system = Self::on(model, model.grid, model.grid.quadratures(), warnings)?;
         let (mut graph, kinetics) = (system.graph.clone(), &system.kinetics);
-        let guarded =
-            kinetics.guarded_species(&mut graph, model, |species| system.walls_of(species).collect());
-        system.guard(guarded);
+        let non_negative =
+            kinetics.non_negative_species(&mut graph, model, |species| system.walls_of(species).collect());
+        system.guard(non_negative);
         system.coarsening =
             model.coarse_grid().and_then(|grid| Coarsening::new(model, &system, grid)).map(Box::new);
         Ok(system)
@@ -53,14 +55,26 @@ impl System {
         }
         let rates = model.reactions().into_iter().map(|rate| graph.gather_forcing(rate)).collect();
         let kinetics = Kinetics::new(&mut graph, rates);
-        let (continued, guarded) = (kinetics.clone(), Vec::new());
-        Ok(Self { grid, quadratures, graph, kinetics, continued, guarded, transports, coarsening: None })
+        let (continued, guarded, non_negative) = (kinetics.clone(), Vec::new(), Vec::new());
+        Ok(Self {
+            grid,
+            quadratures,
+            graph,
+            kinetics,
+            continued,
+            guarded,
+            non_negative,
+            transports,
+            coarsening: None,
+        })
     }
 
-    pub(super) fn guard(&mut self, guarded: Vec<usize>) {
+    pub(super) fn guard(&mut self, non_negative: Vec<usize>) {
+        let needs_guard = |&species: &usize| self.kinetics.needs_guard(&self.graph, species);
+        let guarded: Vec<usize> = non_negative.iter().copied().filter(needs_guard).collect();
         self.kinetics = self.kinetics.clone().with_secants(&mut self.graph, &guarded);
         self.continued = self.kinetics.continued(&mut self.graph, &guarded);
-        self.guarded = guarded;
+        (self.guarded, self.non_negative) = (guarded, non_negative);
     }
 
     pub fn species(&self) -> usize {

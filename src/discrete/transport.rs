@@ -1,7 +1,8 @@
 //! One species' diffusion and drift along one axis.
 
 use super::differences::Differences;
-use super::medium::{Medium, Sampler};
+use super::medium::Medium;
+use super::sampler::Sampler;
 use super::{Preconditioner, Stage, Table, Wall, rate};
 use crate::Result;
 use crate::formula::{Graph, Uses};
@@ -33,11 +34,9 @@ impl Transport {
     ) -> Result<Option<Self>> {
         let Some(movement) = &species.movement[axis] else { return Ok(None) };
         let (along, order) = (grid.axes[axis], grid.order);
-        let medium = Sampler { name: &species.name, movement, graph, grid, axis }.medium()?;
+        let mut medium = Sampler { name: &species.name, movement, graph, grid, axis }.medium()?;
         let rough =
             if order > 2 || medium.drifts() { medium.rough_faces(along) } else { Table::uniform(0.0) };
-        let monotone =
-            medium.monotone_faces(&rough, along, order, movement.walls.each_ref().map(|wall| wall.condition));
         if order > 2 && !rough.is_zero() {
             let is_medium = medium.diffusion.varies_along();
             let (what, table) =
@@ -51,12 +50,20 @@ impl Transport {
         }
 
         let differences = Differences { quadrature, order };
-        let preconditioner = Preconditioner::new(&medium, &monotone, differences);
         let walls = Wall::both(graph, grid, quadrature, (index, species), axis)?;
+        let drains = [0, 1].map(|end| {
+            walls.map_or(Table::uniform(0.0), |walls| walls[end].drain(graph, grid, quadrature, axis))
+        });
+        let (monotone, drift) =
+            (medium.monotone_faces(&rough, along, order, &drains), medium.drift_stencil(differences));
+        if order > 2 {
+            medium.match_velocities(&monotone, &drift);
+        }
+        let preconditioner = Preconditioner::new(&medium, &monotone, differences);
         let slopes_vary = walls.iter().flatten().any(|wall| graph.uses(wall.slope).any(Uses::SPACE));
         let lines_differ = slopes_vary || preconditioner.tables().iter().any(|table| table.varies_across());
         Ok(Some(Self {
-            stages: rate::stages(&medium, &monotone, differences),
+            stages: rate::stages(&medium, &monotone, differences, drift),
             is_shared: grid.lines(axis) == 1 || !lines_differ,
             stiffness: stiffness(&medium, differences),
             least_diffusion: medium.diffusion.values().fold(f64::INFINITY, |least, &own| least.min(own)),

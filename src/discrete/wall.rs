@@ -1,6 +1,9 @@
 //! What a boundary condition does to the point on the wall.
 
-use crate::formula::{Expr, Graph, Point, Unary, Variable};
+use ndarray::Array2;
+
+use super::Table;
+use crate::formula::{Expr, Graph, Point, Unary, Uses, Variable};
 use crate::grid::{Grid, Quadrature};
 use crate::model::{Condition, Movement, SIDES, Species};
 use crate::{Error, Result};
@@ -53,6 +56,21 @@ impl Wall {
 
     pub fn formulas(&self) -> [Expr; 3] {
         [self.value, self.slope, self.bend]
+    }
+
+    /// On each line, the speed at which the wall takes the species away, in cells. It is infinite on a
+    /// Dirichlet wall. If it changes in time it is given as minus infinity, the worst that it could be.
+    pub(super) fn drain(&self, graph: &Graph, grid: &Grid, quadrature: Quadrature, axis: usize) -> Table {
+        if self.is_dirichlet {
+            return Table::uniform(f64::INFINITY);
+        } else if graph.uses(self.slope).any(Uses::TIME) {
+            return Table::uniform(f64::NEG_INFINITY);
+        }
+        let slope = graph.program(&[self.slope]);
+        Table::new(Array2::from_shape_fn((grid.lines(axis), 1), |(line, _)| {
+            -quadrature.weight(0)
+                * slope.evaluate(Point { position: grid.position_on(axis, line, 0.0), ..Point::default() })[0]
+        }))
     }
 
     fn check(&self, graph: &Graph, grid: &Grid, movement: &Movement, [axis, end]: [usize; 2]) -> Result<()> {

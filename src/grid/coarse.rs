@@ -2,7 +2,7 @@
 
 use super::{Axis, Grid};
 use crate::Model;
-use crate::model::Condition;
+use crate::model::Species;
 
 /// The fine cells in a coarse one. Fewer would save little, and more would hold few solutions.
 const RATIO: usize = 4;
@@ -24,15 +24,10 @@ impl Model {
             (axis.cells >= LEAST_RATIO * cells).then_some(Axis { cells, ..axis })
         });
         // Between walls it takes mirror images, as the transfers do. Those are wrong for a value on a wall.
-        let walls = self
-            .species
-            .iter()
-            .flat_map(|species| species.movement.iter().flatten())
-            .flat_map(|own| &own.walls);
-        let order = match walls.map(|wall| matches!(wall.condition, Condition::Value(_))).max() {
+        let order = match self.species.iter().any(Species::has_dirichlet_wall) {
             _ if self.grid.axes.iter().all(|axis| axis.periodic) => self.grid.order.max(4),
-            Some(true) => 2,
-            _ => 4,
+            true => 2,
+            false => 4,
         };
         Some(Grid { axes: [x?, y?], order, ..self.grid }).filter(|_| self.allows_coarse_grid)
     }

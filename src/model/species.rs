@@ -44,6 +44,11 @@ impl Species {
         self.movement.iter().flatten().any(|movement| movement.velocity != Expr::ZERO)
     }
 
+    pub fn has_dirichlet_wall(&self) -> bool {
+        let mut walls = self.movement.iter().flatten().flat_map(|movement| &movement.walls);
+        walls.any(|wall| matches!(wall.condition, Condition::Value(_)))
+    }
+
     pub fn depends_on_time(&self, graph: &Graph) -> bool {
         self.formulas_of_time().any(|formula| graph.uses(formula).any(Uses::TIME))
     }

@@ -15,6 +15,8 @@ const MOST_ROUGHNESS: [f64; 3] = [0.015, 0.04, 0.06];
 /// low as the second figure.
 const MOST_GROWTH: f64 = 0.6;
 const FAINT_ROUGHNESS: f64 = 1e-3;
+/// The share of its range by which a species that cannot be negative may undershoot.
+const MOST_UNDERSHOOT: f64 = 0.03;
 /// Fields are read back after this many steps, then twice as many and so on, up to the longest gap.
 const FIRST_LOOK: usize = 16;
 const LONGEST_GAP: usize = 256;
@@ -25,6 +27,7 @@ pub struct ResolutionWatch {
     /// By species and axis, the rate at which transport acts on the shortest waves. It is `None` where the
     /// species keeps still, and so has no use for its neighbours.
     rates: Vec<[Option<f64>; AXES.len()]>,
+    non_negative: Vec<usize>,
     has_warned: Vec<bool>,
 }
 
@@ -32,7 +35,11 @@ impl ResolutionWatch {
     pub fn new(system: &System) -> Self {
         let rates =
             system.transports.iter().map(|all| all.each_ref().map(|own| Some(own.as_ref()?.stiffness)));
-        Self { rates: rates.collect(), has_warned: vec![false; system.species()] }
+        Self {
+            rates: rates.collect(),
+            non_negative: system.non_negative.clone(),
+            has_warned: vec![false; system.species()],
+        }
     }
 
     /// Adds warnings, if the last step was one to look after.
@@ -50,11 +57,12 @@ impl ResolutionWatch {
         }
         let since =
             time - model.timeline.switches().take_while(|&switch| switch < time).last().unwrap_or(0.0);
-        // Noise is meant to be as fine as the grid.
+        // Noise is meant to be as fine as the grid, and passes from one species to the others.
         let has_noise = |own: &Species| matches!(own.start.source, Source::Formula(start) if model.graph.uses(start).any(Uses::NOISE));
         let is_noisy = model.species.iter().any(has_noise);
         for species in 0..model.species.len() {
-            let is_smoothed = self.rates[species].iter().flatten().all(|rate| rate * since > GRACE);
+            let sources = if is_noisy { &self.rates[..] } else { &self.rates[species..=species] };
+            let is_smoothed = sources.iter().flatten().flatten().all(|rate| rate * since > GRACE);
             if !self.has_warned[species]
                 && (is_smoothed || time >= model.end && !is_noisy)
                 && let Some(finding) = self.unresolved(model, integrator, backend, species)?
@@ -80,16 +88,20 @@ impl ResolutionWatch {
         }
         let (own, field) = (&model.species[species], backend.download(integrator.current(), species)?);
         let roughest = axes
-            .map(|(axis, rate)| (axis, rate, Roughness::of(&field, &model.grid, axis)))
+            .map(|(axis, rate)| {
+                (axis, rate, Roughness::of(&field, &model.grid, axis, own.has_dirichlet_wall()))
+            })
             .max_by(|a, b| a.2.size.total_cmp(&b.2.size));
         let [least, most] = field.iter().fold([field[0]; 2], |[least, most], &value| {
             [if value < least { value } else { least }, if value > most { value } else { most }]
         });
         let Some((axis, rate, Roughness { size, point })) = roughest else { return Ok(None) };
-        let share = size / (most - least).max(integrator.negligible_size(species));
+        let range = (most - least).max(integrator.negligible_size(species));
+        let share = size / range;
         // Steps may leave errors as large as the tolerance in the shortest waves.
         let tolerance = if let Stepping::Tolerance(tolerance) = model.stepping { tolerance } else { 0.0 };
         let is_unresolved = share > MOST_ROUGHNESS[model.grid.order / 2 - 1].max(tolerance)
+            || self.non_negative.contains(&species) && -least > MOST_UNDERSHOOT.max(tolerance) * range
             || share > FAINT_ROUGHNESS
                 && least.abs() < 0.01 * most
                 && growth_from_zero(model, integrator, backend, Site { species, point })?

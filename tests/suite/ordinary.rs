@@ -71,6 +71,26 @@ fn a_plug_flow_leaves_through_its_outlet() {
 }
 
 #[test]
+fn a_feed_through_a_danckwerts_inlet_keeps_high_order() {
+    // The steady solution, but for a layer of height 2e-3 at the outlet.
+    let tube = "boundary = { LOW = { derivative = '1e3*(1 - u)' }, HIGH = 'outflow' }\ndiffusion = 1e-3\nvelocity = [V1]\n\
+                reaction = '-2.004*u'\nexact = 'exp(-2*S)/1.002'";
+    for_each_run(40, 1.0, tube, &[], |run| {
+        distance(&values(run)[..1], &[1.0 / 1.002]) < 2e-5 && error(run) < 5e-4
+    });
+}
+
+#[test]
+fn stirring_leaves_a_uniform_field_alone() {
+    let vortex = "grid = { x = [0, 1], y = [0, 1], cells = [40, 32] }\nboundary.all = 'no-flux'\ntime.end = 2\n\
+                  species.u = { diffusion = 1e-4, velocity = ['sin(pi*x)*cos(pi*y)', '-cos(pi*x)*sin(pi*y)'], exact = 1 }";
+    for (order, options) in [4, 6].into_iter().flat_map(|order| both().map(|options| (order, options))) {
+        let found = error(&mut solve(vortex, &[&format!("grid.order={order}")], &options));
+        assert!(found < 2e-3, "order {order}: {found:e}");
+    }
+}
+
+#[test]
 fn an_outflow_side_lets_a_pulse_go_and_nothing_come() {
     let pulse = "boundary = { LOW = 'outflow', HIGH = 'outflow' }\nvelocity = [V-1]\nexact = 'exp(-((S + t - 0.5)/0.1)^2)'";
     for end in [0.5, 1.0] {
@@ -147,6 +167,17 @@ fn a_narrow_seed_fills_the_line_in_either_precision() {
         }
         assert!(values(&mut simulation).iter().all(|value| (value - 1.0).abs() < 1e-3));
     }
+}
+
+#[test]
+fn a_reaction_that_restores_an_undershoot_is_left_as_it_is() {
+    // Spikes a cell wide ring below zero. The faint sink changes no value, but leaves both species unguarded.
+    let spikes = "grid = { x = [0, 1], cells = 40 }\nboundary.all = 'no-flux'\ntime = { end = 30, tolerance = 1e-6 }\nparameters.sink = 0\n\
+                  species.u = { diffusion = 1e-4, reaction = 'u^2/(h*(1 + u^2/900)) - u - sink', initial = '1 + exp(-900*(x - 0.5)^2)' }\n\
+                  species.h = { diffusion = 0.5, reaction = '9*(u^2 - h) - sink', initial = 1 }";
+    let [guarded, plain] =
+        [&[][..], &["parameters.sink=1e-300"]].map(|overrides| values(&mut solve(spikes, overrides, &cpu())));
+    assert!(plain.iter().any(|&value| value < -0.01) && distance(&guarded, &plain) < 1e-5);
 }
 
 #[test]

@@ -45,6 +45,9 @@ fn a_thin_layer_or_front_is_named_with_its_place() {
         "boundary={ x = 'periodic', bottom = { value = 1 }, top = { value = 0 } }",
     ];
     assert_says(&warnings(&layer), &["does not resolve `u` near", "more cells along y"]);
+    let corner =
+        ["boundary.all=no-flux", "species.u={ diffusion = 0.01, velocity = [-20, 20], initial = 1 }"];
+    assert_says(&warnings(&corner), &["does not resolve `u`"]);
     let front = [
         "boundary.all=no-flux",
         "species.u={ diffusion = 1e-3, reaction = '300*u*(1 - u)*(u - 0.1)', initial = '(1 + tanh(9*(0.5 - x)))/2' }",
@@ -59,6 +62,17 @@ fn a_front_whose_leading_edge_is_too_steep_is_named_although_it_looks_smooth() {
                   species.u = { diffusion = 1, reaction = 'u*(1 - u)', initial = '1/(1 + exp(x - 20))' }";
     assert_says(&solve(fisher, &[], &cpu()).warnings().concat(), &["does not resolve `u`"]);
     assert!(solve(fisher, &["grid.cells=140"], &cpu()).warnings().is_empty());
+}
+
+#[test]
+fn a_pulse_that_rings_below_zero_is_named() {
+    let pulse = [
+        "boundary.all=periodic",
+        "time.end=2",
+        "species.u={ velocity = [1, 0], initial = 'exp(-((x - 0.5)/0.12)^2)' }",
+    ];
+    assert_says(&warnings(&[&pulse[..], &["grid.order=2"]].concat()), &["does not resolve `u`"]);
+    assert_eq!(warnings(&pulse), "");
 }
 
 #[test]

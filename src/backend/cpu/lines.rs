@@ -130,9 +130,11 @@ impl<S: Simd, T: Real> LineSolver<S, T> {
                     if is_dirichlet { End::Dirichlet } else { End::Robin(Pack::load(simd, &own)) }
                 };
                 let ends = self.walls.map(|kinds| [0, 1].map(|side| end(kinds[side], &walls[side])));
-                let tables = tables
-                    .each_ref()
-                    .map(|own| (&own.values[first / lines * own.pack_stride..], own.face_stride, own.gap));
+                let tables = tables.each_ref().map(|own| PackTable {
+                    values: &own.values[first / lines * own.pack_stride..],
+                    stride: own.face_stride,
+                    gap: own.gap,
+                });
                 simd.vectorize(
                     #[inline(always)]
                     || {
@@ -209,16 +211,23 @@ impl<L: Lane, F: Faces<L>> Factors<L> for Own<'_, L, F> {
 }
 
 /// The mass and the rate of one pack of lines.
-struct PackFaces<'a, S: Simd, T: Real>([(&'a [Pack<S, T>], usize, usize); 2]);
+struct PackFaces<'a, S: Simd, T: Real>([PackTable<'a, S, T>; 2]);
+
+#[derive(Clone, Copy)]
+struct PackTable<'a, S: Simd, T: Real> {
+    values: &'a [Pack<S, T>],
+    stride: usize,
+    gap: usize,
+}
 
 impl<S: Simd, T: Real> Faces<Pack<S, T>> for PackFaces<'_, S, T> {
     #[inline(always)]
     fn at(&self, face: usize) -> Face<Pack<S, T>> {
-        let [(mass, mass_stride, mass_gap), (rate, stride, gap)] = self.0;
-        prefetch::fetch(rate, (face + 2 * STRETCH) * stride, size_of::<Pack<S, T>>());
+        let [mass, rate] = self.0;
+        prefetch::fetch(rate.values, (face + 2 * STRETCH) * rate.stride, size_of::<Pack<S, T>>());
         Face {
-            mass: [mass[face * mass_stride], mass[face * mass_stride + mass_gap]],
-            rate: [rate[face * stride], rate[face * stride + gap]],
+            mass: [mass.values[face * mass.stride], mass.values[face * mass.stride + mass.gap]],
+            rate: [rate.values[face * rate.stride], rate.values[face * rate.stride + rate.gap]],
         }
     }
 }
