@@ -99,7 +99,7 @@ fn check_every_scheme_and_boundary(order: usize) {
     let setting = format!("grid.order={order}");
     for (row, boundary) in BOUNDARIES.iter().enumerate() {
         // Methods on one grid share their shaders, and compiling those is most of the time here.
-        let cells = ["grid.cells=[67, 19]", "grid.cells=[19, 67]"][(row + order / 2) % 2];
+        let cells = ["grid.cells=[97, 31]", "grid.cells=[31, 97]"][(row + order / 2) % 2];
         for method in METHODS {
             check(&fast_backends(), SPECIES, &[&[&setting, cells][..], boundary, method].concat());
         }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use crate::backend::{GridBackend, Needs, Slot, magnitude};
 use crate::discrete::{System, unresolved_formulas};
-use crate::model::{Scheme, Stepping};
+use crate::model::{Condition, Scheme, Stepping};
 use crate::text::{round_down, significant};
 use crate::time::{self, Integrator, Plan, Progress, Slots, stability};
 use crate::{Error, Model, Precision, Result};
@@ -19,7 +19,7 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
         span: model.end,
         longest_step: f64::INFINITY,
         least_contrast: 1e-3,
-        rounding: precision.least_tolerance(),
+        rounding: rounding_gain(model) * precision.least_tolerance(),
         rough_rate: 0.0,
         scales: model.species.iter().map(|species| species.scale).collect(),
         precision,
@@ -38,6 +38,15 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
         integrator,
         Needs { slots: slots.count, coarse_slots: coarse.count, times, gammas, newton: !is_douglas },
     ))
+}
+
+/// At order 6, the row of a point on a wall that is not a Dirichlet one magnifies rounding by about this much.
+fn rounding_gain(model: &Model) -> f64 {
+    let mut walls =
+        model.species.iter().flat_map(|species| species.movement.iter().flatten()).flat_map(|own| &own.walls);
+    let has_flux_wall =
+        walls.any(|wall| !matches!(wall.condition, Condition::Periodic | Condition::Value(_)));
+    if has_flux_wall && model.grid.order == 6 { 4.0 } else { 1.0 }
 }
 
 /// The model's operators. Warns of a fixed step that is unstable, and keeps adaptive ones stable.

@@ -150,6 +150,6 @@ fn doubtful_models_get_warnings_that_say_what_to_do() {
     assert_says(&warnings(&["species.U.initial=1"]), &["new species `U`"]);
 
     let strang = "method={ scheme = 'strang', corrections = 1 }";
-    assert_says(&warnings(&[strang, "time.step=0.1"]), &["stability limit", "at most 0.013", "`douglas`"]);
-    assert_eq!(warnings(&[strang, "time.step=0.013"]), "");
+    assert_says(&warnings(&[strang, "time.step=0.1"]), &["stability limit", "at most 0.02", "`douglas`"]);
+    assert_eq!(warnings(&[strang, "time.step=0.02"]), "");
 }

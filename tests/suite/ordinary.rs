@@ -173,7 +173,7 @@ fn a_narrow_seed_fills_the_line_in_either_precision() {
 fn a_reaction_that_restores_an_undershoot_is_left_as_it_is() {
     // Spikes a cell wide ring below zero. The faint sink changes no value, but leaves both species unguarded.
     let spikes = "grid = { x = [0, 1], cells = 40 }\nboundary.all = 'no-flux'\ntime = { end = 30, tolerance = 1e-6 }\nparameters.sink = 0\n\
-                  species.u = { diffusion = 1e-4, reaction = 'u^2/(h*(1 + u^2/900)) - u - sink', initial = '1 + exp(-900*(x - 0.5)^2)' }\n\
+                  species.u = { diffusion = 2e-5, reaction = 'u^2/(h*(1 + u^2/900)) - u - sink', initial = '1 + exp(-900*(x - 0.5)^2)' }\n\
                   species.h = { diffusion = 0.5, reaction = '9*(u^2 - h) - sink', initial = 1 }";
     let [guarded, plain] =
         [&[][..], &["parameters.sink=1e-300"]].map(|overrides| values(&mut solve(spikes, overrides, &cpu())));
