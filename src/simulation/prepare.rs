@@ -40,13 +40,13 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
     ))
 }
 
-/// At order 6, the row of a point on a wall that is not a Dirichlet one magnifies rounding by about this much.
+/// The rows by a wall that is not a Dirichlet one magnify rounding by about this much, at orders 2, 4 and 6.
 fn rounding_gain(model: &Model) -> f64 {
     let mut walls =
         model.species.iter().flat_map(|species| species.movement.iter().flatten()).flat_map(|own| &own.walls);
     let has_flux_wall =
         walls.any(|wall| !matches!(wall.condition, Condition::Periodic | Condition::Value(_)));
-    if has_flux_wall && model.grid.order == 6 { 4.0 } else { 1.0 }
+    if has_flux_wall { [1.0, 2.0, 8.0][model.grid.order / 2 - 1] } else { 1.0 }
 }
 
 /// The model's operators. Warns of a fixed step that is unstable, and keeps adaptive ones stable.
