@@ -1,22 +1,16 @@
-// destination = base + source, and the size of the source as `Backend::norms` defines it, with γ as
-// the floor. One thread for each point of each species.
+// Finishes the solves along `job.axis`, if there are any, adds the change to the base and reports its size.
+// A group takes one tile of one species. The twin of `src/backend/cpu/commit.rs`.
 
-@compute @workgroup_size(GROUP)
-fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
-    let point = point_of(group, thread);
-    if any(point >= grid_points()) {
-        return;
-    }
-    let place = place_of(group.z, point);
-    var value = load(job.source + place);
-    if job.report != NONE {
-        let spread = 0.5 * value - 0.5 * load(job.source + group.z * model.size);
-        report(job.report + group.z, max(size_key(spread), size_key(job.gamma * value)));
-    }
-    if job.destination != NONE {
-        if job.base != NONE {
-            value += load(job.base + place);
+fn run(group: u32, thread: u32) {
+    let species = species_of(group);
+    let origin = origin_of(group);
+    load_solved(species, origin, thread);
+    for (var number = thread; number < TILE * TILE; number += GROUP) {
+        let point = point_at(origin, cell_of(number));
+        if is_inside(point) {
+            let change = tile[slot_of(cell_of(number))];
+            report(species, change);
+            add_to_base(place_of(species, point), change);
         }
-        store(job.destination + place, value);
     }
 }

@@ -8,7 +8,7 @@ use proptest::test_runner::{Config, RngSeed};
 
 use crate::backend::gpu::{Adapter, Gpu, NO_ADAPTER};
 use crate::backend::reference::Reference;
-use crate::backend::{Backend, GridBackend, cpu, magnitude};
+use crate::backend::{Backend, GridBackend, cpu, relative_distance};
 use crate::discrete::System;
 use crate::formula::Graph;
 use crate::formula::tests::build;
@@ -89,8 +89,7 @@ pub fn start(model: &Model, integrator: &mut Integrator, backend: &mut dyn Backe
 /// The largest difference, relative to the largest value.
 pub fn distance(found: &[f64], expected: &[f64]) -> f64 {
     assert_eq!(found.len(), expected.len());
-    magnitude(found.iter().zip(expected).map(|(found, expected)| found - expected))
-        / magnitude(expected.iter().copied())
+    relative_distance(found, expected)
 }
 
 /// A medium, a drift and two sides along one axis, as a model file has them.

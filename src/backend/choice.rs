@@ -7,7 +7,8 @@ use fearless_simd::Level;
 use super::gpu::{self, Adapter, Gpu, NO_ADAPTER};
 use super::memory::require_memory;
 use super::reference::Reference;
-use super::{GridBackend, Needs, Precision, cpu};
+use super::trial::{Trial, verdict};
+use super::{Backend, GridBackend, Needs, Precision, cpu};
 use crate::discrete::System;
 use crate::formula::{Expr, Uses};
 use crate::model::Movement;
@@ -18,7 +19,8 @@ use crate::{Error, Model, Result};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum BackendChoice {
-    /// A hardware GPU that has the precision and room for the grid, or else the CPU.
+    /// A hardware GPU that has the precision and the room, and in a short trial agrees with the CPU and is
+    /// quicker. Or else the CPU.
     #[default]
     Auto,
     /// The best adapter, even a software one. It never falls back to the CPU.
@@ -47,8 +49,8 @@ pub struct Hardware {
     pub backend: &'static str,
     pub adapter: Option<String>,
     pub precision: Precision,
-    detail: String,
-    /// Why `auto` passed over the GPU.
+    pub detail: String,
+    /// Why `auto` chose it.
     pub reason: Option<String>,
 }
 
@@ -58,6 +60,11 @@ impl fmt::Display for Hardware {
         self.reason.iter().try_for_each(|reason| write!(formatter, "; {reason}"))
     }
 }
+
+const NO_HARDWARE: &str = "no hardware GPU was found";
+
+/// With fewer values in a state, the CPU does a node solve in about the time that it takes to ask a GPU for one.
+const FEWEST_FOR_GPU: usize = 1 << 15;
 
 type Opened = (Box<dyn GridBackend>, Hardware);
 
@@ -80,7 +87,9 @@ fn host_memory(model: &Model) -> f64 {
 
 /// A choice of backend on which a grid may fit. It holds the adapter if one was looked for, as that is slow.
 pub enum Room {
-    Auto(Option<Adapter>),
+    Auto,
+    /// `auto`, where the CPU has no room.
+    OnlyGpu(Adapter),
     Gpu(Adapter),
     Cpu,
     Reference,
@@ -98,50 +107,87 @@ pub fn require_room(model: &Model, options: &Options, needs: Needs) -> Result<Ro
         BackendChoice::Cpu => on_cpu(Room::Cpu),
         BackendChoice::Reference => on_cpu(Room::Reference),
         BackendChoice::Gpu => on_gpu(any_adapter(options.precision)?).map(Room::Gpu),
-        BackendChoice::Auto => on_cpu(Room::Auto(None)).or_else(|error| {
+        BackendChoice::Auto => on_cpu(Room::Auto).or_else(|error| {
             let adapter = hardware_adapter(options.precision).ok().and_then(|gpu| on_gpu(gpu).ok());
-            adapter.map(|adapter| Room::Auto(Some(adapter))).ok_or(error)
+            adapter.map(Room::OnlyGpu).ok_or(error)
         }),
     }
 }
 
 pub fn open(model: &Model, system: System, precision: Precision, needs: Needs, room: Room) -> Result<Opened> {
-    let hardware =
-        |backend, adapter, detail, reason| Hardware { backend, adapter, precision, detail, reason };
-    let on_gpu = |adapter: Adapter| -> Result<Opened> {
-        let gpu = Gpu::new(&adapter, &system, precision, needs, |needed| {
-            if adapter.is_software { require_memory(needed) } else { Ok(()) }
-        })?;
-        let detail = format!("{}, {}", adapter.name, adapter.description);
-        Ok((Box::new(gpu), hardware("gpu", Some(adapter.name), detail, None)))
-    };
-    let on_cpu = |reason| {
-        require_memory(cpu::memory_needed(model, precision, needs))?;
-        let (cpu, vectors) = cpu::new(&system, precision, needs, Level::new())?;
-        Ok((
-            cpu,
-            hardware(
-                "cpu",
-                None,
-                format!("{vectors} vectors, {}", counted(rayon::current_num_threads(), "thread")),
-                reason,
-            ),
-        ))
-    };
+    let candidates = Candidates { model, system: &system, precision, needs };
     match room {
-        Room::Cpu => on_cpu(None),
-        Room::Gpu(adapter) => on_gpu(adapter),
-        Room::Auto(found) => found
-            .map_or_else(|| hardware_adapter(precision), Ok)
-            .and_then(|adapter| on_gpu(adapter).map_err(|error| error.to_string()))
-            .or_else(|reason| on_cpu(Some(reason))),
+        Room::Cpu => candidates.cpu(),
+        Room::Gpu(adapter) => candidates.gpu(&adapter),
+        Room::OnlyGpu(adapter) => {
+            candidates.gpu(&adapter).map(because("the grid does not fit in main memory".into()))
+        }
+        Room::Auto if !Adapter::may_have_hardware() => candidates.cpu().map(because(NO_HARDWARE.into())),
+        Room::Auto => candidates.quicker(|| hardware_adapter(precision), Trial::run),
         Room::Reference if precision != Precision::F64 => {
             Err(Error::input("the reference backend has only f64"))
         }
-        Room::Reference => Ok((
-            Box::new(Reference::new(system, needs)),
-            hardware("reference", None, "plain code".into(), None),
-        )),
+        Room::Reference => {
+            let hardware = candidates.hardware("reference", None, "plain code".into());
+            Ok((Box::new(Reference::new(system, needs)), hardware))
+        }
+    }
+}
+
+fn because(reason: String) -> impl FnOnce(Opened) -> Opened {
+    |(backend, hardware)| (backend, Hardware { reason: Some(reason), ..hardware })
+}
+
+/// The backends that a system could run on.
+pub(super) struct Candidates<'a> {
+    pub model: &'a Model,
+    pub system: &'a System,
+    pub precision: Precision,
+    pub needs: Needs,
+}
+
+impl Candidates<'_> {
+    fn hardware(&self, backend: &'static str, adapter: Option<String>, detail: String) -> Hardware {
+        Hardware { backend, adapter, precision: self.precision, detail, reason: None }
+    }
+
+    fn gpu(&self, adapter: &Adapter) -> Result<Opened> {
+        let gpu = Gpu::new(adapter, self.system, self.precision, self.needs, require_memory)?;
+        let parts = [&*adapter.name, &adapter.description, &adapter.driver].into_iter();
+        let detail = parts.filter(|part| !part.is_empty()).collect::<Vec<_>>().join(", ");
+        Ok((Box::new(gpu), self.hardware("gpu", Some(adapter.name.clone()), detail)))
+    }
+
+    fn cpu(&self) -> Result<Opened> {
+        require_memory(cpu::memory_needed(self.model, self.precision, self.needs))?;
+        let (cpu, vectors) = cpu::new(self.system, self.precision, self.needs, Level::new())?;
+        let detail = format!("{vectors} vectors, {}", counted(rayon::current_num_threads(), "thread"));
+        Ok((cpu, self.hardware("cpu", None, detail)))
+    }
+
+    /// The choice of `auto`. Loading the drivers takes longer than a small run, so `find` may not be called.
+    pub fn quicker(
+        &self,
+        find: impl FnOnce() -> Result<Adapter, String>,
+        mut run: impl FnMut(&Model, &mut dyn Backend) -> Result<Trial>,
+    ) -> Result<Opened> {
+        if self.model.grid.size() * self.model.species.len() < FEWEST_FOR_GPU {
+            return self.cpu().map(because("the grid is too small to keep a GPU busy".into()));
+        }
+        let mut tried =
+            |(mut backend, hardware): Opened| Ok((run(self.model, &mut *backend)?, (backend, hardware)));
+        let on_gpu = |adapter| self.gpu(&adapter).and_then(&mut tried).map_err(|error| error.to_string());
+        let (gpu_trial, gpu) = match find().and_then(on_gpu) {
+            Ok(outcome) => outcome,
+            Err(reason) => return self.cpu().map(because(reason)),
+        };
+        let (cpu_trial, cpu) = match self.cpu().and_then(&mut tried) {
+            Ok(outcome) => outcome,
+            Err(error) => return Ok(because(format!("the CPU could not be tried beside it: {error}"))(gpu)),
+        };
+        let name = gpu.1.adapter.as_deref().unwrap_or_default();
+        let (takes_gpu, reason) = verdict(name, &gpu_trial, &cpu_trial, self.precision);
+        Ok(because(reason)(if takes_gpu { gpu } else { cpu }))
     }
 }
 
@@ -159,7 +205,7 @@ fn any_adapter(precision: Precision) -> Result<Adapter> {
 /// A hardware adapter, or the reason that there is none.
 fn hardware_adapter(precision: Precision) -> Result<Adapter, String> {
     let adapters = Adapter::hardware();
-    let best = adapters.first().ok_or("no hardware GPU was found")?;
+    let best = adapters.first().ok_or(NO_HARDWARE)?;
     let found = adapters.iter().find(|adapter| adapter.has(precision));
     found
         .cloned()

@@ -12,11 +12,13 @@ pub mod reference;
 mod shared_factors;
 #[cfg(test)]
 mod tests;
+mod trial;
 
 pub use choice::{BackendChoice, Hardware, Options, memory_needed, open, require_room};
 pub use implicit::Implicit;
 pub use newton::Newton;
 pub use precision::Precision;
+pub use trial::agreement_bound;
 
 use std::time::Duration;
 
@@ -197,20 +199,40 @@ pub trait GridBackend: Backend + Send {
         0
     }
 
-    /// Runs `work` and times its kernels, followed by one `y += a·x` on the first species of each
-    /// pair in `yardsticks`. A backend that is not meant to be fast reports nothing.
-    fn profile(&mut self, _work: &mut dyn FnMut(&mut dyn Backend), _yardsticks: &[[Slot; 2]]) -> Vec<Timing> {
-        Vec::new()
+    /// Runs `work` and measures its kernels, followed by one `y += a·x` on the first species of two slots.
+    /// A backend that is not meant to be fast reports nothing.
+    fn profile(
+        &mut self,
+        _measure: Measure,
+        _work: &mut dyn FnMut(&mut dyn Backend),
+        _yardstick: [Slot; 2],
+    ) -> Result<Vec<Sample>> {
+        Ok(Vec::new())
     }
+}
+
+/// What a profile must find. To count its traffic slows a GPU's kernel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Measure {
+    Time,
+    Traffic,
 }
 
 /// One run of a kernel.
 #[derive(Clone, Copy, Debug)]
-pub struct Timing {
+pub struct Sample {
     pub kernel: &'static str,
     pub time: Duration,
-    /// How many fields it read or wrote, all species together.
-    pub fields: usize,
+    /// How many fields it read or wrote, all species together. A value counts once each way.
+    pub fields: f64,
+    /// The same, where a value counts for each tile that touches it.
+    pub fields_with_halos: f64,
+}
+
+impl Sample {
+    fn new(kernel: &'static str, time: Duration, fields: usize) -> Self {
+        Self { kernel, time, fields: fields as f64, fields_with_halos: fields as f64 }
+    }
 }
 
 /// The name of the kernel that the others are measured against.
@@ -221,6 +243,12 @@ pub fn magnitude(values: impl IntoIterator<Item = f64>) -> f64 {
     values
         .into_iter()
         .fold(0.0, |most, value| if value.is_nan() { f64::INFINITY } else { value.abs().max(most) })
+}
+
+/// The largest difference, relative to the largest `expected` value.
+pub fn relative_distance(found: &[f64], expected: &[f64]) -> f64 {
+    let difference = magnitude(found.iter().zip(expected).map(|(found, expected)| found - expected));
+    difference / magnitude(expected.iter().copied()).clamp(f64::MIN_POSITIVE, f64::MAX)
 }
 
 /// The size that [`Backend::norms`] reports.

@@ -1,14 +1,20 @@
 //! Holds the CPU and the GPU to the reference backend.
 
+use std::time::Duration;
+
 use fearless_simd::Level;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, TestRunner};
 
+use super::choice::Candidates;
 use super::gpu::Gpu;
-use super::{Precision, Slot};
+use super::trial::Trial;
+use super::{Backend, Precision, Slot};
 use crate::discrete::System;
 use crate::simulation::integrator_for;
-use crate::testing::{DrawnTransport, SMOOTH_WAVES, Subject, distance, gpu_precisions, seeded, transport};
+use crate::testing::{
+    DrawnTransport, SMOOTH_WAVES, Subject, adapter, distance, gpu_precisions, seeded, transport,
+};
 use crate::{Error, Model, Scheme};
 
 /// The stated bounds, relative to the largest value.
@@ -76,10 +82,7 @@ fn widest_vectors() -> Vec<(&'static str, Subject, Precision)> {
 }
 
 fn fast_backends() -> Vec<(&'static str, Subject, Precision)> {
-    // Hardware cuts lines into chunks, so that variant runs on software too.
-    let gpu = gpu_precisions()
-        .into_iter()
-        .map(|precision| ("gpu", Subject::gpu(|adapter| adapter.wants_many_threads = true), precision));
+    let gpu = gpu_precisions().into_iter().map(|precision| ("gpu", Subject::gpu(|_| {}), precision));
     widest_vectors().into_iter().chain(gpu).collect()
 }
 
@@ -151,12 +154,7 @@ fn backends_agree_on_a_line_of_16384_points() {
         time = { end = 0.01, steps = 1 }
         species.a = { diffusion = "1 + sin(pi*x)/2", reaction = "a - a^3", initial = "sin(pi*x)" }
     "#;
-    let mut subjects = fast_backends();
-    subjects.push((
-        "gpu in long chunks",
-        Subject::gpu(|adapter| adapter.wants_many_threads = false),
-        gpu_precisions()[0],
-    ));
+    let subjects = fast_backends();
     check(&subjects, line, &["boundary.all=periodic"]);
     check(&subjects, line, &["boundary.all=no-flux", "grid.cells=[16383]", "method.scheme=lie"]);
     let strip = [
@@ -377,17 +375,16 @@ fn backends_agree_where_a_sink_runs_dry() {
 }
 
 #[test]
-fn the_gpu_agrees_with_whole_lines_and_across_small_pages() {
+fn the_gpu_agrees_across_small_pages() {
     for boundary in [BOUNDARIES[0], BOUNDARIES[3]] {
         let paged = small_pages(&Model::from_toml(SPECIES, boundary).unwrap());
         check(&[("gpu", paged, gpu_precisions()[0])], SPECIES, boundary);
     }
 }
 
-/// A GPU whose buffers are so small that `model` needs three or four.
+/// A GPU whose buffers are so small that `model` needs five or more.
 fn small_pages(model: &Model) -> Subject {
     Subject::gpu(|adapter| {
-        adapter.wants_many_threads = false;
         let (system, precision) = (System::new(model, &mut Vec::new()).unwrap(), gpu_precisions()[0]);
         let (needs, mut needed) = (integrator_for(model, precision).unwrap().1, 0);
         let refuse = |bytes| {
@@ -395,6 +392,34 @@ fn small_pages(model: &Model) -> Subject {
             Err(Error::input("only its size is wanted"))
         };
         assert!(Gpu::new(adapter, &system, precision, needs, refuse).is_err());
-        adapter.limits.max_storage_buffer_binding_size = needed.next_power_of_two() / 4;
+        adapter.limits.max_storage_buffer_binding_size = needed / 4;
     })
+}
+
+#[test]
+fn auto_takes_a_gpu_only_if_it_is_right_and_quicker() {
+    let choice = |cells: &str, milliseconds: [u64; 2], error: f64| {
+        let model = Model::from_toml(SPECIES, &[cells, BOUNDARIES[3][0]]).unwrap();
+        let (system, precision) = (System::new(&model, &mut Vec::new()).unwrap(), gpu_precisions()[0]);
+        let needs = integrator_for(&model, precision).unwrap().1;
+        // The solves are real. The GPU's come first.
+        let mut settings = milliseconds.into_iter().zip([error, 0.0]);
+        let run = |model: &Model, backend: &mut dyn Backend| {
+            let (mut trial, (milliseconds, error)) = (Trial::run(model, backend)?, settings.next().unwrap());
+            trial.fields[9] += error;
+            Ok(Trial { time: Duration::from_millis(milliseconds), ..trial })
+        };
+        let candidates = Candidates { model: &model, system: &system, precision, needs };
+        candidates.quicker(|| Ok(adapter()), run).unwrap().1.to_string()
+    };
+    for (cells, milliseconds, error, backend, reason) in [
+        ("grid.cells=110", [2, 3], 0.0, "gpu", "and 3 ms on the CPU"),
+        ("grid.cells=110", [3, 2], 0.0, "cpu", "took 3 ms on"),
+        ("grid.cells=110", [2, 3], 1e-2, "cpu", "differed from the CPU"),
+        ("grid.cells=110", [2, 3], f64::NAN, "cpu", "differed from the CPU"),
+        ("grid.cells=90", [2, 3], 0.0, "cpu", "too small"),
+    ] {
+        let text = choice(cells, milliseconds, error);
+        assert!(text.starts_with(backend) && text.contains(reason), "{text}");
+    }
 }

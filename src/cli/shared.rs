@@ -49,7 +49,7 @@ impl ModelArguments {
 
 #[derive(Args)]
 pub struct BackendArguments {
-    /// Where to compute; auto takes a hardware GPU if one suits, else the CPU
+    /// Where to compute; auto takes the quicker of a hardware GPU and the CPU
     #[arg(long, default_value = "auto", value_parser = one_of(&BACKENDS))]
     backend: BackendChoice,
     /// The floating-point type [default: f64]

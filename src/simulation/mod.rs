@@ -8,7 +8,7 @@ use rayon::ThreadPool;
 use self::prepare::restore;
 pub(crate) use self::prepare::{Saved, discretise, integrator_for, start_field};
 use self::resolution::ResolutionWatch;
-use crate::backend::{self, Backend, GridBackend, Hardware, Norms, Options, Slot, Timing};
+use crate::backend::{self, Backend, GridBackend, Hardware, Measure, Norms, Options, Sample, Slot};
 use crate::model::same_time;
 use crate::text::number;
 use crate::time::{Integrator, Progress, Site, Work};
@@ -197,14 +197,14 @@ impl Simulation {
         }
     }
 
-    /// Times the kernels of one step, and the yardstick on two states that the step has used.
-    pub(crate) fn profile_step(&mut self) -> Result<Vec<Timing>> {
+    /// Measures the kernels of one step, and the yardstick on two states that the step has used.
+    pub(crate) fn profile_step(&mut self, measure: Measure) -> Result<Vec<Sample>> {
         let points = self.backend.points_on_threads();
         let Self { model, backend, integrator, pool, .. } = self;
-        let (mut outcome, yardsticks) = (Ok(()), [[Slot(0), Slot(1)]]);
+        let (mut outcome, yardstick) = (Ok(()), [Slot(0), Slot(1)]);
         let mut step = |backend: &mut dyn Backend| outcome = integrator.step(backend, model.end);
-        let timings =
-            pool.install(|| backend::cpu::stay_awake(points, || backend.profile(&mut step, &yardsticks)));
-        outcome.map(|()| timings).map_err(|failure| failure.into_error(|_| Default::default(), None))
+        let samples = pool
+            .install(|| backend::cpu::stay_awake(points, || backend.profile(measure, &mut step, yardstick)));
+        outcome.map_err(|failure| failure.into_error(|_| Default::default(), None)).and(samples)
     }
 }

@@ -79,8 +79,20 @@ fn bench_sums_its_kernels() {
         let [kernels @ .., total, yardstick] = &lines.as_array().unwrap()[..] else { panic!("{lines}") };
         assert!(yardstick["bytes"] == 24.0 && total["kernel"] == "node solve");
         assert_eq!(kernels.iter().map(|line| line["bytes"].as_f64().unwrap()).sum::<f64>(), total["bytes"]);
-        assert_eq!(total["bytes"].as_f64().unwrap().round(), if backend == "cpu" { 58.0 } else { 139.0 });
+        assert_eq!(total["bytes"].as_f64().unwrap().round(), if backend == "cpu" { 58.0 } else { 79.0 });
+        assert_eq!(total["agrees_with_cpu"].as_bool(), (backend == "gpu").then_some(true));
     }
+}
+
+#[test]
+fn bench_on_a_gpu_ends_with_a_report() {
+    let text = Desk::new("").stdout("bench --backend gpu --precision f32 --cells 40 --walls --variable");
+    let report = text.rsplit("\n\n").next().unwrap();
+    assert!(report.starts_with("idcos ") && report.lines().count() == 5, "{report}");
+    assert_says(
+        report,
+        &["40 x 40", "f32", "device:", "agrees with the CPU: yes", "bandwidth", "speed over the CPU"],
+    );
 }
 
 #[test]

@@ -51,8 +51,8 @@ use self::transfer::Coarse;
 use self::vector::Real;
 use self::workspace::Workspaces;
 use super::{
-    Backend, GridBackend, Implicit, Needs, Norms, Precision, Slot, StepNorms, Timing, Update, YARDSTICK,
-    magnitude,
+    Backend, GridBackend, Implicit, Measure, Needs, Norms, Precision, Sample, Slot, StepNorms, Update,
+    YARDSTICK, magnitude,
 };
 use crate::discrete::{REACTION, System};
 use crate::grid::Grid;
@@ -115,7 +115,7 @@ struct Cpu<S: Simd, T: Real> {
     exact_axes: [bool; 2],
     has_dirichlet_points: bool,
     /// Filled while a profile is taken.
-    timings: Option<Vec<Timing>>,
+    timings: Option<Vec<Sample>>,
 }
 
 impl<S: Simd, T: Real> Cpu<S, T> {
@@ -200,17 +200,13 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
         if let Some(timings) = &mut self.timings {
             let ([x, y], species) = (self.setup.coefficient_fields(), self.setup.geometry.species);
             timings.extend([
-                Timing { kernel: "factors, walls and forcing", time: prepared - started, fields: 0 },
-                Timing {
-                    kernel: "residual, reaction, x solve",
-                    time: between - prepared,
-                    fields: species * (update.states_read() + 1) + x,
-                },
-                Timing {
-                    kernel: "y solve, update",
-                    time: between.elapsed(),
-                    fields: species * update.states_committed() + y,
-                },
+                Sample::new("factors, walls and forcing", prepared - started, 0),
+                Sample::new(
+                    "residual, reaction, x solve",
+                    between - prepared,
+                    species * (update.states_read() + 1) + x,
+                ),
+                Sample::new("y solve, update", between.elapsed(), species * update.states_committed() + y),
             ]);
         }
     }
@@ -330,19 +326,23 @@ impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
         self.setup.grid.size() * self.setup.geometry.species
     }
 
-    fn profile(&mut self, work: &mut dyn FnMut(&mut dyn Backend), yardsticks: &[[Slot; 2]]) -> Vec<Timing> {
+    fn profile(
+        &mut self,
+        _: Measure,
+        work: &mut dyn FnMut(&mut dyn Backend),
+        [x, y]: [Slot; 2],
+    ) -> Result<Vec<Sample>> {
         self.timings = Some(Vec::new());
         work(self);
-        let mut timings = self.timings.take().unwrap_or_default();
+        let mut samples = self.timings.take().unwrap_or_default();
         let Setup { simd, geometry, .. } = self.setup;
         let (length, part) = (geometry.rows * geometry.pitch, geometry.rows_per_part() * geometry.pitch);
-        for [x, y] in yardsticks {
-            let (y, other) = self.slots.isolate(y.0);
-            let Some(x) = other(x.0) else { continue };
+        let (y, other) = self.slots.isolate(y.0);
+        if let Some(x) = other(x.0) {
             let started = Instant::now();
             share(y[..length].chunks_mut(part).zip(x.chunks(part)), |(y, x)| vector::axpy(simd, 1e-9, x, y));
-            timings.push(Timing { kernel: YARDSTICK, time: started.elapsed(), fields: 3 });
+            samples.push(Sample::new(YARDSTICK, started.elapsed(), 3));
         }
-        timings
+        Ok(samples)
     }
 }

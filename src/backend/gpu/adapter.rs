@@ -5,42 +5,46 @@ use std::path::Path;
 use wgpu::{Backends, DeviceType, Features, Instance, InstanceDescriptor, InstanceFlags, Limits};
 
 use crate::backend::Precision;
+use crate::{Error, Result};
 
 pub const NO_ADAPTER: &str = "no GPU adapter was found: install your GPU's Vulkan driver, or for a slow software one \
                               on Debian or Ubuntu run `sudo apt-get install mesa-vulkan-drivers`";
 
+/// Allocating past this percentage of the device's budget fails. Beyond all of it, drivers page and crawl.
+const MOST_OF_BUDGET: u8 = 95;
+
 #[derive(Clone)]
 pub struct Adapter {
-    pub(super) inner: wgpu::Adapter,
+    inner: wgpu::Adapter,
     pub name: String,
     /// The graphics interface and the kind of device.
     pub description: String,
     pub is_software: bool,
-    /// Whether to cut lines into chunks for the sake of parallelism, which software has no use for.
-    pub wants_many_threads: bool,
+    /// Whether its buffers take up the host's main memory.
+    pub shares_memory: bool,
+    pub driver: String,
     pub limits: Limits,
 }
 
 impl Adapter {
     /// Every adapter, the most capable first. `WGPU_ADAPTER_NAME` keeps those whose name holds it.
     pub fn all() -> Vec<Self> {
-        let descriptor = InstanceDescriptor {
-            flags: InstanceFlags::empty(),
-            ..InstanceDescriptor::new_without_display_handle()
-        };
-        let mut found =
-            pollster::block_on(Instance::new(descriptor.with_env()).enumerate_adapters(Backends::all()));
+        let mut found = pollster::block_on(Instance::new(instance()).enumerate_adapters(Backends::all()));
         let wanted = std::env::var("WGPU_ADAPTER_NAME").unwrap_or_default().to_lowercase();
         found.retain(|adapter| adapter.get_info().name.to_lowercase().contains(&wanted));
         found.sort_by_key(|adapter| kind(adapter.get_info().device_type).0);
         found.into_iter().map(Self::new).collect()
     }
 
+    /// Loading the drivers takes longer than a small run, and on Linux a GPU needs a device file.
+    pub fn may_have_hardware() -> bool {
+        let devices = ["/dev/dri", "/dev/nvidiactl", "/dev/dxg", "/dev/mali0", "/dev/nvmap"];
+        !cfg!(target_os = "linux") || devices.iter().any(|path| Path::new(path).exists())
+    }
+
     /// Every adapter that is not software.
     pub fn hardware() -> Vec<Self> {
-        // Loading the drivers takes longer than a small run, and on Linux a GPU needs a device file.
-        let devices = ["/dev/dri", "/dev/nvidiactl", "/dev/dxg", "/dev/mali0", "/dev/nvmap"];
-        if cfg!(target_os = "linux") && !devices.iter().any(|path| Path::new(path).exists()) {
+        if !Self::may_have_hardware() {
             return Vec::new();
         }
         Self::all().into_iter().filter(|adapter| !adapter.is_software).collect()
@@ -48,12 +52,12 @@ impl Adapter {
 
     fn new(inner: wgpu::Adapter) -> Self {
         let info = inner.get_info();
-        let is_software = info.device_type == DeviceType::Cpu;
         Self {
             description: format!("{:?}, {}", info.backend, kind(info.device_type).1),
             name: info.name,
-            is_software,
-            wants_many_threads: !is_software,
+            is_software: info.device_type == DeviceType::Cpu,
+            shares_memory: shares_memory(info.device_type),
+            driver: format!("{} {}", info.driver, info.driver_info).trim().into(),
             limits: inner.limits(),
             inner,
         }
@@ -63,9 +67,19 @@ impl Adapter {
         self.inner.features().contains(features(precision))
     }
 
-    /// Fields live in pages, each one storage buffer. This is the size of a page: a power of two.
+    pub(super) fn open(&self, precision: Precision) -> Result<(wgpu::Device, wgpu::Queue)> {
+        let descriptor = wgpu::DeviceDescriptor {
+            required_features: features(precision) | self.inner.features() & Features::TIMESTAMP_QUERY,
+            required_limits: self.limits.clone(),
+            ..Default::default()
+        };
+        pollster::block_on(self.inner.request_device(&descriptor))
+            .map_err(|cause| Error::run(format!("cannot open {}: {cause}", self.name)))
+    }
+
+    /// Fields live in pages, each one storage buffer. This is the size of a page.
     pub fn page_bytes(&self) -> u64 {
-        1 << self.limits.max_storage_buffer_binding_size.min(self.limits.max_buffer_size).min(1 << 31).ilog2()
+        self.limits.max_storage_buffer_binding_size.min(self.limits.max_buffer_size).min(1 << 31) / 256 * 256
     }
 
     pub fn most_pages(&self) -> u64 {
@@ -83,7 +97,22 @@ impl Adapter {
     }
 }
 
-pub(super) fn features(precision: Precision) -> Features {
+pub(super) fn instance() -> InstanceDescriptor {
+    let plain = InstanceDescriptor {
+        flags: InstanceFlags::empty(),
+        ..InstanceDescriptor::new_without_display_handle()
+    };
+    // Reading the environment resets the thresholds.
+    let mut descriptor = plain.with_env();
+    descriptor.memory_budget_thresholds.for_resource_creation = Some(MOST_OF_BUDGET);
+    descriptor
+}
+
+pub(super) fn shares_memory(device: DeviceType) -> bool {
+    matches!(device, DeviceType::IntegratedGpu | DeviceType::Cpu)
+}
+
+fn features(precision: Precision) -> Features {
     if precision == Precision::F64 { Features::SHADER_F64 } else { Features::empty() }
 }
 

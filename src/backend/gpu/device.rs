@@ -1,201 +1,193 @@
-//! Everything that is created on the device. All of it is created here, once.
+//! Everything that is created on the device. All of it is created before the first step.
 
+use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
 
-use wgpu::{BindGroup, Buffer, BufferBindingType, BufferUsages, ComputePipeline, ErrorFilter};
+use wgpu::{
+    BindGroup, BindGroupLayout, Buffer, BufferBindingType, BufferUsages, ComputePipeline, ErrorFilter,
+};
 
-use super::adapter::{self, Adapter};
+use super::adapter::Adapter;
+use super::arena::{Arena, Memory};
+use super::kernel::Kernel;
 use super::records::{Job, Model};
-use super::source::{self, Kernel};
+use super::source::Sources;
 use crate::backend::Precision;
 use crate::text::bytes;
 use crate::{Error, Result};
 
-/// Submissions that may be unfinished at once. Each has a staging buffer.
+/// Batches that may be unfinished at once. Each has a staging buffer.
 pub const IN_FLIGHT: usize = 3;
 pub const TRANSFER_BYTES: usize = 4 << 20;
-pub const JOBS_PER_SUBMISSION: usize = 64;
+pub const MOST_JOBS: usize = 64;
 /// Offsets into a uniform buffer are multiples of 256 on every adapter.
 pub const JOB_BYTES: usize = size_of::<Job>().next_multiple_of(256);
 pub const STATUS_BYTES: usize = 256;
-const STORAGE: BufferUsages =
+pub const STORAGE: BufferUsages =
     BufferUsages::STORAGE.union(BufferUsages::COPY_SRC).union(BufferUsages::COPY_DST);
+const UNIFORM: BufferUsages = BufferUsages::UNIFORM.union(BufferUsages::COPY_DST);
+const STAGING: BufferUsages = BufferUsages::MAP_WRITE.union(BufferUsages::COPY_SRC);
 
-/// An open adapter. The grid and the coarse one share it, so that each can copy from the other
-/// and one readback serves both.
-#[derive(Clone)]
-pub struct Connection {
-    device: wgpu::Device,
-    queue: wgpu::Queue,
-    status: Buffer,
-    fault: Arc<OnceLock<String>>,
+pub struct Device {
+    pub device: wgpu::Device,
+    pub queue: wgpu::Queue,
+    pub precision: Precision,
+    pub memory: Memory,
+    /// By arena.
+    pub pages: Vec<Vec<Buffer>>,
+    pub jobs: Buffer,
+    pub status: Buffer,
+    pub staging: [Buffer; IN_FLIGHT],
+    pub readback: Buffer,
+    /// The model's grid, and then the coarse one.
+    pub grids: Vec<GridKernels>,
+    /// The first thing that the device complained of.
+    pub fault: Arc<OnceLock<String>>,
 }
 
-impl Connection {
-    pub fn open(adapter: &Adapter, precision: Precision) -> Result<Self> {
-        let descriptor = wgpu::DeviceDescriptor {
-            required_features: adapter::features(precision),
-            required_limits: adapter.limits.clone(),
-            ..Default::default()
-        };
-        let (device, queue) = pollster::block_on(adapter.inner.request_device(&descriptor))
-            .map_err(|cause| Error::run(format!("cannot open {}: {cause}", adapter.name)))?;
+/// What differs between the grids. They share all storage.
+pub struct GridKernels {
+    pub sources: Sources,
+    pub layout: BindGroupLayout,
+    pub bindings: BindGroup,
+    pub pipelines: HashMap<Kernel, ComputePipeline>,
+}
+
+pub fn buffer(device: &wgpu::Device, size: usize, usage: BufferUsages) -> Buffer {
+    let (size, mapped_at_creation) = (size as u64, usage == STAGING);
+    device.create_buffer(&wgpu::BufferDescriptor { label: None, size, usage, mapped_at_creation })
+}
+
+impl Device {
+    pub fn open(adapter: &Adapter, precision: Precision, memory: Memory) -> Result<Self> {
+        let (device, queue) = adapter.open(precision)?;
         let fault = Arc::new(OnceLock::new());
         let (on_error, on_loss) = (Arc::clone(&fault), Arc::clone(&fault));
         device.on_uncaptured_error(Arc::new(move |error| drop(on_error.set(error.to_string()))));
         device.set_device_lost_callback(move |reason, message| {
             drop(on_loss.set(format!("the device was lost ({reason:?}) {message}")))
         });
-        let status = device.create_buffer(&wgpu::BufferDescriptor {
-            label: None,
-            size: STATUS_BYTES as u64,
-            usage: STORAGE,
-            mapped_at_creation: false,
-        });
-        Ok(Self { device, queue, status, fault })
-    }
-}
 
-/// What one grid has on the device.
-pub struct Device {
-    pub device: wgpu::Device,
-    pub queue: wgpu::Queue,
-    pub model: Buffer,
-    pub jobs: Buffer,
-    pub status: Buffer,
-    pub pages: Vec<Buffer>,
-    pub page_bytes: usize,
-    pub staging: [Buffer; IN_FLIGHT],
-    pub readback: Buffer,
-    pub bindings: BindGroup,
-    pub pipelines: Vec<(Kernel, ComputePipeline)>,
-    /// The first thing that the device complained of.
-    pub fault: Arc<OnceLock<String>>,
-}
-
-impl Device {
-    /// `source` gives a kernel's WGSL for a number of pages and their length.
-    pub fn new(
-        connection: &Connection,
-        adapter: &Adapter,
-        precision: Precision,
-        length: usize,
-        kernels: &[Kernel],
-        source: impl Fn(Kernel, usize, usize) -> String,
-    ) -> Result<Self> {
-        let Connection { device, queue, status, fault } = connection.clone();
-        let (total, page_bytes) = (length * precision.bytes(), adapter.page_bytes() as usize);
         let scope = device.push_error_scope(ErrorFilter::OutOfMemory);
-        let buffer = |size: usize, usage| {
-            let mapped_at_creation = usage == BufferUsages::MAP_WRITE | BufferUsages::COPY_SRC;
-            device.create_buffer(&wgpu::BufferDescriptor {
-                label: None,
-                size: size as u64,
-                usage,
-                mapped_at_creation,
-            })
-        };
-        let uniform = BufferUsages::UNIFORM | BufferUsages::COPY_DST;
-        let (model, jobs) =
-            (buffer(size_of::<Model>(), uniform), buffer(JOBS_PER_SUBMISSION * JOB_BYTES, uniform));
-        let pages: Vec<Buffer> = (0..total)
-            .step_by(page_bytes)
-            .map(|start| buffer(page_bytes.min(total - start), STORAGE))
-            .collect();
-        let staging = [(); IN_FLIGHT].map(|()| {
-            buffer(
-                TRANSFER_BYTES + JOBS_PER_SUBMISSION * JOB_BYTES,
-                BufferUsages::MAP_WRITE | BufferUsages::COPY_SRC,
-            )
-        });
-        let readback = buffer(TRANSFER_BYTES, BufferUsages::MAP_READ | BufferUsages::COPY_DST);
-        if pollster::block_on(scope.pop()).is_some() {
-            return Err(Error::input(format!(
-                "the grid is too large for {}: it has not {} of memory free",
-                adapter.name,
-                bytes(total as f64)
-            )));
-        }
-
-        let (layout, bindings) = bind(&device, [&model, &jobs, &status].into_iter().chain(&pages));
-        let compile = |&kernel: &Kernel| {
-            let text = source(kernel, pages.len(), page_bytes / precision.bytes());
-            source::validate(&text, precision)?;
-            let module = device.create_shader_module(wgpu::ShaderModuleDescriptor {
-                label: None,
-                source: wgpu::ShaderSource::Wgsl(text.into()),
-            });
-            let descriptor = wgpu::ComputePipelineDescriptor {
-                label: Some(&format!("{kernel:?}")),
-                layout: Some(&layout),
-                module: &module,
-                entry_point: None,
-                // Every kernel writes its workgroup memory before it reads it.
-                compilation_options: wgpu::PipelineCompilationOptions {
-                    zero_initialize_workgroup_memory: false,
-                    ..Default::default()
-                },
-                cache: None,
-            };
-            Ok((kernel, device.create_compute_pipeline(&descriptor)))
-        };
-        let pipelines = kernels.iter().map(compile).collect::<Result<_>>()?;
+        let page = |&length: &usize| buffer(&device, length * precision.bytes(), STORAGE);
         let made = Self {
+            pages: memory.arenas().map(|(_, pages)| pages.lengths.iter().map(page).collect()).collect(),
+            jobs: buffer(&device, MOST_JOBS * JOB_BYTES, UNIFORM),
+            status: buffer(&device, STATUS_BYTES, STORAGE),
+            staging: [(); IN_FLIGHT]
+                .map(|()| buffer(&device, TRANSFER_BYTES + MOST_JOBS * JOB_BYTES, STAGING)),
+            readback: buffer(
+                &device,
+                STATUS_BYTES + TRANSFER_BYTES,
+                BufferUsages::MAP_READ | BufferUsages::COPY_DST,
+            ),
+            grids: Vec::new(),
             device,
             queue,
-            model,
-            jobs,
-            status,
-            pages,
-            page_bytes,
-            staging,
-            readback,
-            bindings,
-            pipelines,
+            precision,
+            memory,
             fault,
         };
-        made.check().map(|()| made)
+        if pollster::block_on(scope.pop()).is_some() {
+            let needed = bytes((made.memory.length() * precision.bytes()) as f64);
+            return Err(Error::input(format!(
+                "the grid is too large for {}: it has not {needed} of memory free",
+                adapter.name
+            )));
+        }
+        Ok(made)
+    }
+
+    /// Binds a grid's `model` and compiles its `kernels`.
+    pub fn add_grid(&mut self, model: &Model, sources: Sources, kernels: &[Kernel]) -> Result<()> {
+        let record = buffer(&self.device, size_of::<Model>(), UNIFORM);
+        self.queue.write_buffer(&record, 0, bytemuck::bytes_of(model));
+        let storage = |read_only| BufferBindingType::Storage { read_only };
+        let arenas = self.memory.arenas().zip(&self.pages);
+        let pages = arenas.flat_map(|((arena, _), pages)| {
+            pages.iter().map(move |page| (page, storage(arena == Arena::Table)))
+        });
+        let uniform = BufferBindingType::Uniform;
+        let records = [(&record, uniform), (&self.jobs, uniform), (&self.status, storage(false))];
+        let (layout, bindings) = self.bind(records.into_iter().chain(pages));
+        let compile = |&kernel: &Kernel| {
+            let text = sources.kernel(kernel, &self.memory, false);
+            let twin =
+                self.grids.iter().find(|grid| grid.sources.kernel(kernel, &self.memory, false) == text);
+            let known = twin.and_then(|grid| grid.pipelines.get(&kernel)).cloned();
+            (kernel, known.unwrap_or_else(|| self.compile(kernel, text, &[Some(&layout)])))
+        };
+        let pipelines = kernels.iter().map(compile).collect();
+        self.grids.push(GridKernels { sources, layout, bindings, pipelines });
+        self.check()
+    }
+
+    /// A complaint of the compiler becomes the device's fault.
+    pub fn compile(
+        &self,
+        kernel: Kernel,
+        text: String,
+        bind_group_layouts: &[Option<&BindGroupLayout>],
+    ) -> ComputePipeline {
+        let source = wgpu::ShaderSource::Wgsl(text.into());
+        let module = self.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
+        let layout = wgpu::PipelineLayoutDescriptor { label: None, bind_group_layouts, immediate_size: 0 };
+        self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+            label: Some(&format!("{kernel:?}")),
+            layout: Some(&self.device.create_pipeline_layout(&layout)),
+            module: &module,
+            entry_point: None,
+            // Every kernel writes its workgroup memory before it reads it.
+            compilation_options: wgpu::PipelineCompilationOptions {
+                zero_initialize_workgroup_memory: false,
+                ..Default::default()
+            },
+            cache: None,
+        })
+    }
+
+    /// Binds `buffers` in their order. Each dispatch picks its own job.
+    pub fn bind<'a>(
+        &self,
+        buffers: impl IntoIterator<Item = (&'a Buffer, BufferBindingType)>,
+    ) -> (BindGroupLayout, BindGroup) {
+        let entry = |(binding, (buffer, kind)): (u32, (&'a Buffer, _))| {
+            let is_job = *buffer == self.jobs;
+            let ty =
+                wgpu::BindingType::Buffer { ty: kind, has_dynamic_offset: is_job, min_binding_size: None };
+            let size = wgpu::BufferSize::new(size_of::<Job>() as u64).filter(|_| is_job);
+            let resource = wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer, offset: 0, size });
+            (
+                wgpu::BindGroupLayoutEntry {
+                    binding,
+                    visibility: wgpu::ShaderStages::COMPUTE,
+                    ty,
+                    count: None,
+                },
+                wgpu::BindGroupEntry { binding, resource },
+            )
+        };
+        let (kinds, entries): (Vec<_>, Vec<_>) = (0..).zip(buffers).map(entry).unzip();
+        let layout = self
+            .device
+            .create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &kinds });
+        let descriptor = wgpu::BindGroupDescriptor { label: None, layout: &layout, entries: &entries };
+        let bindings = self.device.create_bind_group(&descriptor);
+        (layout, bindings)
+    }
+
+    /// The buffer, offset and count of the longest run of reals from `address` that fits `room` bytes.
+    pub fn run_at(&self, arena: Arena, address: usize, count: usize, room: usize) -> (Buffer, u64, usize) {
+        let (size, page_length) = (self.precision.bytes(), self.memory.page_length());
+        let (page, offset) = (&self.pages[arena as usize][address / page_length], address % page_length);
+        (page.clone(), (offset * size) as u64, count.min(room / size).min(page_length - offset))
+    }
+
+    pub fn fail(&self, fault: impl ToString) {
+        self.fault.get_or_init(|| fault.to_string());
     }
 
     pub fn check(&self) -> Result<()> {
         self.fault.get().map_or(Ok(()), |fault| Err(Error::run(format!("the GPU failed: {}", fault.trim()))))
     }
-}
-
-/// One bind group serves every kernel: the model, the job, and then storage.
-fn bind<'a>(
-    device: &wgpu::Device,
-    buffers: impl Iterator<Item = &'a Buffer>,
-) -> (wgpu::PipelineLayout, BindGroup) {
-    let entry = |(binding, buffer)| {
-        let is_job = binding == 1;
-        let kind = if binding < 2 {
-            BufferBindingType::Uniform
-        } else {
-            BufferBindingType::Storage { read_only: false }
-        };
-        let ty = wgpu::BindingType::Buffer { ty: kind, has_dynamic_offset: is_job, min_binding_size: None };
-        let size = wgpu::BufferSize::new(size_of::<Job>() as u64).filter(|_| is_job);
-        (
-            wgpu::BindGroupLayoutEntry { binding, visibility: wgpu::ShaderStages::COMPUTE, ty, count: None },
-            wgpu::BindGroupEntry {
-                binding,
-                resource: wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer, offset: 0, size }),
-            },
-        )
-    };
-    let (kinds, entries): (Vec<_>, Vec<_>) = (0..).zip(buffers).map(entry).unzip();
-    let layout =
-        device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &kinds });
-    let bindings = device.create_bind_group(&wgpu::BindGroupDescriptor {
-        label: None,
-        layout: &layout,
-        entries: &entries,
-    });
-    let descriptor = wgpu::PipelineLayoutDescriptor {
-        label: None,
-        bind_group_layouts: &[Some(&layout)],
-        immediate_size: 0,
-    };
-    (device.create_pipeline_layout(&descriptor), bindings)
 }

@@ -1,57 +1,153 @@
-//! Names each dispatch and counts the fields that it moves, for `idcos bench`.
+//! Times each dispatch, or counts the values that it moves, for `idcos bench`.
 
-use std::collections::BTreeSet;
-use std::time::Duration;
+use std::collections::HashMap;
+use std::time::{Duration, Instant};
 
-use super::records::{FACTOR_LENGTH, Job, Model, NONE, Table};
-use super::source::Kernel;
-use crate::backend::{Timing, YARDSTICK};
-use crate::discrete::MOST_STAGE_TERMS;
+use wgpu::{BindGroup, BindGroupLayout, Buffer, BufferUsages, ComputePipeline, QuerySet};
 
-/// A field counts once for each pass over it. The stencil's neighbours count as cached.
-pub fn timing(model: &Model, species: usize, kernel: Kernel, job: &Job, time: Duration) -> Timing {
-    let (axis, along) = (job.axis as usize, model.axes[job.axis as usize]);
-    let varies = |index: usize| model.transports[index].stages > 0 && model.transports[index].is_shared == 0;
-    // The fields that the terms of a stage read, beside the species.
-    let read_by = |index: usize, stage: u32| -> usize {
-        let terms = &model.stage_terms[index * MOST_STAGE_TERMS..][..model.transports[index].terms as usize];
-        let is_field = |table: Table| table.line_stride > 0 && table.place_stride > 0;
-        let own = terms.iter().filter(|term| term.stage == stage);
-        own.map(|term| usize::from(term.input != NONE) + usize::from(is_field(term.coefficient))).sum()
-    };
-    let last_stage = |index: usize| model.transports[index].stages.saturating_sub(1);
-    let solved = (0..species).filter(|&species| job.factors[species] != NONE);
-    let (kernel, fields) = match kernel {
-        Kernel::Residual => {
-            let terms = job.terms[..job.rates_end as usize].iter().map(|term| term.state);
-            let states: BTreeSet<u32> = terms.chain([job.base]).filter(|&address| address != NONE).collect();
-            let staged: usize = (0..2 * species).map(|index| read_by(index, last_stage(index))).sum();
-            ("residual, reaction", species * (states.len() + 1) + staged)
+use super::device::{self, Device, STORAGE};
+use super::kernel::Kernel;
+use super::readback::RESULTS;
+use super::stream::{Dispatch, Stream, fill_pass, plain_pass};
+use crate::backend::{Measure, Sample, YARDSTICK};
+
+/// Timestamps are read back after this many dispatches.
+const MOST_TIMED: u32 = 1024;
+
+pub struct Meter {
+    instrument: Instrument,
+    samples: Vec<Sample>,
+    /// The reals in a field, without padding.
+    field: f64,
+}
+
+enum Instrument {
+    /// The device's own clock, and how many samples still wait for it.
+    Timestamps { queries: QuerySet, resolved: Buffer, pending: u32 },
+    /// For a device that has none. Its times include a round trip.
+    HostClock,
+    /// Kernels that are built with `shaders/shared/traffic.wgsl`.
+    Marks {
+        buffer: Buffer,
+        bindings: (BindGroupLayout, BindGroup),
+        pipelines: HashMap<(usize, Kernel), ComputePipeline>,
+    },
+}
+
+impl Meter {
+    pub fn new(device: &Device, measure: Measure, field: usize) -> Self {
+        let instrument = match measure {
+            Measure::Traffic => {
+                let addresses: usize = device.memory.arenas().map(|(_, pages)| pages.end()).sum();
+                let buffer = device::buffer(&device.device, 4 * (2 + addresses), STORAGE);
+                let bindings =
+                    device.bind([(&buffer, wgpu::BufferBindingType::Storage { read_only: false })]);
+                Instrument::Marks { buffer, bindings, pipelines: HashMap::new() }
+            }
+            Measure::Time if device.device.features().contains(wgpu::Features::TIMESTAMP_QUERY) => {
+                let descriptor = wgpu::QuerySetDescriptor {
+                    label: None,
+                    ty: wgpu::QueryType::Timestamp,
+                    count: 2 * MOST_TIMED,
+                };
+                let usage = BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC;
+                Instrument::Timestamps {
+                    queries: device.device.create_query_set(&descriptor),
+                    resolved: device::buffer(&device.device, 16 * MOST_TIMED as usize, usage),
+                    pending: 0,
+                }
+            }
+            Measure::Time => Instrument::HostClock,
+        };
+        Self { instrument, samples: Vec::new(), field: field as f64 }
+    }
+
+    /// Submits the batch in hand, which holds `dispatch` alone. A fault stays with the device.
+    pub fn measure(&mut self, stream: &mut Stream, dispatch: &Dispatch) {
+        let mut sample = Sample::new(name(dispatch.kernel), Duration::ZERO, 0);
+        match &mut self.instrument {
+            Instrument::HostClock => {
+                let started = Instant::now();
+                stream.finish();
+                sample.time = started.elapsed();
+            }
+            Instrument::Timestamps { queries, pending, .. } => {
+                let timestamp_writes = Some(wgpu::ComputePassTimestampWrites {
+                    query_set: queries,
+                    beginning_of_pass_write_index: Some(2 * *pending),
+                    end_of_pass_write_index: Some(2 * *pending + 1),
+                });
+                stream.submit_with(|encoder, device, dispatches| {
+                    let descriptor = wgpu::ComputePassDescriptor { label: None, timestamp_writes };
+                    fill_pass(&mut encoder.begin_compute_pass(&descriptor), device, dispatches);
+                });
+                *pending += 1;
+            }
+            Instrument::Marks { buffer, bindings: (layout, bindings), pipelines } => {
+                let (device, Dispatch { grid, kernel, .. }) = (&stream.device, *dispatch);
+                let pipeline = pipelines.entry((grid, kernel)).or_insert_with(|| {
+                    let text = device.grids[grid].sources.kernel(kernel, &device.memory, true);
+                    device.compile(kernel, text, &[Some(&device.grids[grid].layout), Some(layout)])
+                });
+                let counts = stream.read_back(8, |encoder, device, _| {
+                    encoder.clear_buffer(buffer, 0, None);
+                    let mut pass = encoder.begin_compute_pass(&Default::default());
+                    pass.set_pipeline(pipeline);
+                    pass.set_bind_group(0, &device.grids[grid].bindings, &[0]);
+                    pass.set_bind_group(1, &*bindings, &[]);
+                    pass.dispatch_workgroups(dispatch.groups, 1, 1);
+                    drop(pass);
+                    encoder.copy_buffer_to_buffer(buffer, 0, &device.readback, RESULTS, 8);
+                });
+                let counts: [u32; 2] = counts.map_or([0; 2], |bytes| bytemuck::pod_read_unaligned(&bytes));
+                [sample.fields, sample.fields_with_halos] = counts.map(|count| f64::from(count) / self.field);
+            }
         }
-        Kernel::Stage => {
-            let (unfinished, states) = (
-                (0..2 * species).filter(|&index| job.stage < last_stage(index)),
-                job.rates_end - job.differences_end,
-            );
-            ("fluxes", unfinished.map(|index| read_by(index, job.stage) + states as usize + 1).sum())
+        self.samples.push(sample);
+        if matches!(self.instrument, Instrument::Timestamps { pending: MOST_TIMED, .. }) {
+            self.resolve(stream);
         }
-        Kernel::Solve => {
-            let reads = 1 + usize::from(along.chunks > 1);
-            let factors = |species: usize| usize::from(varies(2 * species + axis)) * (4 * reads + 5);
-            (["x solve", "y solve"][axis], solved.map(|species| reads + 3 + factors(species)).sum())
+    }
+
+    /// Gives the waiting samples their times.
+    fn resolve(&mut self, stream: &mut Stream) {
+        let Instrument::Timestamps { queries, resolved, pending: pending @ 1.. } = &mut self.instrument
+        else {
+            return;
+        };
+        let (count, period) =
+            (std::mem::take(pending), f64::from(stream.device.queue.get_timestamp_period()));
+        // Some drivers resolve a timestamp that is not yet written.
+        stream.finish();
+        let bytes = stream.read_back(16 * count as usize, |encoder, device, dispatches| {
+            plain_pass(encoder, device, dispatches);
+            encoder.resolve_query_set(queries, 0..2 * count, resolved, 0);
+            encoder.copy_buffer_to_buffer(resolved, 0, &device.readback, RESULTS, 16 * u64::from(count));
+        });
+        let ticks: Vec<[u64; 2]> = bytemuck::pod_collect_to_vec(&bytes.unwrap_or_default());
+        for (sample, [start, end]) in self.samples.iter_mut().rev().zip(ticks.into_iter().rev()) {
+            sample.time = Duration::from_secs_f64(end.saturating_sub(start) as f64 * period * 1e-9);
         }
-        Kernel::Factor => (["x factors", "y factors"][axis], solved.count() * (1 + FACTOR_LENGTH)),
-        Kernel::Transpose => ("transpose", 2 * solved.count()),
-        Kernel::Commit => (
-            "update, norms",
-            species
-                * [job.source, job.base, job.destination].iter().filter(|&&address| address != NONE).count(),
-        ),
-        Kernel::Newton => ("Newton", 3 * species),
-        Kernel::Resample | Kernel::Growth => ("coarse grid", 0),
-        Kernel::Norms => ("norms", 2),
-        Kernel::Walls | Kernel::Impose => ("walls", 0),
-        Kernel::Axpy => (YARDSTICK, 3),
-    };
-    Timing { kernel, time, fields }
+    }
+
+    pub fn into_samples(mut self, stream: &mut Stream) -> Vec<Sample> {
+        self.resolve(stream);
+        self.samples
+    }
+}
+
+fn name(kernel: Kernel) -> &'static str {
+    match kernel {
+        Kernel::Stages => "fluxes",
+        Kernel::RightSide => "residual, reaction",
+        Kernel::Chain => "chains of tiles",
+        Kernel::Lines => "x solve",
+        Kernel::Commit => "y solve, update",
+        Kernel::Sums => "sums",
+        Kernel::Sizes | Kernel::Distance | Kernel::Receipt | Kernel::SelfTest => "norms",
+        Kernel::Walls | Kernel::Dirichlet => "walls",
+        Kernel::Newton => "Newton",
+        Kernel::Transfer | Kernel::Growth => "coarse grid",
+        Kernel::Axpy => YARDSTICK,
+    }
 }

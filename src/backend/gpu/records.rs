@@ -1,4 +1,4 @@
-//! The uniform records that kernels read. `shaders/common.wgsl` describes their fields.
+//! The uniform records that kernels read. `shaders/shared/records.wgsl` describes their fields.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -12,13 +12,17 @@ pub const ROBIN: u32 = 1;
 pub const DIRICHLET: u32 = 2;
 /// Threads in a group, and the side of a group's square tile.
 pub const GROUP: u32 = 256;
-pub const TILE: u32 = 16;
-/// Threads in a group of the kernels that give a thread a whole line.
-pub const SMALL_GROUP: u32 = 64;
+pub const TILE: u32 = 32;
+/// A group covers its tile in this many bands of rows.
+pub const BANDS: u32 = TILE * TILE / GROUP;
+/// No central row of a stencil reads further from its point.
+pub const HALO: usize = 5;
+pub const MOST_AXES: usize = 3;
+/// Its bit among a job's operators. The axes have those below.
+pub const REACTION_BIT: u32 = 1 << MOST_AXES;
 
-/// The reals in one row of a line's factors.
-pub const FACTOR_LENGTH: usize = size_of::<crate::linalg::tridiagonal::Factor<u8>>();
-
+/// The status starts with the groups done and the flags.
+pub const STATUS_HEADER: usize = 2;
 pub const NEWTON_FAILED: u32 = 1;
 pub const LOOPS_CUT: u32 = 2;
 
@@ -38,37 +42,39 @@ macro_rules! records {
 }
 
 records! {
-    struct Axis {
-        points: u32, periodic: u32, coordinates: u32, right_sides: u32,
-        weights: u32, chunks: u32, _padding: [u32; 2],
-    }
+    struct Shape { points: [u32; MOST_AXES], pitch: u32 }
     struct Table { address: u32, line_stride: u32, place_stride: u32, _padding: u32 }
+    struct Axis { weights: Table, coordinates: u32, periodic: u32, lines: u32, chunks: u32 }
     struct StageTerm {
         coefficient: Table,
         stage: u32, input: u32, rows: u32, row_length: u32,
-        ends: [u32; 2], _padding: [u32; 2],
+        ends: [u32; 2], reach: [u32; 2],
     }
     struct Transport {
         faces: [Table; 4],
         outputs: [u32; MOST_STAGES - 1],
         walls: [u32; 2], stages: u32, terms: u32,
-        is_shared: u32, _padding: [u32; 3],
+        flows: u32, shares: u32, distinct_lines: u32, _padding: u32,
     }
     struct Model {
-        axes: [Axis; 2],
-        size: u32, wall_length: u32, signals: u32, two: u32,
-        nan_bits: u32, infinity_bits: u32, _padding: [u32; 2],
-        transports: [Transport; 2 * limits::SPECIES.most],
-        stage_terms: [StageTerm; 2 * limits::SPECIES.most * MOST_STAGE_TERMS],
+        shape: Shape,
+        axes: [Axis; MOST_AXES],
+        species: u32, change: u32, signals: u32, wall_length: u32,
+        zero: u32, two: u32, nan_bits: u32, infinity_bits: u32,
+        transports: [Transport; MOST_AXES * limits::SPECIES.most],
+        stage_terms: [StageTerm; MOST_AXES * limits::SPECIES.most * MOST_STAGE_TERMS],
     }
     struct Term { weight: u64, state: u32, stage_time: u32 }
     struct Job {
-        gamma: u64, axis: u32, operators: u32,
+        groups: [u32; MOST_AXES], first_group: u32,
+        gamma: u64, line_gamma: u64,
+        axis: u32, next_axis: u32, across: u32, operators: u32,
         source: u32, base: u32, destination: u32, report: u32,
-        stage_time: u32, walls_from: u32, values_end: u32, differences_end: u32,
-        rates_end: u32, sources: u32, weights: u32, stage: u32,
-        outputs: [u32; 2], _more_padding: [u32; 2],
-        factors: [u32; 32],
+        stage_time: u32, walls_from: u32, stage: u32, values_end: u32,
+        differences_end: u32, rates_end: u32, species: u32, _padding: u32,
+        weights: u32, weights_length: u32, taps: u32, _more_padding: u32,
+        source_shape: Shape,
+        destination_shape: Shape,
         terms: [Term; 2 * MOST_TERMS],
     }
 }
@@ -76,15 +82,39 @@ records! {
 impl Default for Job {
     fn default() -> Self {
         Self {
+            groups: [1; MOST_AXES],
+            axis: NONE,
+            next_axis: NONE,
+            across: 1,
             source: NONE,
             base: NONE,
             destination: NONE,
             report: NONE,
             stage_time: NONE,
             walls_from: NONE,
-            factors: [NONE; 32],
             ..Self::zeroed()
         }
+    }
+}
+
+impl Shape {
+    /// Long rows are padded to start on a line of the cache.
+    pub fn new(points: [u32; MOST_AXES]) -> Self {
+        Self { points, pitch: points[0].next_multiple_of(if points[0] > 4 * TILE { 16 } else { 1 }) }
+    }
+
+    pub fn rows(self) -> usize {
+        self.points[1] as usize * self.points[2] as usize
+    }
+
+    /// The reals in a field, padding included.
+    pub fn length(self) -> usize {
+        self.pitch as usize * self.rows()
+    }
+
+    /// The groups that give a thread to each of those.
+    pub fn groups(self) -> [u32; MOST_AXES] {
+        [self.length().div_ceil(GROUP as usize) as u32, 1, 1]
     }
 }
 
@@ -96,7 +126,7 @@ pub fn real(value: f64, precision: Precision) -> u64 {
     }
 }
 
-/// Undoes `size_key` in `shaders/size.wgsl`.
+/// Undoes `size_key` in `shaders/shared/report.wgsl`.
 pub fn size_from_key(key: u32) -> f64 {
     match key {
         0 => 0.0,

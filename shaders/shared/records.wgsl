@@ -1,0 +1,121 @@
+// What the host tells the kernels. The structs mirror `src/backend/gpu/records.rs`, and a test compares the layouts.
+
+const NONE = 0xffffffffu;
+
+// The extent of a field. Rows are `pitch` apart, and a state is one field after another.
+struct Shape {
+    points: vec3<u32>,
+    pitch: u32,
+}
+
+// Values by line and by place along it. A stride is zero where they do not vary.
+struct Table {
+    address: u32,
+    line_stride: u32,
+    @size(8) place_stride: u32,
+}
+
+struct Axis {
+    // The quadrature's.
+    weights: Table,
+    coordinates: u32,
+    periodic: u32,
+    lines: u32,
+    // How many threads chain each line's tiles: a power of two.
+    chunks: u32,
+}
+
+// coefficient · stencil(input), in one stage of a rate.
+struct StageTerm {
+    coefficient: Table,
+    stage: u32,
+    // The field of an earlier stage, or NONE for the species.
+    input: u32,
+    // The stencil: its central row, then as many as `ends` says from each wall inwards.
+    rows: u32,
+    row_length: u32,
+    ends: vec2<u32>,
+    // How far the central row reads below and above its point.
+    reach: vec2<u32>,
+}
+
+// One species along one axis. It has no stages if the species keeps still that way.
+struct Transport {
+    // The preconditioner's mass and then its rate, each on the points below and above a face.
+    faces: array<Table, 4>,
+    // The field of every stage but the last.
+    outputs: vec4<u32>,
+    // NONE, ROBIN or DIRICHLET.
+    walls: vec2<u32>,
+    stages: u32,
+    terms: u32,
+    // What `ports.wgsl` keeps for each tile: flows for all lines, and shares for all or for one.
+    flows: u32,
+    shares: u32,
+    @size(8) distinct_lines: u32,
+}
+
+const MOST_STAGE_TERMS = 9u;
+
+struct Model {
+    shape: Shape,
+    axes: array<Axis, 3>,
+    // As SPECIES, for the loops that are too long to unroll.
+    species: u32,
+    // The change that a node solve is working on.
+    change: u32,
+    // A stage time holds this many signals, and then the data of the walls.
+    signals: u32,
+    wall_length: u32,
+    // Constants that the compiler must not know.
+    zero: u32,
+    two: u32,
+    nan_bits: u32,
+    infinity_bits: u32,
+    transports: array<Transport, 90>,
+    stage_terms: array<StageTerm, 90 * MOST_STAGE_TERMS>,
+}
+
+struct Term {
+    @size(8) weight: real,
+    state: u32,
+    stage_time: u32,
+}
+
+struct Job {
+    // The groups along each axis. Further ones are for further species.
+    groups: vec3<u32>,
+    // A long job takes several dispatches.
+    first_group: u32,
+    @size(8) gamma: real,
+    @size(8) line_gamma: real,
+    // The axis to work along, the one to start on next, and the one that tiles span beside x.
+    axis: u32,
+    next_axis: u32,
+    across: u32,
+    // A bit for each axis, and one for the reaction.
+    operators: u32,
+    source: u32,
+    base: u32,
+    destination: u32,
+    // Where in the status to report each species' size.
+    report: u32,
+    // The stage time of the factors, and the one that the walls move from.
+    stage_time: u32,
+    walls_from: u32,
+    // The stage of the rates to compute.
+    stage: u32,
+    // Terms are values, then differences, then rates: these are the ends of each.
+    values_end: u32,
+    differences_end: u32,
+    rates_end: u32,
+    // The one species of a distance.
+    @size(8) species: u32,
+    // For a transfer: each species' table of weights, how many sources an output reads, and the two shapes.
+    weights: u32,
+    weights_length: u32,
+    @size(8) taps: u32,
+    source_shape: Shape,
+    destination_shape: Shape,
+    terms: array<Term, 68>,
+}

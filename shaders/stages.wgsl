@@ -1,0 +1,17 @@
+// Stores one stage of the rates, where it is not the last. A group takes one band of a tile, for one species
+// along one axis. The twin of `src/backend/cpu/stages.rs`.
+
+fn run(group: u32, thread: u32) {
+    let layer = group / BANDS / volume(job.groups);
+    let species = layer / AXES;
+    let axis = layer % AXES;
+    let band = point_at(origin_of(group / BANDS), vec2(0u, group % BANDS * BAND));
+    if !is_inside(band) || !includes(axis) || job.stage + 1u >= transport(species, axis).stages {
+        return;
+    }
+    let point = point_at(band, cell_of(thread));
+    let value = stage_at(job.stage, species, axis, point, cell_of(thread));
+    if is_inside(point) {
+        store_state(transport(species, axis).outputs[job.stage], place_of(0u, point), value);
+    }
+}

@@ -1,0 +1,127 @@
+//! A model's formulas, as WGSL functions.
+
+use super::lattice::Lattice;
+use crate::backend::Precision;
+use crate::discrete::System;
+use crate::formula::{Binary, Expr, Graph, Node, Program, Unary, Uses, Variable};
+use crate::{Error, Result};
+
+/// About the operations in one of the functions of `shaders/shared/elementary.wgsl`.
+const FUNCTION_COST: u64 = 60;
+
+pub struct Formulas {
+    /// The functions of time alone. The host evaluates them, in `f64`.
+    pub signals: Program,
+    /// `reaction` and `jacobian`.
+    pub kinetics: String,
+    /// Only a coarse grid has this.
+    pub growth: Option<String>,
+    pub walls: String,
+    /// About the operations in the longest of these.
+    pub cost: u64,
+}
+
+impl Formulas {
+    pub fn new(
+        system: &System,
+        lattice: &Lattice,
+        growth: Option<Expr>,
+        precision: Precision,
+    ) -> Result<Self> {
+        let (mut graph, species) = (system.graph.clone(), system.species());
+        let (sides, walls): (Vec<usize>, Vec<[Expr; 3]>) =
+            lattice.walls().map(|(side, wall)| (side, wall.formulas())).unzip();
+        let roots = [system.kinetics.formulas(), system.continued.formulas(), walls.concat()].concat();
+        let signals = graph.largest(&roots, Uses::is_time_alone);
+        let roots = graph.hoist(&roots, &signals, Variable::Signal);
+        let (plain, rest) = roots.split_at(species * (species + 1));
+        let (continued, walls) = rest.split_at(plain.len());
+
+        let arguments = "point: vec3<u32>, stage_time: u32";
+        let negatives: Vec<String> =
+            system.guarded.iter().map(|species| format!("values[{species}] < 0.0")).collect();
+        let mut kinetics = String::new();
+        for (head, kind, part) in [
+            ("reaction(", "Species", 0..species),
+            ("jacobian(gamma: real, ", "Jacobian", species..plain.len()),
+        ] {
+            kinetics += &format!("fn {head}values: Species, {arguments}) -> {kind} {{\n");
+            if !negatives.is_empty() {
+                let body = body(&graph, &continued[part.clone()], kind, precision)?;
+                kinetics += &format!("if {} {{\n{body}}}\n", negatives.join(" || "));
+            }
+            kinetics += &format!("{}}}\n", body(&graph, &plain[part], kind, precision)?);
+        }
+        let growth = growth.map(|growth| {
+            // It multiplies constants of the model, so it can leave the range of `f32` where they do not.
+            let body =
+                body(&graph, &[growth], "real", precision).unwrap_or_else(|_| "return infinity();\n".into());
+            format!("{kinetics}fn growth(values: Species, point: vec3<u32>) -> real {{\n{body}}}\n")
+        });
+        let mut cases = String::new();
+        for (side, outputs) in sides.iter().zip(walls.chunks(3)) {
+            cases += &format!("case {side}u: {{\n{}}}\n", body(&graph, outputs, "vec3", precision)?);
+        }
+        let walls = format!(
+            "fn wall_formulas(side: u32, {arguments}) -> vec3<real> {{\nswitch side {{\n{cases}default: {{ return vec3<real>(); }}\n}}\n}}\n"
+        );
+        let cost =
+            |text: &str| text.lines().count() as u64 + FUNCTION_COST * text.matches("real_").count() as u64;
+        Ok(Self {
+            signals: graph.program(&signals),
+            cost: cost(growth.as_ref().unwrap_or(&kinetics)).max(cost(&walls)),
+            kinetics,
+            growth,
+            walls,
+        })
+    }
+}
+
+/// Without its suffix, WGSL would round an `f64` constant to `f32`.
+pub fn literal(value: f64, precision: Precision) -> Result<String> {
+    Ok(match precision {
+        _ if value.is_nan() => "not_a_number()".into(),
+        _ if value.is_infinite() => format!("({}.0 * infinity())", value.signum()),
+        Precision::F64 => format!("{value:e}lf"),
+        Precision::F32 if (value as f32).is_finite() => format!("{:e}f", value as f32),
+        Precision::F32 => {
+            return Err(Error::input(format!(
+                "the constant {value:e} is too large for f32: use --precision f64"
+            )));
+        }
+    })
+}
+
+/// Statements that return `outputs` as a `kind`. No name from the model file appears in them.
+fn body(graph: &Graph, outputs: &[Expr], kind: &str, precision: Precision) -> Result<String> {
+    let (program, name) = (graph.program(outputs), |expr: Expr| format!("v{}", expr.index()));
+    let mut text = String::new();
+    for (index, &node) in program.nodes.iter().enumerate() {
+        let value = match node {
+            Node::Constant(bits) => literal(f64::from_bits(bits), precision)?,
+            Node::Variable(Variable::Coordinate(axis)) => format!("coordinate({axis}u, point)"),
+            Node::Variable(Variable::Species(species)) => format!("values[{species}]"),
+            Node::Variable(Variable::Gamma) => "gamma".into(),
+            Node::Variable(Variable::Signal(signal)) => format!("load_state(stage_time, {signal}u)"),
+            Node::Variable(other) => unreachable!("{other:?} is not left in a kernel's formulas"),
+            Node::Unary(Unary::Neg, a) => format!("-{}", name(a)),
+            Node::Unary(op, a) => format!("real_{}({})", op.name(), name(a)),
+            Node::Binary(
+                op @ (Binary::Pow | Binary::Atan2 | Binary::Hypot | Binary::Min | Binary::Max),
+                a,
+                b,
+            ) => {
+                format!("real_{}({}, {})", op.name(), name(a), name(b))
+            }
+            Node::Binary(op, a, b) => format!("real({} {} {})", name(a), op.name(), name(b)),
+            Node::Select(condition, yes, no) => {
+                format!("select({}, {}, {} == 0.0)", name(yes), name(no), name(condition))
+            }
+        };
+        text += &format!("let v{index} = {value};\n");
+    }
+    Ok(format!(
+        "{text}return {kind}({});\n",
+        program.outputs.into_iter().map(name).collect::<Vec<_>>().join(", ")
+    ))
+}

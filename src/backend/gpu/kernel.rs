@@ -1,0 +1,68 @@
+//! The kernels, each named after its file in `shaders/`, and what they cost.
+
+use super::records::{GROUP, Job, Model, TILE};
+use crate::backend::Newton;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Kernel {
+    Stages,
+    RightSide,
+    Chain,
+    Lines,
+    Commit,
+    Sums,
+    Sizes,
+    Walls,
+    Dirichlet,
+    Newton,
+    Transfer,
+    Growth,
+    Distance,
+    Axpy,
+    Receipt,
+    SelfTest,
+}
+
+/// About the operations for a point in a pass along lines, or in one term of a stage.
+const PASS_COST: u64 = 100;
+
+impl Kernel {
+    pub const ALL: [Self; 16] = [
+        Self::Stages,
+        Self::RightSide,
+        Self::Chain,
+        Self::Lines,
+        Self::Commit,
+        Self::Sums,
+        Self::Sizes,
+        Self::Walls,
+        Self::Dirichlet,
+        Self::Newton,
+        Self::Transfer,
+        Self::Growth,
+        Self::Distance,
+        Self::Axpy,
+        Self::Receipt,
+        Self::SelfTest,
+    ];
+
+    /// About the most operations that one group does, if the model's formulas take `formulas`.
+    pub fn cost(self, job: &Job, model: &Model, formulas: u64) -> u64 {
+        let (group, tile, species) = (u64::from(GROUP), u64::from(TILE * TILE), u64::from(model.species));
+        let (terms, rates) = (u64::from(job.rates_end), u64::from(job.rates_end - job.differences_end));
+        let point_solve = formulas + species.pow(3);
+        match self {
+            Self::RightSide => tile * (species * (PASS_COST + 4 * terms) + rates * formulas + point_solve),
+            Self::Stages => group * (PASS_COST + 16 * rates),
+            Self::Lines | Self::Commit => tile * PASS_COST,
+            Self::Chain => {
+                let (points, axis) = (model.shape.points[job.axis as usize], model.axes[job.axis as usize]);
+                group * PASS_COST * u64::from(points.div_ceil(TILE * axis.chunks) + axis.chunks.ilog2())
+            }
+            Self::Newton => group * Newton::MOST_ITERATIONS as u64 * point_solve,
+            Self::Walls | Self::Growth => group * formulas,
+            Self::Distance => model.shape.length() as u64 * PASS_COST / u64::from(job.groups[0]),
+            _ => group * (PASS_COST / 4 + 2 * (terms + u64::from(job.taps))),
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! Puts a system on a device, or refuses it by name.
+
+use std::sync::{Arc, Mutex};
+
+use super::Gpu;
+use super::adapter::Adapter;
+use super::arena::{Arena, Memory};
+use super::device::Device;
+use super::kernel::Kernel;
+use super::lattice::Lattice;
+use super::plan::Plan;
+use super::source::Sources;
+use super::stream::Stream;
+use super::transfer::{Coarse, Transfers};
+use crate::backend::recent::Recent;
+use crate::backend::{Needs, Precision, magnitude};
+use crate::discrete::{REACTION, System};
+use crate::formula::Expr;
+use crate::grid::Grid;
+use crate::text::bytes;
+use crate::{Error, Result};
+
+/// The operations in a batch. Windows resets a device that spends about two seconds on one, and a small
+/// integrated GPU does this many in f64 in about half a second.
+const BATCH_BUDGET: u64 = 1 << 33;
+
+/// Refuses a grid whose fields alone are more than `adapter` can address.
+pub fn check_grid(grid: &Grid, fields: usize, precision: Precision, adapter: &Adapter) -> Result<()> {
+    let needed = grid.size() as f64 * (fields * precision.bytes()) as f64;
+    if needed > adapter.capacity(precision) as f64 {
+        Err(too_large(needed, precision, adapter))
+    } else {
+        Ok(())
+    }
+}
+
+fn too_large(needed: f64, precision: Precision, adapter: &Adapter) -> Error {
+    Error::input(format!(
+        "the grid is too large for {}: it needs {} of memory, and the adapter can address {}, in {} buffers",
+        adapter.name,
+        bytes(needed),
+        bytes(adapter.capacity(precision) as f64),
+        adapter.most_pages()
+    ))
+}
+
+/// One grid, before anything is made on the device.
+pub struct Design<'a> {
+    system: &'a System,
+    lattice: Lattice<'a>,
+    needs: Needs,
+    pub sources: Sources,
+}
+
+impl<'a> Design<'a> {
+    pub fn new(
+        system: &'a System,
+        lattice: Lattice<'a>,
+        growth: Option<Expr>,
+        needs: Needs,
+        precision: Precision,
+    ) -> Result<Self> {
+        Ok(Self { sources: Sources::new(system, &lattice, growth, precision)?, system, lattice, needs })
+    }
+
+    pub fn plan(&self, memory: &mut Memory) -> Plan {
+        Plan::new(&self.lattice, self.needs, self.sources.formulas.signals.outputs.len(), memory)
+    }
+
+    fn kernels(&self, plan: &Plan) -> Vec<Kernel> {
+        let (system, is_coarse) = (self.system, self.sources.formulas.growth.is_some());
+        let is_used = |kernel: &Kernel| match kernel {
+            Kernel::Stages => (0..plan.axes).any(|axis| plan.stages(axis) > 1),
+            Kernel::Lines => plan.axes > 1,
+            Kernel::Walls => self.lattice.walls().next().is_some(),
+            Kernel::Dirichlet => system.has_dirichlet_points(),
+            Kernel::Newton => self.needs.newton && system.active_operators()[REACTION],
+            Kernel::Transfer => system.coarsening.is_some(),
+            Kernel::Growth => is_coarse,
+            Kernel::Distance | Kernel::Axpy | Kernel::Receipt | Kernel::SelfTest => !is_coarse,
+            _ => true,
+        };
+        Kernel::ALL.into_iter().filter(is_used).collect()
+    }
+
+    /// Adds the grid to the device of `stream`.
+    fn build(self, plan: Plan, stream: &Arc<Mutex<Stream>>) -> Result<Gpu> {
+        let (kernels, Self { system, lattice, needs, sources }) = (self.kernels(&plan), self);
+        let (signals, formula_cost) = (sources.formulas.signals.clone(), sources.formulas.cost);
+        let device = &mut super::lock(stream).device;
+        device.add_grid(&plan.model, sources, &kernels)?;
+        Ok(Gpu {
+            stream: Arc::clone(stream),
+            grid: device.grids.len() - 1,
+            precision: device.precision,
+            plan,
+            coarse: None,
+            cell_size: lattice.quadratures.iter().map(|own| own.axis.spacing()).product(),
+            operators: system.active_operators(),
+            stiffness: magnitude(system.stiffness()),
+            signals,
+            formula_cost,
+            stage_times: Recent::new(needs.times),
+            has_dirichlet_points: system.has_dirichlet_points(),
+            walls_move: system.walls_move(),
+            exact_axes: system.exact_axes().into(),
+            line_solves: Ok(false),
+        })
+    }
+}
+
+impl Gpu {
+    /// `check_memory` may refuse the bytes of main memory that the device would take.
+    pub fn new(
+        adapter: &Adapter,
+        system: &System,
+        precision: Precision,
+        needs: Needs,
+        check_memory: impl FnOnce(f64) -> Result<()>,
+    ) -> Result<Self> {
+        let design = Design::new(system, Lattice::of(system), None, needs, precision)?;
+        let gpu = Self::open(adapter, design, precision, check_memory)?;
+        gpu.test_arithmetic(&adapter.name).map(|()| gpu)
+    }
+
+    pub(super) fn open(
+        adapter: &Adapter,
+        fine: Design,
+        precision: Precision,
+        check_memory: impl FnOnce(f64) -> Result<()>,
+    ) -> Result<Self> {
+        let (coarsening, needs) = (fine.system.coarsening.as_deref(), fine.needs.on_coarse_grid());
+        let coarse = coarsening
+            .map(|own| Design::new(&own.system, Lattice::of(&own.system), Some(own.growth), needs, precision))
+            .transpose()?;
+        let lay_out = |is_packed: bool| {
+            let mut memory = Memory::new(adapter.page_bytes() as usize / precision.bytes(), is_packed);
+            let plan = fine.plan(&mut memory);
+            let coarse = coarse.as_ref().zip(coarsening).map(|(design, coarsening)| {
+                let own = design.plan(&mut memory);
+                (Transfers::new(coarsening, [&plan, &own], &mut memory), own)
+            });
+            let fits = memory.pages() as u64 <= adapter.most_pages()
+                && memory.arenas().all(|(_, pages)| pages.end() < u32::MAX as usize);
+            let needed = (memory.length() * precision.bytes()) as f64;
+            if fits { Ok((memory, plan, coarse, needed)) } else { Err(too_large(needed, precision, adapter)) }
+        };
+        let (mut memory, plan, coarse_plan, needed) = lay_out(false).or_else(|_| lay_out(true))?;
+        if adapter.shares_memory {
+            check_memory(needed)?;
+        }
+
+        let constants = std::mem::take(&mut memory.constants);
+        let stream =
+            Arc::new(Mutex::new(Stream::new(Device::open(adapter, precision, memory)?, BATCH_BUDGET)));
+        let mut gpu = fine.build(plan, &stream)?;
+        if let Some((design, (transfers, plan))) = coarse.zip(coarse_plan) {
+            gpu.coarse = Some(Box::new(Coarse { backend: design.build(plan, &stream)?, transfers }));
+        }
+        for (address, values) in constants {
+            gpu.stream().write(Arena::Table, address, &values.iter().copied().collect::<Vec<_>>());
+        }
+        Ok(gpu)
+    }
+}

@@ -1,0 +1,67 @@
+//! Lays out coefficients and stencils as the kernels read them.
+
+use ndarray::{ArcArray2, Array1, Axis};
+
+use super::arena::{Arena, Memory};
+use super::records::{self, HALO, NONE, StageTerm};
+use crate::discrete::{Input, Row, Table, Term};
+
+/// How far `row` reads below and above its own point.
+fn reach(row: &Row) -> [usize; 2] {
+    [-1, 1].map(|sign| row.weights().map(|(offset, _)| sign * offset).fold(0, isize::max) as usize)
+}
+
+impl Memory {
+    fn constant(&mut self, values: ArcArray2<f64>) -> u32 {
+        let is_same =
+            |known: &ArcArray2<f64>| known.as_ptr() == values.as_ptr() && known.strides() == values.strides();
+        if let Some(&(address, _)) = self.constants.iter().find(|(_, known)| is_same(known)) {
+            return address;
+        }
+        let address = self.entry(Arena::Table, values.len());
+        self.constants.push((address, values));
+        address
+    }
+
+    pub fn list(&mut self, values: Vec<f64>) -> u32 {
+        self.constant(Array1::from(values).insert_axis(Axis(0)).into_shared())
+    }
+
+    /// Neighbouring threads read neighbouring values: they take lines if `is_by_line`, and else places.
+    pub fn table(&mut self, table: &Table, is_by_line: bool) -> records::Table {
+        let (values, (lines, places)) = (table.values().clone(), table.values().dim());
+        let (values, strides) =
+            if is_by_line { (values.reversed_axes(), [1, lines]) } else { (values, [places, 1]) };
+        records::Table {
+            address: self.constant(values),
+            line_stride: if table.varies_across() { strides[0] as u32 } else { 0 },
+            place_stride: if table.varies_along() { strides[1] as u32 } else { 0 },
+            _padding: 0,
+        }
+    }
+
+    /// The record of a term of `stage` along `axis`. `outputs` are the fields of the earlier stages.
+    pub fn stage_term(&mut self, term: &Term, stage: u32, axis: usize, outputs: &[u32]) -> StageTerm {
+        let Term { coefficient, stencil, input } = term;
+        let (length, mut rows) = (3 + stencil.width(), Vec::new());
+        for row in [&stencil.central].into_iter().chain(stencil.ends.iter().flatten()) {
+            let (start, [below, above]) = (rows.len(), reach(row));
+            rows.extend([row.total(), below as f64, above as f64]);
+            rows.resize(start + length, 0.0);
+            for (offset, weight) in row.neighbours() {
+                rows[(start + 3 + below).wrapping_add_signed(offset)] = weight;
+            }
+        }
+        let central = reach(&stencil.central);
+        assert!(central[0].max(central[1]) <= HALO, "a stencil reaches past a tile's halo");
+        StageTerm {
+            coefficient: self.table(coefficient, axis > 0),
+            stage,
+            input: if let Input::Stage(earlier) = *input { outputs[earlier] } else { NONE },
+            rows: self.list(rows),
+            row_length: length as u32,
+            ends: stencil.ends.each_ref().map(|rows| rows.len() as u32),
+            reach: central.map(|points| points as u32),
+        }
+    }
+}

@@ -1,0 +1,38 @@
+//! What only the GPU needs tested. `backend/tests.rs` holds it to the reference on every kind of model.
+
+mod batches;
+mod faults;
+mod functions;
+mod shaders;
+mod tiles;
+
+use super::arena::Memory;
+use super::lattice::Lattice;
+use super::open::Design;
+use super::*;
+use crate::backend::{Factorisation, Rate};
+use crate::discrete::System;
+use crate::simulation::integrator_for;
+use crate::testing::{SMOOTH_WAVES, Subject, adapter, distance, gpu_precisions, seeded, start};
+use crate::time::Integrator;
+use crate::{ErrorKind, Model};
+
+/// It needs every kernel: moving walls, a reaction, and coefficients that vary.
+const DEMANDING: &str = r#"
+    grid = { x = [0, 1], y = [0, 1], cells = [40, 24] }
+    boundary.all = { value = "sin(t + x*y)" }
+    species.u = { diffusion = "1 + x*y", reaction = "v - u^3 + exp(-t)*atan(x)", initial = "sin(x*y)" }
+    species.v = { diffusion = 0.1, reaction = "u - v", initial = "sin(x*y)" }
+    time = { end = 1, tolerance = 1e-5 }
+"#;
+
+fn open(model: &Model, adapter: &Adapter, precision: Precision) -> Result<(Integrator<'static>, Gpu)> {
+    let (mut integrator, needs) = integrator_for(model, precision)?;
+    let mut gpu = Gpu::new(adapter, &System::new(model, &mut Vec::new())?, precision, needs, |_| Ok(()))?;
+    start(model, &mut integrator, &mut gpu);
+    Ok((integrator, gpu))
+}
+
+fn demanding(overrides: &[&str]) -> (Integrator<'static>, Gpu) {
+    open(&Model::from_toml(DEMANDING, overrides).unwrap(), &adapter(), gpu_precisions()[0]).unwrap()
+}

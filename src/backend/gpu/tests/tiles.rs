@@ -1,0 +1,144 @@
+//! Grids of every shape and size: tiles that are cut short, long lines, large fields and three axes.
+
+use fearless_simd::Level;
+use ndarray::{Array2, Array3, s};
+use proptest::prelude::*;
+use proptest::test_runner::TestRunner;
+
+use super::*;
+use crate::backend::reference::Reference;
+
+fn assert_agrees(model: &Model, subject: &Subject, precision: Precision) {
+    let error = distance(&subject.solve(model, precision), &Subject::Reference.solve(model, Precision::F64));
+    assert!(error < if precision == Precision::F64 { 1e-11 } else { 2e-5 }, "{error:e} in {precision}");
+}
+
+#[test]
+fn tiles_that_are_cut_short_match_pivoted_elimination() {
+    let cells = || prop_oneof![7..140_usize, prop::sample::select(vec![31, 32, 33, 63, 64, 129])];
+    let case = (prop_oneof![1..7_usize, cells()], cells(), any::<bool>(), -5.0..-1.0, 0..1000_u32);
+    let check = |(across, up, varies, exponent, seed): (usize, usize, bool, f64, u32)| {
+        let diffusion = if varies { "1 + sin(9*x*y)/2" } else { "1" };
+        let text = format!(
+            "seed = {seed}\ngrid = {{ x = [0, 1], y = [0, 1], cells = [{across}, {up}] }}\nmethod.scheme = 'lie'\n\
+             boundary = {{ x = 'periodic', bottom = 'no-flux', top = {{ value = 0 }} }}\ntime = {{ end = '10^{exponent}', steps = 1 }}\n\
+             species.u = {{ diffusion = '{diffusion}', velocity = [0.5, 0.5], initial = 'uniform()' }}"
+        );
+        let (model, precision) = (Model::from_toml(&text, &[]).unwrap(), gpu_precisions()[0]);
+        let found = Subject::gpu(|_| {}).solve(&model, precision);
+        let error = distance(&found, &Subject::Reference.solve(&model, Precision::F64));
+        prop_assert!(error < 1e4 * precision.epsilon(), "{error:e}");
+        Ok(())
+    };
+    TestRunner::new(seeded(24)).run(&case, check).unwrap();
+}
+
+#[test]
+fn lines_of_100000_points_match_the_reference() {
+    // The steps are long enough for each tile to feel many others.
+    let line = r#"
+        grid = { x = [0, 1000], cells = 100000 }
+        method.corrections = 0
+        time = { end = 0.3, steps = 1 }
+        species.u = { diffusion = "1 + sin(pi*x)/2", reaction = "u - u^3", initial = "sin(pi*x/2) + sin(pi*x/500)" }
+    "#;
+    let along_y = [
+        "grid={ x = [0, 1], y = [0, 1000], cells = [2, 99999] }",
+        "boundary={ x = 'periodic', bottom = 'no-flux', top = { value = 0 } }",
+        "species.u={ diffusion = '2 + x + sin(y)', initial = 'sin(pi*y) + x*cos(pi*y/2000)' }",
+    ];
+    for overrides in [&["boundary.all=periodic"][..], &along_y] {
+        assert_agrees(
+            &Model::from_toml(line, overrides).unwrap(),
+            &Subject::gpu(|_| {}),
+            gpu_precisions()[0],
+        );
+    }
+}
+
+#[test]
+fn a_line_of_millions_of_points_matches_the_cpu() {
+    let line = "grid = { x = [0, 1e5], cells = 3000001 }\nboundary.all = 'no-flux'\ntime = { end = 0.1, steps = 1 }\n\
+                method = { corrections = 0, subintervals = 1 }\nspecies.u = { diffusion = 1, initial = 'cos(pi*x)' }";
+    let (model, precision) = (Model::from_toml(line, &[]).unwrap(), gpu_precisions()[0]);
+    let [gpu, cpu] =
+        [Subject::gpu(|_| {}), Subject::Cpu(Level::new())].map(|own| own.solve(&model, precision));
+    assert!(distance(&gpu, &cpu) < 1e3 * precision.epsilon());
+}
+
+#[test]
+fn a_field_larger_than_one_binding_matches_the_reference() {
+    let text = "grid = { x = [0, 1], y = [0, 1], cells = [150, 101] }\ntime = { end = 0.01, steps = 1 }\n\
+                boundary = { x = { value = 'cos(9*t*y)' }, y = 'periodic' }\nmethod.subintervals = 2\n\
+                species.u = { diffusion = 0.1, reaction = 'u - u^3', initial = 'cos(2*pi*x)^2 + x*(1 - x)*uniform()' }";
+    let (model, precision) = (Model::from_toml(text, &[]).unwrap(), gpu_precisions()[0]);
+    let binding = (0.95 * (model.grid.size() * precision.bytes()) as f64) as u64;
+    assert_agrees(
+        &model,
+        &Subject::gpu(|adapter| adapter.limits.max_storage_buffer_binding_size = binding),
+        precision,
+    );
+}
+
+#[test]
+fn a_step_on_4096_squared_points_matches_the_cpu() {
+    let overrides =
+        ["grid.cells=4096", "time={ end = 1e-3, steps = 1 }", "method.corrections=0", "output={}"];
+    let model = Model::from_toml(include_str!("../../../../examples/allen_cahn.toml"), &overrides).unwrap();
+    let precision = gpu_precisions()[0];
+    let [gpu, cpu] =
+        [Subject::gpu(|_| {}), Subject::Cpu(Level::new())].map(|subject| subject.solve(&model, precision));
+    assert!(distance(&gpu, &cpu) < 100.0 * precision.epsilon());
+}
+
+/// The third axis copies the second. On a field `a(x, y) b(z)`, the rate and the solves are then those of a
+/// plane and of a line, which the reference gives.
+#[test]
+fn three_axes_match_a_plane_times_a_line() {
+    let text = "grid = { x = [0, 1], y = [0, 1], cells = [35, 37] }\ntime.end = 1\n\
+                species.u = { diffusion = [0.3, '1 + sin(2*pi*y)/2'], velocity = [1, 2], initial = 0 }";
+    let walls = "boundary={ x = 'no-flux', bottom = { derivative = '-3*u' }, top = 'no-flux' }";
+    for boundary in ["boundary.all=periodic", walls] {
+        let (model, precision) = (Model::from_toml(text, &[boundary]).unwrap(), gpu_precisions()[0]);
+        let (system, needs) =
+            (System::new(&model, &mut Vec::new()).unwrap(), integrator_for(&model, precision).unwrap().1);
+        let mut lattice = Lattice::of(&system);
+        lattice.quadratures.push(lattice.quadratures[1]);
+        lattice.transports.push(lattice.transports[1]);
+        let design = Design::new(&system, lattice, None, needs, precision).unwrap();
+        let mut gpu = Gpu::open(&adapter(), design, precision, |_| Ok(())).unwrap();
+        let mut reference = Reference::new(system.clone(), needs);
+
+        let (rows, columns) = model.grid.shape();
+        let plane = Array2::from_shape_fn((rows, columns), |(y, x)| ((7 * x + y * y) % 11) as f64);
+        let line = Array2::from_shape_fn((rows, columns), |(z, _)| (z * z % 7) as f64);
+        let product = |plane: &Array2<f64>, line: &Array2<f64>| {
+            Array3::from_shape_fn((rows, rows, columns), |(z, y, x)| plane[[y, x]] * line.slice(s![.., 0])[z])
+        };
+        let solve = Update {
+            values: &[(1.0, Slot(0))],
+            factorisation: Some(Factorisation::new(0.02, 0.0)),
+            target: Some(Slot(1)),
+            ..Update::default()
+        };
+        let rates = &[Rate { weight: 1.0, time: 0.0, slot: Slot(0) }];
+        for update in [solve, Update { rates, target: Some(Slot(1)), ..Update::default() }] {
+            let outcome = |backend: &mut dyn Backend, field: &[f64], only| {
+                backend.upload(Slot(0), 0, field);
+                backend.apply(&Update { only, ..update });
+                backend.download(Slot(1), 0).unwrap()
+            };
+            let [of_plane, of_line] = [(&plane, None), (&line, Some(1))].map(|(field, only)| {
+                let values = outcome(&mut reference, field.as_slice().unwrap(), only);
+                Array2::from_shape_vec((rows, columns), values).unwrap()
+            });
+            let expected = match update.factorisation {
+                Some(_) => product(&of_plane, &of_line),
+                None => product(&of_plane, &line) + product(&plane, &of_line),
+            };
+            let found = outcome(&mut gpu, product(&plane, &line).as_slice().unwrap(), None);
+            let error = distance(&found, expected.as_slice().unwrap());
+            assert!(error < 100.0 * precision.epsilon(), "{error:e} with {boundary}");
+        }
+    }
+}

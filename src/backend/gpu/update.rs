@@ -1,0 +1,111 @@
+//! The dispatches of an update.
+//!
+//! A line solve takes two passes over its tiles. The first reduces each to a port, and the second substitutes,
+//! once the chain has found what enters it. Each pass is fused with its neighbour, so a node solve in 2D is
+//!
+//! ```text
+//! right side, reduce x → chain x → substitute x, reduce y → chain y → substitute y, commit
+//! ```
+
+use super::Gpu;
+use super::kernel::Kernel;
+use super::records::{BANDS, GROUP, Job, NONE, REACTION_BIT, STATUS_HEADER, Term, real};
+use crate::backend::Update;
+use crate::discrete::REACTION;
+
+impl Gpu {
+    pub(super) fn update(&mut self, update: &Update) {
+        let job = self.job(update);
+        if update.rates.is_empty() && update.factorisation.is_none() {
+            return self.on_points(Kernel::Sums, job, self.species());
+        }
+        let moving = (0..self.plan.axes as u32).filter(|axis| job.operators & 1 << axis != 0);
+        let stages =
+            moving.clone().filter(|_| !update.rates.is_empty()).map(|axis| self.plan.stages(axis as usize));
+        for stage in 0..stages.fold(1, u32::max) - 1 {
+            self.on_tiles(
+                Kernel::Stages,
+                Job { stage, ..job },
+                BANDS * self.species() * self.plan.axes as u32,
+            );
+        }
+
+        let mut solved = moving.filter(|_| update.factorisation.is_some()).peekable();
+        let mut axis = solved.next_if_eq(&0).unwrap_or(NONE);
+        self.on_tiles(Kernel::RightSide, Job { next_axis: axis, ..job }, 1);
+        for next_axis in solved {
+            self.chain(axis, job);
+            // A tile spans x and one more axis.
+            if axis != NONE && axis > 0 {
+                self.on_tiles(Kernel::Lines, Job { axis, across: axis, ..job }, self.species());
+                axis = NONE;
+            }
+            self.on_tiles(Kernel::Lines, Job { axis, next_axis, across: next_axis, ..job }, self.species());
+            axis = next_axis;
+        }
+        self.chain(axis, job);
+        let across = if axis == NONE { 1 } else { axis.max(1) };
+        self.on_tiles(Kernel::Commit, Job { axis, across, ..job }, self.species());
+    }
+
+    fn on_tiles(&self, kernel: Kernel, job: Job, layers: u32) {
+        self.dispatch(kernel, Job { groups: self.plan.tiles(job.across), ..job }, layers);
+    }
+
+    fn chain(&self, axis: u32, job: Job) {
+        if let Some(record) = self.plan.model.axes.get(axis as usize) {
+            let groups = [record.lines.div_ceil(GROUP / record.chunks), 1, 1];
+            self.dispatch(Kernel::Chain, Job { groups, axis, ..job }, self.species());
+        }
+    }
+
+    fn job(&mut self, update: &Update) -> Job {
+        let moving = (0..self.plan.axes).filter(|&axis| update.includes(axis) && self.plan.stages(axis) > 0);
+        let reacts = update.includes(REACTION) && self.operators[REACTION];
+        let mut job = Job {
+            operators: moving.map(|axis| 1 << axis).sum::<u32>() | if reacts { REACTION_BIT } else { 0 },
+            base: self.address(update.base),
+            destination: self.address(update.target),
+            report: if update.is_watched { STATUS_HEADER as u32 + self.species() } else { NONE },
+            ..Job::default()
+        };
+        if let Some(factorisation) = update.factorisation {
+            job.gamma = real(factorisation.gamma, self.precision);
+            job.line_gamma = real(factorisation.line_gamma, self.precision);
+            job.walls_from = factorisation.walls_from.map_or(NONE, |time| self.stage_time(time));
+            job.stage_time = self.stage_time(factorisation.time);
+        }
+        let plain = update.values.iter().chain(update.differences);
+        let mut terms: Vec<_> = plain.map(|&(weight, slot)| (weight, slot, NONE)).collect();
+        for rate in update.rates {
+            let stage_time = self.stage_time(rate.time);
+            // In a model without t, the predictor's two rates are one.
+            match terms.last_mut().filter(|last| (last.1, last.2) == (rate.slot, stage_time)) {
+                Some(last) => last.0 += rate.weight,
+                None => terms.push((rate.weight, rate.slot, stage_time)),
+            }
+        }
+        for (record, &(weight, slot, stage_time)) in job.terms.iter_mut().zip(&terms) {
+            *record =
+                Term { weight: real(weight, self.precision), state: self.address(Some(slot)), stage_time };
+        }
+        job.values_end = update.values.len() as u32;
+        job.differences_end = job.values_end + update.differences.len() as u32;
+        job.rates_end = terms.len() as u32;
+        job
+    }
+
+    /// The address of the signals and wall data at `time`.
+    pub(super) fn stage_time(&mut self, time: f64) -> u32 {
+        let has_signals = !self.signals.outputs.is_empty();
+        let (entry, is_new) = self.stage_times.entry(if has_signals || self.walls_move { time } else { 0.0 });
+        let stage_time = self.plan.stage_times[entry];
+        if is_new && has_signals {
+            self.stream().write_signals(stage_time, &self.signals.at_time(time));
+        }
+        if is_new && self.plan.model.wall_length > 0 {
+            self.on_walls(Kernel::Walls, Job { stage_time, ..Job::default() });
+        }
+        stage_time
+    }
+}

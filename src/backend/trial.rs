@@ -1,0 +1,73 @@
+//! A short trial of the GPU beside the CPU on the model in hand, from which `auto` chooses.
+
+use std::time::{Duration, Instant};
+
+use super::{Backend, Factorisation, Precision, Rate, Slot, Update, relative_distance};
+use crate::text::significant;
+use crate::{Model, Result};
+
+/// Node solves are timed in runs of this many, each with one readback, as in a step.
+const SOLVES: u32 = 4;
+const RUNS: usize = 2;
+
+/// How far apart two sound backends can be after a step, relative to the largest value.
+pub fn agreement_bound(precision: Precision) -> f64 {
+    if precision == Precision::F64 { 1e-10 } else { 1e-4 }
+}
+
+/// What one backend did.
+pub struct Trial {
+    /// Of one node solve.
+    pub time: Duration,
+    pub fields: Vec<f64>,
+}
+
+impl Trial {
+    /// Solves from the model's start, and leaves the first two slots changed.
+    pub fn run(model: &Model, backend: &mut dyn Backend) -> Result<Self> {
+        let (start, result) = (Slot(0), Slot(1));
+        for (index, species) in model.species.iter().enumerate() {
+            let field = species.start.field(&model.grid, &model.graph)?;
+            backend.upload(start, index, &field.into_raw_vec_and_offset().0);
+        }
+        // Long enough to couple the tiles of a stiff line, and too short for a reaction's matrix to be singular.
+        let gamma = (10.0 / backend.stiffness(0.0, start)).min(1e-4 * model.end);
+        let update = Update {
+            values: &[(1.0, start)],
+            rates: &[Rate { weight: gamma, time: 0.0, slot: start }],
+            factorisation: Some(Factorisation::new(gamma, 0.0)),
+            base: Some(start),
+            target: Some(result),
+            ..Update::default()
+        };
+        let mut timed = |solves: u32| {
+            let started = Instant::now();
+            (0..solves).for_each(|_| backend.apply(&update));
+            backend.norms(result, 1.0).map(|_| started.elapsed() / solves)
+        };
+        // The first solve also touches memory for the first time, and may compile.
+        timed(1)?;
+        let time = (0..RUNS).try_fold(Duration::MAX, |least, _| timed(SOLVES).map(|time| time.min(least)))?;
+        // The reaction and the medium may differ from species to species, so each is sampled.
+        let mut fields = Vec::new();
+        for species in 0..model.species.len() {
+            let field = backend.download(result, species)?;
+            fields.extend(field.iter().step_by((field.len() >> 20) | 1));
+        }
+        Ok(Self { time, fields })
+    }
+}
+
+/// Whether to take the GPU called `name`, and why.
+pub fn verdict(name: &str, gpu: &Trial, cpu: &Trial, precision: Precision) -> (bool, String) {
+    let distance = relative_distance(&gpu.fields, &cpu.fields);
+    // A model that is not finite at its start fails on either, and the run then says where.
+    if cpu.fields.iter().all(|value| value.is_finite()) && distance > agreement_bound(precision) {
+        return (false, format!("in a trial, {name} differed from the CPU by {distance:.1e}"));
+    }
+    let [on_gpu, on_cpu] = [gpu, cpu].map(|own| significant(1e3 * own.time.as_secs_f64(), 2));
+    (
+        gpu.time < cpu.time,
+        format!("in a trial, a node solve took {on_gpu} ms on {name} and {on_cpu} ms on the CPU"),
+    )
+}

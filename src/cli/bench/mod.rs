@@ -1,0 +1,110 @@
+//! `idcos bench`: each kernel of the default method, beside a plain `y += a*x`.
+
+mod kernels;
+mod report;
+
+use std::time::Duration;
+
+use self::kernels::Kernels;
+use self::report::Report;
+use super::shared::BackendArguments;
+use super::terminal::Terminal;
+use crate::{BackendChoice, Error, Model, Options, Result, Simulation};
+
+/// Steps are timed for this long, and the median of each kernel is reported.
+const DURATION: Duration = Duration::from_secs(2);
+const FEWEST_STEPS: usize = 3;
+const STEP: f64 = 1e-3;
+/// Counting is slow, and the traffic for each point hardly depends on the grid.
+const MOST_COUNTED_CELLS: usize = 512;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    backend: BackendArguments,
+    /// Cells along each axis
+    #[arg(long, value_name = "N", default_value_t = 1024)]
+    cells: usize,
+    /// Use no-flux walls in place of periodic axes
+    #[arg(long)]
+    walls: bool,
+    /// Use diffusion that varies in x and y
+    #[arg(long)]
+    variable: bool,
+    /// Print JSON in place of the table
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
+    // The first step also touches memory for the first time, and factors the lines.
+    let started = |cells: usize, options: Options| {
+        let mut simulation = Simulation::new(&model(arguments, cells)?, &options)?;
+        step(&mut simulation).map(|()| simulation)
+    };
+    let (cells, options) = (arguments.cells, arguments.backend.options());
+    let mut simulation = started(cells, options)?;
+    let walls = if arguments.walls { "walls" } else { "periodic" };
+    let medium = if arguments.variable { "variable" } else { "constant" };
+    let case = format!("Schnakenberg on {cells} x {cells} cells, {walls}, {medium} D");
+    terminal.note(format_args!("backend: {}\n{case}; for each point of each species:", simulation.hardware));
+
+    let is_gpu = simulation.hardware.adapter.is_some();
+    let on = |backend| Options { backend, ..options };
+    let mut cpu = is_gpu.then(|| started(cells, on(BackendChoice::Cpu))).transpose()?;
+    let difference = cpu.as_mut().map(|cpu| report::difference(&mut simulation, cpu)).transpose()?;
+    let same = on(if is_gpu { BackendChoice::Gpu } else { BackendChoice::Cpu });
+    let kernels = Kernels::measure(&mut simulation, &mut started(cells.min(MOST_COUNTED_CELLS), same)?)?;
+    let report = cpu.as_mut().zip(difference);
+    let report = report
+        .map(|(cpu, difference)| Report::new([&mut simulation, cpu], case, difference, &kernels))
+        .transpose()?;
+
+    if arguments.json {
+        terminal.print(json(&kernels, report.as_ref()).map_err(|cause| Error::run(cause.to_string()))?)?;
+    } else {
+        terminal.print(kernels.table())?;
+        report.iter().try_for_each(|report| terminal.print(format_args!("\n{report}")))?;
+    }
+    match report {
+        Some(report) if !report.agrees_with_cpu => Err(Error::run("the GPU does not agree with the CPU")),
+        _ => Ok(()),
+    }
+}
+
+fn step(simulation: &mut Simulation) -> Result<()> {
+    simulation.advance_to(simulation.time() + STEP)
+}
+
+/// The lines, with the report in that of the node solve.
+fn json(kernels: &Kernels, report: Option<&Report>) -> serde_json::Result<String> {
+    #[derive(serde::Serialize)]
+    struct Row<'a> {
+        #[serde(flatten)]
+        line: &'a kernels::Line,
+        #[serde(flatten)]
+        report: Option<&'a Report>,
+    }
+    let is_total = |line: &kernels::Line| line.kernel == kernels.node_solve.kernel;
+    let rows: Vec<Row> =
+        kernels.all().map(|line| Row { line, report: report.filter(|_| is_total(line)) }).collect();
+    serde_json::to_string_pretty(&rows)
+}
+
+fn model(arguments: &Arguments, cells: usize) -> Result<Model> {
+    // Species in one medium would share their coefficients, which is the cheaper case.
+    let [for_u, for_v] = ["*(1 + sin(2*pi*x)*cos(2*pi*y)/2)", "*(1 + cos(2*pi*x)*sin(2*pi*y)/2)"]
+        .map(|variation| if arguments.variable { variation } else { "" });
+    let overrides = [
+        format!("grid.cells={cells}"),
+        format!("boundary.all={}", if arguments.walls { "no-flux" } else { "periodic" }),
+        format!("species.u.diffusion=0.05{for_u}"),
+        format!("species.v.diffusion=1{for_v}"),
+        format!("time={{ end = 1000, step = {STEP} }}"),
+        "output={}".into(),
+    ];
+    Model::from_toml(
+        include_str!("../../../examples/schnakenberg.toml"),
+        &overrides.each_ref().map(String::as_str),
+    )
+}
