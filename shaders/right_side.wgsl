@@ -56,7 +56,7 @@ fn with_reaction(linear: Species, point: vec3<u32>) -> Species {
 fn store_band(values: Species, origin: vec3<u32>, thread: u32) {
     let cell = cell_of(thread);
     let point = point_at(origin, cell);
-    for (var first = 0u; first < model.species; first += BANDS) {
+    for (var first = 0u; first < SPECIES; first += BANDS) {
         for (var species = first; species < min(first + BANDS, model.species) && is_inside(point); species++) {
             let value = with_wall_motion(values[species], species, point);
             store_work(model.change, place_of(species, point), value);
@@ -65,7 +65,7 @@ fn store_band(values: Species, origin: vec3<u32>, thread: u32) {
         workgroupBarrier();
         let species = first + thread / BAND;
         let start = point_at(origin, vec2(0u, thread % BAND));
-        if thread < TILE && species < model.species && job.next_axis == 0u && has_segment(species, 0u, start) {
+        if thread < TILE && species < SPECIES && job.next_axis == 0u && has_segment(species, 0u, start) {
             reduce(segment_at(species, 0u, start), thread);
         }
         workgroupBarrier();

@@ -1,10 +1,14 @@
 //! What only the GPU needs tested. `backend/tests.rs` holds it to the reference on every kind of model.
 
+mod amd;
 mod batches;
 mod faults;
 mod functions;
 mod shaders;
 mod tiles;
+
+use naga::Module;
+use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 
 use super::arena::Memory;
 use super::lattice::Lattice;
@@ -35,4 +39,25 @@ fn open(model: &Model, adapter: &Adapter, precision: Precision) -> Result<(Integ
 
 fn demanding(overrides: &[&str]) -> (Integrator<'static>, Gpu) {
     open(&Model::from_toml(DEMANDING, overrides).unwrap(), &adapter(), gpu_precisions()[0]).unwrap()
+}
+
+/// The text of every kernel for a model, where a binding holds `page_length` reals.
+fn texts(model: &str, precision: Precision, page_length: usize) -> Vec<(Kernel, String)> {
+    let model = Model::from_toml(model, &[]).unwrap();
+    let (system, needs) =
+        (System::new(&model, &mut Vec::new()).unwrap(), integrator_for(&model, precision).unwrap().1);
+    let growth = Some(system.kinetics.jacobian[0]);
+    let design = Design::new(&system, Lattice::of(&system), growth, needs, precision).unwrap();
+    let mut memory = Memory::new(page_length, false);
+    design.plan(&mut memory);
+    Kernel::ALL.map(|kernel| (kernel, design.sources.kernel(kernel, &memory, false))).into()
+}
+
+fn parsed(text: &str, precision: Precision) -> (Module, ModuleInfo) {
+    let module =
+        naga::front::wgsl::parse_str(text).unwrap_or_else(|error| panic!("{}", error.emit_to_string(text)));
+    let capabilities =
+        if precision == Precision::F64 { Capabilities::FLOAT64 } else { Capabilities::empty() };
+    let info = Validator::new(ValidationFlags::all(), capabilities).validate(&module);
+    (module, info.unwrap_or_else(|error| panic!("{}", error.emit_to_string(text))))
 }

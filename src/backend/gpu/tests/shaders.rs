@@ -2,35 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
-use naga::{AddressSpace, Expression, Function, Handle, Module, Statement, TypeInner};
+use naga::{AddressSpace, Expression, Function, Handle, Statement, TypeInner};
 
 use super::*;
 use crate::backend::gpu::records;
 
-fn parsed(text: &str, precision: Precision) -> (Module, ModuleInfo) {
-    let module =
-        naga::front::wgsl::parse_str(text).unwrap_or_else(|error| panic!("{}", error.emit_to_string(text)));
-    let capabilities =
-        if precision == Precision::F64 { Capabilities::FLOAT64 } else { Capabilities::empty() };
-    let info = Validator::new(ValidationFlags::all(), capabilities).validate(&module);
-    (module, info.unwrap_or_else(|error| panic!("{}", error.emit_to_string(text))))
-}
-
-/// The text of every kernel, where a binding holds `page_length` reals.
-fn texts(precision: Precision, page_length: usize) -> Vec<(Kernel, String)> {
-    let model = Model::from_toml(DEMANDING, &[]).unwrap();
-    let (system, needs) =
-        (System::new(&model, &mut Vec::new()).unwrap(), integrator_for(&model, precision).unwrap().1);
-    let growth = Some(system.kinetics.jacobian[0]);
-    let design = Design::new(&system, Lattice::of(&system), growth, needs, precision).unwrap();
-    let mut memory = Memory::new(page_length, false);
-    design.plan(&mut memory);
-    Kernel::ALL.map(|kernel| (kernel, design.sources.kernel(kernel, &memory, false))).into()
-}
-
 fn modules(precision: Precision) -> impl Iterator<Item = (Kernel, Module, ModuleInfo)> {
-    texts(precision, 1 << 13).into_iter().map(move |(kernel, text)| {
+    texts(DEMANDING, precision, 1 << 13).into_iter().map(move |(kernel, text)| {
         let (module, info) = parsed(&text, precision);
         (kernel, module, info)
     })
@@ -189,36 +167,12 @@ fn no_kernel_stores_to_a_vector_at_a_run_time_index() {
 
 #[test]
 fn memory_is_indexed_directly_where_it_fits() {
-    let commit = |page_length| texts(Precision::F32, page_length).swap_remove(Kernel::Commit as usize).1;
+    let commit =
+        |page_length| texts(DEMANDING, Precision::F32, page_length).swap_remove(Kernel::Commit as usize).1;
     assert!(!commit(1 << 20).contains("switch"));
     // Where a slot fits a binding, the buffer depends on the job alone.
     assert!(
         commit(1 << 13).contains("switch entry /") && !commit(1 << 13).contains("switch (entry + offset)")
     );
     assert!(commit(1 << 10).contains("switch (entry + offset)"));
-}
-
-/// For `scripts/kernel-stats`, which reads what the driver prints after each name.
-#[test]
-#[ignore = "it only compiles, and needs a driver that prints its statistics"]
-fn compile_every_kernel() {
-    let (path, precision) = (std::env::var("MODEL").unwrap(), std::env::var("PRECISION").unwrap());
-    let precision = if precision == "f32" { Precision::F32 } else { Precision::F64 };
-    let model = Model::from_file(path.as_ref() as &std::path::Path, &[]).unwrap();
-    let (system, needs) =
-        (System::new(&model, &mut Vec::new()).unwrap(), integrator_for(&model, precision).unwrap().1);
-    let growth = system.coarsening.as_ref().map_or(system.kinetics.jacobian[0], |own| own.growth);
-    let design = Design::new(&system, Lattice::of(&system), Some(growth), needs, precision).unwrap();
-    let mut memory = Memory::new(adapter().page_bytes() as usize / precision.bytes(), false);
-    let plan = design.plan(&mut memory);
-    let mut device = crate::backend::gpu::device::Device::open(&adapter(), precision, memory).unwrap();
-    device.add_grid(&plan.model, design.sources, &[]).unwrap();
-    for kernel in Kernel::ALL {
-        eprintln!("kernel: {kernel:?}");
-        let grid = &device.grids[0];
-        device.compile(kernel, grid.sources.kernel(kernel, &device.memory, false), &[Some(&grid.layout)]);
-    }
-    device.check().unwrap();
-    // A driver with no device behind it cannot wait for one, as dropping this would.
-    std::mem::forget(device);
 }
