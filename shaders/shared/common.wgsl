@@ -1,8 +1,8 @@
 // The bindings and the entry point. Each kernel defines `run`.
 //
 // The host puts these in front: constants such as SPECIES and AXES, and the loads and stores of three arenas.
-// `table` holds constants, `state` holds slots, stages and stage times, and `work` a node solve's own values.
-// Each takes the address of an entry, which should be the same across a group, and an offset within it.
+// `table` holds what only the host writes; `state` the slots, stages and stage times; and `work` a node solve's own
+// values. Each takes the address of an entry, which should be the same across a group, and an offset within it.
 
 // Threads in a group, and points along the side of a tile.
 const GROUP = 256u;

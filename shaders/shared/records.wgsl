@@ -52,7 +52,9 @@ struct Transport {
     // What `ports.wgsl` keeps for each tile: flows for all lines, and shares for all or for one.
     flows: u32,
     shares: u32,
-    @size(8) distinct_lines: u32,
+    distinct_lines: u32,
+    // Where its own are among a job's factors, or NONE if the medium is not uniform.
+    factors: u32,
 }
 
 const MOST_STAGE_TERMS = 9u;
@@ -110,7 +112,9 @@ struct Job {
     differences_end: u32,
     rates_end: u32,
     // The one species of a distance.
-    @size(8) species: u32,
+    species: u32,
+    // The table of `stored.wgsl` for `line_gamma`.
+    factors: u32,
     // For a transfer: each species' table of weights, how many sources an output reads, and the two shapes.
     weights: u32,
     weights_length: u32,

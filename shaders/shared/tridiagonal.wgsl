@@ -1,75 +1,5 @@
-// The Thomas algorithm for `(M - γK) x = M r` on one segment, by one thread, with r in the tile.
-// It solves the equations of `src/linalg/tridiagonal.rs`, in the terms of `ports.wgsl`. The factors are
-// made on the way: to store and fetch them would take more bytes than all the rest of a node solve.
-
-// The point below the face sends `conductance.x·x + mass.x·r` up through it. The one above sends its y down.
-struct Face {
-    mass: vec2<real>,
-    conductance: vec2<real>,
-}
-
-fn face_at(segment: Segment, face: u32) -> Face {
-    if HAS_WALLS && face == inward(segment.axis, 1u, 0u) && model.axes[segment.axis].periodic == 0u {
-        return Face();
-    }
-    let tables = transport(segment.species, segment.axis).faces;
-    let mass = vec2(table_at(tables[0], segment.line, face), table_at(tables[1], segment.line, face));
-    let rate = vec2(table_at(tables[2], segment.line, face), table_at(tables[3], segment.line, face));
-    return Face(mass, job.line_gamma * rate - mass);
-}
-
-// An elimination under way.
-struct Sweep {
-    // Of the points so far.
-    port: Port,
-    // The last of them is `value + inverse·(what enters from above)`, but for what enters the port from below.
-    value: real,
-    inverse: real,
-    // The face above it.
-    face: Face,
-    // A Robin wall adds these shares of the weight to the first and the last point of the line.
-    drains: vec2<real>,
-}
-
-fn drain(segment: Segment, end: u32) -> real {
-    let side = Side(segment.species, segment.axis, end, segment.line);
-    if wall_kind(side) == ROBIN && inward(segment.axis, end, 0u) / TILE == segment.tile {
-        return -job.line_gamma * wall_data(job.stage_time, side, SLOPE);
-    }
-    return 0.0;
-}
-
-fn begin_sweep(segment: Segment, port: Port) -> Sweep {
-    let face = face_at(segment, select(segment.tile * TILE, points_along(segment.axis), segment.tile == 0u) - 1u);
-    return Sweep(port, 0.0, 0.0, face, vec2(drain(segment, 0u), drain(segment, 1u)));
-}
-
-fn eliminate_point(sweep: Sweep, segment: Segment, step: u32, right_side: real) -> Sweep {
-    let index = segment.tile * TILE + step;
-    let end = u32(index != 0u);
-    let is_end = HAS_WALLS && index == inward(segment.axis, end, 0u);
-    let is_held = is_end && transport(segment.species, segment.axis).walls[end] == DIRICHLET;
-    let weight = quadrature_weight(segment.axis, index);
-    let port = sweep.port;
-    let below = sweep.face;
-    let above = face_at(segment, index);
-
-    let own = select(weight, weight + weight * sweep.drains[end], is_end);
-    let kept = own + below.conductance.y * port.absorbed.y;
-    let pivot = kept + below.conductance.y * port.passed.y + above.conductance.x;
-    let inverse = select(1.0 / pivot, real(0.0), is_held);
-    let mass = weight - above.mass.x - (port.absorbed.y + port.passed.y) * below.mass.y;
-    let value = select(inverse * (mass * right_side + port.sources.y), right_side, is_held);
-
-    let sent = vec2(below.conductance.y, above.conductance.x) * value + vec2(below.mass.y, above.mass.x) * right_side;
-    let absorbed = select(kept * inverse, real(1.0), is_held);
-    let longer = Port(
-        vec2(port.sources.x + port.passed.y * sent.x, sent.y),
-        vec2(port.absorbed.x + port.passed.x * absorbed, absorbed),
-        port.passed * inverse * vec2(above.conductance.x, below.conductance.y),
-    );
-    return Sweep(longer, value, inverse, above, sweep.drains);
-}
+// The two passes of a line solve over a segment, by one thread, with r in the tile. Together with the chain they
+// solve the equations of `src/linalg/tridiagonal.rs`.
 
 fn segment_at(species: u32, axis: u32, first: vec3<u32>) -> Segment {
     return Segment(species, axis, line_of(axis, first), first[axis] / TILE);
@@ -84,39 +14,33 @@ fn cell_along(axis: u32, lane: u32, step: u32) -> vec2<u32> {
     return select(vec2(lane, step), vec2(step, lane), axis == 0u);
 }
 
+fn slot_along(segment: Segment, lane: u32, step: u32) -> u32 {
+    return slot_of(cell_along(segment.axis, lane, step));
+}
+
 fn has_segment(species: u32, axis: u32, first: vec3<u32>) -> bool {
     return is_inside(first) && transport(species, axis).stages > 0u;
 }
 
-// Stores the port of a segment.
-fn reduce(segment: Segment, lane: u32) {
-    var sweep = begin_sweep(segment, empty_port());
-    for (var step = 0u; step < steps_in(segment); step++) {
-        sweep = eliminate_point(sweep, segment, step, tile[slot_of(cell_along(segment.axis, lane, step))]);
-    }
-    store_port(segment, sweep.port);
+fn is_uniform(segment: Segment) -> bool {
+    return ALL_UNIFORM || (ANY_UNIFORM && transport(segment.species, segment.axis).factors != NONE);
 }
 
-// x = y + upper·(the next x), by step and lane.
-var<workgroup> uppers: array<real, TILE * TILE>;
+// Stores the port of a segment.
+fn reduce(segment: Segment, lane: u32) {
+    if is_uniform(segment) {
+        store_port(segment, port_from_factors(segment, lane));
+    } else {
+        store_port(segment, port_by_elimination(segment, lane));
+    }
+}
 
 // Replaces r by x, once the flows that enter the segment are known.
 fn substitute(segment: Segment, lane: u32) {
-    let last = steps_in(segment) - 1u;
-    var sweep = begin_sweep(segment, all_below(load_flow(segment, 0u), 1.0));
-    var right_side = tile[slot_of(cell_along(segment.axis, lane, 0u))];
-    for (var step = 0u; step <= last; step++) {
-        sweep = eliminate_point(sweep, segment, step, right_side);
-        right_side = tile[slot_of(cell_along(segment.axis, lane, min(step + 1u, last)))];
-        tile[slot_of(cell_along(segment.axis, lane, step))] = sweep.value + sweep.inverse * sweep.face.mass.y * right_side;
-        uppers[step * TILE + lane] = sweep.inverse * sweep.face.conductance.y;
-    }
-    var value = sweep.value + sweep.inverse * load_flow(segment, 1u);
-    tile[slot_of(cell_along(segment.axis, lane, last))] = value;
-    for (var step = last; step > 0u; step--) {
-        let slot = slot_of(cell_along(segment.axis, lane, step - 1u));
-        value = tile[slot] + uppers[(step - 1u) * TILE + lane] * value;
-        tile[slot] = value;
+    if is_uniform(segment) {
+        substitute_with_factors(segment, lane);
+    } else {
+        substitute_by_elimination(segment, lane);
     }
 }
 

@@ -1,4 +1,5 @@
 //! Linear solves that know nothing of models.
 
+pub mod partition;
 pub mod sparse;
 pub mod tridiagonal;

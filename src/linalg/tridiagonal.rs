@@ -75,7 +75,7 @@ pub struct Matrices<'a, L, F> {
     pub gamma: L,
 }
 
-/// One row of the recurrences. `shaders/line.wgsl` has the same order.
+/// One row of the recurrences.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Factor<L> {
     pub mass: [L; 3],

@@ -5,7 +5,7 @@ use ndarray::ArcArray2;
 /// A range of addresses with bindings of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Arena {
-    /// Constants.
+    /// What only the host writes: coefficients, stencils and factors.
     Table,
     /// Slots, stages and stage times.
     State,

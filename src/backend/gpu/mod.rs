@@ -3,6 +3,7 @@
 mod adapter;
 mod arena;
 mod device;
+mod factors;
 mod formulas;
 mod kernel;
 mod lattice;
@@ -24,6 +25,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 pub use self::adapter::{Adapter, NO_ADAPTER};
 use self::arena::Arena;
+use self::factors::StoredFactors;
 use self::kernel::Kernel;
 pub use self::open::check_grid;
 use self::plan::Plan;
@@ -44,6 +46,7 @@ pub struct Gpu {
     /// Its number on the device.
     grid: usize,
     plan: Plan,
+    factors: StoredFactors,
     coarse: Option<Box<Coarse>>,
     precision: Precision,
     cell_size: f64,

@@ -6,6 +6,7 @@ use super::Gpu;
 use super::adapter::Adapter;
 use super::arena::{Arena, Memory};
 use super::device::Device;
+use super::factors::StoredFactors;
 use super::kernel::Kernel;
 use super::lattice::Lattice;
 use super::plan::Plan;
@@ -94,6 +95,7 @@ impl<'a> Design<'a> {
             grid: device.grids.len() - 1,
             precision: device.precision,
             plan,
+            factors: StoredFactors::new(system, &lattice, needs.gammas),
             coarse: None,
             cell_size: lattice.quadratures.iter().map(|own| own.axis.spacing()).product(),
             operators: system.active_operators(),

@@ -3,6 +3,7 @@
 use bytemuck::Zeroable;
 
 use super::arena::{Arena, Memory};
+use super::factors::LINE_LENGTH;
 use super::lattice::Lattice;
 use super::records::{self, DIRICHLET, GROUP, MOST_AXES, NONE, ROBIN, TILE};
 use crate::backend::Needs;
@@ -16,6 +17,8 @@ pub struct Plan {
     pub axes: usize,
     pub slots: Vec<u32>,
     pub stage_times: Vec<u32>,
+    /// An entry for each γ of a step.
+    pub factors: Vec<u32>,
     /// Room for two reals from each of `GROUP` groups.
     pub partials: u32,
 }
@@ -52,6 +55,7 @@ impl Plan {
         let wall_data = 6 * lattice.transports.len() * model.wall_length as usize;
         let mut plan = Self {
             stage_times: memory.entries(Arena::State, needs.times, signals + wall_data),
+            factors: memory.entries(Arena::Table, needs.gammas, lattice.uniform().count() * LINE_LENGTH),
             partials: memory.entry(Arena::State, 2 * GROUP as usize),
             slots: memory.entries(Arena::State, needs.slots, species * shape.length()),
             model,
@@ -60,6 +64,9 @@ impl Plan {
         for (index, transport) in lattice.transports.iter().enumerate() {
             plan.model.transports[index].walls = [NONE; 2];
             transport.iter().for_each(|transport| plan.add_transport(index, transport, memory));
+        }
+        for ((index, ..), offset) in lattice.uniform().zip((0..).step_by(LINE_LENGTH)) {
+            plan.model.transports[index].factors = offset;
         }
         plan
     }
@@ -85,7 +92,7 @@ impl Plan {
             flows: memory.entry(Arena::Work, 3 * tiles * lines as usize),
             shares: memory.entry(Arena::Work, 4 * tiles * distinct_lines as usize),
             distinct_lines,
-            _padding: 0,
+            factors: NONE,
         };
     }
 

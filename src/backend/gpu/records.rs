@@ -54,7 +54,7 @@ records! {
         faces: [Table; 4],
         outputs: [u32; MOST_STAGES - 1],
         walls: [u32; 2], stages: u32, terms: u32,
-        flows: u32, shares: u32, distinct_lines: u32, _padding: u32,
+        flows: u32, shares: u32, distinct_lines: u32, factors: u32,
     }
     struct Model {
         shape: Shape,
@@ -71,8 +71,8 @@ records! {
         axis: u32, next_axis: u32, across: u32, operators: u32,
         source: u32, base: u32, destination: u32, report: u32,
         stage_time: u32, walls_from: u32, stage: u32, values_end: u32,
-        differences_end: u32, rates_end: u32, species: u32, _padding: u32,
-        weights: u32, weights_length: u32, taps: u32, _more_padding: u32,
+        differences_end: u32, rates_end: u32, species: u32, factors: u32,
+        weights: u32, weights_length: u32, taps: u32, _padding: u32,
         source_shape: Shape,
         destination_shape: Shape,
         terms: [Term; 2 * MOST_TERMS],
@@ -92,6 +92,7 @@ impl Default for Job {
             report: NONE,
             stage_time: NONE,
             walls_from: NONE,
+            factors: NONE,
             ..Self::zeroed()
         }
     }

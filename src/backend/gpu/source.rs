@@ -36,11 +36,14 @@ impl Sources {
         growth: Option<Expr>,
         precision: Precision,
     ) -> Result<Self> {
+        let uniform = lattice.uniform().count();
         let constants = [
             ("SPECIES", format!("{}u", system.species())),
             ("AXES", format!("{}u", lattice.quadratures.len())),
             ("HAS_WALLS", lattice.walls().next().is_some().to_string()),
             ("WALLS_MOVE", system.walls_move().to_string()),
+            ("ANY_UNIFORM", (uniform > 0).to_string()),
+            ("ALL_UNIFORM", (uniform == lattice.transports.iter().flatten().count()).to_string()),
             ("MOST_ITERATIONS", format!("{}u", Newton::MOST_ITERATIONS)),
             ("STRICT_ITERATIONS", format!("{}u", Newton::STRICT_ITERATIONS)),
             ("ESCAPE_START", format!("{}u", Newton::ESCAPE_ITERATIONS.start)),
@@ -62,11 +65,14 @@ impl Sources {
             Kernel::Stages => ("", shaders!("tile", "stencil"; "stages")),
             Kernel::RightSide => (
                 kinetics,
-                shaders!("elementary", "coupling", "linear", "tile", "stencil", "ports", "tridiagonal"; "right_side"),
+                shaders!("elementary", "coupling", "linear", "tile", "stencil", "ports", "thomas", "stored", "tridiagonal"; "right_side"),
             ),
             Kernel::Chain => ("", shaders!("ports"; "chain")),
-            Kernel::Lines => ("", shaders!("tile", "ports", "tridiagonal"; "lines")),
-            Kernel::Commit => ("", shaders!("linear", "report", "tile", "ports", "tridiagonal"; "commit")),
+            Kernel::Lines => ("", shaders!("tile", "ports", "thomas", "stored", "tridiagonal"; "lines")),
+            Kernel::Commit => (
+                "",
+                shaders!("linear", "report", "tile", "ports", "thomas", "stored", "tridiagonal"; "commit"),
+            ),
             Kernel::Sums => ("", shaders!("linear", "report"; "sums")),
             Kernel::Sizes => ("", shaders!("report"; "sizes")),
             Kernel::Walls => (walls, shaders!("elementary"; "walls")),

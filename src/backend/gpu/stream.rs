@@ -111,16 +111,19 @@ impl Stream {
         self.write_ahead(arena, address, values);
     }
 
-    /// Writes at the start of `stage_time`. That ends the batch only if the batch uses what was there.
-    pub fn write_signals(&mut self, stage_time: u32, values: &[f64]) {
+    /// Writes the signals of a stage time, or factors. That ends the batch only if it uses what was there.
+    pub fn replace(&mut self, arena: Arena, entry: u32, values: &[f64]) {
         let uses_it = |Dispatch { job, .. }: &Dispatch| {
             let rates = job.terms[..job.rates_end as usize].iter().map(|term| term.stage_time);
-            rates.chain([job.stage_time, job.walls_from]).any(|own| own == stage_time)
+            match arena {
+                Arena::Table => job.factors == entry,
+                _ => rates.chain([job.stage_time, job.walls_from]).any(|own| own == entry),
+            }
         };
-        if self.batch.dispatches.iter().any(uses_it) {
+        if !values.is_empty() && self.batch.dispatches.iter().any(uses_it) {
             self.submit();
         }
-        self.write_ahead(Arena::State, stage_time, values);
+        self.write_ahead(arena, entry, values);
     }
 
     /// Writes before the dispatches of the batch in hand.

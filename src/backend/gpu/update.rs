@@ -8,6 +8,7 @@
 //! ```
 
 use super::Gpu;
+use super::arena::Arena;
 use super::kernel::Kernel;
 use super::records::{BANDS, GROUP, Job, NONE, REACTION_BIT, STATUS_HEADER, Term, real};
 use crate::backend::Update;
@@ -74,6 +75,9 @@ impl Gpu {
             job.line_gamma = real(factorisation.line_gamma, self.precision);
             job.walls_from = factorisation.walls_from.map_or(NONE, |time| self.stage_time(time));
             job.stage_time = self.stage_time(factorisation.time);
+            let (entry, fresh) = self.factors.entry(factorisation.line_gamma, factorisation.time);
+            job.factors = self.plan.factors[entry];
+            self.stream().replace(Arena::Table, job.factors, &fresh);
         }
         let plain = update.values.iter().chain(update.differences);
         let mut terms: Vec<_> = plain.map(|&(weight, slot)| (weight, slot, NONE)).collect();
@@ -101,7 +105,7 @@ impl Gpu {
         let (entry, is_new) = self.stage_times.entry(if has_signals || self.walls_move { time } else { 0.0 });
         let stage_time = self.plan.stage_times[entry];
         if is_new && has_signals {
-            self.stream().write_signals(stage_time, &self.signals.at_time(time));
+            self.stream().replace(Arena::State, stage_time, &self.signals.at_time(time));
         }
         if is_new && self.plan.model.wall_length > 0 {
             self.on_walls(Kernel::Walls, Job { stage_time, ..Job::default() });

@@ -1,0 +1,74 @@
+//! The factors of tiles in a uniform medium, laid out for `shaders/shared/stored.wgsl`.
+//!
+//! There a line has at most four kinds of tile: the first, those in the middle, and the last two. So the host makes
+//! their factors for each γ, which spares the kernels their divisions and most of their other arithmetic.
+
+use super::lattice::Lattice;
+use super::records::TILE;
+use crate::backend::recent::Recent;
+use crate::backend::shared_factors::SharedLine;
+use crate::discrete::{System, Table, Transport};
+use crate::grid::Quadrature;
+use crate::linalg::partition::{Partition, Row};
+
+const SIDE: usize = TILE as usize;
+/// The reals for one tile: four shares, and then its rows.
+const TILE_LENGTH: usize = 4 + SIDE * size_of::<Row>() / size_of::<f64>();
+/// The reals for one species along one axis.
+pub const LINE_LENGTH: usize = 4 * TILE_LENGTH;
+
+impl Lattice<'_> {
+    /// The transports whose lines are all alike, and all their tiles in the middle too, with their numbers.
+    pub fn uniform(&self) -> impl Iterator<Item = (usize, &Transport, Quadrature)> {
+        let quadratures = self.quadratures.iter().cycle();
+        self.transports.iter().zip(quadratures).enumerate().filter_map(
+            |(index, (&transport, &quadrature))| {
+                let middle = SIDE..quadrature.axis.points().div_ceil(SIDE).saturating_sub(2) * SIDE;
+                let is_uniform =
+                    |table: &Table| middle.clone().all(|face| table.at(0, face) == table.at(0, SIDE - 1));
+                let transport = transport.filter(|own| own.is_shared)?;
+                transport
+                    .preconditioner
+                    .tables()
+                    .into_iter()
+                    .all(is_uniform)
+                    .then_some((index, transport, quadrature))
+            },
+        )
+    }
+}
+
+pub struct StoredFactors {
+    /// In the order of the lattice's transports.
+    lines: Vec<SharedLine>,
+    /// Keyed by γ and the slopes of the walls.
+    recent: Recent<(f64, Vec<[f64; 2]>)>,
+}
+
+impl StoredFactors {
+    pub fn new(system: &System, lattice: &Lattice, capacity: usize) -> Self {
+        let lines =
+            lattice.uniform().filter_map(|(_, transport, own)| SharedLine::new(system, transport, own));
+        Self { lines: lines.collect(), recent: Recent::new(capacity) }
+    }
+
+    /// The cache entry for `gamma` at `time`, and the values to store there, if any.
+    pub fn entry(&mut self, gamma: f64, time: f64) -> (usize, Vec<f64>) {
+        let slopes: Vec<[f64; 2]> = self.lines.iter().map(|line| line.slopes(time)).collect();
+        let ((entry, is_new), mut values) = (self.recent.entry((gamma, slopes.clone())), Vec::new());
+        for (line, slopes) in self.lines.iter().zip(slopes).filter(|_| is_new) {
+            let matrices = line.matrices(gamma, slopes);
+            let (points, last) = (matrices.weights.len(), (matrices.weights.len() - 1) / SIDE);
+            for tile in [0, last.min(1), last.saturating_sub(1), last] {
+                let Partition { rows, absorbed, passed } =
+                    Partition::new(&matrices, tile * SIDE..points.min((tile + 1) * SIDE));
+                values.extend(absorbed.into_iter().chain(passed));
+                for Row { mass: [before, own, after], lower, upper, sent: [down, up] } in rows {
+                    values.extend([before, own, after, lower, upper, down, up]);
+                }
+                values.resize(values.len().next_multiple_of(TILE_LENGTH), 0.0);
+            }
+        }
+        (entry, values)
+    }
+}
