@@ -57,7 +57,7 @@ fn store_band(values: Species, origin: vec3<u32>, thread: u32) {
     let cell = cell_of(thread);
     let point = point_at(origin, cell);
     for (var first = 0u; first < SPECIES; first += BANDS) {
-        for (var species = first; species < min(first + BANDS, model.species) && is_inside(point); species++) {
+        for (var species = first; species < min(first + BANDS, SPECIES) && is_inside(point); species++) {
             let value = with_wall_motion(values[species], species, point);
             store_work(model.change, place_of(species, point), value);
             tile[slot_of(cell + vec2(0u, (species - first) * BAND))] = value;
@@ -78,7 +78,7 @@ fn run(group: u32, thread: u32) {
         let band = point_at(origin, vec2(0u, row));
         let point = point_at(band, cell_of(thread));
         var values: Species;
-        for (var species = 0u; species < model.species; species++) {
+        for (var species = 0u; species != SPECIES; species++) {
             values[species] = linear_part(species, point, cell_of(thread));
         }
         if includes(REACTION) && is_inside(point) {

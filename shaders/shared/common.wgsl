@@ -15,8 +15,9 @@ const FLAGS = 1u;
 const NEWTON_FAILED = 1u;
 const LOOPS_CUT = 2u;
 
-@group(0) @binding(0) var<uniform> model: Model;
-@group(0) @binding(1) var<uniform> job: Job;
+// With the model first, Mesa 22's software driver compiles some kernels anew for each dispatch.
+@group(0) @binding(0) var<uniform> job: Job;
+@group(0) @binding(1) var<uniform> model: Model;
 @group(0) @binding(2) var<storage, read_write> status: array<atomic<u32>, 64>;
 
 var<private> own_group: u32;

@@ -1,5 +1,5 @@
 // The species at one point. The host generates `reaction` and `jacobian` from the model.
-// It also unrolls the loops up to SPECIES, so that these arrays stay in registers.
+// It also unrolls the loops that run while `< SPECIES`, so that these arrays stay in registers.
 
 alias Species = array<real, SPECIES>;
 alias Jacobian = array<real, SPECIES * SPECIES>;
@@ -15,7 +15,7 @@ fn load_species(state: u32, point: vec3<u32>) -> Species {
 // A bit for each species that a Dirichlet wall holds at `point`.
 fn held_species(point: vec3<u32>) -> u32 {
     var held = 0u;
-    for (var species = 0u; HAS_WALLS && species < model.species; species++) {
+    for (var species = 0u; HAS_WALLS && species != SPECIES; species++) {
         held |= u32(is_dirichlet(species, point)) << species;
     }
     return held;

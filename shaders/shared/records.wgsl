@@ -62,7 +62,6 @@ const MOST_STAGE_TERMS = 9u;
 struct Model {
     shape: Shape,
     axes: array<Axis, 3>,
-    // As SPECIES, for the loops that are too long to unroll.
     species: u32,
     // The change that a node solve is working on.
     change: u32,

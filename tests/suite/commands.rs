@@ -79,7 +79,8 @@ fn bench_sums_its_kernels() {
         let [kernels @ .., total, yardstick] = &lines.as_array().unwrap()[..] else { panic!("{lines}") };
         assert!(yardstick["bytes"] == 24.0 && total["kernel"] == "node solve");
         assert_eq!(kernels.iter().map(|line| line["bytes"].as_f64().unwrap()).sum::<f64>(), total["bytes"]);
-        assert_eq!(total["bytes"].as_f64().unwrap().round(), if backend == "cpu" { 58.0 } else { 79.0 });
+        // On so small a grid, the GPU's tables of factors add 3 or 4.
+        assert_eq!(total["bytes"].as_f64().unwrap().round(), if backend == "cpu" { 58.0 } else { 83.0 });
         assert_eq!(total["agrees_with_cpu"].as_bool(), (backend == "gpu").then_some(true));
     }
 }

@@ -108,7 +108,7 @@ impl Device {
             pages.iter().map(move |page| (page, storage(arena == Arena::Table)))
         });
         let uniform = BufferBindingType::Uniform;
-        let records = [(&record, uniform), (&self.jobs, uniform), (&self.status, storage(false))];
+        let records = [(&self.jobs, uniform), (&record, uniform), (&self.status, storage(false))];
         let (layout, bindings) = self.bind(records.into_iter().chain(pages));
         let compile = |&kernel: &Kernel| {
             let text = sources.kernel(kernel, &self.memory, false);

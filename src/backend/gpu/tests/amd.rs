@@ -57,7 +57,7 @@ fn spirv(module: &Module, info: &ModuleInfo) -> Vec<u32> {
 fn statistics(text: &str, precision: Precision) -> Result<HashMap<String, u64>, vk::Result> {
     let (module, info) = parsed(text, precision);
     let binding = |binding: u32| {
-        let kinds = [vk::DescriptorType::UNIFORM_BUFFER, vk::DescriptorType::UNIFORM_BUFFER_DYNAMIC];
+        let kinds = [vk::DescriptorType::UNIFORM_BUFFER_DYNAMIC, vk::DescriptorType::UNIFORM_BUFFER];
         vk::DescriptorSetLayoutBinding::default()
             .binding(binding)
             .descriptor_type(

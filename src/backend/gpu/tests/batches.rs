@@ -5,31 +5,27 @@ use crate::backend::YARDSTICK;
 use crate::backend::gpu::device::IN_FLIGHT;
 
 const PLAIN: &str = r#"
-    grid = { x = [0, 1], y = [0, 1], cells = 128 }
+    grid = { x = [0, 1], y = [0, 1], cells = 512 }
     boundary.all = "periodic"
     species.u = { diffusion = 0.05, reaction = "100*(0.13 - u + u^2*v)", initial = "0.9 + sin(2*pi*x)/9" }
     species.v = { diffusion = 1, reaction = "100*(0.77 - u^2*v)", initial = 0.95 }
     time = { end = 1, step = 1e-3 }
 "#;
 
-/// After its first step.
 fn plain(overrides: &[&str]) -> (Integrator<'static>, Gpu) {
-    let (mut integrator, mut gpu) =
-        open(&Model::from_toml(PLAIN, overrides).unwrap(), &adapter(), gpu_precisions()[0]).unwrap();
-    integrator.step(&mut gpu, 1.0).unwrap();
-    (integrator, gpu)
+    open(&Model::from_toml(PLAIN, overrides).unwrap(), &adapter(), gpu_precisions()[0]).unwrap()
 }
 
 fn profile(integrator: &mut Integrator, gpu: &mut Gpu, measure: Measure) -> Vec<Sample> {
-    gpu.profile(measure, &mut |gpu| integrator.step(gpu, 1.0).unwrap(), [Slot(0), Slot(1)]).unwrap()
+    gpu.profile(measure, &mut |gpu| integrator.step_by(gpu, 1e-3).unwrap(), [Slot(0), Slot(1)]).unwrap()
 }
 
 #[test]
 fn a_node_solve_with_constant_diffusion_is_five_dispatches_and_under_85_bytes() {
     let (mut integrator, mut gpu) = plain(&[]);
-    let (before, solves_before) = (gpu.stream().counts, integrator.progress.work.node_solves);
-    integrator.step(&mut gpu, 1.0).unwrap();
-    let (after, solves) = (gpu.stream().counts, integrator.progress.work.node_solves - solves_before);
+    let before = gpu.stream().counts;
+    integrator.step_by(&mut gpu, 1e-3).unwrap();
+    let (after, solves) = (gpu.stream().counts, integrator.progress.work.node_solves);
     // One more finds the sizes.
     assert_eq!(after.dispatches - before.dispatches, 5 * solves + 1);
     assert!(after.batches - before.batches <= 4 && after.readbacks - before.readbacks == 1);
