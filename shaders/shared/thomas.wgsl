@@ -78,8 +78,8 @@ fn port_by_elimination(segment: Segment, lane: u32) -> Port {
     return sweep.port;
 }
 
-// x = y + upper·(the next x), by step and lane.
-var<workgroup> uppers: array<real, TILE * TILE>;
+// x = y + upper·(the next x), by step and lane. Memory that no segment uses would cost waves all the same.
+var<workgroup> uppers: array<real, select(TILE * TILE, 1u, ALL_UNIFORM)>;
 
 fn substitute_by_elimination(segment: Segment, lane: u32) {
     let last = steps_in(segment) - 1u;

@@ -96,8 +96,8 @@ pub fn literal(value: f64, precision: Precision) -> Result<String> {
 fn body(graph: &Graph, outputs: &[Expr], kind: &str, precision: Precision) -> Result<String> {
     let (program, name) = (graph.program(outputs), |expr: Expr| format!("v{}", expr.index()));
     let mut text = String::new();
-    for (index, &node) in program.nodes.iter().enumerate() {
-        let value = match node {
+    for index in depth_first(&program) {
+        let value = match program.nodes[index] {
             Node::Constant(bits) => literal(f64::from_bits(bits), precision)?,
             Node::Variable(Variable::Coordinate(axis)) => format!("coordinate({axis}u, point)"),
             Node::Variable(Variable::Species(species)) => format!("values[{species}]"),
@@ -124,4 +124,19 @@ fn body(graph: &Graph, outputs: &[Expr], kind: &str, precision: Precision) -> Re
         "{text}return {kind}({});\n",
         program.outputs.into_iter().map(name).collect::<Vec<_>>().join(", ")
     ))
+}
+
+/// The nodes in an order that makes each just before its first use. Drivers mostly keep the order that they get, and
+/// in the graph's own, many values wait in registers.
+fn depth_first(program: &Program) -> Vec<usize> {
+    let (mut order, mut is_made) = (Vec::new(), vec![false; program.nodes.len()]);
+    let mut pending: Vec<usize> = program.outputs.iter().rev().map(|output| output.index()).collect();
+    while let Some(&index) = pending.last() {
+        match program.nodes[index].operands().find(|operand| !is_made[operand.index()]) {
+            Some(operand) => pending.push(operand.index()),
+            None if std::mem::replace(&mut is_made[index], true) => drop(pending.pop()),
+            None => order.extend(pending.pop()),
+        }
+    }
+    order
 }
