@@ -12,6 +12,8 @@ use super::*;
 /// Those of a node solve.
 const MAIN: [Kernel; 6] =
     [Kernel::Stages, Kernel::RightSide, Kernel::Chain, Kernel::Lines, Kernel::Commit, Kernel::Sums];
+/// With more, the reaction's matrix alone needs most of the registers that half the waves leave.
+const MOST_SPECIES_AT_HALF: usize = 3;
 /// Our names, and the driver's.
 const COLUMNS: [(&str, &str); 8] = [
     ("instructions", "Instructions"),
@@ -126,6 +128,7 @@ fn kernels_suit_an_amd_chip() {
         Ok(path) => vec![(path.clone(), std::fs::read_to_string(path).unwrap())],
         Err(_) => vec![
             ("Schnakenberg".into(), include_str!("../../../../examples/schnakenberg.toml").into()),
+            ("3 species that all compete".into(), community(3, true)),
             ("4 species that all compete".into(), community(4, true)),
             ("8 species in a ring".into(), community(8, false)),
             ("8 species that all compete".into(), community(8, true)),
@@ -141,11 +144,15 @@ fn kernels_suit_an_amd_chip() {
             all.iter().map(|(kernel, text)| (*kernel, statistics(text, precision).unwrap())).collect();
         // The empty kernel has as many waves as the chip allows.
         let most_waves = all[Kernel::Receipt as usize].1["Subgroups per SIMD"];
+        let species = Model::from_toml(model, &[]).unwrap().species.len();
         for (kernel, found) in all {
             let cells = COLUMNS.map(|(ours, theirs)| format!("{:1$}", found[theirs], ours.len()));
             println!("{:10}  {}", format!("{kernel:?}"), cells.join("  "));
             let [.., spills, scalar_spills, scratch, _, waves] = COLUMNS.map(|(_, theirs)| found[theirs]);
-            if spills + scalar_spills + scratch > 0 || MAIN.contains(&kernel) && 2 * waves < most_waves {
+            let is_excused = kernel == Kernel::RightSide && species > MOST_SPECIES_AT_HALF;
+            if spills + scalar_spills + scratch > 0
+                || MAIN.contains(&kernel) && !is_excused && 2 * waves < most_waves
+            {
                 faults.push(format!("{kernel:?} for {name} in {precision}"));
             }
         }
