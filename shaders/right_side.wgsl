@@ -17,8 +17,10 @@ fn wall_rate(species: u32, axis: u32, point: vec3<u32>) -> real {
 fn linear_part(species: u32, point: vec3<u32>, cell: vec2<u32>) -> real {
     var sum = real(0.0);
     for (var axis = 0u; axis < AXES; axis++) {
-        if includes(axis) && job.rates_end > job.differences_end {
-            sum += stage_at(transport(species, axis).stages - 1u, species, axis, point, cell);
+        // The last stage is one term: the divergence.
+        let terms = transport(species, axis).terms;
+        if includes(axis) && terms > 0u && job.rates_end > job.differences_end {
+            sum += term_at(stage_term(species, axis, terms - 1u), species, axis, point, cell);
             if is_inside(point) {
                 sum += wall_rate(species, axis, point);
             }

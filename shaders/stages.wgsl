@@ -10,7 +10,11 @@ fn run(group: u32, thread: u32) {
         return;
     }
     let point = point_at(band, cell_of(thread));
-    let value = stage_at(job.stage, species, axis, point, cell_of(thread));
+    let ends = transport(species, axis).stage_ends;
+    var value = real(0.0);
+    for (var number = select(0u, ends[max(job.stage, 1u) - 1u], job.stage > 0u); number < ends[job.stage]; number++) {
+        value += term_at(stage_term(species, axis, number), species, axis, point, cell_of(thread));
+    }
     if is_inside(point) {
         store_state(transport(species, axis).outputs[job.stage], place_of(0u, point), value);
     }

@@ -28,23 +28,23 @@ struct Axis {
 // coefficient · stencil(input), in one stage of a rate.
 struct StageTerm {
     coefficient: Table,
-    stage: u32,
-    // The field of an earlier stage, or NONE for the species.
-    input: u32,
+    // How far the central row reads below and above its point, and then how far any does.
+    reach: vec4<u32>,
     // The stencil: its central row, then as many as `ends` says from each wall inwards.
+    ends: vec2<u32>,
     rows: u32,
     row_length: u32,
-    ends: vec2<u32>,
-    // How far the central row reads below and above its point.
-    reach: vec2<u32>,
+    // The field of an earlier stage, or NONE for the species.
+    @size(16) input: u32,
 }
 
 // One species along one axis. It has no stages if the species keeps still that way.
 struct Transport {
     // The preconditioner's mass and then its rate, each on the points below and above a face.
     faces: array<Table, 4>,
-    // The field of every stage but the last.
+    // For every stage but the last: its field, and the number of the first term after its own.
     outputs: vec4<u32>,
+    stage_ends: vec4<u32>,
     // NONE, ROBIN or DIRICHLET.
     walls: vec2<u32>,
     stages: u32,

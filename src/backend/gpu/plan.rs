@@ -74,10 +74,12 @@ impl Plan {
     fn add_transport(&mut self, index: usize, transport: &Transport, memory: &mut Memory) {
         let (model, axis, stages) = (&mut *self.model, index % self.axes, &transport.stages);
         let outputs = memory.entries(Arena::State, stages.len() - 1, model.shape.length());
-        let terms =
-            stages.iter().zip(0..).flat_map(|(stage, number)| stage.iter().map(move |term| (term, number)));
-        for (record, (term, stage)) in model.stage_terms[index * MOST_STAGE_TERMS..].iter_mut().zip(terms) {
-            *record = memory.stage_term(term, stage, axis, &outputs);
+        let terms_in = |count: usize| stages.iter().take(count).map(Vec::len).sum::<usize>() as u32;
+        assert!(stages[stages.len() - 1].len() == 1, "the right side's kernel takes one term");
+        for (record, term) in
+            model.stage_terms[index * MOST_STAGE_TERMS..].iter_mut().zip(stages.iter().flatten())
+        {
+            *record = memory.stage_term(term, axis, &outputs);
         }
         let (tiles, lines) = (model.shape.points[axis].div_ceil(TILE) as usize, model.axes[axis].lines);
         let distinct_lines = if transport.is_shared { 1 } else { lines };
@@ -86,9 +88,10 @@ impl Plan {
         model.transports[index] = records::Transport {
             faces: transport.preconditioner.tables().map(|table| memory.table(table, true)),
             outputs: std::array::from_fn(|stage| outputs.get(stage).copied().unwrap_or(NONE)),
+            stage_ends: std::array::from_fn(|stage| terms_in(stage + 1)),
             walls: kinds.unwrap_or([NONE; 2]),
             stages: stages.len() as u32,
-            terms: stages.iter().map(Vec::len).sum::<usize>() as u32,
+            terms: terms_in(stages.len()),
             flows: memory.entry(Arena::Work, 3 * tiles * lines as usize),
             shares: memory.entry(Arena::Work, 4 * tiles * distinct_lines as usize),
             distinct_lines,

@@ -15,8 +15,8 @@ pub const GROUP: u32 = 256;
 pub const TILE: u32 = 32;
 /// A group covers its tile in this many bands of rows.
 pub const BANDS: u32 = TILE * TILE / GROUP;
-/// No central row of a stencil reads further from its point.
-pub const HALO: usize = 5;
+/// No row of a stencil reads further from its point.
+pub const HALO: u32 = 8;
 pub const MOST_AXES: usize = 3;
 /// Its bit among a job's operators. The axes have those below.
 pub const REACTION_BIT: u32 = 1 << MOST_AXES;
@@ -47,12 +47,14 @@ records! {
     struct Axis { weights: Table, coordinates: u32, periodic: u32, lines: u32, chunks: u32 }
     struct StageTerm {
         coefficient: Table,
-        stage: u32, input: u32, rows: u32, row_length: u32,
-        ends: [u32; 2], reach: [u32; 2],
+        reach: [u32; 4],
+        ends: [u32; 2], rows: u32, row_length: u32,
+        input: u32, _padding: [u32; 3],
     }
     struct Transport {
         faces: [Table; 4],
         outputs: [u32; MOST_STAGES - 1],
+        stage_ends: [u32; MOST_STAGES - 1],
         walls: [u32; 2], stages: u32, terms: u32,
         flows: u32, shares: u32, distinct_lines: u32, factors: u32,
     }

@@ -26,6 +26,7 @@ pub struct Sources {
     pub formulas: Formulas,
     precision: Precision,
     species: usize,
+    axes: usize,
     constants: String,
 }
 
@@ -54,6 +55,7 @@ impl Sources {
             formulas: Formulas::new(system, lattice, growth, precision)?,
             precision,
             species: system.species(),
+            axes: lattice.quadratures.len(),
             constants: constants.map(|(name, value)| format!("const {name} = {value};\n")).concat(),
         })
     }
@@ -88,14 +90,18 @@ impl Sources {
             Kernel::Receipt => ("", shaders!(; "receipt")),
             Kernel::SelfTest => ("", shaders!("elementary", "report"; "self_test")),
         };
+        let files = unrolled(
+            &[shaders!("records", "common", "finite", "grid", "boundary"), files].concat(),
+            "AXES",
+            self.axes,
+        );
         [
             if self.precision == Precision::F64 { shaders!("f64") } else { shaders!("f32") },
             &self.constants,
             &memory_access(memory, is_counted),
             if is_counted { shaders!("traffic") } else { "" },
-            shaders!("records", "common", "finite", "grid", "boundary"),
             generated,
-            &if self.species <= MOST_UNROLLED { unrolled(files, self.species) } else { files.into() },
+            &if self.species <= MOST_UNROLLED { unrolled(&files, "SPECIES", self.species) } else { files },
         ]
         .concat()
     }
@@ -141,14 +147,14 @@ fn memory_access(memory: &Memory, is_counted: bool) -> String {
     text
 }
 
-/// Writes out every loop of the form `for (var i = START; i < SPECIES; i++) {`. Compilers keep an array in
+/// Writes out every loop of the form `for (var i = START; i < BOUND; i++) {`. Compilers keep an array in
 /// registers only if its indices are constant, and each has its own limit on what it unrolls.
-fn unrolled(text: &str, species: usize) -> String {
+fn unrolled(text: &str, bound: &str, count: usize) -> String {
     let (mut result, mut lines) = (String::new(), text.lines());
     while let Some(line) = lines.next() {
         let header = line.split_once("for (var ").and_then(|(indent, rest)| {
             let (name, rest) = rest.split_once(" = ")?;
-            Some((indent, name, rest.strip_suffix(&format!("; {name} < SPECIES; {name}++) {{"))?))
+            Some((indent, name, rest.strip_suffix(&format!("; {name} < {bound}; {name}++) {{"))?))
         });
         let Some((indent, name, start)) = header else {
             result.extend([line, "\n"]);
@@ -156,8 +162,8 @@ fn unrolled(text: &str, species: usize) -> String {
         };
         let body: Vec<&str> =
             lines.by_ref().take_while(|line| line.strip_prefix(indent) != Some("}")).collect();
-        let body = unrolled(&body.join("\n"), species);
-        for index in 0..species {
+        let body = unrolled(&body.join("\n"), bound, count);
+        for index in 0..count {
             result += &format!("if {index}u >= {start} {{\nlet {name} = {index}u;\n{body}}}\n");
         }
     }

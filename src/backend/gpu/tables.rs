@@ -7,8 +7,8 @@ use super::records::{self, HALO, NONE, StageTerm};
 use crate::discrete::{Input, Row, Table, Term};
 
 /// How far `row` reads below and above its own point.
-fn reach(row: &Row) -> [usize; 2] {
-    [-1, 1].map(|sign| row.weights().map(|(offset, _)| sign * offset).fold(0, isize::max) as usize)
+fn reach(row: &Row) -> [u32; 2] {
+    [-1, 1].map(|sign| row.weights().map(|(offset, _)| sign * offset).fold(0, isize::max) as u32)
 }
 
 impl Memory {
@@ -40,28 +40,28 @@ impl Memory {
         }
     }
 
-    /// The record of a term of `stage` along `axis`. `outputs` are the fields of the earlier stages.
-    pub fn stage_term(&mut self, term: &Term, stage: u32, axis: usize, outputs: &[u32]) -> StageTerm {
+    /// The record of a term along `axis`. `outputs` are the fields of the stages.
+    pub fn stage_term(&mut self, term: &Term, axis: usize, outputs: &[u32]) -> StageTerm {
         let Term { coefficient, stencil, input } = term;
-        let (length, mut rows) = (3 + stencil.width(), Vec::new());
+        let (length, mut rows, mut widest) = (3 + stencil.width(), Vec::new(), [0; 2]);
         for row in [&stencil.central].into_iter().chain(stencil.ends.iter().flatten()) {
             let (start, [below, above]) = (rows.len(), reach(row));
-            rows.extend([row.total(), below as f64, above as f64]);
+            rows.extend([row.total(), below.into(), (below + 1 + above).into()]);
             rows.resize(start + length, 0.0);
             for (offset, weight) in row.neighbours() {
-                rows[(start + 3 + below).wrapping_add_signed(offset)] = weight;
+                rows[(start + 3 + below as usize).wrapping_add_signed(offset)] = weight;
             }
+            widest = [widest[0].max(below), widest[1].max(above)];
         }
-        let central = reach(&stencil.central);
-        assert!(central[0].max(central[1]) <= HALO, "a stencil reaches past a tile's halo");
+        assert!(widest[0].max(widest[1]) <= HALO, "a stencil reaches past a tile's halo");
         StageTerm {
             coefficient: self.table(coefficient, axis > 0),
-            stage,
-            input: if let Input::Stage(earlier) = *input { outputs[earlier] } else { NONE },
+            reach: bytemuck::cast([reach(&stencil.central), widest]),
+            ends: stencil.ends.each_ref().map(|rows| rows.len() as u32),
             rows: self.list(rows),
             row_length: length as u32,
-            ends: stencil.ends.each_ref().map(|rows| rows.len() as u32),
-            reach: central.map(|points| points as u32),
+            input: if let Input::Stage(earlier) = *input { outputs[earlier] } else { NONE },
+            _padding: [0; 3],
         }
     }
 }
