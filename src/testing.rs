@@ -81,7 +81,11 @@ impl Subject {
 
 pub fn start(model: &Model, integrator: &mut Integrator, backend: &mut dyn Backend) {
     for species in 0..model.species.len() {
-        backend.upload(integrator.current(), species, &start_field(model, species, Precision::F64).unwrap());
+        backend.upload(
+            integrator.current(),
+            species,
+            &start_field(model, species, Precision::F64, &mut Vec::new()).unwrap(),
+        );
     }
     integrator.start(backend, 0.0).unwrap();
 }

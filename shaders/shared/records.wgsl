@@ -88,6 +88,9 @@ struct Job {
     groups: vec3<u32>,
     // A long job takes several dispatches.
     first_group: u32,
+    // A stage of the rates to store, and for each axis a bit for each species that has it.
+    staged: vec3<u32>,
+    stage: u32,
     @size(8) gamma: real,
     @size(8) line_gamma: real,
     // The axis to work along, the one to start on next, and the one that tiles span beside x.
@@ -104,8 +107,6 @@ struct Job {
     // The stage time of the factors, and the one that the walls move from.
     stage_time: u32,
     walls_from: u32,
-    // The stage of the rates to compute.
-    stage: u32,
     // Terms are values, then differences, then rates: these are the ends of each.
     values_end: u32,
     differences_end: u32,
@@ -117,7 +118,7 @@ struct Job {
     // For a transfer: each species' table of weights, how many sources an output reads, and the two shapes.
     weights: u32,
     weights_length: u32,
-    @size(8) taps: u32,
+    @size(12) taps: u32,
     source_shape: Shape,
     destination_shape: Shape,
     terms: array<Term, 68>,

@@ -34,9 +34,15 @@ impl Precision {
         self.pick([1e-290, f64::MAX], [1e-30, f32::MAX.into()])
     }
 
-    /// Below this, error estimates drown in rounding.
-    pub(crate) fn least_tolerance(self) -> f64 {
+    /// Below this share of a field's largest value, error estimates drown in rounding.
+    pub(crate) fn resolution(self) -> f64 {
         self.pick(Stepping::LEAST_TOLERANCE, 1e-6)
+    }
+
+    /// The tightest that results keep to, where walls magnify rounding by `gain`. The estimates overstate a step's
+    /// error, so in f32 this lies below their resolution.
+    pub(crate) fn least_tolerance(self, gain: f64) -> f64 {
+        self.pick(Stepping::LEAST_TOLERANCE, (gain * 2e-7).min(1e-6))
     }
 }
 

@@ -34,7 +34,7 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
         Ok(_) => {
             discretise(&model, &mut integrator.plan, &mut warnings)?;
             (0..model.species.len())
-                .try_for_each(|species| start_field(&model, species, precision).map(drop))?;
+                .try_for_each(|species| start_field(&model, species, precision, &mut warnings).map(drop))?;
         }
     }
     terminal.warn(&warnings);

@@ -19,6 +19,7 @@ const MOST_PECLET: f64 = 1.0;
 const REACH: usize = 3;
 
 /// In units of the cell: diffusion is `D/dx²` and velocity `v/dx`. Spare places repeat the last face.
+#[derive(Clone)]
 pub struct Medium {
     /// At the faces. At order 2 it is the harmonic mean.
     pub diffusion: Table,

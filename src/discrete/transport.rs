@@ -38,7 +38,8 @@ impl Transport {
         let rough =
             if order > 2 || medium.drifts() { medium.rough_faces(along) } else { Table::uniform(0.0) };
         if order > 2 && !rough.is_zero() {
-            let is_medium = medium.diffusion.varies_along();
+            let is_medium =
+                !Medium { velocity: Table::uniform(0.0), ..medium.clone() }.rough_faces(along).is_zero();
             let (what, table) =
                 if is_medium { ("diffusion", &medium.diffusion) } else { ("velocity", &medium.velocity) };
             let place = grid.describe(steepest(table, &rough, grid, axis));

@@ -2,6 +2,7 @@
 
 mod prepare;
 mod resolution;
+mod rounding;
 
 use rayon::ThreadPool;
 
@@ -74,7 +75,7 @@ impl Simulation {
                 restore(model, saved, &mut integrator, &mut *backend)?;
             } else {
                 for species in 0..model.species.len() {
-                    let field = start_field(model, species, options.precision)?;
+                    let field = start_field(model, species, options.precision, &mut warnings)?;
                     backend.upload(integrator.current(), species, &field);
                 }
                 integrator.start(&mut *backend, 0.0)?;

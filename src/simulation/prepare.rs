@@ -2,15 +2,17 @@
 
 use std::collections::HashSet;
 
+use super::rounding::{faint_start, long_run, require_range, require_reachable, rounding_gain};
 use crate::backend::{GridBackend, Needs, Slot, magnitude};
 use crate::discrete::{System, unresolved_formulas};
-use crate::model::{Condition, Scheme, Stepping};
+use crate::model::{Scheme, Stepping};
 use crate::text::{round_down, significant};
 use crate::time::{self, Integrator, Plan, Progress, Slots, stability};
-use crate::{Error, Model, Precision, Result};
+use crate::{Model, Precision, Result};
 
 /// The integrator for `model`, and what it needs of a backend.
 pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator<'static>, Needs)> {
+    require_reachable(model, precision)?;
     let (method, mut slots) = (&model.method, Slots::default());
     let sweeper = |slots: &mut Slots| time::sweeper(method, time::model_operators(method), slots);
     let plan = Plan {
@@ -19,15 +21,15 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
         span: model.end,
         longest_step: f64::INFINITY,
         least_contrast: 1e-3,
-        rounding: rounding_gain(model) * precision.least_tolerance(),
+        rounding: rounding_gain(model) * precision.resolution(),
         rough_rate: 0.0,
         scales: model.species.iter().map(|species| species.scale).collect(),
         precision,
     };
-    let mut integrator = Integrator::new(sweeper(&mut slots)?, plan, &mut slots)?;
+    let mut integrator = Integrator::new(sweeper(&mut slots)?, plan, &mut slots);
     let mut coarse = Slots::default();
     if model.coarse_grid().is_some() {
-        integrator.add_coarse_grid(sweeper(&mut coarse)?, &mut coarse)?;
+        integrator.add_coarse_grid(sweeper(&mut coarse)?, &mut coarse);
     }
     let (count, is_douglas) = (method.subintervals, method.scheme == Scheme::Douglas);
     let has_half_times = matches!(method.scheme, Scheme::Strang | Scheme::Adi);
@@ -38,15 +40,6 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
         integrator,
         Needs { slots: slots.count, coarse_slots: coarse.count, times, gammas, newton: !is_douglas },
     ))
-}
-
-/// The rows by a wall that is not a Dirichlet one magnify rounding by about this much, at orders 2, 4 and 6.
-fn rounding_gain(model: &Model) -> f64 {
-    let mut walls =
-        model.species.iter().flat_map(|species| species.movement.iter().flatten()).flat_map(|own| &own.walls);
-    let has_flux_wall =
-        walls.any(|wall| !matches!(wall.condition, Condition::Periodic | Condition::Value(_)));
-    if has_flux_wall { [1.0, 2.0, 8.0][model.grid.order / 2 - 1] } else { 1.0 }
 }
 
 /// The model's operators. Warns of a fixed step that is unstable, and keeps adaptive ones stable.
@@ -73,39 +66,22 @@ pub fn discretise(model: &Model, plan: &mut Plan, warnings: &mut Vec<String>) ->
             Stepping::Tolerance(_) => format!("{method} is stable on this grid only for steps up to {safe}; the default method, `douglas`, has no such limit"),
         });
     }
-    // Once γλ nears 1/ε, a line solve cannot tell `I - γJ` from `-γJ`, and steps stop growing.
-    let span = magnitude(system.stiffness()) * model.end;
-    if span * plan.precision.epsilon() > 1e3 {
-        let advice = if plan.precision == Precision::F32 { "use --precision f64" } else { "check the units" };
-        let (span, precision) = (significant(span, 2), plan.precision);
-        let harm = match model.stepping {
-            Stepping::Tolerance(_) => "can follow only in very many steps",
-            Stepping::Fixed(_) => "cannot follow accurately in long steps",
-        };
-        warnings.push(format!(
-            "the run lasts {span} times the grid's fastest time, which {precision} {harm}: {advice}"
-        ));
-    }
+    warnings.extend(long_run(model, magnitude(system.stiffness()), plan.precision));
     Ok(system)
 }
 
 /// A species' field at t = 0, if `precision` can hold it.
-pub fn start_field(model: &Model, index: usize, precision: Precision) -> Result<Vec<f64>> {
+pub fn start_field(
+    model: &Model,
+    index: usize,
+    precision: Precision,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<f64>> {
     let species = &model.species[index];
     let field = species.start.field(&model.grid, &model.graph)?;
     let field = field.into_raw_vec_and_offset().0;
+    warnings.extend(faint_start(&species.name, &field, precision));
     require_range(&species.name, &field, precision).map(|()| field)
-}
-
-fn require_range(name: &str, field: &[f64], precision: Precision) -> Result<()> {
-    let (size, [least, most]) = (magnitude(field.iter().copied()), precision.range());
-    if size > most || (size > 0.0 && size < least && precision == Precision::F32) {
-        let size = significant(size, 3);
-        return Err(Error::input(format!(
-            "`{name}` has the size {size}, outside the range of {precision}: use --precision f64, or other units"
-        )));
-    }
-    Ok(())
 }
 
 /// A simulation as it was left.

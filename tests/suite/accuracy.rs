@@ -195,3 +195,43 @@ fn norms_on_the_device_match_their_integrals() {
         );
     }
 }
+
+#[test]
+fn f32_meets_its_tightest_tolerance() {
+    let cases = [
+        ("examples/nonlinear_dirichlet.toml", 2e-7),
+        ("tests/models/drifting_wave.toml", 2e-7),
+        ("tests/models/every_wall.toml", 1e-6),
+    ];
+    for (path, tolerance) in cases {
+        let expected = values(&mut solve(path, &["time.tolerance=1e-9"], &cpu()));
+        let size = distance(&expected, &vec![0.0; expected.len()]);
+        for mut options in both() {
+            options.precision = Precision::F32;
+            let found = values(&mut solve(path, &[&format!("time.tolerance={tolerance}")], &options));
+            let error = distance(&found, &expected) / size;
+            assert!(error < 10.0 * tolerance, "{path} on {options:?}: {error:e}");
+            let tighter = model(path, &[&format!("time.tolerance={}", 0.9 * tolerance)]);
+            assert_says(
+                &Simulation::new(&tighter, &options).err().unwrap().to_string(),
+                &[&format!("at least {tolerance:e}")],
+            );
+        }
+    }
+}
+
+#[test]
+fn f32_warns_of_what_it_would_round_away() {
+    let mut single = cpu();
+    single.precision = Precision::F32;
+    let warnings = |overrides: &[&str], options| {
+        Simulation::new(&model("examples/schnakenberg.toml", overrides), options)
+            .unwrap()
+            .warnings()
+            .join("\n")
+    };
+    let (noisy, double) = ("species.u.initial=0.9 + 0.01*normal()", cpu());
+    assert_says(&warnings(&[], &single), &["`u` starts with a variation of only 0.0011", "--precision f64"]);
+    assert_says(&warnings(&[noisy, "time.steps=100000"], &single), &["100000 steps", "longer steps"]);
+    assert_eq!(warnings(&[noisy], &single) + &warnings(&["time.steps=100000"], &double), "");
+}

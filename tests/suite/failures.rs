@@ -145,6 +145,10 @@ fn doubtful_models_get_warnings_that_say_what_to_do() {
         &["not resolve the diffusion of `calm` near x = 0.3", "grid.order = 2"],
     );
     assert_eq!(warnings(&["species.calm.diffusion=if(x < 0.3, 1, 2)", "grid.order=2"]), "");
+    assert_says(
+        &warnings(&["species.calm.diffusion=1 + x", "species.calm.velocity=['if(x < 0.3, 900, -900)', 0]"]),
+        &["not resolve the velocity of `calm`"],
+    );
     assert_says(&warnings(&["species.calm.diffusion=1e18"]), &["very many steps"]);
     assert_says(&warnings(&["species.calm.diffusion=1e18", "time.steps=3"]), &["accurately in long steps"]);
     assert_says(&warnings(&["species.U.initial=1"]), &["new species `U`"]);

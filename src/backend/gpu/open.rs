@@ -71,7 +71,7 @@ impl<'a> Design<'a> {
     fn kernels(&self, plan: &Plan) -> Vec<Kernel> {
         let (system, is_coarse) = (self.system, self.sources.formulas.growth.is_some());
         let is_used = |kernel: &Kernel| match kernel {
-            Kernel::Stages => (0..plan.axes).any(|axis| plan.stages(axis) > 1),
+            Kernel::Stages => (0..plan.axes).any(|axis| plan.species_with(2, axis) != 0),
             Kernel::Lines => plan.axes > 1,
             Kernel::Walls => self.lattice.walls().next().is_some(),
             Kernel::Dirichlet => system.has_dirichlet_points(),

@@ -99,9 +99,11 @@ impl Plan {
         };
     }
 
-    /// The most stages that any species has along `axis`: none if all keep still that way.
-    pub fn stages(&self, axis: usize) -> u32 {
-        self.model.transports.iter().skip(axis).step_by(self.axes).map(|own| own.stages).fold(0, u32::max)
+    /// A bit for each species that has at least this many `stages` along `axis`.
+    pub fn species_with(&self, stages: u32, axis: usize) -> u32 {
+        let along =
+            self.model.transports.iter().skip(axis).step_by(self.axes).take(self.model.species as usize);
+        along.enumerate().map(|(species, own)| u32::from(own.stages >= stages) << species).sum()
     }
 
     /// The groups that cover a field with tiles which span x and `across`.

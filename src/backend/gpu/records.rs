@@ -69,12 +69,13 @@ records! {
     struct Term { weight: u64, state: u32, stage_time: u32 }
     struct Job {
         groups: [u32; MOST_AXES], first_group: u32,
+        staged: [u32; MOST_AXES], stage: u32,
         gamma: u64, line_gamma: u64,
         axis: u32, next_axis: u32, across: u32, operators: u32,
         source: u32, base: u32, destination: u32, report: u32,
-        stage_time: u32, walls_from: u32, stage: u32, values_end: u32,
+        stage_time: u32, walls_from: u32, values_end: u32,
         differences_end: u32, rates_end: u32, species: u32, factors: u32,
-        weights: u32, weights_length: u32, taps: u32, _padding: u32,
+        weights: u32, weights_length: u32, taps: u32, _padding: [u32; 2],
         source_shape: Shape,
         destination_shape: Shape,
         terms: [Term; 2 * MOST_TERMS],

@@ -10,7 +10,7 @@
 use super::Gpu;
 use super::arena::Arena;
 use super::kernel::Kernel;
-use super::records::{BANDS, GROUP, Job, NONE, REACTION_BIT, STATUS_HEADER, Term, real};
+use super::records::{BANDS, GROUP, Job, MOST_AXES, NONE, REACTION_BIT, STATUS_HEADER, Term, real};
 use crate::backend::Update;
 use crate::discrete::REACTION;
 
@@ -20,17 +20,10 @@ impl Gpu {
         if update.rates.is_empty() && update.factorisation.is_none() {
             return self.on_points(Kernel::Sums, job, self.species());
         }
-        let moving = (0..self.plan.axes as u32).filter(|axis| job.operators & 1 << axis != 0);
-        let stages =
-            moving.clone().filter(|_| !update.rates.is_empty()).map(|axis| self.plan.stages(axis as usize));
-        for stage in 0..stages.fold(1, u32::max) - 1 {
-            self.on_tiles(
-                Kernel::Stages,
-                Job { stage, ..job },
-                BANDS * self.species() * self.plan.axes as u32,
-            );
+        if !update.rates.is_empty() {
+            self.store_stages(job);
         }
-
+        let moving = (0..self.plan.axes as u32).filter(|axis| job.operators & 1 << axis != 0);
         let mut solved = moving.filter(|_| update.factorisation.is_some()).peekable();
         let mut axis = solved.next_if_eq(&0).unwrap_or(NONE);
         self.on_tiles(Kernel::RightSide, Job { next_axis: axis, ..job }, 1);
@@ -49,6 +42,19 @@ impl Gpu {
         self.on_tiles(Kernel::Commit, Job { axis, across, ..job }, self.species());
     }
 
+    fn store_stages(&self, job: Job) {
+        for stage in 0.. {
+            let staged: [u32; MOST_AXES] = std::array::from_fn(|axis| match job.operators & 1 << axis {
+                0 => 0,
+                _ => self.plan.species_with(stage + 2, axis),
+            });
+            match staged.iter().map(|bits| bits.count_ones()).sum::<u32>() {
+                0 => return,
+                layers => self.on_tiles(Kernel::Stages, Job { staged, stage, ..job }, BANDS * layers),
+            }
+        }
+    }
+
     fn on_tiles(&self, kernel: Kernel, job: Job, layers: u32) {
         self.dispatch(kernel, Job { groups: self.plan.tiles(job.across), ..job }, layers);
     }
@@ -61,7 +67,8 @@ impl Gpu {
     }
 
     fn job(&mut self, update: &Update) -> Job {
-        let moving = (0..self.plan.axes).filter(|&axis| update.includes(axis) && self.plan.stages(axis) > 0);
+        let moving =
+            (0..self.plan.axes).filter(|&axis| update.includes(axis) && self.plan.species_with(1, axis) != 0);
         let reacts = update.includes(REACTION) && self.operators[REACTION];
         let mut job = Job {
             operators: moving.map(|axis| 1 << axis).sum::<u32>() | if reacts { REACTION_BIT } else { 0 },

@@ -10,9 +10,9 @@ use super::extrapolation::{Extrapolation, REMEMBERED};
 use super::fault::{self, Cause, Failure, Tracer};
 use super::progress::{Plan, Progress};
 use super::step::{Slots, Step, Sweeper};
+use crate::Result;
 use crate::backend::{Backend, Slot, StepNorms, Update};
 use crate::model::{Stepping, Window, same_time};
-use crate::{Error, Result};
 
 pub struct Integrator<'a> {
     pub plan: Plan,
@@ -32,20 +32,13 @@ pub struct Integrator<'a> {
 }
 
 impl<'a> Integrator<'a> {
-    pub fn new(sweeper: Box<dyn Sweeper + 'a>, plan: Plan, slots: &mut Slots) -> Result<Self> {
+    pub fn new(sweeper: Box<dyn Sweeper + 'a>, plan: Plan, slots: &mut Slots) -> Self {
         let tolerance =
             if let Stepping::Tolerance(tolerance) = plan.stepping { Some(tolerance) } else { None };
-        let least = plan.precision.least_tolerance();
-        if let Some(tolerance) = tolerance.filter(|&tolerance| tolerance < least) {
-            let precision = plan.precision;
-            return Err(Error::input(format!(
-                "{precision} cannot reach a tolerance of {tolerance:e}: use --precision f64, or a tolerance of at least {least:e}"
-            )));
-        }
         let halves = (tolerance.is_some() && !sweeper.estimates_error()).then(|| [slots.one(), slots.one()]);
         let [current, next, spare] = [(); 3].map(|()| slots.one());
         let earlier = slots.many(if tolerance.is_some() && sweeper.extrapolates() { REMEMBERED } else { 0 });
-        Ok(Self {
+        Self {
             plan,
             progress: Progress::default(),
             sweeper,
@@ -56,7 +49,7 @@ impl<'a> Integrator<'a> {
             halves,
             coarse: None,
             headway: (0.0, 0),
-        })
+        }
     }
 
     /// The slot that holds the solution.

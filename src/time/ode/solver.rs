@@ -43,13 +43,13 @@ impl<'a> Solver<'a> {
             timeline: Timeline::default(),
             span: 0.0,
             longest_step: f64::INFINITY,
-            rounding: Precision::F64.least_tolerance(),
+            rounding: Precision::F64.resolution(),
             rough_rate: 0.0,
             least_contrast: 1.0,
             scales: vec![0.0; groups.len()],
             precision: Precision::F64,
         };
-        let mut integrator = Integrator::new(sweeper, plan, &mut slots)?;
+        let mut integrator = Integrator::new(sweeper, plan, &mut slots);
         let mut system = System::new(operators, groups, slots.count);
         system.slots[integrator.current().0] = state.to_vec();
         integrator.start(&mut system, time)?;

@@ -42,21 +42,20 @@ pub struct Coarse<'a> {
 
 impl<'a> Integrator<'a> {
     /// Lets a coarse grid take adaptive steps. `sweeper` and `slots` are that grid's.
-    pub fn add_coarse_grid(&mut self, sweeper: Box<dyn Sweeper + 'a>, slots: &mut Slots) -> Result<()> {
-        let Stepping::Tolerance(tolerance) = self.plan.stepping else { return Ok(()) };
+    pub fn add_coarse_grid(&mut self, sweeper: Box<dyn Sweeper + 'a>, slots: &mut Slots) {
+        let Stepping::Tolerance(tolerance) = self.plan.stepping else { return };
         let plan = Plan {
             timeline: Timeline::default(),
             stepping: Stepping::Tolerance(
-                (TOLERANCE_SHARE * tolerance).max(self.plan.precision.least_tolerance()),
+                (TOLERANCE_SHARE * tolerance).max(self.plan.precision.resolution()),
             ),
             rounding: ROUNDING_MARGIN * self.plan.rounding,
             ..self.plan.clone()
         };
-        let integrator = Integrator::new(sweeper, plan, slots)?;
+        let integrator = Integrator::new(sweeper, plan, slots);
         let [image, next_image, start, scratch] = [(); 4].map(|()| slots.one());
         let samples = std::array::from_fn(|_| slots.one());
         self.coarse = Some(Box::new(Coarse { integrator, image, next_image, samples, start, scratch }));
-        Ok(())
     }
 
     /// The coarse slots that go with [`kept`](Self::kept) during a coarse run.
