@@ -8,7 +8,7 @@ use super::gpu::{self, Adapter, Gpu, NO_ADAPTER};
 use super::memory::require_memory;
 use super::reference::Reference;
 use super::trial::{Trial, verdict};
-use super::{Backend, GridBackend, Needs, Precision, cpu};
+use super::{GridBackend, Needs, Precision, cpu};
 use crate::discrete::System;
 use crate::formula::{Expr, Uses};
 use crate::model::Movement;
@@ -169,7 +169,7 @@ impl Candidates<'_> {
     pub fn quicker(
         &self,
         find: impl FnOnce() -> Result<Adapter, String>,
-        mut run: impl FnMut(&Model, &mut dyn Backend) -> Result<Trial>,
+        mut run: impl FnMut(&Model, &mut dyn GridBackend) -> Result<Trial>,
     ) -> Result<Opened> {
         if self.model.grid.size() * self.model.species.len() < FEWEST_FOR_GPU {
             return self.cpu().map(because("the grid is too small to keep a GPU busy".into()));

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Backend, Factorisation, Precision, Rate, Slot, Update, relative_distance};
+use super::{Factorisation, GridBackend, Precision, Rate, Slot, Update, cpu, magnitude, relative_distance};
 use crate::text::significant;
 use crate::{Model, Result};
 
@@ -19,12 +19,13 @@ pub fn agreement_bound(precision: Precision) -> f64 {
 pub struct Trial {
     /// Of one node solve.
     pub time: Duration,
-    pub fields: Vec<f64>,
+    /// Of each species, about a million values at most.
+    pub fields: Vec<Vec<f64>>,
 }
 
 impl Trial {
     /// Solves from the model's start, and leaves the first two slots changed.
-    pub fn run(model: &Model, backend: &mut dyn Backend) -> Result<Self> {
+    pub fn run(model: &Model, backend: &mut dyn GridBackend) -> Result<Self> {
         let (start, result) = (Slot(0), Slot(1));
         for (index, species) in model.species.iter().enumerate() {
             let field = species.start.field(&model.grid, &model.graph)?;
@@ -40,19 +41,21 @@ impl Trial {
             target: Some(result),
             ..Update::default()
         };
+        let points = backend.points_on_threads();
         let mut timed = |solves: u32| {
             let started = Instant::now();
             (0..solves).for_each(|_| backend.apply(&update));
             backend.norms(result, 1.0).map(|_| started.elapsed() / solves)
         };
-        // The first solve also touches memory for the first time, and may compile.
-        timed(1)?;
-        let time = (0..RUNS).try_fold(Duration::MAX, |least, _| timed(SOLVES).map(|time| time.min(least)))?;
-        // The reaction and the medium may differ from species to species, so each is sampled.
+        let time = cpu::stay_awake(points, || {
+            // The first solve also touches memory for the first time, and may compile.
+            timed(1)?;
+            (0..RUNS).try_fold(Duration::MAX, |least, _| timed(SOLVES).map(|time| time.min(least)))
+        })?;
         let mut fields = Vec::new();
         for species in 0..model.species.len() {
             let field = backend.download(result, species)?;
-            fields.extend(field.iter().step_by((field.len() >> 20) | 1));
+            fields.push(field.iter().copied().step_by((field.len() >> 20) | 1).collect());
         }
         Ok(Self { time, fields })
     }
@@ -60,9 +63,10 @@ impl Trial {
 
 /// Whether to take the GPU called `name`, and why.
 pub fn verdict(name: &str, gpu: &Trial, cpu: &Trial, precision: Precision) -> (bool, String) {
-    let distance = relative_distance(&gpu.fields, &cpu.fields);
+    let distance =
+        magnitude(gpu.fields.iter().zip(&cpu.fields).map(|(gpu, cpu)| relative_distance(gpu, cpu)));
     // A model that is not finite at its start fails on either, and the run then says where.
-    if cpu.fields.iter().all(|value| value.is_finite()) && distance > agreement_bound(precision) {
+    if cpu.fields.iter().flatten().all(|value| value.is_finite()) && distance > agreement_bound(precision) {
         return (false, format!("in a trial, {name} differed from the CPU by {distance:.1e}"));
     }
     let [on_gpu, on_cpu] = [gpu, cpu].map(|own| significant(1e3 * own.time.as_secs_f64(), 2));
