@@ -36,9 +36,12 @@ fn imports(code: &str) -> Vec<usize> {
 }
 
 fn check(path: &Path, layer: Option<usize>) {
+    if ["tests", "tests.rs", "testing.rs"].iter().any(|name| path.ends_with(name)) {
+        return;
+    }
     if path.is_dir() {
         fs::read_dir(path).unwrap().for_each(|entry| check(&entry.unwrap().path(), layer));
-    } else if !["tests.rs", "testing.rs"].iter().any(|name| path.ends_with(name)) {
+    } else {
         for imported in imports(&fs::read_to_string(path).unwrap()) {
             assert!(
                 Some(imported) <= layer,
