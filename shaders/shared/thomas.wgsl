@@ -26,35 +26,27 @@ struct Sweep {
     inverse: real,
     // The face above it.
     face: Face,
-    // A Robin wall adds these shares of the weight to the first and the last point of the line.
-    drains: vec2<real>,
-}
-
-fn drain(segment: Segment, end: u32) -> real {
-    let side = Side(segment.species, segment.axis, end, segment.line);
-    if wall_kind(side) == ROBIN && inward(segment.axis, end, 0u) / TILE == segment.tile {
-        return -job.line_gamma * wall_data(job.stage_time, side, SLOPE);
-    }
-    return 0.0;
 }
 
 fn begin_sweep(segment: Segment, port: Port) -> Sweep {
     let face = face_at(segment, select(segment.tile * TILE, points_along(segment.axis), segment.tile == 0u) - 1u);
-    return Sweep(port, 0.0, 0.0, face, vec2(drain(segment, 0u), drain(segment, 1u)));
+    return Sweep(port, 0.0, 0.0, face);
 }
 
 fn eliminate_point(sweep: Sweep, segment: Segment, step: u32, right_side: real) -> Sweep {
     let index = segment.tile * TILE + step;
-    let end = u32(index != 0u);
-    let is_end = HAS_WALLS && index == inward(segment.axis, end, 0u);
-    let is_held = is_end && transport(segment.species, segment.axis).walls[end] == DIRICHLET;
+    let side = Side(segment.species, segment.axis, u32(index != 0u), segment.line);
+    let kind = select(NONE, wall_kind(side), index == inward(segment.axis, side.end, 0u));
+    let is_held = kind == DIRICHLET;
     let weight = quadrature_weight(segment.axis, index);
     let port = sweep.port;
     let below = sweep.face;
     let above = face_at(segment, index);
 
-    let own = select(weight, weight + weight * sweep.drains[end], is_end);
-    let kept = own + below.conductance.y * port.absorbed.y;
+    var kept = weight + below.conductance.y * port.absorbed.y;
+    if kind == ROBIN {
+        kept -= job.line_gamma * weight * wall_data(job.stage_time, side, SLOPE);
+    }
     let pivot = kept + below.conductance.y * port.passed.y + above.conductance.x;
     let inverse = select(1.0 / pivot, real(0.0), is_held);
     let mass = weight - above.mass.x - (port.absorbed.y + port.passed.y) * below.mass.y;
@@ -67,7 +59,7 @@ fn eliminate_point(sweep: Sweep, segment: Segment, step: u32, right_side: real) 
         vec2(port.absorbed.x + port.passed.x * absorbed, absorbed),
         port.passed * inverse * vec2(above.conductance.x, below.conductance.y),
     );
-    return Sweep(longer, value, inverse, above, sweep.drains);
+    return Sweep(longer, value, inverse, above);
 }
 
 fn port_by_elimination(segment: Segment, lane: u32) -> Port {
