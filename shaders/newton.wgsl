@@ -3,7 +3,9 @@
 // The twin of `src/backend/cpu/newton.rs`.
 
 // The first species whose step is still too large, or NONE.
-fn unsettled(values: ptr<function, Species>, guess: ptr<function, Species>, step: ptr<function, Species>, iteration: u32) -> u32 {
+fn unsettled(
+    values: ptr<function, Species>, guess: ptr<function, Species>, step: ptr<function, Species>, iteration: u32,
+) -> u32 {
     var least_size = real(0.0);
     for (var species = 0u; species < SPECIES; species++) {
         least_size = max(least_size, abs(values[species]) + abs(guess[species]));
@@ -46,6 +48,7 @@ fn run(group: u32, thread: u32) {
         atomicOr(&status[FLAGS], NEWTON_FAILED);
     }
     for (var species = 0u; species < SPECIES; species++) {
-        store_state(job.destination, place_of(species, point), select(values[species], not_a_number(), species == straggler));
+        let value = select(values[species], not_a_number(), species == straggler);
+        store_state(job.destination, place_of(species, point), value);
     }
 }

@@ -80,6 +80,7 @@ fn run(group: u32, thread: u32) {
         let band = point_at(origin, vec2(0u, row));
         let point = point_at(band, cell_of(thread));
         var values: Species;
+        // With `!=` the host leaves this long loop rolled.
         for (var species = 0u; species != SPECIES; species++) {
             values[species] = linear_part(species, point, cell_of(thread));
         }

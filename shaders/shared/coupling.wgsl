@@ -1,5 +1,6 @@
 // The species at one point. The host generates `reaction` and `jacobian` from the model.
-// It also unrolls the loops that run while `< SPECIES`, so that these arrays stay in registers.
+// The twin of `src/backend/cpu/coupling.rs`.
+// The host unrolls the loops that run while `< SPECIES`, so that these arrays stay in registers.
 
 alias Species = array<real, SPECIES>;
 alias Jacobian = array<real, SPECIES * SPECIES>;
@@ -43,7 +44,8 @@ fn solve_species(jacobian: Jacobian, held: u32, right_side: Species, is_escaping
                 let swaps = abs(entries.y) > abs(entries.x);
                 let factor = select(entries.y, entries.x, swaps) / select(entries.x, entries.y, swaps);
                 for (var column = pivot; column < SPECIES; column++) {
-                    let pair = eliminate(vec2(matrix[pivot * SPECIES + column], matrix[row * SPECIES + column]), swaps, factor);
+                    let both = vec2(matrix[pivot * SPECIES + column], matrix[row * SPECIES + column]);
+                    let pair = eliminate(both, swaps, factor);
                     matrix[pivot * SPECIES + column] = pair.x;
                     matrix[row * SPECIES + column] = pair.y;
                 }

@@ -35,7 +35,9 @@ fn substitute_with_factors(segment: Segment, lane: u32) {
     var right_sides = vec3(0.0, 0.0, tile[slot_along(segment, lane, 0u)]);
     for (var step = 0u; step < steps; step++) {
         right_sides = vec3(right_sides.yz, tile[slot_along(segment, lane, min(step + 1u, steps - 1u))]);
-        let mass = vec3(factor_at(segment, step, MASS), factor_at(segment, step, MASS + 1u), factor_at(segment, step, MASS + 2u));
+        let mass = vec3(
+            factor_at(segment, step, MASS), factor_at(segment, step, MASS + 1u), factor_at(segment, step, MASS + 2u),
+        );
         value = dot(mass, right_sides) + factor_at(segment, step, LOWER) * value;
         tile[slot_along(segment, lane, step)] = value;
     }

@@ -12,7 +12,7 @@ use super::*;
 /// Those of a node solve.
 const MAIN: [Kernel; 6] =
     [Kernel::Stages, Kernel::RightSide, Kernel::Chain, Kernel::Lines, Kernel::Commit, Kernel::Sums];
-/// With more, the reaction's matrix alone needs most of the registers that half the waves leave.
+/// With more, `right_side` cannot hold the reaction and its matrix in the registers that half the waves leave.
 const MOST_SPECIES_AT_HALF: usize = 3;
 /// Our names, and the driver's.
 const COLUMNS: [(&str, &str); 8] = [
