@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+
 from solver import RESULTS, ROOT, Field, distance, execute, table
 
 COLUMNS = [("f64", 1e-4), ("f32", 1e-4), ("f64", 1e-6), ("f32", 1e-6), ("f32", 2e-7)]

@@ -406,7 +406,7 @@ fn auto_takes_a_gpu_only_if_it_is_right_and_quicker() {
         let mut settings = milliseconds.into_iter().zip([error, 0.0]);
         let run = |model: &Model, backend: &mut dyn GridBackend| {
             let (mut trial, (milliseconds, error)) = (Trial::run(model, backend)?, settings.next().unwrap());
-            trial.fields[1][9] += error;
+            trial.fields[9] += error;
             Ok(Trial { time: Duration::from_millis(milliseconds), ..trial })
         };
         let candidates = Candidates { model: &model, system: &system, precision, needs };

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Factorisation, GridBackend, Precision, Rate, Slot, Update, cpu, magnitude, relative_distance};
+use super::{Factorisation, GridBackend, Precision, Rate, Slot, Update, cpu, relative_distance};
 use crate::text::significant;
 use crate::{Model, Result};
 
@@ -19,8 +19,8 @@ pub fn agreement_bound(precision: Precision) -> f64 {
 pub struct Trial {
     /// Of one node solve.
     pub time: Duration,
-    /// Of each species, about a million values at most.
-    pub fields: Vec<Vec<f64>>,
+    /// Up to about a million values of each species. They are judged together, as one alone may be only rounding.
+    pub fields: Vec<f64>,
 }
 
 impl Trial {
@@ -55,7 +55,7 @@ impl Trial {
         let mut fields = Vec::new();
         for species in 0..model.species.len() {
             let field = backend.download(result, species)?;
-            fields.push(field.iter().copied().step_by((field.len() >> 20) | 1).collect());
+            fields.extend(field.iter().step_by((field.len() >> 20) | 1));
         }
         Ok(Self { time, fields })
     }
@@ -63,10 +63,9 @@ impl Trial {
 
 /// Whether to take the GPU called `name`, and why.
 pub fn verdict(name: &str, gpu: &Trial, cpu: &Trial, precision: Precision) -> (bool, String) {
-    let distance =
-        magnitude(gpu.fields.iter().zip(&cpu.fields).map(|(gpu, cpu)| relative_distance(gpu, cpu)));
+    let distance = relative_distance(&gpu.fields, &cpu.fields);
     // A model that is not finite at its start fails on either, and the run then says where.
-    if cpu.fields.iter().flatten().all(|value| value.is_finite()) && distance > agreement_bound(precision) {
+    if cpu.fields.iter().all(|value| value.is_finite()) && distance > agreement_bound(precision) {
         return (false, format!("in a trial, {name} differed from the CPU by {distance:.1e}"));
     }
     let [on_gpu, on_cpu] = [gpu, cpu].map(|own| significant(1e3 * own.time.as_secs_f64(), 2));

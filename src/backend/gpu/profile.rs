@@ -117,7 +117,7 @@ impl Meter {
         };
         let (count, period) =
             (std::mem::take(pending), f64::from(stream.device.queue.get_timestamp_period()));
-        // Some drivers resolve a timestamp that is not yet written.
+        // After this wait, every timestamp is written.
         stream.finish();
         let bytes = stream.read_back(16 * count as usize, |encoder, device, dispatches| {
             plain_pass(encoder, device, dispatches);
