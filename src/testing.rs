@@ -93,6 +93,7 @@ pub fn start(model: &Model, integrator: &mut Integrator, backend: &mut dyn Backe
 /// The largest difference, relative to the largest value.
 pub fn distance(found: &[f64], expected: &[f64]) -> f64 {
     assert_eq!(found.len(), expected.len());
+    assert!(expected.iter().any(|&value| value != 0.0), "a field of zeros would match too easily");
     relative_distance(found, expected)
 }
 

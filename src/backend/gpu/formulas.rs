@@ -56,7 +56,7 @@ impl Formulas {
             // It multiplies constants of the model, so it can leave the range of `f32` where they do not.
             let body =
                 body(&graph, &[growth], "real", precision).unwrap_or_else(|_| "return infinity();\n".into());
-            format!("{kinetics}fn growth(values: Species, point: vec3<u32>) -> real {{\n{body}}}\n")
+            format!("fn growth(values: Species, point: vec3<u32>) -> real {{\n{body}}}\n")
         });
         let mut cases = String::new();
         for (side, outputs) in sides.iter().zip(walls.chunks(3)) {
@@ -69,7 +69,7 @@ impl Formulas {
             |text: &str| text.lines().count() as u64 + FUNCTION_COST * text.matches("real_").count() as u64;
         Ok(Self {
             signals: graph.program(&signals),
-            cost: cost(growth.as_ref().unwrap_or(&kinetics)).max(cost(&walls)),
+            cost: cost(&kinetics).max(cost(&walls)).max(growth.as_deref().map_or(0, cost)),
             kinetics,
             growth,
             walls,

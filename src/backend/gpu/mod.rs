@@ -173,7 +173,7 @@ impl Backend for Gpu {
         let mut field = self.stream().read(self.field_address(slot, species), shape.length())?;
         (1..shape.rows())
             .for_each(|row| field.copy_within(row * pitch..row * pitch + columns, row * columns));
-        field.truncate(shape.rows() * columns);
+        field.truncate(shape.size());
         Ok(field)
     }
 }
@@ -230,7 +230,7 @@ impl GridBackend for Gpu {
     ) -> Result<Vec<Sample>> {
         let (mut stream, shape) = (self.stream(), self.plan.model.shape);
         stream.finish();
-        stream.meter = Some(Meter::new(&stream.device, measure, shape.rows() * shape.points[0] as usize));
+        stream.meter = Some(Meter::new(&stream.device, measure, shape.size()));
         drop(stream);
         work(self);
         let [source, destination] = [x, y].map(|slot| self.address(Some(slot)));

@@ -39,7 +39,7 @@ impl Plan {
         });
         for (record, quadrature) in model.axes.iter_mut().zip(&lattice.quadratures) {
             let (axis, points) = (quadrature.axis, quadrature.axis.points());
-            let lines = (shape.rows() * shape.points[0] as usize / points) as u32;
+            let lines = (shape.size() / points) as u32;
             let most_chunks = GROUP / lines.min(LEAST_LINES).next_power_of_two();
             *record = records::Axis {
                 weights: memory.table(&Table::along(quadrature.weights()), false),

@@ -111,6 +111,11 @@ impl Shape {
         self.points[1] as usize * self.points[2] as usize
     }
 
+    /// The points in a field.
+    pub fn size(self) -> usize {
+        self.points[0] as usize * self.rows()
+    }
+
     /// The reals in a field, padding included.
     pub fn length(self) -> usize {
         self.pitch as usize * self.rows()

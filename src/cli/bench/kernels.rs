@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use serde::Serialize;
 
-use super::{DURATION, FEWEST_STEPS};
+use super::{DURATION, FEWEST_STEPS, median};
 use crate::backend::{Measure, Sample, YARDSTICK};
 use crate::{Error, Result, Simulation};
 
@@ -32,14 +32,14 @@ pub struct Kernels {
 }
 
 impl Kernels {
-    /// Times steps of `timed`, and counts the traffic in one of `counted`. Both have taken their first step.
-    pub fn measure(timed: &mut Simulation, counted: &mut Simulation) -> Result<Self> {
+    /// Times steps of `timed`, and counts the traffic in one more, or in one of `smaller`. Both have taken their first step.
+    pub fn measure(timed: &mut Simulation, smaller: Option<&mut Simulation>) -> Result<Self> {
         let (started, before, mut steps) = (Instant::now(), timed.work().node_solves, Vec::new());
         while steps.len() < FEWEST_STEPS || started.elapsed() < DURATION {
             steps.push(timed.profile_step(Measure::Time)?);
         }
-        let traffic = counted.profile_step(Measure::Traffic)?;
         let solves = ((timed.work().node_solves - before) / steps.len()) as f64;
+        let traffic = smaller.unwrap_or(timed).profile_step(Measure::Traffic)?;
         let (species, bytes) = (timed.model.species.len() as f64, timed.hardware.precision.bytes() as f64);
 
         let line = |kernel: &'static str| {
@@ -47,12 +47,10 @@ impl Kernels {
             let sum = |step: &[Sample], part: fn(&Sample) -> f64| {
                 step.iter().filter(|sample| sample.kernel == kernel).map(part).sum::<f64>() / solves
             };
-            let mut seconds: Vec<f64> =
-                steps.iter().map(|step| sum(step, |own| own.time.as_secs_f64())).collect();
-            seconds.sort_by(f64::total_cmp);
+            let seconds = median(steps.iter().map(|step| sum(step, |own| own.time.as_secs_f64())).collect());
             Line {
                 kernel,
-                nanoseconds: seconds[seconds.len() / 2] * 1e9 / timed.model.grid.size() as f64 / species,
+                nanoseconds: seconds * 1e9 / timed.model.grid.size() as f64 / species,
                 bytes: sum(&traffic, |own| own.fields) * bytes / species,
                 bytes_with_halos: sum(&traffic, |own| own.fields_with_halos) * bytes / species,
             }

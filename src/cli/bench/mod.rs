@@ -53,8 +53,10 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
     let on = |backend| Options { backend, ..options };
     let mut cpu = is_gpu.then(|| started(cells, on(BackendChoice::Cpu))).transpose()?;
     let difference = cpu.as_mut().map(|cpu| report::difference(&mut simulation, cpu)).transpose()?;
-    let same = on(if is_gpu { BackendChoice::Gpu } else { BackendChoice::Cpu });
-    let kernels = Kernels::measure(&mut simulation, &mut started(cells.min(MOST_COUNTED_CELLS), same)?)?;
+    let needs_smaller = is_gpu && cells > MOST_COUNTED_CELLS;
+    let mut smaller =
+        needs_smaller.then(|| started(MOST_COUNTED_CELLS, on(BackendChoice::Gpu))).transpose()?;
+    let kernels = Kernels::measure(&mut simulation, smaller.as_mut())?;
     let report = cpu.as_mut().zip(difference);
     let report = report
         .map(|(cpu, difference)| Report::new([&mut simulation, cpu], case, difference, &kernels))
@@ -74,6 +76,11 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
 
 fn step(simulation: &mut Simulation) -> Result<()> {
     simulation.advance_to(simulation.time() + STEP)
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
 }
 
 /// The lines, with the report in that of the node solve.

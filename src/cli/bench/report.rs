@@ -6,7 +6,7 @@ use std::time::Instant;
 use serde::Serialize;
 
 use super::kernels::Kernels;
-use super::{DURATION, FEWEST_STEPS, step};
+use super::{DURATION, FEWEST_STEPS, median, step};
 use crate::backend::{agreement_bound, relative_distance};
 use crate::text::significant;
 use crate::{Precision, Result, Simulation};
@@ -44,8 +44,7 @@ fn seconds_for_a_step(simulation: &mut Simulation) -> Result<f64> {
         step(simulation)?;
         seconds.push(before.elapsed().as_secs_f64());
     }
-    seconds.sort_by(f64::total_cmp);
-    Ok(seconds[seconds.len() / 2])
+    Ok(median(seconds))
 }
 
 impl Report {
