@@ -7,7 +7,7 @@ fn wall_rate(species: u32, axis: u32, point: vec3<u32>) -> real {
     var sum = real(0.0);
     for (var index = job.differences_end; is_on(side, point, ROBIN) && index < job.rates_end; index++) {
         let term = job.terms[index];
-        let value = wall_data(select(term.stage_time, job.walls_from, walls_move()), side, VALUE);
+        let value = wall_data(select(term.stage_time, job.walls_from, walls_move() && !includes(MULTIGRID)), side, VALUE);
         let slope = wall_data(term.stage_time, side, SLOPE);
         sum += term.weight * (value + slope * load_state(term.state, place_of(species, point)));
     }

@@ -1,6 +1,6 @@
 //! Reaction-diffusion equations on large grids, on any GPU or the CPU.
 //!
-//! Each step is split into line solves along x and y and a solve of the reaction. Integral deferred
+//! Each step is split into line solves along the axes and a solve of the reaction. Integral deferred
 //! correction then raises the order.
 //!
 //! - [`Model`] reads a model file, and [`Simulation`] runs it.
@@ -17,6 +17,7 @@ mod io;
 mod lagrange;
 mod limits;
 mod linalg;
+mod memory;
 mod model;
 mod simulation;
 pub mod study;

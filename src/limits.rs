@@ -31,6 +31,12 @@ pub const TABLE_SIZE: Limit = Limit::new(4096, "keys in a table");
 /// Thirty species' norms fit the 256 bytes that a GPU step reads back.
 pub const SPECIES: Limit = Limit::new(30, "species");
 pub const CELLS: Limit = Limit::new(1 << 24, "cells along an axis");
+/// Far beyond any memory, and low enough that counts of bytes cannot overflow.
+pub const POINTS: Limit = Limit::new(1 << 49, "points in a grid");
+/// The multigrid numbers its links in 31 bits.
+pub const CUT_POINTS: Limit = Limit::new(1 << 27, "points in a grid with a domain");
+pub const PANELS: Limit = Limit::new(16, "slices in a frame");
+pub const FRAME_SIDE: Limit = Limit::new(8192, "pixels along the side of a frame");
 /// Frame numbers have five digits.
 pub const FRAMES: Limit = Limit::new(100_000, "frames");
 pub const IMAGE_SIDE: Limit = Limit::new(16_384, "pixels along the side of an image");

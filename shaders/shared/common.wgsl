@@ -8,6 +8,7 @@
 const GROUP = 256u;
 const TILE = 32u;
 const REACTION = 3u;
+const MULTIGRID = 4u;
 
 // Words of the status. Each species' size follows, then each one's change, then the fastest growth.
 const GROUPS_DONE = 0u;

@@ -16,3 +16,7 @@ fn within_f32(x: real) -> vec2<real> {
 fn sealed(x: real) -> real {
     return bitcast<f32>(bitcast<u32>(x) ^ model.zero);
 }
+
+fn index_in(x: real) -> u32 {
+    return bitcast<u32>(x) - 0x00800000u;
+}

@@ -26,3 +26,8 @@ fn within_f32(x: real) -> vec2<real> {
 fn sealed(x: real) -> real {
     return x;
 }
+
+// The whole number that a table holds as x.
+fn index_in(x: real) -> u32 {
+    return u32(x);
+}

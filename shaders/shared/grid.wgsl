@@ -58,6 +58,10 @@ fn coordinate(axis: u32, point: vec3<u32>) -> real {
     return load_table(model.axes[axis].coordinates, point[axis]);
 }
 
+fn field(number: u32, point: vec3<u32>) -> real {
+    return load_table(model.fields, place_of(number, point));
+}
+
 fn quadrature_weight(axis: u32, index: u32) -> real {
     return table_at(model.axes[axis].weights, 0u, index);
 }

@@ -68,6 +68,11 @@ struct Model {
     // A stage time holds this many signals, and then the data of the walls.
     signals: u32,
     wall_length: u32,
+    // The data that formulas read, field after field, and the one that is zero at inactive points, or NONE.
+    fields: u32,
+    activity: u32,
+    // The place of the first active point.
+    @size(8) first_active: u32,
     // Constants that the compiler must not know.
     zero: u32,
     two: u32,
@@ -83,12 +88,30 @@ struct Term {
     stage_time: u32,
 }
 
+// One level of multigrid, as one pass sees it.
+struct Level {
+    mass: u32,
+    drain: u32,
+    outflow: u32,
+    coarse_nodes: u32,
+    b: u32,
+    x: u32,
+    y: u32,
+    // For each node of the finest level, its place in a state and then its part.
+    places: u32,
+    // The first row of the pass, and the end.
+    nodes: vec2<u32>,
+    // Its matrix: where each row starts, and then each entry's column and value.
+    starts: u32,
+    entries: u32,
+}
+
 struct Job {
     // The groups along each axis. Further ones are for further species.
     groups: vec3<u32>,
     // A long job takes several dispatches.
     first_group: u32,
-    // A stage of the rates to store, and for each axis a bit for each species that has it.
+    // A stage of the rates to store, and for each axis a bit for each species that has it. Or a kind of multigrid pass.
     staged: vec3<u32>,
     stage: u32,
     @size(8) gamma: real,
@@ -97,7 +120,7 @@ struct Job {
     axis: u32,
     next_axis: u32,
     across: u32,
-    // A bit for each axis, and one for the reaction.
+    // A bit for each axis, one for the reaction and one for multigrid.
     operators: u32,
     source: u32,
     base: u32,
@@ -121,5 +144,6 @@ struct Job {
     @size(12) taps: u32,
     source_shape: Shape,
     destination_shape: Shape,
+    level: Level,
     terms: array<Term, 68>,
 }

@@ -5,12 +5,13 @@ use std::fmt;
 use fearless_simd::Level;
 
 use super::gpu::{self, Adapter, Gpu, NO_ADAPTER};
-use super::memory::require_memory;
 use super::reference::Reference;
 use super::trial::{Trial, verdict};
 use super::{GridBackend, Needs, Precision, cpu};
 use crate::discrete::System;
 use crate::formula::{Expr, Uses};
+use crate::linalg::multigrid::Multigrid;
+use crate::memory::require_memory;
 use crate::model::Movement;
 use crate::text::counted;
 use crate::{Error, Model, Result};
@@ -78,11 +79,16 @@ fn host_memory(model: &Model) -> f64 {
     let movements = model.species.iter().flat_map(|species| species.movement.iter().enumerate());
     let tables = movements.filter_map(|(axis, movement)| {
         let Movement { diffusion, velocity, .. } = *movement.as_ref()?;
-        let varies = (model.graph.uses(diffusion) | model.graph.uses(velocity)).any(Uses::AXIS[1 - axis]);
+        let varies = (model.graph.uses(diffusion) | model.graph.uses(velocity)).any(Uses::across(axis));
+        let varies = varies || model.domain.is_some();
         // Those of the rate and of the preconditioner, on the host and again in the backend.
         varies.then_some(if velocity == Expr::ZERO { 2 * model.grid.order } else { 20 })
     });
-    (3 + tables.sum::<usize>()) as f64 * 8.0 * model.grid.size() as f64
+    let moving = model.species.iter().filter(|species| species.movement.iter().any(Option::is_some));
+    let multigrid = model.domain.as_ref().map_or(0, |domain| domain.active_points() * moving.count());
+    let fields = 3 + 2 * model.fields.len() + tables.sum::<usize>();
+    fields as f64 * 8.0 * model.grid.size() as f64
+        + multigrid as f64 * Multigrid::bytes_per_node(model.grid.dimensions)
 }
 
 /// A choice of backend on which a grid may fit. It holds the adapter if one was looked for, as that is slow.

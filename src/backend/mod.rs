@@ -4,7 +4,6 @@ mod choice;
 pub mod cpu;
 pub mod gpu;
 mod implicit;
-pub mod memory;
 mod newton;
 mod precision;
 mod recent;
@@ -67,7 +66,7 @@ pub struct Factorisation {
     pub line_gamma: f64,
     pub time: f64,
     /// If set, rates see the wall values of this earlier time, and their change since then goes
-    /// through the factors.
+    /// through the factors. Multigrid takes only the change of Dirichlet points in this way.
     pub walls_from: Option<f64>,
 }
 
@@ -116,7 +115,12 @@ impl Update<'_> {
         1 + self.target.map_or(0, |_| 1 + usize::from(self.base.is_some()))
     }
 
-    /// The time of the wall values that `rate` sees.
+    /// The γ with which multigrid stands in for all the line solves, if that is above the system's `least`.
+    pub fn multigrid_gamma(&self, least: f64) -> Option<f64> {
+        self.factorisation.map(|own| own.gamma).filter(|&gamma| gamma > least && self.only.is_none())
+    }
+
+    /// The time of the wall values that `rate` sees, where there are line solves.
     pub fn wall_time(&self, rate: &Rate) -> f64 {
         self.factorisation.and_then(|factorisation| factorisation.walls_from).unwrap_or(rate.time)
     }
@@ -167,7 +171,7 @@ pub trait Backend {
     /// Sets the Dirichlet points to their wall values.
     fn impose_walls(&mut self, time: f64, slot: Slot);
 
-    /// A species' size is half its greatest distance from its first point, but at least `floor`
+    /// A species' size is half its greatest distance from its first active point, but at least `floor`
     /// times its largest absolute value. So with a floor of 1 it is that value.
     fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms>;
 
@@ -260,9 +264,17 @@ pub fn size(values: impl IntoIterator<Item = f64>, floor: f64) -> f64 {
 
 impl Norms {
     pub(crate) fn of(values: impl Iterator<Item = f64> + Clone, grid: &Grid) -> Self {
+        Self::by(values, |squares| grid.integral(squares))
+    }
+
+    /// With an `integral` of one's own.
+    pub(crate) fn by(
+        values: impl Iterator<Item = f64> + Clone,
+        integral: impl FnOnce(&mut dyn Iterator<Item = f64>) -> f64,
+    ) -> Self {
         let max = magnitude(values.clone());
         // Squares of tiny or huge values would leave the range of `f64`.
         let unit = if max.is_normal() { max } else { 1.0 };
-        Self { max, l2: unit * grid.integral(values.map(|value| (value / unit).powi(2))).sqrt() }
+        Self { max, l2: unit * integral(&mut values.map(|value| (value / unit).powi(2))).sqrt() }
     }
 }

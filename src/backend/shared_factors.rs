@@ -2,7 +2,7 @@
 
 use super::recent::Recent;
 use crate::discrete::{Preconditioner, System, Table, Transport, Wall};
-use crate::formula::{Point, Program};
+use crate::formula::{Point, Position, Program};
 use crate::grid::Quadrature;
 use crate::linalg::tridiagonal::{Elimination, End, Face, Faces, Factor, Matrices};
 
@@ -11,7 +11,7 @@ pub struct SharedLine {
     preconditioner: Preconditioner,
     weights: Vec<f64>,
     /// The two walls, their slopes, and a point on the lines.
-    walls: Option<([Wall; 2], Program, [f64; 2])>,
+    walls: Option<([Wall; 2], Program, Position)>,
 }
 
 impl SharedLine {

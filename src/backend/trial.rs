@@ -27,9 +27,8 @@ impl Trial {
     /// Solves from the model's start, and leaves the first two slots changed.
     pub fn run(model: &Model, backend: &mut dyn GridBackend) -> Result<Self> {
         let (start, result) = (Slot(0), Slot(1));
-        for (index, species) in model.species.iter().enumerate() {
-            let field = species.start.field(&model.grid, &model.graph)?;
-            backend.upload(start, index, &field.into_raw_vec_and_offset().0);
+        for species in 0..model.species.len() {
+            backend.upload(start, species, &model.start(species)?);
         }
         // Long enough to couple the tiles of a stiff line, and too short for a reaction's matrix to be singular.
         let gamma = (10.0 / backend.stiffness(0.0, start)).min(1e-4 * model.end);

@@ -2,11 +2,11 @@
 
 use super::shared::{ModelArguments, PRECISIONS, one_of};
 use super::terminal::Terminal;
-use crate::formula::Expr;
-use crate::model::{AXES, Condition, SIDES, Source, Species, Stepping};
+use crate::formula::{AXES, Expr};
+use crate::model::{Condition, Geometry, SIDES, Species, Start, Stepping};
 use crate::simulation::{discretise, integrator_for, start_field};
-use crate::text::{bytes, counted, number};
-use crate::{BackendChoice, Model, Options, Precision, Result, backend};
+use crate::text::{bytes, counted, number, significant};
+use crate::{BackendChoice, Model, Options, Precision, Result, backend, memory};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -21,7 +21,7 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
     let (model, precision) = (arguments.model.load()?, arguments.precision);
     let (mut integrator, needs) = integrator_for(&model, precision)?;
     let mut warnings = model.warnings.clone();
-    backend::memory::stated()?;
+    memory::stated()?;
     // The model may be meant for a larger machine, so too little room here is no fault of it.
     match backend::require_room(
         &model,
@@ -49,36 +49,47 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
 fn equation(model: &Model, species: &Species) -> String {
     let (names, name) = (model.species().collect::<Vec<_>>(), &species.name);
     let show = |expr: Expr| model.graph.display(expr, &names);
+    let condition = |side: &str, condition: Condition| match condition {
+        Condition::Periodic => String::new(),
+        Condition::NoFlux => format!("\n  {side}: no flux"),
+        Condition::Outflow => format!("\n  {side}: outflow"),
+        Condition::Value(value) => format!("\n  {side}: {name} = {}", show(value)),
+        Condition::Derivative(slope) => format!("\n  {side}: outward derivative = {}", show(slope)),
+        Condition::Flux(flux) => format!("\n  {side}: inward flux = {}", show(flux)),
+    };
     let (mut terms, mut conditions) = (Vec::new(), String::new());
     for (axis, movement) in
         species.movement.iter().enumerate().filter_map(|(axis, movement)| Some((axis, movement.as_ref()?)))
     {
         let along = AXES[axis];
+        let (divergence, area) = match model.grid.geometry {
+            Geometry::Cylindrical if axis == 0 => ("1/x d/dx".into(), "x "),
+            Geometry::Spherical => ("1/x^2 d/dx".into(), "x^2 "),
+            _ => (format!("d/d{along}"), ""),
+        };
         terms.extend(
             (movement.diffusion != Expr::ZERO)
-                .then(|| format!("+ d/d{along}[({}) d{name}/d{along}]", show(movement.diffusion))),
+                .then(|| format!("+ {divergence}[{area}({}) d{name}/d{along}]", show(movement.diffusion))),
         );
         terms.extend(
             (movement.velocity != Expr::ZERO)
-                .then(|| format!("- d/d{along}[({}) {name}]", show(movement.velocity))),
+                .then(|| format!("- {divergence}[{area}({}) {name}]", show(movement.velocity))),
         );
-        for (side, wall) in SIDES[axis].iter().zip(&movement.walls) {
-            conditions += &match wall.condition {
-                Condition::Periodic => continue,
-                Condition::NoFlux => format!("\n  {side}: no flux"),
-                Condition::Outflow => format!("\n  {side}: outflow"),
-                Condition::Value(value) => format!("\n  {side}: {name} = {}", show(value)),
-                Condition::Derivative(slope) => format!("\n  {side}: outward derivative = {}", show(slope)),
-            };
+        for (end, wall) in movement.walls.iter().enumerate() {
+            let is_centre = (axis, end) == (0, 0) && model.grid.has_centre();
+            if !is_centre && model.domain.as_ref().is_none_or(|domain| domain.reaches(axis, end)) {
+                conditions += &condition(SIDES[axis][end], wall.condition);
+            }
         }
     }
+    conditions.extend(species.edge.iter().map(|edge| condition("edge", edge.condition)));
     terms.extend(
         (species.reaction != Expr::ZERO || terms.is_empty())
             .then(|| format!("+ ({})", show(species.reaction))),
     );
-    let start = match &species.start.source {
-        Source::Formula(expr) => show(*expr),
-        Source::Array(path) | Source::Picture(path, _) => path.display().to_string(),
+    let start = match &species.start {
+        Start::Formula(expr, _) => show(*expr),
+        Start::File(raster) => raster.path.display().to_string(),
     };
     format!("d{name}/dt = {}\n  at t = 0: {start}{conditions}", terms.join(" ").trim_start_matches("+ "))
 }
@@ -97,12 +108,25 @@ fn settings(model: &Model) -> String {
         times if times.len() < 7 => format!(", switching at {}", times.join(", ")),
         times => format!(", switching at {}, ...", times.join(", ")),
     };
+    let geometry = match Geometry::NAMED[model.grid.geometry as usize] {
+        (_, Geometry::Cartesian) => String::new(),
+        (name, _) => format!("{name}; "),
+    };
+    let domain = model.domain.as_ref().map_or(String::new(), |domain| {
+        let inside = (0..model.grid.size()).filter(|&point| domain.is_inside(point)).count();
+        format!("\ndomain: {}, which holds {inside} of {}", domain.text, counted(model.grid.size(), "point"))
+    });
+    let fields = model.fields.iter().zip(&model.graph.fields).map(|(raster, field)| {
+        let [least, most] = [field.bounds.low, field.bounds.high].map(|own| significant(own, 4));
+        format!("\nfield {}: {}, from {least} to {most}", field.name, raster.path.display())
+    });
+    let fields: String = fields.collect();
     let coarse = model.coarse_grid().map_or(String::new(), |grid| {
-        let [x, y] = grid.axes.map(|axis| axis.cells);
+        let [x, y, _] = grid.axes.map(|axis| axis.cells);
         format!("; a grid of {x} by {y} cells takes steps while the solution is smooth")
     });
     format!(
-        "grid: {}order {}\ntime: to {}, {stepping}{switches}\nmethod: {}{coarse}\noutput: {}",
+        "grid: {}{geometry}order {}{domain}{fields}\ntime: to {}, {stepping}{switches}\nmethod: {}{coarse}\noutput: {}",
         axes.collect::<String>(),
         model.grid.order,
         number(model.end),

@@ -58,7 +58,11 @@ fn rough_rate(system: &System, coarse: &Grid, species: usize) -> f64 {
         let angle = PI * coarse.axes[axis].cells as f64 / system.grid.axes[axis].cells as f64;
         transport.as_ref().map_or(0.0, |transport| angle.powi(2) * transport.least_diffusion)
     };
-    system.transports[species].iter().enumerate().map(along).fold(f64::INFINITY, f64::min)
+    system.transports[species][..coarse.dimensions]
+        .iter()
+        .enumerate()
+        .map(along)
+        .fold(f64::INFINITY, f64::min)
 }
 
 /// A species that feels no wall takes its shape from those that do. It keeps its integral if any of

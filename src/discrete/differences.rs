@@ -3,6 +3,8 @@
 //! The rate at point `i` is `(G[i] - G[i - 1]) / H[i]`, with `H` the weights of the quadrature. Whatever
 //! `G` is, `Σ H u` then changes only through the walls. The rate is `F'` for the flux `F` if
 //! `G[f] = F(0) + Σ_{j ≤ f} H[j] F'(j)`. Each stencil here makes that exact for polynomials.
+//!
+//! Along a radius, `F` is the flux times the area, and the [metric](super::metric) supplies the rest of the weights.
 
 use super::{Row, Stencil};
 use crate::grid::Quadrature;
@@ -32,7 +34,7 @@ impl Differences {
         let faces = 0..axis.cells as isize;
         Stencil::new(axis, central.clone(), |index| {
             let inside = central.weights().filter(|(offset, _)| faces.contains(&(index as isize + offset)));
-            inside.collect::<Row>().scaled(self.quadrature.weight(index).recip())
+            inside.collect::<Row>().scaled(self.weight(index).recip())
         })
     }
 
@@ -41,7 +43,10 @@ impl Differences {
         let half = self.order / 2;
         let points: Vec<f64> = (0..self.order).map(|point| point as f64).collect();
         let central = Row::new(1 - half as isize, lagrange::derivatives(&points, half as f64 - 0.5, 1));
-        self.on_faces(central, Place::Points, -1.0, |_, face| {
+        self.on_faces(central.clone(), Place::Points, -1.0, |end, face| {
+            if self.is_centre(end) {
+                return Some(mirrored(&central, Place::Points, face));
+            }
             let (first, points) = self.nearest(Place::Points, face, self.order + 1);
             (face + 1 < half).then(|| Row::new(first, lagrange::derivatives(&points, face as f64 + 0.5, 1)))
         })
@@ -51,7 +56,9 @@ impl Differences {
     pub fn flux_of_faces(self) -> Stencil {
         let central = self
             .central([&[1.0], &[-1.0, 26.0, -1.0], &[9.0, -116.0, 2134.0, -116.0, 9.0]], [1.0, 24.0, 1920.0]);
-        self.on_faces(central, Place::Faces, 1.0, |_, face| self.closure(Place::Faces, face, self.order, 0))
+        self.on_faces(central, Place::Faces, 1.0, |end, face| {
+            self.flux_closure(Place::Faces, end, face, self.order)
+        })
     }
 
     /// `G` for a flux that is known at the points. Each wall's rows read as many points as `widths` says.
@@ -61,7 +68,7 @@ impl Differences {
             [2.0, 12.0, 60.0],
         );
         self.on_faces(central, Place::Points, 1.0, |end, face| {
-            self.closure(Place::Points, face, widths[end], 0)
+            self.flux_closure(Place::Points, end, face, widths[end])
         })
     }
 
@@ -85,7 +92,7 @@ impl Differences {
                 .map_or((0, self.order + 2), |first| (first, self.order + 1));
             let points: Vec<f64> = (first..first + count).map(|index| index as f64).collect();
             Row::new(first as isize, lagrange::derivatives(&points, point as f64, 2))
-                .scaled(self.quadrature.weight(point))
+                .scaled(self.weight(point))
         };
         self.on_faces(central.clone(), Place::Points, -1.0, |_, face| {
             let losses: Vec<Row> = (face + 1..=first_central).map(|point| gain(point).scaled(-1.0)).collect();
@@ -124,6 +131,14 @@ impl Differences {
         Row::new(-(choice as isize), numerators[choice].iter().map(|weight| weight / denominators[choice]))
     }
 
+    fn weight(self, index: usize) -> f64 {
+        self.quadrature.flat().weight(index)
+    }
+
+    fn is_centre(self, end: usize) -> bool {
+        end == 0 && self.quadrature.has_centre()
+    }
+
     /// Whether the two walls' rows meet.
     fn is_short(self) -> bool {
         self.quadrature.axis.points() < 2 * self.order
@@ -137,23 +152,41 @@ impl Differences {
         (first as isize - face as isize, (first..first + count).map(|index| index as f64 + shift).collect())
     }
 
+    fn flux_closure(self, place: Place, end: usize, face: usize, count: usize) -> Option<Row> {
+        if self.is_centre(end) { self.by_centre(place, face) } else { self.closure(place, face, count, 0) }
+    }
+
+    /// `G` by a centre, where a smooth flux is `r q(r²)` for some polynomial `q`.
+    fn by_centre(self, place: Place, face: usize) -> Option<Row> {
+        let (first, shift) = if place == Place::Points { (1, 1.0) } else { (0, 0.5) };
+        let power = self.quadrature.geometry.power();
+        let radii: Vec<f64> = (0..self.order / 2 + 2).map(|index| index as f64 + shift).collect();
+        let squares: Vec<f64> = radii.iter().map(|radius| radius * radius).collect();
+        let gain = |point: usize, source: usize| {
+            let square = point.pow(2) as f64;
+            let [value, slope] = [0, 1].map(|order| lagrange::derivatives(&squares, square, order)[source]);
+            let divergence = f64::from(power + 1) * value + 2.0 * square * slope;
+            self.quadrature.weight(point) * divergence / radii[source].powi(power + 1)
+        };
+        let weights = (0..radii.len()).map(|source| (0..=face).map(|point| gain(point, source)).sum());
+        (face < self.order / 2).then(|| Row::new(first - face as isize, weights))
+    }
+
     /// `G` by the low wall, where the flux is a `derivative` of the polynomial through `count` places.
     fn closure(self, place: Place, face: usize, count: usize, derivative: usize) -> Option<Row> {
         (face + 1 < self.quadrature.depth() || self.is_short()).then(|| {
             let (first, positions) = self.nearest(place, face, count);
             let at =
                 |point: usize, order| Row::new(first, lagrange::derivatives(&positions, point as f64, order));
-            let gains: Vec<Row> = (0..=face)
-                .map(|point| at(point, derivative + 1).scaled(self.quadrature.weight(point)))
-                .collect();
+            let gains: Vec<Row> =
+                (0..=face).map(|point| at(point, derivative + 1).scaled(self.weight(point))).collect();
             at(0, derivative).weights().chain(gains.iter().flat_map(Row::weights)).collect()
         })
     }
 
     /// A stencil with a row for each face. `one_sided` gives those that are not central, for each wall as
     /// if it were the low one. Turning the line round multiplies a row by `sign`.
-    ///
-    /// With trapezoidal weights the rows are central ones on the mirror image, in which fluxes are odd.
+    /// With trapezoidal weights the rows are [`mirrored`] ones.
     fn on_faces(
         self,
         central: Row,
@@ -162,16 +195,8 @@ impl Differences {
         one_sided: impl Fn(usize, usize) -> Option<Row>,
     ) -> Stencil {
         let (axis, is_at_points) = (self.quadrature.axis, isize::from(place == Place::Points));
-        let mirrored = |face: isize| -> Row {
-            let fold = |(offset, weight): (isize, f64)| match place {
-                _ if face + offset >= 0 => (offset, weight),
-                Place::Points => (-2 * face - offset, weight),
-                Place::Faces => (-2 * face - offset - 1, -weight),
-            };
-            central.weights().map(fold).collect()
-        };
         let from_wall = |end: usize, distance: usize| match self.quadrature.depth() {
-            1 => mirrored(distance as isize),
+            1 => mirrored(&central, place, distance),
             _ => one_sided(end, distance).unwrap_or_else(|| central.clone()),
         };
         Stencil::new(axis, central.clone(), |face| {
@@ -191,4 +216,15 @@ impl Differences {
             }
         })
     }
+}
+
+/// The `central` row at `face`, reading the mirror image beyond the low wall. Fluxes are odd in it.
+fn mirrored(central: &Row, place: Place, face: usize) -> Row {
+    let face = face as isize;
+    let fold = |(offset, weight): (isize, f64)| match place {
+        _ if face + offset >= 0 => (offset, weight),
+        Place::Points => (-2 * face - offset, weight),
+        Place::Faces => (-2 * face - offset - 1, -weight),
+    };
+    central.weights().map(fold).collect()
 }

@@ -34,6 +34,10 @@ impl Medium {
         !(self.velocity.is_zero() && self.velocity_at_points.is_zero())
     }
 
+    pub fn without_drift(&self) -> Self {
+        Self { velocity: Table::uniform(0.0), velocity_at_points: Table::uniform(0.0), ..self.clone() }
+    }
+
     /// One at the faces where the diffusion or the velocity changes too fast for the grid, and else zero.
     pub fn rough_faces(&self, axis: Axis) -> Table {
         let inputs = [&self.diffusion, &self.harmonic, &self.velocity];
@@ -52,39 +56,61 @@ impl Medium {
     }
 
     /// One at the faces that take the monotone flux of order 2: those within reach of a `rough` one, of a
-    /// pile-up or of a boundary layer that the grid cannot hold. `drains` are the walls' [own](super::Wall::drain).
-    pub fn monotone_faces(&self, rough: &Table, axis: Axis, order: usize, drains: &[Table; 2]) -> Table {
-        if rough.is_zero() && !self.drifts() {
+    /// pile-up or of a boundary layer that the grid cannot hold, and the `cramped` ones. `drains` are the walls' [own](super::Wall::drain).
+    pub fn monotone_faces(
+        &self,
+        [rough, cramped]: [&Table; 2],
+        axis: Axis,
+        order: usize,
+        drains: &[Table; 2],
+    ) -> Table {
+        if rough.is_zero() && cramped.is_zero() && !self.drifts() {
             return rough.clone();
         }
-        let inputs =
-            [rough, &self.diffusion, &self.velocity, &self.velocity_at_points, &drains[0], &drains[1]];
-        Table::by_lines(inputs, axis.points(), |[rough, diffusion, velocity, at_points, low, high]| {
-            let flagged = on_faces(axis, |face| {
-                let fall = at_points[face] - at_points[(face + 1) % axis.points()];
-                rough[face] > 0.0 || fall > MOST_COMPRESSION * (velocity[face].abs() + 2.0 * diffusion[face])
-            });
-            let mut monotone =
-                on_faces(axis, |face| within_reach(axis, face).any(|other| flagged[other] > 0.0));
-            // The one-sided rows by a wall work only together. On a short line, one wall's can reach the other's.
-            for end in [0, 1, 0].into_iter().filter(|_| !axis.periodic) {
-                let zone = wall_zone(axis, order, end);
-                // A layer forms unless the wall takes about what the drift brings, or else gives nothing.
-                let (outwards, drain) = ([-1.0, 1.0][end] * at_points[axis.wall(end)], [low, high][end][0]);
-                let has_layer = if outwards > 0.0 {
-                    !(0.9..=2.0).contains(&(drain / outwards))
-                } else {
-                    drain < 0.1 * outwards
-                };
-                let is_thin = zone.clone().any(|face| velocity[face].abs() > MOST_PECLET * diffusion[face]);
-                // Where the drift dominates, they also need the damping of the faces beyond them.
-                let needed = if is_thin { wall_zone(axis, zone.len() + REACH, end) } else { zone.clone() };
-                if has_layer && is_thin || monotone[needed].contains(&1.0) {
-                    monotone[zone].fill(1.0);
+        let inputs = [
+            rough,
+            cramped,
+            &self.diffusion,
+            &self.velocity,
+            &self.velocity_at_points,
+            &drains[0],
+            &drains[1],
+        ];
+        Table::by_lines(
+            inputs,
+            axis.points(),
+            |[rough, cramped, diffusion, velocity, at_points, low, high]| {
+                let flagged = on_faces(axis, |face| {
+                    let fall = at_points[face] - at_points[(face + 1) % axis.points()];
+                    rough[face] > 0.0
+                        || fall > MOST_COMPRESSION * (velocity[face].abs() + 2.0 * diffusion[face])
+                });
+                let mut monotone = on_faces(axis, |face| {
+                    cramped[face] > 0.0 || within_reach(axis, face).any(|other| flagged[other] > 0.0)
+                });
+                // The one-sided rows by a wall work only together. On a short line, one wall's can reach the other's.
+                for end in [0, 1, 0].into_iter().filter(|_| !axis.periodic) {
+                    let zone = wall_zone(axis, order, end);
+                    // A layer forms unless the wall takes about what the drift brings, or else gives nothing.
+                    let (outwards, drain) =
+                        ([-1.0, 1.0][end] * at_points[axis.wall(end)], [low, high][end][0]);
+                    let has_layer = if outwards > 0.0 {
+                        !(0.9..=2.0).contains(&(drain / outwards))
+                    } else {
+                        drain < 0.1 * outwards
+                    };
+                    let is_thin =
+                        zone.clone().any(|face| velocity[face].abs() > MOST_PECLET * diffusion[face]);
+                    // Where the drift dominates, they also need the damping of the faces beyond them.
+                    let needed =
+                        if is_thin { wall_zone(axis, zone.len() + REACH, end) } else { zone.clone() };
+                    if has_layer && is_thin || monotone[needed].contains(&1.0) {
+                        monotone[zone].fill(1.0);
+                    }
                 }
-            }
-            on_faces(axis, |face| monotone[face] > 0.0)
-        })
+                on_faces(axis, |face| monotone[face] > 0.0)
+            },
+        )
     }
 
     /// `G` for the flux `v u` at the points.
@@ -158,15 +184,21 @@ impl Medium {
         Table::combine(inputs, |[monotone, fitted, plain]| if monotone > 0.0 { fitted } else { plain })
     }
 
-    /// The diffusion that makes the central flux that of Scharfetter and Gummel (1969), which is exact
-    /// for a steady layer and upwind where D vanishes.
     pub fn fitted_diffusion(&self) -> Table {
         if !self.drifts() {
             return self.harmonic.clone();
         }
-        Table::combine([&self.velocity, &self.harmonic], |[v, d]| {
-            if v.abs() <= 1e-8 * d { d } else { v / 2.0 / (v / (2.0 * d)).tanh() }
-        })
+        Table::combine([&self.velocity, &self.harmonic], |[v, d]| fitted(v, d))
+    }
+}
+
+/// The diffusion that makes the central flux that of Scharfetter and Gummel (1969), which is exact
+/// for a steady layer and upwind where D vanishes.
+pub fn fitted(velocity: f64, diffusion: f64) -> f64 {
+    if velocity.abs() <= 1e-8 * diffusion {
+        diffusion
+    } else {
+        velocity / 2.0 / (velocity / (2.0 * diffusion)).tanh()
     }
 }
 

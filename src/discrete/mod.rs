@@ -4,9 +4,13 @@
 //! many faces as points, so between walls the last place is spare.
 
 mod coarsening;
+mod confined;
 mod differences;
+mod exchange;
 mod growth;
 mod medium;
+mod metric;
+pub mod network;
 mod preconditioner;
 mod rate;
 mod resolution;

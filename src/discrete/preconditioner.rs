@@ -6,10 +6,16 @@
 use super::Table;
 use super::differences::Differences;
 use super::medium::Medium;
+use super::metric::Metric;
 
 /// Additions to the mass of the first faces, for orders 4 and 6. They minimise the spectral radius of
 /// `I - Φ⁻¹(I - γJ)` over γ and the kinds of wall, for constant D. A test holds what they reach.
 const WALL_MASS: [&[f64]; 2] = [&[0.011, 0.087, 0.054], &[0.026, 0.114, 0.021, 0.016, -0.026]];
+
+/// The masses of the first faces from a centre, found in the same way: by geometry, and for orders 4 and 6.
+const CENTRE_MASS: [[[f64; 2]; 2]; 2] =
+    [[[0.062, 0.038], [0.025, 0.036]], [[0.025, 0.017], [-0.013, -0.015]]];
+const MASS: f64 = 1.0 / 12.0;
 
 /// The share of the excess drift that stands in for the rate's dissipation. The shortest wave would need
 /// 1/3 at order 6 and 1/2 at order 2. From 0.45 on, long fixed steps let long waves grow.
@@ -27,7 +33,7 @@ pub struct Preconditioner {
 }
 
 impl Preconditioner {
-    pub(super) fn new(medium: &Medium, monotone: &Table, differences: Differences) -> Self {
+    pub(super) fn new(medium: &Medium, metric: &Metric, monotone: &Table, differences: Differences) -> Self {
         let reach = (differences.order as isize / 2 - 1).max(1);
         let excess = medium.excess_drift(monotone, differences.quadrature.axis, -reach..=reach);
         let mut diffusion = medium.two_point_diffusion(monotone);
@@ -35,9 +41,11 @@ impl Preconditioner {
             diffusion =
                 Table::combine([&diffusion, &excess], |[own, excess]| own + DISSIPATION_SHARE * excess);
         }
-        let carried = |sign: f64| Table::combine([&diffusion, &medium.velocity], |[d, v]| d + sign * v / 2.0);
+        let diffusion = diffusion.times(&metric.faces);
+        let velocity = medium.velocity.times(&metric.faces);
+        let carried = |sign: f64| Table::combine([&diffusion, &velocity], |[d, v]| d + sign * v / 2.0);
         Self {
-            mass: mass(medium, monotone, differences),
+            mass: mass(medium, monotone, differences).map(|own| own.times(&metric.whole_faces)),
             rate: if medium.drifts() { [1.0, -1.0].map(carried) } else { [diffusion.clone(), diffusion] },
             is_exact: differences.order == 2 && excess.is_zero(),
         }
@@ -53,14 +61,20 @@ fn mass(medium: &Medium, monotone: &Table, Differences { quadrature, order }: Di
         return [0.0; 2].map(Table::uniform);
     }
     let axis = quadrature.axis;
+    let is_by_centre = |face: usize| quadrature.has_centre() && face < quadrature.depth();
     // It turns the quadrature's uneven weights into the cells' even ones.
     let shifts = (0..axis.points()).scan(0.0, |sum, index| {
-        *sum += quadrature.surplus(index);
-        Some(if sum.abs() > 1e-12 { *sum } else { 0.0 })
+        *sum += quadrature.flat().surplus(index);
+        Some(if sum.abs() > 1e-12 && !is_by_centre(index) { *sum } else { 0.0 })
     });
     let constants = if quadrature.depth() > 1 { WALL_MASS[order / 2 - 2] } else { &[] };
-    let fitted = (0..axis.points())
-        .map(|face| constants.get(face.min((axis.cells - 1).saturating_sub(face))).copied().unwrap_or(0.0));
+    let fitted = (0..axis.points()).map(|face| match is_by_centre(face) {
+        true => {
+            let masses = CENTRE_MASS[quadrature.geometry.power() as usize - 1][order / 2 - 2];
+            masses.get(face).map_or(0.0, |own| MASS - own)
+        }
+        false => constants.get(face.min((axis.cells - 1).saturating_sub(face))).copied().unwrap_or(0.0),
+    });
     let (shifts, fitted) = (Table::along(shifts.collect()), Table::along(fitted.collect()));
     let diffusive = match medium.drifts() {
         true => Table::combine([&medium.velocity, &medium.diffusion], |[v, d]| {
@@ -70,7 +84,7 @@ fn mass(medium: &Medium, monotone: &Table, Differences { quadrature, order }: Di
     };
     [1.0, -1.0].map(|sign| {
         Table::combine([monotone, &shifts, &fitted, &diffusive], |[monotone, shift, fitted, diffusive]| {
-            (1.0 - monotone) * (1.0 / 12.0 - diffusive * fitted + sign * shift / 2.0)
+            (1.0 - monotone) * (MASS - diffusive * fitted + sign * shift / 2.0)
         })
     })
 }

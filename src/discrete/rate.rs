@@ -2,6 +2,7 @@
 
 use super::differences::Differences;
 use super::medium::Medium;
+use super::metric::Metric;
 use super::{Stencil, Table};
 use crate::grid::Quadrature;
 
@@ -47,7 +48,7 @@ impl Builder {
     /// Adds `weight · outer(coefficient · inner(u))`.
     fn add_nested(&mut self, weight: &Table, outer: Stencil, coefficient: &Table, inner: Stencil) {
         if !coefficient.varies_along() {
-            self.add(product(weight, coefficient), outer.after(&inner));
+            self.add(weight.times(coefficient), outer.after(&inner));
         } else if !weight.is_zero() {
             let input = Input::Stage(self.stages.len());
             self.stages.push(vec![Term {
@@ -60,33 +61,37 @@ impl Builder {
     }
 }
 
-fn product(a: &Table, b: &Table) -> Table {
-    Table::combine([a, b], |[a, b]| a * b)
-}
-
 /// The last stage is the rate, but for what enters through the walls. `drift` makes a `G` of `v u`.
-pub fn stages(medium: &Medium, monotone: &Table, differences: Differences, drift: Stencil) -> Vec<Stage> {
+pub fn stages(
+    medium: &Medium,
+    metric: &Metric,
+    monotone: &Table,
+    differences: Differences,
+    drift: Stencil,
+) -> Vec<Stage> {
     let (Differences { quadrature: Quadrature { axis, .. }, order }, mut builder) =
         (differences, Builder::default());
     let narrow = Differences { quadrature: Quadrature::trapezoidal(axis), order: 2 };
+    let backwards = || medium.velocity.times(&Table::uniform(-1.0));
     if order == 2 {
-        builder.add(medium.two_point_diffusion(monotone), narrow.flux_of_slope());
-        builder.add(product(&medium.velocity, &Table::uniform(-1.0)), narrow.flux_of_points([2; 2]));
+        builder.add(medium.two_point_diffusion(monotone).times(&metric.faces), narrow.flux_of_slope());
+        builder.add(backwards().times(&metric.faces), narrow.flux_of_points([2; 2]));
     } else {
         let [wide, against] =
             [1.0, -1.0].map(|sign| Table::combine([monotone], |[monotone]| sign * (1.0 - monotone)));
-        if medium.diffusion.varies_along() {
-            builder.add_nested(&wide, differences.flux_of_faces(), &medium.diffusion, differences.gradient());
+        // Faces that take high order are whole, so they need no table of their own in a cut domain.
+        let diffusion = medium.diffusion.times(&metric.whole_faces);
+        if diffusion.varies_along() {
+            builder.add_nested(&wide, differences.flux_of_faces(), &diffusion, differences.gradient());
         } else {
-            builder.add(product(&wide, &medium.diffusion), differences.flux_of_slope());
+            builder.add(wide.times(&diffusion), differences.flux_of_slope());
         }
-        builder.add_nested(&against, drift, &medium.velocity_at_points, differences.identity());
+        let velocity = medium.velocity_at_points.times(&metric.points);
+        builder.add_nested(&against, drift, &velocity, differences.identity());
         if !monotone.is_zero() {
-            builder.add(product(monotone, &medium.fitted_diffusion()), narrow.flux_of_slope());
-            builder.add(
-                Table::combine([monotone, &medium.velocity], |[monotone, v]| -monotone * v),
-                narrow.flux_of_points([2; 2]),
-            );
+            let areas = monotone.times(&metric.faces);
+            builder.add(areas.times(&medium.fitted_diffusion()), narrow.flux_of_slope());
+            builder.add(areas.times(&backwards()), narrow.flux_of_points([2; 2]));
         }
     }
     let q = (order - 1).max(2);
@@ -95,19 +100,20 @@ pub fn stages(medium: &Medium, monotone: &Table, differences: Differences, drift
         // The shortest wave is damped as by upwind differences of order 1.
         let strength = Table::combine([&excess], |[excess]| 2.0 * excess / 4_f64.powi(q as i32));
         let [inner, outer] = differences.dissipation(q);
-        builder.add_nested(&Table::uniform(1.0), outer, &strength, inner);
+        builder.add_nested(&Table::uniform(1.0), outer, &strength.times(&metric.points), inner);
     }
 
     let (Builder { mut stages, flux }, divergence) = (builder, differences.divergence());
     let last = match &flux[..] {
         // A drift against a wall would leak the rounding of the merged weights for ever.
         [term] if !term.coefficient.varies_along() && !medium.drifts() => {
-            Term { stencil: divergence.after(&term.stencil), ..term.clone() }
+            let coefficient = term.coefficient.times(&metric.inverse_volumes);
+            Term { coefficient, stencil: divergence.after(&term.stencil), input: term.input }
         }
         _ => {
             stages.push(flux);
             Term {
-                coefficient: Table::uniform(1.0),
+                coefficient: metric.inverse_volumes.clone(),
                 stencil: divergence,
                 input: Input::Stage(stages.len() - 1),
             }

@@ -1,14 +1,12 @@
 //! Finds the parts of a model's formulas that its grid misses or aliases.
 
-use ndarray::{Array2, s};
-
 use crate::Model;
-use crate::formula::{Binary, Expr, Graph, Interval, Node, Point, Program, Uses, Variable};
+use crate::formula::{Binary, Expr, Graph, Interval, Node, Point, Position, Program, Uses, Variable};
 use crate::grid::{Axis, Grid};
-use crate::model::{Condition, SIDES, Source, Species};
+use crate::model::{Domain, SIDES, Species};
 
-/// What a grid of this many cells resolves, a finer one does too, so most formulas need no more samples.
-const PROBE_CELLS: usize = 128;
+/// By the number of axes. What a grid of this many cells resolves, a finer one does too, so most formulas need no more samples.
+const PROBE_CELLS: [usize; 3] = [128, 128, 32];
 /// The misfit of linear interpolation at the cells' centres, as a share of the formula's variation. It is 0.5
 /// for a lone spike, 0.3 for a wave of four cells, and 0.17 for a box three cells wide.
 const MOST_MISFIT: f64 = 0.3;
@@ -32,7 +30,7 @@ pub fn unresolved_formulas(model: &Model) -> Vec<String> {
             let snapshots = TIMES.map(|share| graph.fix(formula, Variable::Time, share * model.end));
             let found = spatial_parts(&graph, &snapshots)
                 .into_iter()
-                .find_map(|part| unresolved(&model.grid, &graph.program(&[part])));
+                .find_map(|part| unresolved(&model.grid, model.domain.as_deref(), &graph.program(&[part])));
             if let Some(mut position) = found {
                 wall.into_iter().for_each(|(axis, at)| position[axis] = at);
                 let (name, place) = (&species.name, model.grid.describe(position));
@@ -48,7 +46,7 @@ pub fn unresolved_formulas(model: &Model) -> Vec<String> {
 
 fn subjects(model: &Model, species: &Species) -> Vec<Subject> {
     let mut subjects = vec![Subject("source or reaction".into(), species.reaction, None)];
-    if let Source::Formula(start) = species.start.source {
+    if let Some(start) = species.start.formula() {
         subjects.push(Subject("start".into(), start, None));
     }
     let movements =
@@ -56,7 +54,7 @@ fn subjects(model: &Model, species: &Species) -> Vec<Subject> {
     subjects.extend(movements().map(|(_, own)| Subject("diffusion".into(), own.diffusion, None)));
     subjects.extend(movements().map(|(_, own)| Subject("velocity".into(), own.velocity, None)));
     for ((axis, movement), end) in movements().flat_map(|own| [(own, 0), (own, 1)]) {
-        if let Condition::Value(data) | Condition::Derivative(data) = movement.walls[end].condition {
+        if let Some(data) = movement.walls[end].condition.data() {
             let wall = Some((axis, model.grid.axes[axis].ends[end]));
             subjects.push(Subject(format!("{} wall's data", SIDES[axis][end]), data, wall));
         }
@@ -66,7 +64,7 @@ fn subjects(model: &Model, species: &Species) -> Vec<Subject> {
 
 /// The largest parts of `roots` that depend on position alone, and the terms of those that are sums.
 fn spatial_parts(graph: &Graph, roots: &[Expr]) -> Vec<Expr> {
-    let mut parts = graph.largest(roots, |uses| !uses.any(Uses::SPECIES | Uses::NOISE));
+    let mut parts = graph.largest(roots, |uses| !uses.any(Uses::SPECIES | Uses::NOISE | Uses::FIELD));
     let mut pending = parts.clone();
     let mut seen = std::collections::HashSet::new();
     while let Some(part) = pending.pop() {
@@ -82,29 +80,38 @@ fn spatial_parts(graph: &Graph, roots: &[Expr]) -> Vec<Expr> {
     parts
 }
 
-fn unresolved(grid: &Grid, formula: &Program) -> Option<[f64; 2]> {
+fn unresolved(grid: &Grid, domain: Option<&Domain>, formula: &Program) -> Option<Position> {
+    let is_inside =
+        |position| domain.is_none_or(|domain| domain.contains(grid.within(grid.cells_at(position))));
     let with_at_most = |cells: usize| {
+        let mut probe = *grid;
         // Periodic axes get their last point too, so that every cell has all its corners.
-        let axes = grid.axes.map(|axis| Axis { cells: axis.cells.min(cells), periodic: false, ..axis });
-        let grid = Grid { axes, ..*grid };
-        let samples = grid.sample(formula, 0.0);
-        let is_finite = samples.iter().all(|value| value.is_finite());
-        is_finite.then(|| {
-            hidden_peak(&grid, formula, &samples).or_else(|| worst_misfit(&grid, formula, &samples))
-        })?
+        for axis in &mut probe.axes[..grid.dimensions] {
+            *axis = Axis { cells: axis.cells.min(cells), periodic: false, ..*axis };
+        }
+        let mut samples = probe.sample(formula, 0.0);
+        if domain.is_some() {
+            let outside =
+                samples.iter_mut().enumerate().filter(|(point, _)| !is_inside(probe.position(*point)));
+            outside.for_each(|(_, sample)| *sample = f64::NAN);
+        } else if !samples.iter().all(|value| value.is_finite()) {
+            return None;
+        }
+        let peak = hidden_peak(&probe, formula, &samples).filter(|&position| is_inside(position));
+        peak.or_else(|| worst_misfit(&probe, formula, &samples))
     };
-    with_at_most(PROBE_CELLS).and_then(|_| with_at_most(usize::MAX))
+    with_at_most(PROBE_CELLS[grid.dimensions - 1]).and_then(|_| with_at_most(usize::MAX))
 }
 
 /// A point whose value lies far outside the range of the `samples`, by branch and bound.
-fn hidden_peak(grid: &Grid, formula: &Program, samples: &Array2<f64>) -> Option<[f64; 2]> {
+fn hidden_peak(grid: &Grid, formula: &Program, samples: &[f64]) -> Option<Position> {
     let Interval { low, high } =
-        samples.fold(Interval::point(samples[[0, 0]]), |all, &own| all.hull(Interval::point(own)));
+        Interval::around([f64::min, f64::max].map(|pick| samples.iter().copied().fold(f64::NAN, pick)));
     let margin = HIDDEN_PEAK * (high - low) + 1e-6 * low.abs().max(high.abs()) + f64::MIN_POSITIVE;
     let excess = |bounds: Interval| (bounds.high - high).max(low - bounds.low) - margin;
     let excess_in = |region| excess(formula.enclose(region, Interval::point(0.0), &[])[0]);
     let value_at = |position| formula.evaluate(Point { position, ..Point::default() })[0];
-    let mut best: (f64, Option<[f64; 2]>) = (0.0, None);
+    let mut best: (f64, Option<Position>) = (0.0, None);
     let mut pending = vec![grid.axes.map(|axis| Interval::around(axis.ends))];
     for _ in 0..MOST_BOXES {
         let Some(region) = pending.pop() else { break };
@@ -128,7 +135,8 @@ fn hidden_peak(grid: &Grid, formula: &Program, samples: &Array2<f64>) -> Option<
 }
 
 /// The cell whose centre its corners predict worst, if the `samples` as a whole predict the centres badly.
-fn worst_misfit(grid: &Grid, formula: &Program, samples: &Array2<f64>) -> Option<[f64; 2]> {
+/// Those that are NaN do not count.
+fn worst_misfit(grid: &Grid, formula: &Program, samples: &[f64]) -> Option<Position> {
     let centres = Grid {
         axes: grid.axes.map(|axis| Axis {
             ends: axis.ends.map(|end| end + axis.spacing() / 2.0),
@@ -137,13 +145,20 @@ fn worst_misfit(grid: &Grid, formula: &Program, samples: &Array2<f64>) -> Option
         }),
         ..*grid
     };
-    let corners =
-        [s![..-1, ..-1], s![..-1, 1..], s![1.., ..-1], s![1.., 1..]].map(|corner| samples.slice(corner));
-    let misfits =
-        (centres.sample(formula, 0.0) - (&corners[0] + &corners[1] + corners[2] + corners[3]) / 4.0).abs();
-    let mean = samples.mean()?;
-    let variation = (samples - mean).abs().mean()? + 1e-9 * mean.abs();
-    // A 1D grid has each sample twice, so means are compared, not sums.
-    let worst = misfits.iter().enumerate().max_by(|a, b| a.1.total_cmp(b.1))?.0;
-    (misfits.mean()? > MOST_MISFIT * variation).then(|| centres.position(worst))
+    let mut misfits = centres.sample(formula, 0.0);
+    for (cell, misfit) in misfits.iter_mut().enumerate() {
+        let corners = grid.corners(centres.indices(cell).map(|index| index as f64 + 0.5));
+        *misfit = (*misfit - corners.map(|(point, weight)| weight * samples[point]).sum::<f64>()).abs();
+    }
+    let level = mean(samples.iter().copied());
+    let variation = mean(samples.iter().map(|sample| (sample - level).abs())) + 1e-9 * level.abs();
+    let worst = misfits.iter().enumerate().filter(|own| !own.1.is_nan()).max_by(|a, b| a.1.total_cmp(b.1))?.0;
+    (mean(misfits.into_iter()) > MOST_MISFIT * variation).then(|| centres.position(worst))
+}
+
+fn mean(values: impl Iterator<Item = f64>) -> f64 {
+    let [sum, count] = values
+        .filter(|value| !value.is_nan())
+        .fold([0.0; 2], |[sum, count], value| [sum + value, count + 1.0]);
+    sum / count
 }

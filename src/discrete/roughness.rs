@@ -1,6 +1,7 @@
 //! Measures how much of a field is in waves too short for the grid.
 
 use crate::grid::Grid;
+use crate::model::across;
 
 /// Over 64 it leaves the shortest wave as it is. Of a jump it leaves 16%, and of a wave six cells long 1.6%.
 const SIXTH_DIFFERENCE: [f64; 7] = [1.0, -6.0, 15.0, -20.0, 15.0, -6.0, 1.0];
@@ -22,6 +23,7 @@ pub struct Roughness {
 impl Roughness {
     /// It is zero on an axis of too few points to tell. Where a Dirichlet wall meets one that disagrees, their
     /// corner is singular on any grid and harms only its neighbours, so such a field `skips_corners`.
+    /// Differences that read a NaN, as outside a domain, do not count.
     pub fn of(field: &[f64], grid: &Grid, axis: usize, skips_corners: bool) -> Self {
         let mut worst = Self::default();
         if grid.axes[axis].points() > 2 * REACH {
@@ -38,11 +40,14 @@ impl Roughness {
     }
 
     fn note_differences(&mut self, field: &[f64], grid: &Grid, axis: usize) {
-        let (rows, columns) = grid.shape();
-        let margins = [0, 1].map(|own| if own == axis && !grid.axes[own].periodic { REACH } else { 0 });
+        let ((rows, columns), along) = (grid.shape(), grid.axes[axis]);
+        let margin = if axis == 0 && !along.periodic { REACH } else { 0 };
         let (mut wrapped, mut sizes) = (Vec::new(), vec![0.0; columns]);
-        let row_at = |row: usize| &field[row % rows * columns..][..columns];
-        for row in margins[1]..rows - margins[1] {
+        let row_at = |row: usize| &field[row * columns..][..columns];
+        let beside =
+            |row: usize, shift: usize| grid.neighbour(row * columns, axis, shift as isize - REACH as isize);
+        for row in (0..rows).filter(|&row| axis == 0 || beside(row, 0).and(beside(row, 2 * REACH)).is_some())
+        {
             let neighbours: [&[f64]; 7] = if axis == 0 {
                 wrapped.clear();
                 [&row_at(row)[columns - REACH..], row_at(row), &row_at(row)[..REACH]]
@@ -50,23 +55,29 @@ impl Roughness {
                     .for_each(|part| wrapped.extend_from_slice(part));
                 std::array::from_fn(|shift| &wrapped[shift..][..columns])
             } else {
-                std::array::from_fn(|shift| row_at(row + rows + shift - REACH))
+                std::array::from_fn(|shift| &field[beside(row, shift).unwrap_or(0)..][..columns])
             };
             sizes.fill(0.0);
             for (values, weight) in neighbours.into_iter().zip(SIXTH_DIFFERENCE) {
                 sizes.iter_mut().zip(values).for_each(|(size, value)| *size += weight / 64.0 * value);
             }
-            (margins[0]..columns - margins[0])
+            (margin..columns - margin)
                 .for_each(|column| self.note(sizes[column].abs(), row * columns + column));
         }
     }
 
     fn note_layers(&mut self, field: &[f64], grid: &Grid, axis: usize, skips_corners: bool) {
-        let ([along, across], strides) = ([axis, 1 - axis].map(|own| grid.axes[own]), [1, grid.shape().1]);
-        let lines = if skips_corners && !across.periodic { 1..across.cells } else { 0..across.points() };
-        for (line, end) in lines.flat_map(|line| [(line, 0), (line, 1)]).filter(|_| !along.periodic) {
-            let points = [0, 1, 2]
-                .map(|distance| line * strides[1 - axis] + along.inward(end, distance) * strides[axis]);
+        let along = grid.axes[axis];
+        let is_on_corner = |line: usize| {
+            let (indices, others) = (grid.indices_on(axis, line, 0), across(axis));
+            others.iter().any(|&other| {
+                !grid.axes[other].periodic && [0, grid.axes[other].cells].contains(&indices[other])
+            })
+        };
+        let lines =
+            (0..grid.lines(axis)).filter(|&line| !(along.periodic || skips_corners && is_on_corner(line)));
+        for (line, end) in lines.flat_map(|line| [(line, 0), (line, 1)]) {
+            let points = [0, 1, 2].map(|distance| grid.number_on(axis, line, along.inward(end, distance)));
             let [first, second] = [0, 1].map(|cell| (field[points[cell]] - field[points[cell + 1]]).abs());
             if second < THIN_LAYER * first {
                 self.note(LAYER_SHARE * first, points[0]);

@@ -6,10 +6,9 @@
 
 use std::collections::HashSet;
 
-use super::Wall;
 use crate::Model;
 use crate::formula::{Binary, Expr, Graph, Interval, Node, Unary, Variable};
-use crate::model::Source;
+use crate::model::Start;
 
 /// The reactions, and the matrix that stands for their Jacobian, row after row.
 #[derive(Clone, Debug)]
@@ -35,12 +34,12 @@ impl Kinetics {
         (species..self.jacobian.len()).step_by(self.rates.len())
     }
 
-    /// The species that provably stay non-negative. `walls` gives a species' walls.
+    /// The species that provably stay non-negative. `from_sides` gives what those bring to one that is zero.
     pub fn non_negative_species(
         &self,
         graph: &mut Graph,
         model: &Model,
-        walls: impl Fn(usize) -> Vec<Wall>,
+        from_sides: impl Fn(usize) -> Vec<Expr>,
     ) -> Vec<usize> {
         let all = 0..self.rates.len();
         let mut proven: Vec<usize> =
@@ -52,7 +51,7 @@ impl Kinetics {
                 all.clone().map(|species| Interval::around([least(species), f64::INFINITY])).collect();
             let count = proven.len();
             proven.retain(|&species| {
-                let mut supplies: Vec<Expr> = walls(species).iter().map(|wall| wall.value).collect();
+                let mut supplies = from_sides(species);
                 supplies.push(graph.fix(self.rates[species], Variable::Species(species), 0.0));
                 are_non_negative(graph, &supplies, model, &ranges)
             });
@@ -140,8 +139,8 @@ fn are_non_negative(graph: &Graph, formulas: &[Expr], model: &Model, species: &[
 /// A start that cannot be read is refused later.
 fn starts_non_negative(model: &Model, species: usize) -> bool {
     let start = &model.species[species].start;
-    matches!(start.source, Source::Formula(formula) if are_non_negative(&model.graph, &[formula], model, &[]))
-        || start.field(&model.grid, &model.graph).is_ok_and(|field| field.iter().all(|&value| value >= 0.0))
+    matches!(*start, Start::Formula(formula, _) if are_non_negative(&model.graph, &[formula], model, &[]))
+        || model.start(species).is_ok_and(|field| field.iter().all(|&value| value >= 0.0))
 }
 
 /// The operations in `roots` that `species` reaches, each with whether it reaches their first and second operand.
@@ -177,7 +176,7 @@ fn is_regular(graph: &Graph, rates: &[Expr], species: usize) -> bool {
         _ if is_polynomial(operation) => true,
         Node::Unary(op, _) => matches!(op, Unary::Exp | Unary::Tanh | Unary::Sin | Unary::Cos),
         Node::Binary(Binary::Div, _, divisor) => {
-            graph.program(&[divisor]).enclose([ranges[species]; 2], ranges[species], &ranges)[0].low > 0.0
+            graph.program(&[divisor]).enclose([ranges[species]; 3], ranges[species], &ranges)[0].low > 0.0
         }
         _ => false,
     })

@@ -1,9 +1,14 @@
 //! A model discretised in space: all that a backend needs to know.
 
-use super::{Coarsening, Kinetics, Transport, Wall};
-use crate::formula::{Expr, Graph, Uses};
+use std::sync::Arc;
+
+use super::exchange::Exchange;
+use super::transport::Subject;
+use super::{Coarsening, Kinetics, Transport, Wall, confined, network};
+use crate::formula::{AXES, Expr, Graph, Uses, Variable};
 use crate::grid::{Grid, Quadrature};
-use crate::model::AXES;
+use crate::linalg::multigrid::Multigrid;
+use crate::model::{Domain, Indices, Scheme};
 use crate::{Model, Result};
 
 /// Operators are numbered: transport along each axis, and then the reaction.
@@ -25,17 +30,35 @@ pub struct System {
     pub transports: Vec<[Option<Transport>; AXES.len()]>,
     /// For a model whose steps a coarse grid may take.
     pub coarsening: Option<Box<Coarsening>>,
+    /// It takes the place of the line solves above `least_multigrid_gamma`.
+    pub multigrid: Option<Arc<Multigrid>>,
+    pub least_multigrid_gamma: f64,
+    /// Outside it every rate is zero, and so is every state.
+    pub domain: Option<Arc<Domain>>,
+    /// One at the active points, and zero at the others.
+    pub activity: Expr,
+    pub first_active: usize,
+    /// For each species, if there is a domain. The kinetics include them.
+    pub(super) exchanges: Vec<Exchange>,
 }
 
 impl System {
     pub fn new(model: &Model, warnings: &mut Vec<String>) -> Result<Self> {
-        let mut system = Self::on(model, model.grid, model.grid.quadratures(), warnings)?;
+        let mut system = Self::on(model, model.grid, model.quadratures(), warnings)?;
         let (mut graph, kinetics) = (system.graph.clone(), &system.kinetics);
         let non_negative =
-            kinetics.non_negative_species(&mut graph, model, |species| system.walls_of(species).collect());
+            kinetics.non_negative_species(&mut graph, model, |species| system.supplies(species));
         system.guard(non_negative);
-        system.coarsening =
-            model.coarse_grid().and_then(|grid| Coarsening::new(model, &system, grid)).map(Box::new);
+        if model.domain.is_some() || model.method.scheme == Scheme::Douglas && network::is_rough(&system) {
+            system.multigrid = Some(Arc::new(network::multigrid(&system, model)));
+            system.least_multigrid_gamma = network::least_gamma(&system, model);
+        } else {
+            system.coarsening =
+                model.coarse_grid().and_then(|grid| Coarsening::new(model, &system, grid)).map(Box::new);
+        }
+        if model.domain.is_some() {
+            system.confine(model);
+        }
         Ok(system)
     }
 
@@ -48,17 +71,30 @@ impl System {
     ) -> Result<Self> {
         let mut graph = model.graph.clone();
         let mut transports = vec![[const { None }; AXES.len()]; model.species.len()];
-        for (species, transports) in model.species.iter().enumerate().zip(&mut transports) {
+        for (species, transports) in transports.iter_mut().enumerate() {
             for (axis, transport) in transports.iter_mut().enumerate() {
-                *transport = Transport::new(&mut graph, &grid, quadratures[axis], species, axis, warnings)?;
+                *transport = Transport::new(
+                    &mut graph,
+                    Subject { model, grid: &grid, quadrature: quadratures[axis], species, axis },
+                    warnings,
+                )?;
             }
         }
-        let rates = model.reactions().into_iter().map(|rate| graph.gather_forcing(rate)).collect();
+        let exchanges = model
+            .domain
+            .iter()
+            .flat_map(|domain| (0..model.species.len()).map(move |species| (domain, species)));
+        let exchanges = exchanges
+            .map(|(domain, species)| Exchange::new(&mut graph, model, domain, species))
+            .collect::<Result<_>>()?;
+        let rates = confined::tabulated(&mut graph, model, &model.reactions());
+        let rates = rates.into_iter().map(|rate| graph.gather_forcing(rate)).collect();
         let kinetics = Kinetics::new(&mut graph, rates);
         let (continued, guarded, non_negative) = (kinetics.clone(), Vec::new(), Vec::new());
         Ok(Self {
             grid,
             quadratures,
+            activity: confined::activity(&mut graph, model),
             graph,
             kinetics,
             continued,
@@ -66,6 +102,11 @@ impl System {
             non_negative,
             transports,
             coarsening: None,
+            multigrid: None,
+            least_multigrid_gamma: f64::INFINITY,
+            domain: model.domain.clone(),
+            first_active: model.first_active(),
+            exchanges,
         })
     }
 
@@ -75,6 +116,56 @@ impl System {
         self.kinetics = self.kinetics.clone().with_secants(&mut self.graph, &guarded);
         self.continued = self.kinetics.continued(&mut self.graph, &guarded);
         (self.guarded, self.non_negative) = (guarded, non_negative);
+    }
+
+    /// Adds what passes the domain's sides to the kinetics, stills all outside it, and frees what only set-up needed.
+    fn confine(&mut self, model: &Model) {
+        let (count, Self { graph, exchanges, .. }) = (self.transports.len(), &mut *self);
+        let gains: Vec<[Expr; 2]> = (exchanges.iter().enumerate())
+            .map(|(species, Exchange { value, slope, sink, .. })| {
+                let (own, rest) = (graph.variable(Variable::Species(species)), graph.add(*slope, *sink));
+                [
+                    graph.expand("a + b*c", &[*value, *slope, own]),
+                    confined::tabulated(graph, model, &[rest])[0],
+                ]
+            })
+            .collect();
+        for Kinetics { rates, jacobian } in [&mut self.kinetics, &mut self.continued] {
+            for ((rate, diagonal), &[gain, slope]) in
+                rates.iter_mut().zip(jacobian.iter_mut().step_by(count + 1)).zip(&gains)
+            {
+                (*rate, *diagonal) = (self.graph.add(*rate, gain), self.graph.add(*diagonal, slope));
+            }
+            for formula in rates.iter_mut().chain(jacobian) {
+                *formula = self.graph.select(self.activity, *formula, Expr::ZERO);
+            }
+        }
+        let walls = self.walls().flat_map(|wall| wall.formulas());
+        let needed: Vec<Expr> = walls
+            .chain(self.kinetics.formulas())
+            .chain(self.continued.formulas())
+            .chain([self.activity])
+            .collect();
+        self.graph.drop_fields_but_those_of(&needed);
+        self.exchanges.clear();
+        self.transports.iter_mut().flatten().flatten().for_each(Transport::drop_line_solves);
+    }
+
+    /// What the sides bring where `species` is zero, but for positive factors.
+    fn supplies(&self, species: usize) -> Vec<Expr> {
+        let exchanged = self.exchanges.get(species).into_iter().flat_map(|own| own.supplies.iter().copied());
+        self.walls_of(species).map(|wall| wall.value).chain(exchanged).collect()
+    }
+
+    pub fn is_active(&self, point: usize) -> bool {
+        self.domain.as_ref().is_none_or(|domain| domain.is_active(point))
+    }
+
+    pub fn is_dirichlet(&self, species: usize, indices: Indices) -> bool {
+        ndarray::indices((AXES.len(), 2)).into_iter().any(|(axis, end)| {
+            indices[axis] == self.grid.axes[axis].wall(end)
+                && self.wall(species, axis, end).is_some_and(|wall| wall.is_dirichlet)
+        })
     }
 
     pub fn species(&self) -> usize {

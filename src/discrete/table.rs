@@ -5,6 +5,8 @@ use std::borrow::Cow;
 use ndarray::{ArcArray2, Array2, Axis, s};
 use rayon::prelude::*;
 
+use crate::grid::Grid;
+
 /// Indexed by line and then by place along it. A direction of length one stands for all.
 #[derive(Clone, Debug)]
 pub struct Table(ArcArray2<f64>);
@@ -36,6 +38,21 @@ impl Table {
             (0..length).map(|index| formula(lines.map(|line| line[index]))).collect()
         });
         inputs.into_iter().find(|input| input.0 == table.0).map_or(table, Self::clone)
+    }
+
+    pub fn times(&self, other: &Self) -> Self {
+        match [self, other] {
+            [one, rest] | [rest, one] if one.is_uniformly(1.0) => rest.clone(),
+            both => Self::combine(both, |[a, b]| a * b),
+        }
+    }
+
+    /// `value` of the number of each point, on the lines along `axis`.
+    pub fn of_points(grid: &Grid, axis: usize, value: impl Fn(usize) -> f64 + Sync) -> Self {
+        let (points, stride) = (grid.axes[axis].points(), grid.stride(axis));
+        Self::from_lines(grid.lines(axis), points, &|line| {
+            (grid.number_on(axis, line, 0)..).step_by(stride).take(points).map(&value).collect()
+        })
     }
 
     /// Makes each line from those of the `inputs`. All have `length` places.
@@ -80,7 +97,11 @@ impl Table {
     }
 
     pub fn is_zero(&self) -> bool {
-        self.0.len() == 1 && self.0[[0, 0]] == 0.0
+        self.is_uniformly(0.0)
+    }
+
+    fn is_uniformly(&self, value: f64) -> bool {
+        self.0.len() == 1 && self.0[[0, 0]] == value
     }
 
     pub fn varies_along(&self) -> bool {

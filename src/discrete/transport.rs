@@ -2,12 +2,26 @@
 
 use super::differences::Differences;
 use super::medium::Medium;
+use super::metric::{Metric, Region};
 use super::sampler::Sampler;
 use super::{Preconditioner, Stage, Table, Wall, rate};
-use crate::Result;
-use crate::formula::{Graph, Uses};
+use crate::formula::{Graph, Position, Uses};
 use crate::grid::{Grid, Quadrature};
-use crate::model::Species;
+use crate::{Model, Result};
+
+/// The fastest mode at a centre is faster than on a straight line by this share for each power of the radius.
+const CENTRE_STIFFNESS: f64 = 0.3;
+
+/// Where a transport belongs.
+#[derive(Clone, Copy)]
+pub(super) struct Subject<'a> {
+    pub model: &'a Model,
+    /// The model's, or a coarser one.
+    pub grid: &'a Grid,
+    pub quadrature: Quadrature,
+    pub species: usize,
+    pub axis: usize,
+}
 
 #[derive(Clone, Debug)]
 pub struct Transport {
@@ -21,27 +35,33 @@ pub struct Transport {
     pub stiffness: f64,
     /// The least `D/dx²`.
     pub least_diffusion: f64,
+    /// Whether the diffusion jumps, or changes too fast for the grid.
+    pub is_rough: bool,
+    /// Whether the drift passes a cell Péclet number of 2 on any face that is not upwind.
+    pub has_excess_drift: bool,
 }
 
 impl Transport {
     pub(super) fn new(
         graph: &mut Graph,
-        grid: &Grid,
-        quadrature: Quadrature,
-        (index, species): (usize, &Species),
-        axis: usize,
+        subject: Subject,
         warnings: &mut Vec<String>,
     ) -> Result<Option<Self>> {
+        let Subject { model, grid, quadrature, axis, .. } = subject;
+        let species = &model.species[subject.species];
         let Some(movement) = &species.movement[axis] else { return Ok(None) };
         let (along, order) = (grid.axes[axis], grid.order);
-        let mut medium = Sampler { name: &species.name, movement, graph, grid, axis }.medium()?;
-        let rough =
-            if order > 2 || medium.drifts() { medium.rough_faces(along) } else { Table::uniform(0.0) };
+        let mut medium = Sampler { name: &species.name, movement, model, grid, axis }.medium()?;
+        let metric =
+            Metric::new(quadrature, model.domain.as_ref().map(|own| Region::new(own, species)), axis);
+        // Coefficients end at a rim, which is no fault of theirs.
+        let roomy = Table::combine([&metric.cramped], |[cramped]| 1.0 - cramped);
+        let rough = medium.rough_faces(along).times(&roomy);
+        let is_rough = !rough.is_zero()
+            && (!medium.drifts() || !medium.without_drift().rough_faces(along).times(&roomy).is_zero());
         if order > 2 && !rough.is_zero() {
-            let is_medium =
-                !Medium { velocity: Table::uniform(0.0), ..medium.clone() }.rough_faces(along).is_zero();
             let (what, table) =
-                if is_medium { ("diffusion", &medium.diffusion) } else { ("velocity", &medium.velocity) };
+                if is_rough { ("diffusion", &medium.diffusion) } else { ("velocity", &medium.velocity) };
             let place = grid.describe(steepest(table, &rough, grid, axis));
             warnings.push(format!(
                 "the grid does not resolve the {what} of `{}` near {place}, so the order is at most 2 there: \
@@ -51,26 +71,36 @@ impl Transport {
         }
 
         let differences = Differences { quadrature, order };
-        let walls = Wall::both(graph, grid, quadrature, (index, species), axis)?;
-        let drains = [0, 1].map(|end| {
-            walls.map_or(Table::uniform(0.0), |walls| walls[end].drain(graph, grid, quadrature, axis))
-        });
-        let (monotone, drift) =
-            (medium.monotone_faces(&rough, along, order, &drains), medium.drift_stencil(differences));
-        if order > 2 {
+        let walls = Wall::both(graph, subject)?;
+        let drains = [0, 1]
+            .map(|end| walls.map_or(Table::uniform(0.0), |walls| walls[end].drain(graph, subject, end)));
+        let monotone = match order == 2 && !medium.drifts() {
+            true => Table::uniform(0.0),
+            false => medium.monotone_faces([&rough, &metric.cramped], along, order, &drains),
+        };
+        let drift = medium.drift_stencil(differences);
+        if order > 2 && !quadrature.is_round() && model.domain.is_none() {
             medium.match_velocities(&monotone, &drift);
         }
-        let preconditioner = Preconditioner::new(&medium, &monotone, differences);
+        let preconditioner = Preconditioner::new(&medium, &metric, &monotone, differences);
         let slopes_vary = walls.iter().flatten().any(|wall| graph.uses(wall.slope).any(Uses::SPACE));
         let lines_differ = slopes_vary || preconditioner.tables().iter().any(|table| table.varies_across());
         Ok(Some(Self {
-            stages: rate::stages(&medium, &monotone, differences, drift),
+            stages: rate::stages(&medium, &metric, &monotone, differences, drift),
             is_shared: grid.lines(axis) == 1 || !lines_differ,
             stiffness: stiffness(&medium, differences),
             least_diffusion: medium.diffusion.values().fold(f64::INFINITY, |least, &own| least.min(own)),
+            is_rough,
+            has_excess_drift: !medium.excess_drift(&monotone, along, 0..=0).is_zero(),
             preconditioner,
             walls,
         }))
+    }
+
+    /// Frees the preconditioner, where multigrid always stands in for it.
+    pub(super) fn drop_line_solves(&mut self) {
+        let [mass, rate] = [(); 2].map(|()| [0.0; 2].map(Table::uniform));
+        (self.preconditioner, self.is_shared) = (Preconditioner { mass, rate, is_exact: false }, true);
     }
 }
 
@@ -81,12 +111,13 @@ fn stiffness(medium: &Medium, differences: Differences) -> f64 {
     };
     let [second, first] =
         [differences.flux_of_slope(), differences.flux_of_points([differences.order; 2])].map(radius);
-    let of_diffusion = second * medium.diffusion.largest().max(medium.harmonic.largest());
+    let at_centre = 1.0 + CENTRE_STIFFNESS * f64::from(differences.quadrature.geometry.power());
+    let of_diffusion = at_centre * second * medium.diffusion.largest().max(medium.harmonic.largest());
     of_diffusion + first * medium.velocity.values().fold(0.0, |most: f64, own| most.max(own.abs()))
 }
 
 /// The point at which `table` changes most from a `rough` face to the next.
-fn steepest(table: &Table, rough: &Table, grid: &Grid, axis: usize) -> [f64; 2] {
+fn steepest(table: &Table, rough: &Table, grid: &Grid, axis: usize) -> Position {
     let points = grid.axes[axis].points();
     let change = |&(line, face): &(usize, usize)| {
         rough.at(line, face) * (table.at(line, (face + 1) % points) - table.at(line, face)).abs()

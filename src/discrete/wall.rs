@@ -2,56 +2,80 @@
 
 use ndarray::Array2;
 
-use super::Table;
-use crate::formula::{Expr, Graph, Point, Unary, Uses, Variable};
-use crate::grid::{Grid, Quadrature};
-use crate::model::{Condition, Movement, SIDES, Species};
+use super::transport::Subject;
+use super::{Table, confined};
+use crate::formula::{Expr, Graph, Unary, Uses, Variable};
+use crate::grid::Grid;
+use crate::model::{Condition, Movement, SIDES};
 use crate::{Error, Result};
 
-/// Formulas of t and of the coordinate along the wall.
+/// Formulas of t and of the place on the wall.
 #[derive(Clone, Copy, Debug)]
 pub struct Wall {
     /// A Dirichlet point holds `value`. Any other gains the rate `value + slope·u`.
     pub is_dirichlet: bool,
     pub value: Expr,
     pub slope: Expr,
-    /// On an x wall, the y operator applied to `value`.
+    /// The operators of the later axes, applied to `value`.
     pub bend: Expr,
 }
 
 impl Wall {
-    /// The low and high wall of `species` along `axis`, unless it wraps or the species keeps still.
-    pub(super) fn both(
-        graph: &mut Graph,
-        grid: &Grid,
-        quadrature: Quadrature,
-        species: (usize, &Species),
-        axis: usize,
-    ) -> Result<Option<[Self; 2]>> {
-        let (index, species) = species;
-        let Some(movement) = species.movement[axis].as_ref().filter(|_| !grid.axes[axis].periodic) else {
-            return Ok(None);
-        };
+    const CLOSED: Self = Self { is_dirichlet: false, value: Expr::ZERO, slope: Expr::ZERO, bend: Expr::ZERO };
+
+    /// The low and high wall, unless the axis wraps or the species keeps still.
+    pub(super) fn both(graph: &mut Graph, subject: Subject) -> Result<Option<[Self; 2]>> {
+        let Subject { model, grid, species, axis, .. } = subject;
+        let movement = model.species[species].movement[axis].as_ref();
+        let Some(movement) = movement.filter(|_| !grid.axes[axis].periodic) else { return Ok(None) };
         let [low, high] = [0, 1].map(|end| {
-            let (is_dirichlet, data) = match movement.walls[end].condition {
-                Condition::Value(value) => (true, value),
-                _ => {
-                    let flux = inflow(graph, movement, index, end);
-                    (false, graph.scale((quadrature.weight(0) * grid.axes[axis].spacing()).recip(), flux))
-                }
-            };
-            let data =
-                graph.fix(data, Variable::Coordinate(axis), grid.axes[axis].point(grid.axes[axis].wall(end)));
-            let value = graph.fix(data, Variable::Species(index), 0.0);
-            let slope = graph.derivative(data, Variable::Species(index));
-            let bend = species.movement[1].as_ref().filter(|_| axis == 0).map_or(Expr::ZERO, |along| {
-                let bend = along_y(graph, along, value);
-                graph.fix(bend, Variable::Coordinate(0), grid.axes[0].point(grid.axes[0].wall(end)))
-            });
-            let wall = Self { is_dirichlet, value, slope, bend };
+            let wall = Self::new(graph, subject, movement, end);
             wall.check(graph, grid, movement, [axis, end]).map(|()| wall)
         });
         Ok(Some([low?, high?]))
+    }
+
+    fn new(graph: &mut Graph, subject: Subject, movement: &Movement, end: usize) -> Self {
+        let Subject { model, grid, quadrature, species, axis } = subject;
+        let (along, condition) = (grid.axes[axis], movement.walls[end].condition);
+        let on_wall = |graph: &mut Graph, data| {
+            graph.fix(data, Variable::Coordinate(axis), along.point(along.wall(end)))
+        };
+        let (is_dirichlet, data) = match (condition, &model.domain) {
+            (Condition::Value(value), Some(_)) => {
+                let value = on_wall(graph, value);
+                let value = confined::tabulated(graph, model, &[value]);
+                return Self {
+                    is_dirichlet: true,
+                    value: confined::masked(graph, model, &value)[0],
+                    ..Self::CLOSED
+                };
+            }
+            // What passes such a wall is a part of the domain's [`Exchange`](super::exchange::Exchange).
+            (_, Some(_)) => return Self::CLOSED,
+            (Condition::Value(value), None) => (true, value),
+            (_, None) => {
+                let outwards = graph.scale([-1.0, 1.0][end], movement.velocity);
+                let flux = inflow(graph, condition, species, movement.diffusion, outwards);
+                (false, graph.scale((quadrature.thickness(end) * along.spacing()).recip(), flux))
+            }
+        };
+        let data = on_wall(graph, data);
+        let value = graph.fix(data, Variable::Species(species), 0.0);
+        let later = model.species[species].movement.iter().enumerate().skip(axis + 1);
+        let bend = later.filter_map(|(other, own)| Some((other, own.as_ref()?))).fold(
+            Expr::ZERO,
+            |sum, (other, own)| {
+                let term = transported(graph, own, other, value);
+                graph.add(sum, term)
+            },
+        );
+        Self {
+            is_dirichlet,
+            value,
+            slope: graph.derivative(data, Variable::Species(species)),
+            bend: on_wall(graph, bend),
+        }
     }
 
     pub fn formulas(&self) -> [Expr; 3] {
@@ -59,60 +83,59 @@ impl Wall {
     }
 
     /// On each line, the speed at which the wall takes the species away, in cells. It is infinite on a
-    /// Dirichlet wall. If it changes in time it is given as minus infinity, the worst that it could be.
-    pub(super) fn drain(&self, graph: &Graph, grid: &Grid, quadrature: Quadrature, axis: usize) -> Table {
+    /// Dirichlet wall. If it changes in time it is given as minus infinity, the worst that it could be,
+    /// and so it is at a centre.
+    pub(super) fn drain(&self, graph: &Graph, subject: Subject, end: usize) -> Table {
+        let Subject { grid, quadrature, axis, .. } = subject;
         if self.is_dirichlet {
             return Table::uniform(f64::INFINITY);
-        } else if graph.uses(self.slope).any(Uses::TIME) {
+        } else if graph.uses(self.slope).any(Uses::TIME) || end == 0 && quadrature.has_centre() {
             return Table::uniform(f64::NEG_INFINITY);
         }
-        let slope = graph.program(&[self.slope]);
+        let (slope, mut room) = (graph.program(&[self.slope]), Vec::new());
         Table::new(Array2::from_shape_fn((grid.lines(axis), 1), |(line, _)| {
-            -quadrature.weight(0)
-                * slope.evaluate(Point { position: grid.position_on(axis, line, 0.0), ..Point::default() })[0]
+            let point = grid.point(grid.number_on(axis, line, grid.axes[axis].wall(end)), 0.0);
+            -quadrature.thickness(end) * slope.first(point, &mut room)
         }))
     }
 
     fn check(&self, graph: &Graph, grid: &Grid, movement: &Movement, [axis, end]: [usize; 2]) -> Result<()> {
         let program = graph.program(&[self.value, self.slope]);
-        let mut positions = (0..grid.axes[1 - axis].points()).map(|index| {
-            let mut indices = [grid.axes[axis].wall(end), index];
-            indices.rotate_left(axis);
-            [grid.axes[0].point(indices[0]), grid.axes[1].point(indices[1])]
-        });
-        let is_bad = |&position: &[f64; 2]| {
-            program.evaluate(Point { position, ..Point::default() }).iter().any(|value| !value.is_finite())
-        };
-        let Some(position) = positions.find(is_bad) else { return Ok(()) };
-        let wall = &movement.walls[end];
+        let is_bad =
+            |&point: &usize| program.evaluate(grid.point(point, 0.0)).iter().any(|value| !value.is_finite());
+        let Some(point) = grid.wall_points(axis, end).find(is_bad) else { return Ok(()) };
         let message = format!(
             "the {} wall's condition is not finite at t = 0, {}",
             SIDES[axis][end],
-            grid.describe(position)
+            grid.describe(grid.position(point))
         );
-        Err(Error::input(message).at(&wall.place, ""))
+        Err(Error::input(message).at(&movement.walls[end].place, ""))
     }
 }
 
-/// The flux that enters through a wall that is not a Dirichlet one.
-fn inflow(graph: &mut Graph, movement: &Movement, species: usize, end: usize) -> Expr {
-    let (own, outwards) =
-        (graph.variable(Variable::Species(species)), graph.scale([-1.0, 1.0][end], movement.velocity));
-    match movement.walls[end].condition {
-        Condition::Derivative(slope) => {
-            graph.expand("a*b - c*d", &[movement.diffusion, slope, outwards, own])
-        }
+/// The flux that enters through a side that is not a Dirichlet one. `outwards` is the velocity along its normal.
+pub(super) fn inflow(
+    graph: &mut Graph,
+    condition: Condition,
+    species: usize,
+    diffusion: Expr,
+    outwards: Expr,
+) -> Expr {
+    let own = graph.variable(Variable::Species(species));
+    match condition {
+        Condition::Derivative(slope) => graph.expand("a*b - c*d", &[diffusion, slope, outwards, own]),
         Condition::Outflow => graph.expand("-max(a, 0)*b", &[outwards, own]),
-        _ => Expr::ZERO,
+        Condition::Flux(flux) => flux,
+        Condition::Periodic | Condition::NoFlux | Condition::Value(_) => Expr::ZERO,
     }
 }
 
-/// `(D g_y - v g)_y`, or zero at a cusp.
-fn along_y(graph: &mut Graph, movement: &Movement, value: Expr) -> Expr {
-    let y = Variable::Coordinate(1);
-    let slope = graph.derivative(value, y);
+/// `(D g' - v g)'` along `axis`, or zero at a cusp.
+fn transported(graph: &mut Graph, movement: &Movement, axis: usize, value: Expr) -> Expr {
+    let coordinate = Variable::Coordinate(axis);
+    let slope = graph.derivative(value, coordinate);
     let (diffused, carried) = (graph.mul(movement.diffusion, slope), graph.mul(movement.velocity, value));
     let flux = graph.sub(diffused, carried);
-    let divergence = graph.derivative(flux, y);
+    let divergence = graph.derivative(flux, coordinate);
     graph.unary(Unary::FiniteOrZero, divergence)
 }

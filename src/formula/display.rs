@@ -1,6 +1,6 @@
 //! Writes an expression back as a formula.
 
-use super::{Binary, Expr, Graph, Node, Unary, Variable};
+use super::{AXES, Binary, Expr, Graph, Node, Unary, Variable};
 use crate::text::number;
 
 /// Shared subexpressions can make the text exponentially long, so it is cut here.
@@ -45,7 +45,8 @@ impl Writer<'_> {
         match node {
             Node::Constant(bits) => self.text += &number(f64::from_bits(bits)),
             Node::Variable(variable) => self.text.push_str(match variable {
-                Variable::Coordinate(axis) => ["x", "y"][axis],
+                Variable::Coordinate(axis) => AXES[axis],
+                Variable::Field(index) => &self.graph.fields[index].name,
                 Variable::Time => "t",
                 Variable::Species(index) => self.species[index],
                 Variable::Noise(_) => "uniform()",

@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 use std::ops::{BitOr, Index};
+use std::sync::Arc;
 
-use super::{Binary, Unary};
+use super::{Binary, Samples, Unary};
 
 /// A node of a [`Graph`] or of a [`Program`](super::Program).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -20,8 +21,10 @@ impl Expr {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Variable {
-    /// The coordinate along an axis: 0 is x and 1 is y.
+    /// The coordinate along an axis: 0 is x, 1 is y and 2 is z.
     Coordinate(usize),
+    /// One of the graph's [`Samples`].
+    Field(usize),
     Time,
     Species(usize),
     /// A number in (0, 1) drawn from this stream for each grid point.
@@ -72,13 +75,20 @@ pub struct Uses(u8);
 
 impl Uses {
     pub const NOTHING: Self = Self(0);
-    pub const AXIS: [Self; 2] = [Self(1), Self(2)];
-    pub const SPACE: Self = Self(3);
-    pub const TIME: Self = Self(4);
-    pub const SPECIES: Self = Self(8);
-    pub const NOISE: Self = Self(16);
+    pub const AXIS: [Self; 3] = [Self(1), Self(2), Self(4)];
+    pub const SPACE: Self = Self(7);
+    pub const TIME: Self = Self(8);
+    pub const SPECIES: Self = Self(16);
+    pub const NOISE: Self = Self(32);
+    /// Data that is known only at the grid's points. It counts as using all of space too.
+    pub const FIELD: Self = Self(64);
     /// Not a dependence: some operation on the way is slow.
-    pub const COSTLY: Self = Self(32);
+    pub const COSTLY: Self = Self(128);
+
+    /// All axes but `axis`.
+    pub fn across(axis: usize) -> Self {
+        Self(Self::SPACE.0 & !Self::AXIS[axis].0)
+    }
 
     pub fn any(self, of: Self) -> bool {
         self.0 & of.0 != 0
@@ -101,11 +111,12 @@ impl BitOr for Uses {
 pub struct Graph {
     nodes: Vec<(Node, Uses)>,
     known: HashMap<Node, Expr>,
+    pub fields: Vec<Arc<Samples>>,
 }
 
 impl Default for Graph {
     fn default() -> Self {
-        let mut graph = Self { nodes: Vec::new(), known: HashMap::new() };
+        let mut graph = Self { nodes: Vec::new(), known: HashMap::new(), fields: Vec::new() };
         graph.constant(0.0);
         graph.constant(1.0);
         graph
@@ -292,6 +303,7 @@ impl Graph {
             Node::Variable(Variable::Coordinate(axis)) => Uses::AXIS[axis],
             Node::Variable(Variable::Time | Variable::Signal(_)) => Uses::TIME,
             Node::Variable(Variable::Species(_) | Variable::Gamma) => Uses::SPECIES,
+            Node::Variable(Variable::Field(_)) => Uses::SPACE | Uses::FIELD,
             Node::Variable(Variable::Noise(_)) => Uses::NOISE,
             Node::Variable(Variable::Forcing(_)) => Uses::SPACE | Uses::TIME,
             Node::Unary(op, _) if op.is_costly() => Uses::COSTLY,

@@ -99,12 +99,13 @@ impl Interval {
 
 impl Program {
     /// Bounds on each output while the coordinates, time and the species range over their intervals.
-    pub fn enclose(&self, position: [Interval; 2], time: Interval, species: &[Interval]) -> Vec<Interval> {
+    pub fn enclose(&self, position: [Interval; 3], time: Interval, species: &[Interval]) -> Vec<Interval> {
         let mut bounds: Vec<Interval> = Vec::with_capacity(self.nodes.len());
         for &node in &self.nodes {
             bounds.push(match node {
                 Node::Constant(bits) => Interval::point(f64::from_bits(bits)),
                 Node::Variable(Variable::Coordinate(axis)) => position[axis],
+                Node::Variable(Variable::Field(index)) => self.fields[index].bounds,
                 Node::Variable(Variable::Time) => time,
                 Node::Variable(Variable::Species(index)) => species[index],
                 Node::Variable(Variable::Noise(_)) => Interval::around([0.0, 1.0]),

@@ -9,6 +9,7 @@ mod noise;
 mod operation;
 mod parser;
 mod program;
+mod samples;
 mod syntax;
 mod table;
 #[cfg(test)]
@@ -18,5 +19,6 @@ pub use graph::{Expr, Graph, Node, Uses, Variable};
 pub use interval::Interval;
 pub use lexer::{DASHES, DECIMAL_COMMA, is_decimal_comma, is_name};
 pub use operation::{Binary, Unary};
-pub use program::{Point, Program};
+pub use program::{AXES, Point, Position, Program};
+pub use samples::Samples;
 pub use syntax::Formula;

@@ -1,36 +1,44 @@
 //! The part of a graph that some outputs need, as a list of steps, and its plain evaluator.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
-use super::{Expr, Graph, Node, Variable, noise};
+use super::{Expr, Graph, Node, Samples, Variable, noise};
+
+/// The names of the coordinates.
+pub const AXES: [&str; 3] = ["x", "y", "z"];
+
+pub type Position = [f64; AXES.len()];
 
 #[derive(Clone, Debug)]
 pub struct Program {
     /// Operands refer to earlier positions in this list.
     pub nodes: Vec<Node>,
     pub outputs: Vec<Expr>,
+    pub fields: Vec<Arc<Samples>>,
 }
 
 /// Where a program is evaluated.
 #[derive(Clone, Copy, Default)]
 pub struct Point<'a> {
-    pub position: [f64; 2],
+    pub position: Position,
     pub time: f64,
     pub species: &'a [f64],
-    /// The point's number on the grid, which picks its noise.
-    pub number: u64,
+    /// The point's number on the grid, which picks its noise and its data.
+    pub number: usize,
     pub gamma: f64,
 }
 
 impl Point<'_> {
     #[inline]
-    pub(super) fn value(&self, variable: Variable) -> f64 {
+    pub(super) fn value(&self, variable: Variable, fields: &[Arc<Samples>]) -> f64 {
         match variable {
             Variable::Coordinate(axis) => self.position[axis],
             Variable::Time => self.time,
             Variable::Gamma => self.gamma,
             Variable::Species(index) => self.species[index],
-            Variable::Noise(stream) => noise::uniform(stream, self.number),
+            Variable::Noise(stream) => noise::uniform(stream, self.number as u64),
+            Variable::Field(index) => fields[index].values[self.number],
             Variable::Signal(_) | Variable::Forcing(_) => unreachable!("only backends hoist"),
         }
     }
@@ -44,17 +52,30 @@ impl Graph {
         Program {
             nodes: needed.iter().map(|&expr| self[expr].map(|operand| positions[&operand])).collect(),
             outputs: outputs.iter().map(|output| positions[output]).collect(),
+            fields: self.fields.clone(),
         }
     }
 }
 
 impl Program {
     pub fn evaluate(&self, point: Point) -> Vec<f64> {
-        let mut values: Vec<f64> = Vec::with_capacity(self.nodes.len());
+        let mut values = Vec::with_capacity(self.nodes.len());
+        self.run(point, &mut values);
+        self.outputs.iter().map(|output| values[output.0]).collect()
+    }
+
+    /// The first output alone. `room` is there to be used again.
+    pub fn first(&self, point: Point, room: &mut Vec<f64>) -> f64 {
+        self.run(point, room);
+        room[self.outputs[0].0]
+    }
+
+    fn run(&self, point: Point, values: &mut Vec<f64>) {
+        values.clear();
         for &node in &self.nodes {
             values.push(match node {
                 Node::Constant(bits) => f64::from_bits(bits),
-                Node::Variable(variable) => point.value(variable),
+                Node::Variable(variable) => point.value(variable, &self.fields),
                 Node::Unary(op, a) => op.apply(values[a.0]),
                 Node::Binary(op, a, b) => op.apply(values[a.0], values[b.0]),
                 Node::Select(condition, yes, no) => {
@@ -62,7 +83,6 @@ impl Program {
                 }
             });
         }
-        self.outputs.iter().map(|output| values[output.0]).collect()
     }
 
     /// The outputs of a program that depends on time alone.

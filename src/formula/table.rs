@@ -20,7 +20,7 @@ impl Program {
     /// Fills the contiguous rows of `table` with the first output at `point(row, column)`, as
     /// [`evaluate`](Self::evaluate) would.
     ///
-    /// The coordinate of `axis` must depend on the column alone, the other on the row alone, and time
+    /// The coordinate of `axis` must depend on the column alone, the others on the row alone, and time
     /// on neither. Much of a formula is then computed once for a row or a column.
     pub fn fill<'a>(
         &self,
@@ -36,7 +36,8 @@ impl Program {
                     let (earlier, later) = values.split_at_mut(index);
                     let count = if varies[index].by_column { results.len() } else { 1 };
                     let (lanes, rest) = later[0][..results.len()].split_at_mut(count);
-                    step(self.nodes[index], earlier, lanes, |lane| point(row, first + lane));
+                    let variable = |own, lane| point(row, first + lane).value(own, &self.fields);
+                    step(self.nodes[index], earlier, lanes, variable);
                     rest.fill(lanes[0]);
                 }
                 results.copy_from_slice(&values[self.outputs[0].0][..results.len()]);
@@ -64,13 +65,13 @@ impl Program {
 }
 
 /// Fills `lanes` with `node`, from the `values` of the nodes before it.
-fn step<'a>(node: Node, values: &[Lanes], lanes: &mut [f64], point: impl Fn(usize) -> Point<'a>) {
+fn step(node: Node, values: &[Lanes], lanes: &mut [f64], variable: impl Fn(Variable, usize) -> f64) {
     fn each(lanes: &mut [f64], value: impl Fn(usize) -> f64) {
         lanes.iter_mut().zip(0..LANES).for_each(|(own, lane)| *own = value(lane));
     }
     match node {
         Node::Constant(bits) => lanes.fill(f64::from_bits(bits)),
-        Node::Variable(variable) => each(lanes, |lane| point(lane).value(variable)),
+        Node::Variable(own) => each(lanes, |lane| variable(own, lane)),
         Node::Unary(op, a) => each(lanes, |lane| op.apply(values[a.0][lane])),
         Node::Binary(op, a, b) => {
             let (a, b) = (&values[a.0], &values[b.0]);

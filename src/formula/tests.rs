@@ -34,7 +34,7 @@ fn program(text: &str) -> Program {
 }
 
 fn at(program: &Program, x: f64, time: f64) -> f64 {
-    program.evaluate(Point { position: [x, 0.5], time, species: &[-3.0, 2.0], number: 0, gamma: 0.0 })[0]
+    program.evaluate(Point { position: [x, 0.5, 0.0], time, species: &[-3.0, 2.0], number: 0, gamma: 0.0 })[0]
 }
 
 /// Formulas of x and t that use every function. Unless `jumps` is set, they are smooth.
@@ -256,7 +256,7 @@ fn noise_has_the_moments_of_its_distribution() {
         [("uniform(1, 3)", 2.0, 1.0 / 3.0), ("normal(1, 2)", 1.0, 4.0), ("normal() - normal()", 0.0, 2.0)]
     {
         let mut samples = ndarray::Array2::zeros((1, 100_000));
-        let point = |_, index| Point { number: index as u64, ..Point::default() };
+        let point = |_, index| Point { number: index, ..Point::default() };
         program(text).fill(samples.view_mut(), 0, point);
         assert!((samples.mean().unwrap() - mean).abs() < 0.02, "{text}");
         assert!((samples.var(0.0) / variance - 1.0).abs() < 0.02, "{text}");
@@ -281,7 +281,7 @@ proptest! {
     #[test]
     fn bounds_hold_every_value(text in formulas(true), start in 0.0..3.0, width in 0.0..2.0, share in 0.0..1.0) {
         let program = program(&text);
-        let bounds = program.enclose([Interval::around([-1.0, 1.0]); 2], Interval::around([start, start + width]), &[])[0];
+        let bounds = program.enclose([Interval::around([-1.0, 1.0]); 3], Interval::around([start, start + width]), &[])[0];
         let value = at(&program, 1.0 - 2.0 * share, start + share * width);
         prop_assert!(value.is_nan() || (bounds.low <= value && value <= bounds.high), "{value} in {bounds:?}");
     }
@@ -302,7 +302,7 @@ proptest! {
         let point = |row: usize, column: usize| {
             let mut position = [0.0125 * column as f64, [0.0, -0.0, 0.7, 0.7][row]];
             position.rotate_left(axis);
-            Point { position, time: 0.3, ..Point::default() }
+            Point { position: [position[0], position[1], 0.0], time: 0.3, ..Point::default() }
         };
         let mut table = ndarray::Array2::zeros((4, super::table::LANES + 6));
         program.fill(table.view_mut(), axis, point);

@@ -2,7 +2,7 @@
 
 use super::{Axis, Grid};
 use crate::Model;
-use crate::model::Species;
+use crate::model::{Geometry, Species};
 
 /// The fine cells in a coarse one. Fewer would save little, and more would hold few solutions.
 const RATIO: usize = 4;
@@ -16,7 +16,12 @@ const FEWEST_GROUPS: usize = 4;
 impl Model {
     /// A grid with about a quarter of the cells along each axis, if one may take steps and the model's has enough.
     pub(crate) fn coarse_grid(&self) -> Option<Grid> {
-        let [x, y] = self.grid.axes.map(|axis| {
+        let is_plain =
+            self.grid.geometry == Geometry::Cartesian && self.domain.is_none() && self.fields.is_empty();
+        if !(self.allows_coarse_grid && is_plain && self.grid.dimensions == 2) {
+            return None;
+        }
+        let [x, y, _] = self.grid.axes.map(|axis| {
             let (mut cells, walls) = ((axis.cells / RATIO).max(FEWEST_CELLS), axis.points() - axis.cells);
             if cells >= FEWEST_GROUPS * GROUP {
                 cells = cells.next_multiple_of(GROUP) - walls;
@@ -29,6 +34,6 @@ impl Model {
             true => 2,
             false => 4,
         };
-        Some(Grid { axes: [x?, y?], order, ..self.grid }).filter(|_| self.allows_coarse_grid)
+        Some(Grid { axes: [x?, y?, Axis::ABSENT], order, ..self.grid })
     }
 }

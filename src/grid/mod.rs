@@ -1,13 +1,11 @@
 //! Fields on the model's grid, and the ways between it and a coarser one.
 
 mod coarse;
-mod fields;
 mod overlaps;
 mod quadrature;
-mod start;
 mod transfer;
+mod values;
 
-pub use fields::BAND;
 pub use quadrature::Quadrature;
 pub use transfer::{Mirror, Transfer, Weights};
 

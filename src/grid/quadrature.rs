@@ -1,6 +1,7 @@
 //! The weights of the integral that is reported, and that closed walls keep.
 
 use super::Axis;
+use crate::model::Geometry;
 
 /// Gregory's end corrections to the trapezoidal rule (Fornberg and Reeger, 2019), from the wall inwards.
 const TRAPEZOIDAL: &[f64] = &[0.5];
@@ -14,10 +15,21 @@ const GREGORY_6: &[f64] = &[
     61343.0 / 60480.0,
 ];
 
+/// What the points from the centre outwards add to the weights r and r², at orders 4 and 6. The centre has the volume
+/// of its own cell, and the others make the Euler-Maclaurin formula exact for even polynomials below the order.
+const CYLINDER: [&[f64]; 2] = [
+    &[1.0 / 8.0, -19.0 / 360.0, 1.0 / 90.0],
+    &[1.0 / 8.0, -3497.0 / 60480.0, 29.0 / 1512.0, -61.0 / 20160.0],
+];
+const SPHERE: [&[f64]; 2] =
+    [&[1.0 / 24.0, -1.0 / 18.0, 1.0 / 72.0], &[1.0 / 24.0, -1.0 / 16.0, 1.0 / 40.0, -1.0 / 240.0]];
+
 #[derive(Clone, Copy, Debug)]
 pub struct Quadrature {
     pub axis: Axis,
     ends: &'static [f64],
+    /// Only a radius has a round one.
+    pub geometry: Geometry,
 }
 
 impl Quadrature {
@@ -29,7 +41,35 @@ impl Quadrature {
             6 if axis.cells > 6 => GREGORY_6,
             _ => TRAPEZOIDAL,
         };
-        Self { axis, ends }
+        Self { axis, ends, geometry: Geometry::Cartesian }
+    }
+
+    /// The rule for a radius in `geometry`.
+    pub fn around(self, geometry: Geometry) -> Self {
+        Self { geometry, ..self }
+    }
+
+    pub fn is_round(&self) -> bool {
+        self.geometry != Geometry::Cartesian
+    }
+
+    pub fn has_centre(&self) -> bool {
+        self.is_round() && self.axis.ends[0] == 0.0
+    }
+
+    /// The rule for the same axis if it were straight.
+    pub fn flat(self) -> Self {
+        self.around(Geometry::Cartesian)
+    }
+
+    /// The radius at a distance of `cells` along the axis, in cells.
+    fn radius(&self, cells: f64) -> f64 {
+        self.axis.ends[0] / self.axis.spacing() + cells
+    }
+
+    /// The area across the axis there, in the units of the weights.
+    pub fn area(&self, cells: f64) -> f64 {
+        if self.is_round() { self.radius(cells).powi(self.geometry.power()) } else { 1.0 }
     }
 
     pub fn trapezoidal(axis: Axis) -> Self {
@@ -44,7 +84,22 @@ impl Quadrature {
     /// In cells. On a short axis the corrections of both walls add up.
     pub fn weight(&self, index: usize) -> f64 {
         let correction = |distance: usize| self.ends.get(distance).map_or(0.0, |weight| weight - 1.0);
-        1.0 + correction(index) + correction(self.axis.cells - index)
+        let (place, outer) = (index as f64, correction(self.axis.cells - index));
+        if self.is_round() && self.depth() == 1 {
+            // The exact volume of the cell, by Simpson's rule.
+            let [low, high] = [place - 0.5, place + 0.5].map(|end| end.clamp(0.0, self.axis.cells as f64));
+            (high - low) * (self.area(low) + 4.0 * self.area(low.midpoint(high)) + self.area(high)) / 6.0
+        } else if self.has_centre() {
+            let centre = if self.geometry == Geometry::Spherical { SPHERE } else { CYLINDER };
+            (1.0 + outer) * self.area(place) + centre[self.depth() / 2 - 2].get(index).unwrap_or(&0.0)
+        } else {
+            (1.0 + correction(index) + outer) * self.area(place)
+        }
+    }
+
+    /// The volume of the point on the low (0) or high (1) wall over the wall's area, in cells.
+    pub fn thickness(&self, end: usize) -> f64 {
+        self.weight(self.axis.wall(end)) / self.area(self.axis.wall(end) as f64)
     }
 
     pub fn weights(&self) -> Vec<f64> {
@@ -60,6 +115,29 @@ impl Quadrature {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn even_polynomials_are_integrated_exactly_around_a_centre() {
+        for (geometry, order) in
+            [Geometry::Cylindrical, Geometry::Spherical].into_iter().flat_map(|own| [(own, 4), (own, 6)])
+        {
+            let axis = Axis { ends: [0.0, 90.0], cells: 90, periodic: false };
+            let weights = Quadrature::new(axis, order).around(geometry).weights();
+            // A wide Gaussian leaves only the rule at the centre to be judged.
+            let sum: f64 = weights
+                .iter()
+                .zip(0..)
+                .map(|(weight, at)| weight * (-(axis.point(at) / 12.0).powi(2)).exp())
+                .sum();
+            let exact =
+                if geometry == Geometry::Spherical { 432.0 * std::f64::consts::PI.sqrt() } else { 72.0 };
+            assert!(
+                (sum - exact).abs() < 12_f64.powi(-(order as i32)),
+                "{geometry:?}, {order}: {:e}",
+                sum - exact
+            );
+        }
+    }
 
     #[test]
     fn polynomials_below_the_order_are_integrated_exactly() {

@@ -11,17 +11,21 @@ const FRAMES_PER_SECOND: u16 = 12;
 /// It reads the frames back from their files, so it is whole after a resumed run too.
 pub fn write_animation(path: &Path, frames: &[PathBuf]) -> Result<()> {
     let read = |frame: &PathBuf| {
-        image::open(frame)
-            .map(|image| image.into_rgb8())
-            .map_err(|cause| io::Error::other(format!("{}: {cause}", frame.display())))
+        image::open(frame).map_err(|cause| io::Error::other(format!("{}: {cause}", frame.display())))
     };
     write_durably(path, |writer| {
-        let mut encoder = png_encoder(writer, read(&frames[0])?.dimensions());
+        let first = read(&frames[0])?;
+        let mut encoder = png_encoder(writer, &first);
         encoder.set_animated(frames.len() as u32, 0)?;
         encoder.set_frame_delay(1, FRAMES_PER_SECOND)?;
         let mut stream = encoder.write_header()?;
         for frame in frames {
-            stream.write_image_data(&read(frame)?)?;
+            let image = read(frame)?;
+            stream.write_image_data(&if first.has_alpha() {
+                image.into_rgba8().into_raw()
+            } else {
+                image.into_rgb8().into_raw()
+            })?;
         }
         Ok(stream.finish()?)
     })

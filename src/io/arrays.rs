@@ -35,16 +35,16 @@ pub fn write_npy(path: &Path, shape: Vec<usize>, values: &[f64], precision: Prec
 /// All species as one `.vti` file. Their names hold nothing that XML would need escaped.
 pub fn write_vti(path: &Path, simulation: &mut Simulation) -> Result<()> {
     let (grid, precision) = (simulation.model.grid, simulation.hardware.precision);
-    let ([x, y], length) = (grid.axes, grid.size() * precision.bytes());
-    let extent = format!("0 {} 0 {} 0 0", x.points() - 1, y.points() - 1);
+    let (extent, length) =
+        (grid.extent().map(|points| format!("0 {}", points - 1)).join(" "), grid.size() * precision.bytes());
     write_whole(path, |writer| {
         writeln!(writer, r#"<?xml version="1.0" encoding="UTF-8"?>"#)?;
         writeln!(
             writer,
             r#"<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">"#
         )?;
-        let (origin, spacing) =
-            (format!("{:e} {:e} 0", x.ends[0], y.ends[0]), format!("{:e} {:e} 1", x.spacing(), y.spacing()));
+        let [origin, spacing] = [grid.position(0), grid.axes.map(|axis| axis.spacing())]
+            .map(|all| all.map(|own| format!("{own:e}")).join(" "));
         writeln!(writer, r#"<ImageData WholeExtent="{extent}" Origin="{origin}" Spacing="{spacing}">"#)?;
         writeln!(
             writer,
@@ -61,7 +61,7 @@ pub fn write_vti(path: &Path, simulation: &mut Simulation) -> Result<()> {
         write!(writer, "</PointData></Piece>\n</ImageData>\n<AppendedData encoding=\"raw\">_")?;
         for species in 0..simulation.model.species.len() {
             writer.write_all(&(length as u64).to_le_bytes())?;
-            write_values(writer, &simulation.values(species).map_err(io::Error::other)?, precision)?;
+            write_values(writer, &simulation.shown_values(species).map_err(io::Error::other)?, precision)?;
         }
         writeln!(writer, "\n</AppendedData>\n</VTKFile>")
     })

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use image::RgbImage;
+use image::DynamicImage;
 use rayon::prelude::*;
 
 use crate::{Error, Result};
@@ -82,19 +82,24 @@ pub fn write_text(path: &Path, text: &str) -> Result<()> {
     write_durably(path, |writer| writer.write_all(text.as_bytes()))
 }
 
-pub fn png_encoder(writer: &mut Writer, (width, height): (u32, u32)) -> png::Encoder<'static, &mut Writer> {
-    let mut encoder = png::Encoder::new(writer, width, height);
-    encoder.set_color(png::ColorType::Rgb);
+/// For images like `sample`, whose channels have eight bits.
+pub fn png_encoder<'a>(
+    writer: &'a mut Writer,
+    sample: &DynamicImage,
+) -> png::Encoder<'static, &'a mut Writer> {
+    let mut encoder = png::Encoder::new(writer, sample.width(), sample.height());
+    encoder.set_color(if sample.has_alpha() { png::ColorType::Rgba } else { png::ColorType::Rgb });
     encoder.set_compression(png::Compression::Fast);
     encoder
 }
 
-pub fn write_png(path: &Path, image: &RgbImage) -> Result<()> {
+pub fn write_png(path: &Path, image: impl Into<DynamicImage>) -> Result<()> {
+    let image = image.into();
     write_whole(path, |writer| {
-        let mut encoder = png_encoder(writer, image.dimensions());
+        let mut encoder = png_encoder(writer, &image);
         encoder.set_filter(png::Filter::Up);
         let mut stream = encoder.write_header()?;
-        stream.write_image_data(image)?;
+        stream.write_image_data(image.as_bytes())?;
         Ok(stream.finish()?)
     })
 }

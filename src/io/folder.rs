@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::file::{PARTIAL, numbered_paths, sync, write_durably, write_text};
 use crate::formula::is_name;
-use crate::model::Source;
+use crate::model::Raster;
 use crate::{Error, Model, Result};
 
 pub const SUMMARY: &str = "summary.json";
@@ -33,7 +33,7 @@ pub struct Folder {
     _lock: File,
 }
 
-/// The model as it is run, with its own copies of any start files.
+/// The model as it is run, with its own copies of any start files and fields.
 pub struct ModelCopy {
     pub text: String,
     files: Vec<(String, Vec<u8>)>,
@@ -42,18 +42,23 @@ pub struct ModelCopy {
 impl ModelCopy {
     pub fn new(model: &Model) -> Result<Self> {
         let (mut document, mut files) = (model.to_toml(), Vec::new());
-        for species in &model.species {
-            let Some(path) = species.start.file() else { continue };
-            let ending = if matches!(species.start.source, Source::Array(_)) { "npy" } else { "png" };
-            let name = format!("{START}/{}.{ending}", species.name);
-            let initial = &mut document["species"][&species.name]["initial"];
-            *(if initial.is_table() { &mut initial["file"] } else { initial }) = name.as_str().into();
-            files.push((name, fs::read(path).map_err(|cause| Error::unreadable(path, cause))?));
+        let mut keep = |name: &str, raster: &Raster, entry: &mut toml::Value| {
+            let name = format!("{START}/{name}.{}", if raster.shades.is_some() { "png" } else { "npy" });
+            *(if entry.is_table() { &mut entry["file"] } else { entry }) = name.as_str().into();
+            fs::read(&raster.path)
+                .map(|bytes| files.push((name, bytes)))
+                .map_err(|cause| Error::unreadable(&raster.path, cause))
+        };
+        for (name, raster) in model.species.iter().filter_map(|own| Some((&own.name, own.start.file()?))) {
+            keep(name, raster, &mut document["species"][name]["initial"])?;
+        }
+        for (raster, name) in model.fields.iter().zip(model.field_names()) {
+            keep(name, raster, &mut document["fields"][name])?;
         }
         Ok(Self { text: toml::to_string(&document).map_err(|cause| Error::run(cause.to_string()))?, files })
     }
 
-    /// Tells whether the start files have changed.
+    /// Tells whether those files have changed.
     pub fn checksum(&self) -> u32 {
         let mut hasher = crc32fast::Hasher::new();
         self.files.iter().for_each(|(_, bytes)| hasher.update(bytes));
@@ -100,14 +105,14 @@ impl Folder {
         }
         let folder = Self { path: path.into(), _lock: lock };
         Self::check(path, model, usage)?;
-        let names: Vec<&str> = model.species().collect();
+        let names: Vec<&str> = model.species().chain(model.field_names()).collect();
         let twins = names
             .iter()
             .flat_map(|a| names.iter().map(move |b| (a, b)))
             .find(|(a, b)| a < b && a.to_lowercase() == b.to_lowercase());
         match twins.filter(|_| path.join(LOCK.to_uppercase()).exists()) {
             Some((a, b)) => Err(Error::input(format!(
-                "this file system cannot tell the files of species `{a}` and `{b}` apart: rename one"
+                "this file system cannot tell the files of `{a}` and `{b}` apart: rename one"
             ))),
             None => Ok(folder),
         }
@@ -194,12 +199,14 @@ fn results(folder: &Path, model: &Model) -> Vec<PathBuf> {
         .ok()
         .and_then(|text| text.parse::<toml::Table>().ok())
         .unwrap_or_default();
-    let earlier_species =
-        earlier.get("species").and_then(toml::Value::as_table).into_iter().flat_map(toml::Table::keys);
-    let species = earlier_species.map(String::as_str).filter(|name| is_name(name)).chain(model.species());
-    let own = species.flat_map(|name| {
-        [final_field(name), animation(name), format!("{START}/{name}.npy"), format!("{START}/{name}.png")]
-    });
+    let earlier_names = |table: &str| {
+        let keys = earlier.get(table).and_then(toml::Value::as_table).into_iter().flat_map(toml::Table::keys);
+        keys.map(String::as_str).filter(|name| is_name(name))
+    };
+    let copies = |name: &str| ["npy", "png"].map(|ending| format!("{START}/{name}.{ending}"));
+    let species = earlier_names("species").chain(model.species());
+    let own = species.flat_map(|name| [final_field(name), animation(name)].into_iter().chain(copies(name)));
+    let own = own.chain(earlier_names("fields").chain(model.field_names()).flat_map(copies));
     let named = [CHECKPOINT, SUMMARY, STATISTICS, SERIES]
         .map(String::from)
         .into_iter()

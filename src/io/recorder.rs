@@ -53,20 +53,20 @@ impl Recorder {
             };
             let picture = Picture::new(model, species, time, &values);
             if model.output.species.contains(&species) {
-                write_png(&path(FRAMES, "png"), &picture.frame()?)?;
-            }
-            if model.output.fields.contains(&FieldFormat::Npy) {
-                write_npy(
-                    &path(FIELDS, "npy"),
-                    model.grid.array_shape(),
-                    &values,
-                    simulation.hardware.precision,
-                )?;
+                write_png(&path(FRAMES, "png"), simulation.threads().install(|| picture.frame())?)?;
             }
             if self.table.is_some() {
                 row.extend(Table::cells(model, &values, picture.extremes));
             }
             ranges.push(picture.range);
+            if model.output.fields.contains(&FieldFormat::Npy) {
+                write_npy(
+                    &path(FIELDS, "npy"),
+                    model.grid.array_shape(),
+                    &model.shown(values),
+                    simulation.hardware.precision,
+                )?;
+            }
         }
         if simulation.model.output.fields.contains(&FieldFormat::Vtk) {
             write_vti(&self.folder.join(vtk_file(number)), simulation)?;
@@ -95,7 +95,7 @@ impl Recorder {
 
     pub fn write_final_fields(&self, simulation: &mut Simulation) -> Result<()> {
         for species in 0..simulation.model.species.len() {
-            let (values, model) = (simulation.values(species)?, &simulation.model);
+            let (values, model) = (simulation.shown_values(species)?, &simulation.model);
             let path = self.folder.join(folder::final_field(&model.species[species].name));
             write_npy(&path, model.grid.array_shape(), &values, simulation.hardware.precision)?;
             sync(&path)?;

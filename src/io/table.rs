@@ -60,8 +60,12 @@ impl Table {
 
     /// One species' part of a row.
     pub fn cells(model: &Model, field: &[f64], [least, most]: [f64; 2]) -> impl Iterator<Item = f64> {
-        let probes = model.output.probes.iter().map(|&position| model.grid.interpolate(field, position));
-        [least, most, model.grid.integral(field.iter().copied())].into_iter().chain(probes)
+        let probes = model
+            .output
+            .probes
+            .iter()
+            .map(|&position| model.interpolate(field, model.grid.cells_at(position)));
+        [least, most, model.integral(field.iter().copied())].into_iter().chain(probes)
     }
 
     pub fn sync(&self) -> Result<()> {

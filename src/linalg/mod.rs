@@ -1,5 +1,7 @@
 //! Linear solves that know nothing of models.
 
+pub mod csr;
+pub mod multigrid;
 pub mod partition;
 pub mod sparse;
 pub mod tridiagonal;

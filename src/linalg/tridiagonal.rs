@@ -122,12 +122,12 @@ impl<L: Lane, F: Faces<L>> Matrices<'_, L, F> {
         }
     }
 
-    /// The same for the wall at `end`, through which only a Robin condition passes anything.
+    /// The same for the wall at point `index`, through which only a Robin condition passes anything.
     #[inline(always)]
-    fn wall(&self, end: End<L>) -> Face<L> {
+    fn wall(&self, end: End<L>, index: usize) -> Face<L> {
         let zero = self.gamma.constant(0.0);
         let End::Robin(slope) = end else { return Face { mass: [zero; 2], rate: [zero; 2] } };
-        Face { mass: [zero; 2], rate: [self.gamma * slope * zero.constant(self.weights[0]); 2] }
+        Face { mass: [zero; 2], rate: [self.gamma * slope * zero.constant(self.weights[index]); 2] }
     }
 }
 
@@ -137,7 +137,7 @@ impl<'a, L: Lane, F: Faces<L>> Elimination<'a, L, F> {
         let (zero, one) = (matrices.gamma.constant(0.0), matrices.gamma.constant(1.0));
         let (mut below, mut spike) = (matrices.face(matrices.weights.len() - 1), one);
         if let Some([low, _]) = matrices.ends {
-            (below, spike) = (matrices.wall(low), zero);
+            (below, spike) = (matrices.wall(low, 0), zero);
             below.rate[0] = zero;
         }
         Self { matrices, below, upper: zero, spike, reach: one, echo: zero }
@@ -155,7 +155,7 @@ impl<'a, L: Lane, F: Faces<L>> Elimination<'a, L, F> {
                 let mass = [zero, zero.constant(1.0), zero];
                 return Factor { mass, lower: zero, upper: zero, spike: zero, closing: zero };
             } else if is_last {
-                above = matrices.wall(ends[1]);
+                above = matrices.wall(ends[1], index);
                 above.rate[1] = zero;
             }
         }

@@ -2,9 +2,13 @@
 
 mod decode;
 mod document;
+mod domain;
+mod fields;
 mod grid;
 mod method;
+mod outline;
 mod output;
+mod raster;
 mod scope;
 mod settings;
 mod species;
@@ -12,21 +16,27 @@ mod start;
 #[cfg(test)]
 mod tests;
 mod timeline;
+mod view;
 mod walls;
 
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use self::document::{Item, Value};
-pub(crate) use self::grid::{AXES, Axis, Grid};
+pub(crate) use self::domain::{Crossing, Domain};
+pub(crate) use self::grid::{Axis, BAND, Geometry, Grid, Indices, across};
 pub(crate) use self::method::{AdiBoundary, Choices, Method, Stepping};
 pub use self::method::{Nodes, Scheme};
+use self::outline::Outline;
 pub(crate) use self::output::{FieldFormat, Output};
+pub(crate) use self::raster::Raster;
 use self::scope::{Declarations, Scope};
 pub(crate) use self::species::{Movement, Species};
-pub(crate) use self::start::{Source, Start};
+pub(crate) use self::start::Start;
 pub(crate) use self::timeline::{Timeline, Window, same_time};
+pub(crate) use self::view::View;
 pub(crate) use self::walls::{Condition, SIDES};
 use crate::formula::{Expr, Graph};
 use crate::{Error, Result, limits};
@@ -49,6 +59,9 @@ use crate::{Error, Result, limits};
 #[derive(Clone, Debug)]
 pub struct Model {
     pub(crate) grid: Grid,
+    pub(crate) domain: Option<Arc<Domain>>,
+    /// The files of `[fields]`, whose data are the first in the graph.
+    pub(crate) fields: Vec<Raster>,
     /// Whether the method and the user let a coarser grid take steps.
     pub(crate) allows_coarse_grid: bool,
     pub(crate) graph: Graph,
@@ -103,6 +116,10 @@ impl Model {
         self.document.to_toml()
     }
 
+    pub(crate) fn field_names(&self) -> impl Iterator<Item = &str> {
+        self.graph.fields[..self.fields.len()].iter().map(|field| field.name.as_str())
+    }
+
     pub(crate) fn reactions(&self) -> Vec<Expr> {
         self.species.iter().map(|species| species.reaction).collect()
     }
@@ -110,11 +127,12 @@ impl Model {
     fn read(mut document: Item, overrides: &[&str], folder: &Path) -> Result<Self> {
         overrides.iter().try_for_each(|assignment| document.set(assignment))?;
         let empty = Item { value: Value::Table(Vec::new()), ..document.clone() };
-        let [grid, parameters, definitions, boundary, species, time, method, output, seed] = document
+        let [grid, parameters, definitions, fields, boundary, species, time, method, output, seed] = document
             .fields([
                 "grid",
                 "parameters",
                 "definitions",
+                "fields",
                 "boundary",
                 "species",
                 "time",
@@ -126,61 +144,49 @@ impl Model {
         let species = species.filter(|table| !table.children().is_ok_and(<[Item]>::is_empty));
         let species = document.needs(species, "species", "a [species.u] table")?;
         let time = document.needs(time, "time", "a [time] table with end = 1")?;
-        let [parameters, definitions, method, output] =
-            [parameters, definitions, method, output].map(|table| table.unwrap_or(&empty));
+        let [parameters, definitions, fields, method, output] =
+            [parameters, definitions, fields, method, output].map(|table| table.unwrap_or(&empty));
 
         let declared = Declarations {
             parameters: parameters.children()?,
             definitions: definitions.children()?,
             species: species.children()?,
+            fields: fields.children()?,
         };
         species.within(limits::SPECIES, declared.species.len())?;
-        let has_y = settings::has_y(grid)?;
-        let mut scope = Scope::new(declared, has_y, seed.map_or(Ok(0), read_seed)?)?;
+        let outline = Outline::read(grid)?;
+        let mut scope = Scope::new(declared, outline.dimensions(), seed.map_or(Ok(0), read_seed)?)?;
         let added = declared.species.iter().filter(|table| table.is_added && !species.is_added);
         let mut warnings: Vec<String> =
             added.map(|table| format!("an override adds the new species `{}`", table.key)).collect();
 
         let context = species::Context {
-            shared_sides: walls::sides(boundary, has_y)?,
-            dimensions: 1 + usize::from(has_y),
+            shared_sides: walls::sides(boundary, &outline)?,
+            outline: &outline,
+            has_centre: outline.has_centre(&mut scope)?,
             folder,
         };
-        let species = (declared.species.iter().enumerate())
+        let mut species = (declared.species.iter().enumerate())
             .map(|(index, table)| Species::read(table, index, &context, &mut scope, &mut warnings))
             .collect::<Result<Vec<_>>>()?;
-        let (mut periodic, mut closed) = ([false; 2], [false; 2]);
-        for axis in 0..2 {
-            let shared =
-                context.shared_sides[axis].into_iter().flatten().map(|side| walls::read(side, &mut scope));
-            let shared = shared.collect::<Result<Vec<_>>>()?;
-            let felt: Vec<_> = species
-                .iter()
-                .flat_map(|species| &species.movement[axis])
-                .flat_map(|movement| &movement.walls)
-                .collect();
-            periodic[axis] = if felt.is_empty() {
-                walls::is_periodic(shared.iter())
-            } else {
-                walls::is_periodic(felt.iter().copied())
-            }?;
-            closed[axis] = !periodic[axis] && !felt.is_empty();
+        let grid = read_grid(&context, &species, &mut scope)?;
+        let fields = fields::load(declared.fields, folder, &grid, &mut scope)?;
+        let domain = outline.domain.map(|item| Domain::read(item, grid, &mut scope)).transpose()?;
+        if let Some(domain) = &domain {
+            species.iter_mut().try_for_each(|species| species.fit_sides(domain))?;
         }
-        let grid = settings::grid(grid, periodic, closed, &mut scope)?;
+        fields::confine(&fields, &grid, domain.as_ref(), &mut scope.graph)?;
 
         let time = settings::time(time, &mut scope)?;
         let choices = settings::method(method, &species, &mut scope)?;
-        let blame_method = |error: Error| error.at(&method.key_place, "");
-        if choices.scheme == Scheme::Adi && species.iter().any(|species| species.reaction != Expr::ZERO) {
-            return Err(blame_method(Error::input(
-                "`adi` splits x from y and cannot take a reaction: use `douglas`",
-            )));
-        }
-        let method = choices.resolve(time.stepping).map_err(blame_method)?;
+        let method = require_scheme_fits(choices.scheme, &outline, &species)
+            .and_then(|()| choices.resolve(time.stepping))
+            .map_err(|error| error.at(&method.key_place, ""))?;
         let is_adaptive = matches!(time.stepping, Stepping::Tolerance(_));
         let allows_coarse_grid = choices.allows_coarse_grid && is_adaptive && method.extrapolates();
         let names: Vec<&str> = species.iter().map(|species| species.name.as_str()).collect();
-        let output = Output::read(output, time.end, &grid, &names, &mut scope, &mut warnings)?;
+        let output =
+            Output::read(output, time.end, (&grid, domain.as_ref()), &names, &mut scope, &mut warnings)?;
         scope.refuse_idle_overrides(declared)?;
         warnings.dedup();
 
@@ -190,6 +196,8 @@ impl Model {
         let (end, stepping) = (time.end, time.stepping);
         Ok(Self {
             grid,
+            domain: domain.map(Arc::new),
+            fields,
             allows_coarse_grid,
             graph,
             species,
@@ -203,6 +211,41 @@ impl Model {
             folder: folder.into(),
         })
     }
+}
+
+/// An axis wraps if the sides that species feel say so, or where they feel none, those of `[boundary]`.
+fn read_grid(context: &species::Context, species: &[Species], scope: &mut Scope) -> Result<Grid> {
+    let (mut periodic, mut closed) = (Vec::new(), Vec::new());
+    for (axis, sides) in context.shared_sides.walls.into_iter().enumerate() {
+        let shared = sides.into_iter().flatten().map(|side| walls::read(side, scope));
+        let shared = shared.collect::<Result<Vec<_>>>()?;
+        let movements = species.iter().flat_map(|species| &species.movement[axis]);
+        let felt: Vec<_> = movements.flat_map(|movement| &movement.walls).collect();
+        periodic.push(match felt.is_empty() {
+            true => walls::is_periodic(shared.iter()),
+            false => walls::is_periodic(felt.iter().copied()),
+        }?);
+        closed.push(!periodic[axis] && !felt.is_empty());
+    }
+    context.shared_sides.edge.map(|side| walls::read(side, scope)).transpose()?;
+    context.outline.grid(&periodic, &closed, scope)
+}
+
+fn require_scheme_fits(scheme: Scheme, outline: &Outline, species: &[Species]) -> Result<()> {
+    let reason = match scheme {
+        Scheme::Douglas => return Ok(()),
+        _ if outline.domain.is_some() => {
+            "solves along whole lines, and cannot take a `domain`: use `douglas`"
+        }
+        Scheme::Adi if outline.dimensions() > 2 => {
+            "splits x from y and cannot take a third axis, z: use `douglas`, `lie` or `strang`"
+        }
+        Scheme::Adi if species.iter().any(|species| species.reaction != Expr::ZERO) => {
+            "splits x from y and cannot take a reaction: use `douglas`"
+        }
+        _ => return Ok(()),
+    };
+    Err(Error::input(format!("`{scheme}` {reason}")))
 }
 
 fn read_seed(item: &Item) -> Result<u64> {

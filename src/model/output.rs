@@ -6,8 +6,10 @@ use colorous::Gradient;
 
 use super::document::{Item, Value};
 use super::scope::Scope;
-use super::{Grid, same_time};
+use super::view::{self, View};
+use super::{Domain, Grid, same_time};
 use crate::error::{Place, suggest};
+use crate::formula::{AXES, Position};
 use crate::text::number;
 use crate::{Error, Result, limits};
 
@@ -37,11 +39,17 @@ pub struct Output {
     pub ranges: Vec<Option<[f64; 2]>>,
     /// The species that get frames.
     pub species: Vec<usize>,
+    /// What a frame shows, from left to right. A 1D model has none of these.
+    pub views: Vec<View>,
+    /// Each species' value on its isosurface, where it is fixed.
+    pub levels: Vec<Option<f64>>,
+    /// Pixels along the longest side of the grid.
+    pub size: Option<u32>,
     pub annotate: bool,
     pub animation: bool,
     pub fields: Vec<FieldFormat>,
     pub statistics: bool,
-    pub probes: Vec<[f64; 2]>,
+    pub probes: Vec<Position>,
     /// In model time.
     pub checkpoint_every: Option<f64>,
     pub checkpoint_period: Duration,
@@ -51,7 +59,7 @@ impl Output {
     pub fn read(
         table: &Item,
         end: f64,
-        grid: &Grid,
+        (grid, domain): (&Grid, Option<&Domain>),
         names: &[&str],
         scope: &mut Scope,
         warnings: &mut Vec<String>,
@@ -69,6 +77,10 @@ impl Output {
             probes,
             checkpoint_every,
             checkpoint_minutes,
+            view,
+            slices,
+            level,
+            size,
         ] = table.fields([
             "every",
             "times",
@@ -82,6 +94,10 @@ impl Output {
             "probes",
             "checkpoint_every",
             "checkpoint_minutes",
+            "view",
+            "slices",
+            "level",
+            "size",
         ])?;
         let times = match (every, times) {
             (None, None) => vec![0.0, end],
@@ -104,13 +120,19 @@ impl Output {
             times,
             colormap: colormap
                 .map_or(Ok(COLORMAPS[0]), |item| item.choice(&COLORMAPS.map(|map| (map.0, map))))?,
-            ranges: range.map_or(Ok(vec![None; names.len()]), |item| ranges(item, names, scope))?,
+            ranges: by_species(range, names, |item| scope.range(item))?,
+            views: view::read([view, slices, level], grid, scope)?,
+            levels: by_species(level, names, |item| scope.number(item))?,
+            size: size
+                .map(|item| scope.count(item, 16, limits::FRAME_SIDE))
+                .transpose()?
+                .map(|own| own as u32),
             species,
             annotate: annotate.map_or(Ok(false), Item::flag)?,
             animation: animation.map_or(Ok(false), Item::flag)?,
             fields: fields.map_or(Ok(Vec::new()), |item| each(item, |entry| entry.choice(&formats)))?,
             statistics: statistics.map_or(Ok(false), Item::flag)?,
-            probes: probes.map_or(Ok(Vec::new()), |item| points(item, grid, scope))?,
+            probes: probes.map_or(Ok(Vec::new()), |item| points(item, grid, domain, scope))?,
             checkpoint_every: checkpoint_every.map(|item| scope.positive(item)).transpose()?,
             checkpoint_period: Duration::try_from_secs_f64(60.0 * minutes).unwrap_or(Duration::MAX),
         })
@@ -158,34 +180,40 @@ fn listed(item: &Item, end: f64, scope: &mut Scope, warnings: &mut Vec<String>) 
     Ok(times)
 }
 
-/// One range for all species, or a table of ranges by name.
-fn ranges(item: &Item, names: &[&str], scope: &mut Scope) -> Result<Vec<Option<[f64; 2]>>> {
-    let Value::Table(entries) = &item.value else { return Ok(vec![Some(scope.range(item)?); names.len()]) };
-    let mut ranges = vec![None; names.len()];
+/// One setting for all species, or a table of them by name.
+fn by_species<T: Copy>(
+    item: Option<&Item>,
+    names: &[&str],
+    mut read: impl FnMut(&Item) -> Result<T>,
+) -> Result<Vec<Option<T>>> {
+    let Some(Value::Table(entries)) = item.map(|item| &item.value) else {
+        return Ok(vec![item.map(read).transpose()?; names.len()]);
+    };
+    let mut settings = vec![None; names.len()];
     for entry in entries {
-        ranges[species_index(&entry.key, &entry.key_place, names)?] = Some(scope.range(entry)?);
+        settings[species_index(&entry.key, &entry.key_place, names)?] = Some(read(entry)?);
     }
-    Ok(ranges)
+    Ok(settings)
 }
 
-fn points(item: &Item, grid: &Grid, scope: &mut Scope) -> Result<Vec<[f64; 2]>> {
+fn points(item: &Item, grid: &Grid, domain: Option<&Domain>, scope: &mut Scope) -> Result<Vec<Position>> {
     item.within(limits::PROBES, item.list()?.len())?;
     let point = |entry: &Item| {
         if entry.one_or_more().len() != grid.dimensions {
-            return Err(entry.must_be(if grid.dimensions == 2 {
-                "a list of [x, y] points"
-            } else {
-                "a list of x values"
-            }));
+            let forms = ["x values", "[x, y] points", "[x, y, z] points"];
+            return Err(entry.must_be(&format!("a list of {}", forms[grid.dimensions - 1])));
         }
-        let mut point = [0.0; 2];
+        let mut point = [0.0; AXES.len()];
         for ((coordinate, written), axis) in point.iter_mut().zip(entry.one_or_more()).zip(&grid.axes) {
             *coordinate = scope.number(written)?;
             if !(axis.ends[0]..=axis.ends[1]).contains(coordinate) {
                 return Err(written.error("this probe lies outside the grid", ""));
             }
         }
-        Ok(point)
+        match domain.is_none_or(|domain| domain.touches(grid.cells_at(point))) {
+            true => Ok(point),
+            false => Err(entry.error("this probe lies outside the domain", "")),
+        }
     };
     item.list()?.iter().map(point).collect()
 }

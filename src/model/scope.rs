@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::document::{Item, Value};
 use crate::error::suggest;
-use crate::formula::{Expr, Formula, Graph, Uses, Variable, is_name};
+use crate::formula::{AXES, Expr, Formula, Graph, Uses, Variable, is_name};
 use crate::limits::{self, Limit};
 use crate::{Error, Result};
 
@@ -15,7 +15,7 @@ pub struct Scope<'a> {
     names: Vec<&'a str>,
     used: HashSet<String>,
     seed: u64,
-    has_y: bool,
+    dimensions: usize,
 }
 
 /// The tables that introduce names.
@@ -24,17 +24,22 @@ pub struct Declarations<'a> {
     pub parameters: &'a [Item],
     pub definitions: &'a [Item],
     pub species: &'a [Item],
+    pub fields: &'a [Item],
 }
 
 impl<'a> Declarations<'a> {
     fn all(self) -> impl Iterator<Item = (&'static str, &'a Item)> {
-        let tables =
-            [("parameter", self.parameters), ("definition", self.definitions), ("species", self.species)];
+        let tables = [
+            ("parameter", self.parameters),
+            ("definition", self.definitions),
+            ("species", self.species),
+            ("field", self.fields),
+        ];
         tables.into_iter().flat_map(|(kind, items)| items.iter().map(move |item| (kind, item)))
     }
 
     /// Names also name files and columns, so they hold only letters, digits and `_`.
-    fn check(self) -> Result<()> {
+    fn check(self, dimensions: usize) -> Result<()> {
         let mut seen: HashMap<&str, (&str, &Item)> = HashMap::new();
         for (kind, item) in self.all() {
             let name = item.key.as_str();
@@ -47,6 +52,7 @@ impl<'a> Declarations<'a> {
                 |other: &str| Error::input(format!("the {kind} `{name}` clashes with the {other} `{name}`"));
             let built_in = match name {
                 "x" | "y" => Some("coordinate"),
+                "z" if dimensions == 3 => Some("coordinate"),
                 "t" => Some("time"),
                 "pi" => Some("constant"),
                 "and" | "or" | "not" => Some("operator"),
@@ -64,22 +70,26 @@ impl<'a> Declarations<'a> {
 }
 
 impl<'a> Scope<'a> {
-    pub fn new(declared: Declarations<'a>, has_y: bool, seed: u64) -> Result<Self> {
-        declared.check()?;
+    pub fn new(declared: Declarations<'a>, dimensions: usize, seed: u64) -> Result<Self> {
+        declared.check(dimensions)?;
         let mut graph = Graph::default();
         let mut meanings = HashMap::from([("pi", graph.constant(std::f64::consts::PI))]);
+        // Without that axis, `z` is the user's to name.
+        let axes = &AXES[..dimensions.max(2)];
         let coordinates =
-            [("x", Variable::Coordinate(0)), ("y", Variable::Coordinate(1)), ("t", Variable::Time)];
+            axes.iter().copied().zip((0..).map(Variable::Coordinate)).chain([("t", Variable::Time)]);
         let species =
             declared.species.iter().enumerate().map(|(index, item)| (&*item.key, Variable::Species(index)));
         meanings.extend(species.chain(coordinates).map(|(name, variable)| (name, graph.variable(variable))));
-        let names = declared.all().map(|(_, item)| item.key.as_str()).chain(["x", "y", "t", "pi"]).collect();
-        let mut scope = Self { graph, meanings, names, used: HashSet::new(), seed, has_y };
+        meanings.extend(declared.fields.iter().map(|item| (&*item.key, graph.declare_field(&item.key))));
+        let built_in = axes.iter().copied().chain(["t", "pi"]);
+        let names = declared.all().map(|(_, item)| item.key.as_str()).chain(built_in).collect();
+        let mut scope = Self { graph, meanings, names, used: HashSet::new(), seed, dimensions };
         scope.define(declared.parameters.iter().chain(declared.definitions).collect())?;
         for item in declared.parameters {
             if scope.graph.value(scope.meanings[item.key.as_str()]).is_none() {
                 let message = format!("the parameter `{}` is not constant", item.key);
-                return Err(item.error(message, "formulas of x, y, t or species go in [definitions]"));
+                return Err(item.error(message, "formulas of position, t or species go in [definitions]"));
             }
         }
         Ok(scope)
@@ -127,7 +137,7 @@ impl<'a> Scope<'a> {
         };
         for (name, range) in formula.names() {
             let label = match name {
-                "y" if !self.has_y => "the grid has no y axis".into(),
+                "y" if self.dimensions < 2 => "the grid has no y axis".into(),
                 _ if self.meanings.contains_key(name) => {
                     self.used.insert(name.into());
                     continue;
@@ -135,6 +145,7 @@ impl<'a> Scope<'a> {
                 "e" | "E" if !self.names.iter().any(|known| known.eq_ignore_ascii_case(name)) => {
                     "for the exponential, write exp(...)".into()
                 }
+                "z" if !self.names.contains(&"Z") => "the grid has no z axis".into(),
                 "π" => "write `pi`".into(),
                 _ => suggest(name, &self.names),
             };
@@ -150,7 +161,7 @@ impl<'a> Scope<'a> {
         }
     }
 
-    /// A formula that may use x, y, t and noise. Each `owner` has noise of its own.
+    /// A formula that may use position, t and noise. Each `owner` has noise of its own.
     pub fn start(&mut self, item: &Item, owner: &str) -> Result<Expr> {
         let expr = self.build(item, owner)?;
         self.check_uses(item, expr, Uses::SPACE | Uses::TIME | Uses::NOISE)
@@ -166,14 +177,14 @@ impl<'a> Scope<'a> {
         let kinds = [
             (Uses::SPECIES, "a species", "a formula that several keys share can go in [definitions]"),
             (Uses::TIME, "t", ""),
-            (Uses::SPACE, "x or y", ""),
+            (Uses::SPACE, "position", ""),
             (Uses::NOISE, "noise", "noise belongs in `initial`"),
         ];
         match kinds.into_iter().find(|&(kind, ..)| self.graph.uses(expr).any(kind) && !allowed.any(kind)) {
             None => Ok(expr),
             Some((_, what, _)) if ["diffusion", "velocity"].contains(&item.key.as_str()) => {
                 let message = format!("idcos does not solve {} that depends on {what}", item.key);
-                Err(item.error(message, "it may depend on x and y"))
+                Err(item.error(message, "it may depend on position"))
             }
             Some((_, what, label)) => {
                 Err(item.error(format!("`{}` cannot depend on {what}", item.key), label))
@@ -213,7 +224,7 @@ impl<'a> Scope<'a> {
 
     /// An override that adds a name which nothing uses is a misspelling, and would do nothing.
     pub fn refuse_idle_overrides(&self, declared: Declarations) -> Result<()> {
-        let mut named = declared.parameters.iter().chain(declared.definitions);
+        let mut named = declared.parameters.iter().chain(declared.definitions).chain(declared.fields);
         let Some(idle) = named.find(|item| item.is_added && !self.used.contains(&item.key)) else {
             return Ok(());
         };

@@ -137,7 +137,7 @@ fn the_names_that_scientists_use_are_theirs() {
     let model = Model::from_toml(&text, &[]).unwrap();
     assert_eq!(model.species().collect::<Vec<_>>(), ["u", "θ"]);
     assert!(
-        matches!(model.species[1].start.source, Source::Formula(expr) if model.graph.value(expr) == Some(7.0))
+        matches!(model.species[1].start, Start::Formula(expr, _) if model.graph.value(expr) == Some(7.0))
     );
 }
 
@@ -161,7 +161,7 @@ fn choices_ignore_case_and_species_do_not() {
         "output={ colormap = 'Magma', fields = ['NPY', 'Vtk'], species = 'U' }",
     ];
     let model = Model::from_toml(MODEL, &overrides).unwrap();
-    assert_eq!(model.grid.axes.map(|axis| axis.periodic), [false, true]);
+    assert_eq!(model.grid.axes.map(|axis| axis.periodic), [false, true, true]);
     assert_eq!(model.output.colormap.0, "magma");
     assert_eq!(model.output.fields, [output::FieldFormat::Npy, output::FieldFormat::Vtk]);
     assert_eq!(model.output.species, [1]);
@@ -202,10 +202,8 @@ fn the_more_specific_side_wins() {
         "species.u.boundary.left={ derivative = 1 }",
     ];
     let model = Model::from_toml(MODEL, &overrides).unwrap();
-    let conditions = model.species[0]
-        .movement
-        .each_ref()
-        .map(|movement| movement.as_ref().unwrap().walls.each_ref().map(|wall| wall.condition));
+    let conditions = [0, 1]
+        .map(|axis| model.species[0].movement[axis].as_ref().unwrap().walls.each_ref().map(|wall| wall.condition));
     let expected = [
         [Condition::Derivative(Expr::ONE), Condition::NoFlux],
         [Condition::Value(Expr::ONE), Condition::Value(Expr::ZERO)],

@@ -112,7 +112,7 @@ fn switches(steps: &Program, end: f64) -> Result<Vec<f64>> {
             }
             continue;
         }
-        let bounds = || steps.enclose([Interval::point(0.0); 2], Interval::around([from, to]), &[]);
+        let bounds = || steps.enclose([Interval::point(0.0); 3], Interval::around([from, to]), &[]);
         if if fruitless < PATIENCE { !bounds().iter().all(|bound| bound.is_point()) } else { ends_differ() } {
             pending.extend([[middle, to], [from, middle]]);
         }
@@ -124,7 +124,7 @@ fn switches(steps: &Program, end: f64) -> Result<Vec<f64>> {
 #[derive(Clone, Debug)]
 struct Pulses {
     signals: Program,
-    space: [Interval; 2],
+    space: [Interval; 3],
 }
 
 impl Pulses {

@@ -1,13 +1,15 @@
 //! Reads `[boundary]` and each species' own sides.
 
+use super::Geometry;
 use super::document::{Item, Value};
+use super::outline::Outline;
 use super::scope::Scope;
 use crate::error::Place;
-use crate::formula::{Expr, Node, Uses, Variable};
+use crate::formula::{AXES, Expr, Node, Uses, Variable};
 use crate::{Error, Result};
 
 /// The names of the low and high side of each axis.
-pub const SIDES: [[&str; 2]; 2] = [["left", "right"], ["bottom", "top"]];
+pub const SIDES: [[&str; 2]; AXES.len()] = [["left", "right"], ["bottom", "top"], ["back", "front"]];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Condition {
@@ -18,36 +20,75 @@ pub enum Condition {
     Value(Expr),
     /// Along the outward normal; affine in the species.
     Derivative(Expr),
+    /// What enters for each unit of area; affine in the species.
+    Flux(Expr),
+}
+
+impl Condition {
+    pub fn data(self) -> Option<Expr> {
+        match self {
+            Self::Value(data) | Self::Derivative(data) | Self::Flux(data) => Some(data),
+            Self::Periodic | Self::NoFlux | Self::Outflow => None,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
 pub struct Wall {
     pub condition: Condition,
     pub place: Place,
+    /// Whether the file says nothing of it. That is an error if the domain turns out to have this side.
+    pub is_unset: bool,
 }
 
-/// What a `boundary` table says of each side, by axis and end.
-pub type Sides<'a> = [[Option<&'a Item>; 2]; 2];
+/// What a `boundary` table says of each side.
+#[derive(Clone, Copy, Default)]
+pub struct Sides<'a> {
+    /// By axis and end.
+    pub walls: [[Option<&'a Item>; 2]; AXES.len()],
+    pub edge: Option<&'a Item>,
+}
 
 /// Gives each side the most specific of the keys that cover it.
-pub fn sides(table: Option<&Item>, has_y: bool) -> Result<Sides<'_>> {
+pub fn sides<'a>(table: Option<&'a Item>, outline: &Outline) -> Result<Sides<'a>> {
     let Some(table) = table else { return Ok(Sides::default()) };
-    if matches!(table.value, Value::Text(_)) {
-        return Ok([[Some(table); 2], [Some(table).filter(|_| has_y); 2]]);
+    let [all, x, y, z, left, right, bottom, top, back, front, edge] = match table.value {
+        Value::Text(_) => std::array::from_fn(|key| Some(table).filter(|_| key == 0)),
+        _ => {
+            table.fields(["all", "x", "y", "z", "left", "right", "bottom", "top", "back", "front", "edge"])?
+        }
+    };
+    let mut sides = Sides::default();
+    for (axis, [both, low, high]) in
+        [[x, left, right], [y, bottom, top], [z, back, front]].into_iter().enumerate()
+    {
+        if axis < outline.dimensions() {
+            sides.walls[axis] = [low, high].map(|own| own.or(both).or(all));
+        } else if let Some(stray) = both.or(low).or(high) {
+            let advice = if axis == 1 { "use `left`, `right`, `x` or `all`" } else { "" };
+            return Err(
+                Error::input(format!("the grid has no {} axis", AXES[axis])).at(&stray.key_place, advice)
+            );
+        }
     }
-    let [all, x, y, left, right, bottom, top] =
-        table.fields(["all", "x", "y", "left", "right", "bottom", "top"])?;
-    if let Some(stray) = y.or(bottom).or(top).filter(|_| !has_y) {
-        return Err(
-            Error::input("the grid has no y axis").at(&stray.key_place, "use `left`, `right`, `x` or `all`")
-        );
+    let wraps = |item: &&Item| item.text().is_ok_and(|text| text.eq_ignore_ascii_case("periodic"));
+    if let Some(stray) = sides.walls[0].into_iter().flatten().find(wraps)
+        && outline.geometry != Geometry::Cartesian
+    {
+        return Err(stray.error("x is a radius, so it cannot be periodic", ""));
     }
-    let all_y = all.filter(|_| has_y);
-    Ok([[left.or(x).or(all), right.or(x).or(all)], [bottom.or(y).or(all_y), top.or(y).or(all_y)]])
+    match edge {
+        Some(stray) if outline.domain.is_none() => {
+            Err(Error::input("the grid has no `domain`, so it has no edge").at(&stray.key_place, ""))
+        }
+        Some(stray) if wraps(&stray) => Err(stray.error("the edge of a domain cannot be periodic", "")),
+        _ => Ok(Sides { edge: edge.or(all.filter(|item| !wraps(item))), ..sides }),
+    }
 }
 
 pub fn read(item: &Item, scope: &mut Scope) -> Result<Wall> {
-    let wanted = r#""periodic", "no-flux", "outflow", { value = F } or { derivative = F }"#;
+    let wanted = r#""periodic", "no-flux", "outflow", { value = F }, { derivative = F } or { flux = F }"#;
+    let everything = Uses::SPACE | Uses::TIME | Uses::SPECIES;
     let condition = match item.value {
         Value::Text(_) => item
             .choice(&[
@@ -56,21 +97,24 @@ pub fn read(item: &Item, scope: &mut Scope) -> Result<Wall> {
                 ("outflow", Condition::Outflow),
             ])
             .map_err(|error| error.with_line(format!("a side is {wanted}")))?,
-        Value::Table(_) => match item.fields(["value", "derivative"])? {
-            [Some(value), None] => Condition::Value(scope.formula(value, Uses::SPACE | Uses::TIME)?),
-            [None, Some(slope)] => {
-                Condition::Derivative(scope.formula(slope, Uses::SPACE | Uses::TIME | Uses::SPECIES)?)
-            }
+        Value::Table(_) => match item.fields(["value", "derivative", "flux"])? {
+            [Some(value), None, None] => Condition::Value(scope.formula(value, Uses::SPACE | Uses::TIME)?),
+            [None, Some(slope), None] => Condition::Derivative(scope.formula(slope, everything)?),
+            [None, None, Some(flux)] => Condition::Flux(scope.formula(flux, everything)?),
             _ => return Err(item.must_be(wanted)),
         },
         _ => return Err(item.must_be(wanted)),
     };
-    Ok(Wall { condition, place: item.place.clone() })
+    Ok(Wall { condition, place: item.place.clone(), is_unset: false })
 }
 
-/// A derivative must keep the line systems linear and apart from those of other species.
+/// A derivative or a flux must keep the line systems linear and apart from those of other species.
 pub fn check_robin(wall: &Wall, scope: &Scope, species: usize, name: &str) -> Result<()> {
-    let Condition::Derivative(slope) = wall.condition else { return Ok(()) };
+    let (slope, kind) = match wall.condition {
+        Condition::Derivative(slope) => (slope, "derivative"),
+        Condition::Flux(flux) => (flux, "flux"),
+        _ => return Ok(()),
+    };
     let is_other =
         |expr| matches!(scope.graph[expr], Node::Variable(Variable::Species(other)) if other != species);
     let fault = if scope.graph.reachable(&[slope]).into_iter().any(is_other) {
@@ -81,7 +125,7 @@ pub fn check_robin(wall: &Wall, scope: &Scope, species: usize, name: &str) -> Re
         return Ok(());
     };
     let label = format!("for `{name}` it must have the form a*{name} + b");
-    Err(Error::input(format!("idcos does not solve a wall derivative that {fault}")).at(&wall.place, label))
+    Err(Error::input(format!("idcos does not solve a wall {kind} that {fault}")).at(&wall.place, label))
 }
 
 /// Whether an axis with these walls is periodic. They must all agree.

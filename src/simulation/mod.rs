@@ -49,9 +49,9 @@ pub struct Simulation {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Field {
-    /// `[ny, nx]`, or `[nx]` in 1D.
+    /// `[nx]`, `[ny, nx]` or `[nz, ny, nx]`.
     pub shape: Vec<usize>,
-    /// Row after row, from the lowest y.
+    /// Row after row from the lowest y, and plane after plane. Points outside the domain are NaN.
     pub values: Vec<f64>,
 }
 
@@ -117,7 +117,10 @@ impl Simulation {
 
     /// The current values of `species`.
     pub fn field(&mut self, species: &str) -> Result<Field> {
-        Ok(Field { shape: self.model.grid.array_shape(), values: self.values(self.index_of(species)?)? })
+        Ok(Field {
+            shape: self.model.grid.array_shape(),
+            values: self.shown_values(self.index_of(species)?)?,
+        })
     }
 
     /// The distance of `species` from its `exact` formula, if it has one.
@@ -125,9 +128,9 @@ impl Simulation {
         let (index, model) = (self.index_of(species)?, &self.model);
         let Some((formula, place)) = &model.species[index].exact else { return Ok(None) };
         let time = self.time();
-        let exact = self.pool.install(|| model.grid.sample(&model.graph.program(&[*formula]), time));
-        model.grid.require_finite(&exact, &format!("at t = {}, the exact value", number(time)), place)?;
-        self.distance(index, exact.into_raw_vec_and_offset().0).map(Some)
+        let exact = self.pool.install(|| model.sample(*formula, time));
+        model.require_finite(&exact, &format!("at t = {}, the exact value", number(time)), place)?;
+        self.distance(index, exact).map(Some)
     }
 
     pub(crate) fn index_of(&self, name: &str) -> Result<usize> {
@@ -170,12 +173,23 @@ impl Simulation {
         pool.install(|| backend::cpu::stay_awake(points, steps))
     }
 
+    /// A field as it is stored: with hidden points, and zero beyond them.
     pub(crate) fn values(&mut self, species: usize) -> Result<Vec<f64>> {
         self.backend.download(self.integrator.current(), species)
     }
 
-    /// The norms of `species` less `other`, reduced where the fields are.
+    /// A field as users see it.
+    pub(crate) fn shown_values(&mut self, species: usize) -> Result<Vec<f64>> {
+        self.values(species).map(|values| self.model.shown(values))
+    }
+
+    /// The norms of `species` less `other`, over the points inside. A box is reduced where the fields are.
     pub(crate) fn distance(&mut self, species: usize, other: Vec<f64>) -> Result<Norms> {
+        if self.model.domain.is_some() {
+            let (own, model) = (self.values(species)?, &self.model);
+            let gap = |point: usize| if model.is_inside(point) { own[point] - other[point] } else { 0.0 };
+            return Ok(Norms::by((0..own.len()).map(gap), |squares| model.integral(squares)));
+        }
         let (current, scratch, backend) =
             (self.integrator.current(), self.integrator.scratch(), &mut self.backend);
         self.pool.install(|| {
@@ -183,6 +197,10 @@ impl Simulation {
             drop(other);
             backend.distance([current, scratch], species)
         })
+    }
+
+    pub(crate) fn threads(&self) -> &ThreadPool {
+        &self.pool
     }
 
     pub(crate) fn progress(&self) -> &Progress {

@@ -78,9 +78,10 @@ pub fn start_field(
     warnings: &mut Vec<String>,
 ) -> Result<Vec<f64>> {
     let species = &model.species[index];
-    let field = species.start.field(&model.grid, &model.graph)?;
-    let field = field.into_raw_vec_and_offset().0;
-    warnings.extend(faint_start(&species.name, &field, precision));
+    let field = model.start(index)?;
+    let inside =
+        field.iter().enumerate().filter(|&(point, _)| model.is_inside(point)).map(|(_, &value)| value);
+    warnings.extend(faint_start(&species.name, inside, precision));
     require_range(&species.name, &field, precision).map(|()| field)
 }
 

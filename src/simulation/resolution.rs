@@ -2,8 +2,8 @@
 
 use crate::backend::Backend;
 use crate::discrete::{Roughness, System};
-use crate::formula::{Point, Uses, Variable};
-use crate::model::{AXES, Source, Species, Stepping};
+use crate::formula::{AXES, Point, Uses, Variable};
+use crate::model::{Species, Stepping};
 use crate::text::significant;
 use crate::time::{Integrator, Site};
 use crate::{Model, Result};
@@ -58,7 +58,8 @@ impl ResolutionWatch {
         let since =
             time - model.timeline.switches().take_while(|&switch| switch < time).last().unwrap_or(0.0);
         // Noise is meant to be as fine as the grid, and passes from one species to the others.
-        let has_noise = |own: &Species| matches!(own.start.source, Source::Formula(start) if model.graph.uses(start).any(Uses::NOISE));
+        let has_noise =
+            |own: &Species| own.start.formula().is_some_and(|start| model.graph.uses(start).any(Uses::NOISE));
         let is_noisy = model.species.iter().any(has_noise);
         for species in 0..model.species.len() {
             let sources = if is_noisy { &self.rates[..] } else { &self.rates[species..=species] };
@@ -86,13 +87,14 @@ impl ResolutionWatch {
         if axes.clone().next().is_none() {
             return Ok(None);
         }
-        let (own, field) = (&model.species[species], backend.download(integrator.current(), species)?);
+        let (own, field) =
+            (&model.species[species], model.shown(backend.download(integrator.current(), species)?));
         let roughest = axes
             .map(|(axis, rate)| {
                 (axis, rate, Roughness::of(&field, &model.grid, axis, own.has_dirichlet_wall()))
             })
             .max_by(|a, b| a.2.size.total_cmp(&b.2.size));
-        let [least, most] = field.iter().fold([field[0]; 2], |[least, most], &value| {
+        let [least, most] = field.iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[least, most], &value| {
             [if value < least { value } else { least }, if value > most { value } else { most }]
         });
         let Some((axis, rate, Roughness { size, point })) = roughest else { return Ok(None) };
@@ -133,8 +135,8 @@ fn growth_from_zero(
         }
     };
     let species = &(0..model.species.len()).map(value).collect::<Result<Vec<f64>>>()?;
-    let (position, time) = (model.grid.position(site.point), integrator.progress.time);
-    let values =
-        graph.program(&[rate, slope]).evaluate(Point { position, time, species, ..Point::default() });
+    let values = graph
+        .program(&[rate, slope])
+        .evaluate(Point { species, ..model.grid.point(site.point, integrator.progress.time) });
     Ok(if values[0] == 0.0 { values[1] } else { 0.0 })
 }

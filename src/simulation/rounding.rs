@@ -16,7 +16,7 @@ pub fn rounding_gain(model: &Model) -> f64 {
         model.species.iter().flat_map(|species| species.movement.iter().flatten()).flat_map(|own| &own.walls);
     let has_flux_wall =
         walls.any(|wall| !matches!(wall.condition, Condition::Periodic | Condition::Value(_)));
-    if has_flux_wall { [1.0, 2.0, 8.0][model.grid.order / 2 - 1] } else { 1.0 }
+    if has_flux_wall && model.domain.is_none() { [1.0, 2.0, 8.0][model.grid.order / 2 - 1] } else { 1.0 }
 }
 
 pub fn require_reachable(model: &Model, precision: Precision) -> Result<()> {
@@ -41,9 +41,13 @@ pub fn require_range(name: &str, field: &[f64], precision: Precision) -> Result<
 }
 
 /// Warns of a start in f32 that is so nearly uniform that rounding is a good part of its variation.
-pub fn faint_start(name: &str, field: &[f64], precision: Precision) -> Option<String> {
-    let variation = magnitude(field.iter().map(|value| value - field[0]));
-    let share = variation / magnitude(field.iter().copied());
+pub fn faint_start(
+    name: &str,
+    values: impl Iterator<Item = f64> + Clone,
+    precision: Precision,
+) -> Option<String> {
+    let first = values.clone().next()?;
+    let share = magnitude(values.clone().map(|value| value - first)) / magnitude(values);
     // Less than this is the rounding of the formula.
     let is_faint = (1e3 * f64::EPSILON..FEWEST_LEVELS * precision.epsilon()).contains(&share);
     (is_faint && precision == Precision::F32).then(|| {

@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::convergence_plot;
 use crate::formula::Uses;
 use crate::grid::Grid;
-use crate::model::{Source, Species};
+use crate::model::{Raster, Species, Start};
 use crate::{Error, ErrorKind, Model, Norms, Options, Result, Simulation, io};
 
 /// What a study refines.
@@ -18,7 +18,7 @@ use crate::{Error, ErrorKind, Model, Norms, Options, Result, Simulation, io};
 pub enum Refinement {
     /// Numbers of fixed macro steps.
     Steps(Vec<usize>),
-    /// Cells along x. Those along y keep their proportion, and time stepping is the model's own.
+    /// Cells along x. Those along the other axes keep their proportion, and time stepping is the model's own.
     Cells(Vec<usize>),
 }
 
@@ -73,11 +73,11 @@ impl Refinement {
     }
 
     fn apply(&self, model: &Model, size: usize) -> Result<Model> {
-        let [x, y] = model.grid.axes.map(|axis| axis.cells);
+        let axes = &model.grid.axes[..model.grid.dimensions];
+        let scaled = axes.iter().map(|axis| size.saturating_mul(axis.cells).div_ceil(axes[0].cells));
         let setting = match self {
             Self::Steps(_) => format!("time.steps={size}"),
-            Self::Cells(_) if model.grid.dimensions == 1 => format!("grid.cells=[{size}]"),
-            Self::Cells(_) => format!("grid.cells=[{size}, {}]", size.saturating_mul(y).div_ceil(x)),
+            Self::Cells(_) => format!("grid.cells={:?}", scaled.collect::<Vec<_>>()),
         };
         model.with(&[&setting])
     }
@@ -98,10 +98,17 @@ impl Convergence {
                 "a study needs some numbers of {refined}, and without `exact` each must be at least 2"
             )));
         }
-        let is_tied_to_grid = |species: &Species| match species.start.source {
-            Source::Formula(start) => model.graph.uses(start).any(Uses::NOISE),
-            ref file => matches!(file, Source::Array(_)),
+        let is_array = |raster: &Raster| raster.shades.is_none();
+        let is_tied_to_grid = |species: &Species| match &species.start {
+            Start::Formula(start, _) => model.graph.uses(*start).any(Uses::NOISE),
+            Start::File(raster) => is_array(raster),
         };
+        let array = model.fields.iter().zip(model.field_names()).find(|(raster, _)| is_array(raster));
+        if let Some((_, name)) = array.filter(|_| matches!(refinement, Refinement::Cells(_))) {
+            return Err(Error::input(format!(
+                "the field `{name}` is an array, which belongs to one grid, so its cells cannot be refined: give a formula or a picture"
+            )));
+        }
         if matches!(refinement, Refinement::Cells(_)) && model.species.iter().any(is_tied_to_grid) {
             return Err(Error::input(
                 "a start from noise or from an array belongs to one grid, so its cells cannot be refined: give a smooth formula",
@@ -122,7 +129,7 @@ impl Convergence {
 
     /// Draws error against size on logarithmic axes, with guides of whole slopes, as a PNG file.
     pub fn plot(&self, path: impl AsRef<Path>) -> Result<()> {
-        io::write_png(path.as_ref(), &convergence_plot::draw(self)?)
+        io::write_png(path.as_ref(), convergence_plot::draw(self)?)
     }
 
     pub(super) fn series(&self) -> impl Iterator<Item = &[Row]> {
@@ -219,18 +226,17 @@ impl Row {
 
 /// The values of `field` at the points of `coarse`.
 fn restrict(field: &[f64], fine: &Grid, coarse: &Grid) -> Result<Vec<f64>> {
-    if (0..2).any(|axis| !fine.axes[axis].cells.is_multiple_of(coarse.axes[axis].cells)) {
+    if (0..fine.dimensions).any(|axis| !fine.axes[axis].cells.is_multiple_of(coarse.axes[axis].cells)) {
         return Err(Error::input(
             "without `exact`, a grid is compared with one half as fine, so its cells must be even along each axis",
         ));
     }
-    let [across, up] = [0, 1].map(|axis| fine.axes[axis].cells / coarse.axes[axis].cells);
-    Ok(field
-        .chunks(fine.axes[0].points())
-        .step_by(up)
-        .flat_map(|row| row.iter().step_by(across))
-        .copied()
-        .collect())
+    let finer = |point| {
+        std::array::from_fn(|axis| {
+            coarse.indices(point)[axis] * (fine.axes[axis].cells / coarse.axes[axis].cells)
+        })
+    };
+    Ok((0..coarse.size()).map(|point| field[fine.number(finer(point))]).collect())
 }
 
 impl fmt::Display for Convergence {

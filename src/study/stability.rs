@@ -63,7 +63,7 @@ impl Stability {
         if methods.is_empty() || reach.is_some_and(|reach| !(1e-3..=FARTHEST).contains(&reach)) {
             return Err(Error::input("a stability plot needs a method, and a reach from 1e-3 to 1e7"));
         }
-        io::write_png(path.as_ref(), &stability_plot::draw(methods, reach)?)
+        io::write_png(path.as_ref(), stability_plot::draw(methods, reach)?)
     }
 }
 

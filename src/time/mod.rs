@@ -31,11 +31,12 @@ pub use step::{Slots, Step, Sweeper};
 
 use self::douglas::Douglas;
 use crate::Result;
+use crate::discrete::REACTION;
 use crate::model::{Method, Scheme};
 
 /// The operators that `method` splits a model into: ADI has no reaction.
 pub fn model_operators(method: &Method) -> usize {
-    if method.scheme == Scheme::Adi { 2 } else { 3 }
+    if method.scheme == Scheme::Adi { 2 } else { REACTION + 1 }
 }
 
 /// The sweeps of `method` for a system with this many operators.

@@ -1,4 +1,4 @@
-//! The test equation `u' = λ₁u + λ₂u` as a backend, for many pairs of eigenvalues at once.
+//! The test equation `u' = λ₁u + λ₂u + ...` as a backend, for many sets of eigenvalues at once.
 
 use num_complex::Complex64;
 
@@ -8,10 +8,10 @@ use crate::discrete::REACTION;
 use crate::model::Method;
 use crate::time::{self, Slots, Step};
 
-/// `|R(λ₁, λ₂)|` for each pair: what one step of length 1 multiplies the size of `u` by.
-pub fn amplification(method: &Method, pairs: &[[Complex64; 2]]) -> Vec<f64> {
+/// `|R(λ₁, λ₂, ...)|` for each set: what one step of length 1 multiplies the size of `u` by.
+pub fn amplification<const OPERATORS: usize>(method: &Method, sets: &[[Complex64; OPERATORS]]) -> Vec<f64> {
     let mut slots = Slots::default();
-    let sweeper = time::sweeper(method, 2, &mut slots).expect("every scheme takes two operators");
+    let sweeper = time::sweeper(method, OPERATORS, &mut slots).expect("the scheme takes these operators");
     let (from, to) = (slots.one(), slots.one());
     let step = Step {
         start: 0.0,
@@ -21,16 +21,16 @@ pub fn amplification(method: &Method, pairs: &[[Complex64; 2]]) -> Vec<f64> {
         is_adaptive: false,
         extrapolation: None,
     };
-    let sizes = |pairs: &[[Complex64; 2]]| {
+    let sizes = |sets: &[[Complex64; OPERATORS]]| {
         let mut modes =
-            Modes { eigenvalues: pairs, slots: vec![vec![Complex64::ONE; pairs.len()]; slots.count] };
+            Modes { eigenvalues: sets, slots: vec![vec![Complex64::ONE; sets.len()]; slots.count] };
         sweeper.step(&mut modes, step, from, to);
         modes.slots.swap_remove(to.0).into_iter().map(|value| magnitude([value.norm()]))
     };
-    pairs.chunks(2048).flat_map(sizes).collect()
+    sets.chunks(2048).flat_map(sizes).collect()
 }
 
-/// The first two operators stand for x and y, and a third for the reaction.
+/// The operators are numbered as those of a model.
 struct Modes<'a, const OPERATORS: usize> {
     eigenvalues: &'a [[Complex64; OPERATORS]],
     slots: Vec<Vec<Complex64>>,
@@ -42,13 +42,17 @@ impl<const OPERATORS: usize> Backend for Modes<'_, OPERATORS> {
     }
 
     fn stiffness(&mut self, _: f64, _: Slot) -> f64 {
-        magnitude(self.eigenvalues.iter().flat_map(|own| &own[..REACTION]).map(|rate| rate.norm()))
+        magnitude(self.eigenvalues.iter().flat_map(|own| own.iter().take(REACTION)).map(|rate| rate.norm()))
     }
 
     fn apply(&mut self, update: &Update) {
         let Some(target) = update.target else { return };
         let operators = update.only.map_or(0..OPERATORS, |only| only..only + 1);
-        let gammas = update.factorisation.map_or([0.0; 3], |own| [own.line_gamma, own.line_gamma, own.gamma]);
+        let gamma = |operator| {
+            update
+                .factorisation
+                .map_or(0.0, |own| if operator == REACTION { own.gamma } else { own.line_gamma })
+        };
         for (mode, all) in self.eigenvalues.iter().enumerate() {
             let (at, eigenvalues) = (|slot: Slot| self.slots[slot.0][mode], &all[operators.clone()]);
             let base = update.base.map_or(Complex64::ZERO, at);
@@ -56,7 +60,7 @@ impl<const OPERATORS: usize> Backend for Modes<'_, OPERATORS> {
             let differences: Complex64 =
                 update.differences.iter().map(|&(weight, slot)| weight * (at(slot) - base)).sum();
             let rates: Complex64 = update.rates.iter().map(|rate| rate.weight * at(rate.slot)).sum();
-            let factors: Complex64 = operators.clone().map(|own| 1.0 - gammas[own] * all[own]).product();
+            let factors: Complex64 = operators.clone().map(|own| 1.0 - gamma(own) * all[own]).product();
             self.slots[target.0][mode] =
                 base + (values + differences + rates * eigenvalues.iter().sum::<Complex64>()) / factors;
         }
@@ -93,9 +97,9 @@ mod tests {
     use crate::time::Extrapolation;
 
     /// The most that equal adaptive steps, each from an extrapolated guess, make a mode grow per step.
-    fn growth(method: &Method, eigenvalues: &[[Complex64; 3]]) -> f64 {
+    fn growth(method: &Method, eigenvalues: &[[Complex64; 4]]) -> f64 {
         let mut slots = Slots::default();
-        let sweeper = time::sweeper(method, 3, &mut slots).unwrap();
+        let sweeper = time::sweeper(method, 4, &mut slots).unwrap();
         let (states, to) = (slots.many(3), slots.one());
         let extrapolation = Extrapolation::new(&states[1..], &[1.0; 2], 1.0);
         let step =
@@ -116,17 +120,20 @@ mod tests {
     }
 
     /// The worst growth for diffusion of any stiffness, with a reaction up to 80° off the negative axis.
-    fn worst_growth(method: &Method) -> f64 {
+    fn worst_growth(method: &Method, dimensions: usize) -> f64 {
         let sizes: Vec<f64> =
             (-3..=18).map(|third| 10_f64.powf(f64::from(third) / 3.0)).chain([0.0]).collect();
         let worst = |&x: &f64| {
             let mut eigenvalues = Vec::new();
-            for &y in sizes.iter().filter(|&&y| y <= x) {
+            let below = |most: f64| sizes.iter().copied().filter(move |&own| own <= most);
+            for (y, z) in
+                below(x).flat_map(|y| below(if dimensions == 3 { y } else { 0.0 }).map(move |z| (y, z)))
+            {
                 for (&size, degrees) in
                     sizes.iter().flat_map(|size| [0.0, 50.0, 80.0_f64].map(|own| (size, own)))
                 {
                     eigenvalues.push(
-                        [x.into(), y.into(), Complex64::from_polar(size, degrees.to_radians())]
+                        [x.into(), y.into(), z.into(), Complex64::from_polar(size, degrees.to_radians())]
                             .map(|own| -own),
                     );
                 }
@@ -149,9 +156,10 @@ mod tests {
         let all = (1..=crate::limits::SUBINTERVALS.most)
             .flat_map(|nodes| (0..=crate::limits::CORRECTIONS.most).map(move |sweeps| method(nodes, sweeps)));
         for method in all.filter(Method::extrapolates) {
-            let growth = worst_growth(&method);
+            let growth = worst_growth(&method, 2);
+            println!("{method}: {growth} 3D {}", worst_growth(&method, 3));
             assert!(growth < 1.0 + 1e-6, "{method}: {growth}");
         }
-        assert!(method(3, 2).extrapolates() && worst_growth(&method(1, 1)) > 1.1);
+        assert!(method(3, 2).extrapolates() && worst_growth(&method(1, 1), 2) > 1.1);
     }
 }

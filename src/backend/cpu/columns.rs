@@ -1,7 +1,7 @@
-//! The y solves, and adding their change, one pack of columns at a time.
+//! The solves along the last axis, and adding their change, one pack of columns at a time.
 
 use fearless_simd::prelude::*;
-use ndarray::{ArrayViewMut2, ArrayViewMut3, Axis, ShapeBuilder, s};
+use ndarray::{ArrayViewMut2, ArrayViewMut4, Axis, ShapeBuilder, s};
 
 use super::Setup;
 use super::commit::{Base, Commit};
@@ -11,10 +11,13 @@ use super::vector::{Largest, Pack, Real, store};
 use super::workspace::{Workspace, Workspaces};
 use crate::linalg::tridiagonal::{Conveyor, STRETCH};
 
-/// The pack of columns that starts `at` values into each row, on its way to the target.
+/// The pack of columns that starts `at` values into a state, on its way to the target.
 struct Columns<'a, S: Simd, T: Real> {
     pass: &'a Commit<'a, S, T>,
     at: usize,
+    /// The distance between its points, and their count.
+    step: usize,
+    points: usize,
     target: Option<ArrayViewMut2<'a, T>>,
     largest: Largest<S, T>,
     /// Rows are too far apart for the processor to see what comes next: the target, the base and
@@ -24,34 +27,42 @@ struct Columns<'a, S: Simd, T: Real> {
 
 impl<S: Simd, T: Real> Commit<'_, S, T> {
     pub(super) fn by_columns(&self, workspaces: &Workspaces<S, T>, target: Option<&mut [T]>) {
-        let (geometry, width) = (&self.setup.geometry, self.setup.geometry.panel_width());
-        let run = |panel: usize, target| self.panel(&mut workspaces.own(), panel * width, target);
+        let (layout, [width, sheets]) = (&self.setup.layout, self.setup.layout.panel());
+        let (axis, panels) = (layout.last_axis(), layout.pitch.div_ceil(width));
+        let (points, all_sheets) = (layout.extent[axis - 1], layout.extent[2 - axis]);
+        // Panels span all columns or all sheets, so one of the two indices is zero.
+        let corner = |part: usize| if panels > 1 { [part * width, 0] } else { [0, part * sheets] };
+        let run = |part: usize, target| self.panel(&mut workspaces.own(), corner(part), target);
         let Some(target) = target else {
-            return share(0..geometry.columns.div_ceil(width), |panel| run(panel, None));
+            return share(0..panels * all_sheets.div_ceil(sheets), |part| run(part, None));
         };
-        let (shape, strides) =
-            ((geometry.rows, geometry.species, geometry.pitch), (geometry.stride(), geometry.pitch, 1));
-        let mut fields = ArrayViewMut3::from_shape(shape.strides(strides), target).expect("a whole state");
-        share(fields.axis_chunks_iter_mut(Axis(2), width).enumerate(), |(panel, target)| {
-            run(panel, Some(target))
-        });
+        let shape = (points, all_sheets, layout.species, layout.pitch);
+        let strides = (layout.step(axis), layout.stride(), layout.pitch, 1);
+        let mut fields = ArrayViewMut4::from_shape(shape.strides(strides), target).expect("a whole state");
+        let (split, size) = if panels > 1 { (Axis(3), width) } else { (Axis(1), sheets) };
+        share(fields.axis_chunks_iter_mut(split, size).enumerate(), |(part, target)| run(part, Some(target)));
     }
 
-    /// Finishes the panel that starts at column `start`. `target` is that panel alone, by row,
-    /// species and column.
-    fn panel(&self, workspace: &mut Workspace<S, T>, start: usize, mut target: Option<ArrayViewMut3<T>>) {
-        let (Setup { simd, geometry, .. }, Workspace { lines, changes, .. }) = (self.setup, workspace);
-        let end = (start + geometry.panel_width()).min(geometry.columns);
-        for (pack, species) in
-            ndarray::indices((end.saturating_sub(start).div_ceil(geometry.pack), geometry.species))
+    /// Finishes the panel that starts at a column and a sheet. `target` is that panel alone, by point along the
+    /// axis, sheet, species and column.
+    fn panel(
+        &self,
+        workspace: &mut Workspace<S, T>,
+        [start, first_sheet]: [usize; 2],
+        mut target: Option<ArrayViewMut4<T>>,
+    ) {
+        let (Setup { simd, layout, .. }, Workspace { lines, changes, .. }) = (self.setup, workspace);
+        let (axis, [width, sheets]) = (layout.last_axis(), layout.panel());
+        let packs = width.min(layout.columns.saturating_sub(start)).div_ceil(layout.pack);
+        for (sheet, pack, species) in
+            ndarray::indices((sheets.min(layout.extent[2 - axis] - first_sheet), packs, layout.species))
         {
-            let Some((solver, stage_time)) = self.solves.solver(self.setup, species, 1) else { continue };
-            let own = pack * geometry.pack..(pack + 1) * geometry.pack;
-            let first = start + own.start;
-            let target = target.as_mut().map(|target| target.slice_mut(s![.., species, own]));
+            let Some((solver, stage_time)) = self.solves.solver(self.setup, species, axis) else { continue };
+            let own = pack * layout.pack..(pack + 1) * layout.pack;
+            let first = [start + own.start, first_sheet + sheet];
+            let target = target.as_mut().map(|target| target.slice_mut(s![.., sheet, species, own]));
             let mut columns = Columns::new(self, species, first, target);
-            let walls = &stage_time.walls[species][1];
-            solver.solve(*simd, first, walls, lines, &mut columns);
+            solver.solve(*simd, first, &stage_time.walls[species][axis], lines, &mut columns);
             changes[species] = changes[species].max(columns.largest.value());
         }
     }
@@ -61,19 +72,24 @@ impl<'a, S: Simd, T: Real> Columns<'a, S, T> {
     fn new(
         pass: &'a Commit<S, T>,
         species: usize,
-        first: usize,
+        [first, sheet]: [usize; 2],
         target: Option<ArrayViewMut2<'a, T>>,
     ) -> Self {
-        let geometry = &pass.setup.geometry;
-        let at = geometry.offset(0, species) + first;
-        let next = if species + 1 < geometry.species { at + geometry.pitch } else { first + geometry.pack };
-        let down = |start: *const T, offset: usize| Ahead::new(start.wrapping_add(offset), geometry.stride());
+        let layout = &pass.setup.layout;
+        let (axis, at) = (layout.last_axis(), layout.offset(sheet, species) + first);
+        let next = match first + layout.pack {
+            _ if species + 1 < layout.species => at + layout.pitch,
+            column if column < layout.columns => layout.offset(sheet, 0) + column,
+            _ => layout.offset(sheet + 1, 0),
+        };
+        let (step, points) = (layout.step(axis), layout.extent[axis - 1]);
+        let down = |start: *const T, offset: usize| Ahead::new(start.wrapping_add(offset), step);
         let ahead = [
             target.as_ref().map_or(Ahead::NOTHING, |target| down(target.as_ptr(), 0)),
             if let Base::Other(state) = pass.base { down(state.as_ptr(), at) } else { Ahead::NOTHING },
             down(pass.change.as_ptr(), next),
         ];
-        Self { pass, at, target, largest: Largest::new(pass.setup.simd), ahead }
+        Self { pass, at, step, points, target, largest: Largest::new(pass.setup.simd), ahead }
     }
 }
 
@@ -91,18 +107,17 @@ impl<S: Simd, T: Real> Conveyor<Pack<S, T>> for Columns<'_, S, T> {
 
     #[inline(always)]
     fn fetch(&mut self, start: usize, points: &mut [Pack<S, T>; STRETCH]) {
-        let Setup { simd, geometry, .. } = *self.pass.setup;
-        let (change, stride) = (&self.pass.change[start * geometry.stride() + self.at..], geometry.stride());
-        for (row, point) in points.iter_mut().take(geometry.rows - start).enumerate() {
+        let (simd, stride) = (self.pass.setup.simd, self.step);
+        let change = &self.pass.change[start * stride + self.at..];
+        for (row, point) in points.iter_mut().take(self.points - start).enumerate() {
             point.load_from(simd, &change[row * stride..]);
         }
     }
 
     #[inline(always)]
     fn deliver(&mut self, start: usize, points: &[Pack<S, T>; STRETCH]) {
-        let (Setup { simd, geometry, .. }, base) = (self.pass.setup, self.pass.base);
-        let (simd, stride, at) = (*simd, geometry.stride(), self.at);
-        let points = &points[..STRETCH.min(geometry.rows - start)];
+        let (simd, base, stride, at) = (self.pass.setup.simd, self.pass.base, self.step, self.at);
+        let points = &points[..STRETCH.min(self.points - start)];
         if self.pass.is_watched {
             for change in points {
                 self.largest.note(&change.0);

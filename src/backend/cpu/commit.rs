@@ -1,5 +1,5 @@
 //! The last pass of an update, which adds the change to the target. It goes row by row, but for
-//! species with y solves, which go by [columns](super::columns).
+//! species with solves along the last axis, which go by [columns](super::columns).
 
 use std::ops::Range;
 
@@ -32,10 +32,11 @@ pub struct Commit<'a, S: Simd, T: Real> {
 
 impl<S: Simd, T: Real> Commit<'_, S, T> {
     pub fn run(&self, workspaces: &Workspaces<S, T>, mut target: Option<&mut [T]>) {
-        let geometry = &self.setup.geometry;
-        let in_columns =
-            (0..geometry.species).filter(|&own| self.solves.solver(self.setup, own, 1).is_some()).count();
-        if in_columns < geometry.species {
+        let layout = &self.setup.layout;
+        let in_columns = (0..layout.species)
+            .filter(|&own| self.solves.solver(self.setup, own, layout.last_axis()).is_some())
+            .count();
+        if in_columns < layout.species {
             self.by_rows(workspaces, target.as_deref_mut());
         }
         if in_columns > 0 {
@@ -44,29 +45,25 @@ impl<S: Simd, T: Real> Commit<'_, S, T> {
     }
 
     fn by_rows(&self, workspaces: &Workspaces<S, T>, target: Option<&mut [T]>) {
-        let geometry = &self.setup.geometry;
-        let (rows, parts) = (geometry.rows_per_part(), geometry.rows.div_ceil(geometry.rows_per_part()));
+        let layout = &self.setup.layout;
+        let (rows, parts) = (layout.rows_per_part(), layout.rows.div_ceil(layout.rows_per_part()));
         let run = |part: usize, target| {
-            self.rows(
-                part * rows..geometry.rows.min((part + 1) * rows),
-                target,
-                &mut workspaces.own().changes,
-            )
+            self.rows(part * rows..layout.rows.min((part + 1) * rows), target, &mut workspaces.own().changes)
         };
         let Some(target) = target else { return share(0..parts, |part| run(part, None)) };
-        share(target.chunks_mut(rows * geometry.stride()).enumerate(), |(part, target)| {
+        share(target.chunks_mut(rows * layout.stride()).enumerate(), |(part, target)| {
             run(part, Some(target))
         });
     }
 
     /// Finishes `rows`, and notes the largest `changes`. `target` has those rows alone.
     fn rows(&self, rows: Range<usize>, mut target: Option<&mut [T]>, changes: &mut [f64]) {
-        let (setup, geometry) = (self.setup, &self.setup.geometry);
-        for (row, species) in ndarray::indices((rows.len(), geometry.species)) {
-            if self.solves.solver(setup, species, 1).is_none() {
-                let target = target.as_mut().map(|all| &mut all[geometry.offset(row, species)..]);
+        let (setup, layout) = (self.setup, &self.setup.layout);
+        for (row, species) in ndarray::indices((rows.len(), layout.species)) {
+            if self.solves.solver(setup, species, layout.last_axis()).is_none() {
+                let target = target.as_mut().map(|all| &mut all[layout.offset(row, species)..]);
                 changes[species] =
-                    changes[species].max(self.add(geometry.offset(rows.start + row, species), target));
+                    changes[species].max(self.add(layout.offset(rows.start + row, species), target));
             }
         }
     }
@@ -74,12 +71,12 @@ impl<S: Simd, T: Real> Commit<'_, S, T> {
     /// For one species' row, which lies at `start` in a state. Returns the largest change, if it is watched.
     #[inline(never)]
     fn add(&self, start: usize, mut target: Option<&mut [T]>) -> f64 {
-        let Self { setup: &Setup { simd, geometry, .. }, change, base, is_watched, .. } = *self;
+        let Self { setup: &Setup { simd, layout, .. }, change, base, is_watched, .. } = *self;
         simd.vectorize(
             #[inline(always)]
             || {
                 let mut largest = Largest::<S, T>::new(simd);
-                for_blocks!(geometry, column, N => {
+                for_blocks!(layout, column, N => {
                     let (ahead, bytes) = (column + LEAD, N * size_of::<Vector<S, T>>());
                     prefetch::fetch(change, start + ahead, bytes);
                     let mut sum = load_first::<S, T, N>(simd, &change[start + column..]);

@@ -1,6 +1,6 @@
 //! The points of one species' row that walls hold, in the form that blocks can use.
 
-use super::memory::Geometry;
+use super::memory::{Layout, Place};
 use super::vector::Real;
 use super::walls::{Motion, Walls};
 
@@ -16,26 +16,26 @@ pub struct DirichletPoints<T> {
 }
 
 impl<T: Real> DirichletPoints<T> {
-    pub fn new(geometry: &Geometry) -> Self {
-        let mut free = vec![T::default(); geometry.pitch];
-        free[..geometry.columns].fill(T::from_f64(1.0));
+    pub fn new(layout: &Layout) -> Self {
+        let mut free = vec![T::default(); layout.pitch];
+        free[..layout.columns].fill(T::from_f64(1.0));
         Self {
             free,
-            changes: vec![T::default(); geometry.pitch],
-            columns: Vec::with_capacity(geometry.columns + 2),
-            blocks: vec![false; geometry.pitch / geometry.block],
-            block: geometry.block,
+            changes: vec![T::default(); layout.pitch],
+            columns: Vec::with_capacity(layout.columns + 2),
+            blocks: vec![false; layout.pitch / layout.block],
+            block: layout.block,
         }
     }
 
-    /// Takes up those of `species` in `row`. They change by the `motion` of their walls, if any.
-    pub fn find(&mut self, walls: &Walls, species: usize, row: usize, motion: Option<Motion>) {
+    /// Takes up those of `species` in the row at `place`. They change by the `motion` of their walls, if any.
+    pub fn find(&mut self, walls: &Walls, species: usize, place: Place, motion: Option<Motion>) {
         for column in self.columns.drain(..) {
             (self.free[column], self.blocks[column / self.block]) = (T::from_f64(1.0), false);
         }
         let change =
             |axis, end, line| motion.map_or(0.0, |motion| motion.change(species, axis, end, 0, line));
-        walls.visit_dirichlet(species, row, change, |column, change| {
+        walls.visit_dirichlet(species, place, change, |column, change| {
             (self.free[column], self.changes[column]) = (T::default(), T::from_f64(change));
             self.blocks[column / self.block] = true;
             self.columns.push(column);

@@ -1,8 +1,10 @@
 //! The reaction, divided by how often each part must be evaluated.
 
+use std::sync::Arc;
+
 use super::code::Code;
 use crate::discrete::System;
-use crate::formula::{Expr, Graph, Program, Uses, Variable};
+use crate::formula::{Expr, Graph, Program, Samples, Uses, Variable};
 
 pub struct Formulas {
     /// Once for each time.
@@ -11,6 +13,8 @@ pub struct Formulas {
     pub forcing: Code,
     /// At every use. For the plain kinetics and then the continued: the rates alone, and followed by the Jacobian.
     pub kinetics: [[Code; 2]; 2],
+    /// The data that they read.
+    pub fields: Vec<Arc<Samples>>,
     pub guarded: Vec<usize>,
     pub depends_on_time: bool,
     pub forcing_depends_on_time: bool,
@@ -25,6 +29,7 @@ impl Formulas {
         roots.extend(&forcing);
         let signals = graph.largest(&roots, Uses::is_time_alone);
         let roots = graph.hoist(&roots, &signals, Variable::Signal);
+        let roots = graph.keep_fields_of(&roots);
         let half = whole.len() / 2;
         let compile = |outputs: &[Expr]| Code::new(&graph.program(outputs));
         Self {
@@ -32,6 +37,7 @@ impl Formulas {
             forcing: compile(&roots[whole.len()..]),
             kinetics: [0, half]
                 .map(|first| [system.species(), half].map(|count| compile(&roots[first..][..count]))),
+            fields: graph.fields.clone(),
             guarded: system.guarded.clone(),
             depends_on_time: system.depends_on_time(whole),
             forcing_depends_on_time: system.depends_on_time(forcing),

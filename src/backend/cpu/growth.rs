@@ -22,13 +22,13 @@ impl<S: Simd, T: Real> Growth<S, T> {
     }
 
     pub fn watch(&mut self, setup: &Setup<S, T>, state: &[T]) {
-        let (geometry, timeless) =
-            (&setup.geometry, StageTime { signals: &[], walls: &Vec::new(), forcing: &[] });
-        for (row, block) in ndarray::indices((geometry.rows, geometry.pitch / geometry.block)) {
-            let column = block * geometry.block;
+        let (layout, timeless) =
+            (&setup.layout, StageTime { signals: &[], walls: &Vec::new(), forcing: &[] });
+        for (row, block) in ndarray::indices((layout.rows, layout.pitch / layout.block)) {
+            let column = block * layout.block;
             self.machine.run::<BLOCK>(&timeless.inputs(setup, state, row, column));
             let values = self.machine.output(0).iter().flat_map(|vector| vector.as_slice());
-            let fastest = magnitude(values.take(geometry.columns - column).map(|&value| value.into()));
+            let fastest = magnitude(values.take(layout.columns - column).map(|&value| value.into()));
             self.fastest = self.fastest.max(fastest);
         }
     }

@@ -11,10 +11,13 @@ use crate::discrete::{Preconditioner, System, Table};
 use crate::linalg::tridiagonal::{
     self, Conveyor, Elimination, End, Face, Faces, Factor, Factors, Lane, Matrices, STRETCH,
 };
+use crate::model::across;
 
 /// One species' solves along one axis.
 pub struct LineSolver<S: Simd, T: Real> {
     weights: Vec<f64>,
+    /// How many lines lie side by side. Packs do not span two such sheets.
+    breadth: usize,
     /// Whether each wall is a Dirichlet one, unless the lines are periodic.
     walls: Option<[bool; 2]>,
     source: Source<S, T>,
@@ -64,14 +67,15 @@ impl<S: Simd, T: Real> LineSpace<S, T> {
 impl<S: Simd, T: Real> LineSolver<S, T> {
     pub fn new(simd: S, system: &System, species: usize, axis: usize, capacity: usize) -> Option<Self> {
         let transport = system.transports[species][axis].as_ref()?;
+        let breadth = system.grid.axes[across(axis)[0]].points();
         let source = if let Some(factors) = SharedFactors::new(system, species, axis, capacity) {
             Source::Shared { factors: Box::new(factors), stored: Vec::new(), current: 0 }
         } else {
             let Preconditioner { mass, rate, .. } = &transport.preconditioner;
-            Source::Own { tables: [mass, rate].map(|pair| Packed::new(simd, pair)), gamma: 0.0 }
+            Source::Own { tables: [mass, rate].map(|pair| Packed::new(simd, pair, breadth)), gamma: 0.0 }
         };
         let walls = transport.walls.map(|walls| walls.map(|wall| wall.is_dirichlet));
-        Some(Self { weights: system.quadratures[axis].weights(), walls, source })
+        Some(Self { weights: system.quadratures[axis].weights(), breadth, walls, source })
     }
 
     /// How many whole fields of coefficients a solve reads.
@@ -96,12 +100,12 @@ impl<S: Simd, T: Real> LineSolver<S, T> {
         }
     }
 
-    /// Solves the pack of lines that starts at line `first`, which `conveyor` holds.
+    /// Solves the pack of lines that starts at line `first` of a `sheet`, which `conveyor` holds.
     #[inline(never)]
     pub fn solve(
         &self,
         simd: S,
-        first: usize,
+        [first, sheet]: [usize; 2],
         walls: &[WallData; 2],
         LineSpace { values, factors }: &mut LineSpace<S, T>,
         conveyor: &mut impl Conveyor<Pack<S, T>>,
@@ -125,13 +129,14 @@ impl<S: Simd, T: Real> LineSolver<S, T> {
                     let mut own = [T::default(); PACK * WIDEST];
                     own[..lines]
                         .iter_mut()
-                        .zip(&slopes[first..])
+                        .zip(&slopes[sheet * self.breadth + first..])
                         .for_each(|(own, &slope)| *own = T::from_f64(slope));
                     if is_dirichlet { End::Dirichlet } else { End::Robin(Pack::load(simd, &own)) }
                 };
                 let ends = self.walls.map(|kinds| [0, 1].map(|side| end(kinds[side], &walls[side])));
                 let tables = tables.each_ref().map(|own| PackTable {
-                    values: &own.values[first / lines * own.pack_stride..],
+                    values: &own.values
+                        [(sheet * self.breadth.div_ceil(lines) + first / lines) * own.pack_stride..],
                     stride: own.face_stride,
                     gap: own.gap,
                 });
@@ -151,20 +156,23 @@ impl<S: Simd, T: Real> LineSolver<S, T> {
 }
 
 impl<S: Simd, T: Real> Packed<S, T> {
-    fn new(simd: S, pair: &[Table; 2]) -> Self {
+    fn new(simd: S, pair: &[Table; 2], breadth: usize) -> Self {
         let tables = &pair[..if pair[0].shares_memory_with(&pair[1]) { 1 } else { 2 }];
         let extent = |axis: usize| tables.iter().map(|table| table.values().shape()[axis]).max().unwrap_or(1);
         let (lines, faces, width) = (extent(0), extent(1), Pack::<S, T>::LINES);
+        let per_sheet = breadth.div_ceil(width);
+        let packs = if lines > 1 { lines / breadth * per_sheet } else { 1 };
         let pack = |index: usize| {
             let (table, place) = (&tables[index % tables.len()], index / tables.len());
             let mut values = [T::default(); PACK * WIDEST];
-            for (value, line) in values[..width].iter_mut().zip(place / faces * width..) {
-                *value = T::from_f64(table.at(line, place % faces));
+            let (sheet, first) = (place / faces / per_sheet, place / faces % per_sheet * width);
+            for (value, line) in values[..width].iter_mut().zip(first..) {
+                *value = T::from_f64(table.at(sheet * breadth + line.min(breadth - 1), place % faces));
             }
             Pack::load(simd, &values)
         };
         Self {
-            values: (0..lines.div_ceil(width) * faces * tables.len()).map(pack).collect(),
+            values: (0..packs * faces * tables.len()).map(pack).collect(),
             pack_stride: usize::from(lines > 1) * faces * tables.len(),
             face_stride: usize::from(faces > 1) * tables.len(),
             gap: tables.len() - 1,

@@ -11,15 +11,17 @@ use crate::formula::{Binary, Unary, Variable};
 #[derive(Clone, Copy)]
 pub struct Inputs<'a, T> {
     pub x: &'a [T],
-    pub y: T,
+    /// The row's y and z.
+    pub across: [T; 2],
     pub gamma: T,
     pub signals: &'a [T],
     /// One after another, `pitch` apart.
     pub species: &'a [T],
     pub pitch: usize,
-    /// One after another, `forcing_pitch` apart.
+    /// In both, one after another, `row_pitch` apart.
     pub forcing: &'a [T],
-    pub forcing_pitch: usize,
+    pub fields: &'a [T],
+    pub row_pitch: usize,
 }
 
 pub struct Machine<S: Simd, T: Real> {
@@ -67,7 +69,10 @@ impl<S: Simd, T: Real> Machine<S, T> {
             match instruction.operation {
                 Operation::Nothing => {}
                 Operation::Input(Variable::Forcing(index)) => {
-                    held = load_first::<S, T, N>(simd, &inputs.forcing[index * inputs.forcing_pitch..])
+                    held = load_first::<S, T, N>(simd, &inputs.forcing[index * inputs.row_pitch..])
+                }
+                Operation::Input(Variable::Field(index)) => {
+                    held = load_first::<S, T, N>(simd, &inputs.fields[index * inputs.row_pitch..])
                 }
                 Operation::Input(Variable::Coordinate(0)) => held = load_first::<S, T, N>(simd, inputs.x),
                 Operation::Input(Variable::Signal(index)) => {
@@ -76,8 +81,8 @@ impl<S: Simd, T: Real> Machine<S, T> {
                 Operation::Input(Variable::Gamma) => {
                     held = [Vector::<S, T>::splat(simd, inputs.gamma); BLOCK]
                 }
-                Operation::Input(Variable::Coordinate(_)) => {
-                    held = [Vector::<S, T>::splat(simd, inputs.y); BLOCK]
+                Operation::Input(Variable::Coordinate(axis)) => {
+                    held = [Vector::<S, T>::splat(simd, inputs.across[axis - 1]); BLOCK]
                 }
                 Operation::Input(Variable::Species(_) | Variable::Time | Variable::Noise(_)) => {
                     unreachable!("a species is an operand, time is a signal, and noise only starts a run")
@@ -219,13 +224,14 @@ mod tests {
         let (x, species) = (vec![0.3; pitch], [vec![-1.1; pitch], vec![2.3; pitch]].concat());
         let inputs = Inputs {
             x: &x,
-            y: 0.9,
+            across: [0.9, 0.0],
             gamma: 0.0,
             signals: &[],
             species: &species,
             pitch,
             forcing: &[],
-            forcing_pitch: 0,
+            fields: &[],
+            row_pitch: 0,
         };
         let mut machine = Machine::<S, f64>::new(simd, code);
         // The second run would show a constant that the first wrote over.
@@ -241,7 +247,7 @@ mod tests {
             let mut graph = Graph::default();
             let roots: Vec<_> = texts.iter().map(|text| build(&mut graph, text).unwrap()).collect();
             let program = graph.program(&roots);
-            let expected = program.evaluate(Point { position: [0.3, 0.9], species: &[-1.1, 2.3], ..Point::default() });
+            let expected = program.evaluate(Point { position: [0.3, 0.9, 0.0], species: &[-1.1, 2.3], ..Point::default() });
             let found = fearless_simd::dispatch!(Level::new(), simd => outputs(simd, &Code::new(&program)));
             for (found, expected) in found.into_iter().zip(expected) {
                 prop_assert!((found - expected).abs() < 1e-12 * (1.0 + expected.abs()), "{found} for {expected}");

@@ -16,11 +16,22 @@ pub const LEAST_POINTS: usize = 4096;
 /// With a few parts each, a thread that is held up does not hold up the pass.
 const PARTS_PER_THREAD: usize = 4;
 
+/// In 3D, a band of this many rows moves along z, so that the rows which its stencils read stay in the cache.
+const BAND_ROWS: usize = 16;
+/// A part first reads the planes around it, so it should have this many of its own.
+const LEAST_DEPTH: usize = 16;
+
+pub type Place = [usize; 2];
+
 /// A state is stored row by row, and within a row species by species. Rows are padded with
-/// zeros to whole blocks.
+/// zeros to whole blocks. A row's *place* is its index along y and z.
 #[derive(Clone, Copy, Debug)]
-pub struct Geometry {
+pub struct Layout {
     pub columns: usize,
+    /// The points along y and z.
+    pub extent: Place,
+    /// The rows stored for a plane, and for all. An odd count spreads a line along z over the cache's sets.
+    pub plane_rows: usize,
     pub rows: usize,
     pub species: usize,
     /// Points in a block, and lines in a pack.
@@ -30,12 +41,15 @@ pub struct Geometry {
     pub pitch: usize,
 }
 
-impl Geometry {
+impl Layout {
     pub fn new(grid: &Grid, species: usize, vector_length: usize) -> Self {
-        let ((rows, columns), block) = (grid.shape(), BLOCK * vector_length);
+        let ([columns, height, depth], block) = (grid.extent(), BLOCK * vector_length);
+        let plane_rows = height | usize::from(depth > 1);
         Self {
             columns,
-            rows,
+            extent: [height, depth],
+            plane_rows,
+            rows: plane_rows * depth,
             species,
             block,
             pack: PACK * vector_length,
@@ -52,6 +66,39 @@ impl Geometry {
     #[inline(always)]
     pub fn offset(&self, row: usize, species: usize) -> usize {
         row * self.stride() + species * self.pitch
+    }
+
+    #[inline(always)]
+    pub fn row(&self, [y, z]: Place) -> usize {
+        z * self.plane_rows + y
+    }
+
+    /// `None` for a spare row.
+    #[inline(always)]
+    pub fn place(&self, row: usize) -> Option<Place> {
+        Some([row % self.plane_rows, row / self.plane_rows]).filter(|&[y, _]| y < self.extent[0])
+    }
+
+    /// The rows that are not spare, in order.
+    pub fn used_rows(self) -> impl Iterator<Item = usize> + Clone {
+        (0..self.extent[1]).flat_map(move |z| (0..self.extent[0]).map(move |y| self.row([y, z])))
+    }
+
+    /// Where a species' value at the point with this `number` lies in a state.
+    pub fn address(&self, species: usize, number: usize) -> usize {
+        let row = number / self.columns;
+        self.offset(self.row([row % self.extent[0], row / self.extent[0]]), species) + number % self.columns
+    }
+
+    /// The axis whose solves come last.
+    pub fn last_axis(&self) -> usize {
+        1 + usize::from(self.extent[1] > 1)
+    }
+
+    /// The distance between neighbours along y (1) or z (2).
+    #[inline(always)]
+    pub fn step(&self, axis: usize) -> usize {
+        self.stride() * if axis == 1 { 1 } else { self.plane_rows }
     }
 
     /// How many whole blocks cover a row, and whether a short one follows them.
@@ -77,19 +124,36 @@ impl Geometry {
         self.lines_per_part(self.rows, self.pitch)
     }
 
-    /// Work on whole columns is shared in panels of this many.
-    pub fn panel_width(&self) -> usize {
-        self.lines_per_part(self.columns, self.rows)
+    /// The rows along y and z in a part of the first pass.
+    pub fn tile(&self) -> Place {
+        let [height, depth] = self.extent;
+        if depth == 1 {
+            return [self.rows_per_part(), 1];
+        }
+        let band =
+            (crate::discrete::network::tune("BAND", BAND_ROWS as f64) as usize).next_multiple_of(self.pack);
+        let least = (LEAST_POINTS / (self.species * self.pitch * band)).max(LEAST_DEPTH);
+        [band, depth.div_ceil(parts().div_ceil(height.div_ceil(band))).max(least)]
+    }
+
+    /// Work on the lines along the last axis is shared in panels of this many columns, and of rows across them.
+    pub fn panel(&self) -> [usize; 2] {
+        match self.extent {
+            [_, 1] => [self.lines_per_part(self.columns, self.rows), 1],
+            [height, depth] => [
+                self.pitch,
+                (height / parts()).max(LEAST_POINTS / (self.species * self.pitch * depth)).max(1),
+            ],
+        }
     }
 
     fn lines_per_part(&self, lines: usize, length: usize) -> usize {
-        let parts = if rayon::current_num_threads() > 1 {
-            PARTS_PER_THREAD * rayon::current_num_threads()
-        } else {
-            1
-        };
-        (lines / parts).max(LEAST_POINTS / (self.species * length)).max(1).next_multiple_of(self.pack)
+        (lines / parts()).max(LEAST_POINTS / (self.species * length)).max(1).next_multiple_of(self.pack)
     }
+}
+
+fn parts() -> usize {
+    if rayon::current_num_threads() > 1 { PARTS_PER_THREAD * rayon::current_num_threads() } else { 1 }
 }
 
 /// Zeroed, aligned numbers, which take up memory only once they are written.

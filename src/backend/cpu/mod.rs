@@ -1,6 +1,6 @@
 //! The CPU backend: vectors across points and lines, threads across rows and columns.
 //!
-//! An update is two passes over memory, [`rows`] and then [`commit`]. Each value is computed by
+//! An update is two passes over memory, [`rows`] and then [`commit`], with [`planes`] between them in 3D. Each value is computed by
 //! the same operations whichever thread gets it, so results do not depend on the thread count.
 
 mod code;
@@ -15,7 +15,9 @@ mod kinetics;
 mod lines;
 mod machine;
 mod memory;
+mod multigrid;
 mod newton;
+mod planes;
 mod prefetch;
 mod right_side;
 mod ring;
@@ -36,10 +38,12 @@ use std::time::Instant;
 
 use fearless_simd::Level;
 use fearless_simd::prelude::*;
+use ndarray::{ArrayViewMut2, Axis, ShapeBuilder};
 
 use self::commit::{Base, Commit};
 use self::formulas::Formulas;
-use self::memory::{Arrays, Geometry, Memory};
+use self::memory::{Arrays, Layout, Memory};
+use self::multigrid::Cycle;
 use self::newton::NewtonPass;
 use self::rows::RowPass;
 use self::setup::Setup;
@@ -55,6 +59,7 @@ use super::{
     YARDSTICK, magnitude,
 };
 use crate::discrete::{REACTION, System};
+use crate::formula::AXES;
 use crate::grid::Grid;
 use crate::{Model, Result};
 
@@ -93,26 +98,30 @@ pub fn memory_needed(model: &Model, precision: Precision, needs: Needs) -> f64 {
 }
 
 fn memory_on(model: &Model, grid: &Grid, precision: Precision, needs: Needs) -> f64 {
-    let geometry = Geometry::new(grid, model.species.len(), 64 / precision.bytes());
-    let forcing = Formulas::forcing(&model.graph, &model.reactions(), geometry.species).len() * needs.times;
-    let padding = geometry.pack
-        * (geometry.stride() + rayon::current_num_threads() * geometry.pitch.max(geometry.rows));
+    let layout = Layout::new(grid, model.species.len(), 64 / precision.bytes());
+    let forcing = Formulas::forcing(&model.graph, &model.reactions(), layout.species).len() * needs.times;
+    let padding =
+        layout.pack * (layout.stride() + rayon::current_num_threads() * layout.pitch.max(layout.plane_rows));
     // Shared factors are small beside a 2D field, but not beside a 1D one.
-    let factors = 7 * (needs.gammas + 4) * geometry.species * (geometry.columns + 2 * geometry.rows);
-    let planes = (needs.slots * geometry.species + forcing) as f64;
-    (planes * (geometry.rows * geometry.pitch) as f64 + (padding + factors) as f64) * precision.bytes() as f64
+    let factors = 7
+        * (needs.gammas + 4)
+        * layout.species
+        * (layout.columns + 2 * (layout.extent[0] + layout.extent[1]));
+    let planes = (needs.slots * layout.species + forcing) as f64;
+    (planes * (layout.rows * layout.pitch) as f64 + (padding + factors) as f64) * precision.bytes() as f64
 }
 
 struct Cpu<S: Simd, T: Real> {
     setup: Setup<S, T>,
     slots: Arrays<T>,
-    /// δ between the passes, in whole packs of rows.
+    /// δ between the passes.
     change: Memory<T>,
+    cycle: Option<Cycle>,
     stage_times: StageTimes<T>,
     workspaces: Workspaces<S, T>,
     coarse: Option<Box<Coarse<S, T>>>,
     stiffness: f64,
-    exact_axes: [bool; 2],
+    exact_axes: [bool; AXES.len()],
     has_dirichlet_points: bool,
     /// Filled while a profile is taken.
     timings: Option<Vec<Sample>>,
@@ -121,15 +130,16 @@ struct Cpu<S: Simd, T: Real> {
 impl<S: Simd, T: Real> Cpu<S, T> {
     fn new(simd: S, system: &System, needs: Needs) -> Result<Self> {
         let setup = Setup::new(simd, system, needs)?;
-        let geometry = setup.geometry;
+        let layout = setup.layout;
         Ok(Self {
-            slots: Arrays::new(needs.slots, geometry.state_length())?,
-            change: Memory::new(geometry.rows.next_multiple_of(geometry.pack) * geometry.stride())?,
+            slots: Arrays::new(needs.slots, layout.state_length())?,
+            change: Memory::new(layout.state_length())?,
+            cycle: system.multigrid.clone().map(|own| Cycle::new(own, &layout, system.grid.size())),
             stage_times: StageTimes::new(
                 &setup.formulas,
                 system.walls_move(),
                 needs.times,
-                geometry.rows * geometry.pitch,
+                layout.rows * layout.pitch,
             )?,
             workspaces: Workspaces::new(&setup)?,
             coarse: system
@@ -147,18 +157,37 @@ impl<S: Simd, T: Real> Cpu<S, T> {
 
     /// A field's rows in order, without the padding.
     fn rows(&self, slot: Slot, species: usize) -> impl Iterator<Item = &[T]> + Clone {
-        let geometry = self.setup.geometry;
-        let rows = self.slots.get(slot.0).chunks_exact(geometry.stride());
-        rows.map(move |row| &row[species * geometry.pitch..][..geometry.columns])
+        let (layout, state) = (self.setup.layout, self.slots.get(slot.0));
+        layout.used_rows().map(move |row| &state[layout.offset(row, species)..][..layout.columns])
     }
 
     fn row_pass(&mut self, update: &Update, entries: &Entries) {
-        let (setup, geometry) = (&self.setup, &self.setup.geometry);
+        let (setup, layout) = (&self.setup, &self.setup.layout);
         let task = Task::new(update, entries, setup, &self.slots, &self.stage_times);
-        let rows = geometry.rows_per_part();
-        share(self.change.chunks_mut(rows * geometry.stride()).enumerate(), |(part, change)| {
-            RowPass { setup, task: &task, workspace: &mut self.workspaces.own() }.run(part * rows, change);
+        let ([height, depth], [rows, planes]) = (layout.extent, layout.tile());
+        let shape = (depth, height * layout.stride()).strides((layout.step(2), 1));
+        let mut change = ArrayViewMut2::from_shape(shape, &mut self.change).expect("a whole state");
+        let slabs = change.axis_chunks_iter_mut(Axis(0), planes).zip((0..).step_by(planes));
+        let tiles = slabs.flat_map(|(slab, z)| {
+            let bands = slab.into_axis_chunks_iter_mut(Axis(1), rows * layout.stride());
+            bands.zip((0..).step_by(rows)).map(move |(tile, y)| ([y, z], tile))
         });
+        share(tiles.collect::<Vec<_>>().into_iter(), |(corner, tile)| {
+            RowPass { setup, task: &task, workspace: &mut self.workspaces.own() }.run(corner, tile);
+        });
+    }
+
+    /// Solves what lies between the x solves and the last ones, if anything does, and names that.
+    fn middle_pass(&mut self, update: &Update, entries: &Entries) -> Option<&'static str> {
+        if let Some((cycle, gamma)) = self.cycle.as_mut().zip(entries.multigrid_gamma) {
+            cycle.run(gamma, &mut self.change);
+            return Some("multigrid");
+        }
+        (self.setup.layout.last_axis() == 2).then(|| {
+            let solves = Solves::new(update, entries, &self.stage_times);
+            planes::solve(&self.setup, solves, &self.workspaces, &mut self.change);
+            "y solve"
+        })
     }
 
     fn commit(&mut self, update: &Update, entries: &Entries) {
@@ -188,26 +217,37 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
         }
         let started = Instant::now();
         let entries = Entries::prepare(update, &self.setup, &mut self.stage_times, &self.workspaces);
-        if let Some(factorisation) = &update.factorisation {
+        if let Some(factorisation) =
+            update.factorisation.as_ref().filter(|_| entries.multigrid_gamma.is_none())
+        {
             let solvers = self.setup.solvers.iter_mut().flat_map(|both| both.iter_mut().enumerate());
             let used = solvers.filter(|&(axis, _)| update.includes(axis)).flat_map(|(_, solver)| solver);
             used.for_each(|solver| solver.prepare(factorisation));
         }
         let prepared = Instant::now();
         self.row_pass(update, &entries);
-        let between = Instant::now();
+        let filled = Instant::now();
+        let middle = self.middle_pass(update, &entries);
+        let solved = Instant::now();
         self.commit(update, &entries);
         if let Some(timings) = &mut self.timings {
-            let ([x, y], species) = (self.setup.coefficient_fields(), self.setup.geometry.species);
+            let (fields, Layout { species, .. }) = (self.setup.coefficient_fields(), self.setup.layout);
+            let last = self.setup.layout.last_axis();
             timings.extend([
                 Sample::new("factors, walls and forcing", prepared - started, 0),
                 Sample::new(
                     "residual, reaction, x solve",
-                    between - prepared,
-                    species * (update.states_read() + 1) + x,
+                    filled - prepared,
+                    species * (update.states_read() + 1) + fields[0],
                 ),
-                Sample::new("y solve, update", between.elapsed(), species * update.states_committed() + y),
             ]);
+            timings.extend(middle.map(|name| Sample::new(name, solved - filled, 2 * species + fields[1])));
+            let name = ["y solve, update", "z solve, update"][last - 1];
+            timings.push(Sample::new(
+                name,
+                solved.elapsed(),
+                species * update.states_committed() + fields[last],
+            ));
         }
     }
 
@@ -219,7 +259,7 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
             let has_failed = equation.iterate(self, T::PRECISION).unwrap_or(true);
             return self.workspaces.own().newton_failed = has_failed;
         }
-        let (setup, geometry) = (&self.setup, &self.setup.geometry);
+        let (setup, layout) = (&self.setup, &self.setup.layout);
         let entry = self.stage_times.prepare_forcing(setup, &self.workspaces, equation.time);
         let [right_side, guess] = [equation.right_side, equation.guess].map(|slot| self.slots.get(slot.0));
         let pass = NewtonPass {
@@ -229,12 +269,12 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
             right_side,
             guess,
         };
-        let solution = &mut self.change[..geometry.state_length()];
-        let rows = geometry.rows_per_part();
-        share(solution.chunks_mut(rows * geometry.stride()).enumerate(), |(part, solution)| {
+        let solution = &mut self.change[..layout.state_length()];
+        let rows = layout.rows_per_part();
+        share(solution.chunks_mut(rows * layout.stride()).enumerate(), |(part, solution)| {
             let workspace = &mut self.workspaces.own();
             solution
-                .chunks_mut(geometry.stride())
+                .chunks_mut(layout.stride())
                 .zip(part * rows..)
                 .for_each(|(solution, row)| pass.run(workspace, row, solution));
         });
@@ -246,23 +286,23 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
             let entry = self.stage_times.prepare(&self.setup, time);
             self.setup.walls.impose(
                 self.stage_times.get(entry).walls,
-                &self.setup.geometry,
+                &self.setup.layout,
                 self.slots.get_mut(slot.0),
             );
         }
     }
 
     fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
-        let (Setup { simd, geometry, .. }, state) = (&self.setup, self.slots.get(slot.0));
-        share(state.chunks(geometry.rows_per_part() * geometry.stride()), |part| {
+        let (Setup { simd, layout, spans, .. }, state) = (&self.setup, self.slots.get(slot.0));
+        share(spans.chunks(layout.rows_per_part()), |part| {
             for (species, size) in self.workspaces.own().sizes.iter_mut().enumerate() {
-                let start = geometry.offset(0, species);
-                let rows = part.chunks_exact(geometry.stride()).map(|row| &row[start..][..geometry.columns]);
-                *size = size.max(vector::size(*simd, rows, state[start], floor));
+                let field = &state[layout.offset(0, species)..];
+                let runs = part.iter().map(|span| &field[span.clone()]);
+                *size = size.max(vector::size(*simd, runs, field[spans[0].start], floor));
             }
         });
         let growth = self.coarse.as_mut().map_or(0.0, |coarse| std::mem::take(&mut coarse.growth.fastest));
-        let zeros = vec![0.0; geometry.species];
+        let zeros = vec![0.0; layout.species];
         let mut norms = StepNorms { sizes: zeros.clone(), changes: zeros, growth, newton_failed: false };
         let gather = |all: &mut [f64], own: &mut [f64]| {
             all.iter_mut().zip(own).for_each(|(all, own)| *all = all.max(std::mem::take(own)))
@@ -277,14 +317,9 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
     }
 
     fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
-        let geometry = self.setup.geometry;
-        for (row, values) in self
-            .slots
-            .get_mut(slot.0)
-            .chunks_exact_mut(geometry.stride())
-            .zip(field.chunks_exact(geometry.columns))
-        {
-            row[species * geometry.pitch..]
+        let (layout, state) = (self.setup.layout, self.slots.get_mut(slot.0));
+        for (row, values) in layout.used_rows().zip(field.chunks_exact(layout.columns)) {
+            state[layout.offset(row, species)..]
                 .iter_mut()
                 .zip(values)
                 .for_each(|(stored, &value)| *stored = T::from_f64(value));
@@ -323,7 +358,7 @@ impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
     }
 
     fn points_on_threads(&self) -> usize {
-        self.setup.grid.size() * self.setup.geometry.species
+        self.setup.grid.size() * self.setup.layout.species
     }
 
     fn profile(
@@ -335,8 +370,8 @@ impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
         self.timings = Some(Vec::new());
         work(self);
         let mut samples = self.timings.take().unwrap_or_default();
-        let Setup { simd, geometry, .. } = self.setup;
-        let (length, part) = (geometry.rows * geometry.pitch, geometry.rows_per_part() * geometry.pitch);
+        let Setup { simd, layout, .. } = self.setup;
+        let (length, part) = (layout.rows * layout.pitch, layout.rows_per_part() * layout.pitch);
         let (y, other) = self.slots.isolate(y.0);
         if let Some(x) = other(x.0) {
             let started = Instant::now();

@@ -20,14 +20,15 @@ pub struct NewtonPass<'a, S: Simd, T: Real> {
 impl<S: Simd, T: Real> NewtonPass<'_, S, T> {
     /// Writes the solution along `row`, all species, into `solution`.
     pub fn run(&self, workspace: &mut Workspace<S, T>, row: usize, solution: &mut [T]) {
-        let Setup { simd, geometry, ref walls, .. } = *self.setup;
+        let Setup { simd, layout, ref walls, .. } = *self.setup;
+        let Some(place) = layout.place(row) else { return };
         for (species, dirichlet) in workspace.dirichlet.iter_mut().enumerate() {
-            dirichlet.find(walls, species, row, None);
+            dirichlet.find(walls, species, place, None);
         }
-        for column in (0..geometry.pitch).step_by(geometry.block) {
-            let blocks = |species| geometry.offset(row, species) + column;
-            for (species, values) in workspace.reaction.iterate.chunks_exact_mut(geometry.block).enumerate() {
-                values.copy_from_slice(&self.guess[blocks(species)..][..geometry.block]);
+        for column in (0..layout.pitch).step_by(layout.block) {
+            let blocks = |species| layout.offset(row, species) + column;
+            for (species, values) in workspace.reaction.iterate.chunks_exact_mut(layout.block).enumerate() {
+                values.copy_from_slice(&self.guess[blocks(species)..][..layout.block]);
             }
             let mut active = [splat::<S, T>(simd, 1.0); BLOCK];
             let has_converged = (0..Newton::MOST_ITERATIONS).any(|iteration| {
@@ -40,10 +41,10 @@ impl<S: Simd, T: Real> NewtonPass<'_, S, T> {
             for (values, target) in workspace
                 .reaction
                 .iterate
-                .chunks_exact(geometry.block)
-                .zip(solution.chunks_exact_mut(geometry.pitch))
+                .chunks_exact(layout.block)
+                .zip(solution.chunks_exact_mut(layout.pitch))
             {
-                let count = geometry.block.min(geometry.columns - column);
+                let count = layout.block.min(layout.columns - column);
                 target[column..][..count].copy_from_slice(&values[..count]);
             }
         }
@@ -59,36 +60,36 @@ impl<S: Simd, T: Real> NewtonPass<'_, S, T> {
         iteration: usize,
         active: &mut Block<S, T>,
     ) -> bool {
-        let Setup { simd, geometry, .. } = *self.setup;
+        let Setup { simd, layout, .. } = *self.setup;
         let ReactionSpace { kinetics, coupling, iterate, step, .. } = &mut workspace.reaction;
         let (zero, gamma) = (splat::<S, T>(simd, 0.0), splat::<S, T>(simd, self.gamma));
         let place = self.stage_time.inputs(self.setup, &[], row, column);
         let linearised =
-            kinetics.run::<BLOCK>(&Inputs { species: iterate, pitch: geometry.block, ..place }, true);
+            kinetics.run::<BLOCK>(&Inputs { species: iterate, pitch: layout.block, ..place }, true);
         let is_escaping = Newton::ESCAPE_ITERATIONS.contains(&iteration);
         for (species, dirichlet) in workspace.dirichlet.iter().enumerate() {
-            let known = load_block(simd, &self.right_side[geometry.offset(row, species) + column..]);
+            let known = load_block(simd, &self.right_side[layout.offset(row, species) + column..]);
             let (value, free) = (
-                load_block(simd, &iterate[species * geometry.block..]),
+                load_block(simd, &iterate[species * layout.block..]),
                 load_block(simd, &dirichlet.free[column..]),
             );
             let (rate, mut residual, gammas) =
                 (linearised.output(species), value, &mut coupling.gammas[species]);
             each!(residual, k => free[k].simd_eq(zero).select(zero, gamma.mul_add(rate[k], known[k] - value[k])));
             each!(gammas, k => gamma * free[k]);
-            store::<S, T>(&residual, &mut step[species * geometry.block..]);
+            store::<S, T>(&residual, &mut step[species * layout.block..]);
         }
-        coupling.solve::<BLOCK>(linearised, step, geometry.block, is_escaping);
+        coupling.solve::<BLOCK>(linearised, step, layout.block, is_escaping);
 
         // The γs have served, so their room holds each species' size.
         let (sizes, mut floor) = (&mut coupling.gammas, [zero; BLOCK]);
-        for (species, values) in iterate.chunks_exact_mut(geometry.block).enumerate() {
+        for (species, values) in iterate.chunks_exact_mut(layout.block).enumerate() {
             let (mut value, step, size) = (
                 load_block(simd, values),
-                load_block(simd, &step[species * geometry.block..]),
+                load_block(simd, &step[species * layout.block..]),
                 &mut sizes[species],
             );
-            let guess = load_block(simd, &self.guess[geometry.offset(row, species) + column..]);
+            let guess = load_block(simd, &self.guess[layout.offset(row, species) + column..]);
             let mut moved = value;
             each!(moved, k => value[k] + step[k]);
             if is_escaping {
@@ -104,8 +105,8 @@ impl<S: Simd, T: Real> NewtonPass<'_, S, T> {
         let (tolerance, was_active) =
             (splat::<S, T>(simd, Newton::tolerance(T::PRECISION)), std::mem::replace(active, [zero; BLOCK]));
         let mut has_converged = true;
-        for (species, values) in iterate.chunks_exact_mut(geometry.block).enumerate() {
-            let step = load_block(simd, &step[species * geometry.block..]);
+        for (species, values) in iterate.chunks_exact_mut(layout.block).enumerate() {
+            let step = load_block(simd, &step[species * layout.block..]);
             for (k, values) in values.chunks_exact_mut(Vector::<S, T>::LEN).enumerate() {
                 let is_large = step[k].abs().simd_gt(tolerance * sizes[species][k].max(floor[k]));
                 let is_unsettled = is_large & was_active[k].simd_ne(zero);

@@ -4,30 +4,33 @@ use arrayvec::ArrayVec;
 use fearless_simd::prelude::*;
 
 use super::Setup;
-use super::ring::Ring;
+use super::memory::Place;
+use super::ring::{Key, Ring};
 use super::stages::{Stages, Term};
 use super::task::Task;
 use super::vector::Real;
 use super::weighted_sum::{WeightedSum, add_rows};
 use crate::Result;
+use crate::formula::AXES;
 
 /// One species' rows under way.
 pub struct Rings<T> {
     /// The weighted sum of its states. Transport is linear, so one pass over that serves for them all.
     species: Ring<T>,
     /// By axis, every stage but the last.
-    stages: [Vec<Ring<T>>; 2],
+    stages: [Vec<Ring<T>>; AXES.len()],
 }
 
 impl<T: Real> Rings<T> {
     pub fn new<S: Simd>(setup: &Setup<S, T>, species: usize) -> Result<Self> {
-        let both = &setup.stages[species];
-        let rows = both[1].as_ref().map_or(1, |stages| stages.width);
-        let [x, y] = [(0, 1), (1, rows)].map(|(axis, rows)| {
-            let count = both[axis].as_ref().map_or(0, |own| own.stages.len() - 1);
-            (0..count).map(|_| Ring::new(&setup.geometry, rows)).collect::<Result<_>>()
+        let (all, layout) = (&setup.stages[species], &setup.layout);
+        let [_, height, depth] = all.each_ref().map(|own| own.as_ref().map_or(1, |stages| stages.width));
+        let band = if depth > 1 { layout.tile()[0] } else { 1 };
+        let [x, y, z] = [(0, [1, 1]), (1, [height, 1]), (2, [band, depth])].map(|(axis, rows)| {
+            let count = all[axis].as_ref().map_or(0, |own| own.stages.len() - 1);
+            (0..count).map(|_| Ring::new(layout, rows)).collect::<Result<_>>()
         });
-        Ok(Self { species: Ring::new(&setup.geometry, rows)?, stages: [x?, y?] })
+        Ok(Self { species: Ring::new(layout, [band + height - 1, depth])?, stages: [x?, y?, z?] })
     }
 
     pub fn forget(&mut self) {
@@ -56,16 +59,22 @@ impl<T> Inputs<'_, T> {
 }
 
 impl<S: Simd, T: Real> RightSide<'_, S, T> {
-    pub fn fill(&self, row: usize, rings: &mut Rings<T>, values: &mut [T]) {
+    pub fn fill(&self, place: Place, rings: &mut Rings<T>, values: &mut [T]) {
         let Self { setup, task, species } = *self;
-        let (values, start) = (&mut values[..setup.geometry.covered()], setup.geometry.offset(row, species));
+        let (values, start) =
+            (&mut values[..setup.layout.covered()], setup.layout.offset(setup.layout.row(place), species));
         let mut is_first = true;
-        for axis in (0..2).filter(|&axis| task.solves.axes[axis] && !task.transported.is_empty()) {
+        for axis in (0..AXES.len()).filter(|&axis| task.solves.axes[axis] && !task.transported.is_empty()) {
             let Some(stages) = &setup.stages[species][axis] else { continue };
             let mut inputs =
                 Inputs { axis, stages, species: &mut rings.species, earlier: &mut rings.stages[axis] };
-            self.add_stage(&mut inputs, row as isize, std::mem::take(&mut is_first), values);
-            self.add_wall_rates(axis, row, values);
+            self.add_stage(
+                &mut inputs,
+                place.map(|index| index as isize),
+                std::mem::take(&mut is_first),
+                values,
+            );
+            self.add_wall_rates(axis, place, values);
         }
         if !task.values.is_empty() {
             let terms = task.values.iter().map(|&(weight, state)| (weight, &state[start..]));
@@ -82,47 +91,50 @@ impl<S: Simd, T: Real> RightSide<'_, S, T> {
     }
 
     /// A row of a periodic axis may lie beyond its ends.
-    fn within(&self, row: isize) -> usize {
-        let rows = self.setup.geometry.rows as isize;
-        (if (0..rows).contains(&row) { row } else { row.rem_euclid(rows) }) as usize
+    #[inline]
+    fn within(&self, row: Key) -> Place {
+        [0, 1].map(|axis| match (row[axis], self.setup.layout.extent[axis] as isize) {
+            (index, count) if (0..count).contains(&index) => index as usize,
+            (index, count) => index.rem_euclid(count) as usize,
+        })
     }
 
     /// Makes sure that the ring of `input` has `row`.
     #[inline]
-    fn hold(&self, inputs: &mut Inputs<T>, input: usize, row: isize) {
+    fn hold(&self, inputs: &mut Inputs<T>, input: usize, row: Key) {
         let ring = input.checked_sub(1).map_or(&mut *inputs.species, |stage| &mut inputs.earlier[stage]);
         if ring.claim(row) {
             self.compute(inputs, input, row);
         }
     }
 
-    fn compute(&self, inputs: &mut Inputs<T>, input: usize, row: isize) {
-        let Setup { simd, geometry, grid, .. } = self.setup;
+    fn compute(&self, inputs: &mut Inputs<T>, input: usize, row: Key) {
+        let Setup { simd, layout, grid, .. } = self.setup;
         let ring = if let Some(stage) = input.checked_sub(1) {
             let (earlier, rest) = inputs.earlier.split_at_mut(stage);
             let mut own =
                 Inputs { axis: inputs.axis, stages: inputs.stages, species: inputs.species, earlier };
-            self.add_stage(&mut own, row, true, rest[0].row_mut(row, geometry.covered()));
+            self.add_stage(&mut own, row, true, rest[0].row_mut(row, layout.covered()));
             &mut rest[0]
         } else {
-            let start = geometry.offset(self.within(row), self.species);
+            let start = layout.offset(layout.row(self.within(row)), self.species);
             let terms = self.task.transported.iter().map(|&(weight, state)| (weight, &state[start..]));
-            add_rows(*simd, terms, true, inputs.species.row_mut(row, geometry.covered()));
+            add_rows(*simd, terms, true, inputs.species.row_mut(row, layout.covered()));
             &mut *inputs.species
         };
         if grid.axes[0].periodic {
-            ring.wrap(row, geometry.columns);
+            ring.wrap(row, layout.columns);
         }
     }
 
     /// Adds `row` of the stage that follows the `inputs` to `target`, or with `is_first` stores it there.
-    fn add_stage(&self, inputs: &mut Inputs<T>, row: isize, mut is_first: bool, target: &mut [T]) {
+    fn add_stage(&self, inputs: &mut Inputs<T>, row: Key, mut is_first: bool, target: &mut [T]) {
         for term in &inputs.stages.stages[inputs.earlier.len()] {
             self.hold(inputs, term.input, row);
             if inputs.axis == 0 {
                 self.add_along_x(term, inputs.ring(term.input), row, std::mem::take(&mut is_first), target);
             } else {
-                self.add_along_y(term, inputs, row, std::mem::take(&mut is_first), target);
+                self.add_across(term, inputs, row, std::mem::take(&mut is_first), target);
             }
         }
         if is_first {
@@ -130,8 +142,9 @@ impl<S: Simd, T: Real> RightSide<'_, S, T> {
         }
     }
 
-    fn add_along_x(&self, term: &Term<T>, ring: &Ring<T>, row: isize, is_first: bool, target: &mut [T]) {
-        let ((scale, factor), own) = (term.coefficient.along(row as usize), ring.shifted(row, 0));
+    fn add_along_x(&self, term: &Term<T>, ring: &Ring<T>, row: Key, is_first: bool, target: &mut [T]) {
+        let ((scale, factor), own) =
+            (term.coefficient.along(self.setup.layout.row(self.within(row))), ring.shifted(row, 0));
         // Vectors run the central row up to the walls, so the points there are put right afterwards.
         let mut by_walls = ArrayVec::<_, 16>::new();
         for (end, rows) in term.ends.iter().enumerate() {
@@ -156,31 +169,28 @@ impl<S: Simd, T: Real> RightSide<'_, S, T> {
         by_walls.iter().for_each(|&(column, value)| target[column] = value);
     }
 
-    fn add_along_y(
-        &self,
-        term: &Term<T>,
-        inputs: &mut Inputs<T>,
-        row: isize,
-        is_first: bool,
-        target: &mut [T],
-    ) {
-        let index = self.within(row);
-        let by_wall = |end: usize| term.ends[end].get(self.setup.grid.axes[1].inward(end, index));
+    fn add_across(&self, term: &Term<T>, inputs: &mut Inputs<T>, row: Key, is_first: bool, target: &mut [T]) {
+        let (place, axis) = (self.within(row), inputs.axis);
+        let beside =
+            |offset: isize| if axis == 1 { [row[0] + offset, row[1]] } else { [row[0], row[1] + offset] };
+        let by_wall =
+            |end: usize| term.ends[end].get(self.setup.grid.axes[axis].inward(end, place[axis - 1]));
         let weights = by_wall(0).or_else(|| by_wall(1)).unwrap_or(&term.central);
-        weights.neighbours.iter().for_each(|(offset, _)| self.hold(inputs, term.input, row + offset));
-        let ((scale, factor), ring) = (term.coefficient.along(index), inputs.ring(term.input));
+        weights.neighbours.iter().for_each(|&(offset, _)| self.hold(inputs, term.input, beside(offset)));
+        let ((scale, factor), ring) =
+            (term.coefficient.along(self.setup.layout.row(place)), inputs.ring(term.input));
         let neighbours = weights
             .neighbours
             .iter()
-            .map(|&(offset, weight)| (scale * weight, ring.shifted(row + offset, 0)));
+            .map(|&(offset, weight)| (scale * weight, ring.shifted(beside(offset), 0)));
         let sum = WeightedSum { own: ring.shifted(row, 0), total: scale * weights.total, factor };
         sum.add(self.setup.simd, neighbours, is_first, target);
     }
 
-    fn add_wall_rates(&self, axis: usize, row: usize, values: &mut [T]) {
+    fn add_wall_rates(&self, axis: usize, place: Place, values: &mut [T]) {
         let Self { setup, task, species } = *self;
-        setup.walls.visit_sources([species, axis, row], |end, line, column| {
-            let at = setup.geometry.offset(row, species) + column;
+        setup.walls.visit_sources(species, axis, place, |end, line, column| {
+            let at = setup.layout.offset(setup.layout.row(place), species) + column;
             let each = task.rates.iter().map(|rate| {
                 let (value, slope) = (
                     rate.wall_values[species][axis][end][0][line],

@@ -1,8 +1,10 @@
 //! The first pass of an update: the right side, the reaction's solve and the x solves, all while their rows are in the cache.
 
 use fearless_simd::prelude::*;
+use ndarray::ArrayViewMut2;
 
 use super::machine::Inputs;
+use super::memory::Place;
 use super::right_side::RightSide;
 use super::task::Task;
 use super::vector::{
@@ -19,40 +21,43 @@ pub struct RowPass<'a, S: Simd, T: Real> {
 }
 
 impl<S: Simd, T: Real> RowPass<'_, S, T> {
-    /// Fills `change`, which is whole packs of rows from row `first` on.
-    pub fn run(&mut self, first: usize, change: &mut [T]) {
+    /// Fills a tile of the change, which starts at `corner` and has some rows of each of some planes.
+    pub fn run(&mut self, corner: Place, mut tile: ArrayViewMut2<T>) {
         let gamma = Vector::<S, T>::splat(self.setup.simd, self.task.gamma.unwrap_or_default());
         self.workspace.reaction.coupling.gammas.fill([gamma; BLOCK]);
         self.workspace.rings.iter_mut().for_each(|rings| rings.forget());
-        let geometry = &self.setup.geometry;
-        for (band, first) in
-            change.chunks_exact_mut(geometry.pack * geometry.stride()).zip((first..).step_by(geometry.pack))
-        {
-            for (values, row) in band.chunks_exact_mut(geometry.stride()).zip(first..geometry.rows) {
-                self.fill_row(row, &mut values[..geometry.species * geometry.pitch]);
-            }
-            for species in 0..geometry.species {
-                self.move_walls(species, 0, first, band);
-                self.solve_along_x(species, first, band);
-                self.move_walls(species, 1, first, band);
+        let layout = &self.setup.layout;
+        for (rows, z) in tile.outer_iter_mut().zip(corner[1]..) {
+            let bands =
+                rows.into_slice().expect("rows are contiguous").chunks_mut(layout.pack * layout.stride());
+            for (band, first) in bands.zip((corner[0]..).step_by(layout.pack)) {
+                for (values, y) in band.chunks_exact_mut(layout.stride()).zip(first..) {
+                    self.fill_row([y, z], &mut values[..layout.species * layout.pitch]);
+                }
+                for species in 0..layout.species {
+                    self.task.solves.move_walls(self.setup, [species, 0], [first, z], band);
+                    self.solve_along_x(species, [first, z], band);
+                    self.task.solves.move_walls(self.setup, [species, 1], [first, z], band);
+                }
             }
         }
     }
 
-    fn fill_row(&mut self, row: usize, values: &mut [T]) {
-        let (setup, task, geometry) = (self.setup, self.task, &self.setup.geometry);
-        for (species, values) in values.chunks_exact_mut(geometry.pitch).enumerate() {
-            RightSide { setup, task, species }.fill(row, &mut self.workspace.rings[species], values);
-            self.workspace.dirichlet[species].find(&setup.walls, species, row, task.solves.motion);
+    fn fill_row(&mut self, place: Place, values: &mut [T]) {
+        let (setup, task, layout) = (self.setup, self.task, &self.setup.layout);
+        for (species, values) in values.chunks_exact_mut(layout.pitch).enumerate() {
+            RightSide { setup, task, species }.fill(place, &mut self.workspace.rings[species], values);
+            self.workspace.dirichlet[species].find(&setup.walls, species, place, task.solves.motion);
         }
+        let row = layout.row(place);
         setup.simd.vectorize(
             #[inline(always)]
-            || for_blocks!(geometry, column, N => self.react::<N>(row, column, values)),
+            || for_blocks!(layout, column, N => self.react::<N>(row, column, values)),
         );
-        if geometry.columns < geometry.pitch {
+        if layout.columns < layout.pitch {
             values
-                .chunks_exact_mut(geometry.pitch)
-                .for_each(|values| values[geometry.columns..].fill(T::default()));
+                .chunks_exact_mut(layout.pitch)
+                .for_each(|values| values[layout.columns..].fill(T::default()));
         }
     }
 
@@ -63,21 +68,22 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
             (self.setup, self.task, &mut *self.workspace);
         let ReactionSpace { kinetics, coupling, .. } = reaction;
         let (simd, block) = (setup.simd, column / (BLOCK * Vector::<S, T>::LEN));
-        let start = |species: usize| species * setup.geometry.pitch + column;
+        let start = |species: usize| species * setup.layout.pitch + column;
         // The reaction is all arithmetic, so the next row's right side is fetched meanwhile.
         let fetch = |state: &[T], rows: usize| {
             for species in 0..dirichlet.len() {
                 prefetch::fetch(
                     state,
-                    setup.geometry.offset(row + rows, species) + column,
+                    setup.layout.offset(row + rows, species) + column,
                     N * size_of::<Vector<S, T>>(),
                 );
             }
         };
+        let lead = if setup.layout.last_axis() == 1 { 1 } else { setup.layout.plane_rows };
         let (gamma, mut linearised) = (task.gamma.unwrap_or_default(), None);
         // The first gives the Jacobian too, so it runs last.
         for (index, rate) in task.reacting.iter().enumerate().rev() {
-            fetch(rate.state, setup.grid.order / 2 + 1);
+            fetch(rate.state, setup.grid.order / 2 * lead + 1);
             let inputs = Inputs { gamma, ..rate.stage_time.inputs(setup, rate.state, row, column) };
             let machine = kinetics.run::<N>(&inputs, task.gamma.is_some() && index == 0);
             for species in 0..dirichlet.len() {
@@ -103,7 +109,7 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
             store::<S, T>(&sum[..N], values);
         }
         if let Some(linearised) = linearised {
-            coupling.solve::<N>(linearised, &mut values[column..], setup.geometry.pitch, false);
+            coupling.solve::<N>(linearised, &mut values[column..], setup.layout.pitch, false);
         }
         task.values.iter().chain(&task.differences).for_each(|&(_, state)| fetch(state, 1));
         for (gammas, _) in
@@ -113,20 +119,11 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
         }
     }
 
-    /// Puts the motion of the walls of `axis` into the right sides of its lines, as far as `band` has them.
-    fn move_walls(&self, species: usize, axis: usize, first: usize, band: &mut [T]) {
-        let (Setup { geometry, walls, .. }, solves) = (self.setup, &self.task.solves);
-        let Some(motion) = solves.motion.filter(|_| solves.axes[axis]) else { return };
-        for (values, row) in band.chunks_exact_mut(geometry.stride()).zip(first..geometry.rows) {
-            walls.add_motion(motion, [species, axis, row], &mut values[species * geometry.pitch..]);
-        }
-    }
-
-    fn solve_along_x(&mut self, species: usize, first: usize, band: &mut [T]) {
-        let (Setup { simd, geometry, .. }, task) = (self.setup, self.task);
+    fn solve_along_x(&mut self, species: usize, first: Place, band: &mut [T]) {
+        let (Setup { simd, layout, .. }, task) = (self.setup, self.task);
         let Some((solver, stage_time)) = task.solves.solver(self.setup, species, 0) else { return };
-        let mut rows =
-            Rows { simd: *simd, values: &mut band[species * geometry.pitch..], stride: geometry.stride() };
+        let (stride, last) = (layout.stride(), band.len() / layout.stride() - 1);
+        let mut rows = Rows { simd: *simd, values: &mut band[species * layout.pitch..], stride, last };
         solver.solve(*simd, first, &stage_time.walls[species][0], &mut self.workspace.lines, &mut rows);
     }
 }
@@ -136,6 +133,8 @@ struct Rows<'a, S, T> {
     simd: S,
     values: &'a mut [T],
     stride: usize,
+    /// In a pack that is short of rows, this one stands in for the rest.
+    last: usize,
 }
 
 impl<S: Simd, T: Real> Conveyor<Pack<S, T>> for Rows<'_, S, T> {
@@ -147,7 +146,7 @@ impl<S: Simd, T: Real> Conveyor<Pack<S, T>> for Rows<'_, S, T> {
         for (tile, points) in points.chunks_exact_mut(width).enumerate() {
             for half in 0..PACK {
                 for (row, vector) in square[..width].iter_mut().enumerate() {
-                    *vector = load(simd, values, (half * width + row) * stride + tile * width);
+                    *vector = load(simd, values, (half * width + row).min(self.last) * stride + tile * width);
                 }
                 transpose::<S, T>(&mut square);
                 for (point, &vector) in points.iter_mut().zip(&square) {
@@ -169,7 +168,11 @@ impl<S: Simd, T: Real> Conveyor<Pack<S, T>> for Rows<'_, S, T> {
                 }
                 transpose::<S, T>(&mut square);
                 for (row, vector) in square[..width].iter().enumerate() {
-                    vector.store_slice(&mut values[(half * width + row) * stride + tile * width..][..width]);
+                    if half * width + row <= self.last {
+                        vector.store_slice(
+                            &mut values[(half * width + row) * stride + tile * width..][..width],
+                        );
+                    }
                 }
             }
         }

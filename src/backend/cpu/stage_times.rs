@@ -64,20 +64,20 @@ impl<T: Real> StageTimes<T> {
         time: f64,
     ) -> usize {
         let entry = self.prepare(setup, time);
-        let (geometry, parts) = (&setup.geometry, setup.formulas.forcing.outputs.len());
+        let (layout, parts) = (&setup.layout, setup.formulas.forcing.outputs.len());
         let (index, key) = if setup.formulas.forcing_depends_on_time { (entry, time) } else { (0, 0.0) };
         if parts == 0 || self.forcing_times[index].replace(key) == Some(key) {
             return entry;
         }
         let stage_time = StageTime { signals: &self.signals[entry], walls: &self.walls[entry], forcing: &[] };
-        let (rows, stride) = (geometry.rows_per_part(), parts * geometry.pitch);
+        let (rows, stride) = (layout.rows_per_part(), parts * layout.pitch);
         share(self.forcing.get_mut(index).chunks_mut(rows * stride).enumerate(), |(band, values)| {
             let machine = &mut workspaces.own().reaction.forcing;
             for (values, row) in values.chunks_mut(stride).zip(band * rows..) {
-                for column in (0..geometry.pitch).step_by(geometry.block) {
+                for column in (0..layout.pitch).step_by(layout.block) {
                     machine.run::<BLOCK>(&stage_time.inputs(setup, &[], row, column));
                     (0..parts).for_each(|part| {
-                        store::<S, T>(machine.output(part), &mut values[part * geometry.pitch + column..])
+                        store::<S, T>(machine.output(part), &mut values[part * layout.pitch + column..])
                     });
                 }
             }
@@ -101,16 +101,20 @@ impl<'a, T: Real> StageTime<'a, T> {
         row: usize,
         column: usize,
     ) -> Inputs<'a, T> {
-        let (geometry, parts) = (&setup.geometry, setup.formulas.forcing.outputs.len());
+        let (layout, parts) = (&setup.layout, setup.formulas.forcing.outputs.len());
         Inputs {
-            x: &setup.coordinates[0][column..],
-            y: setup.coordinates[1][row],
+            x: &setup.x[column..],
+            across: setup.across[row],
             gamma: T::default(),
             signals: self.signals,
-            species: state.get(geometry.offset(row, 0) + column..).unwrap_or_default(),
-            pitch: geometry.pitch,
-            forcing: self.forcing.get(row * parts * geometry.pitch + column..).unwrap_or_default(),
-            forcing_pitch: geometry.pitch,
+            species: state.get(layout.offset(row, 0) + column..).unwrap_or_default(),
+            pitch: layout.pitch,
+            forcing: self.forcing.get(row * parts * layout.pitch + column..).unwrap_or_default(),
+            fields: setup
+                .fields
+                .get(row * setup.formulas.fields.len() * layout.pitch + column..)
+                .unwrap_or_default(),
+            row_pitch: layout.pitch,
         }
     }
 }

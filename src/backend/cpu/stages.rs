@@ -1,10 +1,11 @@
 //! The stages of one species' rate along one axis, in the form that rows need.
 
-use super::memory::{Geometry, Memory};
+use super::memory::{Layout, Memory, Place};
 use super::threads::share;
 use super::vector::Real;
 use crate::Result;
 use crate::discrete::{self, Input, Table, Transport};
+use crate::grid::Grid;
 
 pub struct Stages<T> {
     pub stages: Vec<Vec<Term<T>>>,
@@ -34,7 +35,7 @@ pub enum Plane<T> {
 }
 
 impl<T: Real> Stages<T> {
-    pub fn new(transport: &Transport, geometry: &Geometry, axis: usize) -> Result<Self> {
+    pub fn new(transport: &Transport, grid: &Grid, layout: &Layout, axis: usize) -> Result<Self> {
         let row = |row: &discrete::Row| Row {
             total: T::from_f64(row.total()),
             neighbours: row.neighbours().map(|(offset, weight)| (offset, T::from_f64(weight))).collect(),
@@ -42,7 +43,7 @@ impl<T: Real> Stages<T> {
         let term = |discrete::Term { coefficient, stencil, input }: &discrete::Term| {
             Ok(Term {
                 input: if let Input::Stage(stage) = input { stage + 1 } else { 0 },
-                coefficient: Plane::new(coefficient, geometry, axis)?,
+                coefficient: Plane::new(coefficient, grid, layout, axis)?,
                 central: row(&stencil.central),
                 ends: stencil.ends.each_ref().map(|rows| rows.iter().map(row).collect()),
             })
@@ -64,17 +65,22 @@ impl<T: Real> Stages<T> {
 }
 
 impl<T: Real> Plane<T> {
-    fn new(table: &Table, geometry: &Geometry, axis: usize) -> Result<Self> {
+    fn new(table: &Table, grid: &Grid, layout: &Layout, axis: usize) -> Result<Self> {
         let value =
-            |row, column| T::from_f64(if axis == 0 { table.at(row, column) } else { table.at(column, row) });
-        let varies = [table.varies_along(), table.varies_across()];
-        if !varies[axis] {
-            return Ok(Self::ByRow((0..geometry.rows).map(|row| value(row, 0)).collect()));
+            |[y, z]: Place, x| T::from_f64(table.at(grid.line_through(axis, [x, y, z]), [x, y, z][axis]));
+        let (along, across) = (table.varies_along(), table.varies_across());
+        let [by_column, by_row] =
+            if axis == 0 { [along, across] } else { [across, along || across && grid.dimensions > 2] };
+        if !by_column {
+            return Ok(Self::ByRow(
+                (0..layout.rows).map(|row| value(layout.place(row).unwrap_or_default(), 0)).collect(),
+            ));
         }
-        let (rows, pitch) = if varies[1 - axis] { (geometry.rows, geometry.pitch) } else { (1, 0) };
-        let mut values = Memory::new(rows * geometry.pitch)?;
-        share(values.chunks_mut(geometry.pitch).enumerate(), |(row, values)| {
-            (0..geometry.columns).for_each(|column| values[column] = value(row, column));
+        let (rows, pitch) = if by_row { (layout.rows, layout.pitch) } else { (1, 0) };
+        let mut values = Memory::new(rows * layout.pitch)?;
+        share(values.chunks_mut(layout.pitch).enumerate(), |(row, values)| {
+            let place = layout.place(row).unwrap_or_default();
+            (0..layout.columns).for_each(|column| values[column] = value(place, column));
         });
         Ok(Self::ByPoint(values, pitch))
     }

@@ -34,15 +34,16 @@ pub fn try_apply<S: Simd, T: Real>(
     let (values, other) = slots.isolate(target.0);
     let differences = update.differences.iter().map(|&(weight, slot)| (T::from_f64(weight), other(slot.0)));
     let pass = SumPass { setup, base: other(base.0), differences: differences.collect() };
-    let (geometry, rows) = (&setup.geometry, setup.geometry.rows_per_part());
-    share(values.chunks_mut(rows * geometry.stride()).enumerate(), |(part, values)| {
+    let (layout, rows) = (&setup.layout, setup.layout.rows_per_part());
+    share(values.chunks_mut(rows * layout.stride()).enumerate(), |(part, values)| {
         let dirichlet = &mut workspaces.own().dirichlet;
-        for (values, row) in values.chunks_mut(geometry.stride()).zip(part * rows..) {
+        for (values, row) in values.chunks_mut(layout.stride()).zip(part * rows..) {
+            let Some(place) = layout.place(row) else { continue };
             for (species, (values, dirichlet)) in
-                values.chunks_mut(geometry.pitch).zip(&mut *dirichlet).enumerate()
+                values.chunks_mut(layout.pitch).zip(&mut *dirichlet).enumerate()
             {
-                dirichlet.find(&setup.walls, species, row, None);
-                pass.add_up(geometry.offset(row, species), dirichlet, values);
+                dirichlet.find(&setup.walls, species, place, None);
+                pass.add_up(layout.offset(row, species), dirichlet, values);
             }
         }
     });
@@ -52,12 +53,12 @@ pub fn try_apply<S: Simd, T: Real>(
 impl<S: Simd, T: Real> SumPass<'_, S, T> {
     /// Fills `target`, which is one species' row and lies at `start` in a state.
     fn add_up(&self, start: usize, dirichlet: &DirichletPoints<T>, target: &mut [T]) {
-        let Setup { simd, geometry, .. } = *self.setup;
+        let Setup { simd, layout, .. } = *self.setup;
         simd.vectorize(
             #[inline(always)]
             || {
-                for (block, target) in target.chunks_exact_mut(geometry.block).enumerate() {
-                    let column = block * geometry.block;
+                for (block, target) in target.chunks_exact_mut(layout.block).enumerate() {
+                    let column = block * layout.block;
                     let base = read(simd, self.base, start + column, target);
                     let mut sum = [splat::<S, T>(simd, 0.0); BLOCK];
                     for &(weight, source) in &self.differences {

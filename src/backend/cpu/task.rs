@@ -5,13 +5,14 @@ use fearless_simd::Simd;
 
 use super::Setup;
 use super::lines::LineSolver;
-use super::memory::Arrays;
+use super::memory::{Arrays, Place};
 use super::stage_times::{StageTime, StageTimes};
 use super::vector::Real;
 use super::walls::{AllWallData, Motion};
 use super::workspace::Workspaces;
 use crate::backend::{MOST_TERMS, Slot, Update};
 use crate::discrete::REACTION;
+use crate::formula::AXES;
 
 type Terms<T> = ArrayVec<T, MOST_TERMS>;
 
@@ -20,6 +21,7 @@ pub struct Entries {
     rates: Terms<usize>,
     factors: Option<usize>,
     walls_from: Option<usize>,
+    pub multigrid_gamma: Option<f64>,
 }
 
 #[derive(Clone, Copy)]
@@ -48,7 +50,9 @@ pub struct Task<'a, T> {
 /// What the passes need for their line solves.
 #[derive(Clone, Copy)]
 pub struct Solves<'a, T> {
-    pub axes: [bool; 2],
+    pub axes: [bool; AXES.len()],
+    /// Whether lines are solved. They are not where multigrid stands in.
+    has_lines: bool,
     stage_time: Option<StageTime<'a, T>>,
     pub motion: Option<Motion<'a>>,
 }
@@ -72,7 +76,13 @@ impl Entries {
             }
         };
         let factors = update.factorisation.map(|factors| entry(factors.time));
-        Self { rates: update.rates.iter().map(|rate| entry(rate.time)).collect(), factors, walls_from }
+        let multigrid_gamma = update.multigrid_gamma(setup.least_multigrid_gamma);
+        Self {
+            multigrid_gamma,
+            rates: update.rates.iter().map(|rate| entry(rate.time)).collect(),
+            factors,
+            walls_from,
+        }
     }
 }
 
@@ -86,7 +96,24 @@ impl<'a, T: Real> Solves<'a, T> {
                 gamma: update.factorisation?.line_gamma,
             })
         };
-        Self { axes: [0, 1].map(|axis| update.includes(axis)), stage_time, motion: motion() }
+        let (axes, has_lines) =
+            (std::array::from_fn(|axis| update.includes(axis)), entries.multigrid_gamma.is_none());
+        Self { axes, has_lines, stage_time, motion: motion() }
+    }
+
+    /// Puts the motion of the walls of `axis` into the right sides of its lines, as far as some `rows` of one plane have them.
+    pub fn move_walls<S: Simd>(
+        &self,
+        setup: &Setup<S, T>,
+        [species, axis]: [usize; 2],
+        first: Place,
+        rows: &mut [T],
+    ) {
+        let Some(motion) = self.motion.filter(|_| self.has_lines && self.axes[axis]) else { return };
+        let Setup { layout, walls, .. } = setup;
+        for (values, y) in rows.chunks_exact_mut(layout.stride()).zip(first[0]..layout.extent[0]) {
+            walls.add_motion(motion, [species, axis], [y, first[1]], &mut values[species * layout.pitch..]);
+        }
     }
 
     pub fn solver<'b, S: Simd>(
@@ -95,7 +122,10 @@ impl<'a, T: Real> Solves<'a, T> {
         species: usize,
         axis: usize,
     ) -> Option<(&'b LineSolver<S, T>, StageTime<'a, T>)> {
-        setup.solvers[species][axis].as_ref().filter(|_| self.axes[axis]).zip(self.stage_time)
+        setup.solvers[species][axis]
+            .as_ref()
+            .filter(|_| self.has_lines && self.axes[axis])
+            .zip(self.stage_time)
     }
 }
 
@@ -112,7 +142,8 @@ impl<'a, T: Real> Task<'a, T> {
         let (plain, differences) =
             if base.is_some() { (&[][..], update.differences) } else { (update.differences, &[][..]) };
         let term = |weight: f64, state, entry: usize| {
-            let wall_values = stage_times.get(entries.walls_from.unwrap_or(entry)).walls;
+            let walls_from = entries.walls_from.filter(|_| entries.multigrid_gamma.is_none());
+            let wall_values = stage_times.get(walls_from.unwrap_or(entry)).walls;
             RateTerm { weight: T::from_f64(weight), state, stage_time: stage_times.get(entry), wall_values }
         };
         let rates: Terms<_> = update

@@ -52,7 +52,7 @@ impl<S: Simd, T: Real> Coarse<S, T> {
 impl<S: Simd, T: Real> Cpu<S, T> {
     pub(super) fn restrict_state(&mut self, from: Slot, to: Slot) {
         let Some(Coarse { backend, restriction, .. }) = self.coarse.as_deref_mut() else { return };
-        let (fine, coarse) = (&self.setup.geometry, &backend.setup.geometry);
+        let (fine, coarse) = (&self.setup.layout, &backend.setup.layout);
         let (source, rows) = (self.slots.get(from.0), coarse.rows_per_part());
         let targets = backend.slots.get_mut(to.0).chunks_mut(rows * coarse.stride());
         share(
@@ -78,7 +78,7 @@ impl<S: Simd, T: Real> Cpu<S, T> {
 
     pub(super) fn prolong_state(&mut self, from: Slot, base: Slot, target: Slot) {
         let Some(Coarse { backend, prolongation, .. }) = self.coarse.as_deref() else { return };
-        let (fine, coarse) = (&self.setup.geometry, &backend.setup.geometry);
+        let (fine, coarse) = (&self.setup.layout, &backend.setup.layout);
         let rows = coarse.rows_per_part();
         let sources = backend.slots.get(from.0).chunks(rows * coarse.stride());
         share(sources.zip(self.change.chunks_mut(rows * fine.stride())), |(sources, lines)| {
@@ -163,12 +163,12 @@ impl<T: Real> AlongY<T> {
         base: Option<&[T]>,
         targets: &mut [T],
     ) {
-        let Setup { simd, geometry, .. } = *setup;
-        let (stride, bytes) = (geometry.stride(), geometry.block * size_of::<T>());
+        let Setup { simd, layout, .. } = *setup;
+        let (stride, bytes) = (layout.stride(), layout.block * size_of::<T>());
         simd.vectorize(
             #[inline(always)]
             || {
-                for at in (geometry.offset(0, species)..).take(geometry.pitch).step_by(geometry.block) {
+                for at in (layout.offset(0, species)..).take(layout.pitch).step_by(layout.block) {
                     for (target, output) in targets.chunks_mut(stride).zip(first..) {
                         let mut sum = [splat::<S, T>(simd, 0.0); BLOCK];
                         for &(row, weight) in &self.0[output] {

@@ -102,18 +102,18 @@ pub(super) use each;
 /// Runs `$body` for each block of a row, with its first `$column` and its count of vectors `$N`. With
 /// a count of `$pieces`, whole blocks come in that many.
 macro_rules! for_blocks {
-    ($geometry:expr, $column:ident, $N:ident => $body:expr) => {
-        for_blocks!($geometry, 1, $column, $N => $body)
+    ($layout:expr, $column:ident, $N:ident => $body:expr) => {
+        for_blocks!($layout, 1, $column, $N => $body)
     };
-    ($geometry:expr, $pieces:literal, $column:ident, $N:ident => $body:expr) => {{
-        let ((whole, has_tail), pieces) = ($geometry.blocks(), $pieces);
-        for $column in (0..whole * pieces).map(|piece| piece * ($geometry.block / pieces)) {
+    ($layout:expr, $pieces:literal, $column:ident, $N:ident => $body:expr) => {{
+        let ((whole, has_tail), pieces) = ($layout.blocks(), $pieces);
+        for $column in (0..whole * pieces).map(|piece| piece * ($layout.block / pieces)) {
             const $N: usize = $crate::backend::cpu::vector::BLOCK / $pieces;
             $body;
         }
         if has_tail {
             const $N: usize = $crate::backend::cpu::vector::TAIL;
-            let $column = whole * $geometry.block;
+            let $column = whole * $layout.block;
             $body;
         }
     }};

@@ -1,21 +1,22 @@
 //! The points on walls. They are few, so this is plain code in `f64`.
 
-use super::memory::Geometry;
+use super::memory::{Layout, Place};
 use super::vector::Real;
 use crate::discrete::System;
-use crate::formula::{Expr, Point, Program};
+use crate::formula::{AXES, Expr, Point, Program};
 use crate::grid::Grid;
+use crate::model::across;
 
 /// A wall's value, slope and bend at each of its points.
 pub type WallData = [Vec<f64>; 3];
 
 /// The data of every wall at one time, by species, axis and end. An absent wall's is empty.
-pub type AllWallData = Vec<[[WallData; 2]; 2]>;
+pub type AllWallData = Vec<[[WallData; 2]; AXES.len()]>;
 
 pub struct Walls {
     grid: Grid,
     /// By species and axis.
-    sides: Vec<[Option<[Side; 2]>; 2]>,
+    sides: Vec<[Option<[Side; 2]>; AXES.len()]>,
     /// By species, whether any wall holds its points.
     have_dirichlet_points: Vec<bool>,
 }
@@ -48,8 +49,8 @@ impl Walls {
             })
         };
         let both = |species, axis| Some([side(species, axis, 0)?, side(species, axis, 1)?]);
-        let sides: Vec<_> =
-            (0..system.species()).map(|species| [both(species, 0), both(species, 1)]).collect();
+        let sides: Vec<[_; AXES.len()]> =
+            (0..system.species()).map(|species| std::array::from_fn(|axis| both(species, axis))).collect();
         let have_dirichlet_points =
             sides.iter().map(|own| own.iter().flatten().flatten().any(|side| side.is_dirichlet)).collect();
         Self { grid: system.grid, have_dirichlet_points, sides }
@@ -61,82 +62,97 @@ impl Walls {
 
     pub fn evaluate(&self, time: f64, data: &mut AllWallData) {
         data.resize(self.sides.len(), Default::default());
-        for (species, axis) in ndarray::indices((self.sides.len(), 2)) {
-            let across = self.grid.axes[1 - axis];
+        for (species, axis) in ndarray::indices((self.sides.len(), AXES.len())) {
+            let (grid, [inner, outer]) = (&self.grid, across(axis));
             for (end, side) in self.sides(species, axis) {
                 for (program, values) in side.formulas.iter().zip(&mut data[species][axis][end]) {
-                    values.resize(across.points(), 0.0);
-                    // The coordinate across the wall is already a constant in its formulas.
-                    let table = ndarray::aview_mut1(values).insert_axis(ndarray::Axis(0));
-                    program.fill(table, 1 - axis, |_, line| Point {
-                        position: [across.point(line); 2],
-                        time,
-                        ..Point::default()
+                    values.resize(grid.lines(axis), 0.0);
+                    let shape = (grid.axes[outer].points(), grid.axes[inner].points());
+                    let table = ndarray::ArrayViewMut2::from_shape(shape, values).expect("a whole wall");
+                    program.fill(table, inner, |row, column| {
+                        let mut indices = [side.index; AXES.len()];
+                        (indices[inner], indices[outer]) = (column, row);
+                        let position = grid.position_at(indices.map(|index| index as f64));
+                        Point { position, number: grid.number(indices), time, ..Point::default() }
                     });
                 }
             }
         }
     }
 
-    /// Passes the column of each Dirichlet point in `row` to `visit`, with the mean of `value` over
+    /// Passes the column of each Dirichlet point in the row at `place` to `visit`, with the mean of `value` over
     /// its walls. `value` takes an axis, an end and a line.
     pub fn visit_dirichlet(
         &self,
         species: usize,
-        row: usize,
+        place @ [y, z]: Place,
         value: impl Fn(usize, usize, usize) -> f64,
         mut visit: impl FnMut(usize, f64),
     ) {
         if !self.have_dirichlet_points[species] {
             return;
         }
-        let dirichlet = |axis| {
-            self.sides(species, axis)
-                .filter(|(_, side)| side.is_dirichlet)
-                .map(|(end, side)| (end, side.index))
+        let dirichlet = |axis| self.sides(species, axis).filter(|(_, side)| side.is_dirichlet);
+        let end_at =
+            |axis, index| dirichlet(axis).find(|(_, side)| side.index == index).map(|(end, _)| (axis, end));
+        let whole_row = [1, 2].map(|axis| end_at(axis, place[axis - 1]));
+        let mut hold = |x: usize| {
+            let walls = end_at(0, x).into_iter().chain(whole_row.into_iter().flatten());
+            let values = walls.map(|(axis, end)| value(axis, end, self.grid.line_through(axis, [x, y, z])));
+            let [sum, count] = values.fold([0.0; 2], |[sum, count], own| [sum + own, count + 1.0]);
+            visit(x, sum / count);
         };
-        let whole_row = dirichlet(1).find(|&(_, index)| index == row).map(|(end, _)| end);
-        if let Some(end) = whole_row {
-            (0..self.grid.axes[0].points()).for_each(|column| visit(column, value(1, end, column)));
-        }
-        for (end, column) in dirichlet(0) {
-            let own = value(0, end, row);
-            visit(column, whole_row.map_or(own, |end| own.midpoint(value(1, end, column))));
+        match whole_row {
+            [None, None] => dirichlet(0).for_each(|(_, side)| hold(side.index)),
+            _ => (0..self.grid.axes[0].points()).for_each(hold),
         }
     }
 
-    pub fn impose<T: Real>(&self, data: &AllWallData, geometry: &Geometry, state: &mut [T]) {
-        for (row, species) in ndarray::indices((geometry.rows, geometry.species)) {
-            let values = &mut state[geometry.offset(row, species)..];
+    pub fn impose<T: Real>(&self, data: &AllWallData, layout: &Layout, state: &mut [T]) {
+        for (z, y, species) in ndarray::indices((layout.extent[1], layout.extent[0], layout.species)) {
+            let values = &mut state[layout.offset(layout.row([y, z]), species)..];
             let value = |axis: usize, end: usize, line: usize| data[species][axis][end][0][line];
-            self.visit_dirichlet(species, row, value, |column, value| values[column] = T::from_f64(value));
+            self.visit_dirichlet(species, [y, z], value, |column, value| values[column] = T::from_f64(value));
         }
     }
 
-    /// The line and the column of each point of `side` in `row`.
-    fn points_in(&self, side: &Side, axis: usize, row: usize) -> impl Iterator<Item = (usize, usize)> {
+    /// The line and the column of each point of `side` in a row.
+    fn points_in(
+        &self,
+        side: &Side,
+        axis: usize,
+        place @ [y, z]: Place,
+    ) -> impl Iterator<Item = (usize, usize)> {
         let columns = match axis {
             0 => side.index..side.index + 1,
-            _ => 0..usize::from(side.index == row) * self.grid.axes[0].points(),
+            _ => 0..usize::from(side.index == place[axis - 1]) * self.grid.axes[0].points(),
         };
-        columns.map(move |column| (if axis == 0 { row } else { column }, column))
+        columns.map(move |x| (self.grid.line_through(axis, [x, y, z]), x))
     }
 
-    /// Passes the end, the line and the column of each point in `row` that a wall of `axis` feeds to `visit`.
+    /// Passes the end, the line and the column of each point in a row that a wall of `axis` feeds to `visit`.
     pub fn visit_sources(
         &self,
-        [species, axis, row]: [usize; 3],
+        species: usize,
+        axis: usize,
+        place: Place,
         mut visit: impl FnMut(usize, usize, usize),
     ) {
         for (end, side) in self.sides(species, axis).filter(|(_, side)| side.has_source) {
-            self.points_in(side, axis, row).for_each(|(line, column)| visit(end, line, column));
+            self.points_in(side, axis, place).for_each(|(line, column)| visit(end, line, column));
         }
     }
 
-    /// Puts the motion of the walls of `axis` into the `values` of `row`, which lines are then solved for.
-    pub fn add_motion<T: Real>(&self, motion: Motion, [species, axis, row]: [usize; 3], values: &mut [T]) {
+    /// Puts the motion of the walls of `axis` into the `values` of a row, which lines are then solved for.
+    pub fn add_motion<T: Real>(
+        &self,
+        motion: Motion,
+        [species, axis]: [usize; 2],
+        place: Place,
+        values: &mut [T],
+    ) {
         for (end, side) in self.sides(species, axis) {
-            for (line, column) in self.points_in(side, axis, row) {
+            for (line, column) in self.points_in(side, axis, place) {
                 let [value, _, bend] = [0, 1, 2].map(|which| motion.change(species, axis, end, which, line));
                 let moved = value - motion.gamma * bend;
                 values[column] = match side.is_dirichlet {

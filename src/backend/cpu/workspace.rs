@@ -38,23 +38,23 @@ pub struct Workspaces<S: Simd, T: Real>(Vec<Mutex<Workspace<S, T>>>);
 
 impl<S: Simd, T: Real> Workspaces<S, T> {
     pub fn new(setup: &Setup<S, T>) -> Result<Self> {
-        let Setup { simd, geometry, formulas, .. } = setup;
+        let Setup { simd, layout, formulas, .. } = setup;
         let workspace = |_| {
             let reaction = ReactionSpace {
                 forcing: Machine::new(*simd, &formulas.forcing),
                 kinetics: Kinetics::new(*simd, formulas),
-                coupling: Coupling::new(*simd, geometry.species),
-                iterate: vec![T::default(); geometry.species * geometry.block],
-                step: vec![T::default(); geometry.species * geometry.block],
+                coupling: Coupling::new(*simd, layout.species),
+                iterate: vec![T::default(); layout.species * layout.block],
+                step: vec![T::default(); layout.species * layout.block],
             };
             Ok(Mutex::new(Workspace {
                 reaction,
-                rings: (0..geometry.species)
+                rings: (0..layout.species)
                     .map(|species| Rings::new(setup, species))
                     .collect::<Result<_>>()?,
-                dirichlet: (0..geometry.species).map(|_| DirichletPoints::new(geometry)).collect(),
-                sizes: vec![0.0; geometry.species],
-                changes: vec![0.0; geometry.species],
+                dirichlet: (0..layout.species).map(|_| DirichletPoints::new(layout)).collect(),
+                sizes: vec![0.0; layout.species],
+                changes: vec![0.0; layout.species],
                 lines: LineSpace::new(*simd, setup.solvers.iter().flatten().flatten()),
                 newton_failed: false,
             }))

@@ -26,7 +26,7 @@ impl Lattice<'_> {
                 let middle = SIDE..quadrature.axis.points().div_ceil(SIDE).saturating_sub(2) * SIDE;
                 let is_uniform =
                     |table: &Table| middle.clone().all(|face| table.at(0, face) == table.at(0, SIDE - 1));
-                let transport = transport.filter(|own| own.is_shared)?;
+                let transport = transport.filter(|own| own.is_shared && !quadrature.is_round())?;
                 transport
                     .preconditioner
                     .tables()

@@ -1,9 +1,12 @@
 //! A model's formulas, as WGSL functions.
 
+use std::sync::Arc;
+
 use super::lattice::Lattice;
+use super::records::NONE;
 use crate::backend::Precision;
 use crate::discrete::System;
-use crate::formula::{Binary, Expr, Graph, Node, Program, Unary, Uses, Variable};
+use crate::formula::{Binary, Expr, Graph, Node, Program, Samples, Unary, Uses, Variable};
 use crate::{Error, Result};
 
 /// About the operations in one of the functions of `shaders/shared/elementary.wgsl`.
@@ -17,6 +20,9 @@ pub struct Formulas {
     /// Only a coarse grid has this.
     pub growth: Option<String>,
     pub walls: String,
+    /// The data that they read, and the number of the field that tells active points, if there is one.
+    pub fields: Vec<Arc<Samples>>,
+    pub activity: u32,
     /// About the operations in the longest of these.
     pub cost: u64,
 }
@@ -34,6 +40,11 @@ impl Formulas {
         let roots = [system.kinetics.formulas(), system.continued.formulas(), walls.concat()].concat();
         let signals = graph.largest(&roots, Uses::is_time_alone);
         let roots = graph.hoist(&roots, &signals, Variable::Signal);
+        let mut roots = graph.keep_fields_of(&[&roots[..], &[system.activity]].concat());
+        let activity = match roots.pop().map(|own| graph[own]) {
+            Some(Node::Variable(Variable::Field(index))) => index as u32,
+            _ => NONE,
+        };
         let (plain, rest) = roots.split_at(species * (species + 1));
         let (continued, walls) = rest.split_at(plain.len());
 
@@ -70,6 +81,8 @@ impl Formulas {
         Ok(Self {
             signals: graph.program(&signals),
             cost: cost(&kinetics).max(cost(&walls)).max(growth.as_deref().map_or(0, cost)),
+            fields: graph.fields,
+            activity,
             kinetics,
             growth,
             walls,
@@ -101,6 +114,7 @@ fn body(graph: &Graph, outputs: &[Expr], kind: &str, precision: Precision) -> Re
             Node::Constant(bits) => literal(f64::from_bits(bits), precision)?,
             Node::Variable(Variable::Coordinate(axis)) => format!("coordinate({axis}u, point)"),
             Node::Variable(Variable::Species(species)) => format!("values[{species}]"),
+            Node::Variable(Variable::Field(index)) => format!("field({index}u, point)"),
             Node::Variable(Variable::Gamma) => "gamma".into(),
             Node::Variable(Variable::Signal(signal)) => format!("load_state(stage_time, {signal}u)"),
             Node::Variable(other) => unreachable!("{other:?} is not left in a kernel's formulas"),

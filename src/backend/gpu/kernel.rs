@@ -10,6 +10,7 @@ pub enum Kernel {
     Chain,
     Lines,
     Commit,
+    Multigrid,
     Sums,
     Sizes,
     Walls,
@@ -27,12 +28,13 @@ pub enum Kernel {
 const PASS_COST: u64 = 100;
 
 impl Kernel {
-    pub const ALL: [Self; 16] = [
+    pub const ALL: [Self; 17] = [
         Self::Stages,
         Self::RightSide,
         Self::Chain,
         Self::Lines,
         Self::Commit,
+        Self::Multigrid,
         Self::Sums,
         Self::Sizes,
         Self::Walls,
@@ -59,6 +61,7 @@ impl Kernel {
                 let (points, axis) = (model.shape.points[job.axis as usize], model.axes[job.axis as usize]);
                 group * PASS_COST * u64::from(points.div_ceil(TILE * axis.chunks) + axis.chunks.ilog2())
             }
+            Self::Multigrid => group * (PASS_COST / 4 + 8 * u64::from(job.taps)),
             Self::Newton => group * Newton::MOST_ITERATIONS as u64 * point_solve,
             Self::Walls | Self::Growth => group * formulas,
             Self::Distance => model.shape.length() as u64 * PASS_COST / u64::from(job.groups[0]),

@@ -7,6 +7,7 @@ mod factors;
 mod formulas;
 mod kernel;
 mod lattice;
+mod multigrid;
 mod open;
 mod plan;
 mod profile;
@@ -30,7 +31,7 @@ use self::kernel::Kernel;
 pub use self::open::check_grid;
 use self::plan::Plan;
 use self::profile::Meter;
-use self::records::{GROUP, Job, NEWTON_FAILED, NONE, STATUS_HEADER, Shape, real, size_from_key};
+use self::records::{GROUP, Job, NEWTON_FAILED, NONE, STATUS_HEADER, real, size_from_key};
 use self::stream::{Dispatch, Stream};
 use self::transfer::Coarse;
 use super::recent::Recent;
@@ -59,6 +60,7 @@ pub struct Gpu {
     has_dirichlet_points: bool,
     walls_move: bool,
     exact_axes: Vec<bool>,
+    least_multigrid_gamma: f64,
     /// What the norms taken within line solves found, which the next ones report: whether a solve gave up.
     line_solves: Result<bool>,
 }
@@ -159,11 +161,7 @@ impl Backend for Gpu {
     }
 
     fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
-        let shape @ Shape { points: [columns, ..], pitch } = self.plan.model.shape;
-        let mut padded = vec![0.0; shape.length()];
-        for (to, row) in padded.chunks_mut(pitch as usize).zip(field.chunks(columns as usize)) {
-            to[..row.len()].copy_from_slice(row);
-        }
+        let padded = self.plan.model.shape.padded(field);
         self.stream().write(Arena::State, self.field_address(slot, species), &padded);
     }
 

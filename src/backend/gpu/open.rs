@@ -9,6 +9,7 @@ use super::device::Device;
 use super::factors::StoredFactors;
 use super::kernel::Kernel;
 use super::lattice::Lattice;
+use super::multigrid::Cycle;
 use super::plan::Plan;
 use super::source::Sources;
 use super::stream::Stream;
@@ -65,7 +66,15 @@ impl<'a> Design<'a> {
     }
 
     pub fn plan(&self, memory: &mut Memory) -> Plan {
-        Plan::new(&self.lattice, self.needs, self.sources.formulas.signals.outputs.len(), memory)
+        let Sources { formulas, precision, .. } = &self.sources;
+        let mut plan = Plan::new(&self.lattice, self.needs, formulas.signals.outputs.len(), memory);
+        let (model, shape) = (&mut plan.model, self.lattice.shape());
+        model.fields =
+            memory.list(formulas.fields.iter().flat_map(|field| shape.padded(&field.values)).collect());
+        (model.activity, model.first_active) =
+            (formulas.activity, shape.place(self.system.first_active) as u32);
+        plan.cycle = self.system.multigrid.clone().map(|own| Cycle::new(own, shape, *precision, memory));
+        plan
     }
 
     fn kernels(&self, plan: &Plan) -> Vec<Kernel> {
@@ -73,6 +82,7 @@ impl<'a> Design<'a> {
         let is_used = |kernel: &Kernel| match kernel {
             Kernel::Stages => (0..plan.axes).any(|axis| plan.species_with(2, axis) != 0),
             Kernel::Lines => plan.axes > 1,
+            Kernel::Multigrid => plan.cycle.is_some(),
             Kernel::Walls => self.lattice.walls().next().is_some(),
             Kernel::Dirichlet => system.has_dirichlet_points(),
             Kernel::Newton => self.needs.newton && system.active_operators()[REACTION],
@@ -97,7 +107,7 @@ impl<'a> Design<'a> {
             plan,
             factors: StoredFactors::new(system, &lattice, needs.gammas),
             coarse: None,
-            cell_size: lattice.quadratures.iter().map(|own| own.axis.spacing()).product(),
+            cell_size: system.grid.cell_size(),
             operators: system.active_operators(),
             stiffness: magnitude(system.stiffness()),
             signals,
@@ -106,6 +116,7 @@ impl<'a> Design<'a> {
             has_dirichlet_points: system.has_dirichlet_points(),
             walls_move: system.walls_move(),
             exact_axes: system.exact_axes().into(),
+            least_multigrid_gamma: system.least_multigrid_gamma,
             line_solves: Ok(false),
         })
     }

@@ -5,6 +5,7 @@ use bytemuck::Zeroable;
 use super::arena::{Arena, Memory};
 use super::factors::LINE_LENGTH;
 use super::lattice::Lattice;
+use super::multigrid::Cycle;
 use super::records::{self, DIRICHLET, GROUP, MOST_AXES, NONE, ROBIN, TILE};
 use crate::backend::Needs;
 use crate::discrete::{MOST_STAGE_TERMS, Table, Transport};
@@ -21,6 +22,7 @@ pub struct Plan {
     pub factors: Vec<u32>,
     /// Room for two reals from each of `GROUP` groups.
     pub partials: u32,
+    pub cycle: Option<Cycle>,
 }
 
 impl Plan {
@@ -58,6 +60,7 @@ impl Plan {
             factors: memory.entries(Arena::Table, needs.gammas, lattice.uniform().count() * LINE_LENGTH),
             partials: memory.entry(Arena::State, 2 * GROUP as usize),
             slots: memory.entries(Arena::State, needs.slots, species * shape.length()),
+            cycle: None,
             model,
             axes,
         };

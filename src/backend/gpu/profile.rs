@@ -64,7 +64,7 @@ impl Meter {
 
     /// Submits the batch in hand, which holds `dispatch` alone. A fault stays with the device.
     pub fn measure(&mut self, stream: &mut Stream, dispatch: &Dispatch) {
-        let mut sample = Sample::new(name(dispatch.kernel), Duration::ZERO, 0);
+        let mut sample = Sample::new(name(dispatch), Duration::ZERO, 0);
         match &mut self.instrument {
             Instrument::HostClock => {
                 let started = Instant::now();
@@ -136,13 +136,16 @@ impl Meter {
     }
 }
 
-fn name(kernel: Kernel) -> &'static str {
+fn name(Dispatch { kernel, job, .. }: &Dispatch) -> &'static str {
     match kernel {
         Kernel::Stages => "fluxes",
         Kernel::RightSide => "residual, reaction",
         Kernel::Chain => "chains of tiles",
+        Kernel::Lines if job.axis == 1 || job.next_axis == 2 => "y solve",
         Kernel::Lines => "x solve",
+        Kernel::Commit if job.axis == 2 => "z solve, update",
         Kernel::Commit => "y solve, update",
+        Kernel::Multigrid => "multigrid",
         Kernel::Sums => "sums",
         Kernel::Sizes | Kernel::Distance | Kernel::Receipt | Kernel::SelfTest => "norms",
         Kernel::Walls | Kernel::Dirichlet => "walls",

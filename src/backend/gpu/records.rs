@@ -4,6 +4,7 @@ use bytemuck::{Pod, Zeroable};
 
 use crate::backend::{MOST_TERMS, Precision};
 use crate::discrete::{MOST_STAGE_TERMS, MOST_STAGES};
+use crate::formula::AXES;
 use crate::limits;
 
 /// No address, or no wall.
@@ -17,9 +18,11 @@ pub const TILE: u32 = 32;
 pub const BANDS: u32 = TILE * TILE / GROUP;
 /// No row of a stencil reads further from its point.
 pub const HALO: u32 = 8;
-pub const MOST_AXES: usize = 3;
+pub const MOST_AXES: usize = AXES.len();
 /// Its bit among a job's operators. The axes have those below.
 pub const REACTION_BIT: u32 = 1 << MOST_AXES;
+/// Set if multigrid stands in for the line solves.
+pub const MULTIGRID_BIT: u32 = REACTION_BIT << 1;
 
 /// The status starts with the groups done and the flags.
 pub const STATUS_HEADER: usize = 2;
@@ -62,11 +65,17 @@ records! {
         shape: Shape,
         axes: [Axis; MOST_AXES],
         species: u32, change: u32, signals: u32, wall_length: u32,
+        fields: u32, activity: u32, first_active: u32, _padding: u32,
         zero: u32, two: u32, nan_bits: u32, infinity_bits: u32,
         transports: [Transport; MOST_AXES * limits::SPECIES.most],
         stage_terms: [StageTerm; MOST_AXES * limits::SPECIES.most * MOST_STAGE_TERMS],
     }
     struct Term { weight: u64, state: u32, stage_time: u32 }
+    struct Level {
+        mass: u32, drain: u32, outflow: u32, coarse_nodes: u32,
+        b: u32, x: u32, y: u32, places: u32,
+        nodes: [u32; 2], starts: u32, entries: u32,
+    }
     struct Job {
         groups: [u32; MOST_AXES], first_group: u32,
         staged: [u32; MOST_AXES], stage: u32,
@@ -78,6 +87,7 @@ records! {
         weights: u32, weights_length: u32, taps: u32, _padding: [u32; 2],
         source_shape: Shape,
         destination_shape: Shape,
+        level: Level,
         terms: [Term; 2 * MOST_TERMS],
     }
 }
@@ -121,6 +131,22 @@ impl Shape {
         self.pitch as usize * self.rows()
     }
 
+    /// Where the value with this `number` lies, in one field or in several after each other.
+    pub fn place(self, number: usize) -> usize {
+        number / self.points[0] as usize * self.pitch as usize + number % self.points[0] as usize
+    }
+
+    /// A field with the padding put in.
+    pub fn padded(self, values: &[f64]) -> Vec<f64> {
+        let (columns, pitch) = (self.points[0] as usize, self.pitch as usize);
+        let mut padded = vec![0.0; self.place(values.len())];
+        padded
+            .chunks_mut(pitch)
+            .zip(values.chunks(columns))
+            .for_each(|(to, row)| to[..columns].copy_from_slice(row));
+        padded
+    }
+
     /// The groups that give a thread to each of those.
     pub fn groups(self) -> [u32; MOST_AXES] {
         [self.length().div_ceil(GROUP as usize) as u32, 1, 1]
@@ -132,6 +158,14 @@ pub fn real(value: f64, precision: Precision) -> u64 {
     match precision {
         Precision::F64 => value.to_bits(),
         Precision::F32 => (value as f32).to_bits().into(),
+    }
+}
+
+/// A whole number as a `real`, for `index_in` in the shaders. Beyond 2²⁴ an `f32` holds one only in its bits.
+pub fn index(value: usize, precision: Precision) -> f64 {
+    match precision {
+        Precision::F64 => value as f64,
+        Precision::F32 => f32::from_bits(value as u32 + f32::MIN_POSITIVE.to_bits()).into(),
     }
 }
 

@@ -24,7 +24,7 @@ macro_rules! shaders {
 /// What the kernels of one grid are made from.
 pub struct Sources {
     pub formulas: Formulas,
-    precision: Precision,
+    pub precision: Precision,
     species: usize,
     axes: usize,
     constants: String,
@@ -75,6 +75,7 @@ impl Sources {
                 "",
                 shaders!("linear", "report", "tile", "ports", "thomas", "stored", "tridiagonal"; "commit"),
             ),
+            Kernel::Multigrid => ("", shaders!(; "multigrid")),
             Kernel::Sums => ("", shaders!("linear", "report"; "sums")),
             Kernel::Sizes => ("", shaders!("report"; "sizes")),
             Kernel::Walls => (walls, shaders!("elementary"; "walls")),

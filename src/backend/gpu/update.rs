@@ -10,7 +10,9 @@
 use super::Gpu;
 use super::arena::Arena;
 use super::kernel::Kernel;
-use super::records::{BANDS, GROUP, Job, MOST_AXES, NONE, REACTION_BIT, STATUS_HEADER, Term, real};
+use super::records::{
+    BANDS, GROUP, Job, MOST_AXES, MULTIGRID_BIT, NONE, REACTION_BIT, STATUS_HEADER, Term, real,
+};
 use crate::backend::Update;
 use crate::discrete::REACTION;
 
@@ -22,6 +24,13 @@ impl Gpu {
         }
         if !update.rates.is_empty() {
             self.store_stages(job);
+        }
+        if let Some((cycle, gamma)) =
+            self.plan.cycle.as_ref().zip(update.multigrid_gamma(self.least_multigrid_gamma))
+        {
+            self.on_tiles(Kernel::RightSide, Job { operators: job.operators | MULTIGRID_BIT, ..job }, 1);
+            cycle.jobs(gamma).for_each(|pass| self.dispatch(Kernel::Multigrid, pass, 1));
+            return self.on_tiles(Kernel::Commit, job, self.species());
         }
         let moving = (0..self.plan.axes as u32).filter(|axis| job.operators & 1 << axis != 0);
         let mut solved = moving.filter(|_| update.factorisation.is_some()).peekable();
@@ -82,6 +91,10 @@ impl Gpu {
             job.line_gamma = real(factorisation.line_gamma, self.precision);
             job.walls_from = factorisation.walls_from.map_or(NONE, |time| self.stage_time(time));
             job.stage_time = self.stage_time(factorisation.time);
+        }
+        if let Some(factorisation) =
+            update.factorisation.filter(|_| update.multigrid_gamma(self.least_multigrid_gamma).is_none())
+        {
             let (entry, fresh) = self.factors.entry(factorisation.line_gamma, factorisation.time);
             job.factors = self.plan.factors[entry];
             self.stream().replace(Arena::Table, job.factors, &fresh);

@@ -1,7 +1,5 @@
 //! The coarse grid, and the ways to it and back.
 
-use ndarray::s;
-
 use super::{Reference, State};
 use crate::backend::{Needs, Slot, magnitude};
 use crate::discrete::Coarsening;
@@ -34,8 +32,8 @@ impl Coarse {
     }
 
     pub fn growth(&self, slot: Slot) -> f64 {
-        magnitude(self.backend.cells().flat_map(|at @ [row, column]| {
-            let species = self.backend.slots[slot.0].slice(s![.., row, column]).to_vec();
+        magnitude(self.backend.points().flat_map(|at| {
+            let species = self.backend.slots[slot.0].column(at).to_vec();
             self.growth.evaluate(self.backend.point(at, 0.0, &species))
         }))
     }
@@ -44,9 +42,14 @@ impl Coarse {
 /// `state` on the other grid, by the `weights` of each species along x and y.
 fn resample(state: &State, weights: &[[Weights; 2]]) -> State {
     let [columns, rows] = weights[0].each_ref().map(|own| own.starts.len());
-    State::from_shape_fn((weights.len(), rows, columns), |(species, row, column)| {
-        let [along_x, along_y] = &weights[species];
-        let in_row = |j| along_x.of(column).map(|(i, weight)| weight * state[[species, j, i]]).sum::<f64>();
+    State::from_shape_fn((weights.len(), rows * columns), |(species, at)| {
+        let ([along_x, along_y], row, column) = (&weights[species], at / columns, at % columns);
+        let in_row = |j| {
+            along_x
+                .of(column)
+                .map(|(i, weight)| weight * state[[species, j * along_x.sources + i]])
+                .sum::<f64>()
+        };
         along_y.of(row).map(|(j, weight)| weight * in_row(j)).sum()
     })
 }

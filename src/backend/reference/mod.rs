@@ -1,8 +1,9 @@
 //! The judge of the other backends: slow, plain, in `f64`, and sharing no kernel with them.
 
 mod coarse;
+mod multigrid;
 
-use ndarray::{Array2, Array3, ArrayView1, Axis, s};
+use ndarray::{Array2, ArrayView1};
 
 use self::coarse::Coarse;
 use super::{
@@ -11,18 +12,18 @@ use super::{
 };
 use crate::Result;
 use crate::discrete::{Input, REACTION, System, Table, Term};
-use crate::formula::{Point, Program};
+use crate::formula::{AXES, Point, Program};
 use crate::linalg::sparse::{self, Row, solve_shifted};
 
-/// Indexed by species, row and column.
-type State = Array3<f64>;
+/// Indexed by species and by the number of the point.
+type State = Array2<f64>;
 
 pub struct Reference {
     system: System,
     reactions: Program,
     jacobian: Program,
     /// By species, axis and end: the wall's value, slope and bend.
-    walls: Vec<[[Option<Program>; 2]; 2]>,
+    walls: Vec<[[Option<Program>; 2]; AXES.len()]>,
     slots: Vec<State>,
     coarse: Option<Box<Coarse>>,
     changes: Vec<f64>,
@@ -30,14 +31,8 @@ pub struct Reference {
     newton_failed: bool,
 }
 
-/// The row and column of point `index` on `line` along `axis`.
-fn cell(axis: usize, line: usize, index: usize) -> [usize; 2] {
-    if axis == 0 { [line, index] } else { [index, line] }
-}
-
 impl Reference {
     pub fn new(mut system: System, needs: Needs) -> Self {
-        let (rows, columns) = system.grid.shape();
         let wall = |species, axis, end| {
             system.wall(species, axis, end).map(|wall| system.graph.program(&wall.formulas()))
         };
@@ -45,9 +40,9 @@ impl Reference {
             reactions: system.graph.program(&system.continued.rates),
             jacobian: system.graph.program(&system.continued.jacobian),
             walls: (0..system.species())
-                .map(|species| [0, 1].map(|axis| [0, 1].map(|end| wall(species, axis, end))))
+                .map(|species| std::array::from_fn(|axis| [0, 1].map(|end| wall(species, axis, end))))
                 .collect(),
-            slots: vec![State::zeros((system.species(), rows, columns)); needs.slots],
+            slots: vec![State::zeros((system.species(), system.grid.size())); needs.slots],
             coarse: system.coarsening.take().map(|own| Box::new(Coarse::new(*own, needs))),
             changes: vec![0.0; system.species()],
             growth: 0.0,
@@ -56,30 +51,34 @@ impl Reference {
         }
     }
 
-    fn point<'a>(&self, [row, column]: [usize; 2], time: f64, species: &'a [f64]) -> Point<'a> {
-        let [x, y] = self.system.grid.axes;
-        Point { position: [x.point(column), y.point(row)], time, species, ..Point::default() }
+    fn point<'a>(&self, at: usize, time: f64, species: &'a [f64]) -> Point<'a> {
+        Point { species, ..self.system.grid.point(at, time) }
     }
 
-    fn cells(&self) -> impl Iterator<Item = [usize; 2]> + use<> {
-        ndarray::indices(self.system.grid.shape()).into_iter().map(<[usize; 2]>::from)
+    fn points(&self) -> std::ops::Range<usize> {
+        0..self.system.grid.size()
+    }
+
+    /// The points of a `line` along `axis`.
+    fn line(&self, axis: usize, line: usize) -> Vec<usize> {
+        let grid = &self.system.grid;
+        (0..grid.axes[axis].points()).map(|index| grid.number_on(axis, line, index)).collect()
     }
 
     /// If `at` is on a wall of `axis`: whether it is Dirichlet, and the wall's value, slope and bend.
-    fn wall(&self, species: usize, axis: usize, at: [usize; 2], time: f64) -> Option<(bool, Vec<f64>)> {
-        let end = (0..2).find(|&end| self.system.grid.axes[axis].wall(end) == at[1 - axis])?;
+    fn wall(&self, species: usize, axis: usize, at: usize, time: f64) -> Option<(bool, Vec<f64>)> {
+        let end = (0..2)
+            .find(|&end| self.system.grid.axes[axis].wall(end) == self.system.grid.indices(at)[axis])?;
         let data = self.walls[species][axis][end].as_ref()?.evaluate(self.point(at, time, &[]));
         Some((self.system.wall(species, axis, end)?.is_dirichlet, data))
     }
 
-    /// The value of a Dirichlet point. A corner takes the mean of its two walls.
-    fn dirichlet(&self, species: usize, at: [usize; 2], time: f64) -> Option<f64> {
-        let value = |axis| {
-            self.wall(species, axis, at, time)
-                .filter(|(is_dirichlet, _)| *is_dirichlet)
-                .map(|(_, data)| data[0])
-        };
-        [value(0), value(1)].into_iter().flatten().reduce(f64::midpoint)
+    /// The value of a Dirichlet point. A corner takes the mean of its walls.
+    fn dirichlet(&self, species: usize, at: usize, time: f64) -> Option<f64> {
+        let walls = (0..AXES.len()).filter_map(|axis| self.wall(species, axis, at, time));
+        let values: Vec<f64> =
+            walls.filter(|(is_dirichlet, _)| *is_dirichlet).map(|(_, data)| data[0]).collect();
+        ArrayView1::from(&values).mean()
     }
 
     /// Solves `(M - γK) x = M r` on one line.
@@ -107,7 +106,7 @@ impl Reference {
         let mut known: Vec<f64> = rows.iter().map(times).collect();
         add_flux(&mut rows, -gamma, &transport.preconditioner.rate);
         for index in [along.wall(0), along.wall(1)] {
-            match self.wall(species, axis, cell(axis, line, index), time) {
+            match self.wall(species, axis, self.system.grid.number_on(axis, line, index), time) {
                 Some((true, _)) => {
                     (rows[index], known[index]) = (Row::from([(index, 1.0)]), right_side[index])
                 }
@@ -124,7 +123,8 @@ impl Reference {
         let (points, mut rates) = (self.system.grid.axes[axis].points(), State::zeros(state.dim()));
         for (species, line) in ndarray::indices((self.system.species(), self.system.grid.lines(axis))) {
             let Some(transport) = &self.system.transports[species][axis] else { continue };
-            let field = state.index_axis(Axis(0), species).index_axis_move(Axis(axis), line).to_vec();
+            let numbers = self.line(axis, line);
+            let field: Vec<f64> = numbers.iter().map(|&at| state[[species, at]]).collect();
             let mut stages: Vec<Vec<f64>> = Vec::new();
             for stage in &transport.stages {
                 let term_at = |term: &Term, index: usize| {
@@ -142,11 +142,11 @@ impl Reference {
                 );
             }
             for (index, rate) in stages.pop().into_iter().flatten().enumerate() {
-                let at @ [row, column] = cell(axis, line, index);
+                let at = numbers[index];
                 let wall = |time, which: usize| {
                     self.wall(species, axis, at, time).map_or(0.0, |(_, data)| data[which])
                 };
-                rates[[species, row, column]] = rate + wall(time, 1) * field[index] + wall(wall_time, 0);
+                rates[[species, at]] = rate + wall(time, 1) * field[index] + wall(wall_time, 0);
             }
         }
         rates
@@ -155,12 +155,18 @@ impl Reference {
     fn rate(&self, update: &Update, rate: &Rate) -> State {
         let state = &self.slots[rate.slot.0];
         let mut total = State::zeros(state.dim());
-        for axis in (0..2).filter(|&axis| update.includes(axis)) {
-            total += &self.transport_rate(state, axis, rate.time, update.wall_time(rate));
+        let has_lines = update.multigrid_gamma(self.system.least_multigrid_gamma).is_none();
+        for axis in (0..AXES.len()).filter(|&axis| update.includes(axis)) {
+            total += &self.transport_rate(
+                state,
+                axis,
+                rate.time,
+                if has_lines { update.wall_time(rate) } else { rate.time },
+            );
         }
-        for at @ [row, column] in self.cells().filter(|_| update.includes(REACTION)) {
-            let values = state.slice(s![.., row, column]).to_vec();
-            let mut sums = total.slice_mut(s![.., row, column]);
+        for at in self.points().filter(|_| update.includes(REACTION)) {
+            let values = state.column(at).to_vec();
+            let mut sums = total.column_mut(at);
             sums += &ArrayView1::from(&self.reactions.evaluate(self.point(at, rate.time, &values)));
         }
         total
@@ -170,7 +176,7 @@ impl Reference {
     /// `iteration` is that of Newton's method, if it is for that.
     fn solve_point(
         &self,
-        at: [usize; 2],
+        at: usize,
         time: f64,
         gamma: f64,
         values: &[f64],
@@ -199,20 +205,18 @@ impl Reference {
         Factorisation { line_gamma: gamma, time, walls_from, .. }: Factorisation,
     ) {
         let along = self.system.grid.axes[axis];
-        for (species, mut field) in change.outer_iter_mut().enumerate() {
-            for (line, mut values) in field.lanes_mut(Axis(1 - axis)).into_iter().enumerate() {
-                for index in [along.wall(0), along.wall(1)] {
-                    let wall = |time| self.wall(species, axis, cell(axis, line, index), time);
-                    if let (Some((is_dirichlet, new)), Some((_, old))) =
-                        (wall(time), walls_from.and_then(wall))
-                    {
-                        let motion = (new[0] - old[0]) - gamma * (new[2] - old[2]);
-                        values[index] = if is_dirichlet { motion } else { values[index] + gamma * motion };
-                    }
+        for (species, line) in ndarray::indices((self.system.species(), self.system.grid.lines(axis))) {
+            let numbers = self.line(axis, line);
+            let mut values: Vec<f64> = numbers.iter().map(|&at| change[[species, at]]).collect();
+            for index in [along.wall(0), along.wall(1)] {
+                let wall = |time| self.wall(species, axis, numbers[index], time);
+                if let (Some((is_dirichlet, new)), Some((_, old))) = (wall(time), walls_from.and_then(wall)) {
+                    let motion = (new[0] - old[0]) - gamma * (new[2] - old[2]);
+                    values[index] = if is_dirichlet { motion } else { values[index] + gamma * motion };
                 }
-                let solution = self.solve_line([species, axis, line], gamma, time, values.to_vec());
-                values.assign(&ArrayView1::from(&solution));
             }
+            let solution = self.solve_line([species, axis, line], gamma, time, values);
+            numbers.iter().zip(solution).for_each(|(&at, value)| change[[species, at]] = value);
         }
     }
 
@@ -228,8 +232,8 @@ impl Reference {
             .factorisation
             .and_then(|factors| Some([factors.walls_from?, factors.time]))
             .unwrap_or([0.0; 2]);
-        for ((species, row, column), value) in sum.indexed_iter_mut() {
-            if let [Some(old), Some(new)] = times.map(|time| self.dirichlet(species, [row, column], time)) {
+        for ((species, at), value) in sum.indexed_iter_mut() {
+            if let [Some(old), Some(new)] = times.map(|time| self.dirichlet(species, at, time)) {
                 *value = new - old;
             }
         }
@@ -237,10 +241,10 @@ impl Reference {
     }
 
     /// Newton's method at one point; NaN for the species that fails to settle.
-    fn solve_reaction(&mut self, at @ [row, column]: [usize; 2], equation: &Implicit) -> Vec<f64> {
+    fn solve_reaction(&mut self, at: usize, equation: &Implicit) -> Vec<f64> {
         let &Implicit { time, gamma, .. } = equation;
-        let [right_side, guess] = [equation.right_side, equation.guess]
-            .map(|slot| self.slots[slot.0].slice(s![.., row, column]).to_vec());
+        let [right_side, guess] =
+            [equation.right_side, equation.guess].map(|slot| self.slots[slot.0].column(at).to_vec());
         let (mut values, mut unsettled) = (guess.clone(), 0);
         for iteration in 0..Newton::MOST_ITERATIONS {
             let rates = self.reactions.evaluate(self.point(at, time, &values));
@@ -278,15 +282,24 @@ impl Backend for Reference {
         let base = update.base.map_or(State::zeros(self.slots[0].dim()), |slot| self.slots[slot.0].clone());
         let mut change = self.right_side(update, &base);
         if let Some(factors) = update.factorisation {
-            for at @ [row, column] in self.cells().filter(|_| update.includes(REACTION)) {
-                let [values, right_side] =
-                    [&base, &change].map(|state| state.slice(s![.., row, column]).to_vec());
+            for at in self.points().filter(|_| update.includes(REACTION)) {
+                let [values, right_side] = [&base, &change].map(|state| state.column(at).to_vec());
                 let solution = self.solve_point(at, factors.time, factors.gamma, &values, None, &right_side);
-                change.slice_mut(s![.., row, column]).assign(&ArrayView1::from(&solution));
+                change.column_mut(at).assign(&ArrayView1::from(&solution));
             }
-            (0..2)
-                .filter(|&axis| update.includes(axis))
-                .for_each(|axis| self.solve_lines(&mut change, axis, factors));
+            match self
+                .system
+                .multigrid
+                .as_ref()
+                .zip(update.multigrid_gamma(self.system.least_multigrid_gamma))
+            {
+                Some((multigrid, gamma)) => {
+                    multigrid::solve(multigrid, gamma, change.as_slice_mut().expect("in order"))
+                }
+                None => (0..AXES.len())
+                    .filter(|&axis| update.includes(axis))
+                    .for_each(|axis| self.solve_lines(&mut change, axis, factors)),
+            }
         }
         for (most, field) in self.changes.iter_mut().zip(change.outer_iter()).filter(|_| update.is_watched) {
             *most = most.max(magnitude(field.iter().copied()));
@@ -301,16 +314,16 @@ impl Backend for Reference {
             self.newton_failed = equation.iterate(self, Precision::F64).unwrap_or(true);
             return;
         }
-        for at @ [row, column] in self.cells() {
+        for at in self.points() {
             let solution = self.solve_reaction(at, equation);
-            self.slots[equation.target.0].slice_mut(s![.., row, column]).assign(&ArrayView1::from(&solution));
+            self.slots[equation.target.0].column_mut(at).assign(&ArrayView1::from(&solution));
         }
     }
 
     fn impose_walls(&mut self, time: f64, slot: Slot) {
-        for (species, row, column) in ndarray::indices(self.slots[0].dim()) {
-            if let Some(value) = self.dirichlet(species, [row, column], time) {
-                self.slots[slot.0][[species, row, column]] = value;
+        for (species, at) in ndarray::indices(self.slots[0].dim()) {
+            if let Some(value) = self.dirichlet(species, at, time) {
+                self.slots[slot.0][[species, at]] = value;
             }
         }
     }
@@ -320,8 +333,12 @@ impl Backend for Reference {
             let both = self.changes.iter_mut().zip(&mut coarse.backend.changes);
             both.for_each(|(own, other)| *own = own.max(std::mem::take(other)));
         }
+        let active = self.points().filter(|&at| self.system.is_active(at));
         Ok(StepNorms {
-            sizes: self.slots[slot.0].outer_iter().map(|field| size(field.iter().copied(), floor)).collect(),
+            sizes: self.slots[slot.0]
+                .outer_iter()
+                .map(|field| size(active.clone().map(|at| field[at]), floor))
+                .collect(),
             changes: std::mem::replace(&mut self.changes, vec![0.0; self.system.species()]),
             growth: std::mem::take(&mut self.growth),
             newton_failed: std::mem::take(&mut self.newton_failed),
@@ -329,18 +346,17 @@ impl Backend for Reference {
     }
 
     fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
-        let field = Array2::from_shape_vec(self.system.grid.shape(), field.to_vec()).expect("a whole field");
-        self.slots[slot.0].slice_mut(s![species, .., ..]).assign(&field);
+        self.slots[slot.0].row_mut(species).assign(&ArrayView1::from(field));
     }
 
     fn download(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>> {
-        Ok(self.slots[slot.0].slice(s![species, .., ..]).iter().copied().collect())
+        Ok(self.slots[slot.0].row(species).to_vec())
     }
 }
 
 impl GridBackend for Reference {
     fn distance(&mut self, states: [Slot; 2], species: usize) -> Result<Norms> {
-        let [a, b] = states.map(|slot| self.slots[slot.0].slice(s![species, .., ..]));
+        let [a, b] = states.map(|slot| self.slots[slot.0].row(species));
         Ok(Norms::of((&a - &b).iter().copied(), &self.system.grid))
     }
 

@@ -15,16 +15,20 @@ use crate::{BackendChoice, Error, Model, Options, Result, Simulation};
 const DURATION: Duration = Duration::from_secs(2);
 const FEWEST_STEPS: usize = 3;
 const STEP: f64 = 1e-3;
-/// Counting is slow, and the traffic for each point hardly depends on the grid.
-const MOST_COUNTED_CELLS: usize = 512;
+/// Counting is slow, and the traffic for each point hardly depends on the grid. Both are for 2D and 3D.
+const MOST_COUNTED_CELLS: [usize; 2] = [512, 64];
+const DEFAULT_CELLS: [usize; 2] = [1024, 96];
 
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
     backend: BackendArguments,
-    /// Cells along each axis
-    #[arg(long, value_name = "N", default_value_t = 1024)]
-    cells: usize,
+    /// Cells along each axis [default: 1024, or 96 in 3D]
+    #[arg(long, value_name = "N")]
+    cells: Option<usize>,
+    /// How many axes the grid has
+    #[arg(long, value_name = "N", default_value_t = 2, value_parser = clap::value_parser!(u8).range(2..=3))]
+    dimensions: u8,
     /// Use no-flux walls in place of periodic axes
     #[arg(long)]
     walls: bool,
@@ -42,20 +46,22 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
         let mut simulation = Simulation::new(&model(arguments, cells)?, &options)?;
         step(&mut simulation).map(|()| simulation)
     };
-    let (cells, options) = (arguments.cells, arguments.backend.options());
+    let (dimensions, options) = (usize::from(arguments.dimensions), arguments.backend.options());
+    let (cells, most_counted) =
+        (arguments.cells.unwrap_or(DEFAULT_CELLS[dimensions - 2]), MOST_COUNTED_CELLS[dimensions - 2]);
     let mut simulation = started(cells, options)?;
     let walls = if arguments.walls { "walls" } else { "periodic" };
     let medium = if arguments.variable { "variable" } else { "constant" };
-    let case = format!("Schnakenberg on {cells} x {cells} cells, {walls}, {medium} D");
+    let shape = vec![cells.to_string(); dimensions].join(" x ");
+    let case = format!("Schnakenberg on {shape} cells, {walls}, {medium} D");
     terminal.note(format_args!("backend: {}\n{case}; for each point of each species:", simulation.hardware));
 
     let is_gpu = simulation.hardware.adapter.is_some();
     let on = |backend| Options { backend, ..options };
     let mut cpu = is_gpu.then(|| started(cells, on(BackendChoice::Cpu))).transpose()?;
     let difference = cpu.as_mut().map(|cpu| report::difference(&mut simulation, cpu)).transpose()?;
-    let needs_smaller = is_gpu && cells > MOST_COUNTED_CELLS;
-    let mut smaller =
-        needs_smaller.then(|| started(MOST_COUNTED_CELLS, on(BackendChoice::Gpu))).transpose()?;
+    let needs_smaller = is_gpu && cells > most_counted;
+    let mut smaller = needs_smaller.then(|| started(most_counted, on(BackendChoice::Gpu))).transpose()?;
     let kernels = Kernels::measure(&mut simulation, smaller.as_mut())?;
     let report = cpu.as_mut().zip(difference);
     let report = report
@@ -102,7 +108,7 @@ fn model(arguments: &Arguments, cells: usize) -> Result<Model> {
     // Species in one medium would share their coefficients, which is the cheaper case.
     let [for_u, for_v] = ["*(1 + sin(2*pi*x)*cos(2*pi*y)/2)", "*(1 + cos(2*pi*x)*sin(2*pi*y)/2)"]
         .map(|variation| if arguments.variable { variation } else { "" });
-    let overrides = [
+    let mut overrides = vec![
         format!("grid.cells={cells}"),
         format!("boundary.all={}", if arguments.walls { "no-flux" } else { "periodic" }),
         format!("species.u.diffusion=0.05{for_u}"),
@@ -110,8 +116,9 @@ fn model(arguments: &Arguments, cells: usize) -> Result<Model> {
         format!("time={{ end = 1000, step = {STEP} }}"),
         "output={}".into(),
     ];
+    overrides.extend((arguments.dimensions == 3).then(|| "grid.z=[0, 1]".into()));
     Model::from_toml(
         include_str!("../../../examples/schnakenberg.toml"),
-        &overrides.each_ref().map(String::as_str),
+        &overrides.iter().map(String::as_str).collect::<Vec<_>>(),
     )
 }

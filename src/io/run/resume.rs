@@ -32,7 +32,7 @@ pub fn find(folder: &Path, model: &Model, copy: &ModelCopy) -> Result<Option<Che
     let header = &checkpoint.header;
     compare(&header.model, &copy.text).map_err(refuse)?;
     let reason = if header.start_checksum != copy.checksum() {
-        "the model has changed: a start file differs".into()
+        "the model has changed: a start file or a field differs".into()
     } else if (header.species, header.points) != (model.species.len(), model.grid.size()) {
         "the checkpoint's fields do not fit the grid".into()
     } else if header.progress.time > model.end && !same_time(header.progress.time, model.end) {

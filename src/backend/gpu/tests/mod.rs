@@ -14,7 +14,7 @@ use super::arena::Memory;
 use super::lattice::Lattice;
 use super::open::Design;
 use super::*;
-use crate::backend::{Factorisation, Rate};
+use crate::backend::Rate;
 use crate::discrete::System;
 use crate::formula::Expr;
 use crate::simulation::integrator_for;

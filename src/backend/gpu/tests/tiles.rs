@@ -1,12 +1,10 @@
-//! Grids of every shape and size: tiles that are cut short, long lines, large fields and three axes.
+//! Grids of every shape and size: tiles that are cut short, long lines and large fields.
 
 use fearless_simd::Level;
-use ndarray::{Array2, Array3, s};
 use proptest::prelude::*;
 use proptest::test_runner::TestRunner;
 
 use super::*;
-use crate::backend::reference::Reference;
 
 fn assert_agrees(model: &Model, subject: &Subject, precision: Precision) {
     let error = distance(&subject.solve(model, precision), &Subject::Reference.solve(model, Precision::F64));
@@ -89,56 +87,4 @@ fn a_step_on_4096_squared_points_matches_the_cpu() {
     let [gpu, cpu] =
         [Subject::gpu(|_| {}), Subject::Cpu(Level::new())].map(|subject| subject.solve(&model, precision));
     assert!(distance(&gpu, &cpu) < 100.0 * precision.epsilon());
-}
-
-/// The third axis copies the second. On a field `a(x, y) b(z)`, the rate and the solves are then those of a
-/// plane and of a line, which the reference gives.
-#[test]
-fn three_axes_match_a_plane_times_a_line() {
-    let text = "grid = { x = [0, 1], y = [0, 1], cells = [35, 37] }\ntime.end = 1\n\
-                species.u = { diffusion = [0.3, '1 + sin(2*pi*y)/2'], velocity = [1, 2], initial = 0 }";
-    let walls = "boundary={ x = 'no-flux', bottom = { derivative = '-3*u' }, top = 'no-flux' }";
-    for boundary in ["boundary.all=periodic", walls] {
-        let (model, precision) = (Model::from_toml(text, &[boundary]).unwrap(), gpu_precisions()[0]);
-        let (system, needs) =
-            (System::new(&model, &mut Vec::new()).unwrap(), integrator_for(&model, precision).unwrap().1);
-        let mut lattice = Lattice::of(&system);
-        lattice.quadratures.push(lattice.quadratures[1]);
-        lattice.transports.push(lattice.transports[1]);
-        let design = Design::new(&system, lattice, None, needs, precision).unwrap();
-        let mut gpu = Gpu::open(&adapter(), design, precision, |_| Ok(())).unwrap();
-        let mut reference = Reference::new(system.clone(), needs);
-
-        let (rows, columns) = model.grid.shape();
-        let plane = Array2::from_shape_fn((rows, columns), |(y, x)| ((7 * x + y * y) % 11) as f64);
-        let line = Array2::from_shape_fn((rows, columns), |(z, _)| (z * z % 7) as f64);
-        let product = |plane: &Array2<f64>, line: &Array2<f64>| {
-            Array3::from_shape_fn((rows, rows, columns), |(z, y, x)| plane[[y, x]] * line.slice(s![.., 0])[z])
-        };
-        let solve = Update {
-            values: &[(1.0, Slot(0))],
-            factorisation: Some(Factorisation::new(0.02, 0.0)),
-            target: Some(Slot(1)),
-            ..Update::default()
-        };
-        let rates = &[Rate { weight: 1.0, time: 0.0, slot: Slot(0) }];
-        for update in [solve, Update { rates, target: Some(Slot(1)), ..Update::default() }] {
-            let outcome = |backend: &mut dyn Backend, field: &[f64], only| {
-                backend.upload(Slot(0), 0, field);
-                backend.apply(&Update { only, ..update });
-                backend.download(Slot(1), 0).unwrap()
-            };
-            let [of_plane, of_line] = [(&plane, None), (&line, Some(1))].map(|(field, only)| {
-                let values = outcome(&mut reference, field.as_slice().unwrap(), only);
-                Array2::from_shape_vec((rows, columns), values).unwrap()
-            });
-            let expected = match update.factorisation {
-                Some(_) => product(&of_plane, &of_line),
-                None => product(&of_plane, &line) + product(&plane, &of_line),
-            };
-            let found = outcome(&mut gpu, product(&plane, &line).as_slice().unwrap(), None);
-            let error = distance(&found, expected.as_slice().unwrap());
-            assert!(error < 100.0 * precision.epsilon(), "{error:e} with {boundary}");
-        }
-    }
 }

@@ -1,8 +1,8 @@
-//! Puts a species' start onto the grid, from its formula or its file.
+//! An array file or a picture, as values at the points of the grid.
 
 use std::fs::File;
 use std::io::{BufReader, Seek};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use image::ImageDecoder;
 use image::codecs::png::PngDecoder;
@@ -10,33 +10,73 @@ use ndarray::{Array2, ArrayD, IxDyn, ShapeBuilder};
 use ndarray_npy::npy::header::Header;
 
 use super::Grid;
-use crate::formula::Graph;
-use crate::model::{Source, Start};
+use super::document::{Item, Value};
+use super::scope::Scope;
+use crate::error::Place;
 use crate::{Error, Result, limits};
 
-impl Start {
-    pub fn field(&self, grid: &Grid, graph: &Graph) -> Result<Array2<f64>> {
-        let field = match &self.source {
-            Source::Formula(expr) => Ok(grid.sample(&graph.program(&[*expr]), 0.0)),
-            Source::Array(path) => read_array(path, grid).map_err(|cause| Error::unreadable(path, cause)),
-            Source::Picture(path, [black, white]) => read_picture(path, grid)
-                .map(|shade| shade.mapv_into(|shade| black + (white - black) * shade))
-                .map_err(|cause| Error::unreadable(path, cause)),
+#[derive(Clone, Debug)]
+pub struct Raster {
+    pub path: PathBuf,
+    /// For a picture, the values of black and of white.
+    pub shades: Option<[f64; 2]>,
+    pub place: Place,
+}
+
+fn has_extension(name: &str, extension: &str) -> bool {
+    Path::new(name).extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
+}
+
+impl Raster {
+    /// Whether `item` stands for a file, and not for a formula.
+    pub fn is_named_by(item: &Item) -> bool {
+        match &item.value {
+            Value::Text(name) => has_extension(name, "npy") || has_extension(name, "png"),
+            other => matches!(other, Value::Table(_)),
+        }
+    }
+
+    pub fn read(item: &Item, folder: &Path, scope: &mut Scope) -> Result<Self> {
+        let (file, range) = match &item.value {
+            Value::Table(_) => {
+                let [file, range] = item.fields(["file", "range"])?;
+                (item.needs(file, "file", r#"file = "start.npy""#)?, range)
+            }
+            _ => (item, None),
         };
-        let field = field.map_err(|error| error.at(&self.place, ""))?;
-        grid.require_finite(&field, "the initial value", &self.place)?;
-        Ok(field)
+        let name = file.text()?;
+        let shades = match range {
+            None if has_extension(name, "npy") => None,
+            None if has_extension(name, "png") => Some([0.0, 1.0]),
+            Some(range) if has_extension(name, "png") => {
+                Some(scope.numbers(range)?.try_into().map_err(|_| range.must_be("[black, white]"))?)
+            }
+            Some(range) => return Err(range.error("only a PNG file takes a `range`", "")),
+            None => return Err(file.must_be("the name of a .npy or .png file")),
+        };
+        Ok(Self { path: folder.join(name), shades, place: file.place.clone() })
+    }
+
+    pub fn values(&self, grid: &Grid) -> Result<Vec<f64>> {
+        let values = match self.shades {
+            None => read_array(&self.path, grid),
+            Some([black, white]) => read_picture(&self.path, grid).map(|shades| {
+                let plane = shades.mapv_into(|shade| black + (white - black) * shade);
+                plane.into_raw_vec_and_offset().0.repeat(grid.axes[2].points())
+            }),
+        };
+        values.map_err(|cause| Error::unreadable(&self.path, cause).at(&self.place, ""))
     }
 }
 
 type Cause = Box<dyn std::error::Error>;
 
-fn read_array(path: &Path, grid: &Grid) -> Result<Array2<f64>, Cause> {
+fn read_array(path: &Path, grid: &Grid) -> Result<Vec<f64>, Cause> {
     let mut reader = BufReader::new(File::open(path)?);
     let header = Header::from_reader(&mut reader)?;
     let shape = grid.array_shape();
     if header.shape != shape {
-        let meaning = if shape.len() == 2 { "[y, x]" } else { "[x]" };
+        let meaning = ["[x]", "[y, x]", "[z, y, x]"][shape.len() - 1];
         return Err(format!(
             "its shape is {:?}, but the grid has {shape:?} points, as {meaning}",
             header.shape
@@ -54,7 +94,11 @@ fn read_array(path: &Path, grid: &Grid) -> Result<Array2<f64>, Cause> {
     std::io::Read::read_exact(&mut reader, &mut bytes)?;
     let values = bytes.chunks_exact_mut(element.size).map(|bytes| element.decode(bytes)).collect();
     let array = ArrayD::from_shape_vec(IxDyn(&shape).set_f(header.layout.is_fortran()), values)?;
-    Ok(array.as_standard_layout().into_owned().into_shape_with_order(grid.shape())?)
+    Ok(if array.is_standard_layout() {
+        array.into_raw_vec_and_offset().0
+    } else {
+        array.into_iter().collect()
+    })
 }
 
 /// A NumPy element type such as `<f8`.
@@ -101,7 +145,7 @@ fn long_double(bits: u128) -> f64 {
     sign * (significand as f64 / 2_f64.powi(63)) * 2_f64.powi(i32::from(top & 0x7fff) - 16383)
 }
 
-/// Brightness from 0 to 1, stretched over the grid with the picture's top row at the highest y.
+/// Brightness from 0 to 1, stretched over x and y with the picture's top row at the highest y.
 fn read_picture(path: &Path, grid: &Grid) -> Result<Array2<f64>, Cause> {
     let decoder = PngDecoder::new(BufReader::new(File::open(path)?))?;
     let (width, height) = decoder.dimensions();
@@ -119,7 +163,7 @@ fn read_picture(path: &Path, grid: &Grid) -> Result<Array2<f64>, Cause> {
         let position = index as f64 * f64::from(pixels - 1) / (points - 1).max(1) as f64;
         [(position as u32, 1.0 - position.fract()), ((position as u32 + 1).min(pixels - 1), position.fract())]
     };
-    let (rows, columns) = grid.shape();
+    let [columns, rows, _] = grid.extent();
     Ok(Array2::from_shape_fn((rows, columns), |(j, i)| {
         let along_row =
             |row| neighbours(i, columns, width).map(|(column, weight)| weight * shade(column, row));

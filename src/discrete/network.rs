@@ -1,0 +1,115 @@
+//! The transport along all axes as one network of points, for the models on which line factors fail.
+
+use super::metric::Region;
+use super::{System, Transport};
+use crate::Model;
+use crate::formula::{AXES, Uses};
+use crate::linalg::csr::Csr;
+use crate::linalg::multigrid::{Multigrid, Network};
+
+/// High-order differences are up to half as stiff again as a network's. This share of the diffusion splits the gap.
+const HIGH_ORDER_SHARE: f64 = 1.2;
+/// In a rough medium, line factors serve until γ times the stiffness is this.
+const MOST_STIFFNESS_OF_LINES: f64 = 20.0;
+
+/// Whether the line factors of some species do not nearly commute, and multigrid can stand in for them.
+pub fn is_rough(system: &System) -> bool {
+    let is_rough = |transports: &[Option<Transport>; AXES.len()]| {
+        transports.iter().flatten().count() > 1 && transports.iter().flatten().any(|own| own.is_rough)
+    };
+    system.transports.iter().any(is_rough)
+        && !system.transports.iter().flatten().flatten().any(|own| own.has_excess_drift)
+        && !system.walls().any(|wall| system.graph.uses(wall.slope).any(Uses::TIME))
+}
+
+/// The γ above which multigrid takes the place of line solves.
+pub fn least_gamma(system: &System, model: &Model) -> f64 {
+    let stiffness = system.stiffness().into_iter().fold(0.0, f64::max);
+    if model.domain.is_some() {
+        f64::NEG_INFINITY
+    } else {
+        tune("LINES", MOST_STIFFNESS_OF_LINES) / stiffness
+    }
+}
+
+pub fn tune(name: &str, value: f64) -> f64 {
+    std::env::var(name).map_or(value, |own| own.parse().unwrap())
+}
+
+/// It has a node for each active point of each species that moves.
+pub fn multigrid(system: &System, model: &Model) -> Multigrid {
+    let (grid, size) = (&system.grid, system.grid.size());
+    let moving =
+        (0..system.species()).filter(|&species| system.transports[species].iter().any(Option::is_some));
+    let active =
+        |species| (0..size).filter(|&point| model.is_active(point)).map(move |point| species * size + point);
+    let places: Vec<usize> = moving.flat_map(active).collect();
+    let mut nodes = vec![0; system.species() * size];
+    places.iter().zip(0..).for_each(|(&place, node)| nodes[place] = node);
+
+    let (weights, sinks) = (system.quadratures.map(|own| own.weights()), sinks(system));
+    let share = if grid.order > 2 { tune("SHARE", HIGH_ORDER_SHARE) } else { 1.0 };
+    let whole =
+        |point| grid.indices(point).iter().zip(&weights).map(|(&index, own)| own[index]).product::<f64>();
+    // Calls `visit` with each neighbour, and the rates at which it gives and takes.
+    let faces = |place: usize, visit: &mut dyn FnMut(usize, [f64; 2])| {
+        let (species, point) = (place / size, place % size);
+        let indices = grid.indices(point);
+        for (axis, end) in ndarray::indices((AXES.len(), 2)) {
+            let Some((transport, other)) =
+                system.transports[species][axis].as_ref().zip(grid.neighbour(point, axis, [-1, 1][end]))
+            else {
+                continue;
+            };
+            let face = [grid.indices(other), indices][end][axis];
+            let [up, down] = transport
+                .preconditioner
+                .rate
+                .each_ref()
+                .map(|own| own.at(grid.line_through(axis, indices), face));
+            // Multigrid needs links that are not negative, so a strong drift is upwind.
+            let added = ((share - 1.0) * up.midpoint(down)).max(-up.min(down));
+            let across = whole(point) / weights[axis][indices[axis]];
+            visit(species * size + other, [[up, down], [down, up]][end].map(|rate| across * (rate + added)));
+        }
+    };
+    let is_free = |place: usize| !system.is_dirichlet(place / size, grid.indices(place % size));
+    let links = Csr::by_rows(places.len(), |node, row| {
+        if is_free(places[node]) {
+            faces(places[node], &mut |other, [gives, _]| {
+                row.extend((gives > 0.0).then_some((nodes[other], gives)))
+            });
+        }
+    });
+    let mass = |&place: &usize| {
+        let region = model.domain.as_ref().map(|domain| Region::new(domain, &model.species[place / size]));
+        whole(place % size) * region.map_or(1.0, |region| region.volume(place % size))
+    };
+    let mass: Vec<f64> = places.iter().map(mass).collect();
+    let drain = |(&place, mass): (&usize, &f64)| {
+        let mut sum = mass * sinks[place];
+        faces(place, &mut |_, [gives, takes]| sum += takes - gives);
+        if is_free(place) { sum } else { 0.0 }
+    };
+    let drain = places.iter().zip(&mass).map(drain).collect();
+    Multigrid::new(Network { mass, drain, links }, &places)
+}
+
+/// By species and then point, the rate at which the sides take it away.
+fn sinks(system: &System) -> Vec<f64> {
+    let (System { grid, graph, .. }, mut room) = (system, Vec::new());
+    let mut all = vec![0.0; system.species() * grid.size()];
+    for (species, sinks) in all.chunks_mut(grid.size()).enumerate() {
+        if let Some(exchange) = system.exchanges.get(species) {
+            sinks.copy_from_slice(&grid.sample(&graph.program(&[exchange.sink]), 0.0));
+        }
+        for (axis, end) in ndarray::indices((AXES.len(), 2)) {
+            let Some(wall) = system.wall(species, axis, end) else { continue };
+            let slope = graph.program(&[wall.slope]);
+            for point in grid.wall_points(axis, end) {
+                sinks[point] += (-slope.first(grid.point(point, 0.0), &mut room)).max(0.0);
+            }
+        }
+    }
+    all
+}

@@ -1,0 +1,127 @@
+//! Algebraic multigrid for `(M + γL) x = M r`, where `M` is diagonal and `L` a [`Network`]'s matrix.
+//!
+//! The levels are built from `L` alone, so they serve every γ. They follow thin walls and jumps in the links, which
+//! levels that merged cells two by two would not. Backends run the cycle, as a list of [`Pass`]es.
+
+mod balance;
+mod cycle;
+mod network;
+mod splitting;
+
+pub use self::balance::Balance;
+pub use self::cycle::{Pass, Vector};
+pub use self::network::Network;
+use super::csr::Csr;
+
+/// Halving the nodes this often leaves none of any grid.
+const MOST_LEVELS: usize = 40;
+
+#[derive(Debug)]
+pub struct Multigrid {
+    /// From the finest on.
+    pub levels: Vec<Level>,
+    /// The caller's name for each node of the finest.
+    pub places: Vec<usize>,
+    /// Levels hold `L` over this, which keeps it within the range of `f32`.
+    pub unit: f64,
+    pub balance: Option<Balance>,
+}
+
+/// A network, with the nodes that the next level keeps put first.
+#[derive(Debug)]
+pub struct Level {
+    pub mass: Vec<f64>,
+    pub drain: Vec<f64>,
+    /// The drain and the links together.
+    pub outflow: Vec<f64>,
+    pub links: Csr<f32>,
+    pub coarse_nodes: usize,
+    stiffness: f64,
+    /// To and from the level before. The finest has empty ones.
+    pub prolongation: Csr<f32>,
+    pub restriction: Csr<f32>,
+}
+
+impl Level {
+    pub fn nodes(&self) -> usize {
+        self.mass.len()
+    }
+
+    /// `gamma` includes the unit.
+    #[inline]
+    pub fn diagonal(&self, node: usize, gamma: f64) -> f64 {
+        self.mass[node] + gamma * self.outflow[node]
+    }
+}
+
+/// The nodes of a level in their stored order, and the place of each in that.
+struct Order {
+    nodes: Vec<u32>,
+    ranks: Vec<u32>,
+}
+
+impl Order {
+    fn coarse_first(is_coarse: &[bool]) -> Self {
+        let those = |kind: bool| is_coarse.iter().zip(0..).filter(move |own| *own.0 == kind).map(|own| own.1);
+        let (nodes, mut ranks): (Vec<u32>, _) =
+            (those(true).chain(those(false)).collect(), vec![0; is_coarse.len()]);
+        nodes.iter().zip(0..).for_each(|(&node, rank)| ranks[node as usize] = rank);
+        Self { nodes, ranks }
+    }
+
+    fn arrange<T>(&self, value: impl Fn(usize) -> T) -> Vec<T> {
+        self.nodes.iter().map(|&node| value(node as usize)).collect()
+    }
+}
+
+impl Multigrid {
+    /// About the most memory that building one takes, on a grid with so many `dimensions`.
+    pub fn bytes_per_node(dimensions: usize) -> f64 {
+        [400.0, 600.0, 1200.0][dimensions - 1]
+    }
+
+    /// `places` names each node of `network`.
+    pub fn new(mut network: Network, places: &[usize]) -> Self {
+        let fastest =
+            (0..network.nodes()).map(|node| network.outflow(node) / network.mass[node]).fold(0.0, f64::max);
+        let unit = if fastest > 0.0 { fastest } else { 1.0 };
+        let mut multigrid = Self { levels: Vec::new(), places: Vec::new(), unit, balance: None };
+        let mut finer: Option<(Order, network::Coarsening)> = None;
+        loop {
+            let coarsening = network.coarsening().filter(|_| multigrid.levels.len() + 1 < MOST_LEVELS);
+            let order = Order::coarse_first(
+                coarsening.as_ref().map_or(&vec![false; network.nodes()], |own| &own.is_coarse),
+            );
+            let [prolongation, restriction] = match finer.take() {
+                Some((finer, ways)) => [
+                    ways.prolongation.rearranged(&finer.nodes, &order.ranks, 1.0),
+                    ways.restriction.rearranged(&order.nodes, &finer.ranks, 1.0),
+                ],
+                None => {
+                    multigrid.places = order.arrange(|node| places[node]);
+                    multigrid.balance = Balance::new(&network, &order.nodes);
+                    [(); 2].map(|()| network.links.rearranged(&[], &[], 1.0))
+                }
+            };
+            let links = network.links.rearranged(&order.nodes, &order.ranks, unit.recip());
+            let drain = order.arrange(|node| network.drain[node] / unit);
+            multigrid.levels.push(Level {
+                mass: order.arrange(|node| network.mass[node]),
+                outflow: drain
+                    .iter()
+                    .enumerate()
+                    .map(|(node, drain)| (drain + links.dot(node, |_| 1.0)).max(0.0))
+                    .collect(),
+                drain,
+                links,
+                coarse_nodes: coarsening.as_ref().map_or(0, |own| own.restriction.rows()),
+                stiffness: network.stiffness(),
+                prolongation,
+                restriction,
+            });
+            let Some(coarsening) = coarsening else { return multigrid };
+            network = network.coarsened(&coarsening);
+            finer = Some((order, coarsening));
+        }
+    }
+}

@@ -1,0 +1,228 @@
+//! The part of the box that `grid.domain` keeps, as open shares of cells and faces.
+//!
+//! A point has an unknown, and is *active*, if it is inside or if some of its cell is. Active points outside are
+//! *hidden*: they take part in the solution and its integral, but no output shows them.
+
+mod cell;
+mod shape;
+mod simplex;
+
+use rayon::prelude::*;
+
+use self::cell::{Cell, StandIn, Survey};
+use self::shape::{Probe, Shape, between};
+use super::Grid;
+use super::document::Item;
+use super::scope::Scope;
+use crate::formula::{Position, Uses};
+use crate::memory::require_memory;
+use crate::text::significant;
+use crate::{Result, limits};
+
+/// A domain whose openings on a side come to less than this share of a cell only grazes it.
+const LEAST_REACH: f64 = 1e-2;
+
+#[derive(Debug)]
+pub struct Domain {
+    pub grid: Grid,
+    /// The condition, as a formula to show.
+    pub text: String,
+    shape: Shape,
+    kinds: Vec<Kind>,
+    /// Those that are partly open. Both lists are in the order of their points.
+    pub cells: Vec<Cell>,
+    pub crossings: Vec<Crossing>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Kind {
+    Outside,
+    Hidden,
+    Cut,
+    Whole,
+}
+
+/// Where the way from a point inside to its neighbour meets the rim.
+#[derive(Clone, Copy, Debug)]
+pub struct Crossing {
+    pub point: usize,
+    pub axis: usize,
+    /// Towards the low (0) or the high (1) neighbour.
+    pub end: usize,
+    /// The share of the way.
+    pub share: f64,
+}
+
+impl Crossing {
+    /// From the point to the rim, in cells along the axis.
+    pub fn offset(&self) -> f64 {
+        [-1.0, 1.0][self.end] * self.share
+    }
+}
+
+impl Domain {
+    pub(super) fn read(item: &Item, grid: Grid, scope: &mut Scope) -> Result<Self> {
+        let condition = scope.formula(item, Uses::SPACE)?;
+        require_memory(16.0 * grid.size() as f64)?;
+        item.within(limits::CUT_POINTS, grid.size())?;
+        let values = grid.sample(&scope.graph.program(&[condition]), 0.0);
+        if let Some((point, &value)) = values.iter().enumerate().find(|&(_, &own)| own != 0.0 && own != 1.0) {
+            let (value, place) = (significant(value, 4), grid.describe(grid.position(point)));
+            let label = format!("it is {value} at {place}: compare it with something, as in `... > 0`");
+            return Err(item.error("`domain` must be a condition, which is true or false", label));
+        }
+        let is_inside: Vec<bool> = values.into_iter().map(|value| value == 1.0).collect();
+        if !is_inside.contains(&true) {
+            return Err(item.error("the domain is empty", "this holds at no point of the grid"));
+        }
+        let (shape, text) =
+            (Shape::new(grid, &scope.graph, condition, &is_inside), scope.graph.display(condition, &[]));
+        Ok(Self::new(grid, text, shape, &is_inside))
+    }
+
+    fn new(grid: Grid, text: String, shape: Shape, is_inside: &[bool]) -> Self {
+        let near_rim: Vec<usize> = near_changes(&grid, is_inside);
+        let surveyed: Vec<(Option<Cell>, Vec<Crossing>)> = (near_rim.par_iter())
+            .map_init(
+                || shape.probe(),
+                |probe, &point| {
+                    let cell =
+                        Survey::new(&grid, probe, point, is_inside[point]).cell(|other| is_inside[other]);
+                    (cell.filter(|cell| cell.rim.is_some()), crossings(&grid, probe, point, is_inside))
+                },
+            )
+            .collect();
+        let (cells, crossings): (Vec<_>, Vec<_>) = surveyed.into_iter().unzip();
+        let cells: Vec<Cell> = cells.into_iter().flatten().collect();
+        let mut kinds: Vec<Kind> =
+            is_inside.iter().map(|&own| if own { Kind::Whole } else { Kind::Outside }).collect();
+        for &Cell { point, .. } in &cells {
+            kinds[point] = if is_inside[point] { Kind::Cut } else { Kind::Hidden };
+        }
+        Self { grid, text, shape, kinds, cells, crossings: crossings.concat() }
+    }
+
+    pub fn is_inside(&self, point: usize) -> bool {
+        matches!(self.kinds[point], Kind::Cut | Kind::Whole)
+    }
+
+    pub fn is_active(&self, point: usize) -> bool {
+        self.kinds[point] != Kind::Outside
+    }
+
+    pub fn is_whole(&self, point: usize) -> bool {
+        self.kinds[point] == Kind::Whole
+    }
+
+    pub fn active_points(&self) -> usize {
+        self.kinds.iter().filter(|&&kind| kind != Kind::Outside).count()
+    }
+
+    pub fn has_rim(&self) -> bool {
+        !(self.cells.is_empty() && self.crossings.is_empty())
+    }
+
+    pub fn hidden(&self) -> impl Iterator<Item = (usize, StandIn)> {
+        self.cells.iter().filter_map(|cell| Some((cell.point, cell.stand_in?)))
+    }
+
+    /// Where the formulas of an active point are evaluated.
+    pub fn position(&self, point: usize) -> Position {
+        let cell = self.cells.binary_search_by_key(&point, |cell| cell.point).ok();
+        cell.and_then(|cell| self.cells[cell].stand_in).map_or(self.grid.position(point), |own| own.position)
+    }
+
+    /// `share` of the cell around `point`, or else that of a cell that is open or closed all through.
+    fn of_cell(&self, point: usize, share: impl Fn(&Cell) -> f64) -> f64 {
+        match self.kinds[point] {
+            Kind::Outside => 0.0,
+            Kind::Whole => 1.0,
+            _ => share(&self.cells[self.cells.partition_point(|cell| cell.point < point)]),
+        }
+    }
+
+    /// The open share of a point's cell.
+    pub fn volume(&self, point: usize) -> f64 {
+        self.of_cell(point, |cell| cell.volume)
+    }
+
+    /// The open share of a point's low (0) or high (1) face, or of the box's wall there.
+    pub fn opening(&self, point: usize, axis: usize, end: usize) -> f64 {
+        let seen_from = |point: usize, end: usize| self.of_cell(point, |cell| cell.faces[axis][end]);
+        let other = self.grid.neighbour(point, axis, [-1, 1][end]);
+        seen_from(point, end).min(other.map_or(1.0, |other| seen_from(other, 1 - end)))
+    }
+
+    /// Whether a point is inside, and so is all the way to its low (0) or high (1) neighbour.
+    pub fn is_clear(&self, point: usize, axis: usize, end: usize) -> bool {
+        let crossing =
+            || self.crossings.binary_search_by_key(&(point, axis, end), |own| (own.point, own.axis, own.end));
+        self.is_inside(point) && crossing().is_err()
+    }
+
+    /// Whether the domain has the low (0) or high (1) wall of `axis` as a side.
+    pub fn reaches(&self, axis: usize, end: usize) -> bool {
+        self.grid.wall_points(axis, end).map(|point| self.opening(point, axis, end)).sum::<f64>()
+            > LEAST_REACH
+    }
+
+    /// `values` with hidden points given those of their stand-ins, and `outside` at the points beyond.
+    pub fn continued(&self, mut values: Vec<f64>, outside: f64) -> Vec<f64> {
+        let beyond = values.iter_mut().zip(&self.kinds).filter(|&(_, &kind)| kind == Kind::Outside);
+        beyond.for_each(|(value, _)| *value = outside);
+        self.hidden().for_each(|(point, stand_in)| values[point] = values[stand_in.point]);
+        values
+    }
+
+    /// Whether a place, counted in cells, is in the domain and has values to interpolate.
+    pub fn contains(&self, place: Position) -> bool {
+        let corners = self.grid.corners(place).filter(|&(_, weight)| weight > 0.0);
+        corners.clone().all(|(point, _)| self.is_whole(point))
+            || corners.into_iter().any(|(point, _)| self.is_active(point))
+                && self.shape.probe().contains(place)
+    }
+
+    /// As [`contains`](Self::contains), but a place on the rim counts whichever way it is rounded.
+    pub fn touches(&self, place: Position) -> bool {
+        let nudged = |(axis, end): (usize, usize)| {
+            let mut other = place;
+            other[axis] += [-1e-6, 1e-6][end];
+            self.grid.within(other)
+        };
+        let is_near = self.grid.corners(place).any(|(point, weight)| weight > 0.0 && self.is_active(point));
+        is_near
+            && ndarray::indices((self.grid.dimensions, 2)).into_iter().any(|way| self.contains(nudged(way)))
+    }
+}
+
+/// The points that differ from any of their neighbours, diagonal ones included.
+fn near_changes(grid: &Grid, is_inside: &[bool]) -> Vec<usize> {
+    // A bit for having seen a point outside, and one for a point inside.
+    let mut seen: Vec<u8> = is_inside.iter().map(|&own| 1 << u8::from(own)).collect();
+    for axis in 0..grid.dimensions {
+        let widened = |point: usize| {
+            let neighbours = [-1, 1].into_iter().flat_map(|offset| grid.neighbour(point, axis, offset));
+            neighbours.fold(seen[point], |bits, other| bits | seen[other])
+        };
+        seen = (0..grid.size()).into_par_iter().map(widened).collect();
+    }
+    (0..grid.size()).filter(|&point| seen[point] == 0b11).collect()
+}
+
+fn crossings(grid: &Grid, probe: &mut Probe, point: usize, is_inside: &[bool]) -> Vec<Crossing> {
+    let own = grid.indices(point).map(|index| index as f64);
+    let crossing = |(axis, end): (usize, usize)| {
+        let neighbour = grid.neighbour(point, axis, [-1, 1][end]).filter(|_| is_inside[point])?;
+        let mut next = own;
+        next[axis] += [-1.0, 1.0][end];
+        // A thin wall may lie between two points that are inside.
+        let reach = if probe.contains(between(own, next, 0.5)) {
+            Some(1.0).filter(|_| !is_inside[neighbour])?
+        } else {
+            0.5
+        };
+        let share = reach * probe.crossing(own, between(own, next, reach));
+        Some(Crossing { point, axis, end, share })
+    };
+    ndarray::indices((grid.dimensions, 2)).into_iter().filter_map(crossing).collect()
+}
