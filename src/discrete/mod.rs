@@ -10,7 +10,7 @@ mod exchange;
 mod growth;
 mod medium;
 mod metric;
-pub mod network;
+mod network;
 mod preconditioner;
 mod rate;
 mod resolution;

@@ -10,12 +10,13 @@ use crate::linalg::multigrid::{Multigrid, Network};
 /// High-order differences are up to half as stiff again as a network's. This share of the diffusion splits the gap.
 const HIGH_ORDER_SHARE: f64 = 1.2;
 /// In a rough medium, line factors serve until γ times the stiffness is this.
-const MOST_STIFFNESS_OF_LINES: f64 = 20.0;
+const MOST_STIFFNESS_OF_LINES: f64 = 5.0;
 
 /// Whether the line factors of some species do not nearly commute, and multigrid can stand in for them.
+/// They serve well in plane layers, which are rough along one axis only.
 pub fn is_rough(system: &System) -> bool {
     let is_rough = |transports: &[Option<Transport>; AXES.len()]| {
-        transports.iter().flatten().count() > 1 && transports.iter().flatten().any(|own| own.is_rough)
+        transports.iter().flatten().filter(|own| own.is_rough).count() > 1
     };
     system.transports.iter().any(is_rough)
         && !system.transports.iter().flatten().flatten().any(|own| own.has_excess_drift)
@@ -25,15 +26,7 @@ pub fn is_rough(system: &System) -> bool {
 /// The γ above which multigrid takes the place of line solves.
 pub fn least_gamma(system: &System, model: &Model) -> f64 {
     let stiffness = system.stiffness().into_iter().fold(0.0, f64::max);
-    if model.domain.is_some() {
-        f64::NEG_INFINITY
-    } else {
-        tune("LINES", MOST_STIFFNESS_OF_LINES) / stiffness
-    }
-}
-
-pub fn tune(name: &str, value: f64) -> f64 {
-    std::env::var(name).map_or(value, |own| own.parse().unwrap())
+    if model.domain.is_some() { f64::NEG_INFINITY } else { MOST_STIFFNESS_OF_LINES / stiffness }
 }
 
 /// It has a node for each active point of each species that moves.
@@ -48,7 +41,6 @@ pub fn multigrid(system: &System, model: &Model) -> Multigrid {
     places.iter().zip(0..).for_each(|(&place, node)| nodes[place] = node);
 
     let (weights, sinks) = (system.quadratures.map(|own| own.weights()), sinks(system));
-    let share = if grid.order > 2 { tune("SHARE", HIGH_ORDER_SHARE) } else { 1.0 };
     let whole =
         |point| grid.indices(point).iter().zip(&weights).map(|(&index, own)| own[index]).product::<f64>();
     // Calls `visit` with each neighbour, and the rates at which it gives and takes.
@@ -68,7 +60,10 @@ pub fn multigrid(system: &System, model: &Model) -> Multigrid {
                 .each_ref()
                 .map(|own| own.at(grid.line_through(axis, indices), face));
             // Multigrid needs links that are not negative, so a strong drift is upwind.
-            let added = ((share - 1.0) * up.midpoint(down)).max(-up.min(down));
+            let added = ((HIGH_ORDER_SHARE - 1.0)
+                * transport.wide_faces.at(grid.line_through(axis, indices), face)
+                * up.midpoint(down))
+            .max(-up.min(down));
             let across = whole(point) / weights[axis][indices[axis]];
             visit(species * size + other, [[up, down], [down, up]][end].map(|rate| across * (rate + added)));
         }

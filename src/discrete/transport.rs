@@ -39,6 +39,8 @@ pub struct Transport {
     pub is_rough: bool,
     /// Whether the drift passes a cell Péclet number of 2 on any face that is not upwind.
     pub has_excess_drift: bool,
+    /// One at the faces whose flux is of high order, and else zero.
+    pub wide_faces: Table,
 }
 
 impl Transport {
@@ -91,6 +93,7 @@ impl Transport {
             stiffness: stiffness(&medium, differences),
             least_diffusion: medium.diffusion.values().fold(f64::INFINITY, |least, &own| least.min(own)),
             is_rough,
+            wide_faces: Table::combine([&monotone], |[monotone]| f64::from(order > 2) * (1.0 - monotone)),
             has_excess_drift: !medium.excess_drift(&monotone, along, 0..=0).is_zero(),
             preconditioner,
             walls,
@@ -101,6 +104,7 @@ impl Transport {
     pub(super) fn drop_line_solves(&mut self) {
         let [mass, rate] = [(); 2].map(|()| [0.0; 2].map(Table::uniform));
         (self.preconditioner, self.is_shared) = (Preconditioner { mass, rate, is_exact: false }, true);
+        self.wide_faces = Table::uniform(0.0);
     }
 }
 

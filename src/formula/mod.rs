@@ -5,7 +5,7 @@ mod display;
 mod graph;
 mod interval;
 mod lexer;
-mod noise;
+pub mod noise;
 mod operation;
 mod parser;
 mod program;

@@ -202,8 +202,9 @@ fn the_more_specific_side_wins() {
         "species.u.boundary.left={ derivative = 1 }",
     ];
     let model = Model::from_toml(MODEL, &overrides).unwrap();
-    let conditions = [0, 1]
-        .map(|axis| model.species[0].movement[axis].as_ref().unwrap().walls.each_ref().map(|wall| wall.condition));
+    let conditions = [0, 1].map(|axis| {
+        model.species[0].movement[axis].as_ref().unwrap().walls.each_ref().map(|wall| wall.condition)
+    });
     let expected = [
         [Condition::Derivative(Expr::ONE), Condition::NoFlux],
         [Condition::Value(Expr::ONE), Condition::Value(Expr::ZERO)],

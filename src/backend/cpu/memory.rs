@@ -17,7 +17,7 @@ pub const LEAST_POINTS: usize = 4096;
 const PARTS_PER_THREAD: usize = 4;
 
 /// In 3D, a band of this many rows moves along z, so that the rows which its stencils read stay in the cache.
-const BAND_ROWS: usize = 16;
+const BAND_ROWS: usize = 32;
 /// A part first reads the planes around it, so it should have this many of its own.
 const LEAST_DEPTH: usize = 16;
 
@@ -130,8 +130,7 @@ impl Layout {
         if depth == 1 {
             return [self.rows_per_part(), 1];
         }
-        let band =
-            (crate::discrete::network::tune("BAND", BAND_ROWS as f64) as usize).next_multiple_of(self.pack);
+        let band = BAND_ROWS.next_multiple_of(self.pack);
         let least = (LEAST_POINTS / (self.species * self.pitch * band)).max(LEAST_DEPTH);
         [band, depth.div_ceil(parts().div_ceil(height.div_ceil(band))).max(least)]
     }

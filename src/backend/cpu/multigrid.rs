@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use super::memory::{LEAST_POINTS, Layout};
+use super::memory::Layout;
 use super::threads::share;
 use super::vector::Real;
 use crate::linalg::multigrid::{Level, Multigrid, Pass, Vector};
 
 const NO_NODE: u32 = u32::MAX;
+const NODES_PER_PART: usize = 768;
 
 pub struct Cycle {
     multigrid: Arc<Multigrid>,
@@ -119,9 +120,10 @@ impl Cycle {
 
 impl Vectors {
     fn start(&mut self, level: &Level, gamma: f64, right_side: impl Fn(usize) -> f64 + Sync) {
-        let [b, x, y] = [&mut self.b, &mut self.x, &mut self.y].map(|vector| vector.chunks_mut(LEAST_POINTS));
+        let [b, x, y] =
+            [&mut self.b, &mut self.x, &mut self.y].map(|vector| vector.chunks_mut(NODES_PER_PART));
         share(b.zip(x).zip(y).enumerate(), |(part, ((b, x), y))| {
-            for ((b, x), node) in b.iter_mut().zip(&mut *x).zip(part * LEAST_POINTS..) {
+            for ((b, x), node) in b.iter_mut().zip(&mut *x).zip(part * NODES_PER_PART..) {
                 *b = right_side(node);
                 *x = *b / level.diagonal(node, gamma);
             }
@@ -135,18 +137,20 @@ impl Vectors {
         let (written, other) = if to == Vector::X { (x, y) } else { (y, x) };
         let ((coarse, fine), others) = (written.split_at_mut(split), <[_; 2]>::from(other.split_at(split)));
         let (target, rest) = if first < split { (coarse, &*fine) } else { (fine, &*coarse) };
-        let [coarse, fine] = [0, 1].map(|kind| if from[kind] == to { rest } else { others[kind] });
+        let sources = [0, 1].map(|kind| if from[kind] == to { rest } else { others[kind] });
         each(target, |index, value| {
-            let sum = level
-                .links
-                .dot(first + index, |other| if other < split { coarse[other] } else { fine[other - split] });
+            let sum = level.links.dot(first + index, |other| {
+                // A branch here would be hard to foresee.
+                let kind = usize::from(other >= split);
+                sources[kind][other - kind * split]
+            });
             *value = (b[first + index] + gamma * sum) / level.diagonal(first + index, gamma);
         });
     }
 }
 
 fn each<T: Send>(values: &mut [T], change: impl Fn(usize, &mut T) + Sync) {
-    share(values.chunks_mut(LEAST_POINTS).enumerate(), |(part, values)| {
-        values.iter_mut().zip(part * LEAST_POINTS..).for_each(|(value, index)| change(index, value));
+    share(values.chunks_mut(NODES_PER_PART).enumerate(), |(part, values)| {
+        values.iter_mut().zip(part * NODES_PER_PART..).for_each(|(value, index)| change(index, value));
     });
 }

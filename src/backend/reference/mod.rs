@@ -1,7 +1,6 @@
 //! The judge of the other backends: slow, plain, in `f64`, and sharing no kernel with them.
 
 mod coarse;
-mod multigrid;
 
 use ndarray::{Array2, ArrayView1};
 
@@ -293,9 +292,7 @@ impl Backend for Reference {
                 .as_ref()
                 .zip(update.multigrid_gamma(self.system.least_multigrid_gamma))
             {
-                Some((multigrid, gamma)) => {
-                    multigrid::solve(multigrid, gamma, change.as_slice_mut().expect("in order"))
-                }
+                Some((multigrid, gamma)) => multigrid.solve(gamma, change.as_slice_mut().expect("in order")),
                 None => (0..AXES.len())
                     .filter(|&axis| update.includes(axis))
                     .for_each(|axis| self.solve_lines(&mut change, axis, factors)),

@@ -4,17 +4,23 @@
 //! levels that merged cells two by two would not. Backends run the cycle, as a list of [`Pass`]es.
 
 mod balance;
-mod cycle;
 mod network;
+mod passes;
+mod plain;
 mod splitting;
 
+use rayon::prelude::*;
+
 pub use self::balance::Balance;
-pub use self::cycle::{Pass, Vector};
 pub use self::network::Network;
+pub use self::passes::{Pass, Vector};
 use super::csr::Csr;
 
 /// Halving the nodes this often leaves none of any grid.
 const MOST_LEVELS: usize = 40;
+/// Sweeps alone solve a level on which γ times the stiffness is at most this.
+const MILD: f64 = 1.0;
+const NEARBY: u32 = 1024;
 
 #[derive(Debug)]
 pub struct Multigrid {
@@ -37,6 +43,8 @@ pub struct Level {
     pub links: Csr<f32>,
     pub coarse_nodes: usize,
     stiffness: f64,
+    /// How many cycles a solve takes if this level is its deepest.
+    cycles: usize,
     /// To and from the level before. The finest has empty ones.
     pub prolongation: Csr<f32>,
     pub restriction: Csr<f32>,
@@ -61,10 +69,13 @@ struct Order {
 }
 
 impl Order {
-    fn coarse_first(is_coarse: &[bool]) -> Self {
-        let those = |kind: bool| is_coarse.iter().zip(0..).filter(move |own| *own.0 == kind).map(|own| own.1);
-        let (nodes, mut ranks): (Vec<u32>, _) =
-            (those(true).chain(those(false)).collect(), vec![0; is_coarse.len()]);
+    /// Nearby rows of one length are put together, so that a processor foresees where each ends.
+    fn coarse_first(is_coarse: &[bool], links: &Csr) -> Self {
+        let (mut nodes, mut ranks): (Vec<u32>, _) =
+            ((0..is_coarse.len() as u32).collect(), vec![0; is_coarse.len()]);
+        nodes.sort_by_cached_key(|&node| {
+            (!is_coarse[node as usize], node / NEARBY, links.row(node as usize).len())
+        });
         nodes.iter().zip(0..).for_each(|(&node, rank)| ranks[node as usize] = rank);
         Self { nodes, ranks }
     }
@@ -91,6 +102,7 @@ impl Multigrid {
             let coarsening = network.coarsening().filter(|_| multigrid.levels.len() + 1 < MOST_LEVELS);
             let order = Order::coarse_first(
                 coarsening.as_ref().map_or(&vec![false; network.nodes()], |own| &own.is_coarse),
+                &network.links,
             );
             let [prolongation, restriction] = match finer.take() {
                 Some((finer, ways)) => [
@@ -115,13 +127,34 @@ impl Multigrid {
                 drain,
                 links,
                 coarse_nodes: coarsening.as_ref().map_or(0, |own| own.restriction.rows()),
+                cycles: 0,
                 stiffness: network.stiffness(),
                 prolongation,
                 restriction,
             });
-            let Some(coarsening) = coarsening else { return multigrid };
+            let Some(coarsening) = coarsening else { return multigrid.with_cycles() };
             network = network.coarsened(&coarsening);
             finer = Some((order, coarsening));
         }
+    }
+
+    /// Tries each depth at about the largest γ that it serves.
+    fn with_cycles(mut self) -> Self {
+        let needed = |deepest: usize| {
+            let before = self.levels[deepest.saturating_sub(1)].stiffness.max(1e-12 * self.unit);
+            let gamma = MILD / self.levels[deepest].stiffness.max(before / 100.0);
+            plain::cycles_needed(&self.levels[..=deepest], gamma * self.unit)
+        };
+        let counts: Vec<usize> = (0..self.levels.len()).into_par_iter().map(needed).collect();
+        self.levels.iter_mut().zip(counts).for_each(|(level, cycles)| level.cycles = cycles);
+        self
+    }
+
+    /// How many levels a cycle with `gamma` visits.
+    fn depth(&self, gamma: f64) -> usize {
+        self.levels
+            .iter()
+            .position(|level| gamma * level.stiffness <= MILD)
+            .map_or(self.levels.len(), |mild| mild + 1)
     }
 }

@@ -7,9 +7,6 @@ use std::ops::Range;
 
 use super::Multigrid;
 
-/// Sweeps alone solve a level on which γ times the stiffness is at most this.
-const MILD: f64 = 1.0;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Vector {
     X,
@@ -35,16 +32,6 @@ pub enum Pass {
 }
 
 impl Multigrid {
-    /// How many levels a cycle with `gamma` visits.
-    pub fn depth(&self, gamma: f64) -> usize {
-        let mild = crate::discrete::network::tune("MILD", MILD);
-        self.levels
-            .iter()
-            .position(|level| gamma * level.stiffness <= mild)
-            .map_or(self.levels.len(), |mild| mild + 1)
-    }
-
-    /// One V-cycle.
     pub fn passes(&self, gamma: f64) -> Vec<Pass> {
         use Vector::{X, Y};
         let (deepest, mut passes) = (self.depth(gamma) - 1, Vec::new());
@@ -53,13 +40,31 @@ impl Multigrid {
         let fine = |level: usize, from, to| {
             relax(level, self.levels[level].coarse_nodes..self.levels[level].nodes(), from, to)
         };
-        for level in 0..=deepest {
-            let last = if level < deepest { Pass::Residual { level } } else { coarse(level, [X, Y], Y) };
-            passes.extend([Pass::Start { level }, fine(level, [X, X], Y), last]);
-        }
-        for level in (0..=deepest).rev() {
-            passes.extend((level < deepest).then_some(Pass::Correct { level }));
-            passes.extend([fine(level, [Y, Y], X), coarse(level, [Y, X], X)]);
+        for cycle in 0..self.levels[deepest].cycles {
+            for level in 0..=deepest {
+                passes.extend(match (cycle, level) {
+                    (1.., 0) => [coarse(level, [X, X], Y), fine(level, [Y, X], Y)],
+                    _ => [Pass::Start { level }, fine(level, [X, X], Y)],
+                });
+                passes.push(if level < deepest {
+                    Pass::Residual { level }
+                } else {
+                    coarse(level, [Y, Y], X)
+                });
+            }
+            for level in (0..=deepest).rev() {
+                passes.extend(match level {
+                    _ if level == deepest => vec![fine(level, [X, Y], X)],
+                    0 => vec![Pass::Correct { level }, fine(level, [Y, Y], X), coarse(level, [Y, X], X)],
+                    _ => vec![
+                        Pass::Correct { level },
+                        fine(level, [Y, Y], X),
+                        fine(level, [Y, X], Y),
+                        coarse(level, [Y, Y], X),
+                        fine(level, [X, Y], X),
+                    ],
+                });
+            }
         }
         passes.retain(|pass| !matches!(pass, Pass::Relax { nodes, .. } if nodes.is_empty()));
         passes.extend(

@@ -1,0 +1,83 @@
+//! The cycle as a plain recursion. It is what the passes must do, and it finds how many cycles a solve needs.
+
+use std::ops::Range;
+
+use super::{Level, Multigrid};
+use crate::formula::noise;
+
+/// A solve leaves about this share of its error. Corrections then converge as they do with an exact one.
+const ACCURACY: f64 = 3e-3;
+const MOST_CYCLES: usize = 8;
+/// After this many cycles, noise holds only the errors that are the slowest to go.
+const WARM_UP: usize = 2;
+
+impl Multigrid {
+    /// Solves for `change` in place.
+    pub fn solve(&self, gamma: f64, change: &mut [f64]) {
+        let (levels, places, mass) = (&self.levels[..self.depth(gamma)], &self.places, &self.levels[0].mass);
+        let known: Vec<f64> = places.iter().zip(mass).map(|(&place, mass)| mass * change[place]).collect();
+        let improved = |guess, _| Some(cycle(levels, 0, gamma * self.unit, &known, guess));
+        let solution = (0..levels[levels.len() - 1].cycles).fold(None, improved).unwrap_or_default();
+        let part = |node: usize| self.balance.as_ref().map_or(0, |balance| balance.parts[node] as usize);
+        let (mut defects, mut sizes) = (vec![0.0; places.len()], vec![0.0; places.len()]);
+        for (node, value) in solution.iter().enumerate().filter(|&(node, _)| part(node) > 0) {
+            defects[part(node)] += known[node] - mass[node] * value;
+            sizes[part(node)] += mass[node] * value.abs();
+        }
+        for (node, value) in solution.into_iter().enumerate() {
+            let share = if sizes[part(node)] > 0.0 { value.abs() / sizes[part(node)] } else { 0.0 };
+            change[places[node]] = value + share * defects[part(node)];
+        }
+    }
+}
+
+/// How many cycles on `levels` reach the accuracy. `gamma` includes the unit.
+pub(super) fn cycles_needed(levels: &[Level], gamma: f64) -> usize {
+    let zeros = vec![0.0; levels[0].nodes()];
+    let noise = (0..zeros.len() as u64).map(|node| noise::uniform(0, node) - 0.5).collect();
+    let errors = std::iter::successors(Some(noise), |error: &Vec<f64>| {
+        Some(cycle(levels, 0, gamma, &zeros, Some(error.clone())))
+    });
+    let mut sizes =
+        errors.skip(WARM_UP).map(|error| error.into_iter().fold(0.0, |most: f64, own| most.max(own.abs())));
+    let wanted = ACCURACY * sizes.next().unwrap_or(0.0);
+    1 + sizes.take(MOST_CYCLES - 1).take_while(|&size| size > wanted).count()
+}
+
+/// One V-cycle from the level with this `index` down.
+fn cycle(levels: &[Level], index: usize, gamma: f64, known: &[f64], guess: Option<Vec<f64>>) -> Vec<f64> {
+    let level = &levels[index];
+    let (coarse, fine) = (&(0..level.coarse_nodes), &(level.coarse_nodes..level.nodes()));
+    let residual = |values: &[f64], node: usize| {
+        known[node] - level.diagonal(node, gamma) * values[node]
+            + gamma * level.links.dot(node, |other| values[other])
+    };
+    let relax = |values: &mut [f64], turns: &[&Range<usize>]| {
+        for &nodes in turns {
+            let steps: Vec<f64> =
+                nodes.clone().map(|node| residual(values, node) / level.diagonal(node, gamma)).collect();
+            values[nodes.clone()].iter_mut().zip(steps).for_each(|(value, step)| *value += step);
+        }
+    };
+    let skipped = usize::from(guess.is_none());
+    let mut values = guess.unwrap_or_else(|| {
+        (0..level.nodes()).map(|node| known[node] / level.diagonal(node, gamma)).collect()
+    });
+    relax(&mut values, &[coarse, fine][skipped..]);
+    let Some(coarser) = levels.get(index + 1) else {
+        relax(&mut values, &[coarse, fine]);
+        return values;
+    };
+    let residuals: Vec<f64> = (0..level.nodes()).map(|node| residual(&values, node)).collect();
+    let restricted: Vec<f64> =
+        (0..coarser.nodes()).map(|node| coarser.restriction.dot(node, |other| residuals[other])).collect();
+    let correction = cycle(levels, index + 1, gamma, &restricted, None);
+    values
+        .iter_mut()
+        .enumerate()
+        .for_each(|(node, value)| *value += coarser.prolongation.dot(node, |other| correction[other]));
+    // Below the finest level, fine nodes are linked to each other, and with a drift one turn may not damp them.
+    let turns = [fine, fine, coarse, fine];
+    relax(&mut values, if index == 0 { &turns[1..3] } else { &turns });
+    values
+}
