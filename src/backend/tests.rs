@@ -124,6 +124,91 @@ fn backends_agree_at_order_6() {
     check_every_scheme_and_boundary(6);
 }
 
+/// [`SPECIES`] with a third axis. The rows along y do not fill their last pack or band.
+const THIRD_AXIS: [&str; 7] = [
+    "grid={ x = [0, 2], y = [-1, 0], z = [0, 1], cells = [13, 35, 9] }",
+    "species.a.diffusion=[0.3, 0.5, 0.4]",
+    "species.a.velocity=[0.4, 0, -0.2]",
+    "species.b.diffusion=0.2 + 0.1*sin(pi*x)*cos(2*pi*y)*sin(2*pi*z)",
+    "species.b.velocity=['0.3*sin(2*pi*z)', 0, '0.2*cos(pi*x + 2*pi*y)']",
+    "species.b.initial=1 + cos(pi*x - 2*pi*y + 4*pi*z)/2",
+    "species.c.reaction=20*(a - c) + t*y*z",
+];
+
+#[test]
+fn backends_agree_on_three_axes() {
+    let cases: [(&[&str], &[&str]); 3] = [
+        (
+            BOUNDARIES[0],
+            &["grid.cells=[7, 5, 37]", "species.a.diffusion=[0.3, 0.5, 0]", "species.a.velocity=[0, 0, 0]"],
+        ),
+        (BOUNDARIES[1], &["grid.order=4", "boundary.front={ value = 'cos(9*t*x) + y' }"]),
+        (
+            BOUNDARIES[3],
+            &[
+                "boundary.back={ flux = 'sin(x + 40*t*y)' }",
+                "boundary.front={ value = 1 }",
+                "species.a.boundary.front={ derivative = 't - x*y*y*a' }",
+            ],
+        ),
+    ];
+    for (row, (boundary, more)) in cases.into_iter().enumerate() {
+        let subjects = [fast_backends(), narrower_vectors()].concat();
+        for method in [METHODS[0], METHODS[1 + row]] {
+            check(&subjects, SPECIES, &[&THIRD_AXIS, boundary, more, method].concat());
+        }
+    }
+}
+
+#[test]
+fn backends_agree_on_a_cylinder() {
+    let round = [
+        "grid.geometry=cylindrical",
+        "grid.cells=[140, 9]",
+        "boundary={ right = { flux = 't' }, y = 'periodic' }",
+    ];
+    let at_rest = [
+        "species.a.velocity=['x', 0]",
+        "species.b.velocity=[0, 0]",
+        "species.a.boundary.right={ derivative = '-a' }",
+    ];
+    for method in [METHODS[0], METHODS[1]] {
+        check(&fast_backends(), SPECIES, &[&round[..], &at_rest, method].concat());
+    }
+}
+
+#[test]
+fn backends_agree_where_multigrid_solves() {
+    let long = "time={ end = 0.04, steps = 2 }";
+    let islands = [
+        "grid={ x = [0, 2], y = [-1, 0], cells = [47, 31], domain = 'sin(7*x + 1)*sin(2*pi*y + 1) > 0.1' }",
+        "boundary={ all = 'no-flux', y = 'periodic' }",
+        "species.a.boundary={ edge = { value = '1 + t*x' }, left = { value = 'cos(t + y)' } }",
+        "species.b.boundary.right={ derivative = 't - (2 + y + 9*t)*b' }",
+    ];
+    let ball = [
+        "grid.cells=[13, 12, 9]",
+        "grid.domain=(x - 1)^2 + y^2 + (z - 0.5)^2 < 0.8",
+        "boundary.all={ flux = 'x' }",
+    ];
+    let rough = [
+        "species.a.diffusion=if(sin(9*x + 5*y)*sin(11*y) > 0, 3, 0.01)",
+        "species.a.velocity=[0, 0]",
+        "grid.cells=[47, 31]",
+    ];
+    let walls = ["boundary={ all = { value = '1 + sin(20*t + x)/2' }, top = { flux = 'sin(30*t)' } }"];
+    for overrides in [islands.to_vec(), [&THIRD_AXIS[..], &ball].concat(), [&rough[..], &walls].concat()] {
+        let overrides = [&overrides[..], &[long]].concat();
+        assert!(
+            System::new(&Model::from_toml(SPECIES, &overrides).unwrap(), &mut Vec::new())
+                .unwrap()
+                .least_multigrid_gamma
+                < 1e-3
+        );
+        check(&fast_backends(), SPECIES, &overrides);
+    }
+}
+
 #[test]
 fn backends_agree_on_species_in_one_medium() {
     let medium = "(2 + sin(pi*x)*cos(2*pi*y))";

@@ -10,7 +10,7 @@ macro_rules! examples {
     };
 }
 
-const EXAMPLES: [(&str, &str); 11] = examples![
+const EXAMPLES: [(&str, &str); 15] = examples![
     "heat_dirichlet",
     "heat_periodic",
     "nonlinear_dirichlet",
@@ -21,7 +21,11 @@ const EXAMPLES: [(&str, &str); 11] = examples![
     "allen_cahn",
     "fisher",
     "barkley",
-    "may_leonard"
+    "may_leonard",
+    "dish_spirals",
+    "scroll_wave",
+    "turing_3d",
+    "pellet"
 ];
 
 #[derive(clap::Args)]

@@ -35,6 +35,48 @@ fn random_line() -> impl Strategy<Value = (Model, String)> {
     })
 }
 
+/// A radius of unit cells, from the centre or from an inner wall.
+fn random_radius() -> impl Strategy<Value = (Model, String)> {
+    let inner = prop_oneof![Just(0.0), (-2.0..1.5).prop_map(|exponent| 10_f64.powf(exponent))];
+    let geometry = prop::sample::select(vec!["cylindrical", "spherical"]);
+    (prop::sample::select(vec![2, 4, 6]), 12..40_usize, inner, geometry).prop_flat_map(|(order, cells, inner, geometry)| {
+        transport(format!("max(x - {inner}, 0)/{cells}"), 1.0).prop_map(move |drawn| {
+            let [left, right] = drawn.sides.map(|side| side.replace("periodic", "no-flux"));
+            let text = format!(
+                "grid = {{ x = [{inner}, '{inner} + {cells}'], cells = {cells}, order = {order}, geometry = '{geometry}' }}\n\
+                 time = {{ end = 1e9, steps = 1 }}\n[species.u]\ninitial = 0\ndiffusion = '{}'\nvelocity = ['{}']\n\
+                 boundary = {{ x = {left}, right = {right} }}",
+                drawn.diffusion, drawn.velocity
+            );
+            (Model::from_toml(&text, &[]).unwrap(), text)
+        })
+    })
+}
+
+/// Shapes with slivers, thin walls, islands and stairs, some of which reach the box.
+fn random_domain() -> impl Strategy<Value = (Model, String)> {
+    let shapes = vec![
+        "hypot(x - 7 - A, y - 6 - B) < 5.3",
+        "hypot(x - 7 - A, y - 7) > 1 + 3*B",
+        "sin(A*x + 1)*sin(y + 6*B) > -0.2",
+        "abs(x - A*y - 3) > B",
+        "floor(x/2) + floor(y/3) > 1 + 4*A",
+    ];
+    let rims = vec!["'no-flux'", "{ value = 0 }", "'outflow'", "{ flux = '-30*u' }"];
+    let media = vec!["1", "1 + 0.9*sin(x*y/30)", "if(x + y < 13, 1, 1e-3)"];
+    let drifts = vec!["[0, 0]", "[0, 0]", "[0.7, -0.3]", "['y - 7', '7 - x']", "[-40, 9]"];
+    let (pick, orders) = (prop::sample::select::<&str>, prop::sample::select(vec![2, 6]));
+    (pick(shapes), pick(rims), pick(media), pick(drifts), orders, 0.1..1.0, 0.05..1.0).prop_map(|(shape, rim, medium, drift, order, a, b): (_, _, _, _, _, f64, f64)| {
+        let shape = shape.replace('A', &format!("{a:.3}")).replace('B', &format!("{b:.3}"));
+        let text = format!(
+            "grid = {{ x = [0, 14], y = [0, 12], cells = [14, 12], order = {order}, domain = '{shape}' }}\n\
+             time = {{ end = 1e9, steps = 1 }}\n[species.u]\ninitial = 0\ndiffusion = '{medium}'\nvelocity = {drift}\n\
+             boundary = {{ x = {rim}, y = 'periodic', edge = {rim} }}"
+        );
+        (Model::from_toml(&text, &[]).unwrap(), text)
+    })
+}
+
 /// The matrix of `operation`, which takes the integrator's state to the slot that it returns.
 fn matrix(model: &Model, operation: impl Fn(&mut Integrator, &mut dyn GridBackend) -> Slot) -> Array2<f64> {
     let ((mut integrator, mut backend), points) =
@@ -97,31 +139,74 @@ fn contraction(model: &Model, gamma: f64) -> f64 {
     spectral_radius(&free - updated(model, false, Some(gamma)).dot(&(&free - gamma * rate(model))))
 }
 
+/// `exponent` gives the length of the step, in the fastest times.
+fn check_stability(model: &Model, text: &str, exponent: f64) -> Result<(), TestCaseError> {
+    let rate = rate(model);
+    prop_assert!(growth(&rate) < 1e-8, "{text}: {:e}", growth(&rate));
+    let length = 10_f64.powf(exponent) / magnitude(rate.iter().copied());
+    prop_assert!(contraction(model, length) < 0.9, "{text}");
+    let step = matrix(model, |integrator, backend| {
+        integrator.step_by(backend, length).unwrap();
+        integrator.current()
+    });
+    prop_assert!(spectral_radius(step) < 1.0 + 1e-5, "{text}");
+    Ok(())
+}
+
+fn check_conservation(closed: &Model, text: &str, gamma: f64) -> Result<(), TestCaseError> {
+    let [rate, change] = [rate(closed), updated(closed, false, Some(gamma)) - updated(closed, false, None)];
+    let (fastest, volume) = (magnitude(rate.iter().copied()), closed.integral(std::iter::repeat(1.0)));
+    for (matrix, size) in [(rate, fastest), (change, 1.0 + gamma * fastest)] {
+        let gains = matrix.columns().into_iter().map(|column| closed.integral(column.iter().copied()));
+        prop_assert!(
+            magnitude(gains) < 1e-13 * size * (volume / closed.grid.size() as f64).max(1.0),
+            "{text}"
+        );
+    }
+    Ok(())
+}
+
 proptest! {
     #![proptest_config(seeded(300))]
 
     #[test]
     fn no_mode_grows_and_long_steps_stay_bounded((model, text) in random_line(), exponent in 0.0..3.0) {
-        let rate = rate(&model);
-        prop_assert!(growth(&rate) < 1e-8, "{text}: {:e}", growth(&rate));
-        let length = 10_f64.powf(exponent) / magnitude(rate.iter().copied());
-        prop_assert!(contraction(&model, length) < 0.9, "{text}");
-        let step = matrix(&model, |integrator, backend| {
-            integrator.step_by(backend, length).unwrap();
-            integrator.current()
-        });
-        prop_assert!(spectral_radius(step) < 1.0 + 1e-5, "{text}");
+        check_stability(&model, &text, exponent)?;
     }
 
     #[test]
     fn rates_and_solves_keep_the_reported_integral((model, text) in random_line(), gamma in 0.01..100.0) {
         let closed = if model.grid.axes[0].periodic { model } else { model.with(&["species.u.boundary=no-flux"]).unwrap() };
-        let [rate, change] = [rate(&closed), updated(&closed, false, Some(gamma)) - updated(&closed, false, None)];
-        let fastest = magnitude(rate.iter().copied());
-        for (matrix, size) in [(rate, fastest), (change, 1.0 + gamma * fastest)] {
-            let gains = matrix.columns().into_iter().map(|column| closed.grid.integral(column.iter().copied()));
-            prop_assert!(magnitude(gains) < 1e-13 * size, "{text}");
-        }
+        check_conservation(&closed, &text, gamma)?;
+    }
+
+    #[test]
+    fn a_radius_is_stable_and_keeps_the_integral((model, text) in random_radius(), exponent in 0.0..3.0, gamma in 0.01..100.0) {
+        check_stability(&model, &text, exponent)?;
+        check_conservation(&model.with(&["species.u.boundary=no-flux"]).unwrap(), &text, gamma)?;
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { max_shrink_iters: 0, ..seeded(16) })]
+
+    #[test]
+    fn a_domain_is_stable_and_keeps_the_integral((model, text) in random_domain(), exponent in 0.0..6.0, gamma in 0.01..100.0) {
+        check_stability(&model, &text, exponent)?;
+        check_conservation(&model.with(&["species.u.boundary={ all = 'no-flux', y = 'periodic' }"]).unwrap(), &text, gamma)?;
+    }
+}
+
+#[test]
+fn by_a_centre_too_an_iteration_gains_about_a_digit() {
+    for (order, geometry) in
+        [4, 6].into_iter().flat_map(|order| ["cylindrical", "spherical"].map(|own| (order, own)))
+    {
+        let model = line(order, 30, "diffusion = 1\nboundary.all = 'no-flux'")
+            .with(&[&format!("grid.geometry={geometry}")])
+            .unwrap();
+        let worst = magnitude([0.1, 1.0, 10.0, 1e4].map(|gamma| contraction(&model, gamma)));
+        assert!(worst < 0.15, "order {order}, {geometry}: {worst}");
     }
 }
 

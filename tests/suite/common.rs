@@ -56,6 +56,13 @@ pub fn error(simulation: &mut Simulation) -> f64 {
     simulation.error("u").unwrap().unwrap().max
 }
 
+/// The slope of the error between two grids with so many `cells` along each axis.
+pub fn observed_order(source: &str, overrides: &[&str], cells: [u32; 2]) -> f64 {
+    let [coarse, fine] = cells
+        .map(|own| error(&mut solve(source, &[overrides, &[&format!("grid.cells={own}")]].concat(), &cpu())));
+    (coarse / fine).ln() / (f64::from(cells[1]) / f64::from(cells[0])).ln()
+}
+
 pub fn values(simulation: &mut Simulation) -> Vec<f64> {
     simulation.field("u").unwrap().values
 }
@@ -122,6 +129,18 @@ impl Desk {
 
     pub fn array(&self, name: &str) -> ArrayD<f64> {
         ndarray_npy::read_npy(self.path(name)).unwrap()
+    }
+
+    pub fn picture(&self, name: &str) -> image::RgbaImage {
+        image::open(self.path(name)).unwrap().into_rgba8()
+    }
+
+    /// One column of a CSV file.
+    pub fn column(&self, name: &str, heading: &str) -> Vec<f64> {
+        let text = String::from_utf8(self.bytes(name)).unwrap();
+        let mut rows = text.lines().map(|line| line.split(',').collect::<Vec<_>>());
+        let index = rows.next().unwrap().iter().position(|own| *own == heading).unwrap();
+        rows.map(|row| row[index].parse().unwrap()).collect()
     }
 
     pub fn summary(&self, folder: &str) -> serde_json::Value {
