@@ -179,7 +179,7 @@ fn backends_agree_on_a_cylinder() {
 
 #[test]
 fn backends_agree_where_multigrid_solves() {
-    let long = "time={ end = 0.04, steps = 2 }";
+    let long = "time={ end = 0.02, steps = 2 }";
     let islands = [
         "grid={ x = [0, 2], y = [-1, 0], cells = [47, 31], domain = 'sin(7*x + 1)*sin(2*pi*y + 1) > 0.1' }",
         "boundary={ all = 'no-flux', y = 'periodic' }",

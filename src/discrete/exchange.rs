@@ -19,7 +19,7 @@ const HIDDEN_SPEED: f64 = 100.0;
 pub struct Exchange {
     pub value: Expr,
     pub slope: Expr,
-    /// The loss that does not change in time, which multigrid takes on. It is a part of minus the slope.
+    /// Minus the part of the slope that does not change in time. Multigrid takes it on.
     pub sink: Expr,
     /// What enters where the species is zero, but for positive factors.
     pub supplies: Vec<Expr>,
@@ -47,7 +47,6 @@ impl Exchange {
             .into_iter()
             .try_for_each(|(axis, end)| builder.add_wall(axis, end))?;
         let Self { value, slope, sink, supplies } = builder.sum;
-        let sink = graph.expand("max(a, 0)", &[sink]);
         let sums = confined::tabulated(graph, model, &[value, slope, sink]);
         Ok(Self { value: sums[0], slope: sums[1], sink: sums[2], supplies })
     }

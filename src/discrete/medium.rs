@@ -3,6 +3,7 @@
 use std::ops::{Range, RangeInclusive};
 
 use super::differences::Differences;
+use super::metric::Metric;
 use super::{Stencil, Table};
 use crate::grid::Axis;
 
@@ -59,17 +60,18 @@ impl Medium {
     /// pile-up or of a boundary layer that the grid cannot hold, and the `cramped` ones. `drains` are the walls' [own](super::Wall::drain).
     pub fn monotone_faces(
         &self,
-        [rough, cramped]: [&Table; 2],
+        rough: &Table,
+        metric: &Metric,
         axis: Axis,
         order: usize,
         drains: &[Table; 2],
     ) -> Table {
-        if rough.is_zero() && cramped.is_zero() && !self.drifts() {
+        if rough.is_zero() && metric.cramped.is_zero() && !self.drifts() {
             return rough.clone();
         }
         let inputs = [
             rough,
-            cramped,
+            &metric.cramped,
             &self.diffusion,
             &self.velocity,
             &self.velocity_at_points,
@@ -81,7 +83,9 @@ impl Medium {
             axis.points(),
             |[rough, cramped, diffusion, velocity, at_points, low, high]| {
                 let flagged = on_faces(axis, |face| {
-                    let fall = at_points[face] - at_points[(face + 1) % axis.points()];
+                    let carried = |index: usize| metric.points.at(0, index) * at_points[index];
+                    let fall = (carried(face) - carried((face + 1) % axis.points()))
+                        / metric.whole_faces.at(0, face);
                     rough[face] > 0.0
                         || fall > MOST_COMPRESSION * (velocity[face].abs() + 2.0 * diffusion[face])
                 });

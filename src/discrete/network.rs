@@ -82,9 +82,10 @@ pub fn multigrid(system: &System, model: &Model) -> Multigrid {
     };
     let mass: Vec<f64> = places.iter().map(mass).collect();
     let drain = |(&place, mass): (&usize, &f64)| {
-        let mut sum = mass * sinks[place];
+        let mut sum = 0.0;
         faces(place, &mut |_, [gives, takes]| sum += takes - gives);
-        if is_free(place) { sum } else { 0.0 }
+        // A side may give what a drift carries off. Any more is growth, which is left to the corrections.
+        if is_free(place) { (sum + mass * sinks[place]).max(f64::min(sum, 0.0)) } else { 0.0 }
     };
     let drain = places.iter().zip(&mass).map(drain).collect();
     Multigrid::new(Network { mass, drain, links }, &places)
@@ -102,7 +103,7 @@ fn sinks(system: &System) -> Vec<f64> {
             let Some(wall) = system.wall(species, axis, end) else { continue };
             let slope = graph.program(&[wall.slope]);
             for point in grid.wall_points(axis, end) {
-                sinks[point] += (-slope.first(grid.point(point, 0.0), &mut room)).max(0.0);
+                sinks[point] -= slope.first(grid.point(point, 0.0), &mut room);
             }
         }
     }

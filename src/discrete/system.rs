@@ -121,9 +121,13 @@ impl System {
     /// Adds what passes the domain's sides to the kinetics, stills all outside it, and frees what only set-up needed.
     fn confine(&mut self, model: &Model) {
         let (count, Self { graph, exchanges, .. }) = (self.transports.len(), &mut *self);
+        // In a sliver, a gain would make the reaction's factor singular, though transport far outweighs it.
         let gains: Vec<[Expr; 2]> = (exchanges.iter().enumerate())
             .map(|(species, Exchange { value, slope, sink, .. })| {
-                let (own, rest) = (graph.variable(Variable::Species(species)), graph.add(*slope, *sink));
+                let (own, rest) = (
+                    graph.variable(Variable::Species(species)),
+                    graph.expand("min(a + b, 0)", &[*slope, *sink]),
+                );
                 [
                     graph.expand("a + b*c", &[*value, *slope, own]),
                     confined::tabulated(graph, model, &[rest])[0],

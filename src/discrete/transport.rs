@@ -78,7 +78,7 @@ impl Transport {
             .map(|end| walls.map_or(Table::uniform(0.0), |walls| walls[end].drain(graph, subject, end)));
         let monotone = match order == 2 && !medium.drifts() {
             true => Table::uniform(0.0),
-            false => medium.monotone_faces([&rough, &metric.cramped], along, order, &drains),
+            false => medium.monotone_faces(&rough, &metric, along, order, &drains),
         };
         let drift = medium.drift_stencil(differences);
         if order > 2 && !quadrature.is_round() && model.domain.is_none() {

@@ -157,9 +157,9 @@ mod tests {
             .flat_map(|nodes| (0..=crate::limits::CORRECTIONS.most).map(move |sweeps| method(nodes, sweeps)));
         for method in all.filter(Method::extrapolates) {
             let growth = worst_growth(&method, 2);
-            println!("{method}: {growth} 3D {}", worst_growth(&method, 3));
             assert!(growth < 1.0 + 1e-6, "{method}: {growth}");
         }
+        assert!(worst_growth(&method(3, 2), 3) < 1.0 + 1e-6 && worst_growth(&method(4, 3), 3) < 1.0 + 1e-6);
         assert!(method(3, 2).extrapolates() && worst_growth(&method(1, 1), 2) > 1.1);
     }
 }

@@ -76,3 +76,31 @@ pub fn first_unstable<const N: usize>(
     }
     Some(ends[0])
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{Choices, Scheme, Stepping};
+
+    #[test]
+    fn methods_that_are_known_to_be_stable_are_so_on_three_axes() {
+        let sizes: Vec<Complex64> = descent(FARTHEST, 2.5).map(|size| (-size).into()).collect();
+        let all = ndarray::indices([sizes.len(); 3]).into_iter();
+        let sets: Vec<_> = all.map(|(x, y, z)| [sizes[x], sizes[y], sizes[z], Complex64::ZERO]).collect();
+        for scheme in [Scheme::Douglas, Scheme::Lie, Scheme::Strang] {
+            for (subintervals, corrections) in ndarray::indices((4, 6)) {
+                let choices = Choices {
+                    subintervals: Some(subintervals + 1),
+                    corrections: Some(corrections),
+                    ..Choices::new(scheme)
+                };
+                for method in
+                    choices.resolve(Stepping::Fixed(1.0)).into_iter().filter(Method::is_known_stable)
+                {
+                    let worst = amplification(&method, &sets).into_iter().fold(0.0, f64::max);
+                    assert!(worst <= STABLE, "{method}: {worst}");
+                }
+            }
+        }
+    }
+}

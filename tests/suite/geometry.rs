@@ -25,7 +25,7 @@ fn three_axes_with_moving_walls_have_their_order_in_time() {
         ("{ scheme = 'lie' }", 1.0),
         ("{ scheme = 'strang' }", 1.0),
     ] {
-        let model = model(BOX, &["grid.cells=10", &format!("method={method}"), "species.u.initial=wave"]);
+        let model = model(BOX, &["grid.cells=10", &format!("method={method}"), "grid.order=2"]);
         let solved = |steps: usize| {
             let mut simulation =
                 idcos::Simulation::new(&model.with(&[&format!("time.steps={steps}")]).unwrap(), &cpu())
@@ -53,8 +53,7 @@ fn a_box_is_right_on_every_backend_and_in_both_precisions() {
 
 #[test]
 fn a_finer_box_takes_hardly_more_solves() {
-    let text = "grid = { x = [0, 1], y = [0, 1], z = [0, 1], cells = 32 }\nboundary = { all = 'no-flux', z = { value = 0 } }\n\
-                species.u = { diffusion = 0.1, reaction = 'u - u^3', initial = 'cos(pi*x)*cos(2*pi*y)*sin(pi*z)' }\ntime.end = 0.5";
+    let text = "benches/models/box.toml";
     let [coarse, fine] =
         ["grid.cells=32", "grid.cells=128"].map(|cells| solve(text, &[cells], &cpu()).work().node_solves);
     assert!(2 * fine <= 3 * coarse, "{coarse}, {fine}");
@@ -111,8 +110,9 @@ fn spheres_and_shells_with_drift_and_variable_diffusion_have_their_order() {
         exact = "bump"
     "#;
     let shell = ["grid.x=[0.5, 1.5]", "boundary.left={ derivative = '2*x*u' }"];
+    // At the centre of a sphere, the error has a logarithm of the spacing as a factor.
     for (order, more) in [2, 4, 6].into_iter().flat_map(|order| [(order, &[][..]), (order, &shell)]) {
-        let observed = observed_order(text, &[&[&*format!("grid.order={order}")], more].concat(), [16, 32]);
+        let observed = observed_order(text, &[&[&*format!("grid.order={order}")], more].concat(), [32, 64]);
         assert!(observed > f64::from(order) - 0.7, "order {order}, {more:?}: {observed}");
     }
 }

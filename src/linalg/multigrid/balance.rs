@@ -21,7 +21,8 @@ impl Balance {
     pub fn new(network: &Network, order: &[u32]) -> Option<Self> {
         let (links, reversed) = (&network.links, network.links.transposed(network.nodes()));
         let is_closed = |&node: &usize| {
-            (network.outflow(node) - reversed.dot(node, |_| 1.0)).abs() <= ROUNDING * network.outflow(node)
+            (network.outflow(node) - reversed.dot(node, |_| 1.0)).abs()
+                <= ROUNDING * (links.dot(node, |_| 1.0) + network.outflow(node))
         };
         let (mut parts, mut count) = (vec![None; network.nodes()], 1);
         for first in 0..network.nodes() {

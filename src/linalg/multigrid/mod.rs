@@ -139,13 +139,27 @@ impl Multigrid {
     }
 
     /// Tries each depth at about the largest γ that it serves.
+    ///
+    /// Where a drift gathers a species in a trap, the deepest levels misjudge its shape. Those that would make a long
+    /// step diverge are dropped, and more cycles make up for them.
     fn with_cycles(mut self) -> Self {
-        let needed = |deepest: usize| {
-            let before = self.levels[deepest.saturating_sub(1)].stiffness.max(1e-12 * self.unit);
-            let gamma = MILD / self.levels[deepest].stiffness.max(before / 100.0);
-            plain::cycles_needed(&self.levels[..=deepest], gamma * self.unit)
+        let slowest = self
+            .levels
+            .iter()
+            .map(|level| level.stiffness)
+            .filter(|&own| own > 0.0)
+            .fold(self.unit, f64::min);
+        let built = self.levels.len();
+        let diverges = |levels: &[Level]| {
+            [3.0, 1e3].par_iter().any(|long| plain::diverges(levels, long * self.unit / slowest))
         };
-        let counts: Vec<usize> = (0..self.levels.len()).into_par_iter().map(needed).collect();
+        let kept = (2..=built).rev().find(|&count| !diverges(&self.levels[..count])).unwrap_or(1);
+        self.levels.truncate(kept);
+        let needed = |deepest: usize| match self.levels[deepest].stiffness.max(slowest / 100.0) {
+            _ if kept < built && deepest + 1 == kept => plain::MOST_CYCLES,
+            stiffness => plain::cycles_needed(&self.levels[..=deepest], MILD * self.unit / stiffness),
+        };
+        let counts: Vec<usize> = (0..kept).into_par_iter().map(needed).collect();
         self.levels.iter_mut().zip(counts).for_each(|(level, cycles)| level.cycles = cycles);
         self
     }

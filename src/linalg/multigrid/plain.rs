@@ -7,7 +7,7 @@ use crate::formula::noise;
 
 /// A solve leaves about this share of its error. Corrections then converge as they do with an exact one.
 const ACCURACY: f64 = 3e-3;
-const MOST_CYCLES: usize = 8;
+pub(super) const MOST_CYCLES: usize = 8;
 /// After this many cycles, noise holds only the errors that are the slowest to go.
 const WARM_UP: usize = 2;
 
@@ -33,15 +33,29 @@ impl Multigrid {
 
 /// How many cycles on `levels` reach the accuracy. `gamma` includes the unit.
 pub(super) fn cycles_needed(levels: &[Level], gamma: f64) -> usize {
-    let zeros = vec![0.0; levels[0].nodes()];
-    let noise = (0..zeros.len() as u64).map(|node| noise::uniform(0, node) - 0.5).collect();
-    let errors = std::iter::successors(Some(noise), |error: &Vec<f64>| {
-        Some(cycle(levels, 0, gamma, &zeros, Some(error.clone())))
-    });
     let mut sizes =
-        errors.skip(WARM_UP).map(|error| error.into_iter().fold(0.0, |most: f64, own| most.max(own.abs())));
+        errors(levels, gamma).map(|error| error.into_iter().fold(0.0, |most: f64, own| most.max(own.abs())));
     let wanted = ACCURACY * sizes.next().unwrap_or(0.0);
     1 + sizes.take(MOST_CYCLES - 1).take_while(|&size| size > wanted).count()
+}
+
+/// Whether cycles on `levels` let an error grow, in the norm that transport itself never raises.
+pub(super) fn diverges(levels: &[Level], gamma: f64) -> bool {
+    let size =
+        |error: Vec<f64>| error.iter().zip(&levels[0].mass).map(|(own, mass)| mass * own.abs()).sum::<f64>();
+    let sizes: Vec<f64> = errors(levels, gamma).take(MOST_CYCLES).map(size).collect();
+    sizes.iter().any(|size| size.is_nan() || *size > 1.5 * sizes[0])
+}
+
+/// What each cycle leaves of noise, after the warm-up.
+fn errors(levels: &[Level], gamma: f64) -> impl Iterator<Item = Vec<f64>> {
+    let zeros = vec![0.0; levels[0].nodes()];
+    let mut error: Vec<f64> = (0..zeros.len() as u64).map(|node| noise::uniform(0, node) - 0.5).collect();
+    let next = move || {
+        error = cycle(levels, 0, gamma, &zeros, Some(std::mem::take(&mut error)));
+        error.clone()
+    };
+    std::iter::repeat_with(next).skip(WARM_UP - 1)
 }
 
 /// One V-cycle from the level with this `index` down.
