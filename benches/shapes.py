@@ -1,6 +1,8 @@
 """Three axes, cut domains and rough media: the cost of a solve, the solves that a run takes, and memory."""
 
 import statistics
+import sys
+from collections.abc import Callable
 
 from cases import SPOTS
 from solver import run, table
@@ -34,19 +36,29 @@ def memory() -> list[list[str]]:
 
 def growth(name: str, model: str, cells: tuple[int, int], dimensions: int) -> list[str]:
     runs = [run(model, f"grid.cells={own}") for own in cells]
-    solves = [own.summary["node_solves"] for own in runs]
+    counts = [own.summary["node_solves"] for own in runs]
     points = (cells[1] + 1) ** dimensions
     return [
         name,
         f"{cells[0]}, {cells[1]}",
-        f"{solves[0]}, {solves[1]}",
-        f"{1e9 * runs[1].seconds / (solves[1] * points):.3g}",
+        f"{counts[0]}, {counts[1]}",
+        f"{1e9 * runs[1].seconds / (counts[1] * points):.3g}",
         f"{runs[1].peak_bytes / points:.3g}",
     ]
 
 
-if __name__ == "__main__":
-    print(table(["measure", "value"], cost_of_three_axes() + memory()), flush=True)
+def solves() -> str:
     cases = [("box, 3D", BOX, (32, 128), 3), ("disc", DISH, (64, 512), 2), ("grains", GRAINS, (64, 256), 2)]
     header = ["model", "cells", "node solves", "ns for a point and solve", "bytes for a point"]
-    print("\n" + table(header, [growth(*case) for case in cases]))
+    return table(header, [growth(*case) for case in cases])
+
+
+PARTS: dict[str, Callable[[], str]] = {
+    "cost": lambda: table(["measure", "value"], cost_of_three_axes()),
+    "memory": lambda: table(["measure", "value"], memory()),
+    "solves": solves,
+}
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or PARTS:
+        print(PARTS[part]() + "\n", flush=True)

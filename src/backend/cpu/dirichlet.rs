@@ -23,7 +23,7 @@ impl<T: Real> DirichletPoints<T> {
             free,
             changes: vec![T::default(); layout.pitch],
             columns: Vec::with_capacity(layout.columns + 2),
-            blocks: vec![false; layout.pitch / layout.block],
+            blocks: vec![false; layout.pitch.div_ceil(layout.block)],
             block: layout.block,
         }
     }

@@ -6,7 +6,7 @@ use super::Setup;
 use super::code::Code;
 use super::machine::Machine;
 use super::stage_times::StageTime;
-use super::vector::{BLOCK, Real};
+use super::vector::{Real, for_blocks};
 use crate::backend::magnitude;
 use crate::formula::Program;
 
@@ -24,12 +24,13 @@ impl<S: Simd, T: Real> Growth<S, T> {
     pub fn watch(&mut self, setup: &Setup<S, T>, state: &[T]) {
         let (layout, timeless) =
             (&setup.layout, StageTime { signals: &[], walls: &Vec::new(), forcing: &[] });
-        for (row, block) in ndarray::indices((layout.rows, layout.pitch / layout.block)) {
-            let column = block * layout.block;
-            self.machine.run::<BLOCK>(&timeless.inputs(setup, state, row, column));
-            let values = self.machine.output(0).iter().flat_map(|vector| vector.as_slice());
-            let fastest = magnitude(values.take(layout.columns - column).map(|&value| value.into()));
-            self.fastest = self.fastest.max(fastest);
+        for row in 0..layout.rows {
+            for_blocks!(layout, column, N => {
+                self.machine.run::<N>(&timeless.inputs(setup, state, row, column));
+                let values = self.machine.output(0).iter().flat_map(|vector| vector.as_slice());
+                let fastest = magnitude(values.take(layout.columns - column).map(|&value| value.into()));
+                self.fastest = self.fastest.max(fastest);
+            });
         }
     }
 }

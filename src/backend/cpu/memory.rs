@@ -8,6 +8,7 @@ use memmap2::MmapMut;
 
 use super::vector::{BLOCK, PACK, Real, TAIL};
 use crate::grid::Grid;
+use crate::linalg::tridiagonal::STRETCH;
 use crate::text::bytes;
 use crate::{Error, Result};
 
@@ -24,7 +25,7 @@ const LEAST_DEPTH: usize = 16;
 pub type Place = [usize; 2];
 
 /// A state is stored row by row, and within a row species by species. Rows are padded with
-/// zeros to whole blocks. A row's *place* is its index along y and z.
+/// zeros to whole blocks, of which the last may be short. A row's *place* is its index along y and z.
 #[derive(Clone, Copy, Debug)]
 pub struct Layout {
     pub columns: usize,
@@ -45,7 +46,7 @@ impl Layout {
     pub fn new(grid: &Grid, species: usize, vector_length: usize) -> Self {
         let ([columns, height, depth], block) = (grid.extent(), BLOCK * vector_length);
         let plane_rows = height | usize::from(depth > 1);
-        Self {
+        let unpadded = Self {
             columns,
             extent: [height, depth],
             plane_rows,
@@ -53,8 +54,9 @@ impl Layout {
             species,
             block,
             pack: PACK * vector_length,
-            pitch: columns.next_multiple_of(block),
-        }
+            pitch: 0,
+        };
+        Self { pitch: unpadded.covered().next_multiple_of(STRETCH), ..unpadded }
     }
 
     /// The length of a row of all species. The spare pack spreads a column over the cache's sets.
@@ -104,8 +106,9 @@ impl Layout {
     /// How many whole blocks cover a row, and whether a short one follows them.
     #[inline(always)]
     pub fn blocks(&self) -> (usize, bool) {
-        let has_tail = self.pitch - self.columns >= self.block - self.block / BLOCK * TAIL;
-        (self.pitch / self.block - usize::from(has_tail), has_tail)
+        let count = (self.columns + self.block - 1) >> self.block.trailing_zeros();
+        let has_tail = self.columns - (count - 1) * self.block <= self.block / BLOCK * TAIL;
+        (count - usize::from(has_tail), has_tail)
     }
 
     /// The columns that those blocks cover.

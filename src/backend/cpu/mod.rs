@@ -63,6 +63,9 @@ use crate::formula::AXES;
 use crate::grid::Grid;
 use crate::{Model, Result};
 
+/// δ means nothing between updates. Above this many values, it gives its memory up for a field that is read out.
+const LEAST_RELEASED: usize = 1 << 23;
+
 /// Makes the backend with the widest vectors that `level` has, and names them.
 pub fn new(
     system: &System,
@@ -327,6 +330,9 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
     }
 
     fn download(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>> {
+        if self.change.len() > LEAST_RELEASED {
+            self.change = Memory::new(self.change.len())?;
+        }
         let mut field = Vec::with_capacity(self.setup.grid.size());
         self.rows(slot, species).for_each(|row| field.extend(row.iter().map(|&value| value.into())));
         Ok(field)

@@ -6,7 +6,7 @@ use super::formulas::Formulas;
 use super::machine::Inputs;
 use super::memory::Arrays;
 use super::threads::share;
-use super::vector::{BLOCK, Real, store};
+use super::vector::{Real, for_blocks, store};
 use super::walls::AllWallData;
 use super::{Setup, Workspaces};
 use crate::Result;
@@ -74,12 +74,12 @@ impl<T: Real> StageTimes<T> {
         share(self.forcing.get_mut(index).chunks_mut(rows * stride).enumerate(), |(band, values)| {
             let machine = &mut workspaces.own().reaction.forcing;
             for (values, row) in values.chunks_mut(stride).zip(band * rows..) {
-                for column in (0..layout.pitch).step_by(layout.block) {
-                    machine.run::<BLOCK>(&stage_time.inputs(setup, &[], row, column));
-                    (0..parts).for_each(|part| {
-                        store::<S, T>(machine.output(part), &mut values[part * layout.pitch + column..])
-                    });
-                }
+                for_blocks!(layout, column, N => {
+                    machine.run::<N>(&stage_time.inputs(setup, &[], row, column));
+                    for part in 0..parts {
+                        store::<S, T>(&machine.output(part)[..N], &mut values[part * layout.pitch + column..]);
+                    }
+                });
             }
         });
         entry

@@ -7,7 +7,7 @@ use super::Setup;
 use super::dirichlet::DirichletPoints;
 use super::memory::Arrays;
 use super::threads::share;
-use super::vector::{BLOCK, Block, Real, each, load_block, splat, store};
+use super::vector::{BLOCK, Block, Real, each, for_blocks, load_first, splat, store};
 use super::workspace::Workspaces;
 use crate::backend::{MOST_TERMS, Update};
 
@@ -57,27 +57,32 @@ impl<S: Simd, T: Real> SumPass<'_, S, T> {
         simd.vectorize(
             #[inline(always)]
             || {
-                for (block, target) in target.chunks_exact_mut(layout.block).enumerate() {
-                    let column = block * layout.block;
-                    let base = read(simd, self.base, start + column, target);
+                for_blocks!(layout, column, N => {
+                    let target = &mut target[column..];
+                    let base = read::<S, T, N>(simd, self.base, start + column, target);
                     let mut sum = [splat::<S, T>(simd, 0.0); BLOCK];
                     for &(weight, source) in &self.differences {
-                        let other = read(simd, source, start + column, target);
-                        each!(sum, k => (other[k] - base[k]).mul_add(weight, sum[k]));
+                        let other = read::<S, T, N>(simd, source, start + column, target);
+                        each!(sum, k < N => (other[k] - base[k]).mul_add(weight, sum[k]));
                     }
-                    each!(sum, k => base[k] + sum[k]);
-                    if dirichlet.are_in(block) {
-                        let free = load_block(simd, &dirichlet.free[column..]);
-                        each!(sum, k => free[k].simd_eq(T::default()).select(base[k], sum[k]));
+                    each!(sum, k < N => base[k] + sum[k]);
+                    if dirichlet.are_in(column / layout.block) {
+                        let free = load_first::<S, T, N>(simd, &dirichlet.free[column..]);
+                        each!(sum, k < N => free[k].simd_eq(T::default()).select(base[k], sum[k]));
                     }
-                    store::<S, T>(&sum, target);
-                }
+                    store::<S, T>(&sum[..N], target);
+                });
             },
         );
     }
 }
 
 #[inline(always)]
-fn read<S: Simd, T: Real>(simd: S, source: Source<T>, at: usize, target: &[T]) -> Block<S, T> {
-    load_block(simd, source.map_or(target, |state| &state[at..]))
+fn read<S: Simd, T: Real, const N: usize>(
+    simd: S,
+    source: Source<T>,
+    at: usize,
+    target: &[T],
+) -> Block<S, T> {
+    load_first::<S, T, N>(simd, source.map_or(target, |state| &state[at..]))
 }

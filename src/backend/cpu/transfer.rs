@@ -7,7 +7,7 @@ use fearless_simd::prelude::*;
 
 use super::growth::Growth;
 use super::threads::share;
-use super::vector::{BLOCK, Real, Vector, each, load_block, splat, store};
+use super::vector::{BLOCK, Real, Vector, each, for_blocks, load_first, splat, store};
 use super::{Cpu, Setup, prefetch};
 use crate::Result;
 use crate::backend::{Needs, Slot};
@@ -168,22 +168,23 @@ impl<T: Real> AlongY<T> {
         simd.vectorize(
             #[inline(always)]
             || {
-                for at in (layout.offset(0, species)..).take(layout.pitch).step_by(layout.block) {
+                for_blocks!(layout, column, N => {
+                    let at = layout.offset(0, species) + column;
                     for (target, output) in targets.chunks_mut(stride).zip(first..) {
                         let mut sum = [splat::<S, T>(simd, 0.0); BLOCK];
                         for &(row, weight) in &self.0[output] {
-                            let block = load_block(simd, &sources[row * stride + at..]);
-                            each!(sum, k => block[k].mul_add(weight, sum[k]));
+                            let block = load_first::<S, T, N>(simd, &sources[row * stride + at..]);
+                            each!(sum, k < N => block[k].mul_add(weight, sum[k]));
                         }
                         if let Some(base) = base {
                             prefetch::fetch(base, (output + TILE) * stride + at, bytes);
                             prefetch::fetch(target, TILE * stride + at, bytes);
-                            let block = load_block(simd, &base[output * stride + at..]);
-                            each!(sum, k => block[k] + sum[k]);
+                            let block = load_first::<S, T, N>(simd, &base[output * stride + at..]);
+                            each!(sum, k < N => block[k] + sum[k]);
                         }
-                        store::<S, T>(&sum, &mut target[at..]);
+                        store::<S, T>(&sum[..N], &mut target[at..]);
                     }
-                }
+                });
             },
         );
     }
