@@ -2,19 +2,37 @@
 
 use super::metric::Region;
 use super::{System, Transport};
-use crate::Model;
 use crate::formula::{AXES, Uses};
 use crate::linalg::csr::Csr;
 use crate::linalg::multigrid::{Multigrid, Network};
+use crate::memory::require_memory;
+use crate::model::Scheme;
+use crate::{Model, limits};
 
 /// High-order differences are up to half as stiff again as a network's. This share of the diffusion splits the gap.
 const HIGH_ORDER_SHARE: f64 = 1.2;
 /// In a rough medium, line factors serve until γ times the stiffness is this.
 const MOST_STIFFNESS_OF_LINES: f64 = 5.0;
 
+/// Whether multigrid stands in for line solves. A domain cannot do without it, and has had its memory counted.
+pub fn is_chosen(system: &System, model: &Model, warnings: &mut Vec<String>) -> bool {
+    if model.domain.is_some() || model.method.scheme != Scheme::Douglas || !is_rough(system) {
+        return model.domain.is_some();
+    }
+    let nodes = system.species() * system.grid.size();
+    let room = limits::CUT_POINTS
+        .check(nodes)
+        .and_then(|()| require_memory(nodes as f64 * Multigrid::bytes_per_node(system.grid.dimensions)));
+    warnings.extend(room.is_err().then(|| {
+        "the medium is rough, but its multigrid does not fit in memory, so the run will take more steps"
+            .into()
+    }));
+    room.is_ok()
+}
+
 /// Whether the line factors of some species do not nearly commute, and multigrid can stand in for them.
 /// They serve well in plane layers, which are rough along one axis only.
-pub fn is_rough(system: &System) -> bool {
+fn is_rough(system: &System) -> bool {
     let is_rough = |transports: &[Option<Transport>; AXES.len()]| {
         transports.iter().flatten().filter(|own| own.is_rough).count() > 1
     };

@@ -8,7 +8,7 @@ use super::{Coarsening, Kinetics, Transport, Wall, confined, network};
 use crate::formula::{AXES, Expr, Graph, Uses, Variable};
 use crate::grid::{Grid, Quadrature};
 use crate::linalg::multigrid::Multigrid;
-use crate::model::{Domain, Indices, Scheme};
+use crate::model::{Domain, Indices};
 use crate::{Model, Result};
 
 /// Operators are numbered: transport along each axis, and then the reaction.
@@ -49,7 +49,7 @@ impl System {
         let non_negative =
             kinetics.non_negative_species(&mut graph, model, |species| system.supplies(species));
         system.guard(non_negative);
-        if model.domain.is_some() || model.method.scheme == Scheme::Douglas && network::is_rough(&system) {
+        if network::is_chosen(&system, model, warnings) {
             system.multigrid = Some(Arc::new(network::multigrid(&system, model)));
             system.least_multigrid_gamma = network::least_gamma(&system, model);
         } else {

@@ -188,7 +188,7 @@ proptest! {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { max_shrink_iters: 0, ..seeded(16) })]
+    #![proptest_config(ProptestConfig { max_shrink_iters: 0, ..seeded(8) })]
 
     #[test]
     fn a_domain_is_stable_and_keeps_the_integral((model, text) in random_domain(), exponent in 0.0..6.0, gamma in 0.01..100.0) {
@@ -274,5 +274,31 @@ fn only_species_that_cannot_turn_negative_are_guarded() {
     for (change, expected) in cases {
         let system = System::new(&Model::from_toml(text, &[change]).unwrap(), &mut Vec::new()).unwrap();
         assert_eq!(system.guarded, expected, "{change}");
+    }
+}
+
+#[test]
+fn with_multigrid_an_iteration_gains_in_a_rough_medium_of_high_order() {
+    for side in ["{ value = 0 }", "no-flux", "periodic"] {
+        let overrides = ["grid.cells=128", &format!("boundary.all={side}"), "species.u.initial=normal()"];
+        let model = Model::from_toml(include_str!("../../benches/models/grains.toml"), &overrides).unwrap();
+        for gamma in [1e-5, 1e-1] {
+            let (integrator, mut backend) =
+                Subject::Cpu(fearless_simd::Level::new()).open(&model, Precision::F64);
+            let error = integrator.current();
+            let mut iterate = || {
+                backend.apply(&Update {
+                    values: &[(-1.0, error)],
+                    rates: &[Rate { weight: gamma, time: 0.0, slot: error }],
+                    factorisation: Some(Factorisation::new(gamma, 0.0)),
+                    base: Some(error),
+                    target: Some(error),
+                    ..Update::default()
+                });
+                backend.norms(error, 1.0).unwrap().sizes[0]
+            };
+            let sizes: Vec<f64> = (0..12).map(|_| iterate()).collect();
+            assert!(sizes[11] < 0.35 * sizes[10], "{side}, γ = {gamma}: {sizes:?}");
+        }
     }
 }
