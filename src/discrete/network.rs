@@ -127,3 +127,19 @@ fn sinks(system: &System) -> Vec<f64> {
     }
     all
 }
+
+/// At each point, how much faster its cell empties than a whole one does.
+pub fn excess_stiffness(system: &System, species: usize) -> Vec<f64> {
+    let (size, whole) = (
+        system.grid.size(),
+        system.transports[species].iter().flatten().map(|own| own.stiffness).sum::<f64>(),
+    );
+    let mut all = vec![0.0; size];
+    if let Some(Multigrid { levels, places, unit, .. }) = system.multigrid.as_deref() {
+        for (node, place) in places.iter().enumerate().filter(|&(_, place)| place / size == species) {
+            all[place % size] =
+                (unit * levels[0].outflow[node] / levels[0].mass[node] - whole / 2.0).max(0.0);
+        }
+    }
+    all
+}

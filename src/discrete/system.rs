@@ -120,20 +120,8 @@ impl System {
 
     /// Adds what passes the domain's sides to the kinetics, stills all outside it, and frees what only set-up needed.
     fn confine(&mut self, model: &Model) {
-        let (count, Self { graph, exchanges, .. }) = (self.transports.len(), &mut *self);
-        // In a sliver, a gain would make the reaction's factor singular, though transport far outweighs it.
-        let gains: Vec<[Expr; 2]> = (exchanges.iter().enumerate())
-            .map(|(species, Exchange { value, slope, sink, .. })| {
-                let (own, rest) = (
-                    graph.variable(Variable::Species(species)),
-                    graph.expand("min(a + b, 0)", &[*slope, *sink]),
-                );
-                [
-                    graph.expand("a + b*c", &[*value, *slope, own]),
-                    confined::tabulated(graph, model, &[rest])[0],
-                ]
-            })
-            .collect();
+        let count = self.species();
+        let gains: Vec<[Expr; 2]> = (0..count).map(|species| self.gain(model, species)).collect();
         for Kinetics { rates, jacobian } in [&mut self.kinetics, &mut self.continued] {
             for ((rate, diagonal), &[gain, slope]) in
                 rates.iter_mut().zip(jacobian.iter_mut().step_by(count + 1)).zip(&gains)
@@ -153,6 +141,22 @@ impl System {
         self.graph.drop_fields_but_those_of(&needed);
         self.exchanges.clear();
         self.transports.iter_mut().flatten().flatten().for_each(Transport::drop_line_solves);
+    }
+
+    /// The rate at which `species` enters through the domain's sides, and what the reaction's factor takes of its slope.
+    ///
+    /// That is only a loss that changes in time: in a sliver, a gain would make the factor singular. There transport
+    /// outweighs a loss too, so the product of the two factors would overstate it unless it were scaled down.
+    fn gain(&mut self, model: &Model, species: usize) -> [Expr; 2] {
+        let Exchange { value, slope, sink, .. } = self.exchanges[species];
+        let [own, gamma] = [Variable::Species(species), Variable::Gamma].map(|own| self.graph.variable(own));
+        let rate = self.graph.expand("a + b*c", &[value, slope, own]);
+        if !self.depends_on_time([slope]) {
+            return [rate, Expr::ZERO];
+        }
+        let excess = self.graph.field(network::excess_stiffness(self, species));
+        let loss = self.graph.expand("min(a + b, 0)/(1 + c*d)", &[slope, sink, gamma, excess]);
+        [rate, confined::tabulated(&mut self.graph, model, &[loss])[0]]
     }
 
     /// What the sides bring where `species` is zero, but for positive factors.
