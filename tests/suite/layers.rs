@@ -7,7 +7,7 @@ use crate::common::root;
 
 /// The files at the top of `src` come before all of these.
 const LAYERS: [&str; 11] =
-    ["formula", "model", "grid", "discrete", "linalg", "backend", "time", "simulation", "io", "study", "cli"];
+    ["formula", "model", "grid", "linalg", "discrete", "backend", "time", "simulation", "io", "study", "cli"];
 
 /// The layers that the names of `lib.rs` come from.
 const EXPORTS: [(&str, &[&str]); 5] = [

@@ -280,6 +280,21 @@ fn a_model_of_the_first_release_gives_its_result_and_its_files() {
 }
 
 #[test]
+fn a_stored_checkpoint_of_a_domain_resumes_to_the_result_of_a_whole_run() {
+    let desk = Desk::new("tests/fixtures/domain/model.toml");
+    fs::create_dir(desk.path("o")).unwrap();
+    for (name, to) in [("shade.png", "shade.png"), ("checkpoint.idcos", "o/checkpoint.idcos")] {
+        fs::copy(root(&format!("tests/fixtures/domain/{name}")), desk.path(to)).unwrap();
+    }
+    assert_says(&desk.stderr("run m.toml --out o --resume --set time.end=1", 0), &["resuming from t = 0.5"]);
+    desk.run("run m.toml --out whole --set time.end=1").success();
+    let [resumed, whole] = ["o", "whole"].map(|folder| {
+        desk.array(&format!("{folder}/u.npy")).into_iter().filter(|own| !own.is_nan()).collect::<Vec<_>>()
+    });
+    assert!(distance(&resumed, &whole) < 1e-5);
+}
+
+#[test]
 fn a_checkpoint_of_each_version_resumes_on_either_backend() {
     for (version, backend) in (1..=3).flat_map(|version| [(version, "cpu"), (version, "gpu")]) {
         let desk = saved_as(version);
