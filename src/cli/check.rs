@@ -3,7 +3,7 @@
 use super::shared::{ModelArguments, PRECISIONS, one_of};
 use super::terminal::Terminal;
 use crate::formula::{AXES, Expr};
-use crate::model::{Condition, Geometry, SIDES, Species, Start, Stepping};
+use crate::model::{Condition, Geometry, Grid, SIDES, Species, Start, Stepping};
 use crate::simulation::{discretise, integrator_for, start_field};
 use crate::text::{bytes, counted, number, significant};
 use crate::{BackendChoice, Model, Options, Precision, Result, backend, memory};
@@ -21,6 +21,7 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
     let (model, precision) = (arguments.model.load()?, arguments.precision);
     let (mut integrator, needs) = integrator_for(&model, precision)?;
     let mut warnings = model.warnings.clone();
+    let mut coarse_grid = model.coarse_grid();
     memory::stated()?;
     // The model may be meant for a larger machine, so too little room here is no fault of it.
     match backend::require_room(
@@ -32,14 +33,15 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
             warnings.push(format!("{error}; so its coefficients and start fields were not checked"))
         }
         Ok(_) => {
-            discretise(&model, &mut integrator.plan, &mut warnings)?;
+            let system = discretise(&model, &mut integrator.plan, &mut warnings)?;
+            coarse_grid = system.coarsening.map(|own| own.system.grid);
             (0..model.species.len())
                 .try_for_each(|species| start_field(&model, species, precision, &mut warnings).map(drop))?;
         }
     }
     terminal.warn(&warnings);
     model.species.iter().try_for_each(|species| terminal.print(equation(&model, species)))?;
-    terminal.print(settings(&model))?;
+    terminal.print(settings(&model, coarse_grid))?;
     terminal.print(format_args!(
         "memory: about {} in {precision}",
         bytes(backend::memory_needed(&model, precision, needs))
@@ -94,7 +96,7 @@ fn equation(model: &Model, species: &Species) -> String {
     format!("d{name}/dt = {}\n  at t = 0: {start}{conditions}", terms.join(" ").trim_start_matches("+ "))
 }
 
-fn settings(model: &Model) -> String {
+fn settings(model: &Model, coarse_grid: Option<Grid>) -> String {
     let axes = model.grid.axes.iter().zip(AXES).take(model.grid.dimensions).map(|(axis, name)| {
         let ([low, high], wraps) = (axis.ends.map(number), if axis.periodic { ", periodic" } else { "" });
         format!("{name} from {low} to {high} in {}{wraps}; ", counted(axis.cells, "cell"))
@@ -121,7 +123,7 @@ fn settings(model: &Model) -> String {
         format!("\nfield {}: {}, from {least} to {most}", field.name, raster.path.display())
     });
     let fields: String = fields.collect();
-    let coarse = model.coarse_grid().map_or(String::new(), |grid| {
+    let coarse = coarse_grid.map_or(String::new(), |grid| {
         let [x, y, _] = grid.axes.map(|axis| axis.cells);
         format!("; a grid of {x} by {y} cells takes steps while the solution is smooth")
     });

@@ -6,7 +6,7 @@ use crate::formula::{AXES, Uses};
 use crate::linalg::csr::Csr;
 use crate::linalg::multigrid::{Multigrid, Network};
 use crate::memory::require_memory;
-use crate::model::Scheme;
+use crate::model::{Indices, Scheme};
 use crate::{Model, limits};
 
 /// High-order differences are up to half as stiff again as a network's. This share of the diffusion splits the gap.
@@ -49,7 +49,7 @@ pub fn least_gamma(system: &System, model: &Model) -> f64 {
 
 /// It has a node for each active point of each species that moves.
 pub fn multigrid(system: &System, model: &Model) -> Multigrid {
-    let (grid, size) = (&system.grid, system.grid.size());
+    let size = system.grid.size();
     let moving =
         (0..system.species()).filter(|&species| system.transports[species].iter().any(Option::is_some));
     let active =
@@ -58,55 +58,78 @@ pub fn multigrid(system: &System, model: &Model) -> Multigrid {
     let mut nodes = vec![0; system.species() * size];
     places.iter().zip(0..).for_each(|(&place, node)| nodes[place] = node);
 
-    let (weights, sinks) = (system.quadratures.map(|own| own.weights()), sinks(system));
-    let whole =
-        |point| grid.indices(point).iter().zip(&weights).map(|(&index, own)| own[index]).product::<f64>();
-    // Calls `visit` with each neighbour, and the rates at which it gives and takes.
-    let faces = |place: usize, visit: &mut dyn FnMut(usize, [f64; 2])| {
-        let (species, point) = (place / size, place % size);
-        let indices = grid.indices(point);
-        for (axis, end) in ndarray::indices((AXES.len(), 2)) {
-            let Some((transport, other)) =
-                system.transports[species][axis].as_ref().zip(grid.neighbour(point, axis, [-1, 1][end]))
-            else {
-                continue;
-            };
-            let face = [grid.indices(other), indices][end][axis];
-            let [up, down] = transport
-                .preconditioner
-                .rate
-                .each_ref()
-                .map(|own| own.at(grid.line_through(axis, indices), face));
-            // Multigrid needs links that are not negative, so a strong drift is upwind.
-            let added = ((HIGH_ORDER_SHARE - 1.0)
-                * transport.wide_faces.at(grid.line_through(axis, indices), face)
-                * up.midpoint(down))
-            .max(-up.min(down));
-            let across = whole(point) / weights[axis][indices[axis]];
-            visit(species * size + other, [[up, down], [down, up]][end].map(|rate| across * (rate + added)));
-        }
-    };
-    let is_free = |place: usize| !system.is_dirichlet(place / size, grid.indices(place % size));
+    let cells =
+        Cells { system, model, weights: system.quadratures.map(|own| own.weights()), sinks: sinks(system) };
     let links = Csr::by_rows(places.len(), |node, row| {
-        if is_free(places[node]) {
-            faces(places[node], &mut |other, [gives, _]| {
-                row.extend((gives > 0.0).then_some((nodes[other], gives)))
-            });
-        }
+        let giving = cells.faces(places[node]).filter(|face| face.gives > 0.0);
+        row.extend(giving.map(|face| (nodes[face.neighbour], face.gives)));
     });
-    let mass = |&place: &usize| {
-        let region = model.domain.as_ref().map(|domain| Region::new(domain, &model.species[place / size]));
-        whole(place % size) * region.map_or(1.0, |region| region.volume(place % size))
-    };
-    let mass: Vec<f64> = places.iter().map(mass).collect();
-    let drain = |(&place, mass): (&usize, &f64)| {
-        let mut sum = 0.0;
-        faces(place, &mut |_, [gives, takes]| sum += takes - gives);
-        // A side may give what a drift carries off. Any more is growth, which is left to the corrections.
-        if is_free(place) { (sum + mass * sinks[place]).max(f64::min(sum, 0.0)) } else { 0.0 }
-    };
-    let drain = places.iter().zip(&mass).map(drain).collect();
+    let (mass, drain) = places.iter().map(|&place| (cells.mass(place), cells.drain(place))).unzip();
     Multigrid::new(Network { mass, drain, links }, &places)
+}
+
+/// The cells of all species. A *place* counts through their points, species after species.
+struct Cells<'a> {
+    system: &'a System,
+    model: &'a Model,
+    weights: [Vec<f64>; AXES.len()],
+    sinks: Vec<f64>,
+}
+
+/// The flux into a cell is `gives` times the neighbour's value, less `takes` times its own.
+struct Face {
+    neighbour: usize,
+    gives: f64,
+    takes: f64,
+}
+
+impl Cells<'_> {
+    fn species_and_point(&self, place: usize) -> (usize, usize) {
+        (place / self.system.grid.size(), place % self.system.grid.size())
+    }
+
+    /// The volume if no rim cut it.
+    fn whole(&self, indices: Indices) -> f64 {
+        indices.iter().zip(&self.weights).map(|(&index, own)| own[index]).product()
+    }
+
+    fn mass(&self, place: usize) -> f64 {
+        let (species, point) = self.species_and_point(place);
+        let region =
+            self.model.domain.as_ref().map(|domain| Region::new(domain, &self.model.species[species]));
+        self.whole(self.system.grid.indices(point)) * region.map_or(1.0, |region| region.volume(point))
+    }
+
+    fn is_held(&self, place: usize) -> bool {
+        let (species, point) = self.species_and_point(place);
+        self.system.is_dirichlet(species, self.system.grid.indices(point))
+    }
+
+    /// A Dirichlet point feels none.
+    fn faces(&self, place: usize) -> impl Iterator<Item = Face> {
+        let ((species, point), grid) = (self.species_and_point(place), &self.system.grid);
+        let (indices, axes) = (grid.indices(point), if self.is_held(place) { 0 } else { grid.dimensions });
+        ndarray::indices((axes, 2)).into_iter().filter_map(move |(axis, end)| {
+            let transport = self.system.transports[species][axis].as_ref()?;
+            let other = grid.neighbour(point, axis, [-1, 1][end])?;
+            let (line, face) = (grid.line_through(axis, indices), [grid.indices(other), indices][end][axis]);
+            let [up, down] = transport.preconditioner.rate.each_ref().map(|own| own.at(line, face));
+            let for_order =
+                (HIGH_ORDER_SHARE - 1.0) * transport.wide_faces.at(line, face) * up.midpoint(down);
+            // Multigrid needs links that are not negative, so a strong drift is upwind.
+            let added = for_order.max(-up.min(down));
+            let across = self.whole(indices) / self.weights[axis][indices[axis]];
+            let [gives, takes] = [[up, down], [down, up]][end].map(|rate| across * (rate + added));
+            Some(Face { neighbour: place - point + other, gives, takes })
+        })
+    }
+
+    /// A side may give what a drift carries off. Any more is growth, which is left to the corrections.
+    fn drain(&self, place: usize) -> f64 {
+        let carried_off: f64 = self.faces(place).map(|face| face.takes - face.gives).sum();
+        let lost = if self.is_held(place) { 0.0 } else { self.mass(place) * self.sinks[place] };
+        (carried_off + lost).max(carried_off.min(0.0))
+    }
 }
 
 /// By species and then point, the rate at which the sides take it away.
@@ -130,15 +153,13 @@ fn sinks(system: &System) -> Vec<f64> {
 
 /// At each point, how much faster its cell empties than a whole one does.
 pub fn excess_stiffness(system: &System, species: usize) -> Vec<f64> {
-    let (size, whole) = (
-        system.grid.size(),
-        system.transports[species].iter().flatten().map(|own| own.stiffness).sum::<f64>(),
-    );
+    let size = system.grid.size();
+    // The fastest mode is about twice as fast as a cell empties.
+    let whole = system.transports[species].iter().flatten().map(|own| own.stiffness / 2.0).sum::<f64>();
     let mut all = vec![0.0; size];
     if let Some(Multigrid { levels, places, unit, .. }) = system.multigrid.as_deref() {
         for (node, place) in places.iter().enumerate().filter(|&(_, place)| place / size == species) {
-            all[place % size] =
-                (unit * levels[0].outflow[node] / levels[0].mass[node] - whole / 2.0).max(0.0);
+            all[place % size] = (unit * levels[0].outflow[node] / levels[0].mass[node] - whole).max(0.0);
         }
     }
     all

@@ -278,6 +278,25 @@ fn only_species_that_cannot_turn_negative_are_guarded() {
 }
 
 #[test]
+fn multigrid_is_kept_for_strong_jumps_along_two_axes() {
+    let cases = [
+        ("if(x + y < 1, 3, 1)", true),
+        ("if(x + y < 1, 1.5, 1)", false),
+        ("if(x < 0.5, 9, 1)", false),
+        ("1 + 9*x*y", false),
+    ];
+    for (diffusion, expected) in cases {
+        let setting = format!("species.u.diffusion={diffusion}");
+        let model = Model::from_toml(include_str!("../../benches/models/grains.toml"), &[&setting]).unwrap();
+        assert_eq!(
+            System::new(&model, &mut Vec::new()).unwrap().multigrid.is_some(),
+            expected,
+            "{diffusion}"
+        );
+    }
+}
+
+#[test]
 fn with_multigrid_an_iteration_gains_in_a_rough_medium_of_high_order() {
     for side in ["{ value = 0 }", "no-flux", "periodic"] {
         let overrides = ["grid.cells=128", &format!("boundary.all={side}"), "species.u.initial=normal()"];

@@ -12,6 +12,9 @@ use crate::{Model, Result};
 /// The fastest mode at a centre is faster than on a straight line by this share for each power of the radius.
 const CENTRE_STIFFNESS: f64 = 0.3;
 
+/// Line factors cope with jumps in a diffusion that varies by less than this factor.
+const LEAST_CONTRAST: f64 = 2.0;
+
 /// Where a transport belongs.
 #[derive(Clone, Copy)]
 pub(super) struct Subject<'a> {
@@ -35,7 +38,7 @@ pub struct Transport {
     pub stiffness: f64,
     /// The least `D/dx²`.
     pub least_diffusion: f64,
-    /// Whether the diffusion jumps, or changes too fast for the grid.
+    /// Whether the diffusion jumps, or changes too fast for the grid, and is not nearly uniform.
     pub is_rough: bool,
     /// Whether the drift passes a cell Péclet number of 2 on any face that is not upwind.
     pub has_excess_drift: bool,
@@ -87,12 +90,13 @@ impl Transport {
         let preconditioner = Preconditioner::new(&medium, &metric, &monotone, differences);
         let slopes_vary = walls.iter().flatten().any(|wall| graph.uses(wall.slope).any(Uses::SPACE));
         let lines_differ = slopes_vary || preconditioner.tables().iter().any(|table| table.varies_across());
+        let least_diffusion = medium.diffusion.values().fold(f64::INFINITY, |least, &own| least.min(own));
         Ok(Some(Self {
             stages: rate::stages(&medium, &metric, &monotone, differences, drift),
             is_shared: grid.lines(axis) == 1 || !lines_differ,
             stiffness: stiffness(&medium, differences),
-            least_diffusion: medium.diffusion.values().fold(f64::INFINITY, |least, &own| least.min(own)),
-            is_rough,
+            least_diffusion,
+            is_rough: is_rough && medium.diffusion.largest() >= LEAST_CONTRAST * least_diffusion,
             wide_faces: Table::combine([&monotone], |[monotone]| f64::from(order > 2) * (1.0 - monotone)),
             has_excess_drift: !medium.excess_drift(&monotone, along, 0..=0).is_zero(),
             preconditioner,

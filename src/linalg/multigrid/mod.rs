@@ -20,6 +20,7 @@ use super::csr::Csr;
 const MOST_LEVELS: usize = 40;
 /// Sweeps alone solve a level on which γ times the stiffness is at most this.
 const MILD: f64 = 1.0;
+/// Nodes are sorted in runs of this many, which keeps neighbours close in memory.
 const NEARBY: u32 = 1024;
 
 #[derive(Debug)]
