@@ -30,7 +30,9 @@ def memory() -> list[list[str]]:
     rows = []
     for name, side, points in (("periodic", "periodic", 256), ("walls", "no-flux", 257)):
         own = run(SPOTS, "grid.z=[0, 1]", "grid.cells=256", f"boundary.all={side}", "time.end=0.005")
-        rows.append([f"peak fields for a species, Schnakenberg 256³, {name}", f"{own.peak_bytes / (16 * points**3):.3g}"])
+        rows.append(
+            [f"peak fields for a species, Schnakenberg 256³, {name}", f"{own.peak_bytes / (16 * points**3):.3g}"]
+        )
     return rows
 
 
