@@ -1,4 +1,4 @@
-// One pass of a multigrid cycle, as `src/linalg/multigrid/cycle.rs` defines them. One thread for each row.
+// One pass of a multigrid cycle, as `src/linalg/multigrid/passes.rs` defines them. One thread for each row.
 // The twin of `src/backend/cpu/multigrid.rs`.
 
 // The kinds of pass. The first two are starts, on the finest level and on any other.

@@ -48,13 +48,12 @@ impl Sampler<'_> {
         let (along, order) = (self.grid.axes[self.axis], self.grid.order);
         if let Some(at_points) = self.at_points_only(Coefficient::Diffusion)? {
             let harmonic = at_faces(&at_points, along, 2, |_, pair| harmonic_mean(pair));
+            if order == 2 {
+                return Ok([harmonic.clone(), harmonic]);
+            }
             let corrected = at_faces(&at_points, along, order, |interpolated, pair| {
                 let mean = harmonic_mean(pair);
-                if order > 2 && (interpolated - mean).abs() < MOST_CORRECTION * mean {
-                    interpolated
-                } else {
-                    mean
-                }
+                if (interpolated - mean).abs() < MOST_CORRECTION * mean { interpolated } else { mean }
             });
             return Ok([corrected, harmonic]);
         }

@@ -6,7 +6,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::Picture;
 use super::camera::Camera;
-use super::slice::paint;
+use super::slice::{opaque, paint};
 use crate::Result;
 use crate::formula::AXES;
 use crate::io::plot::{self, Area, Drawn, axes, tick};
@@ -95,9 +95,7 @@ impl Picture<'_> {
         let area = chart.plotting_area().strip_coord_spec();
         let size: [u32; 2] = area.dim_in_pixel().into();
         let colour = |[_, row]: [u32; 2]| {
-            let [red, green, blue] =
-                self.colour(low + (high - low) * (f64::from(row) + 0.5) / f64::from(size[1]));
-            [red, green, blue, u8::MAX]
+            opaque(self.colour(low + (high - low) * (f64::from(row) + 0.5) / f64::from(size[1])))
         };
         copy(&paint(size, colour), &area)
     }

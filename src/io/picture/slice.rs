@@ -81,7 +81,7 @@ impl Picture<'_> {
     }
 }
 
-fn opaque([red, green, blue]: [u8; 3]) -> [u8; 4] {
+pub(super) fn opaque([red, green, blue]: [u8; 3]) -> [u8; 4] {
     [red, green, blue, u8::MAX]
 }
 

@@ -1,4 +1,4 @@
-//! What only the GPU needs tested. `backend/tests.rs` holds it to the reference on every kind of model.
+//! What only the GPU needs tested. `backend/tests/mod.rs` holds it to the reference on every kind of model.
 
 mod amd;
 mod batches;

@@ -1,20 +1,16 @@
 //! Holds the CPU and the GPU to the reference backend.
 
-use std::time::Duration;
+mod choice;
 
 use fearless_simd::Level;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, TestRunner};
 
-use super::choice::Candidates;
-use super::gpu::{Adapter, Gpu};
-use super::trial::Trial;
-use super::{GridBackend, Precision, Slot};
+use super::gpu::Gpu;
+use super::{Precision, Slot};
 use crate::discrete::System;
 use crate::simulation::integrator_for;
-use crate::testing::{
-    DrawnTransport, SMOOTH_WAVES, Subject, adapter, distance, gpu_precisions, seeded, transport,
-};
+use crate::testing::{DrawnTransport, SMOOTH_WAVES, Subject, distance, gpu_precisions, seeded, transport};
 use crate::{Error, Model, Scheme};
 
 /// The stated bounds, relative to the largest value.
@@ -479,36 +475,4 @@ fn small_pages(model: &Model) -> Subject {
         assert!(Gpu::new(adapter, &system, precision, needs, refuse).is_err());
         adapter.limits.max_storage_buffer_binding_size = needed / 4;
     })
-}
-
-#[test]
-fn auto_takes_a_gpu_only_if_it_is_right_and_quicker() {
-    let choice = |adapter: Adapter, cells: &str, milliseconds: [u64; 2], error: f64| {
-        let model = Model::from_toml(SPECIES, &[cells, BOUNDARIES[3][0]]).unwrap();
-        let (system, precision) = (System::new(&model, &mut Vec::new()).unwrap(), gpu_precisions()[0]);
-        let needs = integrator_for(&model, precision).unwrap().1;
-        // The solves are real. The GPU's come first.
-        let mut settings = milliseconds.into_iter().zip([error, 0.0]);
-        let run = |model: &Model, backend: &mut dyn GridBackend| {
-            let (mut trial, (milliseconds, error)) = (Trial::run(model, backend)?, settings.next().unwrap());
-            trial.fields[9] += error;
-            Ok(Trial { time: Duration::from_millis(milliseconds), ..trial })
-        };
-        let candidates = Candidates { model: &model, system: &system, precision, needs };
-        candidates.quicker(|| Ok(adapter), run).unwrap().1.to_string()
-    };
-    for (cells, milliseconds, error, backend, reason) in [
-        ("grid.cells=110", [2, 3], 0.0, "gpu", "and 3 ms on the CPU"),
-        ("grid.cells=110", [3, 2], 0.0, "cpu", "took 3 ms on"),
-        ("grid.cells=110", [2, 3], 1e-2, "cpu", "differed from the CPU"),
-        ("grid.cells=110", [2, 3], f64::NAN, "cpu", "differed from the CPU"),
-        ("grid.cells=90", [2, 3], 0.0, "cpu", "too small"),
-    ] {
-        let text = choice(adapter(), cells, milliseconds, error);
-        assert!(text.starts_with(backend) && text.contains(reason), "{text}");
-    }
-    let mut small = adapter();
-    small.limits.max_storage_buffer_binding_size = 1 << 10;
-    let text = choice(small, "grid.cells=110", [2, 3], 0.0);
-    assert!(text.starts_with("cpu") && text.contains("too large for"), "{text}");
 }
