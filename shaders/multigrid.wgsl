@@ -68,6 +68,9 @@ fn tally(row: u32) {
 }
 
 fn deliver(node: u32) {
+    if ((job.species >> (place_of_node(node) / volume(padded(model.shape)))) & 1u) == 1u {
+        return;
+    }
     var value = load_work(job.level.x, node);
     if job.source != NONE {
         let sums = pair(index_in(load_table(job.level.places, 2u * node + 1u)));

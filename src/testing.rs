@@ -8,7 +8,7 @@ use proptest::test_runner::{Config, RngSeed};
 
 use crate::backend::gpu::{Adapter, Gpu, NO_ADAPTER};
 use crate::backend::reference::Reference;
-use crate::backend::{Backend, GridBackend, cpu, relative_distance};
+use crate::backend::{Backend, GridBackend, cpu, relative_distance, with_general_terms};
 use crate::discrete::System;
 use crate::formula::Graph;
 use crate::formula::tests::build;
@@ -53,11 +53,12 @@ impl Subject {
     pub fn open(&self, model: &Model, precision: Precision) -> (Integrator<'static>, Box<dyn GridBackend>) {
         let (mut integrator, needs) = integrator_for(model, precision).unwrap();
         let system = System::new(model, &mut Vec::new()).unwrap();
-        let mut backend: Box<dyn GridBackend> = match self {
-            Self::Reference => Box::new(Reference::new(system, needs)),
-            Self::Cpu(level) => cpu::new(&system, precision, needs, *level).unwrap().0,
-            Self::Gpu(adapter) => Box::new(Gpu::new(adapter, &system, precision, needs, |_| Ok(())).unwrap()),
-        };
+        let mut backend = with_general_terms(&system, needs, |needs| match self {
+            Self::Reference => Ok(Box::new(Reference::new(system.clone(), needs))),
+            Self::Cpu(level) => Ok(cpu::new(&system, precision, needs, *level)?.0),
+            Self::Gpu(adapter) => Ok(Box::new(Gpu::new(adapter, &system, precision, needs, |_| Ok(()))?)),
+        })
+        .unwrap();
         start(model, &mut integrator, &mut *backend);
         (integrator, backend)
     }

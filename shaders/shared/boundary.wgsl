@@ -78,8 +78,9 @@ fn with_wall_motion(value: real, species: u32, point: vec3<u32>) -> real {
     if !is_on(side, point, ROBIN) && !is_on(side, point, DIRICHLET) {
         return value;
     }
-    let motion = wall_change(side, VALUE) - job.line_gamma * wall_change(side, BEND);
-    return select(value + job.line_gamma * motion, motion, wall_kind(side) == DIRICHLET);
+    let gamma = line_gamma(species, job.next_axis);
+    let motion = wall_change(side, VALUE) - gamma * wall_change(side, BEND);
+    return select(value + gamma * motion, motion, wall_kind(side) == DIRICHLET);
 }
 
 // In a kernel with a thread for each line's end on each wall. Its line may be past the last.

@@ -31,6 +31,13 @@ fn transport(species: u32, axis: u32) -> Transport {
     return model.transports[AXES * species + axis];
 }
 
+fn line_gamma(species: u32, axis: u32) -> real {
+    if GAMMAS_DIFFER {
+        return load_table(job.factors, AXES * species + axis);
+    }
+    return job.line_gamma;
+}
+
 fn table_at(table: Table, line: u32, place: u32) -> real {
     return load_table(table.address, line * table.line_stride + place * table.place_stride);
 }

@@ -111,7 +111,7 @@ struct Job {
     groups: vec3<u32>,
     // A long job takes several dispatches.
     first_group: u32,
-    // A stage of the rates to store, and for each axis a bit for each species that has it. Or a kind of multigrid pass.
+    // A stage of the rates to store, and for each axis a bit for each species that has it. Or a pass, and its key.
     staged: vec3<u32>,
     stage: u32,
     @size(8) gamma: real,
@@ -134,7 +134,7 @@ struct Job {
     values_end: u32,
     differences_end: u32,
     rates_end: u32,
-    // The one species of a distance.
+    // The one species of a distance or a total, or a bit for each that sits out a multigrid solve.
     species: u32,
     // The table of `stored.wgsl` for `line_gamma`.
     factors: u32,

@@ -14,7 +14,7 @@ fn face_at(segment: Segment, face: u32) -> Face {
     let tables = transport(segment.species, segment.axis).faces;
     let mass = vec2(table_at(tables[0], segment.line, face), table_at(tables[1], segment.line, face));
     let rate = vec2(table_at(tables[2], segment.line, face), table_at(tables[3], segment.line, face));
-    return Face(mass, job.line_gamma * rate - mass);
+    return Face(mass, line_gamma(segment.species, segment.axis) * rate - mass);
 }
 
 // An elimination under way.
@@ -45,7 +45,7 @@ fn eliminate_point(sweep: Sweep, segment: Segment, step: u32, right_side: real) 
 
     var kept = weight + below.conductance.y * port.absorbed.y;
     if kind == ROBIN {
-        kept -= job.line_gamma * weight * wall_data(job.stage_time, side, SLOPE);
+        kept -= line_gamma(segment.species, segment.axis) * weight * wall_data(job.stage_time, side, SLOPE);
     }
     let pivot = kept + below.conductance.y * port.passed.y + above.conductance.x;
     let inverse = select(1.0 / pivot, real(0.0), is_held);

@@ -7,7 +7,7 @@ use fearless_simd::Level;
 use super::gpu::{self, Adapter, Gpu, NO_ADAPTER};
 use super::reference::Reference;
 use super::trial::{Trial, verdict};
-use super::{GridBackend, Needs, Precision, cpu};
+use super::{GridBackend, Needs, Precision, cpu, with_general_terms};
 use crate::discrete::System;
 use crate::formula::{Expr, Uses};
 use crate::linalg::multigrid::Multigrid;
@@ -71,7 +71,12 @@ type Opened = (Box<dyn GridBackend>, Hardware);
 
 /// About the bytes of main memory that `model` needs on the CPU.
 pub fn memory_needed(model: &Model, precision: Precision, needs: Needs) -> f64 {
-    cpu::memory_needed(model, precision, needs) + host_memory(model)
+    cpu::memory_needed(model, precision, foreseen(model, needs)) + host_memory(model)
+}
+
+/// With about what general terms will need, before they are lowered.
+fn foreseen(model: &Model, needs: Needs) -> Needs {
+    if model.is_plain() { needs } else { needs.with_general(model.grid.dimensions + 1) }
 }
 
 /// Coefficients that vary, and the fields that pass through on their way in and out.
@@ -103,7 +108,7 @@ pub enum Room {
 
 /// Refuses a grid that cannot fit, before anything is sampled or allocated.
 pub fn require_room(model: &Model, options: &Options, needs: Needs) -> Result<Room> {
-    let fields = needs.slots * model.species.len();
+    let fields = foreseen(model, needs).slots * model.species.len();
     let on_cpu = |room| require_memory(memory_needed(model, options.precision, needs)).map(|()| room);
     let on_gpu = |adapter: Adapter| {
         gpu::check_grid(&model.grid, fields, options.precision, &adapter)?;
@@ -135,7 +140,12 @@ pub fn open(model: &Model, system: System, precision: Precision, needs: Needs, r
         }
         Room::Reference => {
             let hardware = candidates.hardware("reference", None, "plain code".into());
-            Ok((Box::new(Reference::new(system, needs)), hardware))
+            Ok((
+                with_general_terms(&system, needs, |needs| {
+                    Ok(Box::new(Reference::new(system.clone(), needs)))
+                })?,
+                hardware,
+            ))
         }
     }
 }
@@ -158,15 +168,22 @@ impl Candidates<'_> {
     }
 
     fn gpu(&self, adapter: &Adapter) -> Result<Opened> {
-        let gpu = Gpu::new(adapter, self.system, self.precision, self.needs, require_memory)?;
+        let gpu = with_general_terms(self.system, self.needs, |needs| {
+            Ok(Box::new(Gpu::new(adapter, self.system, self.precision, needs, require_memory)?))
+        })?;
         let parts = [&*adapter.name, &adapter.description, &adapter.driver].into_iter();
         let detail = parts.filter(|part| !part.is_empty()).collect::<Vec<_>>().join(", ");
-        Ok((Box::new(gpu), self.hardware("gpu", Some(adapter.name.clone()), detail)))
+        Ok((gpu, self.hardware("gpu", Some(adapter.name.clone()), detail)))
     }
 
     fn cpu(&self) -> Result<Opened> {
-        require_memory(cpu::memory_needed(self.model, self.precision, self.needs))?;
-        let (cpu, vectors) = cpu::new(self.system, self.precision, self.needs, Level::new())?;
+        let mut vectors = "";
+        let cpu = with_general_terms(self.system, self.needs, |needs| {
+            require_memory(cpu::memory_needed(self.model, self.precision, needs))?;
+            let cpu;
+            (cpu, vectors) = cpu::new(self.system, self.precision, needs, Level::new())?;
+            Ok(cpu)
+        })?;
         let detail = format!("{vectors} vectors, {}", counted(rayon::current_num_threads(), "thread"));
         Ok((cpu, self.hardware("cpu", None, detail)))
     }

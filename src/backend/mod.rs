@@ -2,6 +2,7 @@
 
 mod choice;
 pub mod cpu;
+mod general;
 pub mod gpu;
 mod implicit;
 mod newton;
@@ -14,6 +15,7 @@ mod tests;
 mod trial;
 
 pub use choice::{BackendChoice, Hardware, Options, memory_needed, open, require_room};
+pub use general::{GeneralBackend, Violation, with_general_terms};
 pub use implicit::Implicit;
 pub use newton::Newton;
 pub use precision::Precision;
@@ -22,6 +24,9 @@ pub use trial::agreement_bound;
 use std::time::Duration;
 
 use crate::Result;
+use crate::discrete::REACTION;
+use crate::discrete::general::Store;
+use crate::formula::AXES;
 use crate::grid::Grid;
 
 /// No list in an [`Update`] is longer: a state and a rate for each node.
@@ -68,11 +73,13 @@ pub struct Factorisation {
     /// If set, rates see the wall values of this earlier time, and their change since then goes
     /// through the factors. Multigrid takes only the change of Dirichlet points in this way.
     pub walls_from: Option<f64>,
+    /// Whether coefficients that Φ only bounds count at their least, and not at their largest.
+    pub takes_least: bool,
 }
 
 impl Factorisation {
     pub fn new(gamma: f64, time: f64) -> Self {
-        Self { gamma, line_gamma: gamma, time, walls_from: None }
+        Self { gamma, line_gamma: gamma, time, walls_from: None, takes_least: false }
     }
 }
 
@@ -90,16 +97,46 @@ pub struct Update<'a> {
     pub only: Option<usize>,
     /// The identity if `None`.
     pub factorisation: Option<Factorisation>,
+    /// By species and axis, in place of the factorisation's one γ for all line solves.
+    pub line_gammas: Option<&'a [[f64; AXES.len()]]>,
+    /// Whether rates and factors leave the reaction out.
+    pub skips_reaction: bool,
     /// Zero if `None`.
     pub base: Option<Slot>,
     pub target: Option<Slot>,
+    /// Whether the target gets δ alone.
+    pub leaves_base_out: bool,
     /// Whether δ counts towards the changes in the next norms.
     pub is_watched: bool,
 }
 
 impl Update<'_> {
     pub fn includes(&self, operator: usize) -> bool {
-        self.only.is_none_or(|only| only == operator)
+        self.only.is_none_or(|only| only == operator) && !(self.skips_reaction && operator == REACTION)
+    }
+
+    /// What δ is added to.
+    pub fn addend(&self) -> Option<Slot> {
+        self.base.filter(|_| !self.leaves_base_out)
+    }
+
+    pub fn line_gamma(&self, species: usize, axis: usize) -> f64 {
+        let shared = self.factorisation.map_or(0.0, |own| own.line_gamma);
+        self.line_gammas.map_or(shared, |all| all[species][axis])
+    }
+
+    /// Multigrid has one γ for all species. So each γ but zero gets a solve, with a bit for each species that sits it out.
+    pub fn multigrid_solves(&self, gamma: f64) -> Vec<(f64, u32)> {
+        let Some(all) = self.line_gammas else { return vec![(gamma, 0)] };
+        let gammas = all.iter().map(|own| magnitude(*own));
+        let others = |gamma: f64| {
+            gammas.clone().zip(0..).map(|(own, species)| u32::from(own != gamma) << species).sum()
+        };
+        let firsts = gammas
+            .clone()
+            .enumerate()
+            .filter(|&(index, own)| gammas.clone().take(index).all(|other| other != own));
+        firsts.filter(|&(_, gamma)| gamma > 0.0).map(|(_, gamma)| (gamma, others(gamma))).collect()
     }
 
     /// How many different states the right side and the reaction's factor read.
@@ -123,6 +160,53 @@ impl Update<'_> {
     /// The time of the wall values that `rate` sees, where there are line solves.
     pub fn wall_time(&self, rate: &Rate) -> f64 {
         self.factorisation.and_then(|factorisation| factorisation.walls_from).unwrap_or(rate.time)
+    }
+}
+
+/// What a [pass](crate::discrete::general::Pass) works on.
+#[derive(Clone, Copy, Debug)]
+pub struct PassSetting {
+    pub time: f64,
+    pub state: Slot,
+    pub result: Slot,
+    pub first_scratch: usize,
+    /// It picks the noise.
+    pub key: u64,
+}
+
+impl PassSetting {
+    pub fn slot(&self, store: Store) -> Slot {
+        match store {
+            Store::State => self.state,
+            Store::Result => self.result,
+            Store::Scratch(number) => Slot(self.first_scratch + number),
+        }
+    }
+}
+
+/// Of the values of a field at the active points. Only the sum is sure to show a NaN.
+#[derive(Clone, Copy, Debug)]
+pub struct Total {
+    pub sum: f64,
+    pub least: f64,
+    pub most: f64,
+}
+
+impl Total {
+    pub const EMPTY: Self = Self { sum: 0.0, least: f64::INFINITY, most: f64::NEG_INFINITY };
+
+    #[inline]
+    pub fn of(value: f64) -> Self {
+        Self { sum: value, least: value, most: value }
+    }
+
+    #[inline]
+    pub fn merged(self, other: Self) -> Self {
+        Self {
+            sum: self.sum + other.sum,
+            least: if other.least < self.least { other.least } else { self.least },
+            most: if other.most > self.most { other.most } else { self.most },
+        }
     }
 }
 
@@ -178,6 +262,11 @@ pub trait Backend {
     fn upload(&mut self, slot: Slot, species: usize, field: &[f64]);
 
     fn download(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>>;
+
+    /// What a system with general terms needs done around each step.
+    fn general(&mut self) -> Option<&mut GeneralBackend> {
+        None
+    }
 }
 
 /// A backend whose states are fields on a grid.
@@ -197,6 +286,11 @@ pub trait GridBackend: Backend + Send {
 
     /// Counts the [growth](crate::discrete::Coarsening::growth) in a coarse `slot` towards this grid's next norms.
     fn watch_growth(&mut self, slot: Slot);
+
+    fn run_pass(&mut self, pass: usize, setting: PassSetting);
+
+    /// As the passes so far have left them.
+    fn totals(&mut self) -> Result<Vec<Total>>;
 
     /// How many values the pool's threads share in a pass, which says how many to keep awake.
     fn points_on_threads(&self) -> usize {

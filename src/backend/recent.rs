@@ -20,4 +20,12 @@ impl<K: PartialEq> Recent<K> {
         self.entries[index] = (Some(key), self.clock);
         (index, found.is_none())
     }
+
+    /// Frees the entries whose keys are `stale`.
+    pub fn forget(&mut self, stale: impl Fn(&K) -> bool) {
+        self.entries
+            .iter_mut()
+            .filter(|(key, _)| key.as_ref().is_some_and(&stale))
+            .for_each(|entry| *entry = (None, 0));
+    }
 }

@@ -30,6 +30,7 @@ impl Trial {
         for species in 0..model.species.len() {
             backend.upload(start, species, &model.start(species)?);
         }
+        backend.general().map(|general| general.fit(0.0, start)).transpose()?;
         // Long enough to couple the tiles of a stiff line, and too short for a reaction's matrix to be singular.
         let gamma = (10.0 / backend.stiffness(0.0, start)).min(1e-4 * model.end);
         let update = Update {

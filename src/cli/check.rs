@@ -1,9 +1,10 @@
 //! `idcos check`.
 
+use super::equations;
 use super::shared::{ModelArguments, PRECISIONS, one_of};
 use super::terminal::Terminal;
-use crate::formula::{AXES, Expr};
-use crate::model::{Condition, Geometry, Grid, SIDES, Species, Start, Stepping};
+use crate::formula::AXES;
+use crate::model::{Geometry, Grid, Stepping};
 use crate::simulation::{discretise, integrator_for, start_field};
 use crate::text::{bytes, counted, number, significant};
 use crate::{BackendChoice, Model, Options, Precision, Result, backend, memory};
@@ -40,60 +41,12 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
         }
     }
     terminal.warn(&warnings);
-    model.species.iter().try_for_each(|species| terminal.print(equation(&model, species)))?;
+    (0..model.species.len()).try_for_each(|species| terminal.print(equations::describe(&model, species)))?;
     terminal.print(settings(&model, coarse_grid))?;
     terminal.print(format_args!(
         "memory: about {} in {precision}",
         bytes(backend::memory_needed(&model, precision, needs))
     ))
-}
-
-fn equation(model: &Model, species: &Species) -> String {
-    let (names, name) = (model.species().collect::<Vec<_>>(), &species.name);
-    let show = |expr: Expr| model.graph.display(expr, &names);
-    let condition = |side: &str, condition: Condition| match condition {
-        Condition::Periodic => String::new(),
-        Condition::NoFlux => format!("\n  {side}: no flux"),
-        Condition::Outflow => format!("\n  {side}: outflow"),
-        Condition::Value(value) => format!("\n  {side}: {name} = {}", show(value)),
-        Condition::Derivative(slope) => format!("\n  {side}: outward derivative = {}", show(slope)),
-        Condition::Flux(flux) => format!("\n  {side}: inward flux = {}", show(flux)),
-    };
-    let (mut terms, mut conditions) = (Vec::new(), String::new());
-    for (axis, movement) in
-        species.movement.iter().enumerate().filter_map(|(axis, movement)| Some((axis, movement.as_ref()?)))
-    {
-        let along = AXES[axis];
-        let (divergence, area) = match model.grid.geometry {
-            Geometry::Cylindrical if axis == 0 => ("1/x d/dx".into(), "x "),
-            Geometry::Spherical => ("1/x^2 d/dx".into(), "x^2 "),
-            _ => (format!("d/d{along}"), ""),
-        };
-        terms.extend(
-            (movement.diffusion != Expr::ZERO)
-                .then(|| format!("+ {divergence}[{area}({}) d{name}/d{along}]", show(movement.diffusion))),
-        );
-        terms.extend(
-            (movement.velocity != Expr::ZERO)
-                .then(|| format!("- {divergence}[{area}({}) {name}]", show(movement.velocity))),
-        );
-        for (end, wall) in movement.walls.iter().enumerate() {
-            let is_centre = (axis, end) == (0, 0) && model.grid.has_centre();
-            if !is_centre && model.domain.as_ref().is_none_or(|domain| domain.reaches(axis, end)) {
-                conditions += &condition(SIDES[axis][end], wall.condition);
-            }
-        }
-    }
-    conditions.extend(species.edge.iter().map(|edge| condition("edge", edge.condition)));
-    terms.extend(
-        (species.reaction != Expr::ZERO || terms.is_empty())
-            .then(|| format!("+ ({})", show(species.reaction))),
-    );
-    let start = match &species.start {
-        Start::Formula(expr, _) => show(*expr),
-        Start::File(raster) => raster.path.display().to_string(),
-    };
-    format!("d{name}/dt = {}\n  at t = 0: {start}{conditions}", terms.join(" ").trim_start_matches("+ "))
 }
 
 fn settings(model: &Model, coarse_grid: Option<Grid>) -> String {

@@ -4,6 +4,7 @@ mod bench;
 mod check;
 mod converge;
 mod devices;
+mod equations;
 mod example;
 mod run;
 mod shared;

@@ -2,6 +2,7 @@
 
 use crate::Model;
 use crate::formula::{Expr, Graph, Point, Position};
+use crate::model::Domain;
 
 /// `roots`, with data in place of what depends on the place alone. Hidden points have that of their stand-ins.
 pub fn tabulated(graph: &mut Graph, model: &Model, roots: &[Expr]) -> Vec<Expr> {
@@ -25,6 +26,15 @@ pub fn masked(graph: &mut Graph, model: &Model, roots: &[Expr]) -> Vec<Expr> {
 pub fn activity(graph: &mut Graph, model: &Model) -> Expr {
     let Some(domain) = &model.domain else { return Expr::ONE };
     graph.field((0..model.grid.size()).map(|point| f64::from(domain.is_active(point))).collect())
+}
+
+/// One at the hidden points, and zero at the others.
+pub fn hidden(graph: &mut Graph, domain: &Domain) -> Expr {
+    graph.field(
+        (0..domain.grid.size())
+            .map(|point| f64::from(domain.is_active(point) && !domain.is_inside(point)))
+            .collect(),
+    )
 }
 
 /// Some points of the grid, each with the position at which its formulas are evaluated.

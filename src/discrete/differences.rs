@@ -52,6 +52,27 @@ impl Differences {
         })
     }
 
+    /// `u` at the faces.
+    pub fn interpolation(self) -> Stencil {
+        let half = self.order / 2;
+        let points: Vec<f64> = (0..self.order).map(|point| point as f64).collect();
+        let central = Row::new(1 - half as isize, lagrange::values(&points, half as f64 - 0.5));
+        self.on_faces(central, Place::Points, 1.0, |_, face| {
+            let (first, points) = self.nearest(Place::Points, face, self.order);
+            Some(Row::new(first, lagrange::values(&points, face as f64 + 0.5)))
+        })
+    }
+
+    /// `u'` at the points.
+    pub fn derivative(self) -> Stencil {
+        let (axis, half) = (self.quadrature.axis, self.order / 2);
+        let points: Vec<f64> = (0..=self.order).map(|point| point as f64).collect();
+        let at = |place: usize| Row::new(-(place as isize), lagrange::derivatives(&points, place as f64, 1));
+        Stencil::new(axis, at(half), |index| {
+            at(half.min(index).max((index + self.order).saturating_sub(axis.cells)))
+        })
+    }
+
     /// `G` for a flux that is known at the faces.
     pub fn flux_of_faces(self) -> Stencil {
         let central = self

@@ -1,16 +1,17 @@
 //! What passes through the sides of a cut domain, as a source at the points beside them.
 
+use super::boundary::{Boundary, Rim};
 use super::confined::{self, Sites};
 use super::medium::fitted;
 use super::metric::Region;
 use super::wall::inflow;
 use crate::error::Place;
-use crate::formula::{AXES, Expr, Graph, Point, Position, Program, Unary, Uses, Variable};
+use crate::formula::{AXES, Expr, Graph, Point, Position, Program, Uses, Variable};
 use crate::model::{Condition, Crossing, Domain, SIDES};
 use crate::{Error, Model, Result};
 
 /// A rim is taken to be at least this many cells from a point, which bounds how stiff the point is.
-const LEAST_SHARE: f64 = 1e-3;
+pub const LEAST_SHARE: f64 = 1e-3;
 /// Hidden points follow the rim's value this many times faster than anything crosses a cell.
 const HIDDEN_SPEED: f64 = 100.0;
 
@@ -38,7 +39,7 @@ impl Exchange {
         let (own, zero) = (&model.species[species], Expr::ZERO);
         let sum = Self { value: zero, slope: zero, sink: zero, supplies: Vec::new() };
         let mut builder = Builder { graph, model, region: Region::new(domain, own), species, sum };
-        match own.edge.as_ref().map(|edge| (edge.condition, &edge.place)) {
+        match own.edge.as_ref().map(|edge| (edge.linear_condition(), &edge.place)) {
             None | Some((Condition::NoFlux, _)) => {}
             Some((Condition::Value(value), place)) => builder.add_value_rim(value, place)?,
             Some((condition, place)) => builder.add_flux_rim(condition, place)?,
@@ -85,55 +86,36 @@ impl Builder<'_> {
     }
 
     fn add_wall(&mut self, axis: usize, end: usize) -> Result<()> {
-        let (model @ Model { grid, .. }, region) = (self.model, self.region);
+        let (model, region) = (self.model, self.region);
         let Some(movement) = &model.species[self.species].movement[axis] else { return Ok(()) };
         let (wall, outwards) = (&movement.walls[end], self.graph.scale([-1.0, 1.0][end], movement.velocity));
-        let flux = inflow(self.graph, wall.condition, self.species, movement.diffusion, outwards);
+        let flux = inflow(self.graph, wall.linear_condition(), self.species, movement.diffusion, outwards);
         if flux == Expr::ZERO {
             return Ok(());
         }
-        let open = grid.wall_points(axis, end).filter(|&point| region.opening(point, axis, end) > 0.0);
-        let sites = self.sites(open.map(|point| (point, region.domain.position(point))));
-        let thickness = model.quadratures()[axis].thickness(end) * grid.axes[axis].spacing();
-        let area =
-            |&(point, _): &(usize, _)| region.opening(point, axis, end) / (region.volume(point) * thickness);
-        let areas = sites.field(self.graph, sites.places.iter().map(area));
-        let rate = self.graph.mul(areas, flux);
-        self.add(&sites, [rate, flux], &format!("{} wall", SIDES[axis][end]), &wall.place)
+        let boundary = Boundary::wall(self.graph, model, Some(region), [axis, end], false);
+        self.add_through(&boundary, [flux; 2], &format!("{} wall", SIDES[axis][end]), &wall.place)
     }
 
     fn add_flux_rim(&mut self, condition: Condition, place: &Place) -> Result<()> {
-        let (Model { grid, .. }, radial) = (self.model, self.model.quadratures()[0]);
-        let rims: Vec<_> =
-            self.region.domain.cells.iter().filter_map(|cell| Some((cell, cell.rim?))).collect();
-        let (sites, coefficients) =
-            (self.sites(rims.iter().map(|(cell, rim)| (cell.point, rim.centre))), self.coefficients());
-        let (graph, own) = (&mut *self.graph, Variable::Species(self.species));
-        let (mut diffusion, mut outwards) = (Expr::ZERO, Expr::ZERO);
-        for (axis, [along, velocity]) in coefficients.into_iter().enumerate() {
-            let normal = sites.field(graph, rims.iter().map(|(_, rim)| rim.normal[axis]));
-            diffusion = graph.expand("a + b*c^2", &[diffusion, along, normal]);
-            outwards = graph.expand("a + b*c", &[outwards, velocity, normal]);
-        }
-        if coefficients[..grid.dimensions].iter().all(|own| own[0] == coefficients[0][0]) {
-            diffusion = coefficients[0][0];
-        }
-        let areas = rims.iter().map(|(cell, rim)| {
-            let index = grid.indices(cell.point)[0];
-            let roundness = radial.area(grid.cells_at(rim.centre)[0]) * radial.flat().weight(index)
-                / radial.weight(index);
-            roundness * rim.area / cell.volume
-        });
-        let [area, distance] =
-            [sites.field(graph, areas), sites.field(graph, rims.iter().map(|(_, rim)| rim.distance))];
+        let (rim, coefficients) = (Rim::new(self.graph, self.model, self.region), self.coefficients());
+        let diffusion =
+            rim.diffusion(self.graph, &coefficients.map(|own| own[0])[..self.model.grid.dimensions]);
+        let outwards = rim.outwards(self.graph, coefficients.map(|own| own[1]));
+        let flux = inflow(self.graph, condition, self.species, diffusion, outwards);
+        let on_rim = rim.extrapolated(self.graph, self.species, flux, [diffusion, outwards]);
+        self.add_through(&rim.boundary, [on_rim, flux], "edge", place)
+    }
 
-        // The flux is that of the value on the rim, which the condition itself extrapolates from the point.
-        let flux = inflow(graph, condition, self.species, diffusion, outwards);
-        let (slope, value) = (graph.derivative(flux, own), graph.variable(own));
-        let reach = graph.expand("a/max(b - a*(c + d), b/4)", &[distance, diffusion, slope, outwards]);
-        let reach = graph.unary(Unary::FiniteOrZero, reach);
-        let rate = graph.expand("a*(b + c*d*(b + e*f))", &[area, flux, slope, reach, outwards, value]);
-        self.add(&sites, [rate, flux], "edge", place)
+    fn add_through(
+        &mut self,
+        boundary: &Boundary,
+        [flux, supply]: [Expr; 2],
+        side: &str,
+        place: &Place,
+    ) -> Result<()> {
+        let rate = self.graph.mul(boundary.density, flux);
+        boundary.sites.iter().try_for_each(|sites| self.add(sites, [rate, supply], side, place))
     }
 
     /// The last difference ends on the rim (Gibou, Fedkiw, Cheng and Kang, 2002).

@@ -3,10 +3,12 @@
 //! Along a line of points, *face* `f` lies between points `f` and `f + 1`. Lines have a place for as
 //! many faces as points, so between walls the last place is spare.
 
+mod boundary;
 mod coarsening;
 mod confined;
 mod differences;
 mod exchange;
+pub mod general;
 mod growth;
 mod medium;
 mod metric;

@@ -49,6 +49,10 @@ fn subjects(model: &Model, species: &Species) -> Vec<Subject> {
     if let Some(start) = species.start.formula() {
         subjects.push(Subject("start".into(), start, None));
     }
+    if !species.equation.is_plain(&model.graph) {
+        let terms = model.graph.with_operands(&species.equation.formulas().collect::<Vec<_>>());
+        subjects.extend(terms.into_iter().map(|term| Subject("equation".into(), term, None)));
+    }
     let movements =
         || species.movement.iter().enumerate().filter_map(|(axis, own)| Some((axis, own.as_ref()?)));
     subjects.extend(movements().map(|(_, own)| Subject("diffusion".into(), own.diffusion, None)));

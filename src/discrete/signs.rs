@@ -30,6 +30,11 @@ impl Kinetics {
         [&self.rates[..], &self.jacobian].concat()
     }
 
+    pub fn add(&mut self, graph: &mut Graph, other: &Self) {
+        let own = self.rates.iter_mut().chain(&mut self.jacobian);
+        own.zip(other.formulas()).for_each(|(own, other)| *own = graph.add(*own, other));
+    }
+
     fn column(&self, species: usize) -> impl Iterator<Item = usize> + use<> {
         (species..self.jacobian.len()).step_by(self.rates.len())
     }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::exchange::Exchange;
+use super::general::{General, Rates};
 use super::transport::Subject;
 use super::{Coarsening, Kinetics, Transport, Wall, confined, network};
 use crate::formula::{AXES, Expr, Graph, Uses, Variable};
@@ -28,6 +29,8 @@ pub struct System {
     pub non_negative: Vec<usize>,
     /// By species and then axis.
     pub transports: Vec<[Option<Transport>; AXES.len()]>,
+    /// For a model that is not plain.
+    pub general: Option<General>,
     /// For a model whose steps a coarse grid may take.
     pub coarsening: Option<Box<Coarsening>>,
     /// It takes the place of the line solves above `least_multigrid_gamma`.
@@ -45,10 +48,24 @@ pub struct System {
 impl System {
     pub fn new(model: &Model, warnings: &mut Vec<String>) -> Result<Self> {
         let mut system = Self::on(model, model.grid, model.quadratures(), warnings)?;
-        let (mut graph, kinetics) = (system.graph.clone(), &system.kinetics);
-        let non_negative =
-            kinetics.non_negative_species(&mut graph, model, |species| system.supplies(species));
-        system.guard(non_negative);
+        let rates = (!model.is_plain()).then(|| Rates::new(&mut system.graph, model)).transpose()?;
+        let mut graph = system.graph.clone();
+        let supplies: Vec<Vec<Expr>> = (0..system.species())
+            .map(|species| {
+                let general = rates.iter().flat_map(|rates| rates.supplies(&mut graph, model, species));
+                general.chain(system.supplies(species)).collect()
+            })
+            .collect();
+        system.guard(
+            system.kinetics.non_negative_species(&mut graph, model, |species| supplies[species].clone()),
+        );
+        if let Some(rates) = rates {
+            system.general = Some(General::new(&mut system, model, &rates, warnings)?);
+            let sides = rates.of_sides(&mut system.graph, model, &system.non_negative);
+            [&mut system.kinetics, &mut system.continued]
+                .into_iter()
+                .for_each(|own| own.add(&mut system.graph, &sides));
+        }
         if network::is_chosen(&system, model, warnings) {
             system.multigrid = Some(Arc::new(network::multigrid(&system, model)));
             system.least_multigrid_gamma = network::least_gamma(&system, model);
@@ -101,6 +118,7 @@ impl System {
             guarded,
             non_negative,
             transports,
+            general: None,
             coarsening: None,
             multigrid: None,
             least_multigrid_gamma: f64::INFINITY,
@@ -136,6 +154,7 @@ impl System {
         let needed: Vec<Expr> = walls
             .chain(self.kinetics.formulas())
             .chain(self.continued.formulas())
+            .chain(self.general_formulas())
             .chain([self.activity])
             .collect();
         self.graph.drop_fields_but_those_of(&needed);
@@ -148,6 +167,9 @@ impl System {
     /// That is only a loss that changes in time: in a sliver, a gain would make the factor singular. There transport
     /// outweighs a loss too, so the product of the two factors would overstate it unless it were scaled down.
     fn gain(&mut self, model: &Model, species: usize) -> [Expr; 2] {
+        if model.species[species].treatment.is_bounded {
+            return [Expr::ZERO; 2];
+        }
         let Exchange { value, slope, sink, .. } = self.exchanges[species];
         let [own, gamma] = [Variable::Species(species), Variable::Gamma].map(|own| self.graph.variable(own));
         let rate = self.graph.expand("a + b*c", &[value, slope, own]);
@@ -196,9 +218,16 @@ impl System {
         std::array::from_fn(|axis| self.along(axis).all(|transport| transport.preconditioner.is_exact))
     }
 
-    /// About the size of the largest eigenvalue along each axis.
+    /// The outputs of all passes, in their order.
+    pub fn general_formulas(&self) -> Vec<Expr> {
+        self.general.as_ref().map_or(Vec::new(), General::formulas)
+    }
+
+    /// About the size of the largest eigenvalue of the linear transport along each axis.
     pub fn stiffness(&self) -> [f64; AXES.len()] {
-        std::array::from_fn(|axis| self.along(axis).map(|transport| transport.stiffness).fold(0.0, f64::max))
+        std::array::from_fn(|axis| {
+            self.along(axis).filter(|own| !own.is_bounded).map(|own| own.stiffness).fold(0.0, f64::max)
+        })
     }
 
     pub fn wall(&self, species: usize, axis: usize, end: usize) -> Option<Wall> {

@@ -28,7 +28,7 @@ pub(super) struct Subject<'a> {
 
 #[derive(Clone, Debug)]
 pub struct Transport {
-    /// The last is the rate. Walls add their part at their own points.
+    /// The last is the rate. Walls add their part at their own points. A bounded species has no terms here.
     pub stages: Vec<Stage>,
     pub preconditioner: Preconditioner,
     /// Whether all lines have one preconditioner, walls included.
@@ -36,6 +36,8 @@ pub struct Transport {
     pub walls: Option<[Wall; 2]>,
     /// About the size of the largest eigenvalue.
     pub stiffness: f64,
+    /// Whether it is only the shape of a bound, which is scaled as the run goes.
+    pub is_bounded: bool,
     /// The least `D/dx²`.
     pub least_diffusion: f64,
     /// Whether the diffusion jumps, or changes too fast for the grid, and is not nearly uniform.
@@ -92,10 +94,14 @@ impl Transport {
         let lines_differ = slopes_vary || preconditioner.tables().iter().any(|table| table.varies_across());
         let least_diffusion = medium.diffusion.values().fold(f64::INFINITY, |least, &own| least.min(own));
         Ok(Some(Self {
-            stages: rate::stages(&medium, &metric, &monotone, differences, drift),
+            stages: match species.treatment.is_bounded {
+                true => vec![Vec::new()],
+                false => rate::stages(&medium, &metric, &monotone, differences, drift),
+            },
             is_shared: grid.lines(axis) == 1 || !lines_differ,
             stiffness: stiffness(&medium, differences),
             least_diffusion,
+            is_bounded: species.treatment.is_bounded,
             is_rough: is_rough && medium.diffusion.largest() >= LEAST_CONTRAST * least_diffusion,
             wide_faces: Table::combine([&monotone], |[monotone]| f64::from(order > 2) * (1.0 - monotone)),
             has_excess_drift: !medium.excess_drift(&monotone, along, 0..=0).is_zero(),

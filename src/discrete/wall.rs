@@ -37,7 +37,7 @@ impl Wall {
 
     fn new(graph: &mut Graph, subject: Subject, movement: &Movement, end: usize) -> Self {
         let Subject { model, grid, quadrature, species, axis } = subject;
-        let (along, condition) = (grid.axes[axis], movement.walls[end].condition);
+        let (along, condition) = (grid.axes[axis], movement.walls[end].linear_condition());
         let on_wall = |graph: &mut Graph, data| {
             graph.fix(data, Variable::Coordinate(axis), along.point(along.wall(end)))
         };

@@ -37,12 +37,26 @@ impl Graph {
     pub fn is_affine(&self, root: Expr) -> bool {
         let coupled = |expr| self.uses(expr).any(Uses::SPECIES);
         self.reachable(&[root]).into_iter().filter(|&expr| coupled(expr)).all(|expr| match self[expr] {
+            Node::Variable(Variable::Applied(..)) => false,
             Node::Variable(_) | Node::Unary(Unary::Neg, _) | Node::Binary(Binary::Add | Binary::Sub, ..) => {
                 true
             }
             Node::Binary(Binary::Mul, a, b) => !(coupled(a) && coupled(b)),
             Node::Binary(Binary::Div, _, free) | Node::Select(free, ..) => !coupled(free),
             _ => false,
+        })
+    }
+
+    /// Whether `root` is made of sums and products alone.
+    pub fn is_polynomial(&self, root: Expr) -> bool {
+        self.reachable(&[root]).into_iter().all(|expr| {
+            matches!(
+                self[expr],
+                Node::Constant(_)
+                    | Node::Variable(_)
+                    | Node::Unary(Unary::Neg, _)
+                    | Node::Binary(Binary::Add | Binary::Sub | Binary::Mul, ..)
+            )
         })
     }
 

@@ -44,13 +44,16 @@ impl Writer<'_> {
         self.text.push_str(if binding < least { "(" } else { "" });
         match node {
             Node::Constant(bits) => self.text += &number(f64::from_bits(bits)),
+            Node::Variable(Variable::Applied(operator, operand)) => {
+                self.call(operator.name(), Node::Unary(Unary::Neg, operand), depth);
+            }
             Node::Variable(variable) => self.text.push_str(match variable {
                 Variable::Coordinate(axis) => AXES[axis],
                 Variable::Field(index) => &self.graph.fields[index].name,
                 Variable::Time => "t",
                 Variable::Species(index) => self.species[index],
                 Variable::Noise(_) => "uniform()",
-                Variable::Gamma | Variable::Signal(_) | Variable::Forcing(_) => {
+                _ => {
                     unreachable!("no model holds these")
                 }
             }),

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ops::{BitOr, Index};
 use std::sync::Arc;
 
-use super::{Binary, Samples, Unary};
+use super::{Binary, Operator, Samples, Space, Unary};
 
 /// A node of a [`Graph`] or of a [`Program`](super::Program).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -35,6 +35,10 @@ pub enum Variable {
     Signal(usize),
     /// A field free of the species, computed once for each time.
     Forcing(usize),
+    /// An operator in space, and what it acts on.
+    Applied(Operator, Expr),
+    /// What a pass over the grid reads, while passes are being planned.
+    Tap(usize),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -71,7 +75,7 @@ impl Node {
 
 /// The set of things that an expression depends on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Uses(u8);
+pub struct Uses(u16);
 
 impl Uses {
     pub const NOTHING: Self = Self(0);
@@ -84,6 +88,23 @@ impl Uses {
     pub const FIELD: Self = Self(64);
     /// Not a dependence: some operation on the way is slow.
     pub const COSTLY: Self = Self(128);
+
+    /// An operator in space. It counts as using the species too.
+    pub const OPERATOR: Self = Self(1 << 8);
+    /// A species here, and not only through an integral.
+    pub const LOCAL: Self = Self(1 << 9);
+    /// Its highest derivative along the axis is odd, and so is most at home midway between the points.
+    pub const STAGGERED: [Self; 3] = [Self(1 << 10), Self(1 << 11), Self(1 << 12)];
+
+    /// Whether it is the same everywhere.
+    pub fn is_uniform(self) -> bool {
+        !self.any(Self::SPACE | Self::LOCAL | Self::NOISE)
+    }
+
+    /// Whether it is the same at all times.
+    pub fn is_static(self) -> bool {
+        !self.any(Self::SPECIES | Self::TIME)
+    }
 
     /// All axes but `axis`.
     pub fn across(axis: usize) -> Self {
@@ -107,16 +128,25 @@ impl BitOr for Uses {
     }
 }
 
+/// How deeply operators are nested in an expression, and derivatives along each axis.
+#[derive(Clone, Copy, Debug, Default)]
+struct Depth {
+    operators: u8,
+    derivatives: [u8; 3],
+}
+
 #[derive(Clone, Debug)]
 pub struct Graph {
-    nodes: Vec<(Node, Uses)>,
+    nodes: Vec<(Node, Uses, Depth)>,
     known: HashMap<Node, Expr>,
     pub fields: Vec<Arc<Samples>>,
+    pub space: Space,
 }
 
 impl Default for Graph {
     fn default() -> Self {
-        let mut graph = Self { nodes: Vec::new(), known: HashMap::new(), fields: Vec::new() };
+        let mut graph =
+            Self { nodes: Vec::new(), known: HashMap::new(), fields: Vec::new(), space: Space::default() };
         graph.constant(0.0);
         graph.constant(1.0);
         graph
@@ -141,6 +171,10 @@ impl Graph {
 
     pub fn uses(&self, expr: Expr) -> Uses {
         self.nodes[expr.0].1
+    }
+
+    pub fn nesting(&self, expr: Expr) -> u8 {
+        self.nodes[expr.0].2.operators
     }
 
     pub fn value(&self, expr: Expr) -> Option<f64> {
@@ -295,6 +329,19 @@ impl Graph {
         if count % 2 == 1 { self.mul(square, base) } else { square }
     }
 
+    fn depth_of(&self, node: Node) -> Depth {
+        if let Node::Variable(Variable::Applied(operator, operand)) = node {
+            let inner = self.nodes[operand.0].2;
+            let along =
+                |axis| operator.axis().map_or(0, |own| inner.derivatives[axis] + u8::from(own == axis));
+            return Depth { operators: inner.operators + 1, derivatives: std::array::from_fn(along) };
+        }
+        node.operands().map(|operand| self.nodes[operand.0].2).fold(Depth::default(), |a, b| Depth {
+            operators: a.operators.max(b.operators),
+            derivatives: std::array::from_fn(|axis| a.derivatives[axis].max(b.derivatives[axis])),
+        })
+    }
+
     fn insert(&mut self, node: Node) -> Expr {
         if let Some(&expr) = self.known.get(&node) {
             return expr;
@@ -302,7 +349,15 @@ impl Graph {
         let own = match node {
             Node::Variable(Variable::Coordinate(axis)) => Uses::AXIS[axis],
             Node::Variable(Variable::Time | Variable::Signal(_)) => Uses::TIME,
-            Node::Variable(Variable::Species(_) | Variable::Gamma) => Uses::SPECIES,
+            Node::Variable(Variable::Species(_) | Variable::Tap(_)) => Uses::SPECIES | Uses::LOCAL,
+            Node::Variable(Variable::Gamma) => Uses::SPECIES,
+            Node::Variable(Variable::Applied(operator, operand)) => {
+                let local = if operator.axis().is_some() { Uses::LOCAL } else { Uses::NOTHING };
+                Uses(self.uses(operand).0 & (Uses::TIME | Uses::NOISE).0)
+                    | Uses::OPERATOR
+                    | Uses::SPECIES
+                    | local
+            }
             Node::Variable(Variable::Field(_)) => Uses::SPACE | Uses::FIELD,
             Node::Variable(Variable::Noise(_)) => Uses::NOISE,
             Node::Variable(Variable::Forcing(_)) => Uses::SPACE | Uses::TIME,
@@ -311,8 +366,12 @@ impl Graph {
             _ => Uses::NOTHING,
         };
         let uses = node.operands().fold(own, |uses, operand| uses | self.uses(operand));
+        let depth = self.depth_of(node);
+        let uses = Uses::STAGGERED.into_iter().zip(depth.derivatives).fold(uses, |uses, (flag, order)| {
+            if order % 2 == 1 { uses | flag } else { Uses(uses.0 & !flag.0) }
+        });
         let expr = Expr(self.nodes.len());
-        self.nodes.push((node, uses));
+        self.nodes.push((node, uses, depth));
         self.known.insert(node, expr);
         expr
     }

@@ -156,7 +156,7 @@ fn advice(before: Option<Token>, character: char, after: &str) -> &'static str {
         '?' => "write if(condition, a, b)",
         '[' | ']' | '{' | '}' => "use round brackets",
         '²' | '³' => "write a power with `^`",
-        '∇' | '∂' => "derivatives are set by `diffusion` and `velocity`",
+        '∇' | '∂' => "write grad(u), div(...), laplace(u) or dx(u)",
         '\u{fffd}' => "save the file as UTF-8",
         _ => "",
     }

@@ -7,18 +7,26 @@ mod interval;
 mod lexer;
 pub mod noise;
 mod operation;
+mod operator;
 mod parser;
 mod program;
 mod samples;
+mod symbol;
 mod syntax;
 mod table;
+mod terms;
 #[cfg(test)]
 pub mod tests;
+mod value;
 
 pub use graph::{Expr, Graph, Node, Uses, Variable};
 pub use interval::Interval;
 pub use lexer::{DASHES, DECIMAL_COMMA, is_decimal_comma, is_name};
 pub use operation::{Binary, Unary};
+pub use operator::{Operator, Space};
 pub use program::{AXES, Point, Position, Program};
 pub use samples::Samples;
+pub use symbol::Symbol;
 pub use syntax::Formula;
+pub use terms::Term;
+pub use value::Value;

@@ -10,22 +10,6 @@ const NOT: u8 = 3;
 const COMPARISON: u8 = 4;
 const SIGN: u8 = 7;
 
-/// Other solvers' names for operators in space.
-const DERIVATIVES: [&str; 12] = [
-    "laplace",
-    "laplacian",
-    "lap",
-    "del2",
-    "Δ",
-    "grad",
-    "gradient",
-    "div",
-    "divergence",
-    "d_dx",
-    "d_dy",
-    "diff",
-];
-
 /// The steps of a formula in postfix order.
 pub fn parse(source: Text, known: &[&str]) -> Result<Vec<Step>> {
     limits::FORMULA_LENGTH
@@ -211,12 +195,6 @@ impl<'a> Parser<'a> {
 
     fn unknown_function(&self, name: &str, range: Range<usize>) -> Error {
         let is_value = self.known.contains(&name);
-        if DERIVATIVES.contains(&name) && !is_value {
-            let message = format!(
-                "idcos does not solve derivatives such as `{name}(u)` in a reaction or other formula"
-            );
-            return self.source.error(range, message, "give the species a `diffusion` or a `velocity`");
-        }
         let label = if is_value { format!("to multiply, write `{name}*(`") } else { function_hint(name) };
         self.source.error(range, format!("unknown function `{name}`"), label)
     }
@@ -228,6 +206,16 @@ fn function_hint(name: &str) -> String {
     let lowered = name.to_lowercase().replace("arc", "a");
     let meant = match lowered.as_str() {
         "ln" => "log",
+        "laplacian" | "lap" | "del2" | "δ" => "laplace",
+        "gradient" | "nabla" => "grad",
+        "divergence" => "div",
+        "d_dx" | "diff" => "dx",
+        "d_dy" => "dy",
+        "d_dz" => "dz",
+        "integrate" | "int" => "integral",
+        "average" => "mean",
+        "d2_dx2" | "dxx" => return "write dx(dx(u))".into(),
+        "gradient_squared" => return "write dot(grad(u), grad(u))".into(),
         "power" => "pow",
         "fabs" => "abs",
         "heavyside" => "heaviside",

@@ -40,6 +40,7 @@ impl Point<'_> {
             Variable::Noise(stream) => noise::uniform(stream, self.number as u64),
             Variable::Field(index) => fields[index].values[self.number],
             Variable::Signal(_) | Variable::Forcing(_) => unreachable!("only backends hoist"),
+            Variable::Applied(..) | Variable::Tap(_) => unreachable!("passes evaluate operators"),
         }
     }
 }
@@ -54,6 +55,18 @@ impl Graph {
             outputs: outputs.iter().map(|output| positions[output]).collect(),
             fields: self.fields.clone(),
         }
+    }
+
+    /// Whether two formulas agree to rounding at a few arbitrary values of their variables.
+    pub fn seem_equal(&mut self, a: Expr, b: Expr) -> bool {
+        let both = self.expand("abs(a - b) > 1e-12*abs(a)", &[a, b]);
+        (0..8).all(|trial| {
+            let differs = self.replace(both, |graph, expr| {
+                let value = noise::uniform(trial, expr.0 as u64) * 3_f64.powi(trial as i32 / 2);
+                matches!(graph[expr], Node::Variable(_)).then(|| graph.constant(value))
+            });
+            differs == Expr::ZERO
+        })
     }
 }
 

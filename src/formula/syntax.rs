@@ -4,12 +4,13 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use super::lexer::Text;
-use super::{Binary, Expr, Graph, Unary, Variable, noise, parser};
-use crate::Result;
+use super::value::{self, OPERATORS};
+use super::{Binary, Expr, Graph, Unary, Value, Variable, noise, parser};
 use crate::error::Place;
+use crate::{Result, limits};
 
 /// Each is a function only where it is called, so that adding one takes no name from a model.
-pub(super) const FUNCTIONS: [&str; 37] = [
+pub(super) const FUNCTIONS: [&str; 46] = [
     "sin",
     "cos",
     "tan",
@@ -47,6 +48,15 @@ pub(super) const FUNCTIONS: [&str; 37] = [
     "if",
     "uniform",
     "normal",
+    "dx",
+    "dy",
+    "dz",
+    "laplace",
+    "grad",
+    "div",
+    "dot",
+    "integral",
+    "mean",
 ];
 
 /// Whether `function` takes `count` arguments, and how many it takes in words.
@@ -54,7 +64,7 @@ pub(super) fn takes(function: &str, count: usize) -> (bool, &'static str) {
     match function {
         "uniform" | "normal" => (count == 0 || count == 2, "0 or 2 arguments"),
         "step" | "heaviside" => (count == 1 || count == 2, "1 or 2 arguments"),
-        "atan2" | "pow" | "mod" => (count == 2, "2 arguments"),
+        "atan2" | "pow" | "mod" | "dot" => (count == 2, "2 arguments"),
         "min" | "max" | "hypot" => (count >= 2, "2 or more arguments"),
         "if" | "clamp" => (count == 3, "3 arguments"),
         _ => (count == 1, "1 argument"),
@@ -95,24 +105,44 @@ impl<'a> Formula<'a> {
     }
 
     /// Adds the formula to `graph`. Its noise is fixed by `seed` and by `owner`, the key it sets.
-    pub fn build(&self, graph: &mut Graph, meaning: impl Fn(&str) -> Expr, seed: u64, owner: &str) -> Expr {
+    pub fn build(
+        &self,
+        graph: &mut Graph,
+        meaning: impl Fn(&str) -> Value,
+        seed: u64,
+        owner: &str,
+    ) -> Result<Value> {
         let mut stream = owner.bytes().fold(seed, |stream, byte| noise::branch(stream, byte.into()));
-        let mut stack = Vec::new();
+        let mut stack: Vec<Value> = Vec::new();
         for step in &self.steps {
             let value = match *step {
-                Step::Number(value) => graph.constant(value),
+                Step::Number(value) => Value::Scalar(graph.constant(value)),
                 Step::Name(ref range) => meaning(&self.source.text[range.clone()]),
                 Step::Apply(name, count) => {
                     let arguments = stack.split_off(stack.len() - count);
-                    match name {
-                        "uniform" | "normal" => random(graph, name, &arguments, &mut stream),
-                        _ => apply(graph, name, &arguments),
+                    let scalars: Option<Vec<Expr>> = arguments.iter().map(Value::scalar).collect();
+                    match (name, scalars.filter(|_| !OPERATORS.contains(&name))) {
+                        (_, None) => self.in_space(graph, name, &arguments)?,
+                        ("uniform" | "normal", Some(own)) => {
+                            Value::Scalar(random(graph, name, &own, &mut stream))
+                        }
+                        (_, Some(own)) => Value::Scalar(apply(graph, name, &own)),
                     }
                 }
             };
             stack.push(value);
         }
-        stack[0]
+        Ok(stack.swap_remove(0))
+    }
+
+    fn in_space(&self, graph: &mut Graph, name: &str, arguments: &[Value]) -> Result<Value> {
+        let whole = 0..self.source.text.len();
+        let value = value::apply(graph, name, arguments)
+            .map_err(|[fault, advice]| self.source.error(whole.clone(), fault, advice))?;
+        let nesting = value.components().iter().map(|&own| graph.nesting(own)).max().unwrap_or(0);
+        let within =
+            limits::OPERATOR_NESTING.check(nesting.into()).and(limits::GRAPH_SIZE.check(graph.size()));
+        within.map(|()| value).map_err(|error| error.at(&self.place(whole), ""))
     }
 }
 
@@ -141,11 +171,12 @@ impl Graph {
     pub fn expand(&mut self, text: &str, arguments: &[Expr]) -> Expr {
         let place = Place::new("", text);
         let formula = Formula::parse(text, &place, &[]).expect("a built-in formula is well formed");
-        formula.build(self, |name| arguments[usize::from(name.as_bytes()[0] - b'a')], 0, "")
+        let meaning = |name: &str| Value::Scalar(arguments[usize::from(name.as_bytes()[0] - b'a')]);
+        formula.build(self, meaning, 0, "").expect("it has no vector").components()[0]
     }
 }
 
-fn apply(graph: &mut Graph, name: &str, arguments: &[Expr]) -> Expr {
+pub(super) fn apply(graph: &mut Graph, name: &str, arguments: &[Expr]) -> Expr {
     let meaning = match (name, arguments) {
         ("not", _) => "a == 0",
         ("and", _) => "if(a, if(b, 1, 0), 0)",

@@ -24,7 +24,8 @@ pub fn build(graph: &mut Graph, text: &str) -> Result<Expr> {
         "u" => u,
         _ => v,
     };
-    Ok(formula.build(graph, meaning, 0, "test"))
+    graph.space.dimensions = 2;
+    Ok(formula.build(graph, |name| Value::Scalar(meaning(name)), 0, "test")?.components()[0])
 }
 
 fn program(text: &str) -> Program {
@@ -222,7 +223,13 @@ fn slips_get_hints() {
         ("u(1 - u)", "`u*(`"),
         ("0,5*u", "decimal comma"),
         ("exp(0,5)", "decimal comma"),
-        ("laplace(u)", "does not solve"),
+        ("laplacian(u)", "did you mean `laplace`"),
+        ("div(u)", "takes a vector"),
+        ("sin(grad(u))", "cannot take a vector"),
+        ("grad(u)*grad(v)", "dot(a, b)"),
+        ("grad(u) + 1", "cannot be added"),
+        ("dz(u)", "no z axis"),
+        ("dx(laplace(laplace(u)))", "4 nested derivatives"),
         ("0 < x < 1", "chained"),
         ("sin(x", "never closed"),
         ("sinn(x)", "did you mean `sin`"),

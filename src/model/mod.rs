@@ -3,6 +3,7 @@
 mod decode;
 mod document;
 mod domain;
+mod equation;
 mod fields;
 mod grid;
 mod method;
@@ -16,6 +17,7 @@ mod start;
 #[cfg(test)]
 mod tests;
 mod timeline;
+mod treatment;
 mod view;
 mod walls;
 
@@ -37,8 +39,8 @@ pub(crate) use self::species::{Movement, Species};
 pub(crate) use self::start::Start;
 pub(crate) use self::timeline::{Timeline, Window, same_time};
 pub(crate) use self::view::View;
-pub(crate) use self::walls::{Condition, SIDES};
-use crate::formula::{Expr, Graph};
+pub(crate) use self::walls::{Condition, SIDES, Wall as Side};
+use crate::formula::{Expr, Graph, Space};
 use crate::{Error, Result, limits};
 
 /// Equations, grid, method and outputs, as a model file gives them.
@@ -66,6 +68,7 @@ pub struct Model {
     pub(crate) allows_coarse_grid: bool,
     pub(crate) graph: Graph,
     pub(crate) species: Vec<Species>,
+    pub(crate) seed: u64,
     pub(crate) end: f64,
     pub(crate) stepping: Stepping,
     pub(crate) timeline: Timeline,
@@ -120,6 +123,15 @@ impl Model {
         self.graph.fields[..self.fields.len()].iter().map(|field| field.name.as_str())
     }
 
+    /// Whether linear transport, a reaction and linear sides are all that it has.
+    pub(crate) fn is_plain(&self) -> bool {
+        self.species.iter().all(|species| species.is_plain(&self.graph))
+    }
+
+    pub(crate) fn has_noise(&self) -> bool {
+        self.species.iter().any(|species| species.equation.noise != Expr::ZERO)
+    }
+
     pub(crate) fn reactions(&self) -> Vec<Expr> {
         self.species.iter().map(|species| species.reaction).collect()
     }
@@ -155,7 +167,8 @@ impl Model {
         };
         species.within(limits::SPECIES, declared.species.len())?;
         let outline = Outline::read(grid)?;
-        let mut scope = Scope::new(declared, outline.dimensions(), seed.map_or(Ok(0), read_seed)?)?;
+        let space = Space { dimensions: outline.dimensions(), power: outline.geometry.power() };
+        let mut scope = Scope::new(declared, space, seed.map_or(Ok(0), read_seed)?)?;
         let added = declared.species.iter().filter(|table| table.is_added && !species.is_added);
         let mut warnings: Vec<String> =
             added.map(|table| format!("an override adds the new species `{}`", table.key)).collect();
@@ -166,9 +179,7 @@ impl Model {
             has_centre: outline.has_centre(&mut scope)?,
             folder,
         };
-        let mut species = (declared.species.iter().enumerate())
-            .map(|(index, table)| Species::read(table, index, &context, &mut scope, &mut warnings))
-            .collect::<Result<Vec<_>>>()?;
+        let mut species = Species::read_all(declared.species, &context, &mut scope, &mut warnings)?;
         let grid = read_grid(&context, &species, &mut scope)?;
         let fields = fields::load(declared.fields, folder, &grid, &mut scope)?;
         let domain = outline.domain.map(|item| Domain::read(item, grid, &mut scope)).transpose()?;
@@ -177,9 +188,9 @@ impl Model {
         }
         fields::confine(&fields, &grid, domain.as_ref(), &mut scope.graph)?;
 
-        let time = settings::time(time, &mut scope)?;
+        let time = settings::time(time, &species, &mut scope)?;
         let choices = settings::method(method, &species, &mut scope)?;
-        let method = require_scheme_fits(choices.scheme, &outline, &species)
+        let method = require_scheme_fits(choices.scheme, &outline, &species, &scope.graph)
             .and_then(|()| choices.resolve(time.stepping))
             .map_err(|error| error.at(&method.key_place, ""))?;
         let is_adaptive = matches!(time.stepping, Stepping::Tolerance(_));
@@ -190,8 +201,9 @@ impl Model {
         scope.refuse_idle_overrides(declared)?;
         warnings.dedup();
 
-        let mut graph = scope.graph;
+        let (mut graph, seed) = (scope.graph, scope.seed);
         let formulas: Vec<Expr> = species.iter().flat_map(Species::formulas_of_time).collect();
+        let formulas = graph.with_operands(&formulas);
         let timeline = Timeline::new(&mut graph, &formulas, &grid, time.end, &time.switches)?;
         let (end, stepping) = (time.end, time.stepping);
         Ok(Self {
@@ -201,6 +213,7 @@ impl Model {
             allows_coarse_grid,
             graph,
             species,
+            seed,
             end,
             stepping,
             timeline,
@@ -225,17 +238,28 @@ fn read_grid(context: &species::Context, species: &[Species], scope: &mut Scope)
             true => walls::is_periodic(shared.iter()),
             false => walls::is_periodic(felt.iter().copied()),
         }?);
-        closed.push(!periodic[axis] && !felt.is_empty());
+        closed.push(!periodic[axis] && (!felt.is_empty() || is_differentiated(species, &scope.graph, axis)));
     }
     context.shared_sides.edge.map(|side| walls::read(side, scope)).transpose()?;
     context.outline.grid(&periodic, &closed, scope)
 }
 
-fn require_scheme_fits(scheme: Scheme, outline: &Outline, species: &[Species]) -> Result<()> {
+fn is_differentiated(species: &[Species], graph: &Graph, axis: usize) -> bool {
+    let formulas: Vec<Expr> = species.iter().flat_map(Species::formulas_of_time).collect();
+    let all = graph.reachable(&graph.with_operands(&formulas));
+    all.into_iter()
+        .filter_map(|expr| graph.application(expr))
+        .any(|(operator, _)| operator.axis() == Some(axis))
+}
+
+fn require_scheme_fits(scheme: Scheme, outline: &Outline, species: &[Species], graph: &Graph) -> Result<()> {
     let reason = match scheme {
         Scheme::Douglas => return Ok(()),
         _ if outline.domain.is_some() => {
             "solves along whole lines, and cannot take a `domain`: use `douglas`"
+        }
+        _ if !species.iter().all(|species| species.is_plain(graph)) => {
+            "takes only a diffusion and a velocity of position, a reaction and linear sides: use `douglas`"
         }
         Scheme::Adi if outline.dimensions() > 2 => {
             "splits x from y and cannot take a third axis, z: use `douglas`, `lie` or `strang`"

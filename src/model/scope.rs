@@ -4,18 +4,17 @@ use std::collections::{HashMap, HashSet};
 
 use super::document::{Item, Value};
 use crate::error::suggest;
-use crate::formula::{AXES, Expr, Formula, Graph, Uses, Variable, is_name};
+use crate::formula::{self, AXES, Expr, Formula, Graph, Space, Uses, Variable, is_name};
 use crate::limits::{self, Limit};
 use crate::{Error, Result};
 
 pub struct Scope<'a> {
     pub graph: Graph,
-    meanings: HashMap<&'a str, Expr>,
+    meanings: HashMap<&'a str, formula::Value>,
     /// Every name, built or not, in the order that suggestions prefer.
     names: Vec<&'a str>,
     used: HashSet<String>,
-    seed: u64,
-    dimensions: usize,
+    pub seed: u64,
 }
 
 /// The tables that introduce names.
@@ -70,12 +69,13 @@ impl<'a> Declarations<'a> {
 }
 
 impl<'a> Scope<'a> {
-    pub fn new(declared: Declarations<'a>, dimensions: usize, seed: u64) -> Result<Self> {
-        declared.check(dimensions)?;
+    pub fn new(declared: Declarations<'a>, space: Space, seed: u64) -> Result<Self> {
+        declared.check(space.dimensions)?;
         let mut graph = Graph::default();
+        graph.space = space;
         let mut meanings = HashMap::from([("pi", graph.constant(std::f64::consts::PI))]);
         // Without that axis, `z` is the user's to name.
-        let axes = &AXES[..dimensions.max(2)];
+        let axes = &AXES[..space.dimensions.max(2)];
         let coordinates =
             axes.iter().copied().zip((0..).map(Variable::Coordinate)).chain([("t", Variable::Time)]);
         let species =
@@ -84,10 +84,12 @@ impl<'a> Scope<'a> {
         meanings.extend(declared.fields.iter().map(|item| (&*item.key, graph.declare_field(&item.key))));
         let built_in = axes.iter().copied().chain(["t", "pi"]);
         let names = declared.all().map(|(_, item)| item.key.as_str()).chain(built_in).collect();
-        let mut scope = Self { graph, meanings, names, used: HashSet::new(), seed, dimensions };
+        let meanings =
+            meanings.into_iter().map(|(name, expr)| (name, formula::Value::Scalar(expr))).collect();
+        let mut scope = Self { graph, meanings, names, used: HashSet::new(), seed };
         scope.define(declared.parameters.iter().chain(declared.definitions).collect())?;
         for item in declared.parameters {
-            if scope.graph.value(scope.meanings[item.key.as_str()]).is_none() {
+            if scope.meanings[item.key.as_str()].scalar().and_then(|own| scope.graph.value(own)).is_none() {
                 let message = format!("the parameter `{}` is not constant", item.key);
                 return Err(item.error(message, "formulas of position, t or species go in [definitions]"));
             }
@@ -129,15 +131,15 @@ impl<'a> Scope<'a> {
         Ok(())
     }
 
-    fn build(&mut self, item: &Item, owner: &str) -> Result<Expr> {
+    fn build(&mut self, item: &Item, owner: &str) -> Result<formula::Value> {
         let formula = match &item.value {
-            Value::Number(value) => return Ok(self.graph.constant(*value)),
+            Value::Number(value) => return Ok(formula::Value::Scalar(self.graph.constant(*value))),
             Value::Text(text) => Formula::parse(text, &item.place, &self.names)?,
             _ => return Err(item.must_be("a number or a formula")),
         };
         for (name, range) in formula.names() {
             let label = match name {
-                "y" if self.dimensions < 2 => "the grid has no y axis".into(),
+                "y" if self.graph.space.dimensions < 2 => "the grid has no y axis".into(),
                 _ if self.meanings.contains_key(name) => {
                     self.used.insert(name.into());
                     continue;
@@ -151,41 +153,61 @@ impl<'a> Scope<'a> {
             };
             return Err(Error::input(format!("unknown name `{name}`")).at(&formula.place(range), label));
         }
-        let expr = formula.build(&mut self.graph, |name| self.meanings[name], self.seed, owner);
+        let value = formula.build(&mut self.graph, |name| self.meanings[name].clone(), self.seed, owner)?;
         item.within(limits::GRAPH_SIZE, self.graph.size())?;
-        match self.graph.value(expr) {
-            Some(value) if !value.is_finite() => {
-                Err(item.error(format!("`{}` comes to {value}", item.key), ""))
-            }
-            _ => Ok(expr),
+        match value.components().iter().filter_map(|&own| self.graph.value(own)).find(|own| !own.is_finite())
+        {
+            Some(number) => Err(item.error(format!("`{}` comes to {number}", item.key), "")),
+            None => Ok(value),
         }
+    }
+
+    fn scalar(&mut self, item: &Item, owner: &str, allowed: Uses) -> Result<Expr> {
+        let error =
+            || item.error(format!("`{}` cannot be a vector", item.key), "div(a) and dot(a, b) give scalars");
+        let expr = self.build(item, owner)?.scalar().ok_or_else(error)?;
+        self.check_uses(item, expr, allowed)
     }
 
     /// A formula that may use position, t and noise. Each `owner` has noise of its own.
     pub fn start(&mut self, item: &Item, owner: &str) -> Result<Expr> {
-        let expr = self.build(item, owner)?;
-        self.check_uses(item, expr, Uses::SPACE | Uses::TIME | Uses::NOISE)
+        self.scalar(item, owner, Uses::SPACE | Uses::TIME | Uses::NOISE)
     }
 
     /// A formula that depends on nothing beyond `allowed`.
     pub fn formula(&mut self, item: &Item, allowed: Uses) -> Result<Expr> {
-        let expr = self.build(item, "")?;
-        self.check_uses(item, expr, allowed)
+        self.scalar(item, "", allowed)
+    }
+
+    /// A part of an equation, which may use all but random numbers.
+    pub fn term(&mut self, item: &Item) -> Result<Expr> {
+        self.formula(item, Self::in_equations())
+    }
+
+    /// The same, where it may be a vector.
+    pub fn components(&mut self, item: &Item) -> Result<Vec<Expr>> {
+        let value = self.build(item, "")?;
+        value.components().iter().map(|&own| self.check_uses(item, own, Self::in_equations())).collect()
+    }
+
+    fn in_equations() -> Uses {
+        Uses::SPACE | Uses::TIME | Uses::SPECIES | Uses::OPERATOR
     }
 
     fn check_uses(&self, item: &Item, expr: Expr, allowed: Uses) -> Result<Expr> {
         let kinds = [
+            (Uses::OPERATOR, "an integral, or a derivative of species, data or a jump", "only equations can"),
             (Uses::SPECIES, "a species", "a formula that several keys share can go in [definitions]"),
             (Uses::TIME, "t", ""),
             (Uses::SPACE, "position", ""),
-            (Uses::NOISE, "noise", "noise belongs in `initial`"),
+            (
+                Uses::NOISE,
+                "noise",
+                "noise belongs in `initial`; for noise in time, give the species a `noise`",
+            ),
         ];
         match kinds.into_iter().find(|&(kind, ..)| self.graph.uses(expr).any(kind) && !allowed.any(kind)) {
             None => Ok(expr),
-            Some((_, what, _)) if ["diffusion", "velocity"].contains(&item.key.as_str()) => {
-                let message = format!("idcos does not solve {} that depends on {what}", item.key);
-                Err(item.error(message, "it may depend on position"))
-            }
             Some((_, what, label)) => {
                 Err(item.error(format!("`{}` cannot depend on {what}", item.key), label))
             }

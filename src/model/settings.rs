@@ -13,7 +13,7 @@ pub struct Time {
     pub switches: Vec<f64>,
 }
 
-pub fn time(table: &Item, scope: &mut Scope) -> Result<Time> {
+pub fn time(table: &Item, species: &[Species], scope: &mut Scope) -> Result<Time> {
     let [end, tolerance, steps, step, switches] =
         table.fields(["end", "tolerance", "steps", "step", "switches"])?;
     let end = scope.positive(table.needs(end, "end", "end = 1")?)?;
@@ -36,6 +36,13 @@ pub fn time(table: &Item, scope: &mut Scope) -> Result<Time> {
                 .fold(error, |error, item| error.at(&item.key_place, "")));
         }
     };
+    let noisy = species.iter().find(|species| species.equation.noise != Expr::ZERO);
+    if let (Some(Species { name, .. }), Stepping::Tolerance(_)) = (noisy, stepping) {
+        let error = Error::input(format!(
+            "`{name}` has `noise`, which needs fixed steps: no tolerance can be met on white noise"
+        ));
+        return Err(error.at(&tolerance.unwrap_or(table).key_place, "give `step` or `steps`"));
+    }
     Ok(Time { end, stepping, switches: switches.map_or(Ok(Vec::new()), |item| scope.numbers(item))? })
 }
 
@@ -43,7 +50,8 @@ pub fn method(table: &Item, species: &[Species], scope: &mut Scope) -> Result<Ch
     let [scheme, corrections, subintervals, nodes, adi_boundary, coarse_grid] =
         table.fields(["scheme", "corrections", "subintervals", "nodes", "adi_boundary", "coarse_grid"])?;
     let boundaries = [("midpoint", AdiBoundary::Midpoint), ("endpoints", AdiBoundary::Endpoints)];
-    let has_drift = species.iter().any(Species::drifts);
+    // General terms can have eigenvalues near the imaginary axis, as a drift does.
+    let has_drift = species.iter().any(|species| species.drifts() || !species.is_plain(&scope.graph));
     let moves = |axis: usize| species.iter().any(|species| species.movement[axis].is_some());
     let reacts = species.iter().any(|species| species.reaction != Expr::ZERO);
     let is_split = (0..AXES.len()).map(moves).chain([reacts]).filter(|&acts| acts).count() > 1;

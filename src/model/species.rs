@@ -4,9 +4,11 @@ use std::path::Path;
 
 use super::Domain;
 use super::document::Item;
+use super::equation::{Equation, Keys};
 use super::outline::Outline;
 use super::scope::Scope;
 use super::start::Start;
+use super::treatment::{Treatment, treatments};
 use super::walls::{self, Condition, SIDES, Sides, Wall};
 use crate::error::Place;
 use crate::formula::{AXES, Expr, Graph, Uses};
@@ -15,10 +17,13 @@ use crate::{Error, Result};
 #[derive(Clone, Debug)]
 pub struct Species {
     pub name: String,
-    /// By axis; `None` where the species neither diffuses nor drifts.
+    pub equation: Equation,
+    pub treatment: Treatment,
+    /// By axis; `None` where the species feels no sides.
     pub movement: [Option<Movement>; AXES.len()],
     /// The rim of the domain, if there is one and the species moves.
     pub edge: Option<Wall>,
+    /// The part of `u_t` that has no operator.
     pub reaction: Expr,
     pub start: Start,
     pub exact: Option<(Expr, Place)>,
@@ -26,7 +31,7 @@ pub struct Species {
     pub scale: f64,
 }
 
-/// How a species spreads along one axis.
+/// The linear transport of a species along one axis. If its treatment is bounded, this is only the shape of the bound.
 #[derive(Clone, Debug)]
 pub struct Movement {
     pub diffusion: Expr,
@@ -34,6 +39,18 @@ pub struct Movement {
     pub walls: [Wall; 2],
     pub diffusion_place: Place,
     pub velocity_place: Place,
+}
+
+/// A species whose equation has been read.
+struct Draft<'a> {
+    table: &'a Item,
+    index: usize,
+    initial: Option<&'a Item>,
+    exact: Option<&'a Item>,
+    boundary: Option<&'a Item>,
+    scale: Option<&'a Item>,
+    /// What the equation was multiplied by.
+    flux_factor: f64,
 }
 
 /// What every species is read against.
@@ -62,37 +79,80 @@ impl Species {
         self.formulas_of_time().any(|formula| graph.uses(formula).any(Uses::TIME))
     }
 
-    pub fn read(
-        table: &Item,
-        index: usize,
+    /// Whether the backends' line kernels and reaction cover all of its equation and its sides.
+    pub fn is_plain(&self, graph: &Graph) -> bool {
+        self.equation.is_plain(graph) && self.walls().all(|wall| wall.is_linear)
+    }
+
+    pub fn read_all(
+        tables: &[Item],
+        context: &Context,
+        scope: &mut Scope,
+        warnings: &mut Vec<String>,
+    ) -> Result<Vec<Self>> {
+        let (mut equations, mut others) = (Vec::new(), Vec::new());
+        for (index, table) in tables.iter().enumerate() {
+            let [diffusion, velocity, reaction, rate, capacity, noise, initial, exact, boundary, scale] =
+                table.fields([
+                    "diffusion",
+                    "velocity",
+                    "reaction",
+                    "rate",
+                    "capacity",
+                    "noise",
+                    "initial",
+                    "exact",
+                    "boundary",
+                    "scale",
+                ])?;
+            let keys = Keys { diffusion, velocity, reaction, rate, capacity, noise };
+            let (equation, flux_factor) =
+                Equation::read(table, &keys, index, scope)?.normalised(&mut scope.graph);
+            equations.push(equation);
+            others.push(Draft { table, index, initial, exact, boundary, scale, flux_factor });
+        }
+        let treated = treatments(&mut scope.graph, &equations).into_iter().zip(equations).zip(others);
+        treated
+            .map(|((treatment, equation), draft)| {
+                Self::new(&draft, equation, treatment, context, scope, warnings)
+            })
+            .collect()
+    }
+
+    fn new(
+        draft: &Draft,
+        equation: Equation,
+        treatment: Treatment,
         context: &Context,
         scope: &mut Scope,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
+        let &Draft { table, index, initial, exact, boundary, scale, flux_factor } = draft;
         let (name, dimensions) = (&table.key, context.outline.dimensions());
-        let [diffusion, velocity, reaction, initial, exact, boundary, scale] =
-            table.fields(["diffusion", "velocity", "reaction", "initial", "exact", "boundary", "scale"])?;
-        if let Some(velocity) = velocity.filter(|item| item.one_or_more().len() != dimensions) {
-            return Err(velocity.must_be("a list with one entry for each axis"));
-        }
-        let diffusions = per_axis(diffusion, dimensions, scope)?;
-        let velocities = per_axis(velocity, dimensions, scope)?;
         let own_sides = walls::sides(boundary, context.outline)?;
-        let wall = |side: Option<&Item>, scope: &mut Scope| {
-            let unset = Wall { condition: Condition::NoFlux, place: table.key_place.clone(), is_unset: true };
-            let wall = side.map_or(Ok(unset), |side| walls::read(side, scope))?;
-            walls::check_robin(&wall, scope, index, name).map(|()| wall)
+        let wall = |side: Option<&Item>, scope: &mut Scope| -> Result<Wall> {
+            let place = table.key_place.clone();
+            let unset = Wall { condition: Condition::NoFlux, place, is_unset: true, is_linear: true };
+            let mut wall = side.map_or(Ok(unset), |side| walls::read(side, scope))?;
+            if let Condition::Flux(flux) = &mut wall.condition {
+                *flux = scope.graph.scale(flux_factor, *flux);
+            }
+            Ok(wall.of_species(&scope.graph, index, treatment.is_bounded))
         };
 
         let mut movement = [const { None }; AXES.len()];
         for axis in 0..dimensions {
-            let [(diffusion, diffusion_place), (velocity, velocity_place)] = [&diffusions, &velocities]
-                .map(|entries| entries.get(axis).cloned().unwrap_or((Expr::ZERO, table.key_place.clone())));
+            let [diffusion_place, velocity_place] =
+                [&equation.diffusion_places, &equation.velocity_places].map(|places| places[axis].clone());
+            let [diffusion, velocity] = match treatment.is_bounded {
+                true => [Expr::ONE, Expr::ZERO],
+                false => [equation.diffusion[axis], equation.velocity[axis]],
+            };
             if let Some(value) = scope.graph.value(diffusion).filter(|&value| value < 0.0) {
                 return Err(Error::input(format!("the diffusion of `{name}` is negative"))
                     .at(&diffusion_place, format!("it is {value}")));
             }
-            if diffusion == Expr::ZERO && velocity == Expr::ZERO {
+            if !treatment.feels[axis] {
                 for side in own_sides.walls[axis].into_iter().flatten() {
                     walls::read(side, scope)?;
                     warnings.push(format!(
@@ -114,7 +174,8 @@ impl Species {
                         side.error("the radius starts at 0, where there is no wall", "remove this side")
                     );
                 }
-                (walls[0].condition, walls[0].is_unset) = (Condition::NoFlux, false);
+                (walls[0].condition, walls[0].is_unset, walls[0].is_linear) =
+                    (Condition::NoFlux, false, true);
             }
             if let Some(end) = (0..2).find(|&end| walls[end].is_unset && context.outline.domain.is_none()) {
                 return Err(unset(name, SIDES[axis][end], &walls[end]));
@@ -124,13 +185,15 @@ impl Species {
         let has_edge = context.outline.domain.is_some() && movement.iter().any(Option::is_some);
         let edge = has_edge.then(|| wall(own_sides.edge.or(context.shared_sides.edge), scope)).transpose()?;
 
-        let everything = Uses::SPACE | Uses::TIME | Uses::SPECIES;
+        let reaction = scope.graph.div(equation.reaction, equation.capacity);
         let initial = table.needs(initial.or(exact), "initial", "initial = 0")?;
         Ok(Self {
             name: name.clone(),
             movement,
             edge,
-            reaction: reaction.map_or(Ok(Expr::ZERO), |item| scope.formula(item, everything))?,
+            reaction: if scope.graph.uses(reaction).any(Uses::OPERATOR) { Expr::ZERO } else { reaction },
+            equation,
+            treatment,
             exact: exact
                 .map(|item| Ok((scope.formula(item, Uses::SPACE | Uses::TIME)?, item.place.clone())))
                 .transpose()?,
@@ -141,7 +204,7 @@ impl Species {
 
     /// The formulas through which time can act on the species.
     pub fn formulas_of_time(&self) -> impl Iterator<Item = Expr> {
-        self.walls().filter_map(|wall| wall.condition.data()).chain([self.reaction])
+        self.walls().filter_map(|wall| wall.condition.data()).chain(self.equation.formulas())
     }
 
     /// Drops the sides that `domain` does not have, and demands those that it does.
@@ -150,15 +213,14 @@ impl Species {
             let walls = movement.iter_mut().flat_map(|movement| &mut movement.walls).enumerate();
             for (end, wall) in walls.filter(|(_, wall)| wall.condition != Condition::Periodic) {
                 if !domain.reaches(axis, end) {
-                    wall.condition = Condition::NoFlux;
+                    (wall.condition, wall.is_linear) = (Condition::NoFlux, true);
                 } else if wall.is_unset {
                     return Err(unset(&self.name, SIDES[axis][end], wall));
                 }
             }
         }
         self.edge.take_if(|_| !domain.has_rim());
-        let diffusions = self.movement[..domain.grid.dimensions].iter();
-        let diffusions: Vec<_> = diffusions.map(|own| own.as_ref().map(|own| own.diffusion)).collect();
+        let diffusions = &self.equation.diffusion[..domain.grid.dimensions];
         match &self.edge {
             Some(wall) if wall.is_unset => Err(unset(&self.name, "`edge`", wall)),
             Some(Wall { condition: Condition::Derivative(_), place, .. })
@@ -178,14 +240,4 @@ impl Species {
 fn unset(species: &str, side: &str, wall: &Wall) -> Error {
     Error::input(format!("`{species}` has no boundary condition on the {side} side"))
         .at(&wall.place, r#"add one to [boundary], such as all = "no-flux""#)
-}
-
-/// One formula of position for each axis, from a list or from one value for all.
-fn per_axis(item: Option<&Item>, dimensions: usize, scope: &mut Scope) -> Result<Vec<(Expr, Place)>> {
-    let Some(item) = item else { return Ok(Vec::new()) };
-    if item.list().is_ok_and(|list| list.len() != dimensions) {
-        return Err(item.must_be("one value, or a list with one for each axis"));
-    }
-    let entries = item.one_or_more().iter().cycle().take(dimensions);
-    entries.map(|entry| Ok((scope.formula(entry, Uses::SPACE)?, entry.place.clone()))).collect()
 }

@@ -5,7 +5,7 @@ use super::document::{Item, Value};
 use super::outline::Outline;
 use super::scope::Scope;
 use crate::error::Place;
-use crate::formula::{AXES, Expr, Node, Uses, Variable};
+use crate::formula::{AXES, Expr, Graph, Uses};
 use crate::{Error, Result};
 
 /// The names of the low and high side of each axis.
@@ -18,9 +18,9 @@ pub enum Condition {
     /// What the drift carries out leaves, and nothing enters.
     Outflow,
     Value(Expr),
-    /// Along the outward normal; affine in the species.
+    /// Along the outward normal.
     Derivative(Expr),
-    /// What enters for each unit of area; affine in the species.
+    /// What enters for each unit of area.
     Flux(Expr),
 }
 
@@ -39,6 +39,26 @@ pub struct Wall {
     pub place: Place,
     /// Whether the file says nothing of it. That is an error if the domain turns out to have this side.
     pub is_unset: bool,
+    /// Whether the line solves can take it: it is affine in the species itself, whose transport is linear too.
+    pub is_linear: bool,
+}
+
+impl Wall {
+    /// What the line solves see.
+    pub fn linear_condition(&self) -> Condition {
+        if self.is_linear { self.condition } else { Condition::NoFlux }
+    }
+
+    /// Notes whether it is linear for `species`.
+    pub fn of_species(self, graph: &Graph, species: usize, is_bounded: bool) -> Self {
+        let is_robin =
+            |data| graph.is_affine(data) && graph.species_in(data).iter().all(|&own| own == species);
+        let is_linear = match self.condition {
+            Condition::Periodic | Condition::NoFlux | Condition::Value(_) => true,
+            other => !is_bounded && other.data().is_none_or(is_robin),
+        };
+        Self { is_linear, ..self }
+    }
 }
 
 /// What a `boundary` table says of each side.
@@ -88,7 +108,6 @@ pub fn sides<'a>(table: Option<&'a Item>, outline: &Outline) -> Result<Sides<'a>
 
 pub fn read(item: &Item, scope: &mut Scope) -> Result<Wall> {
     let wanted = r#""periodic", "no-flux", "outflow", { value = F }, { derivative = F } or { flux = F }"#;
-    let everything = Uses::SPACE | Uses::TIME | Uses::SPECIES;
     let condition = match item.value {
         Value::Text(_) => item
             .choice(&[
@@ -99,33 +118,24 @@ pub fn read(item: &Item, scope: &mut Scope) -> Result<Wall> {
             .map_err(|error| error.with_line(format!("a side is {wanted}")))?,
         Value::Table(_) => match item.fields(["value", "derivative", "flux"])? {
             [Some(value), None, None] => Condition::Value(scope.formula(value, Uses::SPACE | Uses::TIME)?),
-            [None, Some(slope), None] => Condition::Derivative(scope.formula(slope, everything)?),
-            [None, None, Some(flux)] => Condition::Flux(scope.formula(flux, everything)?),
+            [None, Some(slope), None] => Condition::Derivative(read_data(slope, scope)?),
+            [None, None, Some(flux)] => Condition::Flux(read_data(flux, scope)?),
             _ => return Err(item.must_be(wanted)),
         },
         _ => return Err(item.must_be(wanted)),
     };
-    Ok(Wall { condition, place: item.place.clone(), is_unset: false })
+    Ok(Wall { condition, place: item.place.clone(), is_unset: false, is_linear: true })
 }
 
-/// A derivative or a flux must keep the line systems linear and apart from those of other species.
-pub fn check_robin(wall: &Wall, scope: &Scope, species: usize, name: &str) -> Result<()> {
-    let (slope, kind) = match wall.condition {
-        Condition::Derivative(slope) => (slope, "derivative"),
-        Condition::Flux(flux) => (flux, "flux"),
-        _ => return Ok(()),
-    };
-    let is_other =
-        |expr| matches!(scope.graph[expr], Node::Variable(Variable::Species(other)) if other != species);
-    let fault = if scope.graph.reachable(&[slope]).into_iter().any(is_other) {
-        "depends on another species"
-    } else if !scope.graph.is_affine(slope) {
-        "is not linear in the species"
-    } else {
-        return Ok(());
-    };
-    let label = format!("for `{name}` it must have the form a*{name} + b");
-    Err(Error::input(format!("idcos does not solve a wall {kind} that {fault}")).at(&wall.place, label))
+/// The formula of a derivative or a flux.
+fn read_data(item: &Item, scope: &mut Scope) -> Result<Expr> {
+    let (data, graph) = (scope.term(item)?, &scope.graph);
+    let mut operators = graph.reachable(&[data]).into_iter().filter_map(|expr| graph.application(expr));
+    if operators.any(|(operator, _)| operator.axis().is_some()) {
+        let message = format!("a side's `{}` cannot hold a derivative of the species", item.key);
+        return Err(item.error(message, "it may use their values and their integrals"));
+    }
+    Ok(data)
 }
 
 /// Whether an axis with these walls is periodic. They must all agree.

@@ -55,6 +55,9 @@ impl ResolutionWatch {
         if !is_due && time < model.end {
             return Ok(());
         }
+        for (species, axis, rate) in backend.general().iter().flat_map(|general| general.fitted_rates()) {
+            self.rates[species][axis] = Some(rate);
+        }
         let since =
             time - model.timeline.switches().take_while(|&switch| switch < time).last().unwrap_or(0.0);
         // Noise is meant to be as fine as the grid, and passes from one species to the others.
@@ -84,7 +87,8 @@ impl ResolutionWatch {
         species: usize,
     ) -> Result<Option<String>> {
         let axes = self.rates[species].iter().enumerate().filter_map(|(axis, rate)| Some((axis, (*rate)?)));
-        if axes.clone().next().is_none() {
+        // White noise is as rough as the grid, however fine that is.
+        if axes.clone().next().is_none() || model.has_noise() {
             return Ok(None);
         }
         let (own, field) =

@@ -98,6 +98,11 @@ impl Convergence {
                 "a study needs some numbers of {refined}, and without `exact` each must be at least 2"
             )));
         }
+        if model.has_noise() {
+            return Err(Error::input(
+                "each grid and step draws its own `noise`, so such runs do not converge to each other: set it to 0",
+            ));
+        }
         let is_array = |raster: &Raster| raster.shades.is_none();
         let is_tied_to_grid = |species: &Species| match &species.start {
             Start::Formula(start, _) => model.graph.uses(*start).any(Uses::NOISE),

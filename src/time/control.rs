@@ -22,6 +22,13 @@ pub fn fixed_step(time: f64, step: f64, stop: f64) -> (f64, f64) {
     (end, if is_whole { step } else { end - time })
 }
 
+/// What tells the fixed step from `time` from all others, whatever its rounding: the length of a whole one, how many
+/// came before, and the part of it that a frame has cut off.
+pub fn fixed_step_labels(time: f64, step: f64) -> [u64; 3] {
+    let count = (time / step + SLIVER).floor();
+    [(step as f32).to_bits().into(), count as u64, ((time / step - count) / SLIVER).round() as u64]
+}
+
 /// The end and length of the next adaptive step. Near `stop`, the way is cut into equal parts.
 pub fn adaptive_step(time: f64, proposal: f64, stop: f64) -> (f64, f64) {
     let remaining = stop - time;

@@ -1,6 +1,6 @@
 //! Why a run cannot go on, and the search for where the trouble starts.
 
-use crate::backend::{Backend, Implicit, Rate, Slot, StepNorms, Update};
+use crate::backend::{Backend, GeneralBackend, Implicit, Rate, Slot, StepNorms, Update, Violation};
 use crate::text::{number, significant};
 use crate::{Error, Result};
 
@@ -25,6 +25,7 @@ pub enum Cause {
 #[derive(Debug)]
 pub enum Failure {
     Device(Error),
+    IllPosed { violation: Box<Violation>, time: f64 },
     Numerical { cause: Cause, time: f64, site: Site, is_adaptive: bool },
 }
 
@@ -43,6 +44,16 @@ impl Failure {
     ) -> Error {
         let (cause, time, (name, position), is_adaptive) = match self {
             Self::Device(error) => return error,
+            Self::IllPosed { violation, time } => {
+                let Violation { requirement, point } = *violation;
+                let (_, position) = describe(Site { species: requirement.species, point });
+                return Error::run(format!(
+                    "{} at t = {}, {position}\n{}",
+                    requirement.fault,
+                    significant(time, 4),
+                    requirement.advice
+                ));
+            }
             Self::Numerical { cause, time, site, is_adaptive } => (cause, time, describe(site), is_adaptive),
         };
         let place = format!("t = {}, {position}", number(time));
@@ -185,5 +196,9 @@ impl Backend for Tracer<'_> {
 
     fn download(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>> {
         self.backend.download(slot, species)
+    }
+
+    fn general(&mut self) -> Option<&mut GeneralBackend> {
+        self.backend.general()
     }
 }

@@ -1,4 +1,4 @@
-//! The reaction, divided by how often each part must be evaluated.
+//! The reaction and the passes, divided by how often each part must be evaluated.
 
 use std::sync::Arc;
 
@@ -13,6 +13,8 @@ pub struct Formulas {
     pub forcing: Code,
     /// At every use. For the plain kinetics and then the continued: the rates alone, and followed by the Jacobian.
     pub kinetics: [[Code; 2]; 2],
+    /// One for each pass of the general terms.
+    pub passes: Vec<Code>,
     /// The data that they read.
     pub fields: Vec<Arc<Samples>>,
     pub guarded: Vec<usize>,
@@ -23,16 +25,22 @@ pub struct Formulas {
 impl Formulas {
     pub fn new(system: &System) -> Self {
         let mut graph = system.graph.clone();
-        let whole = [system.kinetics.formulas(), system.continued.formulas()].concat();
+        let whole =
+            [system.kinetics.formulas(), system.continued.formulas(), system.general_formulas()].concat();
         let forcing = Self::forcing(&graph, &whole, system.species());
         let mut roots = graph.hoist(&whole, &forcing, Variable::Forcing);
         roots.extend(&forcing);
         let signals = graph.largest(&roots, Uses::is_time_alone);
         let roots = graph.hoist(&roots, &signals, Variable::Signal);
         let roots = graph.keep_fields_of(&roots);
-        let half = whole.len() / 2;
+        let half = system.kinetics.formulas().len();
         let compile = |outputs: &[Expr]| Code::new(&graph.program(outputs));
+        let mut outputs = roots[2 * half..].iter().copied();
+        let passes = system.general.iter().flat_map(|general| &general.passes.list);
         Self {
+            passes: passes
+                .map(|pass| compile(&Vec::from_iter(outputs.by_ref().take(pass.outputs.len()))))
+                .collect(),
             signals: graph.program(&signals),
             forcing: compile(&roots[whole.len()..]),
             kinetics: [0, half]

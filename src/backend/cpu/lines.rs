@@ -5,7 +5,6 @@ use fearless_simd::prelude::*;
 use super::prefetch;
 use super::vector::{PACK, Pack, Real, WIDEST};
 use super::walls::WallData;
-use crate::backend::Factorisation;
 use crate::backend::shared_factors::SharedFactors;
 use crate::discrete::{Preconditioner, System, Table};
 use crate::linalg::tridiagonal::{
@@ -85,11 +84,11 @@ impl<S: Simd, T: Real> LineSolver<S, T> {
         whole.map(|table| table.face_stride).sum()
     }
 
-    pub fn prepare(&mut self, factorisation: &Factorisation) {
+    pub fn prepare(&mut self, line_gamma: f64, time: f64) {
         match &mut self.source {
-            Source::Own { gamma, .. } => *gamma = factorisation.line_gamma,
+            Source::Own { gamma, .. } => *gamma = line_gamma,
             Source::Shared { factors, stored, current } => {
-                let (entry, fresh) = factors.entry(factorisation.line_gamma, factorisation.time);
+                let (entry, fresh) = factors.entry(line_gamma, time);
                 *current = entry;
                 if let Some(fresh) = fresh {
                     stored.resize_with(stored.len().max(entry + 1), Vec::new);

@@ -84,7 +84,7 @@ impl<S: Simd, T: Real> Machine<S, T> {
                 Operation::Input(Variable::Coordinate(axis)) => {
                     held = [Vector::<S, T>::splat(simd, inputs.across[axis - 1]); BLOCK]
                 }
-                Operation::Input(Variable::Species(_) | Variable::Time | Variable::Noise(_)) => {
+                Operation::Input(_) => {
                     unreachable!("a species is an operand, time is a signal, and noise only starts a run")
                 }
                 Operation::Load(operand) => with!(operand, _a, b => b),

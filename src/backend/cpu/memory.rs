@@ -92,6 +92,10 @@ impl Layout {
         self.offset(self.row([row % self.extent[0], row / self.extent[0]]), species) + number % self.columns
     }
 
+    pub fn species_at(&self, address: usize) -> usize {
+        address % self.stride() / self.pitch
+    }
+
     /// The axis whose solves come last.
     pub fn last_axis(&self) -> usize {
         1 + usize::from(self.extent[1] > 1)

@@ -17,6 +17,7 @@ mod machine;
 mod memory;
 mod multigrid;
 mod newton;
+mod pass;
 mod planes;
 mod prefetch;
 mod right_side;
@@ -45,6 +46,7 @@ use self::formulas::Formulas;
 use self::memory::{Arrays, Layout, Memory};
 use self::multigrid::Cycle;
 use self::newton::NewtonPass;
+use self::pass::PassRun;
 use self::rows::RowPass;
 use self::setup::Setup;
 use self::stage_times::StageTimes;
@@ -55,8 +57,8 @@ use self::transfer::Coarse;
 use self::vector::Real;
 use self::workspace::Workspaces;
 use super::{
-    Backend, GridBackend, Implicit, Measure, Needs, Norms, Precision, Sample, Slot, StepNorms, Update,
-    YARDSTICK, magnitude,
+    Backend, GridBackend, Implicit, Measure, Needs, Norms, PassSetting, Precision, Sample, Slot, StepNorms,
+    Total, Update, YARDSTICK, magnitude,
 };
 use crate::discrete::{REACTION, System};
 use crate::formula::AXES;
@@ -123,6 +125,7 @@ struct Cpu<S: Simd, T: Real> {
     stage_times: StageTimes<T>,
     workspaces: Workspaces<S, T>,
     coarse: Option<Box<Coarse<S, T>>>,
+    totals: Vec<Total>,
     stiffness: f64,
     exact_axes: [bool; AXES.len()],
     has_dirichlet_points: bool,
@@ -150,6 +153,7 @@ impl<S: Simd, T: Real> Cpu<S, T> {
                 .as_ref()
                 .map(|own| Coarse::new(simd, own, needs).map(Box::new))
                 .transpose()?,
+            totals: vec![Total::EMPTY; system.general.as_ref().map_or(0, |own| own.passes.totals)],
             stiffness: magnitude(system.stiffness()),
             has_dirichlet_points: system.has_dirichlet_points(),
             exact_axes: system.exact_axes(),
@@ -183,7 +187,10 @@ impl<S: Simd, T: Real> Cpu<S, T> {
     /// Solves what lies between the x solves and the last ones, if anything does, and names that.
     fn middle_pass(&mut self, update: &Update, entries: &Entries) -> Option<&'static str> {
         if let Some((cycle, gamma)) = self.cycle.as_mut().zip(entries.multigrid_gamma) {
-            cycle.run(gamma, &mut self.change);
+            update
+                .multigrid_solves(gamma)
+                .into_iter()
+                .for_each(|(gamma, others)| cycle.run(gamma, others, &mut self.change));
             return Some("multigrid");
         }
         (self.setup.layout.last_axis() == 2).then(|| {
@@ -195,7 +202,7 @@ impl<S: Simd, T: Real> Cpu<S, T> {
 
     fn commit(&mut self, update: &Update, entries: &Entries) {
         let (target, other) = update.target.map(|slot| self.slots.isolate(slot.0)).unzip();
-        let base = match update.base.zip(other) {
+        let base = match update.addend().zip(other) {
             Some((base, other)) => other(base.0).map_or(Base::Target, Base::Other),
             None => Base::Zero,
         };
@@ -223,9 +230,13 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
         if let Some(factorisation) =
             update.factorisation.as_ref().filter(|_| entries.multigrid_gamma.is_none())
         {
-            let solvers = self.setup.solvers.iter_mut().flat_map(|both| both.iter_mut().enumerate());
-            let used = solvers.filter(|&(axis, _)| update.includes(axis)).flat_map(|(_, solver)| solver);
-            used.for_each(|solver| solver.prepare(factorisation));
+            for (species, axis) in ndarray::indices((self.setup.layout.species, AXES.len())) {
+                if let Some(solver) =
+                    self.setup.solvers[species][axis].as_mut().filter(|_| update.includes(axis))
+                {
+                    solver.prepare(update.line_gamma(species, axis), factorisation.time);
+                }
+            }
         }
         let prepared = Instant::now();
         self.row_pass(update, &entries);
@@ -361,6 +372,19 @@ impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
         if let Some(Coarse { backend, growth, .. }) = self.coarse.as_deref_mut() {
             growth.watch(&backend.setup, backend.slots.get(slot.0));
         }
+    }
+
+    fn run_pass(&mut self, number: usize, setting: PassSetting) {
+        let entry = self.stage_times.prepare_forcing(&self.setup, &self.workspaces, setting.time);
+        PassRun { setup: &self.setup, number, setting, stage_time: self.stage_times.get(entry) }.run(
+            &mut self.slots,
+            &self.workspaces,
+            &mut self.totals,
+        );
+    }
+
+    fn totals(&mut self) -> Result<Vec<Total>> {
+        Ok(self.totals.clone())
     }
 
     fn points_on_threads(&self) -> usize {

@@ -12,6 +12,7 @@ const NODES_PER_PART: usize = 768;
 
 pub struct Cycle {
     multigrid: Arc<Multigrid>,
+    layout: Layout,
     /// Where each node of the finest level lies in a state, and the reverse.
     addresses: Vec<usize>,
     nodes: Vec<u32>,
@@ -38,6 +39,7 @@ impl Cycle {
         };
         let sums = multigrid.balance.iter().flat_map(|balance| &balance.sums);
         Self {
+            layout: *layout,
             addresses,
             nodes,
             vectors: multigrid.levels.iter().map(vectors).collect(),
@@ -46,8 +48,8 @@ impl Cycle {
         }
     }
 
-    /// Solves for `change` in place.
-    pub fn run<T: Real>(&mut self, gamma: f64, change: &mut [T]) {
+    /// Solves for `change` in place, but for the species with a bit in `others`.
+    pub fn run<T: Real>(&mut self, gamma: f64, others: u32, change: &mut [T]) {
         let scaled = gamma * self.multigrid.unit;
         for pass in self.multigrid.passes(gamma) {
             let (Self { multigrid, addresses, vectors, .. }, gamma) = (&mut *self, scaled);
@@ -79,7 +81,7 @@ impl Cycle {
                     each(&mut own[level].y, |node, y| *y += coarser.prolongation.dot(node, |other| x[other]));
                 }
                 Pass::Tally { stage } => self.tally(stage),
-                Pass::Deliver => self.deliver(change),
+                Pass::Deliver => self.deliver(others, change),
             }
         }
     }
@@ -103,12 +105,14 @@ impl Cycle {
         });
     }
 
-    fn deliver<T: Real>(&self, change: &mut [T]) {
+    fn deliver<T: Real>(&self, others: u32, change: &mut [T]) {
         let share = |&[defect, size]: &[f64; 2]| if size > 0.0 { defect / size } else { 0.0 };
         let shares: Vec<f64> = self.tallies.last().into_iter().flatten().map(share).collect();
         let (x, parts) = (&self.vectors[0].x, self.multigrid.balance.as_ref().map(|balance| &balance.parts));
         each(change, |address, value| {
-            if self.nodes[address] != NO_NODE {
+            if self.nodes[address] != NO_NODE
+                && (others == 0 || others >> self.layout.species_at(address) & 1 == 0)
+            {
                 let node = self.nodes[address] as usize;
                 *value = T::from_f64(
                     x[node] + x[node].abs() * parts.map_or(0.0, |parts| shares[parts[node] as usize]),

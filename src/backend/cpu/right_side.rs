@@ -1,6 +1,5 @@
 //! The linear part of one species' right side along a row: the transport and the sums.
 
-use arrayvec::ArrayVec;
 use fearless_simd::prelude::*;
 
 use super::Setup;
@@ -143,39 +142,15 @@ impl<S: Simd, T: Real> RightSide<'_, S, T> {
     }
 
     fn add_along_x(&self, term: &Term<T>, ring: &Ring<T>, row: Key, is_first: bool, target: &mut [T]) {
-        let ((scale, factor), own) =
-            (term.coefficient.along(self.setup.layout.row(self.within(row))), ring.shifted(row, 0));
-        // Vectors run the central row up to the walls, so the points there are put right afterwards.
-        let mut by_walls = ArrayVec::<_, 16>::new();
-        for (end, rows) in term.ends.iter().enumerate() {
-            for (distance, weights) in rows.iter().enumerate() {
-                let column = self.setup.grid.axes[0].inward(end, distance);
-                let sum =
-                    weights.neighbours.iter().fold(weights.total * own[column], |sum, &(offset, weight)| {
-                        sum + weight * (own[column.wrapping_add_signed(offset)] - own[column])
-                    });
-                let sum = sum * factor.map_or(scale, |factor| factor[column]);
-                by_walls.push((column, if is_first { sum } else { sum + target[column] }));
-            }
-        }
-        let neighbours =
-            term.central.neighbours.iter().map(|&(shift, weight)| (scale * weight, ring.shifted(row, shift)));
-        WeightedSum { own, total: scale * term.central.total, factor }.add(
-            self.setup.simd,
-            neighbours,
-            is_first,
-            target,
-        );
-        by_walls.iter().for_each(|&(column, value)| target[column] = value);
+        let coefficient = term.coefficient.along(self.setup.layout.row(self.within(row)));
+        term.stencil.add_along_x(self.setup, |shift| ring.shifted(row, shift), coefficient, is_first, target);
     }
 
     fn add_across(&self, term: &Term<T>, inputs: &mut Inputs<T>, row: Key, is_first: bool, target: &mut [T]) {
         let (place, axis) = (self.within(row), inputs.axis);
         let beside =
             |offset: isize| if axis == 1 { [row[0] + offset, row[1]] } else { [row[0], row[1] + offset] };
-        let by_wall =
-            |end: usize| term.ends[end].get(self.setup.grid.axes[axis].inward(end, place[axis - 1]));
-        let weights = by_wall(0).or_else(|| by_wall(1)).unwrap_or(&term.central);
+        let weights = term.stencil.row(self.setup.grid.axes[axis], place[axis - 1]);
         weights.neighbours.iter().for_each(|&(offset, _)| self.hold(inputs, term.input, beside(offset)));
         let ((scale, factor), ring) =
             (term.coefficient.along(self.setup.layout.row(place)), inputs.ring(term.input));

@@ -8,6 +8,7 @@ use fearless_simd::prelude::*;
 use super::formulas::Formulas;
 use super::lines::LineSolver;
 use super::memory::{Layout, Memory, Place};
+use super::pass::Passes;
 use super::stages::Stages;
 use super::vector::{Real, Vector};
 use super::walls::Walls;
@@ -31,6 +32,7 @@ pub struct Setup<S: Simd, T: Real> {
     /// Where the first species' runs of active points lie in a state.
     pub spans: Vec<Range<usize>>,
     pub formulas: Formulas,
+    pub passes: Passes<T>,
     pub walls: Walls,
     /// By species and axis.
     pub stages: Vec<[Option<Stages<T>>; AXES.len()]>,
@@ -63,6 +65,7 @@ impl<S: Simd, T: Real> Setup<S, T> {
             fields: interleave(&formulas.fields, &layout)?,
             spans: spans(system, &layout),
             formulas,
+            passes: system.general.as_ref().map(Passes::new).unwrap_or_default(),
             walls: Walls::new(system),
             stages,
             solvers,

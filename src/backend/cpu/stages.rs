@@ -1,11 +1,16 @@
 //! The stages of one species' rate along one axis, in the form that rows need.
 
+use arrayvec::ArrayVec;
+use fearless_simd::Simd;
+
+use super::Setup;
 use super::memory::{Layout, Memory, Place};
 use super::threads::share;
 use super::vector::Real;
+use super::weighted_sum::WeightedSum;
 use crate::Result;
 use crate::discrete::{self, Input, Table, Transport};
-use crate::grid::Grid;
+use crate::grid::{Axis, Grid};
 
 pub struct Stages<T> {
     pub stages: Vec<Vec<Term<T>>>,
@@ -17,9 +22,13 @@ pub struct Term<T> {
     /// Zero for the species, and else one more than the stage's number.
     pub input: usize,
     pub coefficient: Plane<T>,
-    pub central: Row<T>,
+    pub stencil: Stencil<T>,
+}
+
+pub struct Stencil<T> {
+    central: Row<T>,
     /// From each wall inwards.
-    pub ends: [Vec<Row<T>>; 2],
+    ends: [Vec<Row<T>>; 2],
 }
 
 pub struct Row<T> {
@@ -36,16 +45,11 @@ pub enum Plane<T> {
 
 impl<T: Real> Stages<T> {
     pub fn new(transport: &Transport, grid: &Grid, layout: &Layout, axis: usize) -> Result<Self> {
-        let row = |row: &discrete::Row| Row {
-            total: T::from_f64(row.total()),
-            neighbours: row.neighbours().map(|(offset, weight)| (offset, T::from_f64(weight))).collect(),
-        };
         let term = |discrete::Term { coefficient, stencil, input }: &discrete::Term| {
             Ok(Term {
                 input: if let Input::Stage(stage) = input { stage + 1 } else { 0 },
                 coefficient: Plane::new(coefficient, grid, layout, axis)?,
-                central: row(&stencil.central),
-                ends: stencil.ends.each_ref().map(|rows| rows.iter().map(row).collect()),
+                stencil: Stencil::new(stencil),
             })
         };
         Ok(Self {
@@ -61,6 +65,56 @@ impl<T: Real> Stages<T> {
     /// How many whole fields of coefficients the rate reads.
     pub fn fields(&self) -> usize {
         self.stages.iter().flatten().filter(|term| matches!(term.coefficient, Plane::ByPoint(_, 1..))).count()
+    }
+}
+
+impl<T: Real> Stencil<T> {
+    pub fn new(stencil: &discrete::Stencil) -> Self {
+        let row = |row: &discrete::Row| Row {
+            total: T::from_f64(row.total()),
+            neighbours: row.neighbours().map(|(offset, weight)| (offset, T::from_f64(weight))).collect(),
+        };
+        Self {
+            central: row(&stencil.central),
+            ends: stencil.ends.each_ref().map(|rows| rows.iter().map(row).collect()),
+        }
+    }
+
+    #[inline]
+    pub fn row(&self, axis: Axis, index: usize) -> &Row<T> {
+        let by_wall = |end: usize| self.ends[end].get(axis.inward(end, index));
+        by_wall(0).or_else(|| by_wall(1)).unwrap_or(&self.central)
+    }
+
+    /// Adds its result for one row of points to `target`, or with `is_first` stores it there. `shifted` gives the row as
+    /// seen from so many columns further on. The coefficient is as [`Plane::along`] gives it.
+    #[inline]
+    pub fn add_along_x<'a, S: Simd>(
+        &self,
+        setup: &Setup<S, T>,
+        shifted: impl Fn(isize) -> &'a [T],
+        (scale, factor): (T, Option<&'a [T]>),
+        is_first: bool,
+        target: &mut [T],
+    ) {
+        // Vectors run the central row up to the walls, so the points there are put right afterwards.
+        let (own, mut by_walls) = (shifted(0), ArrayVec::<_, 16>::new());
+        for (end, rows) in self.ends.iter().enumerate() {
+            for (distance, weights) in rows.iter().enumerate() {
+                let column = setup.grid.axes[0].inward(end, distance);
+                let sum =
+                    weights.neighbours.iter().fold(weights.total * own[column], |sum, &(offset, weight)| {
+                        sum + weight * (own[column.wrapping_add_signed(offset)] - own[column])
+                    });
+                let sum = sum * factor.map_or(scale, |factor| factor[column]);
+                by_walls.push((column, if is_first { sum } else { sum + target[column] }));
+            }
+        }
+        let neighbours =
+            self.central.neighbours.iter().map(|&(shift, weight)| (scale * weight, shifted(shift)));
+        WeightedSum { own, total: scale * self.central.total, factor }
+            .add(setup.simd, neighbours, is_first, target);
+        by_walls.iter().for_each(|&(column, value)| target[column] = value);
     }
 }
 

@@ -27,7 +27,10 @@ pub fn try_apply<S: Simd, T: Real>(
     slots: &mut Arrays<T>,
     workspaces: &Workspaces<S, T>,
 ) -> bool {
-    let Update { values: [], rates: [], factorisation: None, is_watched: false, .. } = update else {
+    let Update {
+        values: [], rates: [], factorisation: None, is_watched: false, leaves_base_out: false, ..
+    } = update
+    else {
         return false;
     };
     let (Some(base), Some(target)) = (update.base, update.target) else { return false };

@@ -87,14 +87,10 @@ impl Entries {
 }
 
 impl<'a, T: Real> Solves<'a, T> {
-    pub fn new(update: &Update, entries: &Entries, stage_times: &'a StageTimes<T>) -> Self {
+    pub fn new(update: &'a Update, entries: &Entries, stage_times: &'a StageTimes<T>) -> Self {
         let stage_time = entries.factors.map(|entry| stage_times.get(entry));
         let motion = || {
-            Some(Motion {
-                from: stage_times.get(entries.walls_from?).walls,
-                to: stage_time?.walls,
-                gamma: update.factorisation?.line_gamma,
-            })
+            Some(Motion { from: stage_times.get(entries.walls_from?).walls, to: stage_time?.walls, update })
         };
         let (axes, has_lines) =
             (std::array::from_fn(|axis| update.includes(axis)), entries.multigrid_gamma.is_none());
@@ -131,7 +127,7 @@ impl<'a, T: Real> Solves<'a, T> {
 
 impl<'a, T: Real> Task<'a, T> {
     pub fn new<S: Simd>(
-        update: &Update,
+        update: &'a Update,
         entries: &Entries,
         setup: &Setup<S, T>,
         slots: &'a Arrays<T>,

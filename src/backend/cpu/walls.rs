@@ -2,6 +2,7 @@
 
 use super::memory::{Layout, Place};
 use super::vector::Real;
+use crate::backend::Update;
 use crate::discrete::System;
 use crate::formula::{AXES, Expr, Point, Program};
 use crate::grid::Grid;
@@ -35,7 +36,7 @@ struct Side {
 pub struct Motion<'a> {
     pub from: &'a AllWallData,
     pub to: &'a AllWallData,
-    pub gamma: f64,
+    pub update: &'a Update<'a>,
 }
 
 impl Walls {
@@ -154,10 +155,11 @@ impl Walls {
         for (end, side) in self.sides(species, axis) {
             for (line, column) in self.points_in(side, axis, place) {
                 let [value, _, bend] = [0, 1, 2].map(|which| motion.change(species, axis, end, which, line));
-                let moved = value - motion.gamma * bend;
+                let gamma = motion.update.line_gamma(species, axis);
+                let moved = value - gamma * bend;
                 values[column] = match side.is_dirichlet {
                     true => T::from_f64(moved),
-                    false => values[column] + T::from_f64(motion.gamma * moved),
+                    false => values[column] + T::from_f64(gamma * moved),
                 };
             }
         }

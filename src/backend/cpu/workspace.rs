@@ -10,6 +10,7 @@ use super::dirichlet::DirichletPoints;
 use super::kinetics::Kinetics;
 use super::lines::LineSpace;
 use super::machine::Machine;
+use super::pass::PassSpace;
 use super::right_side::Rings;
 use super::vector::Real;
 use crate::Result;
@@ -21,6 +22,7 @@ pub struct Workspace<S: Simd, T: Real> {
     pub dirichlet: Vec<DirichletPoints<T>>,
     pub sizes: Vec<f64>,
     pub changes: Vec<f64>,
+    pub passes: PassSpace<S, T>,
     pub lines: LineSpace<S, T>,
     pub newton_failed: bool,
 }
@@ -56,6 +58,7 @@ impl<S: Simd, T: Real> Workspaces<S, T> {
                 sizes: vec![0.0; layout.species],
                 changes: vec![0.0; layout.species],
                 lines: LineSpace::new(*simd, setup.solvers.iter().flatten().flatten()),
+                passes: PassSpace::new(setup)?,
                 newton_failed: false,
             }))
         };

@@ -39,25 +39,28 @@ impl Lattice<'_> {
 }
 
 pub struct StoredFactors {
-    /// In the order of the lattice's transports.
-    lines: Vec<SharedLine>,
-    /// Keyed by γ and the slopes of the walls.
-    recent: Recent<(f64, Vec<[f64; 2]>)>,
+    /// Each with the number of its transport.
+    lines: Vec<(usize, SharedLine)>,
+    stored_gammas: usize,
+    /// Keyed by each transport's γ and the slopes of the walls.
+    recent: Recent<(Vec<f64>, Vec<[f64; 2]>)>,
 }
 
 impl StoredFactors {
     pub fn new(system: &System, lattice: &Lattice, capacity: usize) -> Self {
-        let lines =
-            lattice.uniform().filter_map(|(_, transport, own)| SharedLine::new(system, transport, own));
-        Self { lines: lines.collect(), recent: Recent::new(capacity) }
+        let lines = lattice
+            .uniform()
+            .filter_map(|(index, transport, own)| Some((index, SharedLine::new(system, transport, own)?)));
+        Self { lines: lines.collect(), stored_gammas: lattice.gammas(), recent: Recent::new(capacity) }
     }
 
-    /// The cache entry for `gamma` at `time`, and the values to store there, if any.
-    pub fn entry(&mut self, gamma: f64, time: f64) -> (usize, Vec<f64>) {
-        let slopes: Vec<[f64; 2]> = self.lines.iter().map(|line| line.slopes(time)).collect();
-        let ((entry, is_new), mut values) = (self.recent.entry((gamma, slopes.clone())), Vec::new());
-        for (line, slopes) in self.lines.iter().zip(slopes).filter(|_| is_new) {
-            let matrices = line.matrices(gamma, slopes);
+    /// The cache entry for the `gammas` of all transports at `time`, and the values to store there, if any.
+    pub fn entry(&mut self, gammas: &[f64], time: f64) -> (usize, Vec<f64>) {
+        let slopes: Vec<[f64; 2]> = self.lines.iter().map(|(_, line)| line.slopes(time)).collect();
+        let ((entry, is_new), mut values) =
+            (self.recent.entry((gammas.to_vec(), slopes.clone())), Vec::new());
+        for ((index, line), slopes) in self.lines.iter().zip(slopes).filter(|_| is_new) {
+            let matrices = line.matrices(gammas[*index], slopes);
             let (points, last) = (matrices.weights.len(), (matrices.weights.len() - 1) / SIDE);
             for tile in [0, last.min(1), last.saturating_sub(1), last] {
                 let Partition { rows, absorbed, passed } =
@@ -69,6 +72,6 @@ impl StoredFactors {
                 values.resize(values.len().next_multiple_of(TILE_LENGTH), 0.0);
             }
         }
-        (entry, values)
+        (entry, if is_new { [&gammas[..self.stored_gammas], &values].concat() } else { values })
     }
 }

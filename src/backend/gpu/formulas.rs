@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::lattice::Lattice;
+use super::pass::gather;
 use super::records::NONE;
 use crate::backend::Precision;
 use crate::discrete::System;
@@ -11,6 +12,7 @@ use crate::{Error, Result};
 
 /// About the operations in one of the functions of `shaders/shared/elementary.wgsl`.
 const FUNCTION_COST: u64 = 60;
+const STENCIL_COST: u64 = 100;
 
 pub struct Formulas {
     /// The functions of time alone. The host evaluates them, in `f64`.
@@ -20,6 +22,8 @@ pub struct Formulas {
     /// Only a coarse grid has this.
     pub growth: Option<String>,
     pub walls: String,
+    /// `run_pass`.
+    pub passes: String,
     /// The data that they read, and the number of the field that tells active points, if there is one.
     pub fields: Vec<Arc<Samples>>,
     pub activity: u32,
@@ -37,7 +41,13 @@ impl Formulas {
         let (mut graph, species) = (system.graph.clone(), system.species());
         let (sides, walls): (Vec<usize>, Vec<[Expr; 3]>) =
             lattice.walls().map(|(side, wall)| (side, wall.formulas())).unzip();
-        let roots = [system.kinetics.formulas(), system.continued.formulas(), walls.concat()].concat();
+        let roots = [
+            system.kinetics.formulas(),
+            system.continued.formulas(),
+            system.general_formulas(),
+            walls.concat(),
+        ]
+        .concat();
         let signals = graph.largest(&roots, Uses::is_time_alone);
         let roots = graph.hoist(&roots, &signals, Variable::Signal);
         let mut roots = graph.keep_fields_of(&[&roots[..], &[system.activity]].concat());
@@ -46,7 +56,8 @@ impl Formulas {
             _ => NONE,
         };
         let (plain, rest) = roots.split_at(species * (species + 1));
-        let (continued, walls) = rest.split_at(plain.len());
+        let (continued, rest) = rest.split_at(plain.len());
+        let (outputs, walls) = rest.split_at(system.general_formulas().len());
 
         let arguments = "point: vec3<u32>, stage_time: u32";
         let negatives: Vec<String> =
@@ -76,18 +87,43 @@ impl Formulas {
         let walls = format!(
             "fn wall_formulas(side: u32, {arguments}) -> vec3<real> {{\nswitch side {{\n{cases}default: {{ return vec3<real>(); }}\n}}\n}}\n"
         );
+        let passes = passes(system, &graph, outputs, precision)?;
         let cost =
             |text: &str| text.lines().count() as u64 + FUNCTION_COST * text.matches("real_").count() as u64;
         Ok(Self {
             signals: graph.program(&signals),
-            cost: cost(&kinetics).max(cost(&walls)).max(growth.as_deref().map_or(0, cost)),
+            cost: cost(&kinetics)
+                .max(cost(&passes) + STENCIL_COST * passes.matches("stencil_in").count() as u64)
+                .max(cost(&walls))
+                .max(growth.as_deref().map_or(0, cost)),
             fields: graph.fields,
             activity,
             kinetics,
             growth,
             walls,
+            passes,
         })
     }
+}
+
+/// `outputs` are those of all passes, one after another.
+fn passes(system: &System, graph: &Graph, mut outputs: &[Expr], precision: Precision) -> Result<String> {
+    let mut cases = String::new();
+    if let Some(general) = &system.general {
+        for (number, pass) in general.passes.list.iter().enumerate() {
+            let own = outputs.split_off(..pass.outputs.len()).expect("each pass has its outputs");
+            let (statements, names) = statements(graph, own, precision)?;
+            let stores: String = names
+                .iter()
+                .enumerate()
+                .map(|(field, name)| format!("put({field}u, point, {name});\n"))
+                .collect();
+            cases += &format!("case {number}u: {{\n{}{statements}{stores}}}\n", gather(general, pass));
+        }
+    }
+    Ok(format!(
+        "fn run_pass(point: vec3<u32>, stage_time: u32) {{\nswitch job.stage {{\n{cases}default: {{}}\n}}\n}}\n"
+    ))
 }
 
 /// Without its suffix, WGSL would round an `f64` constant to `f32`.
@@ -107,6 +143,12 @@ pub fn literal(value: f64, precision: Precision) -> Result<String> {
 
 /// Statements that return `outputs` as a `kind`. No name from the model file appears in them.
 fn body(graph: &Graph, outputs: &[Expr], kind: &str, precision: Precision) -> Result<String> {
+    let (statements, names) = statements(graph, outputs, precision)?;
+    Ok(format!("{statements}return {kind}({});\n", names.join(", ")))
+}
+
+/// Statements that compute `outputs`, and the names that they give them.
+fn statements(graph: &Graph, outputs: &[Expr], precision: Precision) -> Result<(String, Vec<String>)> {
     let (program, name) = (graph.program(outputs), |expr: Expr| format!("v{}", expr.index()));
     let mut text = String::new();
     for index in depth_first(&program) {
@@ -134,10 +176,7 @@ fn body(graph: &Graph, outputs: &[Expr], kind: &str, precision: Precision) -> Re
         };
         text += &format!("let v{index} = {value};\n");
     }
-    Ok(format!(
-        "{text}return {kind}({});\n",
-        program.outputs.into_iter().map(name).collect::<Vec<_>>().join(", ")
-    ))
+    Ok((text, program.outputs.into_iter().map(name).collect()))
 }
 
 /// The nodes in an order that makes each just before its first use. Drivers mostly keep the order that they get, and

@@ -12,6 +12,8 @@ pub enum Kernel {
     Commit,
     Multigrid,
     Sums,
+    Pass,
+    Total,
     Sizes,
     Walls,
     Dirichlet,
@@ -28,7 +30,7 @@ pub enum Kernel {
 const PASS_COST: u64 = 100;
 
 impl Kernel {
-    pub const ALL: [Self; 17] = [
+    pub const ALL: [Self; 19] = [
         Self::Stages,
         Self::RightSide,
         Self::Chain,
@@ -36,6 +38,8 @@ impl Kernel {
         Self::Commit,
         Self::Multigrid,
         Self::Sums,
+        Self::Pass,
+        Self::Total,
         Self::Sizes,
         Self::Walls,
         Self::Dirichlet,
@@ -63,8 +67,11 @@ impl Kernel {
             }
             Self::Multigrid => group * (PASS_COST / 4 + 8 * u64::from(job.taps)),
             Self::Newton => group * Newton::MOST_ITERATIONS as u64 * point_solve,
-            Self::Walls | Self::Growth => group * formulas,
-            Self::Distance => model.shape.length() as u64 * PASS_COST / u64::from(job.groups[0]),
+            Self::Walls | Self::Growth | Self::Pass => group * formulas,
+            Self::Total if job.taps > 0 => group * PASS_COST,
+            Self::Distance | Self::Total => {
+                model.shape.length() as u64 * PASS_COST / u64::from(job.groups[0])
+            }
             _ => group * (PASS_COST / 4 + 2 * (terms + u64::from(job.taps))),
         }
     }

@@ -9,15 +9,22 @@ pub struct Lattice<'a> {
     pub quadratures: Vec<Quadrature>,
     /// Species after species, and within each axis after axis.
     pub transports: Vec<Option<&'a Transport>>,
+    is_general: bool,
 }
 
 impl<'a> Lattice<'a> {
     pub fn of(system: &'a System) -> Self {
         let axes = system.grid.dimensions;
         Self {
+            is_general: system.general.is_some(),
             quadratures: system.quadratures[..axes].to_vec(),
             transports: system.transports.iter().flat_map(|own| &own[..axes]).map(Option::as_ref).collect(),
         }
+    }
+
+    /// With general terms each transport has a γ of its own, and so many of those come before its factors.
+    pub fn gammas(&self) -> usize {
+        if self.is_general { self.transports.len() } else { 0 }
     }
 
     pub fn shape(&self) -> Shape {

@@ -9,6 +9,7 @@ mod kernel;
 mod lattice;
 mod multigrid;
 mod open;
+mod pass;
 mod plan;
 mod profile;
 mod readback;
@@ -35,7 +36,10 @@ use self::records::{GROUP, Job, NEWTON_FAILED, NONE, STATUS_HEADER, real, size_f
 use self::stream::{Dispatch, Stream};
 use self::transfer::Coarse;
 use super::recent::Recent;
-use super::{Backend, GridBackend, Implicit, Measure, Norms, Precision, Sample, Slot, StepNorms, Update};
+use super::{
+    Backend, GridBackend, Implicit, Measure, Norms, PassSetting, Precision, Sample, Slot, StepNorms, Total,
+    Update,
+};
 use crate::Result;
 use crate::discrete::REACTION;
 use crate::formula::Program;
@@ -218,6 +222,14 @@ impl GridBackend for Gpu {
             let (source, report) = (backend.address(Some(slot)), STATUS_HEADER as u32 + 2 * self.species());
             backend.on_points(Kernel::Growth, Job { source, report, ..Job::default() }, 1);
         }
+    }
+
+    fn run_pass(&mut self, pass: usize, setting: PassSetting) {
+        self.pass(pass, setting);
+    }
+
+    fn totals(&mut self) -> Result<Vec<Total>> {
+        self.read_totals()
     }
 
     fn profile(

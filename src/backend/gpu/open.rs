@@ -10,6 +10,7 @@ use super::factors::StoredFactors;
 use super::kernel::Kernel;
 use super::lattice::Lattice;
 use super::multigrid::Cycle;
+use super::pass::Passes;
 use super::plan::Plan;
 use super::source::Sources;
 use super::stream::Stream;
@@ -74,6 +75,7 @@ impl<'a> Design<'a> {
         (model.activity, model.first_active) =
             (formulas.activity, shape.place(self.system.first_active) as u32);
         plan.cycle = self.system.multigrid.clone().map(|own| Cycle::new(own, shape, *precision, memory));
+        plan.passes = self.system.general.as_ref().map(|general| Passes::new(general, memory));
         plan
     }
 
@@ -83,6 +85,8 @@ impl<'a> Design<'a> {
             Kernel::Stages => (0..plan.axes).any(|axis| plan.species_with(2, axis) != 0),
             Kernel::Lines => plan.axes > 1,
             Kernel::Multigrid => plan.cycle.is_some(),
+            Kernel::Pass => system.general.as_ref().is_some_and(|own| !own.passes.list.is_empty()),
+            Kernel::Total => system.general.as_ref().is_some_and(|own| own.passes.totals > 0),
             Kernel::Walls => self.lattice.walls().next().is_some(),
             Kernel::Dirichlet => system.has_dirichlet_points(),
             Kernel::Newton => self.needs.newton && system.active_operators()[REACTION],

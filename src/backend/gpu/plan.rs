@@ -6,6 +6,7 @@ use super::arena::{Arena, Memory};
 use super::factors::LINE_LENGTH;
 use super::lattice::Lattice;
 use super::multigrid::Cycle;
+use super::pass::Passes;
 use super::records::{self, DIRICHLET, GROUP, MOST_AXES, NONE, ROBIN, TILE};
 use crate::backend::Needs;
 use crate::discrete::{MOST_STAGE_TERMS, Table, Transport};
@@ -23,6 +24,7 @@ pub struct Plan {
     /// Room for two reals from each of `GROUP` groups.
     pub partials: u32,
     pub cycle: Option<Cycle>,
+    pub passes: Option<Passes>,
 }
 
 impl Plan {
@@ -57,10 +59,15 @@ impl Plan {
         let wall_data = 6 * lattice.transports.len() * model.wall_length as usize;
         let mut plan = Self {
             stage_times: memory.entries(Arena::State, needs.times, signals + wall_data),
-            factors: memory.entries(Arena::Table, needs.gammas, lattice.uniform().count() * LINE_LENGTH),
+            factors: memory.entries(
+                Arena::Table,
+                needs.gammas,
+                lattice.gammas() + lattice.uniform().count() * LINE_LENGTH,
+            ),
             partials: memory.entry(Arena::State, 2 * GROUP as usize),
             slots: memory.entries(Arena::State, needs.slots, species * shape.length()),
             cycle: None,
+            passes: None,
             model,
             axes,
         };
@@ -68,7 +75,7 @@ impl Plan {
             plan.model.transports[index].walls = [NONE; 2];
             transport.iter().for_each(|transport| plan.add_transport(index, transport, memory));
         }
-        for ((index, ..), offset) in lattice.uniform().zip((0..).step_by(LINE_LENGTH)) {
+        for ((index, ..), offset) in lattice.uniform().zip((lattice.gammas() as u32..).step_by(LINE_LENGTH)) {
             plan.model.transports[index].factors = offset;
         }
         plan
@@ -78,7 +85,7 @@ impl Plan {
         let (model, axis, stages) = (&mut *self.model, index % self.axes, &transport.stages);
         let outputs = memory.entries(Arena::State, stages.len() - 1, model.shape.length());
         let terms_in = |count: usize| stages.iter().take(count).map(Vec::len).sum::<usize>() as u32;
-        assert!(stages[stages.len() - 1].len() == 1, "the right side's kernel takes one term");
+        assert!(stages[stages.len() - 1].len() <= 1, "the right side's kernel takes one term");
         for (record, term) in
             model.stage_terms[index * MOST_STAGE_TERMS..].iter_mut().zip(stages.iter().flatten())
         {

@@ -138,7 +138,7 @@ impl Meter {
 
 fn name(Dispatch { kernel, job, .. }: &Dispatch) -> &'static str {
     match kernel {
-        Kernel::Stages => "fluxes",
+        Kernel::Stages | Kernel::Pass => "fluxes",
         Kernel::RightSide => "residual, reaction",
         Kernel::Chain => "chains of tiles",
         Kernel::Lines if job.axis == 1 || job.next_axis == 2 => "y solve",
@@ -147,7 +147,7 @@ fn name(Dispatch { kernel, job, .. }: &Dispatch) -> &'static str {
         Kernel::Commit => "y solve, update",
         Kernel::Multigrid => "multigrid",
         Kernel::Sums => "sums",
-        Kernel::Sizes | Kernel::Distance | Kernel::Receipt | Kernel::SelfTest => "norms",
+        Kernel::Sizes | Kernel::Total | Kernel::Distance | Kernel::Receipt | Kernel::SelfTest => "norms",
         Kernel::Walls | Kernel::Dirichlet => "walls",
         Kernel::Newton => "Newton",
         Kernel::Transfer | Kernel::Growth => "coarse grid",

@@ -42,6 +42,7 @@ impl Sources {
             ("SPECIES", format!("{}u", system.species())),
             ("AXES", format!("{}u", lattice.quadratures.len())),
             ("HAS_WALLS", lattice.walls().next().is_some().to_string()),
+            ("GAMMAS_DIFFER", (lattice.gammas() > 0).to_string()),
             ("WALLS_MOVE", system.walls_move().to_string()),
             ("ANY_UNIFORM", (uniform > 0).to_string()),
             ("ALL_UNIFORM", (uniform == lattice.transports.iter().flatten().count()).to_string()),
@@ -62,7 +63,7 @@ impl Sources {
 
     /// The whole of `kernel`. If it `is_counted`, its loads and stores go through `traffic.wgsl`.
     pub fn kernel(&self, kernel: Kernel, memory: &Memory, is_counted: bool) -> String {
-        let Formulas { kinetics, growth, walls, .. } = &self.formulas;
+        let Formulas { kinetics, growth, walls, passes, .. } = &self.formulas;
         let (generated, files): (&str, _) = match kernel {
             Kernel::Stages => ("", shaders!("tile", "stencil"; "stages")),
             Kernel::RightSide => (
@@ -77,6 +78,8 @@ impl Sources {
             ),
             Kernel::Multigrid => ("", shaders!(; "multigrid")),
             Kernel::Sums => ("", shaders!("linear", "report"; "sums")),
+            Kernel::Pass => (passes, shaders!("elementary"; "pass")),
+            Kernel::Total => ("", shaders!(; "total")),
             Kernel::Sizes => ("", shaders!("report"; "sizes")),
             Kernel::Walls => (walls, shaders!("elementary"; "walls")),
             Kernel::Dirichlet => ("", shaders!(; "dirichlet")),

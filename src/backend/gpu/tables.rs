@@ -4,11 +4,25 @@ use ndarray::{ArcArray2, Array1, Axis};
 
 use super::arena::{Arena, Memory};
 use super::records::{self, HALO, NONE, StageTerm};
-use crate::discrete::{Input, Row, Table, Term};
+use crate::discrete::{Input, Row, Stencil, Table, Term};
 
 /// How far `row` reads below and above its own point.
 fn reach(row: &Row) -> [u32; 2] {
     [-1, 1].map(|sign| row.weights().map(|(offset, _)| sign * offset).fold(0, isize::max) as u32)
+}
+
+/// The central row and then those by each wall, and the length of one.
+pub fn stencil_rows(stencil: &Stencil) -> (Vec<f64>, usize) {
+    let (length, mut rows) = (3 + stencil.width(), Vec::new());
+    for row in [&stencil.central].into_iter().chain(stencil.ends.iter().flatten()) {
+        let (start, [below, above]) = (rows.len(), reach(row));
+        rows.extend([row.total(), below.into(), (below + 1 + above).into()]);
+        rows.resize(start + length, 0.0);
+        for (offset, weight) in row.neighbours() {
+            rows[(start + 3 + below as usize).wrapping_add_signed(offset)] = weight;
+        }
+    }
+    (rows, length)
 }
 
 impl Memory {
@@ -43,16 +57,9 @@ impl Memory {
     /// The record of a term along `axis`. `outputs` are the fields of the stages.
     pub fn stage_term(&mut self, term: &Term, axis: usize, outputs: &[u32]) -> StageTerm {
         let Term { coefficient, stencil, input } = term;
-        let (length, mut rows, mut widest) = (3 + stencil.width(), Vec::new(), [0; 2]);
-        for row in [&stencil.central].into_iter().chain(stencil.ends.iter().flatten()) {
-            let (start, [below, above]) = (rows.len(), reach(row));
-            rows.extend([row.total(), below.into(), (below + 1 + above).into()]);
-            rows.resize(start + length, 0.0);
-            for (offset, weight) in row.neighbours() {
-                rows[(start + 3 + below as usize).wrapping_add_signed(offset)] = weight;
-            }
-            widest = [widest[0].max(below), widest[1].max(above)];
-        }
+        let (rows, length) = stencil_rows(stencil);
+        let reaches = stencil.ends.iter().flatten().map(reach);
+        let widest = reaches.fold(reach(&stencil.central), |a, b| [a[0].max(b[0]), a[1].max(b[1])]);
         assert!(widest[0].max(widest[1]) <= HALO, "a stencil reaches past a tile's halo");
         StageTerm {
             coefficient: self.table(coefficient, axis > 0),

@@ -18,7 +18,7 @@ use crate::discrete::REACTION;
 
 impl Gpu {
     pub(super) fn update(&mut self, update: &Update) {
-        let job = self.job(update);
+        let (job, base) = (self.job(update), self.address(update.addend()));
         if update.rates.is_empty() && update.factorisation.is_none() {
             return self.on_points(Kernel::Sums, job, self.species());
         }
@@ -29,8 +29,12 @@ impl Gpu {
             self.plan.cycle.as_ref().zip(update.multigrid_gamma(self.least_multigrid_gamma))
         {
             self.on_tiles(Kernel::RightSide, Job { operators: job.operators | MULTIGRID_BIT, ..job }, 1);
-            cycle.jobs(gamma).for_each(|pass| self.dispatch(Kernel::Multigrid, pass, 1));
-            return self.on_tiles(Kernel::Commit, job, self.species());
+            for (gamma, species) in update.multigrid_solves(gamma) {
+                cycle
+                    .jobs(gamma)
+                    .for_each(|pass| self.dispatch(Kernel::Multigrid, Job { species, ..pass }, 1));
+            }
+            return self.on_tiles(Kernel::Commit, Job { base, ..job }, self.species());
         }
         let moving = (0..self.plan.axes as u32).filter(|axis| job.operators & 1 << axis != 0);
         let mut solved = moving.filter(|_| update.factorisation.is_some()).peekable();
@@ -48,7 +52,7 @@ impl Gpu {
         }
         self.chain(axis, job);
         let across = if axis == NONE { 1 } else { axis.max(1) };
-        self.on_tiles(Kernel::Commit, Job { axis, across, ..job }, self.species());
+        self.on_tiles(Kernel::Commit, Job { axis, across, base, ..job }, self.species());
     }
 
     fn store_stages(&self, job: Job) {
@@ -95,7 +99,10 @@ impl Gpu {
         if let Some(factorisation) =
             update.factorisation.filter(|_| update.multigrid_gamma(self.least_multigrid_gamma).is_none())
         {
-            let (entry, fresh) = self.factors.entry(factorisation.line_gamma, factorisation.time);
+            let transports = ndarray::indices((self.species() as usize, self.plan.axes)).into_iter();
+            let gammas: Vec<f64> =
+                transports.map(|(species, axis)| update.line_gamma(species, axis)).collect();
+            let (entry, fresh) = self.factors.entry(&gammas, factorisation.time);
             job.factors = self.plan.factors[entry];
             self.stream().replace(Arena::Table, job.factors, &fresh);
         }

@@ -1,13 +1,14 @@
 //! The judge of the other backends: slow, plain, in `f64`, and sharing no kernel with them.
 
 mod coarse;
+mod passes;
 
 use ndarray::{Array2, ArrayView1};
 
 use self::coarse::Coarse;
 use super::{
-    Backend, Factorisation, GridBackend, Implicit, Needs, Newton, Norms, Precision, Rate, Slot, StepNorms,
-    Update, magnitude, size,
+    Backend, Factorisation, GridBackend, Implicit, Needs, Newton, Norms, PassSetting, Precision, Rate, Slot,
+    StepNorms, Total, Update, magnitude, size,
 };
 use crate::Result;
 use crate::discrete::{Input, REACTION, System, Table, Term};
@@ -25,6 +26,7 @@ pub struct Reference {
     walls: Vec<[[Option<Program>; 2]; AXES.len()]>,
     slots: Vec<State>,
     coarse: Option<Box<Coarse>>,
+    totals: Vec<Total>,
     changes: Vec<f64>,
     growth: f64,
     newton_failed: bool,
@@ -44,6 +46,7 @@ impl Reference {
             slots: vec![State::zeros((system.species(), system.grid.size())); needs.slots],
             coarse: system.coarsening.take().map(|own| Box::new(Coarse::new(*own, needs))),
             changes: vec![0.0; system.species()],
+            totals: vec![Total::EMPTY; system.general.as_ref().map_or(0, |own| own.passes.totals)],
             growth: 0.0,
             newton_failed: false,
             system,
@@ -201,11 +204,12 @@ impl Reference {
         &self,
         change: &mut State,
         axis: usize,
-        Factorisation { line_gamma: gamma, time, walls_from, .. }: Factorisation,
+        update: &Update,
+        Factorisation { time, walls_from, .. }: Factorisation,
     ) {
         let along = self.system.grid.axes[axis];
         for (species, line) in ndarray::indices((self.system.species(), self.system.grid.lines(axis))) {
-            let numbers = self.line(axis, line);
+            let (numbers, gamma) = (self.line(axis, line), update.line_gamma(species, axis));
             let mut values: Vec<f64> = numbers.iter().map(|&at| change[[species, at]]).collect();
             for index in [along.wall(0), along.wall(1)] {
                 let wall = |time| self.wall(species, axis, numbers[index], time);
@@ -292,17 +296,24 @@ impl Backend for Reference {
                 .as_ref()
                 .zip(update.multigrid_gamma(self.system.least_multigrid_gamma))
             {
-                Some((multigrid, gamma)) => multigrid.solve(gamma, change.as_slice_mut().expect("in order")),
+                Some((multigrid, gamma)) => {
+                    for (gamma, others) in update.multigrid_solves(gamma) {
+                        let mut solved = change.clone();
+                        multigrid.solve(gamma, solved.as_slice_mut().expect("in order"));
+                        let own = (0..self.system.species()).filter(|species| others >> species & 1 == 0);
+                        own.for_each(|species| change.row_mut(species).assign(&solved.row(species)));
+                    }
+                }
                 None => (0..AXES.len())
                     .filter(|&axis| update.includes(axis))
-                    .for_each(|axis| self.solve_lines(&mut change, axis, factors)),
+                    .for_each(|axis| self.solve_lines(&mut change, axis, update, factors)),
             }
         }
         for (most, field) in self.changes.iter_mut().zip(change.outer_iter()).filter(|_| update.is_watched) {
             *most = most.max(magnitude(field.iter().copied()));
         }
         if let Some(target) = update.target {
-            self.slots[target.0] = base + change;
+            self.slots[target.0] = if update.leaves_base_out { change } else { base + change };
         }
     }
 
@@ -371,6 +382,14 @@ impl GridBackend for Reference {
         if let Some(coarse) = &self.coarse {
             self.slots[target.0] = coarse.prolong(from) + &self.slots[base.0];
         }
+    }
+
+    fn run_pass(&mut self, pass: usize, setting: PassSetting) {
+        self.pass(pass, setting);
+    }
+
+    fn totals(&mut self) -> Result<Vec<Total>> {
+        Ok(self.totals.clone())
     }
 
     fn watch_growth(&mut self, slot: Slot) {

@@ -42,6 +42,7 @@ struct Shares {
     residual: f64,
     reaction: f64,
     lines: f64,
+    takes_least: bool,
 }
 
 impl Douglas {
@@ -82,7 +83,7 @@ impl Douglas {
             (Some(_), true) => (1.0, EXTRAPOLATED_SHARE),
             (Some(_), false) => (EXTRAPOLATED_SHARE, EXTRAPOLATED_SHARE),
         };
-        Shares { residual: 1.0, reaction, lines }
+        Shares { residual: 1.0, reaction, lines, takes_least: false }
     }
 
     /// Solves `Φ δ = r` at `node`. `outcome` says what becomes of δ.
@@ -116,6 +117,7 @@ impl Douglas {
                 line_gamma: shares.lines * self.gamma(nodes, node),
                 time: time(node),
                 walls_from: None,
+                takes_least: shares.takes_least,
             }),
             base: Some(nodes.slots[node]),
             ..outcome
@@ -131,10 +133,28 @@ impl Douglas {
         for pass in 1..=passes {
             let outcome = Update { target, is_watched: true, ..Update::default() };
             let share = DAMPING_RATIO.powi(-(pass as i32));
-            let shares = Shares { residual: share, reaction: share, lines: share };
+            let shares = Shares { residual: share, reaction: share, lines: share, takes_least: false };
             self.correct(backend, nodes, self.last(), shares, outcome);
         }
         passes
+    }
+
+    /// Where Φ only bounds the rate, a correction understates the error. One by the least coefficients overstates it.
+    /// Returns the solves made.
+    fn watch_slack(&self, backend: &mut dyn Backend, nodes: &Nodes) -> usize {
+        let has_slack =
+            backend.general().is_some_and(|general| general.has_slack()) && std::env::var("NOSLACK").is_err();
+        if has_slack {
+            let shares = Shares { residual: 1.0, reaction: 1.0, lines: 1.0, takes_least: true };
+            self.correct(
+                backend,
+                nodes,
+                self.last(),
+                shares,
+                Update { is_watched: true, ..Update::default() },
+            );
+        }
+        has_slack.into()
     }
 
     /// Corrections can settle on a collocation solution that is itself poor. Its polynomial then
@@ -195,7 +215,7 @@ impl Sweeper for Douglas {
         }
         if step.is_adaptive && self.estimates_error() {
             self.watch_defect(backend, &nodes);
-            solves += 1;
+            solves += 1 + self.watch_slack(backend, &nodes);
         }
         solves
     }

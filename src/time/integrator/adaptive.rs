@@ -61,6 +61,8 @@ impl Integrator<'_> {
                 return Err(self.trace(backend, step, time, &norms)?);
             } else if has_collapsed {
                 return Err(self.collapse(backend, step, species)?);
+            } else if error <= tolerance && self.has_overrun(backend, step)? {
+                proposal = step.length / 2.0;
             } else if error <= tolerance {
                 self.progress.proposal = Some(proposal.max(shortest));
                 self.accept(step, norms);

@@ -3,6 +3,7 @@
 mod adaptive;
 mod coarse;
 mod fixed;
+mod general;
 
 use self::coarse::Coarse;
 use super::control;
@@ -29,6 +30,8 @@ pub struct Integrator<'a> {
     coarse: Option<Box<Coarse<'a>>>,
     /// The time and step count at which the run last made headway.
     headway: (f64, usize),
+    /// The species and the time of the first fixed step whose corrections were far from converging.
+    pub unsettled: Option<(usize, f64)>,
 }
 
 impl<'a> Integrator<'a> {
@@ -49,6 +52,7 @@ impl<'a> Integrator<'a> {
             halves,
             coarse: None,
             headway: (0.0, 0),
+            unsettled: None,
         }
     }
 
@@ -99,10 +103,16 @@ impl<'a> Integrator<'a> {
     }
 
     fn take(&mut self, backend: &mut dyn Backend, window: Window, stop: f64) -> Result<(), Failure> {
+        self.require_well_posed(backend, self.progress.time.max(window.inside[0]), self.current)?;
         match self.plan.stepping {
             Stepping::Fixed(length) => {
                 let step = self.step_of(window, control::fixed_step(self.progress.time, length, stop));
-                self.take_fixed(backend, step, window.has_just_opened || self.progress.work.steps == 0)
+                let has_noise = self.draw_noise(backend, step, length);
+                self.take_fixed(
+                    backend,
+                    step,
+                    !has_noise && (window.has_just_opened || self.progress.work.steps == 0),
+                )
             }
             Stepping::Tolerance(tolerance) => self.take_adaptive(backend, window, stop, tolerance),
         }
@@ -140,6 +150,7 @@ impl<'a> Integrator<'a> {
     }
 
     fn attempt(&mut self, backend: &mut dyn Backend, step: Step) -> Result<StepNorms> {
+        backend.general().map(|general| general.fit(step.time(0.0), self.current)).transpose()?;
         self.progress.work.node_solves += self.sweep(backend, step);
         backend.norms(self.next, self.floor())
     }

@@ -39,7 +39,9 @@ impl Coarse<'_> {
         match outcome {
             Err(Failure::Device(error)) => return Err(error),
             // Taking norms clears what the failed step watched.
-            Err(Failure::Numerical { .. }) => return coarse(backend).norms(self.start, 1.0).map(|_| None),
+            Err(Failure::Numerical { .. } | Failure::IllPosed { .. }) => {
+                return coarse(backend).norms(self.start, 1.0).map(|_| None);
+            }
             Ok(()) => {}
         }
         let step = fine.step_of(window, (end, end - fine.progress.time));

@@ -1,0 +1,231 @@
+//! Adds a system's general terms to any backend, out of its passes and its plain updates.
+
+mod factors;
+mod survey;
+
+use std::sync::Arc;
+
+use arrayvec::ArrayVec;
+
+use self::factors::Extremes;
+pub use self::survey::Violation;
+use super::recent::Recent;
+use super::{
+    Backend, Factorisation, GridBackend, Implicit, MOST_TERMS, Needs, Norms, PassSetting, Slot, StepNorms,
+    Total, Update,
+};
+use crate::Result;
+use crate::discrete::System;
+use crate::discrete::general::General;
+use crate::formula::noise;
+use crate::model::Domain;
+
+pub struct GeneralBackend {
+    inner: Box<dyn GridBackend>,
+    general: General,
+    domain: Option<Arc<Domain>>,
+    /// Multigrid takes one γ for all axes.
+    is_isotropic: bool,
+    depends_on_time: bool,
+    slots: Slots,
+    /// The state and the time of the general terms in each of the slots for rates.
+    rates: Recent<(Slot, f64)>,
+    /// The totals at the start and the end of a step.
+    surveyed: Recent<(Slot, f64)>,
+    surveys: [Vec<Total>; 2],
+    /// What Φ is fitted to, for each bound.
+    fitted: Vec<Extremes>,
+    /// The factor on the noise of a step of unit length.
+    noise_factor: f64,
+}
+
+/// The first of each kind. They follow those of the method.
+#[derive(Clone, Copy)]
+struct Slots {
+    rates: usize,
+    /// What lies between the solves of a fourth-order factor shares these with the passes.
+    scratch: usize,
+    noise: usize,
+}
+
+impl Needs {
+    /// With what general terms need, if their passes keep so many states.
+    pub fn with_general(self, scratch: usize) -> Self {
+        Self {
+            slots: self.slots + self.times + 1 + scratch.max(2),
+            gammas: factors::SOLVES * (self.gammas + 1),
+            ..self
+        }
+    }
+}
+
+/// The backend that `open` makes, with the general terms of `system` if it has any.
+pub fn with_general_terms(
+    system: &System,
+    needs: Needs,
+    open: impl FnOnce(Needs) -> Result<Box<dyn GridBackend>>,
+) -> Result<Box<dyn GridBackend>> {
+    let Some(general) = system.general.clone() else { return open(needs) };
+    Ok(Box::new(GeneralBackend {
+        inner: open(needs.with_general(general.passes.scratch))?,
+        domain: system.domain.clone(),
+        is_isotropic: system.multigrid.is_some(),
+        depends_on_time: system.depends_on_time(general.formulas()),
+        slots: Slots { noise: needs.slots, rates: needs.slots + 1, scratch: needs.slots + 1 + needs.times },
+        rates: Recent::new(needs.times),
+        surveyed: Recent::new(2),
+        surveys: Default::default(),
+        fitted: vec![Extremes::default(); general.bounds.len()],
+        noise_factor: 0.0,
+        general,
+    }))
+}
+
+impl GeneralBackend {
+    pub fn has_noise(&self) -> bool {
+        !self.general.noise.is_empty()
+    }
+
+    /// Draws the noise that acts, as a steady force, on a step of `length` from `state`. Its amplitude is that at the
+    /// start, as Itô's integral has it. Steps with different `labels` have independent noise.
+    pub fn draw_noise(&mut self, time: f64, state: Slot, length: f64, labels: [u64; 3]) {
+        let key = labels.into_iter().fold(self.general.seed, noise::branch);
+        let setting = PassSetting { key, ..self.setting(time, state, Slot(self.slots.noise)) };
+        self.general.noise.clone().for_each(|pass| self.inner.run_pass(pass, setting));
+        self.noise_factor = length.sqrt().recip();
+    }
+
+    fn setting(&self, time: f64, state: Slot, result: Slot) -> PassSetting {
+        PassSetting { time, state, result, first_scratch: self.slots.scratch, key: 0 }
+    }
+
+    fn key(&self, state: Slot, time: f64) -> (Slot, f64) {
+        (state, if self.depends_on_time { time } else { 0.0 })
+    }
+
+    /// The slot that holds the general terms of `state`. A sweep reads each node's many times, so they are kept.
+    fn rate_of(&mut self, state: Slot, time: f64) -> Slot {
+        let (entry, is_new) = self.rates.entry(self.key(state, time));
+        let setting = self.setting(time, state, Slot(self.slots.rates + entry));
+        self.general.rate.clone().filter(|_| is_new).for_each(|pass| self.inner.run_pass(pass, setting));
+        setting.result
+    }
+
+    fn forget(&mut self, slot: Slot) {
+        [&mut self.rates, &mut self.surveyed].into_iter().for_each(|own| own.forget(|key| key.0 == slot));
+    }
+
+    /// Carries out an update whose right side is complete.
+    fn solve_factored(&mut self, update: &Update, factorisation: Factorisation) {
+        let [first, second, last] = self.line_gammas(factorisation);
+        let whole = Update { line_gammas: Some(&first), ..*update };
+        if !self.general.has_fourth_order() {
+            return self.inner.apply(&whole);
+        }
+        let [once, twice] = [0, 1].map(|index| Slot(self.slots.scratch + index));
+        self.inner.apply(&Update { target: Some(once), leaves_base_out: true, is_watched: false, ..whole });
+        let lines = Update {
+            factorisation: Some(Factorisation { walls_from: None, ..factorisation }),
+            skips_reaction: true,
+            ..Update::default()
+        };
+        self.inner.apply(&Update {
+            values: &[(1.0, once)],
+            line_gammas: Some(&second),
+            target: Some(twice),
+            ..lines
+        });
+        self.inner.apply(&Update {
+            values: &[(factors::WEIGHTS[0], once), (factors::WEIGHTS[1], twice)],
+            line_gammas: Some(&last),
+            base: update.base,
+            target: update.target,
+            is_watched: update.is_watched,
+            ..lines
+        });
+    }
+}
+
+impl Backend for GeneralBackend {
+    fn operators(&self) -> Vec<bool> {
+        self.inner.operators()
+    }
+
+    fn stiffness(&mut self, time: f64, slot: Slot) -> f64 {
+        let linear = self.inner.stiffness(time, slot);
+        self.fitted_rates().fold(linear, |most, (.., rate)| most.max(rate))
+    }
+
+    fn apply(&mut self, update: &Update) {
+        let mut values: ArrayVec<_, MOST_TERMS> = update.values.iter().copied().collect();
+        for rate in update.rates.iter().take(if self.general.rate.is_empty() { 0 } else { usize::MAX }) {
+            values.push((rate.weight, self.rate_of(rate.slot, rate.time)));
+        }
+        let duration: f64 = update.rates.iter().map(|rate| rate.weight).sum();
+        values.extend(
+            (duration * self.noise_factor != 0.0)
+                .then_some((duration * self.noise_factor, Slot(self.slots.noise))),
+        );
+        let update = Update { values: &values, ..*update };
+        match update.factorisation {
+            Some(factorisation) => self.solve_factored(&update, factorisation),
+            None => self.inner.apply(&update),
+        }
+        update.target.into_iter().for_each(|slot| self.forget(slot));
+    }
+
+    fn solve(&mut self, _: &Implicit) {
+        unreachable!("only `douglas` takes general terms")
+    }
+
+    fn impose_walls(&mut self, time: f64, slot: Slot) {
+        self.forget(slot);
+        self.inner.impose_walls(time, slot);
+    }
+
+    fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
+        self.inner.norms(slot, floor)
+    }
+
+    fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
+        self.forget(slot);
+        self.inner.upload(slot, species, field);
+    }
+
+    fn download(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>> {
+        self.inner.download(slot, species)
+    }
+
+    fn general(&mut self) -> Option<&mut GeneralBackend> {
+        Some(self)
+    }
+}
+
+/// A general system has no coarse grid.
+impl GridBackend for GeneralBackend {
+    fn distance(&mut self, states: [Slot; 2], species: usize) -> Result<Norms> {
+        self.inner.distance(states, species)
+    }
+
+    fn coarse(&mut self) -> Option<&mut dyn Backend> {
+        None
+    }
+
+    fn restrict(&mut self, _: Slot, _: Slot) {}
+
+    fn prolong(&mut self, _: Slot, _: Slot, _: Slot) {}
+
+    fn watch_growth(&mut self, _: Slot) {}
+
+    fn run_pass(&mut self, pass: usize, setting: PassSetting) {
+        self.inner.run_pass(pass, setting);
+    }
+
+    fn totals(&mut self) -> Result<Vec<Total>> {
+        self.inner.totals()
+    }
+
+    fn points_on_threads(&self) -> usize {
+        self.inner.points_on_threads()
+    }
+}

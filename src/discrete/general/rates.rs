@@ -1,0 +1,252 @@
+//! Each species' general terms: first as formulas with operators, and then as taps.
+
+use super::calculus::{Calculus, Flux};
+use super::sides::{Inflow, Subject};
+use super::taps::Line;
+use super::{conditions, upwind};
+use crate::discrete::exchange::Exchange;
+use crate::discrete::{Kinetics, confined};
+use crate::formula::{AXES, Expr, Graph, Node, Operator, Term, Uses, Variable};
+use crate::{Model, Result};
+
+pub struct Rates(Vec<Rate>);
+
+/// All of these are yet to be divided by the capacity.
+struct Rate {
+    fluxes: [Flux; AXES.len()],
+    rest: Expr,
+    /// Those that have no operator join the reaction.
+    inflows: Vec<Inflow>,
+    /// Along each axis, how fast first derivatives carry the species, and the diffusion that damps that.
+    drifts: [[Expr; 2]; AXES.len()],
+    ends_on_rim: bool,
+}
+
+impl Rate {
+    fn new(graph: &mut Graph, model: &Model, species: usize) -> Result<Self> {
+        let (own, equation) = (&model.species[species], &model.species[species].equation);
+        let fluxes = std::array::from_fn(|axis| flux(graph, model, species, axis));
+        let subject = Subject { model, species, fluxes: fluxes.map(|flux| flux.whole(graph)) };
+        let (mut rest, mut inflows) =
+            (upwind::conservative(graph, equation.rest, species), subject.inflows(graph)?);
+        let (mut speeds, has_operator) =
+            (upwind::speeds(graph, rest, species), |uses: Uses| uses.any(Uses::OPERATOR));
+        let upstream = subject.upstream_slopes(graph, speeds);
+        rest = graph.add(rest, upstream);
+        if has_operator(graph.uses(equation.capacity)) {
+            rest = graph.add(rest, equation.reaction);
+        }
+        for inflow in inflows
+            .extract_if(.., |own| has_operator(graph.uses(own.flux) | graph.uses(equation.capacity)))
+            .collect::<Vec<_>>()
+        {
+            let rate = inflow.boundary.rate(graph, inflow.flux);
+            rest = graph.add(rest, rate);
+        }
+        for (axis, flux) in fluxes.iter().enumerate() {
+            for term in graph.terms(flux.others, has_operator, |uses| !has_operator(uses)) {
+                let whole = graph.whole(term);
+                let rate = graph.apply(graph.space.divergence(axis), whole);
+                let speed = upwind::speeds(graph, rate, species)[axis];
+                speeds[axis] = graph.add(speeds[axis], speed);
+            }
+        }
+        let drifts = std::array::from_fn(|axis| {
+            let (waves, symbol) = (upwind::wave_speed(graph, model, species, axis), &own.treatment.symbol);
+            let speed = graph.expand("abs(a) + b*c", &[speeds[axis], waves, equation.capacity]);
+            // Higher derivatives damp or disperse the shortest waves far faster than a drift moves them.
+            let speed = if symbol.order(species, axis) > Some(2) { Expr::ZERO } else { speed };
+            [speed, graph.expand("max(a, 0)*b", &[symbol.along(species, axis, 2), equation.capacity])]
+        });
+        Ok(Self { fluxes, rest, inflows, drifts, ends_on_rim: subject.ends_on_rim(graph) })
+    }
+}
+
+impl Flux {
+    fn whole(self, graph: &mut Graph) -> Expr {
+        graph.expand("a*b + c", &[self.diffusion.factor, self.diffusion.core, self.others])
+    }
+}
+
+/// The part of a species' flux that its linear transport leaves out.
+fn flux(graph: &mut Graph, model: &Model, species: usize, axis: usize) -> Flux {
+    let (own, equation) = (&model.species[species], &model.species[species].equation);
+    if !own.treatment.is_bounded {
+        return Flux::plain(equation.flux[axis]);
+    }
+    let others = graph.expand("a - b*c", &[equation.flux[axis], equation.velocity[axis], equation.own]);
+    let diffusion = Term {
+        factor: equation.diffusion[axis],
+        core: graph.apply(Operator::Derivative(axis), equation.own),
+    };
+    let beside = graph.apply(Operator::Derivative(axis), others);
+    let beside = graph.add(beside, equation.rest);
+    // Only a diffusion that stands alone is known not to be negative.
+    let is_alone = crate::formula::Symbol::new(graph, beside).order(species, axis) < Some(2);
+    let varies = graph.uses(diffusion.factor).any(Uses::SPACE | Uses::LOCAL);
+    let is_staggered = graph.uses(diffusion.factor).any(Uses::STAGGERED[axis]);
+    let flux = Flux { diffusion, others };
+    if is_alone && varies && !is_staggered { flux } else { Flux::plain(flux.whole(graph)) }
+}
+
+/// `root`, with each `non_negative` species counted as zero below zero, wherever `is_needed` of a formula and it.
+/// A derivative of the species itself is left alone, so diffusion still fills an undershoot.
+pub fn clamped(
+    graph: &mut Graph,
+    root: Expr,
+    non_negative: &[usize],
+    is_needed: fn(&mut Graph, Expr, Variable) -> bool,
+) -> Expr {
+    let clamp = |graph: &mut Graph, formula: Expr| {
+        graph.replace(formula, |graph, expr| {
+            let Node::Variable(own @ Variable::Species(species)) = graph[expr] else { return None };
+            (non_negative.contains(&species) && is_needed(graph, formula, own))
+                .then(|| graph.expand("max(a, 0)", &[expr]))
+        })
+    };
+    graph.throughout(root, &|_, operand| !matches!(operand, Node::Variable(Variable::Species(_))), &clamp)
+}
+
+fn is_nonlinear(graph: &mut Graph, formula: Expr, variable: Variable) -> bool {
+    let slope = graph.derivative(formula, variable);
+    graph.derivative(slope, variable) != Expr::ZERO
+}
+
+impl Rates {
+    pub fn new(graph: &mut Graph, model: &Model) -> Result<Self> {
+        conditions::check(graph, model)?;
+        (0..model.species.len())
+            .map(|species| Rate::new(graph, model, species))
+            .collect::<Result<_>>()
+            .map(Self)
+    }
+
+    pub(super) fn is_damped(&self) -> bool {
+        self.0
+            .iter()
+            .flat_map(|rate| rate.drifts)
+            .all(|[speed, diffusion]| speed == Expr::ZERO || diffusion != Expr::ZERO)
+    }
+
+    /// For each species, the formulas that its general terms differentiate.
+    pub(super) fn differentiated(&self, graph: &Graph) -> Vec<Vec<Expr>> {
+        let of = |rate: &Rate| {
+            let inner = graph
+                .reachable(&graph.with_operands(&[rate.rest]))
+                .into_iter()
+                .filter_map(|expr| graph.application(expr));
+            let operands = inner.filter(|own| own.0.axis().is_some()).map(|own| own.1);
+            graph.with_operands(&Vec::from_iter(
+                rate.fluxes.iter().flat_map(|own| [own.diffusion.factor, own.others]).chain(operands),
+            ))
+        };
+        self.0.iter().map(of).collect()
+    }
+
+    /// What the general terms bring where `species` is zero and least, but for positive factors.
+    pub fn supplies(&self, graph: &mut Graph, model: &Model, species: usize) -> Vec<Expr> {
+        let (rate, own) = (&self.0[species], &model.species[species]);
+        // Beyond the second order there is no maximum principle.
+        if own
+            .treatment
+            .symbol
+            .derivatives()
+            .any(|(other, orders)| other == species && orders.iter().sum::<u8>() > 2)
+        {
+            return vec![graph.constant(-1.0)];
+        }
+        let fluxes = rate.fluxes.map(|flux| flux.whole(graph));
+        let [transport, against] = [graph.divergence(&fluxes), graph.scale(-1.0, own.equation.noise)];
+        let inflows: Vec<Expr> =
+            rate.inflows.iter().map(|inflow| inflow.boundary.confine(graph, inflow.flux)).collect();
+        let at_zero = |graph: &mut Graph, formula| graph.fix(formula, Variable::Species(species), 0.0);
+        let all = [transport, rate.rest, own.equation.noise, against].into_iter().chain(inflows);
+        all.map(|formula| graph.throughout(formula, &|operator, _| operator.axis().is_some(), &at_zero))
+            .collect()
+    }
+
+    /// What sides without operators add to the reactions and to their Jacobian.
+    ///
+    /// Diffusion carries most of what enters away from the side, so the reaction's factor takes only the share that a
+    /// line solve leaves there. With that, their product acts as the line solve with the side in it would.
+    pub fn of_sides(&self, graph: &mut Graph, model: &Model, non_negative: &[usize]) -> Kinetics {
+        let (count, gamma) = (self.0.len(), graph.variable(Variable::Gamma));
+        let (mut rates, mut jacobian) = (vec![Expr::ZERO; count], vec![Expr::ZERO; count * count]);
+        for (species, inflow) in self
+            .0
+            .iter()
+            .enumerate()
+            .flat_map(|(species, own)| own.inflows.iter().map(move |own| (species, own)))
+        {
+            let flux = graph.div(inflow.flux, model.species[species].equation.capacity);
+            let flux = clamped(graph, flux, non_negative, is_nonlinear);
+            let rate = inflow.boundary.rate(graph, flux);
+            rates[species] = graph.add(rates[species], rate);
+            for (other, own) in model.species.iter().enumerate() {
+                let diffusion = match inflow.axis.unwrap_or(0) {
+                    axis if own.treatment.is_bounded => own.treatment.symbol.along(other, axis, 2),
+                    axis => own.equation.diffusion[axis],
+                };
+                let diffusion = clamped(graph, diffusion, non_negative, |_, _, _| true);
+                let diffusion =
+                    if graph.uses(diffusion).any(Uses::OPERATOR) { Expr::ZERO } else { diffusion };
+                let slope = graph.finite_derivative(flux, Variable::Species(other));
+                let slope = graph.expand(
+                    "a/sqrt(1 + b*max(c, 0)*d*d)",
+                    &[slope, gamma, diffusion, inflow.boundary.density],
+                );
+                let (slope, entry) =
+                    (inflow.boundary.rate(graph, slope), &mut jacobian[species * count + other]);
+                *entry = graph.add(*entry, slope);
+            }
+        }
+        Kinetics { rates, jacobian }
+    }
+
+    /// Each species' terms, as formulas of taps.
+    pub(super) fn lower(
+        &self,
+        calculus: &mut Calculus,
+        non_negative: &[usize],
+        exchanges: &[Exchange],
+    ) -> Vec<Expr> {
+        let lower = |(species, rate): (usize, &Rate)| {
+            let (model, own) = (calculus.model, &calculus.model.species[species]);
+            let guarded = |graph: &mut Graph, formula| clamped(graph, formula, non_negative, is_nonlinear);
+            let rest = guarded(calculus.graph, rate.rest);
+            let mut sum = calculus.at_points(rest);
+            for axis in 0..model.grid.dimensions {
+                let (line, Flux { diffusion, others }) =
+                    (Line { axis, is_round: axis == 0 && calculus.graph.space.power > 0 }, rate.fluxes[axis]);
+                let diffusion = Term { factor: guarded(calculus.graph, diffusion.factor), ..diffusion };
+                let others = guarded(calculus.graph, others);
+                let transport = calculus.divergence(line, Flux { diffusion, others }, rate.ends_on_rim);
+                let drift = rate.drifts[axis].map(|formula| guarded(calculus.graph, formula));
+                let dissipation = match drift {
+                    [Expr::ZERO, _] => Expr::ZERO,
+                    _ => calculus.dissipation(line, rate.ends_on_rim, own.equation.own, drift),
+                };
+                sum = calculus.graph.expand("a + b + c", &[sum, transport, dissipation]);
+            }
+            let capacity = guarded(calculus.graph, own.equation.capacity);
+            let capacity = calculus.at_points(capacity);
+            sum = calculus.graph.div(sum, capacity);
+            // Hidden points follow the rim's value, as the preconditioner takes them to.
+            let Some((exchange, domain)) = exchanges
+                .get(species)
+                .zip(model.domain.as_ref())
+                .filter(|_| own.treatment.is_bounded && conditions::has_value_rim(own))
+            else {
+                return sum;
+            };
+            let diffusion = guarded(calculus.graph, own.treatment.symbol.along(species, 0, 2));
+            let (is_hidden, diffusion) =
+                (confined::hidden(calculus.graph, domain), calculus.at_points(diffusion));
+            calculus.graph.expand(
+                "if(a, max(b, 0)*(c + d*e), f)",
+                &[is_hidden, diffusion, exchange.value, exchange.slope, own.equation.own, sum],
+            )
+        };
+        self.0.iter().enumerate().map(lower).collect()
+    }
+}

@@ -1,0 +1,65 @@
+//! What steps need where a system has general terms. For any other, these do nothing.
+
+use super::Integrator;
+use crate::Result;
+use crate::backend::{Backend, Slot, StepNorms};
+use crate::time::{Failure, Step, control};
+
+/// The time at which an equation turns ill posed is found to this share.
+const ONSET_SHARE: f64 = 1e-3;
+/// A fixed step is not halved once it is this share of the run.
+const LEAST_PART: f64 = 1e-10;
+/// A last correction of this share of a species' size shows that corrections do not converge.
+const MOST_LAST_CORRECTION: f64 = 0.05;
+
+impl Integrator<'_> {
+    pub(super) fn require_well_posed(
+        &self,
+        backend: &mut dyn Backend,
+        time: f64,
+        state: Slot,
+    ) -> Result<(), Failure> {
+        let violation =
+            backend.general().map(|general| general.violation(time, state)).transpose()?.flatten();
+        violation.map_or(Ok(()), |own| Err(Failure::IllPosed { violation: Box::new(own), time }))
+    }
+
+    /// Whether the trial of `step` ends where the equations are ill posed. It fails if a shorter one would not help.
+    pub(super) fn has_overrun(&self, backend: &mut dyn Backend, step: Step) -> Result<bool, Failure> {
+        match self.require_well_posed(backend, step.time(1.0), self.next) {
+            Err(Failure::IllPosed { .. })
+                if step.length > ONSET_SHARE * step.end.max(ONSET_SHARE * self.plan.span) =>
+            {
+                Ok(true)
+            }
+            outcome => outcome.map(|()| false),
+        }
+    }
+
+    /// Whether the coefficients grew past the preconditioner's bound in the trial of `step`, so that halves would be safer.
+    pub(super) fn has_outgrown(&self, backend: &mut dyn Backend, step: Step) -> Result<bool> {
+        let general = backend.general().filter(|_| step.length > LEAST_PART * self.plan.span);
+        general.map_or(Ok(false), |general| general.is_outgrown(step.time(1.0), self.next, step.length))
+    }
+
+    /// Returns whether there is any. `whole` is the length of a fixed step that nothing cuts.
+    pub(super) fn draw_noise(&self, backend: &mut dyn Backend, step: Step, whole: f64) -> bool {
+        let Some(general) = backend.general().filter(|general| general.has_noise()) else { return false };
+        general.draw_noise(
+            step.time(0.0),
+            self.current,
+            step.length,
+            control::fixed_step_labels(step.start, whole),
+        );
+        true
+    }
+
+    /// General terms are explicit, so a fixed step can be too long for them and yet stay finite.
+    pub(super) fn note_convergence(&mut self, backend: &mut dyn Backend, step: Step, norms: &StepNorms) {
+        let size = |species: usize| norms.sizes[species].max(self.scale(species).unwrap_or(0.0));
+        let species =
+            (0..norms.sizes.len()).find(|&own| norms.changes[own] > MOST_LAST_CORRECTION * size(own));
+        self.unsettled =
+            self.unsettled.or(species.filter(|_| backend.general().is_some()).map(|own| (own, step.end)));
+    }
+}
