@@ -49,6 +49,6 @@ fn put(number: u32, point: vec3<u32>, value: real) {
 fn run(group: u32, thread: u32) {
     let point = point_of(group, thread);
     if is_inside(point) {
-        run_pass(point, job.stage_time);
+        run_pass(job.gamma, point, job.stage_time);
     }
 }

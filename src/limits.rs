@@ -28,7 +28,7 @@ pub const FORMULA_NESTING: Limit = Limit::new(200, "levels of nesting in a formu
 pub const GRAPH_SIZE: Limit = Limit::new(20_000, "operations once definitions are expanded");
 pub const OPERATOR_NESTING: Limit = Limit::new(4, "nested derivatives or integrals; `laplace` counts as two");
 /// A GPU job names each of the stored states that a pass reads.
-pub const SCRATCH_STATES: Limit = Limit::new(64, "intermediate fields in the equations' derivatives");
+pub const SCRATCH_STATES: Limit = Limit::new(60, "intermediate fields in the equations' derivatives");
 pub const NAME_LENGTH: Limit = Limit::new(64, "bytes in a name");
 pub const TABLE_SIZE: Limit = Limit::new(4096, "keys in a table");
 /// Thirty species' norms fit the 256 bytes that a GPU step reads back.

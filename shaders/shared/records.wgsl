@@ -144,6 +144,8 @@ struct Job {
     @size(12) taps: u32,
     source_shape: Shape,
     destination_shape: Shape,
+    // For local lines: the states with the shapes along each axis, and the one with the weights.
+    media: vec4<u32>,
     level: Level,
     terms: array<Term, 68>,
 }

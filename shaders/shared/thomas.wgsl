@@ -7,13 +7,26 @@ struct Face {
     conductance: vec2<real>,
 }
 
+// A value of a local line's medium, or one if the species has no bit in `owners`.
+fn medium_at(segment: Segment, owners: u32, state: u32, index: u32) -> real {
+    if owners == 0u || ((owners >> segment.species) & 1u) == 0u {
+        return 1.0;
+    }
+    return load_state(state, place_of(segment.species, point_on(segment.axis, segment.line, index)));
+}
+
+fn capacity_at(segment: Segment, index: u32) -> real {
+    return medium_at(segment, WEIGHTED_SPECIES, job.media.w, select(index, 0u, index == points_along(segment.axis)));
+}
+
 fn face_at(segment: Segment, face: u32) -> Face {
     if HAS_WALLS && face == inward(segment.axis, 1u, 0u) && model.axes[segment.axis].periodic == 0u {
         return Face();
     }
     let tables = transport(segment.species, segment.axis).faces;
-    let mass = vec2(table_at(tables[0], segment.line, face), table_at(tables[1], segment.line, face));
-    let rate = vec2(table_at(tables[2], segment.line, face), table_at(tables[3], segment.line, face));
+    let mass = min(capacity_at(segment, face), capacity_at(segment, face + 1u)) * vec2(table_at(tables[0], segment.line, face), table_at(tables[1], segment.line, face));
+    let shape = medium_at(segment, LOCAL_SPECIES, job.media[segment.axis], face);
+    let rate = shape * vec2(table_at(tables[2], segment.line, face), table_at(tables[3], segment.line, face));
     return Face(mass, line_gamma(segment.species, segment.axis) * rate - mass);
 }
 
@@ -38,7 +51,7 @@ fn eliminate_point(sweep: Sweep, segment: Segment, step: u32, right_side: real) 
     let side = Side(segment.species, segment.axis, u32(index != 0u), segment.line);
     let kind = select(NONE, wall_kind(side), index == inward(segment.axis, side.end, 0u));
     let is_held = kind == DIRICHLET;
-    let weight = quadrature_weight(segment.axis, index);
+    let weight = quadrature_weight(segment.axis, index) * capacity_at(segment, index);
     let port = sweep.port;
     let below = sweep.face;
     let above = face_at(segment, index);

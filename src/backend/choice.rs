@@ -12,7 +12,7 @@ use crate::discrete::System;
 use crate::formula::{Expr, Uses};
 use crate::linalg::multigrid::Multigrid;
 use crate::memory::require_memory;
-use crate::model::Movement;
+use crate::model::{Lines, Movement};
 use crate::text::counted;
 use crate::{Error, Model, Result};
 
@@ -76,7 +76,9 @@ pub fn memory_needed(model: &Model, precision: Precision, needs: Needs) -> f64 {
 
 /// With about what general terms will need, before they are lowered.
 fn foreseen(model: &Model, needs: Needs) -> Needs {
-    if model.is_plain() { needs } else { needs.with_general(model.grid.dimensions + 1) }
+    let is_local = model.species.iter().any(|species| species.treatment.lines == Lines::Local);
+    let media = if is_local { model.grid.dimensions } else { 0 };
+    if model.is_plain() { needs } else { needs.with_general([media, model.grid.dimensions + 1]) }
 }
 
 /// Coefficients that vary, and the fields that pass through on their way in and out.

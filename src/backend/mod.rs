@@ -169,7 +169,9 @@ pub struct PassSetting {
     pub time: f64,
     pub state: Slot,
     pub result: Slot,
+    pub first_medium: usize,
     pub first_scratch: usize,
+    pub gamma: f64,
     /// It picks the noise.
     pub key: u64,
 }
@@ -179,6 +181,7 @@ impl PassSetting {
         match store {
             Store::State => self.state,
             Store::Result => self.result,
+            Store::Medium(part) => Slot(self.first_medium + part),
             Store::Scratch(number) => Slot(self.first_scratch + number),
         }
     }
@@ -288,6 +291,9 @@ pub trait GridBackend: Backend + Send {
     fn watch_growth(&mut self, slot: Slot);
 
     fn run_pass(&mut self, pass: usize, setting: PassSetting);
+
+    /// Gives local lines the shapes and weights in these slots, which stay as they are until it is called again.
+    fn take_media(&mut self, media: [Slot; Store::MEDIA]);
 
     /// As the passes so far have left them.
     fn totals(&mut self) -> Result<Vec<Total>>;

@@ -2,7 +2,7 @@
 
 use crate::Model;
 use crate::formula::{AXES, Expr};
-use crate::model::{Condition, Geometry, SIDES, Species, Start};
+use crate::model::{Condition, Geometry, Lines, SIDES, Species, Start};
 
 struct Shown<'a> {
     model: &'a Model,
@@ -91,13 +91,14 @@ impl Shown<'_> {
     fn treatment(&self) -> String {
         let (Species { equation, treatment, reaction, .. }, mut implicit) =
             (self.species, Vec::<(String, String)>::new());
+        let how = if treatment.lines == Lines::Local { "with the coefficient" } else { "by a bound on" };
         for (axis, along) in AXES.into_iter().enumerate() {
             let bound = |order: u8, what: &str| {
                 self.unless_zero(treatment.symbol.along(self.index, axis, order), |own| {
-                    format!("{what}, by a bound on {own}")
+                    format!("{what}, {how} {own}")
                 })
             };
-            let parts = match treatment.is_bounded {
+            let parts = match treatment.lines != Lines::Linear {
                 true => [bound(2, "the second derivative"), bound(4, "the fourth derivative")],
                 false => [(equation.diffusion, "diffusion"), (equation.velocity, "drift")]
                     .map(|(coefficients, what)| self.unless_zero(coefficients[axis], |_| what.into())),

@@ -2,11 +2,11 @@
 
 use super::metric::Region;
 use super::{System, Transport};
-use crate::formula::{AXES, Uses};
+use crate::formula::{AXES, Expr, Uses};
 use crate::linalg::csr::Csr;
 use crate::linalg::multigrid::{Multigrid, Network};
 use crate::memory::require_memory;
-use crate::model::{Indices, Scheme};
+use crate::model::{Indices, Lines, Scheme};
 use crate::{Model, limits};
 
 /// High-order differences are up to half as stiff again as a network's. This share of the diffusion splits the gap.
@@ -37,6 +37,7 @@ fn is_rough(system: &System) -> bool {
         transports.iter().flatten().filter(|own| own.is_rough).count() > 1
     };
     system.transports.iter().any(is_rough)
+        && system.transports.iter().flatten().flatten().all(|own| own.lines != Lines::Local)
         && !system.transports.iter().flatten().flatten().any(|own| own.has_excess_drift)
         && !system.walls().any(|wall| system.graph.uses(wall.slope).any(Uses::TIME))
 }
@@ -64,7 +65,10 @@ pub fn multigrid(system: &System, model: &Model) -> Multigrid {
         let giving = cells.faces(places[node]).filter(|face| face.gives > 0.0);
         row.extend(giving.map(|face| (nodes[face.neighbour], face.gives)));
     });
-    let (mass, drain) = places.iter().map(|&place| (cells.mass(place), cells.drain(place))).unzip();
+    let weights: Vec<_> = model.species.iter().map(|own| (own.treatment.weight != Expr::ONE).then(|| model.sample(own.treatment.weight, 0.0))).collect();
+    // A capacity that is not positive is reported before the first step.
+    let weight = |place: usize| weights[place / size].as_ref().map(|own| own[place % size]).filter(|&own| own > 0.0).unwrap_or(1.0);
+    let (mass, drain) = places.iter().map(|&place| (cells.mass(place) * weight(place), cells.drain(place))).unzip();
     Multigrid::new(Network { mass, drain, links }, &places)
 }
 

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use super::exchange::Exchange;
-use super::general::{General, Rates};
+use super::general::{self, General, Rates};
 use super::transport::Subject;
 use super::{Coarsening, Kinetics, Transport, Wall, confined, network};
 use crate::formula::{AXES, Expr, Graph, Uses, Variable};
 use crate::grid::{Grid, Quadrature};
 use crate::linalg::multigrid::Multigrid;
-use crate::model::{Domain, Indices};
+use crate::model::{Domain, Indices, Lines};
 use crate::{Model, Result};
 
 /// Operators are numbered: transport along each axis, and then the reaction.
@@ -31,6 +31,7 @@ pub struct System {
     pub transports: Vec<[Option<Transport>; AXES.len()]>,
     /// For a model that is not plain.
     pub general: Option<General>,
+    pub(super) general_order: usize,
     /// For a model whose steps a coarse grid may take.
     pub coarsening: Option<Box<Coarsening>>,
     /// It takes the place of the line solves above `least_multigrid_gamma`.
@@ -60,7 +61,7 @@ impl System {
             system.kinetics.non_negative_species(&mut graph, model, |species| supplies[species].clone()),
         );
         if let Some(rates) = rates {
-            system.general = Some(General::new(&mut system, model, &rates, warnings)?);
+            system.general = Some(General::new(&mut system, model, &rates)?);
             let sides = rates.of_sides(&mut system.graph, model, &system.non_negative);
             [&mut system.kinetics, &mut system.continued]
                 .into_iter()
@@ -86,13 +87,13 @@ impl System {
         quadratures: [Quadrature; AXES.len()],
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
-        let mut graph = model.graph.clone();
+        let (mut graph, general_order) = (model.graph.clone(), general::order(model, warnings));
         let mut transports = vec![[const { None }; AXES.len()]; model.species.len()];
         for (species, transports) in transports.iter_mut().enumerate() {
             for (axis, transport) in transports.iter_mut().enumerate() {
                 *transport = Transport::new(
                     &mut graph,
-                    Subject { model, grid: &grid, quadrature: quadratures[axis], species, axis },
+                    Subject { model, grid: &grid, quadrature: quadratures[axis], species, axis, general_order },
                     warnings,
                 )?;
             }
@@ -119,6 +120,7 @@ impl System {
             non_negative,
             transports,
             general: None,
+            general_order,
             coarsening: None,
             multigrid: None,
             least_multigrid_gamma: f64::INFINITY,
@@ -167,7 +169,7 @@ impl System {
     /// That is only a loss that changes in time: in a sliver, a gain would make the factor singular. There transport
     /// outweighs a loss too, so the product of the two factors would overstate it unless it were scaled down.
     fn gain(&mut self, model: &Model, species: usize) -> [Expr; 2] {
-        if model.species[species].treatment.is_bounded {
+        if model.species[species].treatment.lines != Lines::Linear {
             return [Expr::ZERO; 2];
         }
         let Exchange { value, slope, sink, .. } = self.exchanges[species];
@@ -226,7 +228,7 @@ impl System {
     /// About the size of the largest eigenvalue of the linear transport along each axis.
     pub fn stiffness(&self) -> [f64; AXES.len()] {
         std::array::from_fn(|axis| {
-            self.along(axis).filter(|own| !own.is_bounded).map(|own| own.stiffness).fold(0.0, f64::max)
+            self.along(axis).filter(|own| own.lines == Lines::Linear).map(|own| own.stiffness).fold(0.0, f64::max)
         })
     }
 

@@ -5,8 +5,9 @@ use super::medium::Medium;
 use super::metric::{Metric, Region};
 use super::sampler::Sampler;
 use super::{Preconditioner, Stage, Table, Wall, rate};
-use crate::formula::{Graph, Position, Uses};
+use crate::formula::{Expr, Graph, Position, Uses};
 use crate::grid::{Grid, Quadrature};
+use crate::model::Lines;
 use crate::{Model, Result};
 
 /// The fastest mode at a centre is faster than on a straight line by this share for each power of the radius.
@@ -24,11 +25,12 @@ pub(super) struct Subject<'a> {
     pub quadrature: Quadrature,
     pub species: usize,
     pub axis: usize,
+    pub general_order: usize,
 }
 
 #[derive(Clone, Debug)]
 pub struct Transport {
-    /// The last is the rate. Walls add their part at their own points. A bounded species has no terms here.
+    /// The last is the rate. Walls add their part at their own points. Only linear lines have terms here.
     pub stages: Vec<Stage>,
     pub preconditioner: Preconditioner,
     /// Whether all lines have one preconditioner, walls included.
@@ -36,8 +38,10 @@ pub struct Transport {
     pub walls: Option<[Wall; 2]>,
     /// About the size of the largest eigenvalue.
     pub stiffness: f64,
-    /// Whether it is only the shape of a bound, which is scaled as the run goes.
-    pub is_bounded: bool,
+    /// Local lines multiply the preconditioner's rate by a shape at each face. If they have weights, they multiply each
+    /// point's own, and each face's mass by the lesser of those beside it.
+    pub lines: Lines,
+    pub has_weights: bool,
     /// The least `D/dx²`.
     pub least_diffusion: f64,
     /// Whether the diffusion jumps, or changes too fast for the grid, and is not nearly uniform.
@@ -81,8 +85,10 @@ impl Transport {
         let walls = Wall::both(graph, subject)?;
         let drains = [0, 1]
             .map(|end| walls.map_or(Table::uniform(0.0), |walls| walls[end].drain(graph, subject, end)));
+        let lines = species.treatment.lines;
         let monotone = match order == 2 && !medium.drifts() {
             true => Table::uniform(0.0),
+            false if lines != Lines::Linear && subject.general_order == 2 => Table::uniform(1.0),
             false => medium.monotone_faces(&rough, &metric, along, order, &drains),
         };
         let drift = medium.drift_stencil(differences);
@@ -94,14 +100,15 @@ impl Transport {
         let lines_differ = slopes_vary || preconditioner.tables().iter().any(|table| table.varies_across());
         let least_diffusion = medium.diffusion.values().fold(f64::INFINITY, |least, &own| least.min(own));
         Ok(Some(Self {
-            stages: match species.treatment.is_bounded {
-                true => vec![Vec::new()],
-                false => rate::stages(&medium, &metric, &monotone, differences, drift),
+            stages: match lines {
+                Lines::Linear => rate::stages(&medium, &metric, &monotone, differences, drift),
+                _ => vec![Vec::new()],
             },
-            is_shared: grid.lines(axis) == 1 || !lines_differ,
+            is_shared: lines != Lines::Local && (grid.lines(axis) == 1 || !lines_differ),
             stiffness: stiffness(&medium, differences),
             least_diffusion,
-            is_bounded: species.treatment.is_bounded,
+            lines,
+ has_weights: lines == Lines::Local && species.treatment.weight != Expr::ONE,
             is_rough: is_rough && medium.diffusion.largest() >= LEAST_CONTRAST * least_diffusion,
             wide_faces: Table::combine([&monotone], |[monotone]| f64::from(order > 2) * (1.0 - monotone)),
             has_excess_drift: !medium.excess_drift(&monotone, along, 0..=0).is_zero(),

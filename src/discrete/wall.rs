@@ -6,7 +6,7 @@ use super::transport::Subject;
 use super::{Table, confined};
 use crate::formula::{Expr, Graph, Unary, Uses, Variable};
 use crate::grid::Grid;
-use crate::model::{Condition, Movement, SIDES};
+use crate::model::{Condition, Lines, Movement, SIDES, Species};
 use crate::{Error, Result};
 
 /// Formulas of t and of the place on the wall.
@@ -36,7 +36,7 @@ impl Wall {
     }
 
     fn new(graph: &mut Graph, subject: Subject, movement: &Movement, end: usize) -> Self {
-        let Subject { model, grid, quadrature, species, axis } = subject;
+        let Subject { model, grid, quadrature, species, axis, .. } = subject;
         let (along, condition) = (grid.axes[axis], movement.walls[end].linear_condition());
         let on_wall = |graph: &mut Graph, data| {
             graph.fix(data, Variable::Coordinate(axis), along.point(along.wall(end)))
@@ -66,7 +66,11 @@ impl Wall {
         let bend = later.filter_map(|(other, own)| Some((other, own.as_ref()?))).fold(
             Expr::ZERO,
             |sum, (other, own)| {
-                let term = transported(graph, own, other, value);
+                let diffusion = match model.species[species].treatment.lines {
+                    Lines::Local => diffusion_at(graph, &model.species[species], other, value),
+                    _ => own.diffusion,
+                };
+                let term = transported(graph, [diffusion, own.velocity], other, value);
                 graph.add(sum, term)
             },
         );
@@ -130,11 +134,18 @@ pub(super) fn inflow(
     }
 }
 
+/// The diffusion along `axis` where a species has `value`, or zero if that does not settle it.
+fn diffusion_at(graph: &mut Graph, Species { equation, .. }: &Species, axis: usize, value: Expr) -> Expr {
+    let diffusion = graph.div(equation.diffusion[axis], equation.capacity);
+    let there = graph.substitute(&[diffusion], |expr| (expr == equation.own).then_some(value))[0];
+    if graph.uses(there).any(Uses::SPECIES) { Expr::ZERO } else { there }
+}
+
 /// `(D g' - v g)'` along `axis`, or zero at a cusp.
-fn transported(graph: &mut Graph, movement: &Movement, axis: usize, value: Expr) -> Expr {
+fn transported(graph: &mut Graph, [diffusion, velocity]: [Expr; 2], axis: usize, value: Expr) -> Expr {
     let coordinate = Variable::Coordinate(axis);
     let slope = graph.derivative(value, coordinate);
-    let (diffused, carried) = (graph.mul(movement.diffusion, slope), graph.mul(movement.velocity, value));
+    let (diffused, carried) = (graph.mul(diffusion, slope), graph.mul(velocity, value));
     let flux = graph.sub(diffused, carried);
     let divergence = graph.derivative(flux, coordinate);
     graph.unary(Unary::FiniteOrZero, divergence)

@@ -170,11 +170,11 @@ impl Equation {
         })
     }
 
-    /// `u_t`, but for the noise.
-    pub fn rate(&self, graph: &mut Graph) -> Expr {
+    /// But for the noise.
+    pub fn right_side(&self, graph: &mut Graph) -> Expr {
         let fluxes = self.fluxes(graph);
         let transport = graph.divergence(&fluxes);
-        graph.expand("(a + b + c)/d", &[transport, self.rest, self.reaction, self.capacity])
+        graph.expand("a + b + c", &[transport, self.rest, self.reaction])
     }
 
     /// The same equation with a capacity of one, if its own is constant, and the factor that makes it so.

@@ -38,6 +38,7 @@ use self::scope::{Declarations, Scope};
 pub(crate) use self::species::{Movement, Species};
 pub(crate) use self::start::Start;
 pub(crate) use self::timeline::{Timeline, Window, same_time};
+pub(crate) use self::treatment::Lines;
 pub(crate) use self::view::View;
 pub(crate) use self::walls::{Condition, SIDES, Wall as Side};
 use crate::formula::{Expr, Graph, Space};
@@ -194,7 +195,8 @@ impl Model {
             .and_then(|()| choices.resolve(time.stepping))
             .map_err(|error| error.at(&method.key_place, ""))?;
         let is_adaptive = matches!(time.stepping, Stepping::Tolerance(_));
-        let allows_coarse_grid = choices.allows_coarse_grid && is_adaptive && method.extrapolates();
+        let is_plain = species.iter().all(|species| species.is_plain(&scope.graph));
+let allows_coarse_grid = choices.allows_coarse_grid && is_adaptive && is_plain && method.extrapolates();
         let names: Vec<&str> = species.iter().map(|species| species.name.as_str()).collect();
         let output =
             Output::read(output, time.end, (&grid, domain.as_ref()), &names, &mut scope, &mut warnings)?;

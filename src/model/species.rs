@@ -8,7 +8,7 @@ use super::equation::{Equation, Keys};
 use super::outline::Outline;
 use super::scope::Scope;
 use super::start::Start;
-use super::treatment::{Treatment, treatments};
+use super::treatment::{Lines, Treatment, treatments};
 use super::walls::{self, Condition, SIDES, Sides, Wall};
 use crate::error::Place;
 use crate::formula::{AXES, Expr, Graph, Uses};
@@ -31,7 +31,7 @@ pub struct Species {
     pub scale: f64,
 }
 
-/// The linear transport of a species along one axis. If its treatment is bounded, this is only the shape of the bound.
+/// The linear transport of a species along one axis. Unless its [`Lines`] are linear, only line solves take it.
 #[derive(Clone, Debug)]
 pub struct Movement {
     pub diffusion: Expr,
@@ -81,7 +81,7 @@ impl Species {
 
     /// Whether the backends' line kernels and reaction cover all of its equation and its sides.
     pub fn is_plain(&self, graph: &Graph) -> bool {
-        self.equation.is_plain(graph) && self.walls().all(|wall| wall.is_linear)
+        self.equation.is_plain(graph) && self.treatment.lines == Lines::Linear && self.walls().all(|wall| wall.is_linear)
     }
 
     pub fn read_all(
@@ -111,7 +111,7 @@ impl Species {
             equations.push(equation);
             others.push(Draft { table, index, initial, exact, boundary, scale, flux_factor });
         }
-        let treated = treatments(&mut scope.graph, &equations).into_iter().zip(equations).zip(others);
+        let treated = treatments(&mut scope.graph, &equations, context.outline.domain.is_some()).into_iter().zip(equations).zip(others);
         treated
             .map(|((treatment, equation), draft)| {
                 Self::new(&draft, equation, treatment, context, scope, warnings)
@@ -137,17 +137,14 @@ impl Species {
             if let Condition::Flux(flux) = &mut wall.condition {
                 *flux = scope.graph.scale(flux_factor, *flux);
             }
-            Ok(wall.of_species(&scope.graph, index, treatment.is_bounded))
+            Ok(wall.of_species(&scope.graph, index, treatment.lines))
         };
 
         let mut movement = [const { None }; AXES.len()];
         for axis in 0..dimensions {
             let [diffusion_place, velocity_place] =
                 [&equation.diffusion_places, &equation.velocity_places].map(|places| places[axis].clone());
-            let [diffusion, velocity] = match treatment.is_bounded {
-                true => [Expr::ONE, Expr::ZERO],
-                false => [equation.diffusion[axis], equation.velocity[axis]],
-            };
+            let [diffusion, velocity] = treatment.transport[axis];
             if let Some(value) = scope.graph.value(diffusion).filter(|&value| value < 0.0) {
                 return Err(Error::input(format!("the diffusion of `{name}` is negative"))
                     .at(&diffusion_place, format!("it is {value}")));

@@ -1,6 +1,6 @@
 //! Reads `[boundary]` and each species' own sides.
 
-use super::Geometry;
+use super::{Geometry, Lines};
 use super::document::{Item, Value};
 use super::outline::Outline;
 use super::scope::Scope;
@@ -50,12 +50,12 @@ impl Wall {
     }
 
     /// Notes whether it is linear for `species`.
-    pub fn of_species(self, graph: &Graph, species: usize, is_bounded: bool) -> Self {
+    pub fn of_species(self, graph: &Graph, species: usize, lines: Lines) -> Self {
         let is_robin =
             |data| graph.is_affine(data) && graph.species_in(data).iter().all(|&own| own == species);
         let is_linear = match self.condition {
             Condition::Periodic | Condition::NoFlux | Condition::Value(_) => true,
-            other => !is_bounded && other.data().is_none_or(is_robin),
+            other => lines == Lines::Linear && other.data().is_none_or(is_robin),
         };
         Self { is_linear, ..self }
     }

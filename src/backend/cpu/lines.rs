@@ -2,15 +2,18 @@
 
 use fearless_simd::prelude::*;
 
+use super::memory::Layout;
 use super::prefetch;
+use super::threads::share;
 use super::vector::{PACK, Pack, Real, WIDEST};
 use super::walls::WallData;
 use crate::backend::shared_factors::SharedFactors;
+use crate::discrete::general::Store;
 use crate::discrete::{Preconditioner, System, Table};
 use crate::linalg::tridiagonal::{
     self, Conveyor, Elimination, End, Face, Faces, Factor, Factors, Lane, Matrices, STRETCH,
 };
-use crate::model::across;
+use crate::model::{Lines, across};
 
 /// One species' solves along one axis.
 pub struct LineSolver<S: Simd, T: Real> {
@@ -32,6 +35,8 @@ enum Source<S: Simd, T: Real> {
     /// and makes a change of step free.
     Own {
         tables: [Packed<S, T>; 2],
+        /// Those of local lines, by pack and place: the shapes, and the weights if there are any.
+        medium: [Vec<Pack<S, T>>; 2],
         gamma: f64,
     },
 }
@@ -71,7 +76,10 @@ impl<S: Simd, T: Real> LineSolver<S, T> {
             Source::Shared { factors: Box::new(factors), stored: Vec::new(), current: 0 }
         } else {
             let Preconditioner { mass, rate, .. } = &transport.preconditioner;
-            Source::Own { tables: [mass, rate].map(|pair| Packed::new(simd, pair, breadth)), gamma: 0.0 }
+            let packs = system.grid.size() / breadth * breadth.div_ceil(Pack::<S, T>::LINES);
+            let room = |is_used: bool| vec![Pack::splat(simd, T::default()); if is_used { packs } else { 0 }];
+            let medium = [transport.lines == Lines::Local, transport.has_weights].map(room);
+            Source::Own { tables: [mass, rate].map(|pair| Packed::new(simd, pair, breadth)), medium, gamma: 0.0 }
         };
         let walls = transport.walls.map(|walls| walls.map(|wall| wall.is_dirichlet));
         Some(Self { weights: system.quadratures[axis].weights(), breadth, walls, source })
@@ -99,6 +107,26 @@ impl<S: Simd, T: Real> LineSolver<S, T> {
         }
     }
 
+    /// Packs the shapes and weights of local lines along `axis`. `field` gives a part of the medium, from its first row on.
+    pub fn take_medium<'a>(&mut self, simd: S, layout: &Layout, axis: usize, field: impl Fn(usize) -> &'a [T]) {
+        let Source::Own { medium, .. } = &mut self.source else { return };
+        let (steps, [inner, outer]) = ([1, layout.step(1), layout.step(2)], across(axis));
+        let (points, breadth, width) = (self.weights.len(), self.breadth, Pack::<S, T>::LINES);
+        for (packs, part) in medium.iter_mut().zip([axis, Store::WEIGHTS]).filter(|(packs, _)| !packs.is_empty()) {
+            let field = field(part);
+            share(packs.chunks_mut(points).enumerate(), |(number, packs)| {
+                let (sheet, first) = (number / breadth.div_ceil(width), number % breadth.div_ceil(width) * width);
+                let mut values = [T::default(); PACK * WIDEST];
+                for (index, pack) in packs.iter_mut().enumerate() {
+                    for (value, line) in values[..width].iter_mut().zip(first..) {
+                        *value = field[sheet * steps[outer] + line.min(breadth - 1) * steps[inner] + index * steps[axis]];
+                    }
+                    *pack = Pack::load(simd, &values);
+                }
+            });
+        }
+    }
+
     /// Solves the pack of lines that starts at line `first` of a `sheet`, which `conveyor` holds.
     #[inline(never)]
     pub fn solve(
@@ -123,7 +151,9 @@ impl<S: Simd, T: Real> LineSolver<S, T> {
                     )
                 },
             ),
-            Source::Own { tables, gamma } => {
+            Source::Own { tables, medium, gamma } => {
+ let pack = sheet * self.breadth.div_ceil(lines) + first / lines;
+ let [shapes, weights] = medium.each_ref().map(|own| own.get(pack * points..(pack + 1) * points));
                 let end = |is_dirichlet: bool, [_, slopes, _]: &WallData| {
                     let mut own = [T::default(); PACK * WIDEST];
                     own[..lines]
@@ -134,15 +164,14 @@ impl<S: Simd, T: Real> LineSolver<S, T> {
                 };
                 let ends = self.walls.map(|kinds| [0, 1].map(|side| end(kinds[side], &walls[side])));
                 let tables = tables.each_ref().map(|own| PackTable {
-                    values: &own.values
-                        [(sheet * self.breadth.div_ceil(lines) + first / lines) * own.pack_stride..],
+                    values: &own.values[pack * own.pack_stride..],
                     stride: own.face_stride,
                     gap: own.gap,
                 });
                 simd.vectorize(
                     #[inline(always)]
                     || {
-                        let (faces, gamma) = (PackFaces(tables), Pack::splat(simd, T::from_f64(*gamma)));
+                        let (faces, gamma) = (PackFaces { tables, shapes, weights }, Pack::splat(simd, T::from_f64(*gamma)));
                         let elimination =
                             Elimination::new(Matrices { weights: &self.weights, faces, ends, gamma });
                         let mut own = Own { elimination, kept: &mut factors[..points] };
@@ -218,7 +247,11 @@ impl<L: Lane, F: Faces<L>> Factors<L> for Own<'_, L, F> {
 }
 
 /// The mass and the rate of one pack of lines.
-struct PackFaces<'a, S: Simd, T: Real>([PackTable<'a, S, T>; 2]);
+struct PackFaces<'a, S: Simd, T: Real> {
+ tables: [PackTable<'a, S, T>; 2],
+ shapes: Option<&'a [Pack<S, T>]>,
+ weights: Option<&'a [Pack<S, T>]>,
+}
 
 #[derive(Clone, Copy)]
 struct PackTable<'a, S: Simd, T: Real> {
@@ -230,11 +263,26 @@ struct PackTable<'a, S: Simd, T: Real> {
 impl<S: Simd, T: Real> Faces<Pack<S, T>> for PackFaces<'_, S, T> {
     #[inline(always)]
     fn at(&self, face: usize) -> Face<Pack<S, T>> {
-        let [mass, rate] = self.0;
+        let [mass, rate] = self.tables;
         prefetch::fetch(rate.values, (face + 2 * STRETCH) * rate.stride, size_of::<Pack<S, T>>());
-        Face {
-            mass: [mass.values[face * mass.stride], mass.values[face * mass.stride + mass.gap]],
-            rate: [rate.values[face * rate.stride], rate.values[face * rate.stride + rate.gap]],
+        let mut mass = [mass.values[face * mass.stride], mass.values[face * mass.stride + mass.gap]];
+        let mut rate = [rate.values[face * rate.stride], rate.values[face * rate.stride + rate.gap]];
+        if let Some(shapes) = self.shapes {
+            rate = [rate[0] * shapes[face], rate[1] * shapes[face]];
+        }
+        if let Some(weights) = self.weights {
+            let (own, next) = (weights[face].0, weights[if face + 1 < weights.len() { face + 1 } else { 0 }].0);
+            let lesser = Pack([own[0].min(next[0]), own[1].min(next[1])]);
+            mass = [mass[0] * lesser, mass[1] * lesser];
+        }
+        Face { mass, rate }
+    }
+
+    #[inline(always)]
+    fn weighted(&self, point: usize, weight: Pack<S, T>) -> Pack<S, T> {
+        match self.weights {
+            Some(weights) => weight * weights[point],
+            None => weight,
         }
     }
 }

@@ -60,6 +60,7 @@ use super::{
     Backend, GridBackend, Implicit, Measure, Needs, Norms, PassSetting, Precision, Sample, Slot, StepNorms,
     Total, Update, YARDSTICK, magnitude,
 };
+use crate::discrete::general::Store;
 use crate::discrete::{REACTION, System};
 use crate::formula::AXES;
 use crate::grid::Grid;
@@ -381,6 +382,14 @@ impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
             &self.workspaces,
             &mut self.totals,
         );
+    }
+
+    fn take_media(&mut self, media: [Slot; Store::MEDIA]) {
+        let Setup { simd, layout, solvers, .. } = &mut self.setup;
+        for (species, axis) in ndarray::indices((layout.species, AXES.len())) {
+            let field = |part: usize| &self.slots.get(media[part].0)[layout.offset(0, species)..];
+            solvers[species][axis].iter_mut().for_each(|solver| solver.take_medium(*simd, layout, axis, field));
+        }
     }
 
     fn totals(&mut self) -> Result<Vec<Total>> {

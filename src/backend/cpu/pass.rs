@@ -105,7 +105,7 @@ impl<S: Simd, T: Real> PassRun<'_, S, T> {
             || {
                 for_blocks!(layout, column, N => {
                     let species = gathered.get(column..).unwrap_or_default();
-                    machine.run::<N>(&Inputs { species, ..self.stage_time.inputs(self.setup, &[], row, column) });
+                    machine.run::<N>(&Inputs { species, gamma: T::from_f64(self.setting.gamma), ..self.stage_time.inputs(self.setup, &[], row, column) });
                     for output in 0..outputs {
                         store::<S, T>(&machine.output(output)[..N], &mut values[output * layout.pitch + column..]);
                     }

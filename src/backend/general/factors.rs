@@ -16,7 +16,7 @@ use crate::formula::AXES;
 pub const SOLVES: usize = 3;
 pub const WEIGHTS: [f64; 2] = [3.0, -2.0];
 /// Φ can be this much too weak, and corrections still converge.
-const MOST_SHORTFALL: f64 = 1.3;
+pub const MOST_SHORTFALL: f64 = 1.3;
 /// With less than this between the bounds, a correction's own size shows the error well enough.
 const LEAST_SLACK: f64 = 2.0;
 
@@ -25,6 +25,8 @@ const LEAST_SLACK: f64 = 2.0;
 pub struct Extremes {
     pub diffusion: [f64; 2],
     pub hyperdiffusion: [f64; 2],
+    /// The largest alone.
+    pub shape: f64,
 }
 
 /// `[s₁, s₂, s₃]` for the coefficients `γb` and `γa`.
@@ -33,7 +35,7 @@ fn solves(second: f64, fourth: f64) -> [f64; SOLVES] {
         return [second, 0.0, 0.0];
     }
     let discriminant = second * second - 4.0 * fourth;
-    if discriminant >= 0.0 {
+    if second > 0.0 && discriminant >= 0.0 {
         let large = (second + discriminant.sqrt()) / 2.0;
         return [large, fourth / large, 3.0 * fourth / large];
     }
@@ -45,11 +47,16 @@ impl GeneralBackend {
     /// For each solve, by species and axis.
     pub(super) fn line_gammas(&self, factorisation: Factorisation) -> [Vec<[f64; AXES.len()]>; SOLVES] {
         let mut all = [(); SOLVES].map(|()| vec![[0.0; AXES.len()]; self.general.stiffness.len()]);
-        let (gamma, end) = (factorisation.line_gamma, usize::from(!factorisation.takes_least));
+        let knob = |name: &str, default: f64| std::env::var(name).map_or(default, |own| own.parse().unwrap());
+        let (mid, room, kappa) = (knob("MID", 1.0), knob("ROOM", 1.0), knob("KAPPA", 1.0));
         for (bound, own) in self.general.bounds.iter().zip(&self.fitted) {
-            for (gammas, own) in
-                all.iter_mut().zip(solves(gamma * own.diffusion[end], gamma * own.hyperdiffusion[end]))
-            {
+            let [[least, most], fourth] = [own.diffusion, own.hyperdiffusion].map(|ends| ends.map(|own| factorisation.line_gamma * own));
+            let solves = match factorisation.takes_least {
+                true => solves(least.max(0.0), fourth[0]),
+                false if fourth[1] > 0.0 => solves((least + mid * (most - least)).max(most - room * fourth[1].sqrt()).max(-knob("NEG", 0.0) * fourth[1].sqrt()), fourth[1] / kappa),
+                false => solves(most.max(0.0), 0.0),
+            };
+            for (gammas, own) in all.iter_mut().zip(solves) {
                 gammas[bound.species][bound.axis] = own;
             }
         }
@@ -59,8 +66,8 @@ impl GeneralBackend {
     /// The fastest rate of each bound.
     fn stiffnesses<'a>(&'a self, extremes: &'a [Extremes]) -> impl Iterator<Item = f64> + 'a {
         self.general.bounds.iter().zip(extremes).map(|(bound, own)| {
-            let unit = self.general.stiffness[bound.species][bound.axis];
-            unit * (own.diffusion[1] + unit * own.hyperdiffusion[1])
+            let unit = own.shape * self.general.stiffness[bound.species][bound.axis];
+            unit * (own.diffusion[1].max(0.0) + unit * own.hyperdiffusion[1])
         })
     }
 
@@ -78,13 +85,13 @@ impl GeneralBackend {
         self.fitted
             .iter()
             .flat_map(|own| [own.diffusion, own.hyperdiffusion])
-            .any(|[least, most]| most > LEAST_SLACK * least)
+            .any(|[least, most]| most > LEAST_SLACK * least.max(0.0))
     }
 
-    /// Whether a step of `length` that ends at `extremes` was too stiff for Φ.
-    pub(super) fn is_outgrown_by(&self, extremes: &[Extremes], length: f64) -> bool {
+    /// Whether `extremes` are too stiff for Φ, in a solve with `gamma`.
+    pub(super) fn is_outgrown_by(&self, extremes: &[Extremes], gamma: f64) -> bool {
         let mut pairs = self.stiffnesses(&self.fitted).zip(self.stiffnesses(extremes));
-        pairs.any(|(fitted, found)| 1.0 + length * found > MOST_SHORTFALL * (1.0 + length * fitted))
+        pairs.any(|(fitted, found)| 1.0 + gamma * found > MOST_SHORTFALL * (1.0 + gamma * fitted))
     }
 }
 

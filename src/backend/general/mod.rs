@@ -16,7 +16,7 @@ use super::{
 };
 use crate::Result;
 use crate::discrete::System;
-use crate::discrete::general::General;
+use crate::discrete::general::{General, Store};
 use crate::formula::noise;
 use crate::model::Domain;
 
@@ -43,6 +43,7 @@ pub struct GeneralBackend {
 #[derive(Clone, Copy)]
 struct Slots {
     rates: usize,
+    media: usize,
     /// What lies between the solves of a fourth-order factor shares these with the passes.
     scratch: usize,
     noise: usize,
@@ -50,9 +51,9 @@ struct Slots {
 
 impl Needs {
     /// With what general terms need, if their passes keep so many states.
-    pub fn with_general(self, scratch: usize) -> Self {
+    pub fn with_general(self, [media, scratch]: [usize; 2]) -> Self {
         Self {
-            slots: self.slots + self.times + 1 + scratch.max(2),
+            slots: self.slots + 1 + self.times + media + scratch.max(2),
             gammas: factors::SOLVES * (self.gammas + 1),
             ..self
         }
@@ -66,12 +67,14 @@ pub fn with_general_terms(
     open: impl FnOnce(Needs) -> Result<Box<dyn GridBackend>>,
 ) -> Result<Box<dyn GridBackend>> {
     let Some(general) = system.general.clone() else { return open(needs) };
+    let parts = general.passes.list.iter().filter_map(|pass| if let Store::Medium(part) = pass.target { Some(part + 1) } else { None });
+    let (media, rates) = (parts.max().map_or(0, |count| count.max(system.grid.dimensions)), needs.slots + 1);
     Ok(Box::new(GeneralBackend {
-        inner: open(needs.with_general(general.passes.scratch))?,
+        inner: open(needs.with_general([media, general.passes.scratch]))?,
         domain: system.domain.clone(),
         is_isotropic: system.multigrid.is_some(),
         depends_on_time: system.depends_on_time(general.formulas()),
-        slots: Slots { noise: needs.slots, rates: needs.slots + 1, scratch: needs.slots + 1 + needs.times },
+        slots: Slots { noise: needs.slots, rates, media: rates + needs.times, scratch: rates + needs.times + media },
         rates: Recent::new(needs.times),
         surveyed: Recent::new(2),
         surveys: Default::default(),
@@ -96,7 +99,7 @@ impl GeneralBackend {
     }
 
     fn setting(&self, time: f64, state: Slot, result: Slot) -> PassSetting {
-        PassSetting { time, state, result, first_scratch: self.slots.scratch, key: 0 }
+        PassSetting { time, state, result, first_medium: self.slots.media, first_scratch: self.slots.scratch, gamma: 0.0, key: 0 }
     }
 
     fn key(&self, state: Slot, time: f64) -> (Slot, f64) {
@@ -219,6 +222,10 @@ impl GridBackend for GeneralBackend {
 
     fn run_pass(&mut self, pass: usize, setting: PassSetting) {
         self.inner.run_pass(pass, setting);
+    }
+
+    fn take_media(&mut self, media: [Slot; Store::MEDIA]) {
+        self.inner.take_media(media);
     }
 
     fn totals(&mut self) -> Result<Vec<Total>> {

@@ -1,10 +1,10 @@
 //! Measures a state's coefficients, to fit Φ to them and to see that the equations are still well posed.
 
 use super::GeneralBackend;
-use super::factors::Extremes;
+use super::factors::{Extremes, MOST_SHORTFALL};
 use crate::Result;
-use crate::backend::{Slot, Total};
-use crate::discrete::general::{Quantity, Requirement};
+use crate::backend::{PassSetting, Slot, Total};
+use crate::discrete::general::{Quantity, Requirement, Store};
 
 /// Bounds are powers of two with this many rungs between, so that factors are reused.
 const RUNGS: f64 = 16.0;
@@ -39,16 +39,17 @@ impl GeneralBackend {
         let totals = self.survey(time, state)?;
         // A coefficient that is not finite is left for the rate to show, which can say where.
         let on_ladder = |quantity| match (quantity, range(&totals, quantity)) {
-            (Quantity::Constant(value), _) => [value.max(0.0); 2],
+            (Quantity::Constant(value), _) => [value; 2],
             (_, ends) => ends.map(|own| {
-                if own > 0.0 && own.is_finite() { ((own.log2() * RUNGS).round() / RUNGS).exp2() } else { 0.0 }
+                if own.is_normal() { ((own.abs().log2() * RUNGS).round() / RUNGS).exp2().copysign(own) } else { 0.0 }
             }),
         };
         let bounds = self.general.bounds.iter().map(|bound| bound.map(on_ladder));
         let mut all: Vec<Extremes> = bounds
             .map(|own| Extremes {
                 diffusion: [own.least_diffusion[0], own.diffusion[1]],
-                hyperdiffusion: own.hyperdiffusion,
+                hyperdiffusion: own.hyperdiffusion.map(|own| own.max(0.0)),
+ shape: own.shape[1].max(0.0),
             })
             .collect();
         let widest = |a: [f64; 2], b: [f64; 2]| [a[0].min(b[0]), a[1].max(b[1])];
@@ -64,12 +65,24 @@ impl GeneralBackend {
 
     /// Fits Φ to the coefficients in `state`.
     pub fn fit(&mut self, time: f64, state: Slot) -> Result<()> {
-        self.extremes(time, state).map(|extremes| self.fitted = extremes)
+        self.fitted = self.extremes(time, state)?;
+        if !self.general.media.is_empty() {
+            let setting = self.setting(time, state, state);
+            self.general.media.clone().for_each(|pass| self.inner.run_pass(pass, setting));
+            self.inner.take_media(std::array::from_fn(|part| setting.slot(Store::Medium(part))));
+        }
+        Ok(())
     }
 
-    /// Whether the coefficients grew past what Φ bounds, in a step of `length` that ended in `state`.
-    pub fn is_outgrown(&mut self, time: f64, state: Slot, length: f64) -> Result<bool> {
-        self.extremes(time, state).map(|extremes| self.is_outgrown_by(&extremes, length))
+    /// Whether the coefficients grew past what Φ bounds, for a solve with `gamma`, in a step that ended in `state`.
+    pub fn is_outgrown(&mut self, time: f64, state: Slot, gamma: f64) -> Result<bool> {
+        let extremes = self.extremes(time, state)?;
+        if self.is_outgrown_by(&extremes, gamma) || self.general.growth.is_empty() {
+            return Ok(self.is_outgrown_by(&extremes, gamma));
+        }
+        let setting = PassSetting { gamma, ..self.setting(time, state, state) };
+        self.general.growth.clone().for_each(|pass| self.inner.run_pass(pass, setting));
+        Ok(self.inner.totals()?.last().is_some_and(|growth| growth.most > MOST_SHORTFALL))
     }
 
     pub fn violation(&mut self, time: f64, state: Slot) -> Result<Option<Violation>> {

@@ -122,7 +122,7 @@ fn passes(system: &System, graph: &Graph, mut outputs: &[Expr], precision: Preci
         }
     }
     Ok(format!(
-        "fn run_pass(point: vec3<u32>, stage_time: u32) {{\nswitch job.stage {{\n{cases}default: {{}}\n}}\n}}\n"
+        "fn run_pass(gamma: real, point: vec3<u32>, stage_time: u32) {{\nswitch job.stage {{\n{cases}default: {{}}\n}}\n}}\n"
     ))
 }
 

@@ -42,6 +42,7 @@ use super::{
 };
 use crate::Result;
 use crate::discrete::REACTION;
+use crate::discrete::general::Store;
 use crate::formula::Program;
 
 /// The backend for one grid.
@@ -65,6 +66,7 @@ pub struct Gpu {
     walls_move: bool,
     exact_axes: Vec<bool>,
     least_multigrid_gamma: f64,
+    media: [u32; Store::MEDIA],
     /// What the norms taken within line solves found, which the next ones report: whether a solve gave up.
     line_solves: Result<bool>,
 }
@@ -226,6 +228,10 @@ impl GridBackend for Gpu {
 
     fn run_pass(&mut self, pass: usize, setting: PassSetting) {
         self.pass(pass, setting);
+    }
+
+    fn take_media(&mut self, media: [Slot; Store::MEDIA]) {
+        self.media = media.map(|slot| self.plan.slots.get(slot.0).copied().unwrap_or(NONE));
     }
 
     fn totals(&mut self) -> Result<Vec<Total>> {

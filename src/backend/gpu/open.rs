@@ -121,6 +121,7 @@ impl<'a> Design<'a> {
             walls_move: system.walls_move(),
             exact_axes: system.exact_axes().into(),
             least_multigrid_gamma: system.least_multigrid_gamma,
+            media: Default::default(),
             line_solves: Ok(false),
         })
     }

@@ -3,7 +3,7 @@
 use super::Gpu;
 use super::arena::{Arena, Memory};
 use super::kernel::Kernel;
-use super::records::{GROUP, Job};
+use super::records::{GROUP, Job, real};
 use super::tables::stencil_rows;
 use crate::Result;
 use crate::backend::{PassSetting, Total};
@@ -12,7 +12,6 @@ use crate::discrete::general::{General, Pass, Source, Store};
 /// Where the passes' own data lie.
 pub struct Passes {
     list: Vec<Pass>,
-    scratch: usize,
     stencils: u32,
     /// The address of the totals and their count, and room for one from each of `GROUP` groups.
     totals: (u32, usize),
@@ -23,8 +22,9 @@ pub struct Passes {
 fn term(store: Store) -> usize {
     match store {
         Store::State => 0,
-        Store::Result => 1,
-        Store::Scratch(number) => 2 + number,
+        Store::Medium(part) => 1 + part,
+        Store::Scratch(number) => 1 + Store::MEDIA + number,
+        Store::Result => unreachable!("no pass reads it"),
     }
 }
 
@@ -55,7 +55,6 @@ impl Passes {
     pub fn new(general: &General, memory: &mut Memory) -> Self {
         Self {
             list: general.passes.list.clone(),
-            scratch: general.passes.scratch,
             stencils: memory.list(general.stencils.iter().flat_map(|own| stencil_rows(&own.1).0).collect()),
             totals: (memory.entry(Arena::State, 3 * general.passes.totals), general.passes.totals),
             partials: memory.entry(Arena::State, 3 * GROUP as usize),
@@ -71,18 +70,21 @@ impl Gpu {
     pub(super) fn pass(&mut self, number: usize, setting: PassSetting) {
         let stage_time = self.stage_time(setting.time);
         let (passes, address) = (self.passes(), |store| self.address(Some(setting.slot(store))));
-        let Pass { ref outputs, target, first_total, .. } = passes.list[number];
+        let Pass { ref inputs, ref outputs, target, first_total, .. } = passes.list[number];
         let mut job = Job {
             stage: number as u32,
             staged: [setting.key as u32, (setting.key >> 32) as u32, 0],
+            gamma: real(setting.gamma, self.precision),
             weights: passes.stencils,
             base: passes.totals.0,
             destination: address(target),
             stage_time,
             ..Job::default()
         };
-        for store in (0..passes.scratch).map(Store::Scratch).chain([Store::State]) {
-            job.terms[term(store)].state = address(store);
+        for input in inputs {
+            if let Source::Field { store, .. } = *input {
+                job.terms[term(store)].state = address(store);
+            }
         }
         self.on_points(Kernel::Pass, job, 1);
         let groups = self.plan.model.shape.groups().map(|count| count.min(GROUP));

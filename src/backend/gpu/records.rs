@@ -3,6 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use crate::backend::{MOST_TERMS, Precision};
+use crate::discrete::general::Store;
 use crate::discrete::{MOST_STAGE_TERMS, MOST_STAGES};
 use crate::formula::AXES;
 use crate::limits;
@@ -87,6 +88,7 @@ records! {
         weights: u32, weights_length: u32, taps: u32, _padding: [u32; 2],
         source_shape: Shape,
         destination_shape: Shape,
+        media: [u32; Store::MEDIA],
         level: Level,
         terms: [Term; 2 * MOST_TERMS],
     }

@@ -6,8 +6,9 @@ use super::kernel::Kernel;
 use super::lattice::Lattice;
 use crate::Result;
 use crate::backend::{Newton, Precision};
-use crate::discrete::System;
+use crate::discrete::{System, Transport};
 use crate::formula::Expr;
+use crate::model::Lines;
 
 /// With more species, unrolled code would take long to compile, and the matrix would not fit registers anyway.
 const MOST_UNROLLED: usize = 8;
@@ -38,11 +39,17 @@ impl Sources {
         precision: Precision,
     ) -> Result<Self> {
         let uniform = lattice.uniform().count();
+        let species_with = |property: fn(&Transport) -> bool| {
+            let bits = system.transports.iter().zip(0..).map(|(all, species)| u32::from(all.iter().flatten().any(property)) << species);
+            format!("{}u", bits.sum::<u32>())
+        };
         let constants = [
             ("SPECIES", format!("{}u", system.species())),
             ("AXES", format!("{}u", lattice.quadratures.len())),
             ("HAS_WALLS", lattice.walls().next().is_some().to_string()),
             ("GAMMAS_DIFFER", (lattice.gammas() > 0).to_string()),
+            ("LOCAL_SPECIES", species_with(|own| own.lines == Lines::Local)),
+            ("WEIGHTED_SPECIES", species_with(|own| own.has_weights)),
             ("WALLS_MOVE", system.walls_move().to_string()),
             ("ANY_UNIFORM", (uniform > 0).to_string()),
             ("ALL_UNIFORM", (uniform == lattice.transports.iter().flatten().count()).to_string()),

@@ -85,6 +85,7 @@ impl Gpu {
         let reacts = update.includes(REACTION) && self.operators[REACTION];
         let mut job = Job {
             operators: moving.map(|axis| 1 << axis).sum::<u32>() | if reacts { REACTION_BIT } else { 0 },
+            media: self.media,
             base: self.address(update.base),
             destination: self.address(update.target),
             report: if update.is_watched { STATUS_HEADER as u32 + self.species() } else { NONE },

@@ -11,9 +11,11 @@ use super::{
     StepNorms, Total, Update, magnitude, size,
 };
 use crate::Result;
+use crate::discrete::general::Store;
 use crate::discrete::{Input, REACTION, System, Table, Term};
 use crate::formula::{AXES, Point, Program};
 use crate::linalg::sparse::{self, Row, solve_shifted};
+use crate::model::Lines;
 
 /// Indexed by species and by the number of the point.
 type State = Array2<f64>;
@@ -27,6 +29,7 @@ pub struct Reference {
     slots: Vec<State>,
     coarse: Option<Box<Coarse>>,
     totals: Vec<Total>,
+    media: [Slot; Store::MEDIA],
     changes: Vec<f64>,
     growth: f64,
     newton_failed: bool,
@@ -47,6 +50,7 @@ impl Reference {
             coarse: system.coarsening.take().map(|own| Box::new(Coarse::new(*own, needs))),
             changes: vec![0.0; system.species()],
             totals: vec![Total::EMPTY; system.general.as_ref().map_or(0, |own| own.passes.totals)],
+            media: [Slot(0); Store::MEDIA],
             growth: 0.0,
             newton_failed: false,
             system,
@@ -93,20 +97,25 @@ impl Reference {
     ) -> Vec<f64> {
         let Some(transport) = &self.system.transports[species][axis] else { return right_side };
         let (along, weights) = (self.system.grid.axes[axis], self.system.quadratures[axis].weights());
+        let medium = |part: usize, is_used: bool, index: usize| {
+            let at = self.system.grid.number_on(axis, line, index % along.points());
+            if is_used { self.slots[self.media[part].0][[species, at]] } else { 1.0 }
+        };
+        let capacity = |index| medium(Store::WEIGHTS, transport.has_weights, index);
         let mut rows: Vec<_> =
-            weights.iter().enumerate().map(|(index, &weight)| Row::from([(index, weight)])).collect();
-        let add_flux = |rows: &mut [Row], factor: f64, [below, above]: &[Table; 2]| {
+            weights.iter().enumerate().map(|(index, &weight)| Row::from([(index, weight * capacity(index))])).collect();
+        let add_flux = |rows: &mut [Row], factor: &dyn Fn(usize) -> f64, [below, above]: &[Table; 2]| {
             for (low, high) in (0..along.cells).map(|face| (face, (face + 1) % along.points())) {
                 for (column, weight) in [(low, -below.at(line, low)), (high, above.at(line, low))] {
-                    *rows[low].entry(column).or_default() += factor * weight;
-                    *rows[high].entry(column).or_default() -= factor * weight;
+                    *rows[low].entry(column).or_default() += factor(low) * weight;
+                    *rows[high].entry(column).or_default() -= factor(low) * weight;
                 }
             }
         };
-        add_flux(&mut rows, 1.0, &transport.preconditioner.mass);
+        add_flux(&mut rows, &|face| capacity(face).min(capacity(face + 1)), &transport.preconditioner.mass);
         let times = |row: &Row| row.iter().map(|(&column, entry)| entry * right_side[column]).sum();
         let mut known: Vec<f64> = rows.iter().map(times).collect();
-        add_flux(&mut rows, -gamma, &transport.preconditioner.rate);
+        add_flux(&mut rows, &|face| -gamma * medium(axis, transport.lines == Lines::Local, face), &transport.preconditioner.rate);
         for index in [along.wall(0), along.wall(1)] {
             match self.wall(species, axis, self.system.grid.number_on(axis, line, index), time) {
                 Some((true, _)) => {
@@ -386,6 +395,10 @@ impl GridBackend for Reference {
 
     fn run_pass(&mut self, pass: usize, setting: PassSetting) {
         self.pass(pass, setting);
+    }
+
+    fn take_media(&mut self, media: [Slot; Store::MEDIA]) {
+        self.media = media;
     }
 
     fn totals(&mut self) -> Result<Vec<Total>> {

@@ -3,7 +3,7 @@
 use super::Reference;
 use crate::backend::{PassSetting, Total};
 use crate::discrete::general::Source;
-use crate::formula::noise;
+use crate::formula::{Point, noise};
 
 impl Reference {
     pub(super) fn pass(&mut self, number: usize, setting: PassSetting) {
@@ -31,7 +31,7 @@ impl Reference {
         let program = self.system.graph.program(&pass.outputs);
         let at_point = |at| {
             let inputs: Vec<f64> = pass.inputs.iter().map(|source| input(source, at)).collect();
-            program.evaluate(self.point(at, setting.time, &inputs))
+            program.evaluate(Point { gamma: setting.gamma, ..self.point(at, setting.time, &inputs) })
         };
         let results: Vec<Vec<f64>> = self.points().map(at_point).collect();
         for field in 0..pass.outputs.len() {

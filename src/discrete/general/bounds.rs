@@ -1,7 +1,16 @@
-//! The coefficients whose extremes the preconditioner needs, from the equations' symbols.
+//! What the line solves take of each species' equation, from its symbol.
+//!
+//! They solve with `div(shape·grad)/weight` times a bound. A species with [local](Lines::Local) lines has shapes that
+//! follow its coefficients, so most of its bounds are one.
 
+use super::calculus::{Calculus, Flux, Midway};
+use super::passes::Store;
+use super::rates::{Rates, clamped};
+use super::taps::Tap;
 use crate::Model;
-use crate::formula::{Expr, Graph};
+use crate::discrete::boundary::Boundary;
+use crate::formula::{Expr, Graph, Term, Variable};
+use crate::model::Lines;
 
 /// A skew coupling counts as at most this many times its size. More would only hold a wave back.
 const MOST_SKEW: f64 = 4.0;
@@ -11,12 +20,14 @@ const MOST_SKEW: f64 = 4.0;
 pub struct Bound<Q> {
     pub species: usize,
     pub axis: usize,
-    /// The diffusion that the line solves take at its largest, as a multiple of the transport's own.
+    /// The coefficient of the second derivative, as a multiple of the shape.
     pub diffusion: Q,
     /// The same for the slowest wave, which may run askew or be a mix of species.
     pub least_diffusion: Q,
-    /// Minus the coefficient of the fourth derivative.
+    /// Minus the coefficient of the fourth derivative, as a multiple of the shape's square.
     pub hyperdiffusion: Q,
+    /// What the transport's own stiffness is multiplied by.
+    pub shape: Q,
 }
 
 impl<Q> Bound<Q> {
@@ -27,47 +38,119 @@ impl<Q> Bound<Q> {
             diffusion: change(self.diffusion),
             least_diffusion: change(self.least_diffusion),
             hyperdiffusion: change(self.hyperdiffusion),
+            shape: change(self.shape),
         }
     }
 }
 
-/// One for each species and axis with line solves.
-pub fn bounds(graph: &mut Graph, model: &Model) -> Vec<Bound<Expr>> {
-    let pairs = ndarray::indices((model.species.len(), model.grid.dimensions)).into_iter();
-    let moving = pairs.filter(|&(species, axis)| model.species[species].movement[axis].is_some());
-    moving.map(|(species, axis)| bound(graph, model, species, axis)).collect()
+/// One species' coefficients along one axis, before they are divided by its capacity.
+pub struct Coefficients {
+    pub species: usize,
+    pub axis: usize,
+    own: Expr,
+    /// What diffusion gains from the species that drive this one and are driven by it, for the fastest and the slowest wave.
+    crossed: [Expr; 2],
+    /// The share of the diffusion that is left across a tensor's fibres, since line solves leave mixed derivatives out.
+    across_fibres: Expr,
+    hyperdiffusion: Expr,
 }
 
-fn bound(graph: &mut Graph, model: &Model, species: usize, axis: usize) -> Bound<Expr> {
-    let symbol = |species: usize| &model.species[species].treatment.symbol;
-    let own = symbol(species).along(species, axis, 2);
-    // Mixed derivatives are left out of the line solves, which overstates the diffusion across a tensor's fibres.
-    let share = (0..model.grid.dimensions).filter(|&other| other != axis).fold(Expr::ONE, |share, other| {
-        let [mixed, across] =
-            [[axis, other], [other, other]].map(|axes| symbol(species).mixed(species, &axes));
-        graph.expand(
-            "a - if(b, abs(b)/max(2*sqrt(abs(c))*sqrt(abs(d)), abs(b)), 0)",
-            &[share, mixed, own, across],
-        )
-    });
-    if !model.species[species].treatment.is_bounded {
-        return Bound {
-            species,
-            axis,
-            diffusion: Expr::ONE,
-            least_diffusion: share,
-            hyperdiffusion: Expr::ZERO,
+/// The product of the coefficients of `orders` by which two species drive each other, in the units of the first.
+pub fn coupling(graph: &mut Graph, model: &Model, pair: [usize; 2], axis: usize, orders: [u8; 2]) -> Expr {
+    let [own, other] = pair.map(|species| &model.species[species]);
+    let [forth, back] = [own.treatment.symbol.along(pair[1], axis, orders[0]), other.treatment.symbol.along(pair[0], axis, orders[1])];
+    graph.expand("a*b*c/d", &[forth, back, own.equation.capacity, other.equation.capacity])
+}
+
+impl Coefficients {
+    /// One for each species and axis with line solves.
+    pub fn all(graph: &mut Graph, model: &Model) -> Vec<Self> {
+        let pairs = ndarray::indices((model.species.len(), model.grid.dimensions)).into_iter();
+        let moving = pairs.filter(|&(species, axis)| model.species[species].movement[axis].is_some());
+        moving.map(|(species, axis)| Self::new(graph, model, species, axis)).collect()
+    }
+
+    fn new(graph: &mut Graph, model: &Model, species: usize, axis: usize) -> Self {
+        let symbol = &model.species[species].treatment.symbol;
+        let (own, limit, mut crossed) = (symbol.along(species, axis, 2), graph.constant(MOST_SKEW), [Expr::ZERO; 2]);
+        let others = (0..model.grid.dimensions).filter(|&other| other != axis);
+        let across_fibres = others.fold(Expr::ONE, |share, other| {
+            let [mixed, across] = [[axis, other], [other, other]].map(|axes| symbol.mixed(species, &axes));
+            graph.expand("a - if(b, abs(b)/max(2*sqrt(abs(c))*sqrt(abs(d)), abs(b)), 0)", &[share, mixed, own, across])
+        });
+        for other in (0..model.species.len()).filter(|&other| other != species) {
+            // Two such species have the eigenvalues D ± √product, which may be complex.
+            let product = coupling(graph, model, [species, other], axis, [2, 2]);
+            let root = graph.expand("sqrt(abs(a))", &[product]);
+            crossed = [
+                graph.expand("a + if(b < 0, c*c/max(d, c/e), c)", &[crossed[0], product, root, own, limit]),
+                graph.expand("a + if(b < 0, c, -c)", &[crossed[1], product, root]),
+            ];
+        }
+        Self { species, axis, own, crossed, across_fibres, hyperdiffusion: graph.scale(-1.0, symbol.along(species, axis, 4)) }
+    }
+
+    /// At the points.
+    fn shape(&self, graph: &mut Graph, model: &Model) -> Expr {
+        let species = &model.species[self.species];
+        let parts = [self.own, self.crossed[0], self.hyperdiffusion, species.equation.capacity, species.treatment.weight];
+        match species.treatment.lines {
+            Lines::Local if self.hyperdiffusion != Expr::ZERO => graph.expand("sqrt(max(c, 0)/d)", &parts),
+            Lines::Local if species.treatment.weight == species.equation.capacity => graph.expand("a + b", &parts),
+            Lines::Local => graph.expand("(a + b)/d", &parts),
+            _ => species.movement[self.axis].as_ref().map_or(Expr::ONE, |own| own.diffusion),
+        }
+    }
+
+    pub fn bound(&self, graph: &mut Graph, model: &Model) -> Bound<Expr> {
+        let (&Self { species, axis, across_fibres, .. }, own) = (self, &model.species[self.species]);
+        let plain = Bound { species, axis, diffusion: Expr::ONE, least_diffusion: across_fibres, hyperdiffusion: Expr::ZERO, shape: Expr::ONE };
+        if own.treatment.lines == Lines::Linear {
+            return plain;
+        }
+        let (shape, weight, capacity) = (self.shape(graph, model), own.treatment.weight, own.equation.capacity);
+        let fastest = graph.add(self.own, self.crossed[0]);
+        let slowest = graph.expand("a*b + c", &[across_fibres, self.own, self.crossed[1]]);
+        let over = |graph: &mut Graph, a, b| if a == b { Expr::ONE } else { graph.expand("if(b, a/b, 0)", &[a, b]) };
+        let scale = over(graph, weight, capacity);
+        let [diffusion, least_diffusion, hyperdiffusion] = [fastest, slowest, self.hyperdiffusion].map(|own| {
+            let ratio = over(graph, own, shape);
+            graph.mul(ratio, scale)
+        });
+        match own.treatment.lines {
+            Lines::Local if self.hyperdiffusion != Expr::ZERO => Bound { diffusion, least_diffusion, hyperdiffusion: Expr::ONE, shape, ..plain },
+            Lines::Local => {
+                let least_diffusion = if slowest == fastest { Expr::ONE } else { graph.expand("if(b > 0, a/b, 1)", &[slowest, fastest]) };
+                Bound { least_diffusion, shape: graph.div(shape, weight), ..plain }
+            }
+            _ => Bound { diffusion, least_diffusion, hyperdiffusion, shape: graph.div(Expr::ONE, weight), ..plain },
+        }
+    }
+}
+
+impl Calculus<'_> {
+    /// The shape of a local line at the faces. Where it can, that is the very diffusion of the rate.
+    pub fn shape_at_faces(&mut self, coefficients: &Coefficients, rates: &Rates, non_negative: &[usize]) -> Expr {
+        let (species, axis) = (&self.model.species[coefficients.species], coefficients.axis);
+        let (factor, others) = match rates.lone_diffusion(coefficients.species, axis) {
+            Some(own) if species.treatment.weight == species.equation.capacity => (own, coefficients.crossed[0]),
+            _ => (Expr::ZERO, coefficients.shape(self.graph, self.model)),
         };
+        let [factor, others] = [factor, others].map(|own| clamped(self.graph, own, non_negative, |_, _, _| true));
+        let shape = self.flux(Flux { diffusion: Term { factor, core: Expr::ONE }, others }, axis, Midway::Faces);
+        let is_spare = if self.model.grid.axes[axis].periodic { Expr::ZERO } else { Boundary::is_on_wall(self.graph, self.model, [axis, 1]) };
+        self.graph.expand("if(a, 0, max(b, 0))", &[is_spare, shape])
     }
-    let (mut diffusion, mut least_diffusion, limit) = (own, graph.mul(share, own), graph.constant(MOST_SKEW));
-    for other in (0..model.species.len()).filter(|&other| other != species) {
-        let product = graph.mul(symbol(species).along(other, axis, 2), symbol(other).along(species, axis, 2));
-        // Two species that drive each other have the eigenvalues D ± √product, which may be complex.
-        let root = graph.expand("sqrt(abs(a))", &[product]);
-        diffusion =
-            graph.expand("a + if(b < 0, c*c/max(d, c/e), c)", &[diffusion, product, root, own, limit]);
-        least_diffusion = graph.expand("a + if(b < 0, c, -c)", &[least_diffusion, product, root]);
+
+    /// How much stiffer `shape` and `weight` make the shortest wave than the stored ones do, in a solve with γ.
+    /// `stiffness` is that of a shape of one.
+    pub fn growth(&mut self, coefficients: &Coefficients, [shape, weight]: [Expr; 2], stiffness: f64) -> Expr {
+        let stored = [coefficients.axis, Store::WEIGHTS].map(|part| Tap::Stored(Store::Medium(part), coefficients.species));
+        let [old_shape, old_weight] = stored.map(|tap| self.taps.variable(self.graph, tap));
+        let old_weight = if weight == Expr::ONE { weight } else { old_weight };
+        let [gamma, stiffness] = [self.graph.variable(Variable::Gamma), self.graph.constant(stiffness)];
+        let rate = if coefficients.hyperdiffusion == Expr::ZERO { "1 + a*b*c/d" } else { "1 + a*b*c*b*c" };
+        let [new, old] = [[shape, weight], [old_shape, old_weight]].map(|[shape, weight]| self.graph.expand(rate, &[gamma, stiffness, shape, weight]));
+        self.graph.div(new, old)
     }
-    let hyperdiffusion = graph.scale(-1.0, symbol(species).along(species, axis, 4));
-    Bound { species, axis, diffusion, least_diffusion, hyperdiffusion }
 }

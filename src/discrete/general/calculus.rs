@@ -5,6 +5,7 @@
 use std::collections::HashMap;
 
 use super::conditions;
+use super::rates::clamped;
 use super::taps::{Kind, Line, Tap, Taps};
 use crate::Model;
 use crate::discrete::Table;
@@ -19,9 +20,9 @@ pub struct Calculus<'a> {
     /// Whether every species that a first derivative carries along diffuses too.
     pub is_damped: bool,
     /// The volume that each point stands for.
-    pub volumes: Option<Expr>,
-    pub lowered: HashMap<Expr, Expr>,
-    pub measures: HashMap<(Line, bool), Measures>,
+    volumes: Option<Expr>,
+    lowered: HashMap<Expr, Expr>,
+    measures: HashMap<(Line, bool), Measures>,
 }
 
 /// The [`Metric`] of a line, as formulas.
@@ -54,6 +55,10 @@ impl Flux {
 }
 
 impl<'a> Calculus<'a> {
+    pub fn new(graph: &'a mut Graph, model: &'a Model, order: usize, is_damped: bool) -> Self {
+        Self { graph, model, taps: Taps::new(model, order), is_damped, volumes: None, lowered: HashMap::new(), measures: HashMap::new() }
+    }
+
     pub fn spacing(&self, axis: usize) -> f64 {
         self.model.grid.axes[axis].spacing()
     }
@@ -236,6 +241,19 @@ impl<'a> Calculus<'a> {
             self.measures.insert((line, has_value), Measures { faces, points, inverse_volumes });
         }
         self.measures[&(line, has_value)]
+    }
+
+    /// White noise over a step of unit length, by the Box-Muller transform.
+    pub fn noise(&mut self, species: usize, non_negative: &[usize]) -> Expr {
+        let equation = &self.model.species[species].equation;
+        if equation.noise == Expr::ZERO {
+            return Expr::ZERO;
+        }
+        let amplitude = self.graph.div(equation.noise, equation.capacity);
+        let amplitude = clamped(self.graph, amplitude, non_negative, |_, _, _| true);
+        let [first, second] = [0, 1].map(|which| self.taps.variable(self.graph, Tap::Draw(2 * species as u32 + which)));
+        let parts = [self.at_points(amplitude), self.volumes(), first, second];
+        self.graph.expand("if(b, a/sqrt(b), 0)*sqrt(-2*log(c))*cos(2*acos(-1)*d)", &parts)
     }
 
     pub fn volumes(&mut self) -> Expr {

@@ -1,11 +1,12 @@
 //! The terms that are not linear transport or a reaction: formulas of derivatives and integrals, and noise.
 //!
-//! They become passes over the grid. The line solves take only bounds on their coefficients, which more passes measure.
+//! They become passes over the grid. More passes give the line solves their coefficients, or bounds on them.
 
 mod bounds;
 mod calculus;
 mod conditions;
 mod faces;
+mod order;
 mod passes;
 mod posedness;
 mod rates;
@@ -16,18 +17,18 @@ mod upwind;
 use std::ops::Range;
 
 pub use self::bounds::Bound;
+use self::bounds::Coefficients;
 use self::calculus::Calculus;
+pub use self::order::order;
 use self::passes::Planner;
 pub use self::passes::{Pass, Passes, Source, Store};
 pub use self::posedness::Requirement;
 pub use self::rates::Rates;
-use self::taps::{Tap, Taps};
-use super::{Roughness, Stencil, System, confined};
-use crate::formula::{AXES, Expr, Graph, Uses};
+use self::rates::clamped;
+use super::{Stencil, System, confined};
+use crate::formula::{AXES, Expr};
+use crate::model::Lines;
 use crate::{Error, Model, Result, limits};
-
-/// A coefficient is too rough for high order if its shortest wave is this share of its largest value.
-const MOST_ROUGHNESS: f64 = 0.01;
 
 /// Something whose least and largest values over the grid are wanted.
 #[derive(Clone, Copy, Debug)]
@@ -37,16 +38,22 @@ pub enum Quantity {
     Measured(usize),
 }
 
-#[derive(Clone, Debug, Default)]
+/// Each range is of passes, and may be empty.
+#[derive(Clone, Debug)]
 pub struct General {
     pub passes: Passes,
     /// Each with its axis.
     pub stencils: Vec<(usize, Stencil)>,
-    /// The passes that give the general terms of the rate, that measure the quantities, and that give the noise of a
-    /// step of unit length. Each range may be empty.
+    /// The general terms of the rate.
     pub rate: Range<usize>,
-    pub survey: Range<usize>,
+    /// The noise of a step of unit length.
     pub noise: Range<usize>,
+    /// The shapes and weights of local lines.
+    pub media: Range<usize>,
+    /// Totals the most by which a state is stiffer than those, in the last total.
+    pub growth: Range<usize>,
+    /// Measures the quantities.
+    pub survey: Range<usize>,
     pub bounds: Vec<Bound<Quantity>>,
     pub requirements: Vec<Requirement<Quantity>>,
     /// By species and axis, the stiffness of the transport that a bound multiplies.
@@ -54,85 +61,50 @@ pub struct General {
     pub seed: u64,
 }
 
+/// The formulas of taps for the passes that serve local lines.
+struct Media {
+    /// By part and species.
+    parts: Vec<Vec<Expr>>,
+    growth: Expr,
+}
+
 impl General {
-    pub(super) fn new(
-        system: &mut System,
-        model: &Model,
-        rates: &Rates,
-        warnings: &mut Vec<String>,
-    ) -> Result<Self> {
-        let System { graph, non_negative, exchanges, activity, transports, .. } = system;
-        let order = order(graph, model, rates, warnings);
-        let mut calculus = Calculus {
-            model,
-            taps: Taps::new(model, order),
-            is_damped: rates.is_damped(),
-            volumes: None,
-            lowered: Default::default(),
-            measures: Default::default(),
-            graph,
-        };
+    pub(super) fn new(system: &mut System, model: &Model, rates: &Rates) -> Result<Self> {
+        let System { graph, non_negative, exchanges, activity, transports, general_order, .. } = system;
+        let stiffness: Vec<_> = transports.iter().map(|all| all.each_ref().map(|own| own.as_ref().map_or(0.0, |own| own.stiffness))).collect();
+        let coefficients = Coefficients::all(graph, model);
+        let bounds: Vec<_> = coefficients.iter().map(|own| own.bound(graph, model)).collect();
+        let requirements = posedness::requirements(graph, model);
+
+        let mut calculus = Calculus::new(graph, model, *general_order, rates.is_damped());
         let terms = rates.lower(&mut calculus, non_negative, exchanges);
-        let noise: Vec<Expr> =
-            (0..model.species.len()).map(|species| calculus.noise(species, non_negative)).collect();
-        let (bounds, requirements) =
-            (bounds::bounds(calculus.graph, model), posedness::requirements(calculus.graph, model));
+        let noise: Vec<Expr> = (0..terms.len()).map(|species| calculus.noise(species, non_negative)).collect();
+        let media = Media::new(&mut calculus, &coefficients, rates, non_negative, &stiffness);
         let mut measured = Vec::new();
         let mut quantity = |formula: Expr| {
-            let formula = rates::clamped(calculus.graph, formula, non_negative, |_, _, _| true);
+            let formula = clamped(calculus.graph, formula, non_negative, |_, _, _| true);
             let formula = calculus.at_points(formula);
-            calculus.graph.value(formula).map(Quantity::Constant).unwrap_or_else(|| {
-                measured.push(formula);
-                Quantity::Measured(measured.len() - 1)
-            })
+            measured.push(formula);
+            formula
         };
         let bounds: Vec<_> = bounds.into_iter().map(|own| own.map(&mut quantity)).collect();
         let requirements: Vec<_> = requirements.into_iter().map(|own| own.map(&mut quantity)).collect();
-        refuse_constant_faults(&requirements, model)?;
 
         let Calculus { graph, taps, .. } = calculus;
-        let mut planner = Planner {
-            graph,
-            taps: &taps.all,
-            species: terms.len(),
-            activity: *activity,
-            passes: Passes::default(),
-        };
-        let [rate, noise] = [terms, noise].map(|formulas| {
-            let first = planner.passes.list.len();
-            if formulas.iter().any(|&formula| formula != Expr::ZERO) {
-                planner.evaluate(&formulas);
-            }
-            first..planner.passes.list.len()
-        });
-        let totals = planner.total(&measured);
-        let total = |quantity| {
-            if let Quantity::Measured(index) = quantity {
-                Quantity::Measured(totals[index])
-            } else {
-                quantity
-            }
-        };
+        measured.retain(|&formula| graph.value(formula).is_none());
+        let mut planner = Planner { graph, taps: &taps.all, species: terms.len(), activity: *activity, passes: Passes::default() };
+        let [rate, noise] = [terms, noise].map(|formulas| planner.evaluate(&[(Store::Result, &formulas)]));
+        let parts: Vec<_> = media.parts.iter().enumerate().map(|(part, own)| (Store::Medium(part), &own[..])).collect();
+        let (media, growth) = (planner.evaluate(&parts), Vec::from_iter(Some(media.growth).filter(|&own| own != Expr::ZERO)));
+        let ((survey, totals), (growth, _)) = (planner.total(&measured), planner.total(&growth));
         let Planner { graph, mut passes, .. } = planner;
         limits::SCRATCH_STATES.check(passes.scratch)?;
-        passes
-            .list
-            .iter_mut()
-            .for_each(|pass| pass.outputs = confined::tabulated(graph, model, &pass.outputs));
-        Ok(Self {
-            survey: noise.end..passes.list.len(),
-            bounds: bounds.into_iter().map(|own| own.map(total)).collect(),
-            requirements: requirements.into_iter().map(|own| own.map(total)).collect(),
-            stiffness: transports
-                .iter()
-                .map(|all| all.each_ref().map(|own| own.as_ref().map_or(0.0, |own| own.stiffness)))
-                .collect(),
-            stencils: taps.stencils,
-            seed: model.seed,
-            passes,
-            rate,
-            noise,
-        })
+        let quantity = |formula| graph.value(formula).map_or_else(|| Quantity::Measured(totals[&formula]), Quantity::Constant);
+        let bounds = bounds.into_iter().map(|own| own.map(quantity)).collect();
+        let requirements: Vec<_> = requirements.into_iter().map(|own| own.map(quantity)).collect();
+        refuse_constant_faults(&requirements, model)?;
+        passes.list.iter_mut().for_each(|pass| pass.outputs = confined::tabulated(graph, model, &pass.outputs));
+        Ok(Self { passes, stencils: taps.stencils, rate, noise, media, growth, survey, bounds, requirements, stiffness, seed: model.seed })
     }
 
     pub fn formulas(&self) -> Vec<Expr> {
@@ -144,49 +116,33 @@ impl General {
     }
 }
 
-impl Calculus<'_> {
-    /// White noise over a step of unit length, by the Box-Muller transform.
-    fn noise(&mut self, species: usize, non_negative: &[usize]) -> Expr {
-        let equation = &self.model.species[species].equation;
-        if equation.noise == Expr::ZERO {
-            return Expr::ZERO;
+impl Media {
+    fn new(
+        calculus: &mut Calculus,
+        coefficients: &[Coefficients],
+        rates: &Rates,
+        non_negative: &[usize],
+        stiffness: &[[f64; AXES.len()]],
+    ) -> Self {
+        let species = &calculus.model.species;
+        let mut media = Self { parts: vec![vec![Expr::ZERO; species.len()]; Store::MEDIA], growth: Expr::ZERO };
+        for own in coefficients.iter().filter(|own| species[own.species].treatment.lines == Lines::Local) {
+            let weight = clamped(calculus.graph, species[own.species].treatment.weight, non_negative, |_, _, _| true);
+            let [shape, weight] = [calculus.shape_at_faces(own, rates, non_negative), calculus.at_points(weight)];
+            media.parts[own.axis][own.species] = shape;
+            media.parts[Store::WEIGHTS][own.species] = if weight == Expr::ONE { Expr::ZERO } else { weight };
+            let growth = calculus.growth(own, [shape, weight], stiffness[own.species][own.axis]);
+            media.growth = calculus.graph.expand("max(a, b)", &[media.growth, growth]);
         }
-        let amplitude = self.graph.div(equation.noise, equation.capacity);
-        let amplitude = rates::clamped(self.graph, amplitude, non_negative, |_, _, _| true);
-        let [first, second] =
-            [0, 1].map(|which| self.taps.variable(self.graph, Tap::Draw(2 * species as u32 + which)));
-        let parts = [self.at_points(amplitude), self.volumes(), first, second];
-        self.graph.expand("if(b, a/sqrt(b), 0)*sqrt(-2*log(c))*cos(2*acos(-1)*d)", &parts)
+        media
     }
-}
-
-/// The order in space. It is 2 on a domain, and in a medium that the grid does not resolve.
-fn order(graph: &Graph, model: &Model, rates: &Rates, warnings: &mut Vec<String>) -> usize {
-    let grid = &model.grid;
-    if model.domain.is_some() || grid.order == 2 {
-        return 2;
-    }
-    for (species, differentiated) in model.species.iter().zip(rates.differentiated(graph)) {
-        for medium in graph.largest(&differentiated, |uses| uses.any(Uses::SPACE) && uses.is_static()) {
-            let field = grid.sample(&graph.program(&[medium]), 0.0);
-            let limit = MOST_ROUGHNESS * field.iter().fold(0.0, |most: f64, own| most.max(own.abs()));
-            let mut all = (0..grid.dimensions).map(|axis| Roughness::of(&field, grid, axis, false));
-            if let Some(rough) = all.find(|own| own.size > limit) {
-                warnings.push(format!(
-                    "the grid does not resolve a coefficient of `{}` near {}, so its nonlinear terms have order 2: \
-                     use more cells, or set grid.order = 2 if it jumps",
-                    species.name,
-                    grid.describe(grid.position(rough.point))
-                ));
-                return 2;
-            }
-        }
-    }
-    grid.order
 }
 
 fn refuse_constant_faults(requirements: &[Requirement<Quantity>], model: &Model) -> Result<()> {
-    let is_broken = |own: &&Requirement<Quantity>| matches!((own.value, own.scale), (Quantity::Constant(value), Quantity::Constant(scale)) if own.is_broken(value, scale));
+    let is_broken = |own: &&Requirement<Quantity>| match (own.value, own.scale) {
+        (Quantity::Constant(value), Quantity::Constant(scale)) => own.is_broken(value, scale),
+        _ => false,
+    };
     requirements.iter().find(is_broken).map_or(Ok(()), |own| {
         Err(Error::input(&own.fault).at(&model.species[own.species].equation.place, own.advice))
     })

@@ -1,18 +1,26 @@
 //! Orders formulas of taps into passes over the grid, each of which reads only what earlier ones have stored.
 
 use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
 
 use super::taps::Tap;
-use crate::formula::{Expr, Graph, Node, Variable};
+use crate::formula::{AXES, Expr, Graph, Node, Variable};
 
 /// Storage with a field for each species.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Store {
     /// The state that is being looked at.
     State,
     /// Where the last pass leaves its result.
     Result,
+    /// For local lines: the shapes at the faces along an axis, or the weights.
+    Medium(usize),
     Scratch(usize),
+}
+
+impl Store {
+    pub const WEIGHTS: usize = AXES.len();
+    pub const MEDIA: usize = Self::WEIGHTS + 1;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,21 +74,22 @@ struct Stored {
 }
 
 impl Planner<'_> {
-    /// Adds the passes that leave a formula for each species in the result.
-    pub fn evaluate(&mut self, formulas: &[Expr]) {
-        let first = self.passes.list.len();
-        let stored = self.store(self.sources_of(formulas));
-        let last = self.pass(formulas, &stored, Store::Result, None);
-        self.passes.list.push(last);
-        self.share_scratch(first);
+    /// Adds the passes that leave a formula for each species in each store, but for stores with only zeros.
+    pub fn evaluate(&mut self, stores: &[(Store, &[Expr])]) -> Range<usize> {
+        let (first, all) = (self.passes.list.len(), Vec::from_iter(stores.iter().flat_map(|own| own.1).copied()));
+        let stored = self.store(self.sources_of(&all));
+        for &(store, formulas) in stores.iter().filter(|own| own.1.iter().any(|&formula| formula != Expr::ZERO)) {
+            let pass = self.pass(formulas, &stored, store, None);
+            self.passes.list.push(pass);
+        }
+        self.share_scratch(first)
     }
 
-    /// Adds the passes that total each of `formulas`, and returns the numbers of those totals.
-    pub fn total(&mut self, formulas: &[Expr]) -> Vec<usize> {
+    /// Adds the passes that total each of `formulas`, and gives the numbers of those totals too.
+    pub fn total(&mut self, formulas: &[Expr]) -> (Range<usize>, HashMap<Expr, usize>) {
         let first = self.passes.list.len();
         let stored = self.store(formulas.iter().map(|&formula| (formula, true)).collect());
-        self.share_scratch(first);
-        formulas.iter().map(|formula| stored.totals[formula]).collect()
+        (self.share_scratch(first), stored.totals)
     }
 
     /// What the taps in `roots` need stored.
@@ -94,7 +103,7 @@ impl Planner<'_> {
                 }
                 Tap::Stencil(_, source) => Some((source, false)),
                 Tap::Sum(source) => Some((source, true)),
-                Tap::Draw(_) => None,
+                Tap::Stored(..) | Tap::Draw(_) => None,
             },
             _ => None,
         };
@@ -157,6 +166,7 @@ impl Planner<'_> {
             Node::Variable(Variable::Tap(index)) => match self.taps[index] {
                 Tap::Stencil(stencil, source) => field(graph, source, Some(stencil)),
                 Tap::Sum(source) => Some(Source::Sum(stored.totals[&source])),
+                Tap::Stored(store, field) => Some(Source::Field { store, field, stencil: None }),
                 Tap::Draw(stream) => Some(Source::Draw(stream)),
             },
             _ => field(graph, expr, None),
@@ -179,7 +189,7 @@ impl Planner<'_> {
     }
 
     /// Gives the passes from `first` on stores that are used again once nothing more reads them.
-    fn share_scratch(&mut self, first: usize) {
+    fn share_scratch(&mut self, first: usize) -> Range<usize> {
         let passes = &mut self.passes.list;
         let reads = |pass: &Pass, own: usize| {
             pass.inputs
@@ -187,7 +197,7 @@ impl Planner<'_> {
                 .any(|input| matches!(*input, Source::Field { store, .. } if store == Store::Scratch(own)))
         };
         let (mut busy_until, mut numbers): (Vec<usize>, _) = (Vec::new(), HashMap::new());
-        for own in (first..passes.len()).filter(|&own| passes[own].target != Store::Result) {
+        for own in (first..passes.len()).filter(|&own| matches!(passes[own].target, Store::Scratch(_))) {
             let number = busy_until.iter().position(|&last| last < own).unwrap_or(busy_until.len());
             busy_until.resize(busy_until.len().max(number + 1), 0);
             busy_until[number] =
@@ -205,5 +215,6 @@ impl Planner<'_> {
             }
         }
         self.passes.scratch = self.passes.scratch.max(busy_until.len());
+        first..self.passes.list.len()
     }
 }

@@ -2,6 +2,7 @@
 
 use crate::Model;
 use crate::formula::{AXES, Expr, Graph, Node, Symbol, Uses, Variable};
+use crate::model::Lines;
 
 /// A coefficient of the species may fall this share of its largest value below zero, and as much further as this share
 /// of each species explains. A front overshoots that much.
@@ -116,7 +117,7 @@ impl<'a> Collector<'a> {
             }
         }
         let fault = match order {
-            _ if !own.treatment.is_bounded => return,
+            _ if own.treatment.lines == Lines::Linear => return,
             4 => format!("the fourth derivative of `{}` has the wrong sign", own.name),
             _ => format!("the diffusion of `{}` is negative", own.name),
         };

@@ -6,7 +6,8 @@ use super::taps::Line;
 use super::{conditions, upwind};
 use crate::discrete::exchange::Exchange;
 use crate::discrete::{Kinetics, confined};
-use crate::formula::{AXES, Expr, Graph, Node, Operator, Term, Uses, Variable};
+use crate::formula::{AXES, Expr, Graph, Node, Operator, Symbol, Term, Uses, Variable};
+use crate::model::Lines;
 use crate::{Model, Result};
 
 pub struct Rates(Vec<Rate>);
@@ -53,10 +54,10 @@ impl Rate {
         }
         let drifts = std::array::from_fn(|axis| {
             let (waves, symbol) = (upwind::wave_speed(graph, model, species, axis), &own.treatment.symbol);
-            let speed = graph.expand("abs(a) + b*c", &[speeds[axis], waves, equation.capacity]);
+            let speed = graph.expand("abs(a) + b", &[speeds[axis], waves]);
             // Higher derivatives damp or disperse the shortest waves far faster than a drift moves them.
             let speed = if symbol.order(species, axis) > Some(2) { Expr::ZERO } else { speed };
-            [speed, graph.expand("max(a, 0)*b", &[symbol.along(species, axis, 2), equation.capacity])]
+            [speed, graph.expand("max(a, 0)", &[symbol.along(species, axis, 2)])]
         });
         Ok(Self { fluxes, rest, inflows, drifts, ends_on_rim: subject.ends_on_rim(graph) })
     }
@@ -71,7 +72,7 @@ impl Flux {
 /// The part of a species' flux that its linear transport leaves out.
 fn flux(graph: &mut Graph, model: &Model, species: usize, axis: usize) -> Flux {
     let (own, equation) = (&model.species[species], &model.species[species].equation);
-    if !own.treatment.is_bounded {
+    if own.treatment.lines == Lines::Linear {
         return Flux::plain(equation.flux[axis]);
     }
     let others = graph.expand("a - b*c", &[equation.flux[axis], equation.velocity[axis], equation.own]);
@@ -82,8 +83,8 @@ fn flux(graph: &mut Graph, model: &Model, species: usize, axis: usize) -> Flux {
     let beside = graph.apply(Operator::Derivative(axis), others);
     let beside = graph.add(beside, equation.rest);
     // Only a diffusion that stands alone is known not to be negative.
-    let is_alone = crate::formula::Symbol::new(graph, beside).order(species, axis) < Some(2);
-    let varies = graph.uses(diffusion.factor).any(Uses::SPACE | Uses::LOCAL);
+    let is_alone = Symbol::new(graph, beside).order(species, axis) < Some(2);
+    let varies = !graph.uses(diffusion.factor).is_uniform();
     let is_staggered = graph.uses(diffusion.factor).any(Uses::STAGGERED[axis]);
     let flux = Flux { diffusion, others };
     if is_alone && varies && !is_staggered { flux } else { Flux::plain(flux.whole(graph)) }
@@ -128,19 +129,9 @@ impl Rates {
             .all(|[speed, diffusion]| speed == Expr::ZERO || diffusion != Expr::ZERO)
     }
 
-    /// For each species, the formulas that its general terms differentiate.
-    pub(super) fn differentiated(&self, graph: &Graph) -> Vec<Vec<Expr>> {
-        let of = |rate: &Rate| {
-            let inner = graph
-                .reachable(&graph.with_operands(&[rate.rest]))
-                .into_iter()
-                .filter_map(|expr| graph.application(expr));
-            let operands = inner.filter(|own| own.0.axis().is_some()).map(|own| own.1);
-            graph.with_operands(&Vec::from_iter(
-                rate.fluxes.iter().flat_map(|own| [own.diffusion.factor, own.others]).chain(operands),
-            ))
-        };
-        self.0.iter().map(of).collect()
+    /// The diffusion of `species` along `axis`, if that is its only second derivative there.
+    pub(super) fn lone_diffusion(&self, species: usize, axis: usize) -> Option<Expr> {
+        Some(self.0[species].fluxes[axis].diffusion.factor).filter(|&own| own != Expr::ZERO)
     }
 
     /// What the general terms bring where `species` is zero and least, but for positive factors.
@@ -184,8 +175,8 @@ impl Rates {
             rates[species] = graph.add(rates[species], rate);
             for (other, own) in model.species.iter().enumerate() {
                 let diffusion = match inflow.axis.unwrap_or(0) {
-                    axis if own.treatment.is_bounded => own.treatment.symbol.along(other, axis, 2),
-                    axis => own.equation.diffusion[axis],
+                    axis if own.treatment.lines == Lines::Linear => own.equation.diffusion[axis],
+                    axis => graph.div(own.treatment.symbol.along(other, axis, 2), own.equation.capacity),
                 };
                 let diffusion = clamped(graph, diffusion, non_negative, |_, _, _| true);
                 let diffusion =
@@ -235,11 +226,13 @@ impl Rates {
             let Some((exchange, domain)) = exchanges
                 .get(species)
                 .zip(model.domain.as_ref())
-                .filter(|_| own.treatment.is_bounded && conditions::has_value_rim(own))
+                .filter(|_| own.treatment.lines != Lines::Linear && conditions::has_value_rim(own))
             else {
                 return sum;
             };
-            let diffusion = guarded(calculus.graph, own.treatment.symbol.along(species, 0, 2));
+            let shape = own.treatment.transport[0][0];
+            let diffusion = calculus.graph.expand("if(b, a/b/c, 0)", &[own.treatment.symbol.along(species, 0, 2), shape, own.equation.capacity]);
+            let diffusion = guarded(calculus.graph, diffusion);
             let (is_hidden, diffusion) =
                 (confined::hidden(calculus.graph, domain), calculus.at_points(diffusion));
             calculus.graph.expand(

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use super::passes::Store;
 use crate::Model;
 use crate::discrete::differences::Differences;
 use crate::discrete::{Row, Stencil};
@@ -46,6 +47,8 @@ pub struct Line {
 pub enum Tap {
     /// One of the stencils, applied to a formula's field.
     Stencil(usize, Expr),
+    /// A field that earlier passes have left.
+    Stored(Store, usize),
     /// Over all points.
     Sum(Expr),
     /// A number between 0 and 1 for each point, from this stream.

@@ -1,6 +1,7 @@
 //! What first derivatives need where diffusion is too weak to damp them: the form that gives a shock its speed,
 //! and dissipation.
 
+use super::bounds::coupling;
 use super::calculus::Calculus;
 use super::taps::{Kind, Line};
 use crate::Model;
@@ -8,6 +9,8 @@ use crate::formula::{AXES, Expr, Graph, Operator, Symbol, Term, Uses, Variable};
 
 /// A face takes half of the upwind flux where the ripple is this many times the difference across it.
 const SHOCK_RIPPLE: f64 = 2.0;
+/// In cells.
+const WALL_ZONE: f64 = 10.5;
 const MOST_DEGREE: usize = 8;
 
 fn terms(graph: &mut Graph, root: Expr) -> Vec<Term> {
@@ -65,16 +68,26 @@ pub fn speeds(graph: &mut Graph, rate: Expr, species: usize) -> [Expr; AXES.len(
     sums
 }
 
-/// How fast waves run along `axis` that `species` makes with another through first derivatives alone.
+/// How fast the shortest waves run along `axis` that `species` makes with others. Those of higher derivatives need no
+/// damping but by a wall, where one-sided rows would make them grow.
 pub fn wave_speed(graph: &mut Graph, model: &Model, species: usize, axis: usize) -> Expr {
-    let coupling = |to: usize, from: usize| {
-        let symbol = &model.species[to].treatment.symbol;
-        if symbol.order(from, axis) == Some(1) { symbol.along(from, axis, 1) } else { Expr::ZERO }
+    let (along, mut sum) = (model.grid.axes[axis], Expr::ZERO);
+    let limits = [WALL_ZONE, along.cells as f64 - WALL_ZONE].map(|cells| graph.constant(along.at(cells)));
+    let coordinate = graph.variable(Variable::Coordinate(axis));
+    let by_wall = match along.periodic || model.domain.is_some() || model.grid.order == 2 {
+        true => Expr::ZERO,
+        false => graph.expand("a < b || a > c", &[coordinate, limits[0], limits[1]]),
     };
-    let others = (0..model.species.len()).filter(|&other| other != species);
-    let sum = others.fold(Expr::ZERO, |sum, other| {
-        graph.expand("a + abs(b*c)", &[sum, coupling(species, other), coupling(other, species)])
-    });
+    for other in (0..model.species.len()).filter(|&other| other != species) {
+        let orders = [[species, other], [other, species]].map(|[to, from]| model.species[to].treatment.symbol.order(from, axis));
+        let [Some(forth), Some(back)] = orders else { continue };
+        if forth + back > 0 && (forth + back) % 2 == 0 {
+            let product = coupling(graph, model, [species, other], axis, [forth, back]);
+            let square = graph.scale((-4.0 / along.spacing().powi(2)).powi(i32::from((forth + back) / 2) - 1), product);
+            let share = if [forth, back] == [1, 1] { Expr::ONE } else { by_wall };
+            sum = graph.expand("a + b*max(c, 0)", &[sum, share, square]);
+        }
+    }
     graph.expand("sqrt(a)", &[sum])
 }
 

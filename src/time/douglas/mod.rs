@@ -80,7 +80,8 @@ impl Douglas {
             (None, true) => (1.0, self.early_line_share),
             (None, false) => (1.0, 1.0),
             // A stiff reaction needs whole Newton steps first.
-            (Some(_), true) => (1.0, EXTRAPOLATED_SHARE),
+            (Some(_), _) if std::env::var("FULL").is_ok() => (1.0, 1.0),
+(Some(_), true) => (1.0, EXTRAPOLATED_SHARE),
             (Some(_), false) => (EXTRAPOLATED_SHARE, EXTRAPOLATED_SHARE),
         };
         Shares { residual: 1.0, reaction, lines, takes_least: false }

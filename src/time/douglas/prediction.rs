@@ -41,7 +41,7 @@ impl Douglas {
         let (step, start, expected) = (nodes.step, nodes.slots[0], nodes.slots[self.last()]);
         backend.apply(&Update {
             differences: extrapolation.terms(),
-            factorisation: Some(Factorisation::new(SMOOTHING * step.length, step.time(0.0))),
+            factorisation: Some(Factorisation::new(std::env::var("SMOOTH").map_or(SMOOTHING, |own| own.parse().unwrap()) * step.length, step.time(0.0))),
             base: Some(start),
             target: Some(expected),
             ..Update::default()

@@ -7,6 +7,8 @@ use crate::time::{Failure, Step, control};
 
 /// The time at which an equation turns ill posed is found to this share.
 const ONSET_SHARE: f64 = 1e-3;
+/// About the γ of a correction, as a share of the step.
+const GAMMA_SHARE: f64 = 0.25;
 /// A fixed step is not halved once it is this share of the run.
 const LEAST_PART: f64 = 1e-10;
 /// A last correction of this share of a species' size shows that corrections do not converge.
@@ -39,7 +41,7 @@ impl Integrator<'_> {
     /// Whether the coefficients grew past the preconditioner's bound in the trial of `step`, so that halves would be safer.
     pub(super) fn has_outgrown(&self, backend: &mut dyn Backend, step: Step) -> Result<bool> {
         let general = backend.general().filter(|_| step.length > LEAST_PART * self.plan.span);
-        general.map_or(Ok(false), |general| general.is_outgrown(step.time(1.0), self.next, step.length))
+        general.map_or(Ok(false), |general| general.is_outgrown(step.time(1.0), self.next, GAMMA_SHARE * step.length))
     }
 
     /// Returns whether there is any. `whole` is the length of a fixed step that nothing cuts.

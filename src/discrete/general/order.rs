@@ -1,0 +1,44 @@
+//! The order in space of the general terms.
+
+use crate::Model;
+use crate::discrete::Roughness;
+use crate::formula::{Expr, Uses};
+use crate::model::{Lines, Species};
+
+/// A coefficient is too rough for high order if its shortest wave is this share of its largest value.
+const MOST_ROUGHNESS: f64 = 0.01;
+
+/// It is 2 on a domain, and in a medium that the grid does not resolve.
+pub fn order(model: &Model, warnings: &mut Vec<String>) -> usize {
+    let Model { grid, graph, .. } = model;
+    if model.domain.is_some() || grid.order == 2 {
+        return 2;
+    }
+    for species in model.species.iter().filter(|species| !species.is_plain(graph)) {
+        for medium in graph.largest(&differentiated(model, species), |uses| uses.any(Uses::SPACE) && uses.is_static()) {
+            let field = grid.sample(&graph.program(&[medium]), 0.0);
+            let limit = MOST_ROUGHNESS * field.iter().fold(0.0, |most: f64, own| most.max(own.abs()));
+            let mut all = (0..grid.dimensions).map(|axis| Roughness::of(&field, grid, axis, false));
+            if let Some(rough) = all.find(|own| own.size > limit) {
+                warnings.push(format!(
+                    "the grid does not resolve a coefficient of `{}` near {}, so the order is at most 2: \
+                     use more cells, or set grid.order = 2 if it jumps",
+                    species.name,
+                    grid.describe(grid.position(rough.point))
+                ));
+                return 2;
+            }
+        }
+    }
+    grid.order
+}
+
+/// The formulas that a species' general terms differentiate, and its capacity if it moves.
+fn differentiated(Model { graph, .. }: &Model, Species { equation, treatment, .. }: &Species) -> Vec<Expr> {
+    let operators = graph.reachable(&graph.with_operands(&[equation.rest])).into_iter().filter_map(|expr| graph.application(expr));
+    let mut formulas: Vec<Expr> = operators.filter(|own| own.0.axis().is_some()).map(|own| own.1).chain(equation.flux).collect();
+    if treatment.lines != Lines::Linear {
+        formulas.extend(equation.diffusion.into_iter().chain(equation.velocity).chain([equation.capacity]));
+    }
+    graph.with_operands(&formulas)
+}
