@@ -65,10 +65,17 @@ pub fn multigrid(system: &System, model: &Model) -> Multigrid {
         let giving = cells.faces(places[node]).filter(|face| face.gives > 0.0);
         row.extend(giving.map(|face| (nodes[face.neighbour], face.gives)));
     });
-    let weights: Vec<_> = model.species.iter().map(|own| (own.treatment.weight != Expr::ONE).then(|| model.sample(own.treatment.weight, 0.0))).collect();
+    let weights: Vec<_> = model
+        .species
+        .iter()
+        .map(|own| (own.treatment.weight != Expr::ONE).then(|| model.sample(own.treatment.weight, 0.0)))
+        .collect();
     // A capacity that is not positive is reported before the first step.
-    let weight = |place: usize| weights[place / size].as_ref().map(|own| own[place % size]).filter(|&own| own > 0.0).unwrap_or(1.0);
-    let (mass, drain) = places.iter().map(|&place| (cells.mass(place) * weight(place), cells.drain(place))).unzip();
+    let weight = |place: usize| {
+        weights[place / size].as_ref().map(|own| own[place % size]).filter(|&own| own > 0.0).unwrap_or(1.0)
+    };
+    let (mass, drain) =
+        places.iter().map(|&place| (cells.mass(place) * weight(place), cells.drain(place))).unzip();
     Multigrid::new(Network { mass, drain, links }, &places)
 }
 

@@ -93,7 +93,14 @@ impl System {
             for (axis, transport) in transports.iter_mut().enumerate() {
                 *transport = Transport::new(
                     &mut graph,
-                    Subject { model, grid: &grid, quadrature: quadratures[axis], species, axis, general_order },
+                    Subject {
+                        model,
+                        grid: &grid,
+                        quadrature: quadratures[axis],
+                        species,
+                        axis,
+                        general_order,
+                    },
                     warnings,
                 )?;
             }
@@ -228,7 +235,10 @@ impl System {
     /// About the size of the largest eigenvalue of the linear transport along each axis.
     pub fn stiffness(&self) -> [f64; AXES.len()] {
         std::array::from_fn(|axis| {
-            self.along(axis).filter(|own| own.lines == Lines::Linear).map(|own| own.stiffness).fold(0.0, f64::max)
+            self.along(axis)
+                .filter(|own| own.lines == Lines::Linear)
+                .map(|own| own.stiffness)
+                .fold(0.0, f64::max)
         })
     }
 

@@ -108,7 +108,7 @@ impl Transport {
             stiffness: stiffness(&medium, differences),
             least_diffusion,
             lines,
- has_weights: lines == Lines::Local && species.treatment.weight != Expr::ONE,
+            has_weights: lines == Lines::Local && species.treatment.weight != Expr::ONE,
             is_rough: is_rough && medium.diffusion.largest() >= LEAST_CONTRAST * least_diffusion,
             wide_faces: Table::combine([&monotone], |[monotone]| f64::from(order > 2) * (1.0 - monotone)),
             has_excess_drift: !medium.excess_drift(&monotone, along, 0..=0).is_zero(),

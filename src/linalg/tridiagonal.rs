@@ -153,7 +153,10 @@ impl<'a, L: Lane, F: Faces<L>> Elimination<'a, L, F> {
     #[inline(always)]
     pub fn next<const MAY_BE_END: bool>(&mut self, index: usize) -> Factor<L> {
         let Self { ref matrices, below, .. } = *self;
-        let (zero, weight) = (below.mass[0].constant(0.0), matrices.faces.weighted(index, below.mass[0].constant(matrices.weights[index])));
+        let (zero, weight) = (
+            below.mass[0].constant(0.0),
+            matrices.faces.weighted(index, below.mass[0].constant(matrices.weights[index])),
+        );
         let (is_last, mut above) = (MAY_BE_END && index + 1 == matrices.weights.len(), matrices.face(index));
         self.below = above;
         if let Some(ends) = matrices.ends.filter(|_| is_last || MAY_BE_END && index == 0) {

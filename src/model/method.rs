@@ -87,8 +87,8 @@ pub struct Choices {
     pub nodes: Option<Nodes>,
     pub adi_boundary: AdiBoundary,
     pub has_drift: bool,
-    /// Whether the last steps are a useful guide to the next. They gain nothing where there is no
-    /// splitting or formulas depend on time, and their stability is known only without drift.
+    pub is_general: bool,
+    /// Whether the last steps are a useful guide to the next. `docs/method.md` lists where they are not.
     pub may_extrapolate: bool,
     pub allows_coarse_grid: bool,
 }
@@ -101,6 +101,7 @@ pub struct Method {
     pub nodes: Nodes,
     pub adi_boundary: AdiBoundary,
     pub has_drift: bool,
+    pub is_general: bool,
     pub may_extrapolate: bool,
 }
 
@@ -113,6 +114,7 @@ impl Choices {
             nodes: None,
             adi_boundary: AdiBoundary::Midpoint,
             has_drift: false,
+            is_general: false,
             may_extrapolate: false,
             allows_coarse_grid: false,
         }
@@ -120,7 +122,7 @@ impl Choices {
 
     /// Fills in the defaults, and refuses what cannot work.
     pub fn resolve(self, stepping: Stepping) -> Result<Method> {
-        let Self { scheme, adi_boundary, has_drift, may_extrapolate, .. } = self;
+        let Self { scheme, adi_boundary, has_drift, is_general, may_extrapolate, .. } = self;
         let nodes = match (scheme, self.nodes) {
             (Scheme::Douglas, Some(Nodes::Uniform)) => {
                 return Err(Error::input("`douglas` is unstable on uniform nodes: use `radau`"));
@@ -135,7 +137,7 @@ impl Choices {
         };
         let (subintervals, corrections) = match (scheme, self.subintervals, self.corrections) {
             (_, Some(subintervals), Some(corrections)) => (subintervals, corrections),
-            (Scheme::Douglas, None, None) => douglas_default(stepping, may_extrapolate),
+            (Scheme::Douglas, None, None) => douglas_default(stepping, may_extrapolate && !is_general),
             (Scheme::Douglas, Some(subintervals), None) => (subintervals, subintervals),
             (Scheme::Douglas, None, Some(0)) => (1, 0),
             (Scheme::Douglas, None, Some(corrections)) => (nodes.needed(corrections + 2), corrections),
@@ -149,7 +151,16 @@ impl Choices {
         if subintervals == 0 {
             return Err(Error::input("a step needs at least one sub-interval"));
         }
-        Ok(Method { scheme, corrections, subintervals, nodes, adi_boundary, has_drift, may_extrapolate })
+        Ok(Method {
+            scheme,
+            corrections,
+            subintervals,
+            nodes,
+            adi_boundary,
+            has_drift,
+            is_general,
+            may_extrapolate,
+        })
     }
 }
 
@@ -166,13 +177,6 @@ fn douglas_default(stepping: Stepping, may_extrapolate: bool) -> (usize, usize) 
 }
 
 impl Method {
-    /// The product of the x and y factors overstates `I - γJ`, so Douglas corrections fall short
-    /// where both are stiff. All sweeps but the last make up for it with this share of γ in their
-    /// line solves. That would be unstable for eigenvalues near the imaginary axis, as drift has.
-    pub fn early_line_share(&self) -> f64 {
-        if self.has_drift { 1.0 } else { 0.6 }
-    }
-
     /// Whether adaptive steps start from a guess extrapolated from the last ones. A test holds these choices of
     /// nodes and sweeps to being stable then.
     pub fn extrapolates(&self) -> bool {

@@ -126,7 +126,7 @@ impl Model {
 
     /// Whether linear transport, a reaction and linear sides are all that it has.
     pub(crate) fn is_plain(&self) -> bool {
-        self.species.iter().all(|species| species.is_plain(&self.graph))
+        !self.method.is_general
     }
 
     pub(crate) fn has_noise(&self) -> bool {
@@ -195,8 +195,8 @@ impl Model {
             .and_then(|()| choices.resolve(time.stepping))
             .map_err(|error| error.at(&method.key_place, ""))?;
         let is_adaptive = matches!(time.stepping, Stepping::Tolerance(_));
-        let is_plain = species.iter().all(|species| species.is_plain(&scope.graph));
-let allows_coarse_grid = choices.allows_coarse_grid && is_adaptive && is_plain && method.extrapolates();
+        let allows_coarse_grid =
+            choices.allows_coarse_grid && is_adaptive && !method.is_general && method.extrapolates();
         let names: Vec<&str> = species.iter().map(|species| species.name.as_str()).collect();
         let output =
             Output::read(output, time.end, (&grid, domain.as_ref()), &names, &mut scope, &mut warnings)?;

@@ -3,7 +3,7 @@
 use super::document::Item;
 use super::scope::Scope;
 use super::species::Species;
-use super::{AdiBoundary, Choices, Nodes, Scheme, Stepping};
+use super::{AdiBoundary, Choices, Lines, Nodes, Scheme, Stepping};
 use crate::formula::{AXES, Expr};
 use crate::{Error, Result, limits};
 
@@ -50,15 +50,27 @@ pub fn method(table: &Item, species: &[Species], scope: &mut Scope) -> Result<Ch
     let [scheme, corrections, subintervals, nodes, adi_boundary, coarse_grid] =
         table.fields(["scheme", "corrections", "subintervals", "nodes", "adi_boundary", "coarse_grid"])?;
     let boundaries = [("midpoint", AdiBoundary::Midpoint), ("endpoints", AdiBoundary::Endpoints)];
-    // General terms can have eigenvalues near the imaginary axis, as a drift does.
-    let has_drift = species.iter().any(|species| species.drifts() || !species.is_plain(&scope.graph));
+    let has_drift = species.iter().any(Species::drifts);
+    let is_general = !species.iter().all(|species| species.is_plain(&scope.graph));
     let moves = |axis: usize| species.iter().any(|species| species.movement[axis].is_some());
     let reacts = species.iter().any(|species| species.reaction != Expr::ZERO);
     let is_split = (0..AXES.len()).map(moves).chain([reacts]).filter(|&acts| acts).count() > 1;
+    let is_bounded_loosely = |Species { treatment, edge, .. }: &Species| {
+        treatment.is_fourth_order || treatment.lines == Lines::Scaled && edge.is_some()
+    };
     Ok(Choices {
         has_drift,
-        may_extrapolate: (is_split && !has_drift || std::env::var("EXTRAP").is_ok())
-            && !species.iter().any(|species| species.depends_on_time(&scope.graph)),
+        is_general,
+        may_extrapolate: match is_general {
+            // Where Φ follows the coefficients it gains nothing, and on waves it loses.
+            true => {
+                species.iter().any(is_bounded_loosely)
+                    && !species.iter().any(|species| species.has_moving_values(&scope.graph))
+            }
+            false => {
+                is_split && !has_drift && !species.iter().any(|species| species.depends_on_time(&scope.graph))
+            }
+        },
         allows_coarse_grid: coarse_grid.map_or(Ok(true), Item::flag)?,
         scheme: scheme.map_or(Ok(Scheme::Douglas), |item| item.choice(&Scheme::NAMED))?,
         corrections: corrections.map(|item| scope.count(item, 0, limits::CORRECTIONS)).transpose()?,

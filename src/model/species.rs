@@ -75,13 +75,22 @@ impl Species {
         self.walls().any(|wall| matches!(wall.condition, Condition::Value(_)))
     }
 
+    /// Whether a wall of the box holds it to a value that changes.
+    pub fn has_moving_values(&self, graph: &Graph) -> bool {
+        self.movement.iter().flatten().flat_map(|own| &own.walls).any(
+            |wall| matches!(wall.condition, Condition::Value(value) if graph.uses(value).any(Uses::TIME)),
+        )
+    }
+
     pub fn depends_on_time(&self, graph: &Graph) -> bool {
         self.formulas_of_time().any(|formula| graph.uses(formula).any(Uses::TIME))
     }
 
     /// Whether the backends' line kernels and reaction cover all of its equation and its sides.
     pub fn is_plain(&self, graph: &Graph) -> bool {
-        self.equation.is_plain(graph) && self.treatment.lines == Lines::Linear && self.walls().all(|wall| wall.is_linear)
+        self.equation.is_plain(graph)
+            && self.treatment.lines == Lines::Linear
+            && self.walls().all(|wall| wall.is_linear)
     }
 
     pub fn read_all(
@@ -111,7 +120,10 @@ impl Species {
             equations.push(equation);
             others.push(Draft { table, index, initial, exact, boundary, scale, flux_factor });
         }
-        let treated = treatments(&mut scope.graph, &equations, context.outline.domain.is_some()).into_iter().zip(equations).zip(others);
+        let treated = treatments(&mut scope.graph, &equations, context.outline.domain.is_some())
+            .into_iter()
+            .zip(equations)
+            .zip(others);
         treated
             .map(|((treatment, equation), draft)| {
                 Self::new(&draft, equation, treatment, context, scope, warnings)

@@ -18,6 +18,7 @@ pub enum Lines {
 pub struct Treatment {
     /// Of the species' whole right side. It is left empty in a model whose equations are all plain.
     pub symbol: Symbol,
+    pub is_fourth_order: bool,
     pub lines: Lines,
     /// Along each axis, the diffusion and the velocity that are built into the line solves.
     pub transport: [[Expr; 2]; AXES.len()],
@@ -39,12 +40,21 @@ pub fn treatments(graph: &mut Graph, equations: &[Equation], has_domain: bool) -
         let feels = std::array::from_fn(|axis| feels(equation, species, axis, &symbols));
         let is_fourth_order = (0..AXES.len()).any(|axis| symbols[species].order(species, axis) == Some(4));
         let lines = match () {
-            () if is_plain || !feels.contains(&true) || is_linear(graph, equation, species, &symbols) => Lines::Linear,
-            () if has_domain || is_uniform(graph, equation, species, &symbols, is_fourth_order) => Lines::Scaled,
+            () if is_plain || !feels.contains(&true) || is_linear(graph, equation, species, &symbols) => {
+                Lines::Linear
+            }
+            () if has_domain || is_uniform(graph, equation, species, &symbols, is_fourth_order) => {
+                Lines::Scaled
+            }
             () => Lines::Local,
         };
         let mut shape = |formula: Expr| match graph.factored(formula).factor {
-            factor if has_domain && !is_fourth_order && graph.uses(factor).is_static() && graph.value(factor).is_none() => {
+            factor
+                if has_domain
+                    && !is_fourth_order
+                    && graph.uses(factor).is_static()
+                    && graph.value(factor).is_none() =>
+            {
                 graph.expand("abs(a)", &[factor])
             }
             _ => Expr::ONE,
@@ -58,13 +68,14 @@ pub fn treatments(graph: &mut Graph, equations: &[Equation], has_domain: bool) -
             Lines::Scaled => shape(equation.capacity),
             _ => Expr::ONE,
         };
-        Treatment { symbol: symbols[species].clone(), lines, transport, weight, feels }
+        Treatment { symbol: symbols[species].clone(), is_fourth_order, lines, transport, weight, feels }
     };
     equations.iter().enumerate().map(treatment).collect()
 }
 
 fn feels(equation: &Equation, species: usize, axis: usize, symbols: &[Symbol]) -> bool {
-    let differentiates = |symbol: &Symbol| symbol.derivatives().any(|(own, orders)| own == species && orders[axis] > 0);
+    let differentiates =
+        |symbol: &Symbol| symbol.derivatives().any(|(own, orders)| own == species && orders[axis] > 0);
     // In a wave written as two species, the one that is differentiated holds the boundary condition.
     let is_led = |by: usize| by == species || symbols[by].order(by, axis) < Some(2);
     [equation.diffusion, equation.velocity, equation.flux].iter().any(|own| own[axis] != Expr::ZERO)
@@ -73,8 +84,13 @@ fn feels(equation: &Equation, species: usize, axis: usize, symbols: &[Symbol]) -
 
 /// The coefficients by which `species` and any other drive each other through second derivatives along `axis`.
 fn cross_diffusions(species: usize, axis: usize, symbols: &[Symbol]) -> impl Iterator<Item = Expr> {
-    let pair = move |other: usize| [symbols[species].along(other, axis, 2), symbols[other].along(species, axis, 2)];
-    (0..symbols.len()).filter(move |&other| other != species).map(pair).filter(|pair| !pair.contains(&Expr::ZERO)).flatten()
+    let pair =
+        move |other: usize| [symbols[species].along(other, axis, 2), symbols[other].along(species, axis, 2)];
+    (0..symbols.len())
+        .filter(move |&other| other != species)
+        .map(pair)
+        .filter(|pair| !pair.contains(&Expr::ZERO))
+        .flatten()
 }
 
 /// Whether a diffusion that never changes is all that makes it stiff.
@@ -91,7 +107,13 @@ fn is_linear(graph: &mut Graph, equation: &Equation, species: usize, symbols: &[
 }
 
 /// Whether the coefficients of its highest derivatives are the same everywhere.
-fn is_uniform(graph: &Graph, equation: &Equation, species: usize, symbols: &[Symbol], is_fourth_order: bool) -> bool {
+fn is_uniform(
+    graph: &Graph,
+    equation: &Equation,
+    species: usize,
+    symbols: &[Symbol],
+    is_fourth_order: bool,
+) -> bool {
     let leading = |axis: usize| {
         let crossed = cross_diffusions(species, axis, symbols).filter(move |_| !is_fourth_order);
         crossed.chain([symbols[species].along(species, axis, if is_fourth_order { 4 } else { 2 })])

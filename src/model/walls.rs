@@ -1,9 +1,9 @@
 //! Reads `[boundary]` and each species' own sides.
 
-use super::{Geometry, Lines};
 use super::document::{Item, Value};
 use super::outline::Outline;
 use super::scope::Scope;
+use super::{Geometry, Lines};
 use crate::error::Place;
 use crate::formula::{AXES, Expr, Graph, Uses};
 use crate::{Error, Result};

@@ -26,7 +26,7 @@ impl Extrapolation {
     pub fn new(starts: &[Slot], lengths: &[f64], length: f64) -> Option<Self> {
         let usable = lengths.iter().zip(starts).take_while(|&(own, _)| length <= MOST_REACH * own);
         let usable: ArrayVec<_, REMEMBERED> = usable.map(|(own, &slot)| (own / length, slot)).collect();
-        match usable[..usable.len().min(if std::env::var("LINEAR").is_ok() { 1 } else { 2 })] {
+        match usable[..] {
             [(last, slot)] => Some(Self { terms: [(-1.0 / last, slot); REMEMBERED], count: 1 }),
             [(last, near), (before, far)] => {
                 // The last step's slope, plus `bend` times its gain over the slope before.

@@ -79,7 +79,11 @@ impl<S: Simd, T: Real> LineSolver<S, T> {
             let packs = system.grid.size() / breadth * breadth.div_ceil(Pack::<S, T>::LINES);
             let room = |is_used: bool| vec![Pack::splat(simd, T::default()); if is_used { packs } else { 0 }];
             let medium = [transport.lines == Lines::Local, transport.has_weights].map(room);
-            Source::Own { tables: [mass, rate].map(|pair| Packed::new(simd, pair, breadth)), medium, gamma: 0.0 }
+            Source::Own {
+                tables: [mass, rate].map(|pair| Packed::new(simd, pair, breadth)),
+                medium,
+                gamma: 0.0,
+            }
         };
         let walls = transport.walls.map(|walls| walls.map(|wall| wall.is_dirichlet));
         Some(Self { weights: system.quadratures[axis].weights(), breadth, walls, source })
@@ -108,18 +112,29 @@ impl<S: Simd, T: Real> LineSolver<S, T> {
     }
 
     /// Packs the shapes and weights of local lines along `axis`. `field` gives a part of the medium, from its first row on.
-    pub fn take_medium<'a>(&mut self, simd: S, layout: &Layout, axis: usize, field: impl Fn(usize) -> &'a [T]) {
+    pub fn take_medium<'a>(
+        &mut self,
+        simd: S,
+        layout: &Layout,
+        axis: usize,
+        field: impl Fn(usize) -> &'a [T],
+    ) {
         let Source::Own { medium, .. } = &mut self.source else { return };
         let (steps, [inner, outer]) = ([1, layout.step(1), layout.step(2)], across(axis));
         let (points, breadth, width) = (self.weights.len(), self.breadth, Pack::<S, T>::LINES);
-        for (packs, part) in medium.iter_mut().zip([axis, Store::WEIGHTS]).filter(|(packs, _)| !packs.is_empty()) {
+        for (packs, part) in
+            medium.iter_mut().zip([axis, Store::WEIGHTS]).filter(|(packs, _)| !packs.is_empty())
+        {
             let field = field(part);
             share(packs.chunks_mut(points).enumerate(), |(number, packs)| {
-                let (sheet, first) = (number / breadth.div_ceil(width), number % breadth.div_ceil(width) * width);
+                let (sheet, first) =
+                    (number / breadth.div_ceil(width), number % breadth.div_ceil(width) * width);
                 let mut values = [T::default(); PACK * WIDEST];
                 for (index, pack) in packs.iter_mut().enumerate() {
                     for (value, line) in values[..width].iter_mut().zip(first..) {
-                        *value = field[sheet * steps[outer] + line.min(breadth - 1) * steps[inner] + index * steps[axis]];
+                        *value = field[sheet * steps[outer]
+                            + line.min(breadth - 1) * steps[inner]
+                            + index * steps[axis]];
                     }
                     *pack = Pack::load(simd, &values);
                 }
@@ -152,8 +167,9 @@ impl<S: Simd, T: Real> LineSolver<S, T> {
                 },
             ),
             Source::Own { tables, medium, gamma } => {
- let pack = sheet * self.breadth.div_ceil(lines) + first / lines;
- let [shapes, weights] = medium.each_ref().map(|own| own.get(pack * points..(pack + 1) * points));
+                let pack = sheet * self.breadth.div_ceil(lines) + first / lines;
+                let [shapes, weights] =
+                    medium.each_ref().map(|own| own.get(pack * points..(pack + 1) * points));
                 let end = |is_dirichlet: bool, [_, slopes, _]: &WallData| {
                     let mut own = [T::default(); PACK * WIDEST];
                     own[..lines]
@@ -171,7 +187,8 @@ impl<S: Simd, T: Real> LineSolver<S, T> {
                 simd.vectorize(
                     #[inline(always)]
                     || {
-                        let (faces, gamma) = (PackFaces { tables, shapes, weights }, Pack::splat(simd, T::from_f64(*gamma)));
+                        let (faces, gamma) =
+                            (PackFaces { tables, shapes, weights }, Pack::splat(simd, T::from_f64(*gamma)));
                         let elimination =
                             Elimination::new(Matrices { weights: &self.weights, faces, ends, gamma });
                         let mut own = Own { elimination, kept: &mut factors[..points] };
@@ -248,9 +265,9 @@ impl<L: Lane, F: Faces<L>> Factors<L> for Own<'_, L, F> {
 
 /// The mass and the rate of one pack of lines.
 struct PackFaces<'a, S: Simd, T: Real> {
- tables: [PackTable<'a, S, T>; 2],
- shapes: Option<&'a [Pack<S, T>]>,
- weights: Option<&'a [Pack<S, T>]>,
+    tables: [PackTable<'a, S, T>; 2],
+    shapes: Option<&'a [Pack<S, T>]>,
+    weights: Option<&'a [Pack<S, T>]>,
 }
 
 #[derive(Clone, Copy)]
@@ -271,7 +288,8 @@ impl<S: Simd, T: Real> Faces<Pack<S, T>> for PackFaces<'_, S, T> {
             rate = [rate[0] * shapes[face], rate[1] * shapes[face]];
         }
         if let Some(weights) = self.weights {
-            let (own, next) = (weights[face].0, weights[if face + 1 < weights.len() { face + 1 } else { 0 }].0);
+            let (own, next) =
+                (weights[face].0, weights[if face + 1 < weights.len() { face + 1 } else { 0 }].0);
             let lesser = Pack([own[0].min(next[0]), own[1].min(next[1])]);
             mass = [mass[0] * lesser, mass[1] * lesser];
         }

@@ -388,7 +388,9 @@ impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
         let Setup { simd, layout, solvers, .. } = &mut self.setup;
         for (species, axis) in ndarray::indices((layout.species, AXES.len())) {
             let field = |part: usize| &self.slots.get(media[part].0)[layout.offset(0, species)..];
-            solvers[species][axis].iter_mut().for_each(|solver| solver.take_medium(*simd, layout, axis, field));
+            solvers[species][axis]
+                .iter_mut()
+                .for_each(|solver| solver.take_medium(*simd, layout, axis, field));
         }
     }
 

@@ -35,7 +35,7 @@ fn solves(second: f64, fourth: f64) -> [f64; SOLVES] {
         return [second, 0.0, 0.0];
     }
     let discriminant = second * second - 4.0 * fourth;
-    if second > 0.0 && discriminant >= 0.0 {
+    if discriminant >= 0.0 {
         let large = (second + discriminant.sqrt()) / 2.0;
         return [large, fourth / large, 3.0 * fourth / large];
     }
@@ -47,16 +47,11 @@ impl GeneralBackend {
     /// For each solve, by species and axis.
     pub(super) fn line_gammas(&self, factorisation: Factorisation) -> [Vec<[f64; AXES.len()]>; SOLVES] {
         let mut all = [(); SOLVES].map(|()| vec![[0.0; AXES.len()]; self.general.stiffness.len()]);
-        let knob = |name: &str, default: f64| std::env::var(name).map_or(default, |own| own.parse().unwrap());
-        let (mid, room, kappa) = (knob("MID", 1.0), knob("ROOM", 1.0), knob("KAPPA", 1.0));
+        let (gamma, end) = (factorisation.line_gamma, usize::from(!factorisation.takes_least));
         for (bound, own) in self.general.bounds.iter().zip(&self.fitted) {
-            let [[least, most], fourth] = [own.diffusion, own.hyperdiffusion].map(|ends| ends.map(|own| factorisation.line_gamma * own));
-            let solves = match factorisation.takes_least {
-                true => solves(least.max(0.0), fourth[0]),
-                false if fourth[1] > 0.0 => solves((least + mid * (most - least)).max(most - room * fourth[1].sqrt()).max(-knob("NEG", 0.0) * fourth[1].sqrt()), fourth[1] / kappa),
-                false => solves(most.max(0.0), 0.0),
-            };
-            for (gammas, own) in all.iter_mut().zip(solves) {
+            for (gammas, own) in
+                all.iter_mut().zip(solves(gamma * own.diffusion[end], gamma * own.hyperdiffusion[end]))
+            {
                 gammas[bound.species][bound.axis] = own;
             }
         }
@@ -67,8 +62,12 @@ impl GeneralBackend {
     fn stiffnesses<'a>(&'a self, extremes: &'a [Extremes]) -> impl Iterator<Item = f64> + 'a {
         self.general.bounds.iter().zip(extremes).map(|(bound, own)| {
             let unit = own.shape * self.general.stiffness[bound.species][bound.axis];
-            unit * (own.diffusion[1].max(0.0) + unit * own.hyperdiffusion[1])
+            unit * (own.diffusion[1] + unit * own.hyperdiffusion[1])
         })
+    }
+
+    pub fn has_fourth_order(&self) -> bool {
+        self.general.has_fourth_order()
     }
 
     /// Each species and axis that has line solves, with their fastest rate.
@@ -85,7 +84,7 @@ impl GeneralBackend {
         self.fitted
             .iter()
             .flat_map(|own| [own.diffusion, own.hyperdiffusion])
-            .any(|[least, most]| most > LEAST_SLACK * least.max(0.0))
+            .any(|[least, most]| most > LEAST_SLACK * least)
     }
 
     /// Whether `extremes` are too stiff for Φ, in a solve with `gamma`.

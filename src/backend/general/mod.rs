@@ -67,14 +67,23 @@ pub fn with_general_terms(
     open: impl FnOnce(Needs) -> Result<Box<dyn GridBackend>>,
 ) -> Result<Box<dyn GridBackend>> {
     let Some(general) = system.general.clone() else { return open(needs) };
-    let parts = general.passes.list.iter().filter_map(|pass| if let Store::Medium(part) = pass.target { Some(part + 1) } else { None });
+    let parts = general
+        .passes
+        .list
+        .iter()
+        .filter_map(|pass| if let Store::Medium(part) = pass.target { Some(part + 1) } else { None });
     let (media, rates) = (parts.max().map_or(0, |count| count.max(system.grid.dimensions)), needs.slots + 1);
     Ok(Box::new(GeneralBackend {
         inner: open(needs.with_general([media, general.passes.scratch]))?,
         domain: system.domain.clone(),
         is_isotropic: system.multigrid.is_some(),
         depends_on_time: system.depends_on_time(general.formulas()),
-        slots: Slots { noise: needs.slots, rates, media: rates + needs.times, scratch: rates + needs.times + media },
+        slots: Slots {
+            noise: needs.slots,
+            rates,
+            media: rates + needs.times,
+            scratch: rates + needs.times + media,
+        },
         rates: Recent::new(needs.times),
         surveyed: Recent::new(2),
         surveys: Default::default(),
@@ -99,7 +108,15 @@ impl GeneralBackend {
     }
 
     fn setting(&self, time: f64, state: Slot, result: Slot) -> PassSetting {
-        PassSetting { time, state, result, first_medium: self.slots.media, first_scratch: self.slots.scratch, gamma: 0.0, key: 0 }
+        PassSetting {
+            time,
+            state,
+            result,
+            first_medium: self.slots.media,
+            first_scratch: self.slots.scratch,
+            gamma: 0.0,
+            key: 0,
+        }
     }
 
     fn key(&self, state: Slot, time: f64) -> (Slot, f64) {

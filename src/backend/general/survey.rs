@@ -39,17 +39,17 @@ impl GeneralBackend {
         let totals = self.survey(time, state)?;
         // A coefficient that is not finite is left for the rate to show, which can say where.
         let on_ladder = |quantity| match (quantity, range(&totals, quantity)) {
-            (Quantity::Constant(value), _) => [value; 2],
+            (Quantity::Constant(value), _) => [value.max(0.0); 2],
             (_, ends) => ends.map(|own| {
-                if own.is_normal() { ((own.abs().log2() * RUNGS).round() / RUNGS).exp2().copysign(own) } else { 0.0 }
+                if own > 0.0 && own.is_finite() { ((own.log2() * RUNGS).round() / RUNGS).exp2() } else { 0.0 }
             }),
         };
         let bounds = self.general.bounds.iter().map(|bound| bound.map(on_ladder));
         let mut all: Vec<Extremes> = bounds
             .map(|own| Extremes {
                 diffusion: [own.least_diffusion[0], own.diffusion[1]],
-                hyperdiffusion: own.hyperdiffusion.map(|own| own.max(0.0)),
- shape: own.shape[1].max(0.0),
+                hyperdiffusion: own.hyperdiffusion,
+                shape: own.shape[1],
             })
             .collect();
         let widest = |a: [f64; 2], b: [f64; 2]| [a[0].min(b[0]), a[1].max(b[1])];

@@ -40,7 +40,11 @@ impl Sources {
     ) -> Result<Self> {
         let uniform = lattice.uniform().count();
         let species_with = |property: fn(&Transport) -> bool| {
-            let bits = system.transports.iter().zip(0..).map(|(all, species)| u32::from(all.iter().flatten().any(property)) << species);
+            let bits = system
+                .transports
+                .iter()
+                .zip(0..)
+                .map(|(all, species)| u32::from(all.iter().flatten().any(property)) << species);
             format!("{}u", bits.sum::<u32>())
         };
         let constants = [

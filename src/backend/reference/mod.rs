@@ -102,8 +102,11 @@ impl Reference {
             if is_used { self.slots[self.media[part].0][[species, at]] } else { 1.0 }
         };
         let capacity = |index| medium(Store::WEIGHTS, transport.has_weights, index);
-        let mut rows: Vec<_> =
-            weights.iter().enumerate().map(|(index, &weight)| Row::from([(index, weight * capacity(index))])).collect();
+        let mut rows: Vec<_> = weights
+            .iter()
+            .enumerate()
+            .map(|(index, &weight)| Row::from([(index, weight * capacity(index))]))
+            .collect();
         let add_flux = |rows: &mut [Row], factor: &dyn Fn(usize) -> f64, [below, above]: &[Table; 2]| {
             for (low, high) in (0..along.cells).map(|face| (face, (face + 1) % along.points())) {
                 for (column, weight) in [(low, -below.at(line, low)), (high, above.at(line, low))] {
@@ -115,7 +118,11 @@ impl Reference {
         add_flux(&mut rows, &|face| capacity(face).min(capacity(face + 1)), &transport.preconditioner.mass);
         let times = |row: &Row| row.iter().map(|(&column, entry)| entry * right_side[column]).sum();
         let mut known: Vec<f64> = rows.iter().map(times).collect();
-        add_flux(&mut rows, &|face| -gamma * medium(axis, transport.lines == Lines::Local, face), &transport.preconditioner.rate);
+        add_flux(
+            &mut rows,
+            &|face| -gamma * medium(axis, transport.lines == Lines::Local, face),
+            &transport.preconditioner.rate,
+        );
         for index in [along.wall(0), along.wall(1)] {
             match self.wall(species, axis, self.system.grid.number_on(axis, line, index), time) {
                 Some((true, _)) => {

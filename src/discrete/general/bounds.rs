@@ -58,7 +58,10 @@ pub struct Coefficients {
 /// The product of the coefficients of `orders` by which two species drive each other, in the units of the first.
 pub fn coupling(graph: &mut Graph, model: &Model, pair: [usize; 2], axis: usize, orders: [u8; 2]) -> Expr {
     let [own, other] = pair.map(|species| &model.species[species]);
-    let [forth, back] = [own.treatment.symbol.along(pair[1], axis, orders[0]), other.treatment.symbol.along(pair[0], axis, orders[1])];
+    let [forth, back] = [
+        own.treatment.symbol.along(pair[1], axis, orders[0]),
+        other.treatment.symbol.along(pair[0], axis, orders[1]),
+    ];
     graph.expand("a*b*c/d", &[forth, back, own.equation.capacity, other.equation.capacity])
 }
 
@@ -72,11 +75,15 @@ impl Coefficients {
 
     fn new(graph: &mut Graph, model: &Model, species: usize, axis: usize) -> Self {
         let symbol = &model.species[species].treatment.symbol;
-        let (own, limit, mut crossed) = (symbol.along(species, axis, 2), graph.constant(MOST_SKEW), [Expr::ZERO; 2]);
+        let (own, limit, mut crossed) =
+            (symbol.along(species, axis, 2), graph.constant(MOST_SKEW), [Expr::ZERO; 2]);
         let others = (0..model.grid.dimensions).filter(|&other| other != axis);
         let across_fibres = others.fold(Expr::ONE, |share, other| {
             let [mixed, across] = [[axis, other], [other, other]].map(|axes| symbol.mixed(species, &axes));
-            graph.expand("a - if(b, abs(b)/max(2*sqrt(abs(c))*sqrt(abs(d)), abs(b)), 0)", &[share, mixed, own, across])
+            graph.expand(
+                "a - if(b, abs(b)/max(2*sqrt(abs(c))*sqrt(abs(d)), abs(b)), 0)",
+                &[share, mixed, own, across],
+            )
         });
         for other in (0..model.species.len()).filter(|&other| other != species) {
             // Two such species have the eigenvalues D ± √product, which may be complex.
@@ -87,16 +94,31 @@ impl Coefficients {
                 graph.expand("a + if(b < 0, c, -c)", &[crossed[1], product, root]),
             ];
         }
-        Self { species, axis, own, crossed, across_fibres, hyperdiffusion: graph.scale(-1.0, symbol.along(species, axis, 4)) }
+        Self {
+            species,
+            axis,
+            own,
+            crossed,
+            across_fibres,
+            hyperdiffusion: graph.scale(-1.0, symbol.along(species, axis, 4)),
+        }
     }
 
     /// At the points.
     fn shape(&self, graph: &mut Graph, model: &Model) -> Expr {
         let species = &model.species[self.species];
-        let parts = [self.own, self.crossed[0], self.hyperdiffusion, species.equation.capacity, species.treatment.weight];
+        let parts = [
+            self.own,
+            self.crossed[0],
+            self.hyperdiffusion,
+            species.equation.capacity,
+            species.treatment.weight,
+        ];
         match species.treatment.lines {
             Lines::Local if self.hyperdiffusion != Expr::ZERO => graph.expand("sqrt(max(c, 0)/d)", &parts),
-            Lines::Local if species.treatment.weight == species.equation.capacity => graph.expand("a + b", &parts),
+            Lines::Local if species.treatment.weight == species.equation.capacity => {
+                graph.expand("a + b", &parts)
+            }
             Lines::Local => graph.expand("(a + b)/d", &parts),
             _ => species.movement[self.axis].as_ref().map_or(Expr::ONE, |own| own.diffusion),
         }
@@ -104,53 +126,95 @@ impl Coefficients {
 
     pub fn bound(&self, graph: &mut Graph, model: &Model) -> Bound<Expr> {
         let (&Self { species, axis, across_fibres, .. }, own) = (self, &model.species[self.species]);
-        let plain = Bound { species, axis, diffusion: Expr::ONE, least_diffusion: across_fibres, hyperdiffusion: Expr::ZERO, shape: Expr::ONE };
+        let plain = Bound {
+            species,
+            axis,
+            diffusion: Expr::ONE,
+            least_diffusion: across_fibres,
+            hyperdiffusion: Expr::ZERO,
+            shape: Expr::ONE,
+        };
         if own.treatment.lines == Lines::Linear {
             return plain;
         }
-        let (shape, weight, capacity) = (self.shape(graph, model), own.treatment.weight, own.equation.capacity);
+        let (shape, weight, capacity) =
+            (self.shape(graph, model), own.treatment.weight, own.equation.capacity);
         let fastest = graph.add(self.own, self.crossed[0]);
         let slowest = graph.expand("a*b + c", &[across_fibres, self.own, self.crossed[1]]);
-        let over = |graph: &mut Graph, a, b| if a == b { Expr::ONE } else { graph.expand("if(b, a/b, 0)", &[a, b]) };
+        let over =
+            |graph: &mut Graph, a, b| if a == b { Expr::ONE } else { graph.expand("if(b, a/b, 0)", &[a, b]) };
         let scale = over(graph, weight, capacity);
-        let [diffusion, least_diffusion, hyperdiffusion] = [fastest, slowest, self.hyperdiffusion].map(|own| {
-            let ratio = over(graph, own, shape);
-            graph.mul(ratio, scale)
-        });
+        let [diffusion, least_diffusion, hyperdiffusion] =
+            [fastest, slowest, self.hyperdiffusion].map(|own| {
+                let ratio = over(graph, own, shape);
+                graph.mul(ratio, scale)
+            });
         match own.treatment.lines {
-            Lines::Local if self.hyperdiffusion != Expr::ZERO => Bound { diffusion, least_diffusion, hyperdiffusion: Expr::ONE, shape, ..plain },
+            Lines::Local if self.hyperdiffusion != Expr::ZERO => {
+                Bound { diffusion, least_diffusion, hyperdiffusion: Expr::ONE, shape, ..plain }
+            }
             Lines::Local => {
-                let least_diffusion = if slowest == fastest { Expr::ONE } else { graph.expand("if(b > 0, a/b, 1)", &[slowest, fastest]) };
+                let least_diffusion = if slowest == fastest {
+                    Expr::ONE
+                } else {
+                    graph.expand("if(b > 0, a/b, 1)", &[slowest, fastest])
+                };
                 Bound { least_diffusion, shape: graph.div(shape, weight), ..plain }
             }
-            _ => Bound { diffusion, least_diffusion, hyperdiffusion, shape: graph.div(Expr::ONE, weight), ..plain },
+            _ => Bound {
+                diffusion,
+                least_diffusion,
+                hyperdiffusion,
+                shape: graph.div(Expr::ONE, weight),
+                ..plain
+            },
         }
     }
 }
 
 impl Calculus<'_> {
     /// The shape of a local line at the faces. Where it can, that is the very diffusion of the rate.
-    pub fn shape_at_faces(&mut self, coefficients: &Coefficients, rates: &Rates, non_negative: &[usize]) -> Expr {
+    pub fn shape_at_faces(
+        &mut self,
+        coefficients: &Coefficients,
+        rates: &Rates,
+        non_negative: &[usize],
+    ) -> Expr {
         let (species, axis) = (&self.model.species[coefficients.species], coefficients.axis);
         let (factor, others) = match rates.lone_diffusion(coefficients.species, axis) {
-            Some(own) if species.treatment.weight == species.equation.capacity => (own, coefficients.crossed[0]),
+            Some(own) if species.treatment.weight == species.equation.capacity => {
+                (own, coefficients.crossed[0])
+            }
             _ => (Expr::ZERO, coefficients.shape(self.graph, self.model)),
         };
-        let [factor, others] = [factor, others].map(|own| clamped(self.graph, own, non_negative, |_, _, _| true));
-        let shape = self.flux(Flux { diffusion: Term { factor, core: Expr::ONE }, others }, axis, Midway::Faces);
-        let is_spare = if self.model.grid.axes[axis].periodic { Expr::ZERO } else { Boundary::is_on_wall(self.graph, self.model, [axis, 1]) };
+        let [factor, others] =
+            [factor, others].map(|own| clamped(self.graph, own, non_negative, |_, _, _| true));
+        let shape =
+            self.flux(Flux { diffusion: Term { factor, core: Expr::ONE }, others }, axis, Midway::Faces);
+        let is_spare = if self.model.grid.axes[axis].periodic {
+            Expr::ZERO
+        } else {
+            Boundary::is_on_wall(self.graph, self.model, [axis, 1])
+        };
         self.graph.expand("if(a, 0, max(b, 0))", &[is_spare, shape])
     }
 
     /// How much stiffer `shape` and `weight` make the shortest wave than the stored ones do, in a solve with γ.
     /// `stiffness` is that of a shape of one.
-    pub fn growth(&mut self, coefficients: &Coefficients, [shape, weight]: [Expr; 2], stiffness: f64) -> Expr {
-        let stored = [coefficients.axis, Store::WEIGHTS].map(|part| Tap::Stored(Store::Medium(part), coefficients.species));
+    pub fn growth(
+        &mut self,
+        coefficients: &Coefficients,
+        [shape, weight]: [Expr; 2],
+        stiffness: f64,
+    ) -> Expr {
+        let stored = [coefficients.axis, Store::WEIGHTS]
+            .map(|part| Tap::Stored(Store::Medium(part), coefficients.species));
         let [old_shape, old_weight] = stored.map(|tap| self.taps.variable(self.graph, tap));
         let old_weight = if weight == Expr::ONE { weight } else { old_weight };
         let [gamma, stiffness] = [self.graph.variable(Variable::Gamma), self.graph.constant(stiffness)];
         let rate = if coefficients.hyperdiffusion == Expr::ZERO { "1 + a*b*c/d" } else { "1 + a*b*c*b*c" };
-        let [new, old] = [[shape, weight], [old_shape, old_weight]].map(|[shape, weight]| self.graph.expand(rate, &[gamma, stiffness, shape, weight]));
+        let [new, old] = [[shape, weight], [old_shape, old_weight]]
+            .map(|[shape, weight]| self.graph.expand(rate, &[gamma, stiffness, shape, weight]));
         self.graph.div(new, old)
     }
 }

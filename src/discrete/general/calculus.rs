@@ -56,7 +56,15 @@ impl Flux {
 
 impl<'a> Calculus<'a> {
     pub fn new(graph: &'a mut Graph, model: &'a Model, order: usize, is_damped: bool) -> Self {
-        Self { graph, model, taps: Taps::new(model, order), is_damped, volumes: None, lowered: HashMap::new(), measures: HashMap::new() }
+        Self {
+            graph,
+            model,
+            taps: Taps::new(model, order),
+            is_damped,
+            volumes: None,
+            lowered: HashMap::new(),
+            measures: HashMap::new(),
+        }
     }
 
     pub fn spacing(&self, axis: usize) -> f64 {
@@ -251,7 +259,8 @@ impl<'a> Calculus<'a> {
         }
         let amplitude = self.graph.div(equation.noise, equation.capacity);
         let amplitude = clamped(self.graph, amplitude, non_negative, |_, _, _| true);
-        let [first, second] = [0, 1].map(|which| self.taps.variable(self.graph, Tap::Draw(2 * species as u32 + which)));
+        let [first, second] =
+            [0, 1].map(|which| self.taps.variable(self.graph, Tap::Draw(2 * species as u32 + which)));
         let parts = [self.at_points(amplitude), self.volumes(), first, second];
         self.graph.expand("if(b, a/sqrt(b), 0)*sqrt(-2*log(c))*cos(2*acos(-1)*d)", &parts)
     }

@@ -69,7 +69,10 @@ impl Calculus<'_> {
             Midway::Rim(end) => self.on_rim(formula, [axis, end]),
         };
         // A derivative in a sliver of a cell is too poor to count as much as its neighbour's.
-        if self.model.domain.is_some() && place == Midway::Faces && self.graph.uses(formula).any(Uses::OPERATOR) {
+        if self.model.domain.is_some()
+            && place == Midway::Faces
+            && self.graph.uses(formula).any(Uses::OPERATOR)
+        {
             let volume = self.volumes();
             let next = self.tap(Kind::Shift(1), axis, volume);
             return self.graph.expand("if(d, a + d/(c + d)*(b - a), a)", &[values, other, volume, next]);

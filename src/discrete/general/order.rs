@@ -15,7 +15,9 @@ pub fn order(model: &Model, warnings: &mut Vec<String>) -> usize {
         return 2;
     }
     for species in model.species.iter().filter(|species| !species.is_plain(graph)) {
-        for medium in graph.largest(&differentiated(model, species), |uses| uses.any(Uses::SPACE) && uses.is_static()) {
+        for medium in
+            graph.largest(&differentiated(model, species), |uses| uses.any(Uses::SPACE) && uses.is_static())
+        {
             let field = grid.sample(&graph.program(&[medium]), 0.0);
             let limit = MOST_ROUGHNESS * field.iter().fold(0.0, |most: f64, own| most.max(own.abs()));
             let mut all = (0..grid.dimensions).map(|axis| Roughness::of(&field, grid, axis, false));
@@ -35,8 +37,12 @@ pub fn order(model: &Model, warnings: &mut Vec<String>) -> usize {
 
 /// The formulas that a species' general terms differentiate, and its capacity if it moves.
 fn differentiated(Model { graph, .. }: &Model, Species { equation, treatment, .. }: &Species) -> Vec<Expr> {
-    let operators = graph.reachable(&graph.with_operands(&[equation.rest])).into_iter().filter_map(|expr| graph.application(expr));
-    let mut formulas: Vec<Expr> = operators.filter(|own| own.0.axis().is_some()).map(|own| own.1).chain(equation.flux).collect();
+    let operators = graph
+        .reachable(&graph.with_operands(&[equation.rest]))
+        .into_iter()
+        .filter_map(|expr| graph.application(expr));
+    let mut formulas: Vec<Expr> =
+        operators.filter(|own| own.0.axis().is_some()).map(|own| own.1).chain(equation.flux).collect();
     if treatment.lines != Lines::Linear {
         formulas.extend(equation.diffusion.into_iter().chain(equation.velocity).chain([equation.capacity]));
     }

@@ -61,8 +61,6 @@ pub struct Planner<'a> {
     pub graph: &'a mut Graph,
     pub taps: &'a [Tap],
     pub species: usize,
-    /// Outputs are zero where this is.
-    pub activity: Expr,
     pub passes: Passes,
 }
 
@@ -76,9 +74,12 @@ struct Stored {
 impl Planner<'_> {
     /// Adds the passes that leave a formula for each species in each store, but for stores with only zeros.
     pub fn evaluate(&mut self, stores: &[(Store, &[Expr])]) -> Range<usize> {
-        let (first, all) = (self.passes.list.len(), Vec::from_iter(stores.iter().flat_map(|own| own.1).copied()));
+        let (first, all) =
+            (self.passes.list.len(), Vec::from_iter(stores.iter().flat_map(|own| own.1).copied()));
         let stored = self.store(self.sources_of(&all));
-        for &(store, formulas) in stores.iter().filter(|own| own.1.iter().any(|&formula| formula != Expr::ZERO)) {
+        for &(store, formulas) in
+            stores.iter().filter(|own| own.1.iter().any(|&formula| formula != Expr::ZERO))
+        {
             let pass = self.pass(formulas, &stored, store, None);
             self.passes.list.push(pass);
         }
@@ -182,10 +183,7 @@ impl Planner<'_> {
             }
         }
         let (parts, inputs): (Vec<Expr>, Vec<Source>) = read.into_iter().unzip();
-        let outputs = self.graph.hoist(formulas, &parts, Variable::Species);
-        let outputs =
-            outputs.into_iter().map(|output| self.graph.select(self.activity, output, Expr::ZERO)).collect();
-        Pass { inputs, outputs, target, first_total }
+        Pass { inputs, outputs: self.graph.hoist(formulas, &parts, Variable::Species), target, first_total }
     }
 
     /// Gives the passes from `first` on stores that are used again once nothing more reads them.

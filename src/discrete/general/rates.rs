@@ -231,7 +231,10 @@ impl Rates {
                 return sum;
             };
             let shape = own.treatment.transport[0][0];
-            let diffusion = calculus.graph.expand("if(b, a/b/c, 0)", &[own.treatment.symbol.along(species, 0, 2), shape, own.equation.capacity]);
+            let diffusion = calculus.graph.expand(
+                "if(b, a/b/c, 0)",
+                &[own.treatment.symbol.along(species, 0, 2), shape, own.equation.capacity],
+            );
             let diffusion = guarded(calculus.graph, diffusion);
             let (is_hidden, diffusion) =
                 (confined::hidden(calculus.graph, domain), calculus.at_points(diffusion));

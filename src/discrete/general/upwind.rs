@@ -79,11 +79,13 @@ pub fn wave_speed(graph: &mut Graph, model: &Model, species: usize, axis: usize)
         false => graph.expand("a < b || a > c", &[coordinate, limits[0], limits[1]]),
     };
     for other in (0..model.species.len()).filter(|&other| other != species) {
-        let orders = [[species, other], [other, species]].map(|[to, from]| model.species[to].treatment.symbol.order(from, axis));
+        let orders = [[species, other], [other, species]]
+            .map(|[to, from]| model.species[to].treatment.symbol.order(from, axis));
         let [Some(forth), Some(back)] = orders else { continue };
         if forth + back > 0 && (forth + back) % 2 == 0 {
             let product = coupling(graph, model, [species, other], axis, [forth, back]);
-            let square = graph.scale((-4.0 / along.spacing().powi(2)).powi(i32::from((forth + back) / 2) - 1), product);
+            let square = graph
+                .scale((-4.0 / along.spacing().powi(2)).powi(i32::from((forth + back) / 2) - 1), product);
             let share = if [forth, back] == [1, 1] { Expr::ONE } else { by_wall };
             sum = graph.expand("a + b*max(c, 0)", &[sum, share, square]);
         }

@@ -17,11 +17,14 @@ const DAMPING_RATIO: f64 = 100.0;
 
 /// The factors together overstate `I - γJ`, so steps that start from an extrapolated guess correct with this share of γ.
 const EXTRAPOLATED_SHARE: f64 = 0.8;
+/// Other steps make up for it with this share in their line solves, in all sweeps but the last.
+const EARLY_LINE_SHARE: f64 = 0.6;
 
 pub struct Douglas {
     rule: Rule,
     corrections: usize,
-    early_line_share: f64,
+    /// Smaller shares would be unstable for eigenvalues near the imaginary axis, as drift and general terms have.
+    keeps_whole_gamma: bool,
     extrapolates: bool,
     equations: Vec<NodeEquation>,
     /// Weights of the slope at the start of the polynomial through the nodes.
@@ -50,7 +53,7 @@ impl Douglas {
         let rule = Rule::new(method.nodes, method.subintervals);
         Self {
             corrections: method.corrections,
-            early_line_share: method.early_line_share(),
+            keeps_whole_gamma: method.has_drift || method.is_general,
             extrapolates: method.extrapolates(),
             equations: node_equations(&rule),
             start_slope: lagrange::derivatives(&rule.nodes, 0.0, 1),
@@ -77,11 +80,11 @@ impl Douglas {
 
     fn shares(&self, step: Step, sweep: usize) -> Shares {
         let (reaction, lines) = match (step.extrapolation, sweep < self.corrections) {
-            (None, true) => (1.0, self.early_line_share),
+            _ if self.keeps_whole_gamma => (1.0, 1.0),
+            (None, true) => (1.0, EARLY_LINE_SHARE),
             (None, false) => (1.0, 1.0),
             // A stiff reaction needs whole Newton steps first.
-            (Some(_), _) if std::env::var("FULL").is_ok() => (1.0, 1.0),
-(Some(_), true) => (1.0, EXTRAPOLATED_SHARE),
+            (Some(_), true) => (1.0, EXTRAPOLATED_SHARE),
             (Some(_), false) => (EXTRAPOLATED_SHARE, EXTRAPOLATED_SHARE),
         };
         Shares { residual: 1.0, reaction, lines, takes_least: false }
@@ -143,8 +146,7 @@ impl Douglas {
     /// Where Φ only bounds the rate, a correction understates the error. One by the least coefficients overstates it.
     /// Returns the solves made.
     fn watch_slack(&self, backend: &mut dyn Backend, nodes: &Nodes) -> usize {
-        let has_slack =
-            backend.general().is_some_and(|general| general.has_slack()) && std::env::var("NOSLACK").is_err();
+        let has_slack = backend.general().is_some_and(|general| general.has_slack());
         if has_slack {
             let shares = Shares { residual: 1.0, reaction: 1.0, lines: 1.0, takes_least: true };
             self.correct(

@@ -7,6 +7,8 @@ use crate::time::extrapolation::Extrapolation;
 /// An extrapolation is smoothed with a γ of this share of the step. That leaves out the modes which corrections
 /// cannot reach, and in which it would feed on itself.
 const SMOOTHING: f64 = 0.03;
+/// The line solves of a fourth-order factor go as the root of γ, so this shortens them by as much.
+const FOURTH_ORDER_SMOOTHING: f64 = 0.0036;
 
 impl Douglas {
     pub(super) fn predict(&self, backend: &mut dyn Backend, nodes: &Nodes) {
@@ -39,9 +41,11 @@ impl Douglas {
     /// splitting is in proportion to what a solve has to add, and the guess leaves it little.
     fn predict_along(&self, backend: &mut dyn Backend, nodes: &Nodes, extrapolation: &Extrapolation) {
         let (step, start, expected) = (nodes.step, nodes.slots[0], nodes.slots[self.last()]);
+        let is_fourth_order = backend.general().is_some_and(|general| general.has_fourth_order());
+        let smoothing = if is_fourth_order { FOURTH_ORDER_SMOOTHING } else { SMOOTHING };
         backend.apply(&Update {
             differences: extrapolation.terms(),
-            factorisation: Some(Factorisation::new(std::env::var("SMOOTH").map_or(SMOOTHING, |own| own.parse().unwrap()) * step.length, step.time(0.0))),
+            factorisation: Some(Factorisation::new(smoothing * step.length, step.time(0.0))),
             base: Some(start),
             target: Some(expected),
             ..Update::default()
