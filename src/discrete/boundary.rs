@@ -72,6 +72,13 @@ impl Boundary {
         graph.select(self.density, there, Expr::ZERO)
     }
 
+    /// Its area over the volume of the whole domain.
+    pub fn mean_density(&self, graph: &mut Graph, model: &Model) -> Expr {
+        let densities = model.grid.sample(&graph.program(&[self.density]), 0.0);
+        let volume = model.integral(std::iter::repeat_n(1.0, densities.len()));
+        graph.constant(model.integral(densities.into_iter()) / volume)
+    }
+
     /// The rate that a flux `inflow` makes.
     pub fn rate(&self, graph: &mut Graph, inflow: Expr) -> Expr {
         let inflow = self.confine(graph, inflow);

@@ -40,6 +40,11 @@ impl Differences {
 
     /// `u'` at the faces.
     pub fn gradient(self) -> Stencil {
+        self.gradient_with(self.order + 1)
+    }
+
+    /// The same, where rows by a wall read so many points.
+    pub fn gradient_with(self, width: usize) -> Stencil {
         let half = self.order / 2;
         let points: Vec<f64> = (0..self.order).map(|point| point as f64).collect();
         let central = Row::new(1 - half as isize, lagrange::derivatives(&points, half as f64 - 0.5, 1));
@@ -47,7 +52,7 @@ impl Differences {
             if self.is_centre(end) {
                 return Some(mirrored(&central, Place::Points, face));
             }
-            let (first, points) = self.nearest(Place::Points, face, self.order + 1);
+            let (first, points) = self.nearest(Place::Points, face, width);
             (face + 1 < half).then(|| Row::new(first, lagrange::derivatives(&points, face as f64 + 0.5, 1)))
         })
     }
@@ -75,10 +80,14 @@ impl Differences {
 
     /// `G` for a flux that is known at the faces.
     pub fn flux_of_faces(self) -> Stencil {
+        self.flux_of_faces_with(self.order)
+    }
+
+    pub fn flux_of_faces_with(self, width: usize) -> Stencil {
         let central = self
             .central([&[1.0], &[-1.0, 26.0, -1.0], &[9.0, -116.0, 2134.0, -116.0, 9.0]], [1.0, 24.0, 1920.0]);
         self.on_faces(central, Place::Faces, 1.0, |end, face| {
-            self.flux_closure(Place::Faces, end, face, self.order)
+            self.flux_closure(Place::Faces, end, face, width)
         })
     }
 
@@ -95,6 +104,10 @@ impl Differences {
 
     /// `G` for the flux `u'`. Its divergence is the usual central second difference.
     pub fn flux_of_slope(self) -> Stencil {
+        self.flux_of_slope_with(self.order + 2)
+    }
+
+    pub fn flux_of_slope_with(self, width: usize) -> Stencil {
         let central = self.central(
             [&[-1.0, 1.0], &[1.0, -15.0, 15.0, -1.0], &[-2.0, 25.0, -245.0, 245.0, -25.0, 2.0]],
             [1.0, 12.0, 180.0],
@@ -105,12 +118,11 @@ impl Differences {
             });
         }
         // Working back from the first central face gives each point but the wall's its usual second difference,
-        // which is one-sided, on a point more, where a central one does not fit.
+        // which is one-sided, on `width` points, where a central one does not fit.
         let first_central = self.quadrature.depth().saturating_sub(1);
         let gain = |point: usize| {
-            let (first, count) = point
-                .checked_sub(self.order / 2)
-                .map_or((0, self.order + 2), |first| (first, self.order + 1));
+            let (first, count) =
+                point.checked_sub(self.order / 2).map_or((0, width), |first| (first, self.order + 1));
             let points: Vec<f64> = (first..first + count).map(|index| index as f64).collect();
             Row::new(first as isize, lagrange::derivatives(&points, point as f64, 2))
                 .scaled(self.weight(point))

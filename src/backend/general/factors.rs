@@ -11,6 +11,7 @@
 
 use super::GeneralBackend;
 use crate::backend::Factorisation;
+use crate::discrete::general::Quantity;
 use crate::formula::AXES;
 
 pub const SOLVES: usize = 3;
@@ -64,6 +65,12 @@ impl GeneralBackend {
             let unit = own.shape * self.general.stiffness[bound.species][bound.axis];
             unit * (own.diffusion[1] + unit * own.hyperdiffusion[1])
         })
+    }
+
+    pub fn has_measured_bounds(&self) -> bool {
+        let quantities =
+            self.general.bounds.iter().flat_map(|own| [own.diffusion, own.hyperdiffusion, own.shape]);
+        quantities.into_iter().any(|own| matches!(own, Quantity::Measured(_)))
     }
 
     pub fn has_fourth_order(&self) -> bool {

@@ -190,7 +190,7 @@ impl Calculus<'_> {
         let [factor, others] =
             [factor, others].map(|own| clamped(self.graph, own, non_negative, |_, _, _| true));
         let shape =
-            self.flux(Flux { diffusion: Term { factor, core: Expr::ONE }, others }, axis, Midway::Faces);
+            self.flux(Flux { diffusion: Term { factor, core: Expr::ONE }, others }, axis, Midway::Narrow);
         let is_spare = if self.model.grid.axes[axis].periodic {
             Expr::ZERO
         } else {

@@ -4,9 +4,9 @@
 
 use std::collections::HashMap;
 
-use super::conditions;
 use super::rates::clamped;
 use super::taps::{Kind, Line, Tap, Taps};
+use super::{conditions, waves};
 use crate::Model;
 use crate::discrete::Table;
 use crate::discrete::boundary::Boundary;
@@ -37,6 +37,8 @@ pub struct Measures {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Midway {
     Faces,
+    /// At the faces, from the two points beside each alone.
+    Narrow,
     /// Between a point and the rim that lies towards its low (0) or high (1) neighbour.
     Rim(usize),
 }
@@ -56,10 +58,11 @@ impl Flux {
 
 impl<'a> Calculus<'a> {
     pub fn new(graph: &'a mut Graph, model: &'a Model, order: usize, is_damped: bool) -> Self {
+        let narrow = std::array::from_fn(|axis| waves::ring_at_walls(graph, model, axis));
         Self {
             graph,
             model,
-            taps: Taps::new(model, order),
+            taps: Taps::new(model, order, narrow),
             is_damped,
             volumes: None,
             lowered: HashMap::new(),
@@ -199,6 +202,32 @@ impl<'a> Calculus<'a> {
         let inside = self.per_volume(line, has_value, sum);
         let crossing = if has_value { self.across_rim(line, between) } else { Expr::ZERO };
         self.graph.add(inside, crossing)
+    }
+
+    /// As [`divergence`](Self::divergence) in a box, where the flux falls to order 2 as `own` gets rough. So a jump, a
+    /// front or a thin layer hardly undershoots.
+    pub fn hybrid_divergence(&mut self, line: Line, flux: Flux, own: Expr) -> Expr {
+        let is_staggered = |uses: Uses| uses.any(Uses::STAGGERED[line.axis]);
+        let (mut between, mut carried) = (Flux { others: Expr::ZERO, ..flux }, Expr::ZERO);
+        for term in self.graph.terms(flux.others, |uses| uses.any(Uses::OPERATOR), |uses| !is_staggered(uses))
+        {
+            let sum =
+                if is_staggered(self.graph.uses(term.core)) { &mut between.others } else { &mut carried };
+            self.graph.accumulate(sum, term.factor, term.core);
+        }
+        let [wide, narrow] = [(between, Midway::Faces), (flux, Midway::Narrow)].map(|(flux, place)| {
+            let flux = self.flux(flux, line.axis, place);
+            self.through_faces(line, false, flux)
+        });
+        let (carried, areas) = (self.at_points(carried), self.measures(line, false).points);
+        let carried = self.graph.mul(areas, carried);
+        let [wide, carried] =
+            [(Kind::FluxOfFaces, wide), (Kind::FluxOfPoints { is_damped: self.is_damped }, carried)]
+                .map(|(kind, source)| self.taps.stencil(self.graph, kind, line, source));
+        let share = self.roughness(line.axis, own, 1.0);
+        let passed = self.graph.expand("(a + b)*(1 - d) + c*d", &[wide, carried, narrow, share]);
+        let difference = self.taps.stencil(self.graph, Kind::Div, line, passed);
+        self.per_volume(line, false, difference)
     }
 
     /// Whether `factor` is the same all along `axis`.

@@ -12,7 +12,7 @@ impl Calculus<'_> {
     pub fn flux(&mut self, Flux { diffusion, others }: Flux, axis: usize, place: Midway) -> Expr {
         let Term { factor: medium, core: varying } = self.graph.factored(diffusion.factor);
         let medium = match place {
-            Midway::Faces if self.taps.order == 2 => self.harmonic_mean(medium, axis),
+            Midway::Faces | Midway::Narrow if self.taps.order == 2 => self.harmonic_mean(medium, axis),
             _ => self.interpolated(medium, axis, place),
         };
         let varying = self.interpolated(varying, axis, place);
@@ -46,6 +46,10 @@ impl Calculus<'_> {
         let values = self.at_points(formula);
         let difference = match place {
             Midway::Faces => self.tap(Kind::Gradient, axis, values),
+            Midway::Narrow => {
+                let next = self.tap(Kind::Shift(1), axis, values);
+                self.graph.sub(next, values)
+            }
             Midway::Rim(end) => {
                 let inverse =
                     self.of_crossings([axis, end], |own| own.offset().signum() / own.share.max(LEAST_SHARE));
@@ -64,8 +68,10 @@ impl Calculus<'_> {
             return values;
         }
         let other = match place {
-            Midway::Faces if self.holds_between_points(formula) => return self.shifted(formula, axis, 0.5),
-            Midway::Faces => self.tap(Kind::Shift(1), axis, values),
+            Midway::Faces | Midway::Narrow if self.holds_between_points(formula) => {
+                return self.shifted(formula, axis, 0.5);
+            }
+            Midway::Faces | Midway::Narrow => self.tap(Kind::Shift(1), axis, values),
             Midway::Rim(end) => self.on_rim(formula, [axis, end]),
         };
         // A derivative in a sliver of a cell is too poor to count as much as its neighbour's.
@@ -77,7 +83,7 @@ impl Calculus<'_> {
             let next = self.tap(Kind::Shift(1), axis, volume);
             return self.graph.expand("if(d, a + d/(c + d)*(b - a), a)", &[values, other, volume, next]);
         }
-        if self.taps.order == 2 {
+        if self.taps.order == 2 || place == Midway::Narrow {
             return self.graph.expand("(a + b)/2", &[values, other]);
         }
         let high = self.tap(Kind::Interpolation, axis, values);

@@ -13,6 +13,7 @@ mod rates;
 mod sides;
 mod taps;
 mod upwind;
+mod waves;
 
 use std::ops::Range;
 

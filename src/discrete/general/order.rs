@@ -1,5 +1,6 @@
 //! The order in space of the general terms.
 
+use super::waves;
 use crate::Model;
 use crate::discrete::Roughness;
 use crate::formula::{Expr, Uses};
@@ -12,6 +13,18 @@ const MOST_ROUGHNESS: f64 = 0.01;
 pub fn order(model: &Model, warnings: &mut Vec<String>) -> usize {
     let Model { grid, graph, .. } = model;
     if model.domain.is_some() || grid.order == 2 {
+        return 2;
+    }
+    // Narrow rows need room, or they meet.
+    let is_cramped = |axis: usize| {
+        grid.axes[axis].points() < 2 * grid.order && waves::ring_at_walls(&mut graph.clone(), model, axis)
+    };
+    if !model.is_plain() && (0..grid.dimensions).any(is_cramped) {
+        warnings.push(format!(
+            "a wave between walls needs {} cells for order {}, so its order is 2",
+            2 * grid.order - 1,
+            grid.order
+        ));
         return 2;
     }
     for species in model.species.iter().filter(|species| !species.is_plain(graph)) {

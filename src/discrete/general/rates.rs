@@ -3,11 +3,13 @@
 use super::calculus::{Calculus, Flux};
 use super::sides::{Inflow, Subject};
 use super::taps::Line;
-use super::{conditions, upwind};
+use super::upwind::Drift;
+use super::{conditions, upwind, waves};
+use crate::discrete::boundary::Boundary;
 use crate::discrete::exchange::Exchange;
 use crate::discrete::{Kinetics, confined};
 use crate::formula::{AXES, Expr, Graph, Node, Operator, Symbol, Term, Uses, Variable};
-use crate::model::Lines;
+use crate::model::{Lines, Species};
 use crate::{Model, Result};
 
 pub struct Rates(Vec<Rate>);
@@ -18,21 +20,31 @@ struct Rate {
     rest: Expr,
     /// Those that have no operator join the reaction.
     inflows: Vec<Inflow>,
-    /// Along each axis, how fast first derivatives carry the species, and the diffusion that damps that.
-    drifts: [[Expr; 2]; AXES.len()],
+    drifts: [Drift; AXES.len()],
     ends_on_rim: bool,
 }
 
 impl Rate {
     fn new(graph: &mut Graph, model: &Model, species: usize) -> Result<Self> {
         let (own, equation) = (&model.species[species], &model.species[species].equation);
-        let fluxes = std::array::from_fn(|axis| flux(graph, model, species, axis));
+        let mut fluxes = std::array::from_fn(|axis| flux(graph, model, species, axis));
         let subject = Subject { model, species, fluxes: fluxes.map(|flux| flux.whole(graph)) };
-        let (mut rest, mut inflows) =
-            (upwind::conservative(graph, equation.rest, species), subject.inflows(graph)?);
+        let (mut rest, mut inflows) = (equation.rest, subject.inflows(graph)?);
+        let upstream = upwind::speeds(graph, rest, species);
+        let upstream = subject.upstream_slopes(graph, upstream);
+        if model.domain.is_none() && graph.space.power == 0 {
+            for (axis, flux) in upwind::extract_fluxes(graph, &mut rest, species).into_iter().enumerate() {
+                fluxes[axis].others = graph.add(fluxes[axis].others, flux);
+                // It was no flux as the user wrote it, so no side closes it.
+                for end in conditions::ends(model, axis) {
+                    let inflow = graph.scale([-1.0, 1.0][end], flux);
+                    let passing = Boundary::wall(graph, model, None, [axis, end], false).rate(graph, inflow);
+                    rest = graph.add(rest, passing);
+                }
+            }
+        }
         let (mut speeds, has_operator) =
             (upwind::speeds(graph, rest, species), |uses: Uses| uses.any(Uses::OPERATOR));
-        let upstream = subject.upstream_slopes(graph, speeds);
         rest = graph.add(rest, upstream);
         if has_operator(graph.uses(equation.capacity)) {
             rest = graph.add(rest, equation.reaction);
@@ -53,13 +65,22 @@ impl Rate {
             }
         }
         let drifts = std::array::from_fn(|axis| {
-            let (waves, symbol) = (upwind::wave_speed(graph, model, species, axis), &own.treatment.symbol);
-            let speed = graph.expand("abs(a) + b", &[speeds[axis], waves]);
+            let ([waves, ringing], symbol) =
+                (waves::speeds(graph, model, species, axis), &own.treatment.symbol);
             // Higher derivatives damp or disperse the shortest waves far faster than a drift moves them.
-            let speed = if symbol.order(species, axis) > Some(2) { Expr::ZERO } else { speed };
-            [speed, graph.expand("max(a, 0)", &[symbol.along(species, axis, 2)])]
+            let is_outrun = symbol.order(species, axis) > Some(2);
+            let speed =
+                if is_outrun { Expr::ZERO } else { graph.expand("abs(a) + b", &[speeds[axis], waves]) };
+            Drift { speed, ringing, diffusion: symbol.along(species, axis, 2) }
         });
         Ok(Self { fluxes, rest, inflows, drifts, ends_on_rim: subject.ends_on_rim(graph) })
+    }
+
+    /// Whether a drift, or a diffusion that depends on the species, could keep up a front that the grid does not resolve.
+    fn may_steepen(&self, graph: &Graph, own: &Species, species: usize, axis: usize) -> bool {
+        let is_nonlinear = graph.uses(own.treatment.symbol.along(species, axis, 2)).any(Uses::LOCAL);
+        own.treatment.symbol.order(species, axis) <= Some(2)
+            && (is_nonlinear || self.drifts[axis].speed != Expr::ZERO)
     }
 }
 
@@ -115,7 +136,7 @@ fn is_nonlinear(graph: &mut Graph, formula: Expr, variable: Variable) -> bool {
 
 impl Rates {
     pub fn new(graph: &mut Graph, model: &Model) -> Result<Self> {
-        conditions::check(graph, model)?;
+        conditions::check(graph, model).and(waves::check_sides(model))?;
         (0..model.species.len())
             .map(|species| Rate::new(graph, model, species))
             .collect::<Result<_>>()
@@ -126,7 +147,7 @@ impl Rates {
         self.0
             .iter()
             .flat_map(|rate| rate.drifts)
-            .all(|[speed, diffusion]| speed == Expr::ZERO || diffusion != Expr::ZERO)
+            .all(|Drift { speed, diffusion, .. }| speed == Expr::ZERO || diffusion != Expr::ZERO)
     }
 
     /// The diffusion of `species` along `axis`, if that is its only second derivative there.
@@ -159,7 +180,7 @@ impl Rates {
     /// What sides without operators add to the reactions and to their Jacobian.
     ///
     /// Diffusion carries most of what enters away from the side, so the reaction's factor takes only the share that a
-    /// line solve leaves there. With that, their product acts as the line solve with the side in it would.
+    /// line solve leaves there, which is never less than an even spread would. With that, their product acts as the line solve with the side in it would.
     pub fn of_sides(&self, graph: &mut Graph, model: &Model, non_negative: &[usize]) -> Kinetics {
         let (count, gamma) = (self.0.len(), graph.variable(Variable::Gamma));
         let (mut rates, mut jacobian) = (vec![Expr::ZERO; count], vec![Expr::ZERO; count * count]);
@@ -171,7 +192,8 @@ impl Rates {
         {
             let flux = graph.div(inflow.flux, model.species[species].equation.capacity);
             let flux = clamped(graph, flux, non_negative, is_nonlinear);
-            let rate = inflow.boundary.rate(graph, flux);
+            let (rate, spread) =
+                (inflow.boundary.rate(graph, flux), inflow.boundary.mean_density(graph, model));
             rates[species] = graph.add(rates[species], rate);
             for (other, own) in model.species.iter().enumerate() {
                 let diffusion = match inflow.axis.unwrap_or(0) {
@@ -183,8 +205,8 @@ impl Rates {
                     if graph.uses(diffusion).any(Uses::OPERATOR) { Expr::ZERO } else { diffusion };
                 let slope = graph.finite_derivative(flux, Variable::Species(other));
                 let slope = graph.expand(
-                    "a/sqrt(1 + b*max(c, 0)*d*d)",
-                    &[slope, gamma, diffusion, inflow.boundary.density],
+                    "a*sqrt(1/(1 + b*max(c, 0)*d*d) + min(e/d, 1)^2)",
+                    &[slope, gamma, diffusion, inflow.boundary.density, spread],
                 );
                 let (slope, entry) =
                     (inflow.boundary.rate(graph, slope), &mut jacobian[species * count + other]);
@@ -202,47 +224,92 @@ impl Rates {
         exchanges: &[Exchange],
     ) -> Vec<Expr> {
         let lower = |(species, rate): (usize, &Rate)| {
-            let (model, own) = (calculus.model, &calculus.model.species[species]);
-            let guarded = |graph: &mut Graph, formula| clamped(graph, formula, non_negative, is_nonlinear);
-            let rest = guarded(calculus.graph, rate.rest);
-            let mut sum = calculus.at_points(rest);
-            for axis in 0..model.grid.dimensions {
-                let (line, Flux { diffusion, others }) =
-                    (Line { axis, is_round: axis == 0 && calculus.graph.space.power > 0 }, rate.fluxes[axis]);
-                let diffusion = Term { factor: guarded(calculus.graph, diffusion.factor), ..diffusion };
-                let others = guarded(calculus.graph, others);
-                let transport = calculus.divergence(line, Flux { diffusion, others }, rate.ends_on_rim);
-                let drift = rate.drifts[axis].map(|formula| guarded(calculus.graph, formula));
-                let dissipation = match drift {
-                    [Expr::ZERO, _] => Expr::ZERO,
-                    _ => calculus.dissipation(line, rate.ends_on_rim, own.equation.own, drift),
-                };
-                sum = calculus.graph.expand("a + b + c", &[sum, transport, dissipation]);
-            }
-            let capacity = guarded(calculus.graph, own.equation.capacity);
-            let capacity = calculus.at_points(capacity);
-            sum = calculus.graph.div(sum, capacity);
-            // Hidden points follow the rim's value, as the preconditioner takes them to.
-            let Some((exchange, domain)) = exchanges
-                .get(species)
-                .zip(model.domain.as_ref())
-                .filter(|_| own.treatment.lines != Lines::Linear && conditions::has_value_rim(own))
-            else {
-                return sum;
-            };
-            let shape = own.treatment.transport[0][0];
-            let diffusion = calculus.graph.expand(
-                "if(b, a/b/c, 0)",
-                &[own.treatment.symbol.along(species, 0, 2), shape, own.equation.capacity],
-            );
-            let diffusion = guarded(calculus.graph, diffusion);
-            let (is_hidden, diffusion) =
-                (confined::hidden(calculus.graph, domain), calculus.at_points(diffusion));
-            calculus.graph.expand(
-                "if(a, max(b, 0)*(c + d*e), f)",
-                &[is_hidden, diffusion, exchange.value, exchange.slope, own.equation.own, sum],
-            )
+            let mut lowering = Lowering { calculus, non_negative, species };
+            let terms = lowering.terms(rate);
+            exchanges.get(species).map_or(terms, |exchange| lowering.with_hidden_points(terms, exchange))
         };
         self.0.iter().enumerate().map(lower).collect()
+    }
+}
+
+struct Lowering<'a, 'b> {
+    calculus: &'a mut Calculus<'b>,
+    non_negative: &'a [usize],
+    species: usize,
+}
+
+impl Lowering<'_, '_> {
+    fn guarded(&mut self, formula: Expr) -> Expr {
+        clamped(self.calculus.graph, formula, self.non_negative, is_nonlinear)
+    }
+
+    fn at_points(&mut self, formula: Expr) -> Expr {
+        let guarded = self.guarded(formula);
+        self.calculus.at_points(guarded)
+    }
+
+    fn terms(&mut self, rate: &Rate) -> Expr {
+        let model = self.calculus.model;
+        let (equation, mut sum) = (&model.species[self.species].equation, self.at_points(rate.rest));
+        for axis in 0..model.grid.dimensions {
+            let line = Line { axis, is_round: axis == 0 && model.graph.space.power > 0 };
+            let Drift { speed, ringing, diffusion } = rate.drifts[axis];
+            let [speed, ringing, diffusion] = [speed, ringing, diffusion].map(|own| self.guarded(own));
+            let dissipation = self.calculus.dissipation(
+                line,
+                rate.ends_on_rim,
+                equation.own,
+                Drift { speed, ringing, diffusion },
+            );
+            let transport = self.transport(rate, line);
+            sum = self.calculus.graph.expand("a + b + c", &[sum, transport, dissipation]);
+        }
+        let capacity = self.at_points(equation.capacity);
+        self.calculus.graph.div(sum, capacity)
+    }
+
+    fn transport(&mut self, rate: &Rate, line: Line) -> Expr {
+        let (own, Flux { diffusion, others }) =
+            (&self.calculus.model.species[self.species], rate.fluxes[line.axis]);
+        let (diffusion, others) =
+            (Term { factor: self.guarded(diffusion.factor), ..diffusion }, self.guarded(others));
+        let (calculus, has_species) = (&mut *self.calculus, |uses: Uses| uses.any(Uses::SPECIES));
+        if calculus.taps.order == 2 || !rate.may_steepen(calculus.graph, own, self.species, line.axis) {
+            return calculus.divergence(line, Flux { diffusion, others }, rate.ends_on_rim);
+        }
+        // A species' roughness says nothing of a flux that is made of others.
+        let (mut flux, mut foreign) = (Flux { diffusion, others: Expr::ZERO }, Expr::ZERO);
+        for term in calculus.graph.terms(others, has_species, |uses| !has_species(uses)) {
+            let is_own = calculus.graph.species_in(term.core).contains(&self.species);
+            calculus.graph.accumulate(
+                if is_own { &mut flux.others } else { &mut foreign },
+                term.factor,
+                term.core,
+            );
+        }
+        let own = calculus.hybrid_divergence(line, flux, own.equation.own);
+        let foreign = calculus.divergence(line, Flux::plain(foreign), false);
+        calculus.graph.add(own, foreign)
+    }
+
+    /// Hidden points follow the value on the rim, as the preconditioner takes them to.
+    fn with_hidden_points(&mut self, terms: Expr, exchange: &Exchange) -> Expr {
+        let model = self.calculus.model;
+        let own @ Species { equation, treatment, .. } = &model.species[self.species];
+        let Some(domain) = model
+            .domain
+            .as_ref()
+            .filter(|_| treatment.lines != Lines::Linear && conditions::has_value_rim(own))
+        else {
+            return terms;
+        };
+        let parts =
+            [treatment.symbol.along(self.species, 0, 2), treatment.transport[0][0], equation.capacity];
+        let scale = self.calculus.graph.expand("if(b, max(a, 0)/b/c, 0)", &parts);
+        let (scale, is_hidden) = (self.at_points(scale), confined::hidden(self.calculus.graph, domain));
+        self.calculus.graph.expand(
+            "if(a, b*(c + d*e), f)",
+            &[is_hidden, scale, exchange.value, exchange.slope, equation.own, terms],
+        )
     }
 }

@@ -6,7 +6,7 @@ use super::passes::Store;
 use crate::Model;
 use crate::discrete::differences::Differences;
 use crate::discrete::{Row, Stencil};
-use crate::formula::{Expr, Graph, Variable};
+use crate::formula::{AXES, Expr, Graph, Variable};
 use crate::grid::Quadrature;
 
 /// A stencil, on cells of unit length. Those named `Div` give the rate from a flux that is closed at the walls.
@@ -15,10 +15,15 @@ pub enum Kind {
     /// From points to faces.
     Gradient,
     Interpolation,
-    /// The neighbour at this offset, or zero beyond a wall.
+    /// The neighbour at this offset, or the last point before a wall.
     Shift(isize),
     /// At the points. An undamped one has rows of lower order by the walls, which need no diffusion to be stable.
     Derivative {
+        is_damped: bool,
+    },
+    /// What passes between each pair of points, for a flux that is known at the faces or at the points.
+    FluxOfFaces,
+    FluxOfPoints {
         is_damped: bool,
     },
     /// Of what passes between each pair of points.
@@ -32,8 +37,8 @@ pub enum Kind {
     /// The difference of high order that dissipation damps, and the `Div` that goes with it.
     Ripple,
     DivOfRipple,
-    /// The same difference where it fits, and the nearest such one by a wall.
-    NearestRipple,
+    /// The fifth difference where it fits. By a wall it is the nearest one, which sees less of the face and so counts more.
+    Roughness,
 }
 
 /// An axis as an operator sees it. Only the divergence along a radius is round.
@@ -56,8 +61,10 @@ pub enum Tap {
 }
 
 pub struct Taps {
-    quadratures: [Quadrature; 3],
+    quadratures: [Quadrature; AXES.len()],
     pub order: usize,
+    /// By axis, whether the rows by its walls are narrow. That costs them order, but makes their eigenvalues real.
+    narrow: [bool; AXES.len()],
     /// Each with its axis.
     pub stencils: Vec<(usize, Stencil)>,
     known: HashMap<(Kind, Line), usize>,
@@ -65,10 +72,11 @@ pub struct Taps {
 }
 
 impl Taps {
-    pub fn new(model: &Model, order: usize) -> Self {
+    pub fn new(model: &Model, order: usize, narrow: [bool; AXES.len()]) -> Self {
         Self {
             quadratures: model.quadratures(),
             order,
+            narrow,
             stencils: Vec::new(),
             known: HashMap::new(),
             all: Vec::new(),
@@ -107,15 +115,19 @@ impl Taps {
         let of_points = |is_damped| {
             differences.flux_of_points([if is_damped { self.order } else { self.order.min(4) }; 2])
         };
+        let [of_gradient, of_faces, of_slope] = match self.narrow[axis] {
+            true => [4, self.order / 2 + 1, self.order / 2 + 2],
+            false => [self.order + 1, self.order, self.order + 2],
+        };
         match kind {
             // By a centre, a gradient reads the mirror image.
             Kind::Gradient if self.order > 2 => {
-                Differences { quadrature: self.quadratures[axis], ..differences }.gradient()
+                Differences { quadrature: self.quadratures[axis], ..differences }.gradient_with(of_gradient)
             }
             Kind::Gradient => differences.gradient(),
             Kind::Interpolation => differences.interpolation(),
             Kind::Shift(offset) => Stencil::new(along, Row::new(offset, [1.0]), |index| {
-                Row::new(offset, along.neighbour(index, offset).map(|_| 1.0))
+                Row::new(offset.clamp(-(index as isize), (along.cells - index) as isize), [1.0])
             }),
             Kind::Derivative { is_damped: true } => differences.derivative(),
             Kind::Derivative { is_damped: false } => {
@@ -126,19 +138,24 @@ impl Taps {
                     divergence.row(index).weights().chain(through).collect()
                 })
             }
+            Kind::FluxOfFaces => differences.flux_of_faces_with(of_faces),
+            Kind::FluxOfPoints { is_damped } => of_points(is_damped),
             Kind::Div => divergence,
-            Kind::DivOfFaces => divergence.after(&differences.flux_of_faces()),
+            Kind::DivOfFaces => divergence.after(&differences.flux_of_faces_with(of_faces)),
             Kind::DivOfPoints { is_damped } => divergence.after(&of_points(is_damped)),
-            Kind::DivOfSlope => divergence.after(&differences.flux_of_slope()),
+            Kind::DivOfSlope => divergence.after(&differences.flux_of_slope_with(of_slope)),
             Kind::Ripple => differences.dissipation(self.ripple_power())[0].clone(),
             Kind::DivOfRipple => divergence.after(&differences.dissipation(self.ripple_power())[1]),
-            Kind::NearestRipple => {
-                let [ripple, _] = differences.dissipation(self.ripple_power());
-                let (half, faces) = (self.ripple_power() as isize / 2, along.cells as isize);
+            Kind::Roughness => {
+                let ([ripple, _], half, faces) = (differences.dissipation(5), 2, along.cells as isize);
                 Stencil::new(along, ripple.central.clone(), |face| {
                     let shift = (face as isize).min(faces - 1 - half).max(half) - face as isize;
                     let weights = ripple.central.weights().map(|(offset, weight)| (offset + shift, weight));
-                    weights.filter(|_| faces > 2 * half).collect()
+                    weights.filter(|_| faces > 2 * half).collect::<Row>().scaled(if shift == 0 {
+                        1.0
+                    } else {
+                        4.0
+                    })
                 })
             }
         }

@@ -1,36 +1,38 @@
 //! What first derivatives need where diffusion is too weak to damp them: the form that gives a shock its speed,
 //! and dissipation.
 
-use super::bounds::coupling;
 use super::calculus::Calculus;
 use super::taps::{Kind, Line};
-use crate::Model;
 use crate::formula::{AXES, Expr, Graph, Operator, Symbol, Term, Uses, Variable};
 
-/// A face takes half of the upwind flux where the ripple is this many times the difference across it.
-const SHOCK_RIPPLE: f64 = 2.0;
-/// In cells.
-const WALL_ZONE: f64 = 10.5;
+/// A ripple below about this share of a species' value is no front.
+const FAINT_RIPPLE: f64 = 1e-3;
+/// A shock is spread over a few cells, and overshoots unless all of those are upwind.
+const SHOCK_SENSITIVITY: f64 = 3.0;
+/// Explicit steps slowly amplify a wave that turns by more than this many radians while it decays by e.
+const MOST_RINGING: f64 = 10.0;
 const MOST_DEGREE: usize = 8;
 
 fn terms(graph: &mut Graph, root: Expr) -> Vec<Term> {
     graph.terms(root, |uses| uses.any(Uses::OPERATOR), |uses| !uses.any(Uses::OPERATOR))
 }
 
-/// `rest`, with each term `p(u)·dx(u)` whose `p` is a polynomial written as the derivative of a flux.
-pub fn conservative(graph: &mut Graph, rest: Expr, species: usize) -> Expr {
-    let (own, mut sum) = (graph.variable(Variable::Species(species)), Expr::ZERO);
-    for term in terms(graph, rest) {
+/// Takes each term `p(u)·dx(u)` whose `p` is a polynomial out of `rest`, and returns the fluxes whose derivatives they are.
+pub fn extract_fluxes(graph: &mut Graph, rest: &mut Expr, species: usize) -> [Expr; AXES.len()] {
+    let (own, mut fluxes) = (graph.variable(Variable::Species(species)), [Expr::ZERO; AXES.len()]);
+    for term in terms(graph, std::mem::replace(rest, Expr::ZERO)) {
         let flux = match graph.application(term.core) {
-            Some((operator @ Operator::Derivative(_), operand)) if operand == own => {
-                antiderivative(graph, term.factor, species).map(|flux| graph.apply(operator, flux))
+            Some((Operator::Derivative(axis), operand)) if operand == own => {
+                antiderivative(graph, term.factor, species).map(|flux| (axis, flux))
             }
             _ => None,
         };
-        let Term { factor, core } = flux.map_or(term, |core| Term { factor: Expr::ONE, core });
-        graph.accumulate(&mut sum, factor, core);
+        match flux {
+            Some((axis, flux)) => fluxes[axis] = graph.add(fluxes[axis], flux),
+            None => graph.accumulate(rest, term.factor, term.core),
+        }
     }
-    sum
+    fluxes
 }
 
 fn antiderivative(graph: &mut Graph, mut formula: Expr, species: usize) -> Option<Expr> {
@@ -68,63 +70,66 @@ pub fn speeds(graph: &mut Graph, rate: Expr, species: usize) -> [Expr; AXES.len(
     sums
 }
 
-/// How fast the shortest waves run along `axis` that `species` makes with others. Those of higher derivatives need no
-/// damping but by a wall, where one-sided rows would make them grow.
-pub fn wave_speed(graph: &mut Graph, model: &Model, species: usize, axis: usize) -> Expr {
-    let (along, mut sum) = (model.grid.axes[axis], Expr::ZERO);
-    let limits = [WALL_ZONE, along.cells as f64 - WALL_ZONE].map(|cells| graph.constant(along.at(cells)));
-    let coordinate = graph.variable(Variable::Coordinate(axis));
-    let by_wall = match along.periodic || model.domain.is_some() || model.grid.order == 2 {
-        true => Expr::ZERO,
-        false => graph.expand("a < b || a > c", &[coordinate, limits[0], limits[1]]),
-    };
-    for other in (0..model.species.len()).filter(|&other| other != species) {
-        let orders = [[species, other], [other, species]]
-            .map(|[to, from]| model.species[to].treatment.symbol.order(from, axis));
-        let [Some(forth), Some(back)] = orders else { continue };
-        if forth + back > 0 && (forth + back) % 2 == 0 {
-            let product = coupling(graph, model, [species, other], axis, [forth, back]);
-            let square = graph
-                .scale((-4.0 / along.spacing().powi(2)).powi(i32::from((forth + back) / 2) - 1), product);
-            let share = if [forth, back] == [1, 1] { Expr::ONE } else { by_wall };
-            sum = graph.expand("a + b*max(c, 0)", &[sum, share, square]);
-        }
-    }
-    graph.expand("sqrt(a)", &[sum])
+/// What first derivatives do along one axis.
+#[derive(Clone, Copy)]
+pub struct Drift {
+    /// How fast they carry the species, by themselves or as a wave.
+    pub speed: Expr,
+    /// The same for the shortest waves that it makes with others through higher derivatives.
+    pub ringing: Expr,
+    /// The diffusion that damps those.
+    pub diffusion: Expr,
 }
 
 impl Calculus<'_> {
-    /// The rate that damps what `speed` would make oscillate, beyond a cell Péclet number of 2. It is that of a linear
-    /// drift, plus the upwind flux at a shock. A domain has the upwind flux alone.
-    pub fn dissipation(
-        &mut self,
-        line: Line,
-        has_value: bool,
-        own: Expr,
-        [speed, diffusion]: [Expr; 2],
-    ) -> Expr {
-        let (axis, unit) = (line.axis, self.graph.constant(2.0 / self.spacing(line.axis)));
-        let excess = self.graph.expand("max(a - b*c, 0)", &[speed, unit, diffusion]);
-        let mut excess = self.at_points(excess);
-        if !self.graph.uses(excess).is_uniform() {
-            let next = self.tap(Kind::Shift(1), axis, excess);
-            excess = self.graph.expand("max(a, b)", &[excess, next]);
-        }
-        let (next, mut share, mut sum) = (self.tap(Kind::Shift(1), axis, own), Expr::ONE, Expr::ZERO);
-        let step = self.graph.sub(next, own);
-        if self.model.domain.is_none() {
-            let [ripple, nearest] = [Kind::Ripple, Kind::NearestRipple].map(|kind| self.tap(kind, axis, own));
-            let limit = self.graph.constant(SHOCK_RIPPLE);
-            share = self.graph.expand("if(b, 1/(1 + (c*a/b)^4), 0)", &[step, nearest, limit]);
-            let strength = self.graph.scale(2.0 / 4_f64.powi(self.taps.ripple_power() as i32), excess);
-            let damped = self.graph.mul(strength, ripple);
-            let damped = self.through_faces(line, has_value, damped);
-            sum = self.taps.stencil(self.graph, Kind::DivOfRipple, line, damped);
-        }
-        let upwind = self.graph.expand("a*b*c/2", &[excess, share, step]);
-        let upwind = self.through_faces(line, has_value, upwind);
-        let upwind = self.taps.stencil(self.graph, Kind::Div, line, upwind);
-        let sum = self.graph.add(sum, upwind);
+    /// At the faces: near one where the grid does not resolve `own`, and far below the scheme's error where it does. It is a
+    /// half where `sensitivity` times the fifth difference is as large as the three nearest first differences together.
+    pub fn roughness(&mut self, axis: usize, own: Expr, sensitivity: f64) -> Expr {
+        let [before, next, beyond] = [-1, 1, 2].map(|offset| self.tap(Kind::Shift(offset), axis, own));
+        let (ripple, floor) = (self.tap(Kind::Roughness, axis, own), self.graph.constant(FAINT_RIPPLE));
+        let variation = self.graph.expand(
+            "abs(b - a) + abs(c - b) + abs(d - c) + e*abs(b + c)",
+            &[before, own, next, beyond, floor],
+        );
+        let ripple = self.graph.scale(sensitivity, ripple);
+        self.graph.expand("if(b, 1/(1 + (a/b)^4), 0)", &[variation, ripple])
+    }
+
+    /// The rate that damps what a drift would make oscillate, beyond a cell Péclet number of 2. It is that of a linear
+    /// drift, or the upwind flux where the species is rough. A domain has the upwind flux alone.
+    pub fn dissipation(&mut self, line: Line, has_value: bool, own: Expr, drift: Drift) -> Expr {
+        let (axis, is_box) = (line.axis, self.model.domain.is_none());
+        let enough = self.graph.scale(MOST_RINGING, drift.diffusion);
+        let [carried, ringing] = [[drift.speed, drift.diffusion], [drift.ringing, enough]]
+            .map(|[speed, diffusion]| self.excess(axis, speed, diffusion));
+        let any = self.graph.add(carried, ringing);
+        let share = match carried {
+            Expr::ZERO => carried,
+            _ if is_box => self.roughness(axis, own, SHOCK_SENSITIVITY),
+            _ => Expr::ONE,
+        };
+        let next = self.tap(Kind::Shift(1), axis, own);
+        let upwind = self.graph.expand("a*b*(c - d)/2", &[carried, share, next, own]);
+        let ripple = if is_box { self.tap(Kind::Ripple, axis, own) } else { Expr::ZERO };
+        let strength = self.graph.scale(2.0 / 4_f64.powi(self.taps.ripple_power() as i32), any);
+        let damped = self.graph.expand("a*b*(1 - c)", &[strength, ripple, share]);
+        let [upwind, damped] = [(Kind::Div, upwind), (Kind::DivOfRipple, damped)].map(|(kind, flux)| {
+            let passed = self.through_faces(line, has_value, flux);
+            self.taps.stencil(self.graph, kind, line, passed)
+        });
+        let sum = self.graph.add(upwind, damped);
         self.per_volume(line, has_value, sum)
+    }
+
+    /// At the faces, the part of `speed` that `diffusion` does not make up for.
+    fn excess(&mut self, axis: usize, speed: Expr, diffusion: Expr) -> Expr {
+        let unit = self.graph.constant(2.0 / self.spacing(axis));
+        let excess = self.graph.expand("if(a, max(a - b*max(c, 0), 0), 0)", &[speed, unit, diffusion]);
+        let excess = self.at_points(excess);
+        if self.graph.uses(excess).is_uniform() {
+            return excess;
+        }
+        let next = self.tap(Kind::Shift(1), axis, excess);
+        self.graph.expand("max(a, b)", &[excess, next])
     }
 }

@@ -13,15 +13,15 @@ impl Integrator<'_> {
         may_be_rough: bool,
     ) -> Result<(), Failure> {
         let norms = self.attempt(backend, step)?;
-        if !norms.is_finite() {
-            return Err(self.trace(backend, step, step.end, &norms)?);
-        }
-        if self.has_outgrown(backend, step)? {
+        if self.has_outgrown(backend, step, &norms)? {
             self.progress.work.rejected += 1;
             self.take_fixed(backend, step.part(0.0, 0.5), may_be_rough)?;
             self.take_fixed(backend, step.part(0.5, 1.0), false)?;
             self.progress.time = step.end;
             return Ok(());
+        }
+        if !norms.is_finite() {
+            return Err(self.trace(backend, step, step.end, &norms)?);
         }
         if !(may_be_rough && self.has_hidden_error(backend, step, &norms)?) {
             self.require_well_posed(backend, step.time(1.0), self.next)?;

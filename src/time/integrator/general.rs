@@ -39,10 +39,16 @@ impl Integrator<'_> {
     }
 
     /// Whether the coefficients grew past the preconditioner's bound in the trial of `step`, so that halves would be safer.
-    pub(super) fn has_outgrown(&self, backend: &mut dyn Backend, step: Step) -> Result<bool> {
+    pub(super) fn has_outgrown(
+        &self,
+        backend: &mut dyn Backend,
+        step: Step,
+        norms: &StepNorms,
+    ) -> Result<bool> {
         let general = backend.general().filter(|_| step.length > LEAST_PART * self.plan.span);
-        general.map_or(Ok(false), |general| {
-            general.is_outgrown(step.time(1.0), self.next, GAMMA_SHARE * step.length)
+        general.map_or(Ok(false), |general| match norms.is_finite() {
+            true => general.is_outgrown(step.time(1.0), self.next, GAMMA_SHARE * step.length),
+            false => Ok(general.has_measured_bounds()),
         })
     }
 
