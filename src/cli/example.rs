@@ -10,7 +10,7 @@ macro_rules! examples {
     };
 }
 
-const EXAMPLES: [(&str, &str); 15] = examples![
+const EXAMPLES: [(&str, &str); 20] = examples![
     "heat_dirichlet",
     "heat_periodic",
     "nonlinear_dirichlet",
@@ -25,7 +25,12 @@ const EXAMPLES: [(&str, &str); 15] = examples![
     "dish_spirals",
     "scroll_wave",
     "turing_3d",
-    "pellet"
+    "pellet",
+    "cahn_hilliard",
+    "keller_segel",
+    "swift_hohenberg",
+    "kuramoto_sivashinsky",
+    "heart_fibres"
 ];
 
 #[derive(clap::Args)]

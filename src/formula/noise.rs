@@ -48,5 +48,7 @@ mod tests {
     #[test]
     fn threefry_gives_its_published_values() {
         assert_eq!(super::threefry([0; 2], [0; 2]), [0x9d1c_5ec6, 0x8bd5_0731]);
+        let (key, counter) = ([0x1319_8a2e, 0x0370_7344], [0x243f_6a88, 0x85a3_08d3]);
+        assert_eq!(super::threefry(key, counter), [0xba3e_4725, 0xf27d_669e]);
     }
 }

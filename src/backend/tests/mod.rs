@@ -1,6 +1,7 @@
 //! Holds the CPU and the GPU to the reference backend.
 
 mod choice;
+mod general;
 
 use fearless_simd::Level;
 use proptest::prelude::*;
