@@ -6,8 +6,8 @@ use super::{Binary, Expr, Graph, Node, Unary, Uses, Variable};
 pub enum Operator {
     /// Along an axis.
     Derivative(usize),
-    /// `(r^p f)'/r^p` along x, where that is a radius.
-    RadialDivergence,
+    /// The part of `div` that acts along an axis. On a straight one it is a derivative that marks a flux.
+    Divergence(usize),
     Integral,
     Mean,
 }
@@ -23,8 +23,7 @@ pub struct Space {
 impl Operator {
     pub fn axis(self) -> Option<usize> {
         match self {
-            Self::Derivative(axis) => Some(axis),
-            Self::RadialDivergence => Some(0),
+            Self::Derivative(axis) | Self::Divergence(axis) => Some(axis),
             Self::Integral | Self::Mean => None,
         }
     }
@@ -32,7 +31,7 @@ impl Operator {
     pub fn name(self) -> &'static str {
         match self {
             Self::Derivative(axis) => ["dx", "dy", "dz"][axis],
-            Self::RadialDivergence => "radial_div",
+            Self::Divergence(axis) => ["div_x", "div_y", "div_z"][axis],
             Self::Integral => "integral",
             Self::Mean => "mean",
         }
@@ -40,9 +39,13 @@ impl Operator {
 }
 
 impl Space {
-    /// The part of `div` that acts along `axis`.
-    pub fn divergence(self, axis: usize) -> Operator {
-        if axis == 0 && self.power > 0 { Operator::RadialDivergence } else { Operator::Derivative(axis) }
+    pub fn is_radial(self, axis: usize) -> bool {
+        axis == 0 && self.power > 0
+    }
+
+    /// The axis along which `operator` is a plain derivative, if it is one.
+    pub fn slope_axis(self, operator: Operator) -> Option<usize> {
+        operator.axis().filter(|&axis| operator == Operator::Derivative(axis) || !self.is_radial(axis))
     }
 }
 
@@ -50,15 +53,18 @@ impl Graph {
     /// `operator` of `operand`. A smooth formula of position and t is differentiated exactly.
     pub fn apply(&mut self, operator: Operator, operand: Expr) -> Expr {
         let is_uniform = self.uses(operand).is_uniform();
+        let slope_axis = self.space.slope_axis(operator);
         match (operator, self[operand]) {
             _ if operand == Expr::ZERO => Expr::ZERO,
             (Operator::Mean, _) if is_uniform => operand,
-            (Operator::Derivative(_), _) if is_uniform => Expr::ZERO,
-            (Operator::Derivative(axis), _) if self.is_smooth_and_given(operand) => {
-                self.derivative(operand, Variable::Coordinate(axis))
-            }
-            (Operator::RadialDivergence, _) if self.is_smooth_and_given(operand) => {
-                let slope = self.derivative(operand, Variable::Coordinate(0));
+            _ if is_uniform && slope_axis.is_some() => Expr::ZERO,
+            (Operator::Derivative(axis) | Operator::Divergence(axis), _)
+                if self.is_smooth_and_given(operand) =>
+            {
+                let slope = self.derivative(operand, Variable::Coordinate(axis));
+                if slope_axis.is_some() {
+                    return slope;
+                }
                 let [radius, power] =
                     [self.variable(Variable::Coordinate(0)), self.constant(self.space.power.into())];
                 self.expand("a + b*if(c, d/c, a)", &[slope, power, radius, operand])
@@ -103,6 +109,10 @@ impl Graph {
             all.extend(inner.map(|(_, operand)| operand));
         }
         all
+    }
+
+    pub fn is_species(&self, expr: Expr) -> bool {
+        matches!(self[expr], Node::Variable(Variable::Species(_)))
     }
 
     /// The species that occur in `root`, under operators or not.

@@ -114,6 +114,7 @@ impl<'a> Formula<'a> {
     ) -> Result<Value> {
         let mut stream = owner.bytes().fold(seed, |stream, byte| noise::branch(stream, byte.into()));
         let mut stack: Vec<Value> = Vec::new();
+        let mut is_compound = false;
         for step in &self.steps {
             let value = match *step {
                 Step::Number(value) => Value::Scalar(graph.constant(value)),
@@ -122,7 +123,7 @@ impl<'a> Formula<'a> {
                     let arguments = stack.split_off(stack.len() - count);
                     let scalars: Option<Vec<Expr>> = arguments.iter().map(Value::scalar).collect();
                     match (name, scalars.filter(|_| !OPERATORS.contains(&name))) {
-                        (_, None) => self.in_space(graph, name, &arguments)?,
+                        (_, None) => self.in_space(graph, name, &arguments, is_compound)?,
                         ("uniform" | "normal", Some(own)) => {
                             Value::Scalar(random(graph, name, &own, &mut stream))
                         }
@@ -131,13 +132,20 @@ impl<'a> Formula<'a> {
                 }
             };
             stack.push(value);
+            is_compound = matches!(step, Step::Apply(..));
         }
         Ok(stack.swap_remove(0))
     }
 
-    fn in_space(&self, graph: &mut Graph, name: &str, arguments: &[Value]) -> Result<Value> {
+    fn in_space(
+        &self,
+        graph: &mut Graph,
+        name: &str,
+        arguments: &[Value],
+        is_compound: bool,
+    ) -> Result<Value> {
         let whole = 0..self.source.text.len();
-        let value = value::apply(graph, name, arguments)
+        let value = value::apply(graph, name, arguments, is_compound)
             .map_err(|[fault, advice]| self.source.error(whole.clone(), fault, advice))?;
         let nesting = value.components().iter().map(|&own| graph.nesting(own)).max().unwrap_or(0);
         let within =

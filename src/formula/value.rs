@@ -1,6 +1,6 @@
 //! Scalars and vectors, and the functions of vector calculus.
 
-use super::{AXES, Expr, Graph, Operator};
+use super::{AXES, Expr, Graph, Operator, Term};
 
 /// What a formula comes to.
 #[derive(Clone, Debug)]
@@ -31,7 +31,13 @@ impl Value {
 }
 
 /// `name` of `arguments`, where it is an operator in space or one of them is a vector. A fault comes with advice.
-pub(super) fn apply(graph: &mut Graph, name: &str, arguments: &[Value]) -> Result<Value, [String; 2]> {
+/// `is_compound` says that the last argument was written as more than a name.
+pub(super) fn apply(
+    graph: &mut Graph,
+    name: &str,
+    arguments: &[Value],
+    is_compound: bool,
+) -> Result<Value, [String; 2]> {
     let dimensions = graph.space.dimensions;
     let vector = |value: &Value| match value.components() {
         components if components.len() == dimensions => Ok(components.to_vec()),
@@ -59,7 +65,12 @@ pub(super) fn apply(graph: &mut Graph, name: &str, arguments: &[Value]) -> Resul
                     format!("the grid has no {} axis", AXES[axis]),
                 ]);
             }
-            Value::Scalar(graph.apply(Operator::Derivative(axis), scalar(value)?))
+            // `dx(a*u)` is a flux whatever the value of `a`, so it must not fold into `a*dx(u)`.
+            let (operand, slope) = (scalar(value)?, Operator::Derivative(axis));
+            let Term { factor, core } = graph.factored(operand);
+            let would_fold = graph.value(factor).is_some() && graph.is_species(core);
+            let is_flux = is_compound && would_fold && !graph.space.is_radial(axis);
+            Value::Scalar(graph.apply(if is_flux { Operator::Divergence(axis) } else { slope }, operand))
         }
         ("grad", [value]) => Value::Vector(gradient(graph, scalar(value)?)),
         ("div", [value]) => Value::Scalar(graph.divergence(&vector(value)?)),
@@ -90,7 +101,7 @@ fn gradient(graph: &mut Graph, of: Expr) -> Vec<Expr> {
 impl Graph {
     pub fn divergence(&mut self, components: &[Expr]) -> Expr {
         components.iter().enumerate().fold(Expr::ZERO, |sum, (axis, &component)| {
-            let part = self.apply(self.space.divergence(axis), component);
+            let part = self.apply(Operator::Divergence(axis), component);
             self.add(sum, part)
         })
     }

@@ -2,6 +2,7 @@
 
 use super::document::{Item, Value};
 use super::scope::Scope;
+use super::walls::Condition;
 use crate::error::Place;
 use crate::formula::{AXES, Expr, Graph, Operator, Term, Uses, Variable};
 use crate::{Error, Result};
@@ -39,8 +40,17 @@ pub struct Keys<'a> {
     pub noise: Option<&'a Item>,
 }
 
+/// The conditions on the sides that bound one axis, by end.
+pub type Ends = [Vec<Condition>; 2];
+
 impl Equation {
-    pub fn read(table: &Item, keys: &Keys, index: usize, scope: &mut Scope) -> Result<Self> {
+    pub fn read(
+        table: &Item,
+        keys: &Keys,
+        ends: &ByAxis<Ends>,
+        index: usize,
+        scope: &mut Scope,
+    ) -> Result<Self> {
         if let Some((rate, other)) = keys.rate.zip(keys.diffusion.or(keys.velocity).or(keys.reaction)) {
             let error =
                 Error::input(format!("`rate` is the whole right side, so it cannot go with `{}`", other.key));
@@ -70,7 +80,7 @@ impl Equation {
         }
         keys.diffusion.map(|item| equation.read_diffusion(item, scope)).transpose()?;
         keys.velocity.map(|item| equation.read_velocity(item, scope)).transpose()?;
-        equation.add(&mut scope.graph, right_side);
+        equation.add(&mut scope.graph, right_side, ends);
         let fluxes = equation.fluxes(&mut scope.graph);
         let nesting = fluxes.into_iter().map(|flux| scope.graph.nesting(flux) + 1).max().unwrap_or(0);
         table.within(crate::limits::OPERATOR_NESTING, nesting.into()).map(|()| equation)
@@ -122,23 +132,52 @@ impl Equation {
     }
 
     /// Sorts the terms of a right side.
-    fn add(&mut self, graph: &mut Graph, right_side: Expr) {
+    fn add(&mut self, graph: &mut Graph, right_side: Expr, ends: &ByAxis<Ends>) {
         let has_operator = |uses: Uses| uses.any(Uses::OPERATOR);
-        for Term { factor, core } in
+        for term @ Term { factor, core } in
             graph.terms(right_side, has_operator, |uses| !has_operator(uses) || uses.is_uniform())
         {
-            let flux = graph.application(core).and_then(|(operator, operand)| {
-                let axis = operator.axis().filter(|&axis| graph.space.divergence(axis) == operator)?;
-                (!graph.uses(factor).any(Uses::AXIS[axis] | Uses::LOCAL)).then_some((axis, operand))
-            });
-            match flux {
-                Some((axis, flux)) => self.add_flux(graph, axis, Term { factor, core: flux }),
-                None if has_operator(graph.uses(factor) | graph.uses(core)) => {
-                    graph.accumulate(&mut self.rest, factor, core)
+            if let Some(axes) = self.mixed_derivative(graph, term) {
+                let factor = graph.scale(0.5, factor);
+                for [along, across] in [axes, [axes[1], axes[0]]] {
+                    let core = graph.apply(Operator::Derivative(across), self.own);
+                    self.add_flux(graph, along, Term { factor, core });
                 }
-                None => graph.accumulate(&mut self.reaction, factor, core),
+            } else if let Some((axis, core)) = self.as_flux(graph, term, ends) {
+                self.add_flux(graph, axis, Term { factor, core });
+            } else if has_operator(graph.uses(factor) | graph.uses(core)) {
+                graph.accumulate(&mut self.rest, factor, core);
+            } else {
+                graph.accumulate(&mut self.reaction, factor, core);
             }
         }
+    }
+
+    /// The axes of a term such as `c*dx(dy(u))`. Half of it goes to each, so that their order does not matter at a wall.
+    fn mixed_derivative(&self, graph: &Graph, Term { factor, core }: Term) -> Option<[usize; 2]> {
+        let (Operator::Derivative(outer), inner) = graph.application(core)? else { return None };
+        let (Operator::Derivative(across), operand) = graph.application(inner)? else { return None };
+        let is_mixed = outer != across && operand == self.own && graph.space.power == 0;
+        (is_mixed && graph.uses(factor).is_uniform()).then_some([outer, across])
+    }
+
+    /// The axis and the operand of a term that is the divergence of a flux, which a closed side then stops.
+    fn as_flux(
+        &self,
+        graph: &Graph,
+        Term { factor, core }: Term,
+        ends: &ByAxis<Ends>,
+    ) -> Option<(usize, Expr)> {
+        let (operator, operand) = graph.application(core)?;
+        let (axis, species) = (operator.axis()?, graph.species_in(operand));
+        let is_flux = match operator {
+            _ if species.is_empty() || graph.uses(factor).any(Uses::AXIS[axis] | Uses::LOCAL) => false,
+            Operator::Divergence(_) => true,
+            _ if graph.space.is_radial(axis) => false,
+            _ if operand == self.own => lets_drift_pass(&ends[axis], graph.value(factor)),
+            _ => graph.uses(operand).any(Uses::OPERATOR) || graph.reachable(&[operand]).contains(&self.own),
+        };
+        is_flux.then_some((axis, operand))
     }
 
     fn add_flux(&mut self, graph: &mut Graph, axis: usize, flux: Term) {
@@ -208,4 +247,15 @@ fn symmetric(pair: [&Item; 2], scope: &mut Scope) -> Result<Expr> {
         return Err(error.at(&pair[1].place, "this entry").at(&pair[0].place, "differs from this one"));
     }
     Ok(upper)
+}
+
+/// Whether `factor*dx(u)` means the same between these sides as a drift does, which the line solves can take.
+fn lets_drift_pass(ends: &Ends, factor: Option<f64>) -> bool {
+    ends.iter().zip([1.0, -1.0]).all(|(conditions, sign)| {
+        conditions.iter().all(|condition| match condition {
+            Condition::Periodic | Condition::Value(_) | Condition::Derivative(_) => true,
+            Condition::Outflow => factor.is_some_and(|factor| sign * factor > 0.0),
+            Condition::NoFlux | Condition::Flux(_) => false,
+        })
+    })
 }

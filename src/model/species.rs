@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::Domain;
 use super::document::Item;
-use super::equation::{Equation, Keys};
+use super::equation::{Ends, Equation, Keys};
 use super::outline::Outline;
 use super::scope::Scope;
 use super::start::Start;
@@ -115,8 +115,9 @@ impl Species {
                     "scale",
                 ])?;
             let keys = Keys { diffusion, velocity, reaction, rate, capacity, noise };
+            let ends = if rate.is_some() { ends(boundary, context, scope)? } else { Default::default() };
             let (equation, flux_factor) =
-                Equation::read(table, &keys, index, scope)?.normalised(&mut scope.graph);
+                Equation::read(table, &keys, &ends, index, scope)?.normalised(&mut scope.graph);
             equations.push(equation);
             others.push(Draft { table, index, initial, exact, boundary, scale, flux_factor });
         }
@@ -249,4 +250,20 @@ impl Species {
 fn unset(species: &str, side: &str, wall: &Wall) -> Error {
     Error::input(format!("`{species}` has no boundary condition on the {side} side"))
         .at(&wall.place, r#"add one to [boundary], such as all = "no-flux""#)
+}
+
+/// What a species with this `boundary` meets along each axis. A side that is not set counts as closed.
+fn ends(boundary: Option<&Item>, context: &Context, scope: &mut Scope) -> Result<[Ends; AXES.len()]> {
+    let (own, shared) = (walls::sides(boundary, context.outline)?, context.shared_sides);
+    let mut ends = <[Ends; AXES.len()]>::default();
+    for (axis, end) in ndarray::indices((context.outline.dimensions(), 2)) {
+        let wall = own.walls[axis][end].or(shared.walls[axis][end]);
+        for side in
+            std::iter::once(wall).chain(context.outline.domain.is_some().then(|| own.edge.or(shared.edge)))
+        {
+            let read = side.map(|side| walls::read(side, scope)).transpose()?;
+            ends[axis][end].push(read.map_or(Condition::NoFlux, |wall| wall.condition));
+        }
+    }
+    Ok(ends)
 }

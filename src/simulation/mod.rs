@@ -158,17 +158,19 @@ impl Simulation {
             while integrator.progress.time < stop {
                 let was_settled = integrator.unsettled.is_none();
                 if let Err(failure) = integrator.step_on_grids(&mut **backend, stop) {
+                    let may_be_the_grid =
+                        integrator.progress.work.steps > 0 && integrator.unsettled.is_none();
                     let mut findings =
-                        (0..model.species.len()).filter(|_| integrator.progress.work.steps > 0).filter_map(
-                            |species| watch.unresolved(model, integrator, &mut **backend, species).ok()?,
-                        );
+                        (0..model.species.len()).filter(|_| may_be_the_grid).filter_map(|species| {
+                            watch.unresolved(model, integrator, &mut **backend, species).ok()?
+                        });
                     return Err(failure.into_error(describe, findings.next()));
                 }
-                if let Some((species, time)) = integrator.unsettled.filter(|_| was_settled) {
+                if let Some(unsettled) = integrator.unsettled.filter(|_| was_settled) {
                     warnings.push(format!(
                         "corrections do not converge for `{}` at t = {}, so the result is not to be trusted: take shorter steps",
-                        model.species[species].name,
-                        number(time)
+                        model.species[unsettled.species].name,
+                        number(unsettled.time)
                     ));
                 }
                 watch.look(model, integrator, &mut **backend, warnings)?;

@@ -15,6 +15,8 @@ pub struct Site {
 pub enum Cause {
     NotFinite,
     Newton,
+    /// Fixed steps whose corrections do not converge made it grow.
+    Runaway,
     /// No step is short enough for the tolerance. Holds the value at fault.
     Accuracy {
         value: f64,
@@ -67,6 +69,10 @@ impl Failure {
             (Cause::Newton, false) => (
                 format!("the Newton solve for {name} failed at {place}"),
                 "the step is too long for the reaction or the drift, or the solution blows up".into(),
+            ),
+            (Cause::Runaway, _) => (
+                format!("{name} runs away at {place}, since its corrections do not converge"),
+                "the step is too long for its explicit terms, or the solution blows up".into(),
             ),
             (Cause::NotFinite, true) => {
                 (format!("{collapsed}: {name} is not finite however short the step"), domain.into())

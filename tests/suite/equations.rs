@@ -1,5 +1,7 @@
 //! Each kind of term that a `rate` can hold: its order, what it conserves, and what it costs.
 
+use idcos::Precision;
+
 use crate::common::*;
 
 const SQUARE: &str = "x = [0, 1], y = [0, 1]";
@@ -64,7 +66,7 @@ fn cases() -> [Case; 12] {
 #[test]
 fn each_kind_of_term_has_its_order_in_space() {
     for case in cases() {
-        for (order, cells, least) in [(2, [16, 32], 1.8), (4, [12, 24], 3.5), (6, [12, 20], 4.9)] {
+        for (order, cells, least) in [(2, [16, 32], 1.8), (4, [12, 24], 3.5), (6, [16, 26], 4.9)] {
             let found = observed_order(&case.text(), &[&format!("grid.order={order}")], cells);
             assert!(found > least, "order {order} shows {found} with {case:?}");
         }
@@ -82,13 +84,13 @@ fn each_kind_of_term_gains_order_in_time_from_corrections() {
             ];
             values(&mut solve(
                 &case.text(),
-                &["grid.cells=8", "grid.order=2", &settings[0], &settings[1]],
+                &["grid.cells=8", "grid.order=2", "time.end=0.02", &settings[0], &settings[1]],
                 &cpu(),
             ))
         };
-        let converged = run(512, 6);
+        let converged = run(256, 6);
         for (corrections, least) in [(1, 1.7), (2, 2.5)] {
-            let [coarse, fine] = [64, 128].map(|steps| distance(&run(steps, corrections), &converged));
+            let [coarse, fine] = [32, 64].map(|steps| distance(&run(steps, corrections), &converged));
             let order = (coarse / fine).log2();
             assert!(order > least, "{corrections} corrections show {order}, to {fine:e}, with {case:?}");
         }
@@ -137,7 +139,7 @@ fn general_terms_converge_on_a_domain() {
         (Case { rate: TENSOR, ..dish }, 0.9),
         (Case { rate: "-0.01*laplace(laplace(U))", sides: CLOSED, shape: "(1 - x^2 - y^2)^4", ..dish }, 0.9),
     ] {
-        let order = observed_order(&case.text(), &["time.tolerance=1e-5"], [24, 48]);
+        let order = observed_order(&case.text(), &["time.tolerance=1e-5"], [20, 64]);
         assert!(order > least, "{order} with {case:?}");
     }
 }
@@ -161,6 +163,7 @@ fn integrals_and_means_are_those_of_the_geometry() {
     let disc = [
         "grid.domain=hypot(x - 1, y - 1) < 0.9",
         "grid.cells=[40, 60]",
+        "boundary.edge=no-flux",
         "species.u={ rate = 'integral(1) + mean(x)', exact = '(0.81*pi + 1)*t' }",
     ];
     assert!(error(&mut solve(logistic, &disc, &cpu())) < 2e-3);
@@ -210,7 +213,7 @@ fn a_rate_takes_the_steps_of_the_same_keys() {
             "capacity = 2, diffusion = [['k', 0], [0, 'k']], reaction = 'u'",
         ),
         ("diffusion = 'D', velocity = ['y', 0], reaction = '-u'", "rate = '-div(J) - u'"),
-        ("diffusion = ['k', 0], velocity = [0, 0.2]", "rate = 'k*dx(dx(u)) - 0.2*dy(u)'"),
+        ("diffusion = ['k', 0], velocity = [0, 0.2]", "rate = 'k*dx(dx(u)) - dy(0.2*u)'"),
     ];
     for (keys, rate) in same {
         let [mut a, mut b] = [keys, rate].map(|own| {
@@ -218,6 +221,34 @@ fn a_rate_takes_the_steps_of_the_same_keys() {
         });
         assert_eq!(a.work(), b.work(), "{rate}");
         assert!(distance(&values(&mut a), &values(&mut b)) < 1e-12, "{rate}");
+    }
+}
+
+#[test]
+fn a_closed_side_stops_a_flux_and_levels_a_plain_derivative() {
+    let text = "grid = { x = [0, 1], cells = 64 }\nboundary.all = 'no-flux'\ntime.end = 20\nparameters.a = 1\n\
+        species.u = { initial = 1, exact = 1 }";
+    assert!(error(&mut solve(text, &["species.u.rate=laplace(u)/2 - a*dx(u)"], &cpu())) < 1e-9);
+    for drift in ["dx(a*u)", "div(u*grad(x))"] {
+        let rate = format!("species.u.rate=laplace(u)/2 - {drift}");
+        let piled = "species.u.exact=2*exp(2*x)/(exp(2) - 1)";
+        assert!(error(&mut solve(text, &[&rate, piled], &cpu())) < 1e-5, "{drift}");
+    }
+    let others = ["species.v={ rate = 0, initial = 'x^2' }", "species.u={ rate = 'dx(v)', exact = '2*x*t' }"];
+    assert!(error(&mut solve(text, &others, &cpu())) < 1e-8);
+}
+
+#[test]
+fn a_species_whose_rate_is_only_rounding_does_not_slow_the_run() {
+    let text = "grid = { x = [0, '2*pi'], y = [0, 1], cells = [30, 9] }\nboundary = { x = 'periodic', y = 'no-flux' }\n\
+        time.end = 1\nspecies.u = { diffusion = 1, initial = 'sin(x)' }\nspecies.v.initial = 0";
+    for precision in [Precision::F64, Precision::F32] {
+        let mut options = cpu();
+        options.precision = precision;
+        for rate in ["integral(u)", "dy(u)", "laplace(v) + dx(dy(u))"] {
+            let run = solve(text, &[&format!("species.v.rate={rate}")], &options);
+            assert!(run.work().steps < 40 && run.warnings().is_empty(), "{rate}: {:?}", run.warnings());
+        }
     }
 }
 

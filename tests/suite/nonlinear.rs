@@ -212,6 +212,7 @@ fn ill_posed_equations_and_sides_are_refused_by_name() {
         ("rate = '-laplace(laplace(u))'", "rate = 0", "all = { value = 0 }", "two conditions on each side"),
         ("rate = 'dx(laplace(u))'", "rate = 0", CLOSED, "three conditions"),
         ("rate = '(1 + x)*laplace(u)'", "rate = 0", "all = { flux = 1 }", "not the divergence of a flux"),
+        ("rate = 'v'", "rate = 'laplace(u)'", "all = { flux = 1 }", "no flux for the side to set"),
         ("rate = '-dx(v)'", "rate = '-dx(u)'", CLOSED, "one condition on each wall"),
     ];
     for (u, v, sides, cause) in cases {
@@ -246,4 +247,5 @@ fn a_fixed_step_too_long_for_explicit_terms_is_warned_of() {
         |time| solve(&line("[0, 1]", 100, PERIODIC, time, species), &[], &cpu()).warnings().join("\n");
     assert_says(&warnings("end = 0.6, step = 0.05"), &["corrections do not converge"]);
     assert_eq!(warnings("end = 0.6, step = 0.005"), "");
+    assert_says(&failure(&line("[0, 1]", 100, PERIODIC, "end = 9, step = 0.05", species)), &["runs away"]);
 }

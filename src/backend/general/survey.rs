@@ -85,6 +85,12 @@ impl GeneralBackend {
         Ok(self.inner.totals()?.last().is_some_and(|growth| growth.most > MOST_SHORTFALL))
     }
 
+    /// The largest values of [`General::cancelling`](crate::discrete::general::General::cancelling) in `state`.
+    pub fn cancelling(&mut self, time: f64, state: Slot) -> Result<Vec<[f64; 2]>> {
+        let totals = self.survey(time, state)?;
+        Ok(self.general.cancelling.iter().map(|own| own.map(|own| range(&totals, own)[1])).collect())
+    }
+
     pub fn violation(&mut self, time: f64, state: Slot) -> Result<Option<Violation>> {
         let totals = self.survey(time, state)?;
         let is_broken =

@@ -104,7 +104,7 @@ impl<'a> Calculus<'a> {
             let weighted = self.graph.mul(shares, values);
             return self.taps.variable(self.graph, Tap::Sum(weighted));
         };
-        let line = Line { axis, is_round: operator == Operator::RadialDivergence };
+        let line = Line { axis, is_round: self.graph.space.slope_axis(operator).is_none() };
         if self.graph.uses(operand).any(Uses::STAGGERED[axis]) {
             return self.open_divergence(line, operand);
         }
@@ -178,9 +178,7 @@ impl<'a> Calculus<'a> {
                     carried = self.graph.add(carried, whole)
                 }
                 Some((operator, operand))
-                    if is_plain
-                        && operator == Operator::Derivative(axis)
-                        && self.is_level(term.factor, axis) =>
+                    if is_plain && operator.axis() == Some(axis) && self.is_level(term.factor, axis) =>
                 {
                     let [factor, values] = [term.factor, operand].map(|own| self.at_points(own));
                     let bend = self.tap(Kind::DivOfSlope, axis, values);
@@ -205,8 +203,8 @@ impl<'a> Calculus<'a> {
     }
 
     /// As [`divergence`](Self::divergence) in a box, where the flux falls to order 2 as `own` gets rough. So a jump, a
-    /// front or a thin layer hardly undershoots.
-    pub fn hybrid_divergence(&mut self, line: Line, flux: Flux, own: Expr) -> Expr {
+    /// front or a thin layer hardly undershoots. `own` is as for [`roughness`](Self::roughness).
+    pub fn hybrid_divergence(&mut self, line: Line, flux: Flux, own: [Expr; 2]) -> Expr {
         let is_staggered = |uses: Uses| uses.any(Uses::STAGGERED[line.axis]);
         let (mut between, mut carried) = (Flux { others: Expr::ZERO, ..flux }, Expr::ZERO);
         for term in self.graph.terms(flux.others, |uses| uses.any(Uses::OPERATOR), |uses| !is_staggered(uses))

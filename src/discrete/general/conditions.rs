@@ -49,7 +49,8 @@ pub fn with_slopes(
     slopes: &dyn Fn(&mut Graph, usize) -> Option<Expr>,
 ) -> Expr {
     graph.replace(flux, |graph, expr| {
-        let (_, operand) = graph.application(expr).filter(|own| own.0 == Operator::Derivative(axis))?;
+        let (_, operand) =
+            graph.application(expr).filter(|own| graph.space.slope_axis(own.0) == Some(axis))?;
         let species = graph.species_in(operand);
         let known: Vec<Option<Expr>> = species.iter().map(|&own| slopes(graph, own)).collect();
         if !graph.uses(expr).any(Uses::STAGGERED[axis]) || known.iter().all(Option::is_none) {
@@ -135,6 +136,15 @@ pub fn check(graph: &mut Graph, model: &Model) -> Result<()> {
                 _ => continue,
             };
             return Err(refusal(equation, side, fault));
+        }
+    }
+    for own in &model.species {
+        let has_flux = own.equation.fluxes(graph) != [Expr::ZERO; AXES.len()];
+        let mut sides = own.movement.iter().flatten().flat_map(|own| &own.walls).chain(&own.edge);
+        let brings = |side: &&Side| matches!(side.condition, Condition::Flux(flux) if flux != Expr::ZERO);
+        if let Some(side) = sides.find(brings).filter(|_| !has_flux) {
+            let advice = "give it a value or a derivative, or write its transport as div(...)";
+            return Err(refusal(own, side, ["it has no flux for the side to set", advice]));
         }
     }
     model.species.iter().filter(|_| model.domain.is_some()).try_for_each(|by| check_rim(graph, model, by))

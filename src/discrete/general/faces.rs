@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::calculus::{Calculus, Flux, Midway};
 use super::taps::{Kind, Line};
 use crate::discrete::exchange::LEAST_SHARE;
-use crate::formula::{Binary, Expr, Node, Operator, Term, Uses, Variable};
+use crate::formula::{Binary, Expr, Node, Term, Uses, Variable};
 use crate::model::{Condition, Crossing};
 
 impl Calculus<'_> {
@@ -31,7 +31,7 @@ impl Calculus<'_> {
         }
         for expr in self.graph.reachable(&[root]) {
             let value = match self.graph.application(expr).filter(|_| is_staggered(self.graph.uses(expr))) {
-                Some((operator, operand)) if operator == Operator::Derivative(axis) => {
+                Some((operator, operand)) if self.graph.space.slope_axis(operator) == Some(axis) => {
                     self.gradient(operand, axis, place)
                 }
                 Some(_) => self.interpolated(expr, axis, place),

@@ -10,6 +10,7 @@ mod order;
 mod passes;
 mod posedness;
 mod rates;
+mod rounding;
 mod sides;
 mod taps;
 mod upwind;
@@ -57,6 +58,8 @@ pub struct General {
     pub survey: Range<usize>,
     pub bounds: Vec<Bound<Quantity>>,
     pub requirements: Vec<Requirement<Quantity>>,
+    /// By species, the size of the terms that may cancel in its rate, and the rate at which it damps their rounding.
+    pub cancelling: Vec<[Quantity; 2]>,
     /// By species and axis, the stiffness of the transport that a bound multiplies.
     pub stiffness: Vec<[f64; AXES.len()]>,
     pub seed: u64,
@@ -79,6 +82,8 @@ impl General {
         let coefficients = Coefficients::all(graph, model);
         let bounds: Vec<_> = coefficients.iter().map(|own| own.bound(graph, model)).collect();
         let requirements = posedness::requirements(graph, model);
+        let cancelling: Vec<_> =
+            (0..model.species.len()).map(|species| rounding::cancelling(graph, model, species)).collect();
 
         let mut calculus = Calculus::new(graph, model, *general_order, rates.is_damped());
         let terms = rates.lower(&mut calculus, non_negative, exchanges);
@@ -94,6 +99,7 @@ impl General {
         };
         let bounds: Vec<_> = bounds.into_iter().map(|own| own.map(&mut quantity)).collect();
         let requirements: Vec<_> = requirements.into_iter().map(|own| own.map(&mut quantity)).collect();
+        let cancelling: Vec<_> = cancelling.into_iter().map(|own| own.map(&mut quantity)).collect();
 
         let Calculus { graph, taps, .. } = calculus;
         measured.retain(|&formula| graph.value(formula).is_none());
@@ -111,6 +117,7 @@ impl General {
         };
         let bounds = bounds.into_iter().map(|own| own.map(quantity)).collect();
         let requirements: Vec<_> = requirements.into_iter().map(|own| own.map(quantity)).collect();
+        let cancelling = cancelling.into_iter().map(|own| own.map(quantity)).collect();
         refuse_constant_faults(&requirements, model)?;
         for Pass { outputs, .. } in &mut passes.list {
             let tabulated = confined::tabulated(graph, model, outputs);
@@ -127,6 +134,7 @@ impl General {
             survey,
             bounds,
             requirements,
+            cancelling,
             stiffness,
             seed: model.seed,
         })

@@ -59,7 +59,7 @@ impl Rate {
         for (axis, flux) in fluxes.iter().enumerate() {
             for term in graph.terms(flux.others, has_operator, |uses| !has_operator(uses)) {
                 let whole = graph.whole(term);
-                let rate = graph.apply(graph.space.divergence(axis), whole);
+                let rate = graph.apply(Operator::Divergence(axis), whole);
                 let speed = upwind::speeds(graph, rate, species)[axis];
                 speeds[axis] = graph.add(speeds[axis], speed);
             }
@@ -71,7 +71,8 @@ impl Rate {
             let is_outrun = symbol.order(species, axis) > Some(2);
             let speed =
                 if is_outrun { Expr::ZERO } else { graph.expand("abs(a) + b", &[speeds[axis], waves]) };
-            Drift { speed, ringing, diffusion: symbol.along(species, axis, 2) }
+            let wave_slope = waves::slope(graph, model, species, axis, waves);
+            Drift { speed, ringing, diffusion: symbol.along(species, axis, 2), wave_slope }
         });
         Ok(Self { fluxes, rest, inflows, drifts, ends_on_rim: subject.ends_on_rim(graph) })
     }
@@ -252,15 +253,9 @@ impl Lowering<'_, '_> {
         let model = self.calculus.model;
         let (equation, mut sum) = (&model.species[self.species].equation, self.at_points(rate.rest));
         for axis in 0..model.grid.dimensions {
-            let line = Line { axis, is_round: axis == 0 && model.graph.space.power > 0 };
-            let Drift { speed, ringing, diffusion } = rate.drifts[axis];
-            let [speed, ringing, diffusion] = [speed, ringing, diffusion].map(|own| self.guarded(own));
-            let dissipation = self.calculus.dissipation(
-                line,
-                rate.ends_on_rim,
-                equation.own,
-                Drift { speed, ringing, diffusion },
-            );
+            let line = Line { axis, is_round: model.graph.space.is_radial(axis) };
+            let drift = rate.drifts[axis].map(|own| self.guarded(own));
+            let dissipation = self.calculus.dissipation(line, rate.ends_on_rim, equation.own, drift);
             let transport = self.transport(rate, line);
             sum = self.calculus.graph.expand("a + b + c", &[sum, transport, dissipation]);
         }
@@ -273,6 +268,7 @@ impl Lowering<'_, '_> {
             (&self.calculus.model.species[self.species], rate.fluxes[line.axis]);
         let (diffusion, others) =
             (Term { factor: self.guarded(diffusion.factor), ..diffusion }, self.guarded(others));
+        let sensed = [own.equation.own, self.guarded(rate.drifts[line.axis].wave_slope)];
         let (calculus, has_species) = (&mut *self.calculus, |uses: Uses| uses.any(Uses::SPECIES));
         if calculus.taps.order == 2 || !rate.may_steepen(calculus.graph, own, self.species, line.axis) {
             return calculus.divergence(line, Flux { diffusion, others }, rate.ends_on_rim);
@@ -287,7 +283,7 @@ impl Lowering<'_, '_> {
                 term.core,
             );
         }
-        let own = calculus.hybrid_divergence(line, flux, own.equation.own);
+        let own = calculus.hybrid_divergence(line, flux, sensed);
         let foreign = calculus.divergence(line, Flux::plain(foreign), false);
         calculus.graph.add(own, foreign)
     }

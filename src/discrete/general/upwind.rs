@@ -79,17 +79,30 @@ pub struct Drift {
     pub ringing: Expr,
     /// The diffusion that damps those.
     pub diffusion: Expr,
+    /// The slope that the species would have if it carried all of a wave that it makes with others.
+    pub wave_slope: Expr,
+}
+
+impl Drift {
+    pub fn map(self, mut change: impl FnMut(Expr) -> Expr) -> Self {
+        let [speed, ringing, diffusion, wave_slope] =
+            [self.speed, self.ringing, self.diffusion, self.wave_slope].map(&mut change);
+        Self { speed, ringing, diffusion, wave_slope }
+    }
 }
 
 impl Calculus<'_> {
     /// At the faces: near one where the grid does not resolve `own`, and far below the scheme's error where it does. It is a
     /// half where `sensitivity` times the fifth difference is as large as the three nearest first differences together.
-    pub fn roughness(&mut self, axis: usize, own: Expr, sensitivity: f64) -> Expr {
+    /// `wave_slope` counts as such differences, since a standing wave passes through zero everywhere at once.
+    pub fn roughness(&mut self, axis: usize, [own, wave_slope]: [Expr; 2], sensitivity: f64) -> Expr {
+        let wave = self.at_points(wave_slope);
+        let wave = self.graph.scale(3.0 * self.spacing(axis), wave);
         let [before, next, beyond] = [-1, 1, 2].map(|offset| self.tap(Kind::Shift(offset), axis, own));
         let (ripple, floor) = (self.tap(Kind::Roughness, axis, own), self.graph.constant(FAINT_RIPPLE));
         let variation = self.graph.expand(
-            "abs(b - a) + abs(c - b) + abs(d - c) + e*abs(b + c)",
-            &[before, own, next, beyond, floor],
+            "abs(b - a) + abs(c - b) + abs(d - c) + e*abs(b + c) + f",
+            &[before, own, next, beyond, floor, wave],
         );
         let ripple = self.graph.scale(sensitivity, ripple);
         self.graph.expand("if(b, 1/(1 + (a/b)^4), 0)", &[variation, ripple])
@@ -105,7 +118,7 @@ impl Calculus<'_> {
         let any = self.graph.add(carried, ringing);
         let share = match carried {
             Expr::ZERO => carried,
-            _ if is_box => self.roughness(axis, own, SHOCK_SENSITIVITY),
+            _ if is_box => self.roughness(axis, [own, drift.wave_slope], SHOCK_SENSITIVITY),
             _ => Expr::ONE,
         };
         let next = self.tap(Kind::Shift(1), axis, own);

@@ -2,7 +2,7 @@
 
 use super::bounds::coupling;
 use super::conditions::{condition, ends, refusal};
-use crate::formula::{Expr, Graph};
+use crate::formula::{Expr, Graph, Operator};
 use crate::model::Condition;
 use crate::{Model, Result};
 
@@ -74,6 +74,18 @@ pub fn speeds(graph: &mut Graph, model: &Model, species: usize, axis: usize) -> 
         }
     }
     squares.map(|square| graph.expand("sqrt(a)", &[square]))
+}
+
+/// The slopes of the species that make first-order waves of `speed` with this one, in its own units.
+pub fn slope(graph: &mut Graph, model: &Model, species: usize, axis: usize, speed: Expr) -> Expr {
+    let partners =
+        pairs(model).filter(|pair| (pair.species[0], pair.axis, pair.orders) == (species, axis, [1, 1]));
+    let drive = partners.fold(Expr::ZERO, |sum, Pair { species: [_, other], .. }| {
+        let slope = graph.apply(Operator::Derivative(axis), model.species[other].equation.own);
+        let coefficient = model.species[species].treatment.symbol.along(other, axis, 1);
+        graph.expand("a + abs(b*c)", &[sum, coefficient, slope])
+    });
+    graph.expand("if(b, a/b, 0)", &[drive, speed])
 }
 
 /// Whether waves of higher derivatives meet a wall of `axis` with too little damping for one-sided rows of full order.

@@ -94,13 +94,17 @@ impl Integrator<'_> {
         let faded = DECAY_FLOOR * self.progress.peaks[species];
         // Adaptive sizes are contrasts, which already have a floor against rounding.
         let floor = if self.floor() < 1.0 { self.progress.sizes[species] } else { 0.0 };
-        faded.max(floor).max(self.plan.scales[species])
+        faded
+            .max(floor)
+            .max(self.plan.scales[species])
+            .max(self.rounding(species, self.progress.time) / DECAY_FLOOR)
     }
 
     /// The species with the largest error for its scale, and that error.
     pub(super) fn worst_error(&self, norms: &StepNorms, step: Step) -> (usize, f64) {
         let error = |species: usize| match self.scale(species) {
             _ if !norms.is_finite() => f64::INFINITY,
+            _ if norms.changes[species] < self.rounding(species, step.length) => 0.0,
             None if step.length <= BIRTH_STEP * self.plan.span => 0.0,
             scale => {
                 norms.changes[species]

@@ -25,7 +25,7 @@ impl Integrator<'_> {
         }
         if !(may_be_rough && self.has_hidden_error(backend, step, &norms)?) {
             self.require_well_posed(backend, step.time(1.0), self.next)?;
-            self.note_convergence(backend, step, &norms);
+            self.watch_convergence(backend, step, &norms)?;
             self.accept(step, norms);
             return Ok(());
         }

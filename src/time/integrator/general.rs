@@ -3,6 +3,7 @@
 use super::Integrator;
 use crate::Result;
 use crate::backend::{Backend, Slot, StepNorms};
+use crate::time::fault::{self, Cause};
 use crate::time::{Failure, Step, control};
 
 /// The time at which an equation turns ill posed is found to this share.
@@ -13,6 +14,18 @@ const GAMMA_SHARE: f64 = 0.25;
 const LEAST_PART: f64 = 1e-10;
 /// A last correction of this share of a species' size shows that corrections do not converge.
 const MOST_LAST_CORRECTION: f64 = 0.05;
+/// A species that grows by this factor while its corrections do not converge has run away.
+const RUNAWAY: f64 = 1e3;
+/// The weights of stencils are exact to about this share.
+const LEAST_ROUNDING: f64 = 1e-13;
+
+/// The first fixed step whose corrections were far from converging.
+#[derive(Clone, Copy)]
+pub struct Unsettled {
+    pub species: usize,
+    pub time: f64,
+    size: f64,
+}
 
 impl Integrator<'_> {
     pub(super) fn require_well_posed(
@@ -64,12 +77,42 @@ impl Integrator<'_> {
         true
     }
 
+    /// What rounding in terms that cancel can add to `species` in `duration`.
+    pub(super) fn rounding(&self, species: usize, duration: f64) -> f64 {
+        let share = (2.0 * self.plan.precision.epsilon()).max(LEAST_ROUNDING);
+        let own = self
+            .cancelling
+            .get(species)
+            .map(|[size, damping]| duration * size / (1.0 + duration * damping).sqrt());
+        share * own.filter(|own| own.is_finite()).unwrap_or(0.0)
+    }
+
     /// General terms are explicit, so a fixed step can be too long for them and yet stay finite.
-    pub(super) fn note_convergence(&mut self, backend: &mut dyn Backend, step: Step, norms: &StepNorms) {
+    pub(super) fn watch_convergence(
+        &mut self,
+        backend: &mut dyn Backend,
+        step: Step,
+        norms: &StepNorms,
+    ) -> Result<(), Failure> {
         let size = |species: usize| norms.sizes[species].max(self.scale(species).unwrap_or(0.0));
-        let species =
-            (0..norms.sizes.len()).find(|&own| norms.changes[own] > MOST_LAST_CORRECTION * size(own));
-        self.unsettled =
-            self.unsettled.or(species.filter(|_| backend.general().is_some()).map(|own| (own, step.end)));
+        let is_unsettled = |&own: &usize| {
+            norms.changes[own] > (MOST_LAST_CORRECTION * size(own)).max(self.rounding(own, step.length))
+        };
+        let Some(species) = (0..norms.sizes.len()).find(is_unsettled).filter(|_| backend.general().is_some())
+        else {
+            return Ok(());
+        };
+        let first = Unsettled { species, time: step.end, size: size(species) };
+        let first = *self.unsettled.get_or_insert(first);
+        if norms.sizes[first.species] > RUNAWAY * first.size {
+            let site = fault::extreme(backend, self.next, first.species)?;
+            return Err(Failure::Numerical {
+                cause: Cause::Runaway,
+                time: step.end,
+                site,
+                is_adaptive: false,
+            });
+        }
+        Ok(())
     }
 }

@@ -6,6 +6,7 @@ mod fixed;
 mod general;
 
 use self::coarse::Coarse;
+use self::general::Unsettled;
 use super::control;
 use super::extrapolation::{Extrapolation, REMEMBERED};
 use super::fault::{self, Cause, Failure, Tracer};
@@ -30,8 +31,9 @@ pub struct Integrator<'a> {
     coarse: Option<Box<Coarse<'a>>>,
     /// The time and step count at which the run last made headway.
     headway: (f64, usize),
-    /// The species and the time of the first fixed step whose corrections were far from converging.
-    pub unsettled: Option<(usize, f64)>,
+    pub unsettled: Option<Unsettled>,
+    /// By species, at the start of the last step: the size of the terms that may cancel, and its own damping.
+    cancelling: Vec<[f64; 2]>,
 }
 
 impl<'a> Integrator<'a> {
@@ -53,6 +55,7 @@ impl<'a> Integrator<'a> {
             coarse: None,
             headway: (0.0, 0),
             unsettled: None,
+            cancelling: Vec::new(),
         }
     }
 
@@ -150,7 +153,10 @@ impl<'a> Integrator<'a> {
     }
 
     fn attempt(&mut self, backend: &mut dyn Backend, step: Step) -> Result<StepNorms> {
-        backend.general().map(|general| general.fit(step.time(0.0), self.current)).transpose()?;
+        if let Some(general) = backend.general() {
+            general.fit(step.time(0.0), self.current)?;
+            self.cancelling = general.cancelling(step.time(0.0), self.current)?;
+        }
         self.progress.work.node_solves += self.sweep(backend, step);
         backend.norms(self.next, self.floor())
     }

@@ -43,7 +43,7 @@ fn a_node_solve_with_constant_diffusion_is_five_dispatches_and_under_85_bytes() 
 fn factors_are_made_once_for_each_gamma() {
     let (_, mut gpu) = plain(&["grid.cells=40"]);
     assert_eq!(
-        [0.1, 0.2, 0.1, 0.2].map(|gamma| gpu.factors.entry(gamma, gamma).1.is_empty()),
+        [0.1, 0.2, 0.1, 0.2].map(|gamma| gpu.factors.entry(&[gamma; 4], 0.0).1.is_empty()),
         [false, false, true, true]
     );
 }
