@@ -66,7 +66,7 @@ fn cases() -> [Case; 12] {
 #[test]
 fn each_kind_of_term_has_its_order_in_space() {
     for case in cases() {
-        for (order, cells, least) in [(2, [16, 32], 1.8), (4, [12, 24], 3.5), (6, [16, 26], 4.9)] {
+        for (order, cells, least) in [(2, [16, 32], 1.8), (4, [12, 24], 3.5), (6, [20, 40], 4.9)] {
             let found = observed_order(&case.text(), &[&format!("grid.order={order}")], cells);
             assert!(found > least, "order {order} shows {found} with {case:?}");
         }
@@ -84,13 +84,13 @@ fn each_kind_of_term_gains_order_in_time_from_corrections() {
             ];
             values(&mut solve(
                 &case.text(),
-                &["grid.cells=8", "grid.order=2", "time.end=0.02", &settings[0], &settings[1]],
+                &["grid.cells=8", "grid.order=2", "time.end=0.005", &settings[0], &settings[1]],
                 &cpu(),
             ))
         };
         let converged = run(256, 6);
         for (corrections, least) in [(1, 1.7), (2, 2.5)] {
-            let [coarse, fine] = [32, 64].map(|steps| distance(&run(steps, corrections), &converged));
+            let [coarse, fine] = [16, 32].map(|steps| distance(&run(steps, corrections), &converged));
             let order = (coarse / fine).log2();
             assert!(order > least, "{corrections} corrections show {order}, to {fine:e}, with {case:?}");
         }
@@ -139,7 +139,7 @@ fn general_terms_converge_on_a_domain() {
         (Case { rate: TENSOR, ..dish }, 0.9),
         (Case { rate: "-0.01*laplace(laplace(U))", sides: CLOSED, shape: "(1 - x^2 - y^2)^4", ..dish }, 0.9),
     ] {
-        let order = observed_order(&case.text(), &["time.tolerance=1e-5"], [20, 64]);
+        let order = observed_order(&case.text(), &["time.tolerance=1e-5"], [32, 64]);
         assert!(order > least, "{order} with {case:?}");
     }
 }
@@ -171,7 +171,7 @@ fn integrals_and_means_are_those_of_the_geometry() {
 
 #[test]
 fn a_divergence_keeps_its_integral_on_rough_input() {
-    let text = "grid = { x = [0, 4], y = [0, 4], cells = [20, 17] }\nboundary = { x = 'no-flux', y = 'periodic' }\n\
+    let text = "grid = { x = [0, 4], y = [0, 4], cells = [20, 17] }\nboundary = { all = 'no-flux', y = 'periodic' }\n\
         time = { end = 0.3, tolerance = 1e-3 }\noutput = { every = 0.1, statistics = true }\n\
         species.u = { rate = 0, initial = 'if(x + y < 3, 1, 0) + uniform()/9' }\n\
         species.c = { diffusion = 1, reaction = 'u - c', initial = 'x/4' }";

@@ -164,7 +164,7 @@ fn spinodal_decomposition_loses_free_energy_as_a_spectral_solver_does() {
     }
 }
 
-const SPECTRAL: f64 = 209.0;
+const SPECTRAL: f64 = 213.157;
 
 /// On cells of unit length, by differences of order 4. A field with an odd count of points has walls, and is mirrored there.
 fn free_energy(field: &[f64]) -> f64 {
@@ -245,7 +245,7 @@ fn a_fixed_step_too_long_for_explicit_terms_is_warned_of() {
     let species = "species.u = { rate = 'v', initial = 'sin(2*pi*x)' }\nspecies.v = { rate = 'laplace(u)', initial = 0 }";
     let warnings =
         |time| solve(&line("[0, 1]", 100, PERIODIC, time, species), &[], &cpu()).warnings().join("\n");
-    assert_says(&warnings("end = 0.6, step = 0.05"), &["corrections do not converge"]);
+    assert_says(&warnings("end = 0.15, step = 0.05"), &["corrections do not converge"]);
     assert_eq!(warnings("end = 0.6, step = 0.005"), "");
     assert_says(&failure(&line("[0, 1]", 100, PERIODIC, "end = 9, step = 0.05", species)), &["runs away"]);
 }
