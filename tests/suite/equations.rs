@@ -66,8 +66,12 @@ fn cases() -> [Case; 12] {
 #[test]
 fn each_kind_of_term_has_its_order_in_space() {
     for case in cases() {
-        for (order, cells, least) in [(2, [16, 32], 1.8), (4, [12, 24], 3.5), (6, [20, 40], 4.9)] {
-            let found = observed_order(&case.text(), &[&format!("grid.order={order}")], cells);
+        for (order, cells, least) in [(2, [16, 32], 1.8), (4, [12, 24], 3.5), (6, [16, 32], 4.9)] {
+            let found = observed_order(
+                &case.text(),
+                &[&format!("grid.order={order}"), "time.tolerance=1e-10"],
+                cells,
+            );
             assert!(found > least, "order {order} shows {found} with {case:?}");
         }
     }
@@ -77,6 +81,8 @@ fn each_kind_of_term_has_its_order_in_space() {
 #[test]
 fn each_kind_of_term_gains_order_in_time_from_corrections() {
     for case in cases() {
+        // The factor of a fourth derivative goes as the root of the step, so its order shows late.
+        let end = if case.rate.contains("laplace(U))") { "time.end=0.0005" } else { "time.end=0.02" };
         let run = |steps: u32, corrections: u32| {
             let settings = [
                 format!("time.steps={steps}"),
@@ -84,13 +90,13 @@ fn each_kind_of_term_gains_order_in_time_from_corrections() {
             ];
             values(&mut solve(
                 &case.text(),
-                &["grid.cells=8", "grid.order=2", "time.end=0.005", &settings[0], &settings[1]],
+                &["grid.cells=8", "grid.order=2", end, &settings[0], &settings[1]],
                 &cpu(),
             ))
         };
         let converged = run(256, 6);
         for (corrections, least) in [(1, 1.7), (2, 2.5)] {
-            let [coarse, fine] = [16, 32].map(|steps| distance(&run(steps, corrections), &converged));
+            let [coarse, fine] = [32, 64].map(|steps| distance(&run(steps, corrections), &converged));
             let order = (coarse / fine).log2();
             assert!(order > least, "{corrections} corrections show {order}, to {fine:e}, with {case:?}");
         }
@@ -139,7 +145,7 @@ fn general_terms_converge_on_a_domain() {
         (Case { rate: TENSOR, ..dish }, 0.9),
         (Case { rate: "-0.01*laplace(laplace(U))", sides: CLOSED, shape: "(1 - x^2 - y^2)^4", ..dish }, 0.9),
     ] {
-        let order = observed_order(&case.text(), &["time.tolerance=1e-5"], [32, 64]);
+        let order = observed_order(&case.text(), &["time.tolerance=1e-5"], [32, 96]);
         assert!(order > least, "{order} with {case:?}");
     }
 }

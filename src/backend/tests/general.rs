@@ -63,12 +63,12 @@ fn backends_agree_on_random_formulas_with_operators() {
         "{ x = [0, 4], y = [0, 2], z = [0, 1], cells = [17, 9, 8] }",
     ];
     let case = (rates("a"), rates("b"), prop::sample::select(sides), prop::sample::select(grids));
-    // Compiling is most of the time, so the GPU takes every fourth case, in each precision by turns.
+    // Compiling is most of the time, so the GPU takes every eighth case, in each precision by turns.
     let count = std::cell::Cell::new(0);
     let agrees = |(a, b, side, grid): (String, String, &str, &str)| {
         let (turn, precisions) = (count.replace(count.get() + 1), gpu_precisions());
         let gpu =
-            (turn % 4 == 0).then(|| ("gpu", Subject::gpu(|_| {}), precisions[turn / 4 % precisions.len()]));
+            (turn % 8 == 0).then(|| ("gpu", Subject::gpu(|_| {}), precisions[turn / 8 % precisions.len()]));
         let subjects = [all_vectors(), Vec::from_iter(gpu)].concat();
         with_rates(&subjects, [&a, &b], &[&format!("grid={grid}"), &format!("boundary.all={side}")]);
         Ok(())

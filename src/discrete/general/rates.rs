@@ -191,11 +191,14 @@ impl Rates {
             .enumerate()
             .flat_map(|(species, own)| own.inflows.iter().map(move |own| (species, own)))
         {
-            let flux = graph.div(inflow.flux, model.species[species].equation.capacity);
-            let flux = clamped(graph, flux, non_negative, is_nonlinear);
+            // The flux is that on the side, but the capacity must be the one that the point's other terms have.
+            let inverse = graph.div(Expr::ONE, model.species[species].equation.capacity);
+            let [flux, inverse] =
+                [inflow.flux, inverse].map(|own| clamped(graph, own, non_negative, is_nonlinear));
+            let inverse = confined::tabulated(graph, model, &[inverse])[0];
             let (rate, spread) =
                 (inflow.boundary.rate(graph, flux), inflow.boundary.mean_density(graph, model));
-            rates[species] = graph.add(rates[species], rate);
+            rates[species] = graph.expand("a + if(b, b*c, 0)", &[rates[species], rate, inverse]);
             for (other, own) in model.species.iter().enumerate() {
                 let diffusion = match inflow.axis.unwrap_or(0) {
                     axis if own.treatment.lines == Lines::Linear => own.equation.diffusion[axis],
@@ -211,7 +214,7 @@ impl Rates {
                 );
                 let (slope, entry) =
                     (inflow.boundary.rate(graph, slope), &mut jacobian[species * count + other]);
-                *entry = graph.add(*entry, slope);
+                *entry = graph.expand("a + if(b, b*c, 0)", &[*entry, slope, inverse]);
             }
         }
         Kinetics { rates, jacobian }
