@@ -75,7 +75,11 @@ def spectral(start: Field) -> list[Field]:
 
 if __name__ == "__main__":
     (periodic, periodic_work), (closed, closed_work) = ours("periodic"), ours("no-flux")
-    runs = [("periodic", periodic, True), ("periodic, spectral", spectral(periodic[0]), True), ("closed", closed, False)]
+    runs = [
+        ("periodic", periodic, True),
+        ("periodic, spectral", spectral(periodic[0]), True),
+        ("closed", closed, False),
+    ]
     rows = []
     for name, fields, is_periodic in runs:
         energies = [free_energy(field, is_periodic) for field in fields]

@@ -169,7 +169,7 @@ const SPECTRAL: f64 = 213.157;
 /// On cells of unit length, by differences of order 4. A field with an odd count of points has walls, and is mirrored there.
 fn free_energy(field: &[f64]) -> f64 {
     let points = field.len().isqrt();
-    let period = if points % 2 == 0 { points } else { 2 * (points - 1) };
+    let period = if points.is_multiple_of(2) { points } else { 2 * (points - 1) };
     let index = |own: usize| Some(own % period).filter(|&own| own < points).unwrap_or(period - own % period);
     let at = |x: usize, y: usize| field[index(y) * points + index(x)];
     let slope = |c: [f64; 4]| (27.0 * (c[2] - c[1]) - (c[3] - c[0])) / 24.0;

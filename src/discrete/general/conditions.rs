@@ -7,8 +7,9 @@ use crate::{Error, Model, Result};
 /// The ends of `axis` at which something can cross a wall.
 pub fn ends(model: &Model, axis: usize) -> impl Iterator<Item = usize> + use<> {
     let is_wall = |end: usize| {
+        let is_centre = axis == 0 && end == 0 && model.grid.has_centre();
         !model.grid.axes[axis].periodic
-            && !(axis == 0 && end == 0 && model.grid.has_centre())
+            && !is_centre
             && model.domain.as_ref().is_none_or(|domain| domain.reaches(axis, end))
     };
     [0, 1].map(|end| is_wall(end).then_some(end)).into_iter().flatten()
