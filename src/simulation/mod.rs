@@ -166,11 +166,11 @@ impl Simulation {
                         });
                     return Err(failure.into_error(describe, findings.next()));
                 }
-                if let Some(unsettled) = integrator.unsettled.filter(|_| was_settled) {
+                if let Some((species, time)) = integrator.unsettled.filter(|_| was_settled) {
                     warnings.push(format!(
                         "corrections do not converge for `{}` at t = {}, so the result is not to be trusted: take shorter steps",
-                        model.species[unsettled.species].name,
-                        number(unsettled.time)
+                        model.species[species].name,
+                        number(time)
                     ));
                 }
                 watch.look(model, integrator, &mut **backend, warnings)?;

@@ -19,14 +19,6 @@ const RUNAWAY: f64 = 1e3;
 /// The weights of stencils are exact to about this share.
 const LEAST_ROUNDING: f64 = 1e-13;
 
-/// The first fixed step whose corrections were far from converging.
-#[derive(Clone, Copy)]
-pub struct Unsettled {
-    pub species: usize,
-    pub time: f64,
-    size: f64,
-}
-
 impl Integrator<'_> {
     pub(super) fn require_well_posed(
         &self,
@@ -98,21 +90,16 @@ impl Integrator<'_> {
         let is_unsettled = |&own: &usize| {
             norms.changes[own] > (MOST_LAST_CORRECTION * size(own)).max(self.rounding(own, step.length))
         };
-        let Some(species) = (0..norms.sizes.len()).find(is_unsettled).filter(|_| backend.general().is_some())
-        else {
-            return Ok(());
-        };
-        let first = Unsettled { species, time: step.end, size: size(species) };
-        let first = *self.unsettled.get_or_insert(first);
-        if norms.sizes[first.species] > RUNAWAY * first.size {
-            let site = fault::extreme(backend, self.next, first.species)?;
-            return Err(Failure::Numerical {
-                cause: Cause::Runaway,
-                time: step.end,
-                site,
-                is_adaptive: false,
-            });
+        let species = (0..norms.sizes.len()).find(is_unsettled).filter(|_| backend.general().is_some());
+        let since = species.map(|own| self.unsettled_since.unwrap_or((own, size(own))));
+        self.unsettled_since = since;
+        self.unsettled = self.unsettled.or(species.map(|own| (own, step.end)));
+        match since {
+            Some((species, size)) if norms.sizes[species] > RUNAWAY * size => {
+                let site = fault::extreme(backend, self.next, species)?;
+                Err(Failure::Numerical { cause: Cause::Runaway, time: step.end, site, is_adaptive: false })
+            }
+            _ => Ok(()),
         }
-        Ok(())
     }
 }

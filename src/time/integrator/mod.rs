@@ -6,7 +6,6 @@ mod fixed;
 mod general;
 
 use self::coarse::Coarse;
-use self::general::Unsettled;
 use super::control;
 use super::extrapolation::{Extrapolation, REMEMBERED};
 use super::fault::{self, Cause, Failure, Tracer};
@@ -31,7 +30,10 @@ pub struct Integrator<'a> {
     coarse: Option<Box<Coarse<'a>>>,
     /// The time and step count at which the run last made headway.
     headway: (f64, usize),
-    pub unsettled: Option<Unsettled>,
+    /// The species and the time of the first fixed step whose corrections were far from converging.
+    pub unsettled: Option<(usize, f64)>,
+    /// While every step is such a one, the species and its size in the first of them.
+    unsettled_since: Option<(usize, f64)>,
     /// By species, at the start of the last step: the size of the terms that may cancel, and its own damping.
     cancelling: Vec<[f64; 2]>,
 }
@@ -55,6 +57,7 @@ impl<'a> Integrator<'a> {
             coarse: None,
             headway: (0.0, 0),
             unsettled: None,
+            unsettled_since: None,
             cancelling: Vec::new(),
         }
     }

@@ -7,11 +7,21 @@ use naga::{AddressSpace, Expression, Function, Handle, Statement, TypeInner};
 use super::*;
 use crate::backend::gpu::records;
 
+/// Its passes hold stencils, totals and draws, and its line solves read stored coefficients.
+const GENERAL: &str = r#"
+    grid = { x = [0, 1], y = [0, 1], cells = [40, 24] }
+    boundary.all = { flux = "1 - u^4" }
+    species.u = { rate = "div(u*grad(u)) + dx(u)^2 - mean(u)", capacity = "1 + u", noise = 0.1, initial = 1 }
+    time = { end = 1, steps = 10 }
+"#;
+
 fn modules(precision: Precision) -> impl Iterator<Item = (Kernel, Module, ModuleInfo)> {
-    texts(DEMANDING, precision, 1 << 13).into_iter().map(move |(kernel, text)| {
-        let (module, info) = parsed(&text, precision);
-        (kernel, module, info)
-    })
+    [DEMANDING, GENERAL].into_iter().flat_map(move |model| texts(model, precision, 1 << 13)).map(
+        move |(kernel, text)| {
+            let (module, info) = parsed(&text, precision);
+            (kernel, module, info)
+        },
+    )
 }
 
 #[test]
