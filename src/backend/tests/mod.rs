@@ -83,6 +83,16 @@ fn fast_backends() -> Vec<(&'static str, Subject, Precision)> {
     widest_vectors().into_iter().chain(gpu).collect()
 }
 
+/// Compiling is most of a test's time. So unless a run is thorough, cases take the GPU's precisions by turns.
+fn fast_backends_in_turn(turn: usize) -> Vec<(&'static str, Subject, Precision)> {
+    if std::env::var_os("IDCOS_THOROUGH").is_some() {
+        return fast_backends();
+    }
+    let precisions = gpu_precisions();
+    let gpu = ("gpu", Subject::gpu(|_| {}), precisions[turn % precisions.len()]);
+    widest_vectors().into_iter().chain([gpu]).collect()
+}
+
 fn check(subjects: &[(&str, Subject, Precision)], text: &str, overrides: &[&str]) {
     let model = Model::from_toml(text, overrides).unwrap();
     let expected = Subject::Reference.solve(&model, Precision::F64);
@@ -100,8 +110,9 @@ fn check_every_scheme_and_boundary(order: usize) {
     for (row, boundary) in BOUNDARIES.iter().enumerate() {
         // Methods on one grid share their shaders, and compiling those is most of the time here.
         let cells = ["grid.cells=[97, 31]", "grid.cells=[31, 97]"][(row + order / 2) % 2];
+        let subjects = fast_backends_in_turn(row / 2 + order / 2);
         for method in METHODS {
-            check(&fast_backends(), SPECIES, &[&[&setting, cells][..], boundary, method].concat());
+            check(&subjects, SPECIES, &[&[&setting, cells][..], boundary, method].concat());
         }
     }
 }
