@@ -1,7 +1,7 @@
 // Reduces one species of γ (source - base) to its largest absolute value and its weighted sum of squares.
 // Each group leaves a pair at `destination`.
 
-var<workgroup> partial: array<vec2<real>, GROUP>;
+alias Partial = vec2<real>;
 
 fn merged(a: vec2<real>, b: vec2<real>) -> vec2<real> {
     return vec2(max(a.x, b.x), a.y + b.y);
@@ -19,13 +19,7 @@ fn run(group: u32, thread: u32) {
         }
         own = merged(own, vec2(abs(value), square));
     }
-    partial[thread] = own;
-    for (var half = GROUP / 2u; half > 0u; half /= 2u) {
-        workgroupBarrier();
-        if thread < half {
-            partial[thread] = merged(partial[thread], partial[thread + half]);
-        }
-    }
+    merge_group(thread, own);
     if thread == 0u {
         store_state(job.destination, 2u * group, partial[0].x);
         store_state(job.destination, 2u * group + 1u, partial[0].y);

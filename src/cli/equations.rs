@@ -1,6 +1,7 @@
 //! A species' equation as `idcos check` shows it.
 
 use crate::Model;
+use crate::discrete::general::ends;
 use crate::formula::{AXES, Expr};
 use crate::model::{Condition, Geometry, Lines, SIDES, Species, Start};
 
@@ -65,11 +66,9 @@ impl Shown<'_> {
     }
 
     fn conditions(&self) -> String {
-        let (Model { grid, domain, .. }, Species { name, movement, edge, .. }) = (self.model, self.species);
-        let walls = ndarray::indices((AXES.len(), 2)).into_iter().filter_map(|(axis, end)| {
-            let is_centre = (axis, end) == (0, 0) && grid.has_centre();
-            let is_there = !is_centre && domain.as_ref().is_none_or(|domain| domain.reaches(axis, end));
-            Some((SIDES[axis][end], &movement[axis].as_ref().filter(|_| is_there)?.walls[end]))
+        let Species { name, movement, edge, .. } = self.species;
+        let walls = movement.iter().enumerate().flat_map(|(axis, own)| {
+            ends(self.model, axis).filter_map(move |end| Some((SIDES[axis][end], &own.as_ref()?.walls[end])))
         });
         let line = |side: &str, condition: Condition| match condition {
             Condition::Periodic => String::new(),

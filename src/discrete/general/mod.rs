@@ -21,6 +21,7 @@ use std::ops::Range;
 pub use self::bounds::Bound;
 use self::bounds::Coefficients;
 use self::calculus::Calculus;
+pub use self::conditions::ends;
 pub use self::order::order;
 use self::passes::Planner;
 pub use self::passes::{Pass, Passes, Source, Store};

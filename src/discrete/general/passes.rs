@@ -97,11 +97,7 @@ impl Planner<'_> {
     fn sources_of(&self, roots: &[Expr]) -> Vec<Wanted> {
         let source = |expr| match self.graph[expr] {
             Node::Variable(Variable::Tap(index)) => match self.taps[index] {
-                Tap::Stencil(_, source)
-                    if matches!(self.graph[source], Node::Variable(Variable::Species(_))) =>
-                {
-                    None
-                }
+                Tap::Stencil(_, source) if self.graph.is_species(source) => None,
                 Tap::Stencil(_, source) => Some((source, false)),
                 Tap::Sum(source) => Some((source, true)),
                 Tap::Stored(..) | Tap::Draw(_) => None,
