@@ -47,11 +47,12 @@ pub struct Needs {
     pub gammas: usize,
     /// Whether it solves for the reaction alone.
     pub newton: bool,
+    pub is_coarse: bool,
 }
 
 impl Needs {
     fn on_coarse_grid(self) -> Self {
-        Self { slots: self.coarse_slots, coarse_slots: 0, ..self }
+        Self { slots: self.coarse_slots, coarse_slots: 0, is_coarse: true, ..self }
     }
 }
 
@@ -219,8 +220,8 @@ pub struct StepNorms {
     pub sizes: Vec<f64>,
     /// Each species' largest watched δ since the last norms.
     pub changes: Vec<f64>,
-    /// The fastest growth watched since then.
-    pub growth: f64,
+    /// The largest reading of a gauge since then.
+    pub gauge: f64,
     /// Whether a Newton solve has given up since the last norms. It leaves NaN where it did.
     pub newton_failed: bool,
 }
@@ -266,6 +267,9 @@ pub trait Backend {
 
     fn download(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>>;
 
+    /// Counts the size of the system's [gauge](crate::discrete::System::gauge) in `slot` towards the next norms.
+    fn watch_gauge(&mut self, _time: f64, _slot: Slot) {}
+
     /// What a system with general terms needs done around each step.
     fn general(&mut self) -> Option<&mut GeneralBackend> {
         None
@@ -278,7 +282,7 @@ pub trait GridBackend: Backend + Send {
     fn distance(&mut self, states: [Slot; 2], species: usize) -> Result<Norms>;
 
     /// The same system on the coarse grid, if the system has one. It has slots of its own.
-    /// The changes that it watches count towards its own next norms, or else this grid's.
+    /// What it watches counts towards its own next norms, or else this grid's.
     fn coarse(&mut self) -> Option<&mut dyn Backend>;
 
     /// Averages the state `from` into the coarse slot `to`.
@@ -286,9 +290,6 @@ pub trait GridBackend: Backend + Send {
 
     /// Interpolates the coarse state `from`, and puts its sum with `base` into another slot, `target`.
     fn prolong(&mut self, from: Slot, base: Slot, target: Slot);
-
-    /// Counts the [growth](crate::discrete::Coarsening::growth) in a coarse `slot` towards this grid's next norms.
-    fn watch_growth(&mut self, slot: Slot);
 
     fn run_pass(&mut self, pass: usize, setting: PassSetting);
 

@@ -5,7 +5,6 @@ use std::f64::consts::PI;
 use super::growth::growth;
 use super::{Kinetics, System, Transport};
 use crate::Model;
-use crate::formula::{Expr, Program};
 use crate::grid::{Grid, Mirror, Quadrature, Transfer, Weights};
 
 #[derive(Clone, Debug)]
@@ -16,8 +15,6 @@ pub struct Coarsening {
     pub prolongation: Vec<[Weights; 2]>,
     /// Diffusion damps every mode that the coarse grid cannot hold at least this fast.
     pub rough_rate: f64,
-    /// How fast the reaction amplifies errors, or infinity where the coarse grid is too coarse to tell.
-    pub growth: Expr,
 }
 
 impl Coarsening {
@@ -38,17 +35,13 @@ impl Coarsening {
         });
         let rough_rates: Vec<f64> =
             (0..fine.species()).map(|species| rough_rate(fine, &grid, species)).collect();
+        system.gauge = growth(&mut system.graph, &jacobian, &rough_rates);
         Some(Self {
-            growth: growth(&mut system.graph, &jacobian, &rough_rates),
             system,
             restriction,
             prolongation,
             rough_rate: rough_rates.into_iter().fold(f64::INFINITY, f64::min),
         })
-    }
-
-    pub fn growth_program(&self) -> Program {
-        self.system.graph.program(&[self.growth])
     }
 }
 

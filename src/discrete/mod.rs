@@ -20,6 +20,7 @@ mod roughness;
 mod sampler;
 mod signs;
 mod stencil;
+mod stiffness;
 mod system;
 mod table;
 #[cfg(test)]

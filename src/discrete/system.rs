@@ -42,6 +42,9 @@ pub struct System {
     /// One at the active points, and zero at the others.
     pub activity: Expr,
     pub first_active: usize,
+    /// A formula whose largest value the steps ask for: how stiff the reaction is, or on a coarse grid how fast it
+    /// [amplifies errors](super::growth).
+    pub gauge: Expr,
     /// For each species, if there is a domain. The kinetics include them.
     pub(super) exchanges: Vec<Exchange>,
 }
@@ -76,6 +79,9 @@ impl System {
         }
         if model.domain.is_some() {
             system.confine(model);
+        }
+        if model.method.may_be_explicit {
+            system.gauge = system.reaction_rate();
         }
         Ok(system)
     }
@@ -133,6 +139,7 @@ impl System {
             least_multigrid_gamma: f64::INFINITY,
             domain: model.domain.clone(),
             first_active: model.first_active(),
+            gauge: Expr::ZERO,
             exchanges,
         })
     }

@@ -14,8 +14,8 @@ use crate::time::Progress;
 use crate::{Error, Precision, Result, limits};
 
 const MAGIC: &[u8; 8] = b"IDCOSCKP";
-/// Version 2 is version 3 with no coarse states, and version 1 has no earlier states either.
-const VERSION: u32 = 3;
+/// Version 3 is version 4 with no explicit steps. Version 2 has no coarse states, and version 1 no earlier states either.
+const VERSION: u32 = 4;
 /// The magic, the version and the header's length come first, and the checksum last.
 const PREFIX_BYTES: u64 = 20;
 const CHECKSUM_BYTES: u64 = 4;

@@ -91,6 +91,8 @@ pub struct Choices {
     /// Whether the last steps are a useful guide to the next. `docs/method.md` lists where they are not.
     pub may_extrapolate: bool,
     pub allows_coarse_grid: bool,
+    /// Whether the user left the whole choice of method to us.
+    pub is_free: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -103,6 +105,8 @@ pub struct Method {
     pub has_drift: bool,
     pub is_general: bool,
     pub may_extrapolate: bool,
+    /// Whether explicit steps take its place where they cost less.
+    pub may_be_explicit: bool,
 }
 
 impl Choices {
@@ -117,6 +121,7 @@ impl Choices {
             is_general: false,
             may_extrapolate: false,
             allows_coarse_grid: false,
+            is_free: false,
         }
     }
 
@@ -160,6 +165,7 @@ impl Choices {
             has_drift,
             is_general,
             may_extrapolate,
+            may_be_explicit: self.is_free && matches!(stepping, Stepping::Tolerance(_)),
         })
     }
 }

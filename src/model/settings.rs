@@ -59,6 +59,7 @@ pub fn method(table: &Item, species: &[Species], scope: &mut Scope) -> Result<Ch
         treatment.is_fourth_order || treatment.lines == Lines::Scaled && edge.is_some()
     };
     Ok(Choices {
+        is_free: [scheme, corrections, subintervals, nodes].iter().all(Option::is_none),
         has_drift,
         is_general,
         may_extrapolate: match is_general {

@@ -7,8 +7,11 @@ use crate::backend::{GridBackend, Needs, Slot, magnitude};
 use crate::discrete::{System, unresolved_formulas};
 use crate::model::{Scheme, Stepping};
 use crate::text::{round_down, significant};
-use crate::time::{self, Integrator, Plan, Progress, Slots, stability};
+use crate::time::{self, Integrator, Plan, Prices, Progress, Slots, explicit, stability};
 use crate::{Model, Precision, Result};
+
+/// An explicit step's rounding may take this share of the tolerance.
+const ROUNDING_SHARE: f64 = 0.1;
 
 /// The integrator for `model`, and what it needs of a backend.
 pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator<'static>, Needs)> {
@@ -25,6 +28,9 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
         rough_rate: 0.0,
         scales: model.species.iter().map(|species| species.scale).collect(),
         precision,
+        prices: prices(model, precision),
+        transport_rate: 0.0,
+        walls_move: model.species.iter().any(|own| own.has_moving_values(&model.graph)),
     };
     let mut integrator = Integrator::new(sweeper(&mut slots)?, plan, &mut slots);
     let mut coarse = Slots::default();
@@ -38,8 +44,26 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
     let times = if has_half_times { 2 * count + 1 } else { count + 1 };
     Ok((
         integrator,
-        Needs { slots: slots.count, coarse_slots: coarse.count, times, gammas, newton: !is_douglas },
+        Needs {
+            slots: slots.count,
+            coarse_slots: coarse.count,
+            times,
+            gammas,
+            newton: !is_douglas,
+            is_coarse: false,
+        },
     ))
+}
+
+/// What the two kinds of step cost, if both may be taken. A stage's price awaits the system.
+fn prices(model: &Model, precision: Precision) -> Option<Prices> {
+    let (method, Stepping::Tolerance(tolerance)) = (&model.method, model.stepping) else { return None };
+    method.may_be_explicit.then(|| Prices {
+        // Three more solves make the guess and judge the error.
+        implicit_step: (method.subintervals * (method.corrections + 1) + 3) as f64,
+        stage: 1.0,
+        most_stages: explicit::most_stages(ROUNDING_SHARE * tolerance / precision.epsilon()),
+    })
 }
 
 /// The model's operators. Warns of a fixed step that is unstable, and keeps adaptive ones stable.
@@ -53,6 +77,9 @@ pub fn discretise(model: &Model, plan: &mut Plan, warnings: &mut Vec<String>) ->
         unresolved.into_iter().filter(|text| subjects.insert(text.split(" near ").next().map(String::from))),
     );
     plan.rough_rate = system.coarsening.as_ref().map_or(0.0, |own| own.rough_rate);
+    if let Some(prices) = &mut plan.prices {
+        (prices.stage, plan.transport_rate) = (system.stage_price(), magnitude(system.linear_rates()));
+    }
     let longest = if let Stepping::Fixed(step) = model.stepping { step.min(model.end) } else { model.end };
     if let Some(limit) = stability::longest_stable_step(&model.method, system.stiffness(), longest) {
         plan.longest_step = 0.95 * limit;

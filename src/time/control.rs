@@ -9,6 +9,8 @@ const SAFETY: f64 = 0.9;
 const EXTRAPOLATED_SAFETY: f64 = 0.8;
 /// Growing no faster lets the estimate see each mode of a transient as it decays.
 const MOST_GROWTH: f64 = 5.0;
+/// A step that grows by less is held back by its error.
+pub const TELLING_GROWTH: f64 = 2.0;
 const MOST_SHRINKING: f64 = 0.1;
 /// Steps are powers of two with this many rungs between, so that factors are reused and rounding
 /// differences between backends seldom change the sequence.

@@ -1,8 +1,10 @@
 //! Steps in time, written once for every backend.
 
+mod contest;
 mod control;
 mod douglas;
 mod equation;
+pub mod explicit;
 mod extrapolation;
 mod fault;
 mod idc;
@@ -17,6 +19,7 @@ pub mod stability;
 mod stages;
 mod step;
 
+pub use contest::Prices;
 pub use equation::{Equation, Sum};
 #[cfg(test)]
 pub use extrapolation::Extrapolation;

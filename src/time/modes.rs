@@ -74,7 +74,7 @@ impl<const OPERATORS: usize> Backend for Modes<'_, OPERATORS> {
 
     fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
         Ok(StepNorms {
-            growth: 0.0,
+            gauge: 0.0,
             sizes: vec![size(self.download(slot, 0)?, floor)],
             changes: vec![0.0],
             newton_failed: false,

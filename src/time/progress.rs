@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::contest::{Contest, Prices};
 use super::extrapolation::REMEMBERED;
 use super::schedule::Schedule;
 use crate::Precision;
@@ -16,7 +17,11 @@ pub struct Work {
     /// Steps tried and discarded.
     pub rejected: usize,
     /// Passes through all the split operators at one node, those of rejected steps included.
+    /// A stage of an explicit step counts as one.
     pub node_solves: usize,
+    /// How many of the `node_solves` were such stages, which cost about a third as much.
+    #[serde(default)]
+    pub explicit_stages: usize,
     /// Such passes on the coarse grid, which has at most a ninth of the cells. They are not among the
     /// `node_solves`.
     #[serde(default)]
@@ -40,6 +45,9 @@ pub struct Progress {
     /// When the coarse grid takes steps. Checkpoints before version 3 do not say.
     #[serde(default)]
     pub(super) schedule: Schedule,
+    /// Whether steps are explicit. Checkpoints before version 4 do not say.
+    #[serde(default)]
+    pub(super) contest: Contest,
 }
 
 impl Progress {
@@ -66,6 +74,7 @@ impl Progress {
             && self.proposal.is_none_or(|proposal| proposal > 0.0)
             && self.last_lengths.len() <= REMEMBERED
             && self.last_lengths.iter().all(|&length| length > 0.0)
+            && self.contest.is_valid()
             && self.schedule.run.as_ref().is_none_or(|run| run.is_valid(species, self.time))
     }
 }
@@ -88,4 +97,10 @@ pub struct Plan {
     /// Diffusion damps every mode that a coarse grid cannot hold at least this fast.
     pub rough_rate: f64,
     pub precision: Precision,
+    /// If there are any, steps may be explicit.
+    pub prices: Option<Prices>,
+    /// The size of the largest eigenvalue of the transport that never changes.
+    pub transport_rate: f64,
+    /// Whether a wall's value does.
+    pub walls_move: bool,
 }

@@ -53,6 +53,11 @@ pub trait Sweeper: Send {
         false
     }
 
+    /// Its slots that hold nothing between steps.
+    fn room(&self) -> &[Slot] {
+        &[]
+    }
+
     /// Takes `step` from the state in `from` to one in `to`, and returns the node solves used.
     fn step(&self, backend: &mut dyn Backend, step: Step, from: Slot, to: Slot) -> usize;
 

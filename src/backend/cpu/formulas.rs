@@ -15,6 +15,7 @@ pub struct Formulas {
     pub kinetics: [[Code; 2]; 2],
     /// One for each pass of the general terms.
     pub passes: Vec<Code>,
+    pub gauge: Code,
     /// The data that they read.
     pub fields: Vec<Arc<Samples>>,
     pub guarded: Vec<usize>,
@@ -25,8 +26,13 @@ pub struct Formulas {
 impl Formulas {
     pub fn new(system: &System) -> Self {
         let mut graph = system.graph.clone();
-        let whole =
-            [system.kinetics.formulas(), system.continued.formulas(), system.general_formulas()].concat();
+        let whole = [
+            system.kinetics.formulas(),
+            system.continued.formulas(),
+            system.general_formulas(),
+            vec![system.gauge],
+        ]
+        .concat();
         let forcing = Self::forcing(&graph, &whole, system.species());
         let mut roots = graph.hoist(&whole, &forcing, Variable::Forcing);
         roots.extend(&forcing);
@@ -41,6 +47,7 @@ impl Formulas {
             passes: passes
                 .map(|pass| compile(&Vec::from_iter(outputs.by_ref().take(pass.outputs.len()))))
                 .collect(),
+            gauge: compile(&[roots[whole.len() - 1]]),
             signals: graph.program(&signals),
             forcing: compile(&roots[whole.len()..]),
             kinetics: [0, half]

@@ -10,7 +10,7 @@ mod coupling;
 mod dirichlet;
 mod elementary;
 mod formulas;
-mod growth;
+mod gauge;
 mod kinetics;
 mod lines;
 mod machine;
@@ -316,9 +316,8 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
                 *size = size.max(vector::size(*simd, runs, field[spans[0].start], floor));
             }
         });
-        let growth = self.coarse.as_mut().map_or(0.0, |coarse| std::mem::take(&mut coarse.growth.fastest));
         let zeros = vec![0.0; layout.species];
-        let mut norms = StepNorms { sizes: zeros.clone(), changes: zeros, growth, newton_failed: false };
+        let mut norms = StepNorms { sizes: zeros.clone(), changes: zeros, gauge: 0.0, newton_failed: false };
         let gather = |all: &mut [f64], own: &mut [f64]| {
             all.iter_mut().zip(own).for_each(|(all, own)| *all = all.max(std::mem::take(own)))
         };
@@ -326,9 +325,15 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
         for workspace in self.workspaces.all().chain(on_coarse) {
             gather(&mut norms.sizes, &mut workspace.sizes);
             gather(&mut norms.changes, &mut workspace.changes);
+            norms.gauge = norms.gauge.max(std::mem::take(&mut workspace.gauge));
             norms.newton_failed |= std::mem::take(&mut workspace.newton_failed);
         }
         Ok(norms)
+    }
+
+    fn watch_gauge(&mut self, time: f64, slot: Slot) {
+        let entry = self.stage_times.prepare_forcing(&self.setup, &self.workspaces, time);
+        gauge::watch(&self.setup, self.stage_times.get(entry), &self.workspaces, self.slots.get(slot.0));
     }
 
     fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
@@ -367,12 +372,6 @@ impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
 
     fn prolong(&mut self, from: Slot, base: Slot, target: Slot) {
         self.prolong_state(from, base, target);
-    }
-
-    fn watch_growth(&mut self, slot: Slot) {
-        if let Some(Coarse { backend, growth, .. }) = self.coarse.as_deref_mut() {
-            growth.watch(&backend.setup, backend.slots.get(slot.0));
-        }
     }
 
     fn run_pass(&mut self, number: usize, setting: PassSetting) {

@@ -5,7 +5,6 @@
 
 use fearless_simd::prelude::*;
 
-use super::growth::Growth;
 use super::threads::share;
 use super::vector::{BLOCK, Real, Vector, each, for_blocks, load_first, splat, store};
 use super::{Cpu, Setup, prefetch};
@@ -19,7 +18,6 @@ const TILE: usize = 8;
 
 pub struct Coarse<S: Simd, T: Real> {
     pub backend: Cpu<S, T>,
-    pub growth: Growth<S, T>,
     /// By species.
     restriction: Vec<(AlongX<S, T>, AlongY<T>)>,
     prolongation: Vec<(AlongX<S, T>, AlongY<T>)>,
@@ -42,7 +40,6 @@ impl<S: Simd, T: Real> Coarse<S, T> {
         };
         Ok(Self {
             backend: Cpu::new(simd, &coarsening.system, needs.on_coarse_grid())?,
-            growth: Growth::new(simd, &coarsening.growth_program()),
             restriction: convert(&coarsening.restriction),
             prolongation: convert(&coarsening.prolongation),
         })

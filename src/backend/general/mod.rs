@@ -35,6 +35,8 @@ pub struct GeneralBackend {
     surveys: [Vec<Total>; 2],
     /// What Φ is fitted to, for each bound.
     fitted: Vec<Extremes>,
+    /// By species, how much faster its transport's fastest mode is than its axes' together. It is zero for linear lines.
+    crowding: Vec<f64>,
     /// The factor on the noise of a step of unit length.
     noise_factor: f64,
 }
@@ -88,9 +90,17 @@ pub fn with_general_terms(
         surveyed: Recent::new(2),
         surveys: Default::default(),
         fitted: vec![Extremes::default(); general.bounds.len()],
+        crowding: crowding(system, &general),
         noise_factor: 0.0,
         general,
     }))
+}
+
+fn crowding(system: &System, general: &General) -> Vec<f64> {
+    let rates = system.transport_rates().into_iter().zip(system.linear_rates()).zip(&general.stiffness);
+    rates
+        .map(|((all, linear), axes)| (all - linear) / axes.iter().sum::<f64>().max(f64::MIN_POSITIVE))
+        .collect()
 }
 
 impl GeneralBackend {
@@ -216,6 +226,10 @@ impl Backend for GeneralBackend {
         self.inner.download(slot, species)
     }
 
+    fn watch_gauge(&mut self, time: f64, slot: Slot) {
+        self.inner.watch_gauge(time, slot);
+    }
+
     fn general(&mut self) -> Option<&mut GeneralBackend> {
         Some(self)
     }
@@ -234,8 +248,6 @@ impl GridBackend for GeneralBackend {
     fn restrict(&mut self, _: Slot, _: Slot) {}
 
     fn prolong(&mut self, _: Slot, _: Slot, _: Slot) {}
-
-    fn watch_growth(&mut self, _: Slot) {}
 
     fn run_pass(&mut self, pass: usize, setting: PassSetting) {
         self.inner.run_pass(pass, setting);

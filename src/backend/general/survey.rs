@@ -63,6 +63,19 @@ impl GeneralBackend {
         Ok(all)
     }
 
+    /// About the size of the largest eigenvalue of the transport that depends on `state`.
+    pub fn fastest_rate(&mut self, time: f64, state: Slot) -> Result<f64> {
+        // By species: the sums over the axes of the second-order rates, and of the roots of the fourth-order ones.
+        let mut sums = vec![[0.0; 2]; self.crowding.len()];
+        for (own, bound) in self.extremes(time, state)?.into_iter().zip(&self.general.bounds) {
+            let unit =
+                own.shape * self.general.stiffness[bound.species][bound.axis] * self.crowding[bound.species];
+            sums[bound.species][0] += unit * own.diffusion[1];
+            sums[bound.species][1] += unit * own.hyperdiffusion[1].sqrt();
+        }
+        Ok(sums.into_iter().map(|[second, root]| second + root * root).fold(0.0, f64::max))
+    }
+
     /// Fits Φ to the coefficients in `state`.
     pub fn fit(&mut self, time: f64, state: Slot) -> Result<()> {
         self.fitted = self.extremes(time, state)?;

@@ -19,8 +19,7 @@ pub struct Formulas {
     pub signals: Program,
     /// `reaction` and `jacobian`.
     pub kinetics: String,
-    /// Only a coarse grid has this.
-    pub growth: Option<String>,
+    pub gauge: String,
     pub walls: String,
     /// `run_pass`.
     pub passes: String,
@@ -32,12 +31,7 @@ pub struct Formulas {
 }
 
 impl Formulas {
-    pub fn new(
-        system: &System,
-        lattice: &Lattice,
-        growth: Option<Expr>,
-        precision: Precision,
-    ) -> Result<Self> {
+    pub fn new(system: &System, lattice: &Lattice, precision: Precision) -> Result<Self> {
         let (mut graph, species) = (system.graph.clone(), system.species());
         let (sides, walls): (Vec<usize>, Vec<[Expr; 3]>) =
             lattice.walls().map(|(side, wall)| (side, wall.formulas())).unzip();
@@ -45,6 +39,7 @@ impl Formulas {
             system.kinetics.formulas(),
             system.continued.formulas(),
             system.general_formulas(),
+            vec![system.gauge],
             walls.concat(),
         ]
         .concat();
@@ -57,7 +52,8 @@ impl Formulas {
         };
         let (plain, rest) = roots.split_at(species * (species + 1));
         let (continued, rest) = rest.split_at(plain.len());
-        let (outputs, walls) = rest.split_at(system.general_formulas().len());
+        let (outputs, rest) = rest.split_at(system.general_formulas().len());
+        let (gauge, walls) = rest.split_at(1);
 
         let arguments = "point: vec3<u32>, stage_time: u32";
         let negatives: Vec<String> =
@@ -74,12 +70,9 @@ impl Formulas {
             }
             kinetics += &format!("{}}}\n", body(&graph, &plain[part], kind, precision)?);
         }
-        let growth = growth.map(|growth| {
-            // It multiplies constants of the model, so it can leave the range of `f32` where they do not.
-            let body =
-                body(&graph, &[growth], "real", precision).unwrap_or_else(|_| "return infinity();\n".into());
-            format!("fn growth(values: Species, point: vec3<u32>) -> real {{\n{body}}}\n")
-        });
+        // It multiplies constants of the model, so it can leave the range of `f32` where they do not.
+        let gauge = body(&graph, gauge, "real", precision).unwrap_or_else(|_| "return infinity();\n".into());
+        let gauge = format!("fn gauge(values: Species, {arguments}) -> real {{\n{gauge}}}\n");
         let mut cases = String::new();
         for (side, outputs) in sides.iter().zip(walls.chunks(3)) {
             cases += &format!("case {side}u: {{\n{}}}\n", body(&graph, outputs, "vec3", precision)?);
@@ -95,11 +88,11 @@ impl Formulas {
             cost: cost(&kinetics)
                 .max(cost(&passes) + STENCIL_COST * passes.matches("stencil_in").count() as u64)
                 .max(cost(&walls))
-                .max(growth.as_deref().map_or(0, cost)),
+                .max(cost(&gauge)),
             fields: graph.fields,
             activity,
             kinetics,
-            growth,
+            gauge,
             walls,
             passes,
         })

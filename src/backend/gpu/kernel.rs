@@ -19,7 +19,7 @@ pub enum Kernel {
     Dirichlet,
     Newton,
     Transfer,
-    Growth,
+    Gauge,
     Distance,
     Axpy,
     Receipt,
@@ -45,7 +45,7 @@ impl Kernel {
         Self::Dirichlet,
         Self::Newton,
         Self::Transfer,
-        Self::Growth,
+        Self::Gauge,
         Self::Distance,
         Self::Axpy,
         Self::Receipt,
@@ -67,7 +67,7 @@ impl Kernel {
             }
             Self::Multigrid => group * (PASS_COST / 4 + 8 * u64::from(job.taps)),
             Self::Newton => group * Newton::MOST_ITERATIONS as u64 * point_solve,
-            Self::Walls | Self::Growth | Self::Pass => group * formulas,
+            Self::Walls | Self::Gauge | Self::Pass => group * formulas,
             Self::Total if job.taps > 0 => group * PASS_COST,
             Self::Distance | Self::Total => {
                 model.shape.length() as u64 * PASS_COST / u64::from(job.groups[0])

@@ -63,6 +63,7 @@ pub struct Gpu {
     /// The times whose signals and wall data are on the device.
     stage_times: Recent<f64>,
     has_dirichlet_points: bool,
+    has_gauge: bool,
     walls_move: bool,
     exact_axes: Vec<bool>,
     least_multigrid_gamma: f64,
@@ -159,11 +160,19 @@ impl Backend for Gpu {
         let has_failed = std::mem::replace(&mut self.line_solves, Ok(false))?;
         let mut sizes: Vec<f64> = keys.into_iter().map(size_from_key).collect();
         Ok(StepNorms {
-            growth: sizes.pop().unwrap_or_default(),
+            gauge: sizes.pop().unwrap_or_default(),
             changes: sizes.split_off(species as usize),
             sizes,
             newton_failed: has_failed || flags & NEWTON_FAILED != 0,
         })
+    }
+
+    fn watch_gauge(&mut self, time: f64, slot: Slot) {
+        if self.has_gauge {
+            let (source, stage_time) = (self.address(Some(slot)), self.stage_time(time));
+            let report = STATUS_HEADER as u32 + 2 * self.species();
+            self.on_points(Kernel::Gauge, Job { source, stage_time, report, ..Job::default() }, 1);
+        }
     }
 
     fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
@@ -216,13 +225,6 @@ impl GridBackend for Gpu {
         if let Some(Coarse { backend, transfers }) = self.coarse.as_deref() {
             let [base, target] = [base, target].map(|slot| self.address(Some(slot)));
             self.transfer(transfers.prolongation, backend.address(Some(from)), base, target);
-        }
-    }
-
-    fn watch_growth(&mut self, slot: Slot) {
-        if let Some(Coarse { backend, .. }) = self.coarse.as_deref() {
-            let (source, report) = (backend.address(Some(slot)), STATUS_HEADER as u32 + 2 * self.species());
-            backend.on_points(Kernel::Growth, Job { source, report, ..Job::default() }, 1);
         }
     }
 

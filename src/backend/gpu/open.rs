@@ -56,14 +56,8 @@ pub struct Design<'a> {
 }
 
 impl<'a> Design<'a> {
-    pub fn new(
-        system: &'a System,
-        lattice: Lattice<'a>,
-        growth: Option<Expr>,
-        needs: Needs,
-        precision: Precision,
-    ) -> Result<Self> {
-        Ok(Self { sources: Sources::new(system, &lattice, growth, precision)?, system, lattice, needs })
+    pub fn new(system: &'a System, lattice: Lattice<'a>, needs: Needs, precision: Precision) -> Result<Self> {
+        Ok(Self { sources: Sources::new(system, &lattice, precision)?, system, lattice, needs })
     }
 
     pub fn plan(&self, memory: &mut Memory) -> Plan {
@@ -80,7 +74,7 @@ impl<'a> Design<'a> {
     }
 
     fn kernels(&self, plan: &Plan) -> Vec<Kernel> {
-        let (system, is_coarse) = (self.system, self.sources.formulas.growth.is_some());
+        let (system, is_coarse) = (self.system, self.needs.is_coarse);
         let is_used = |kernel: &Kernel| match kernel {
             Kernel::Stages => (0..plan.axes).any(|axis| plan.species_with(2, axis) != 0),
             Kernel::Lines => plan.axes > 1,
@@ -91,7 +85,7 @@ impl<'a> Design<'a> {
             Kernel::Dirichlet => system.has_dirichlet_points(),
             Kernel::Newton => self.needs.newton && system.active_operators()[REACTION],
             Kernel::Transfer => system.coarsening.is_some(),
-            Kernel::Growth => is_coarse,
+            Kernel::Gauge => system.gauge != Expr::ZERO,
             Kernel::Distance | Kernel::Axpy | Kernel::Receipt | Kernel::SelfTest => !is_coarse,
             _ => true,
         };
@@ -118,6 +112,7 @@ impl<'a> Design<'a> {
             formula_cost,
             stage_times: Recent::new(needs.times),
             has_dirichlet_points: system.has_dirichlet_points(),
+            has_gauge: system.gauge != Expr::ZERO,
             walls_move: system.walls_move(),
             exact_axes: system.exact_axes().into(),
             least_multigrid_gamma: system.least_multigrid_gamma,
@@ -136,7 +131,7 @@ impl Gpu {
         needs: Needs,
         check_memory: impl FnOnce(f64) -> Result<()>,
     ) -> Result<Self> {
-        let design = Design::new(system, Lattice::of(system), None, needs, precision)?;
+        let design = Design::new(system, Lattice::of(system), needs, precision)?;
         let gpu = Self::open(adapter, design, precision, check_memory)?;
         gpu.test_arithmetic(&adapter.name).map(|()| gpu)
     }
@@ -149,7 +144,7 @@ impl Gpu {
     ) -> Result<Self> {
         let (coarsening, needs) = (fine.system.coarsening.as_deref(), fine.needs.on_coarse_grid());
         let coarse = coarsening
-            .map(|own| Design::new(&own.system, Lattice::of(&own.system), Some(own.growth), needs, precision))
+            .map(|own| Design::new(&own.system, Lattice::of(&own.system), needs, precision))
             .transpose()?;
         let lay_out = |is_packed: bool| {
             let mut memory = Memory::new(adapter.page_bytes() as usize / precision.bytes(), is_packed);

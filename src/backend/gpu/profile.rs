@@ -150,7 +150,8 @@ fn name(Dispatch { kernel, job, .. }: &Dispatch) -> &'static str {
         Kernel::Sizes | Kernel::Total | Kernel::Distance | Kernel::Receipt | Kernel::SelfTest => "norms",
         Kernel::Walls | Kernel::Dirichlet => "walls",
         Kernel::Newton => "Newton",
-        Kernel::Transfer | Kernel::Growth => "coarse grid",
+        Kernel::Transfer => "coarse grid",
+        Kernel::Gauge => "gauge",
         Kernel::Axpy => YARDSTICK,
     }
 }

@@ -7,7 +7,6 @@ use super::lattice::Lattice;
 use crate::Result;
 use crate::backend::{Newton, Precision};
 use crate::discrete::{System, Transport};
-use crate::formula::Expr;
 use crate::model::Lines;
 
 /// With more species, unrolled code would take long to compile, and the matrix would not fit registers anyway.
@@ -32,12 +31,7 @@ pub struct Sources {
 }
 
 impl Sources {
-    pub fn new(
-        system: &System,
-        lattice: &Lattice,
-        growth: Option<Expr>,
-        precision: Precision,
-    ) -> Result<Self> {
+    pub fn new(system: &System, lattice: &Lattice, precision: Precision) -> Result<Self> {
         let uniform = lattice.uniform().count();
         let species_with = |property: fn(&Transport) -> bool| {
             let bits = system
@@ -64,7 +58,7 @@ impl Sources {
             ("NEWTON_TOLERANCE", literal(Newton::tolerance(precision), precision)?),
         ];
         Ok(Self {
-            formulas: Formulas::new(system, lattice, growth, precision)?,
+            formulas: Formulas::new(system, lattice, precision)?,
             precision,
             species: system.species(),
             axes: lattice.quadratures.len(),
@@ -74,7 +68,7 @@ impl Sources {
 
     /// The whole of `kernel`. If it `is_counted`, its loads and stores go through `traffic.wgsl`.
     pub fn kernel(&self, kernel: Kernel, memory: &Memory, is_counted: bool) -> String {
-        let Formulas { kinetics, growth, walls, passes, .. } = &self.formulas;
+        let Formulas { kinetics, gauge, walls, passes, .. } = &self.formulas;
         let (generated, files): (&str, _) = match kernel {
             Kernel::Stages => ("", shaders!("tile", "stencil"; "stages")),
             Kernel::RightSide => (
@@ -96,10 +90,7 @@ impl Sources {
             Kernel::Dirichlet => ("", shaders!(; "dirichlet")),
             Kernel::Newton => (kinetics, shaders!("elementary", "coupling"; "newton")),
             Kernel::Transfer => ("", shaders!("linear"; "transfer")),
-            Kernel::Growth => (
-                growth.as_deref().unwrap_or_default(),
-                shaders!("elementary", "coupling", "report"; "growth"),
-            ),
+            Kernel::Gauge => (gauge, shaders!("elementary", "coupling", "report"; "gauge")),
             Kernel::Distance => ("", shaders!("reduction"; "distance")),
             Kernel::Axpy => ("", shaders!(; "axpy")),
             Kernel::Receipt => ("", shaders!(; "receipt")),

@@ -1,14 +1,12 @@
 //! The coarse grid, and the ways to it and back.
 
 use super::{Reference, State};
-use crate::backend::{Needs, Slot, magnitude};
+use crate::backend::{Needs, Slot};
 use crate::discrete::Coarsening;
-use crate::formula::Program;
 use crate::grid::Weights;
 
 pub struct Coarse {
     pub backend: Reference,
-    growth: Program,
     restriction: Vec<[Weights; 2]>,
     prolongation: Vec<[Weights; 2]>,
 }
@@ -16,7 +14,6 @@ pub struct Coarse {
 impl Coarse {
     pub fn new(coarsening: Coarsening, needs: Needs) -> Self {
         Self {
-            growth: coarsening.growth_program(),
             backend: Reference::new(coarsening.system, needs.on_coarse_grid()),
             restriction: coarsening.restriction,
             prolongation: coarsening.prolongation,
@@ -29,13 +26,6 @@ impl Coarse {
 
     pub fn prolong(&self, from: Slot) -> State {
         resample(&self.backend.slots[from.0], &self.prolongation)
-    }
-
-    pub fn growth(&self, slot: Slot) -> f64 {
-        magnitude(self.backend.points().flat_map(|at| {
-            let species = self.backend.slots[slot.0].column(at).to_vec();
-            self.growth.evaluate(self.backend.point(at, 0.0, &species))
-        }))
     }
 }
 

@@ -31,7 +31,7 @@ pub struct Reference {
     totals: Vec<Total>,
     media: [Slot; Store::MEDIA],
     changes: Vec<f64>,
-    growth: f64,
+    gauge: f64,
     newton_failed: bool,
 }
 
@@ -51,7 +51,7 @@ impl Reference {
             changes: vec![0.0; system.species()],
             totals: vec![Total::EMPTY; system.general.as_ref().map_or(0, |own| own.passes.totals)],
             media: [Slot(0); Store::MEDIA],
-            growth: 0.0,
+            gauge: 0.0,
             newton_failed: false,
             system,
         }
@@ -356,6 +356,7 @@ impl Backend for Reference {
         if let Some(coarse) = &mut self.coarse {
             let both = self.changes.iter_mut().zip(&mut coarse.backend.changes);
             both.for_each(|(own, other)| *own = own.max(std::mem::take(other)));
+            self.gauge = self.gauge.max(std::mem::take(&mut coarse.backend.gauge));
         }
         let active = self.points().filter(|&at| self.system.is_active(at));
         Ok(StepNorms {
@@ -364,9 +365,15 @@ impl Backend for Reference {
                 .map(|field| size(active.clone().map(|at| field[at]), floor))
                 .collect(),
             changes: std::mem::replace(&mut self.changes, vec![0.0; self.system.species()]),
-            growth: std::mem::take(&mut self.growth),
+            gauge: std::mem::take(&mut self.gauge),
             newton_failed: std::mem::take(&mut self.newton_failed),
         })
+    }
+
+    fn watch_gauge(&mut self, time: f64, slot: Slot) {
+        let gauge = self.system.graph.program(&[self.system.gauge]);
+        let at = |at| gauge.evaluate(self.point(at, time, &self.slots[slot.0].column(at).to_vec()));
+        self.gauge = magnitude(self.points().flat_map(at).chain([self.gauge]));
     }
 
     fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
@@ -410,9 +417,5 @@ impl GridBackend for Reference {
 
     fn totals(&mut self) -> Result<Vec<Total>> {
         Ok(self.totals.clone())
-    }
-
-    fn watch_growth(&mut self, slot: Slot) {
-        self.growth = self.growth.max(self.coarse.as_ref().map_or(0.0, |coarse| coarse.growth(slot)));
     }
 }

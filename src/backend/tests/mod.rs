@@ -350,8 +350,8 @@ fn backends_agree_on_transfers_and_growth() {
         let (state, other, coarse) = (integrator.current(), integrator.scratch(), Slot(1));
         backend.restrict(state, coarse);
         backend.prolong(coarse, state, other);
-        backend.watch_growth(coarse);
-        let mut parts = vec![vec![backend.norms(state, 1.0).unwrap().growth]];
+        backend.coarse().unwrap().watch_gauge(0.0, coarse);
+        let mut parts = vec![vec![backend.norms(state, 1.0).unwrap().gauge]];
         for species in 0..model.species.len() {
             parts.push(backend.download(other, species).unwrap());
             parts.push(backend.coarse().unwrap().download(coarse, species).unwrap());

@@ -197,6 +197,10 @@ impl Sweeper for Douglas {
         self.extrapolates
     }
 
+    fn room(&self) -> &[Slot] {
+        &self.inner
+    }
+
     fn step(&self, backend: &mut dyn Backend, step: Step, from: Slot, to: Slot) -> usize {
         let nodes = self.nodes_of(step, from, to);
         self.predict(backend, &nodes);

@@ -5,7 +5,7 @@ use crate::Result;
 use crate::backend::{Backend, Rate, StepNorms, Update};
 use crate::model::Window;
 use crate::time::fault::{self, Cause, Failure};
-use crate::time::{Progress, Step, control};
+use crate::time::{Progress, Step, control, explicit};
 
 /// A species that decays is followed, in relative terms, down to this share of its peak.
 const DECAY_FLOOR: f64 = 1e-3;
@@ -32,14 +32,9 @@ impl Integrator<'_> {
         };
         let mut may_grow = true;
         loop {
-            let mut step = self
-                .step_of(window, control::adaptive_step(time, proposal.min(self.plan.longest_step), stop));
-            let sampled = self.sweeper.nodes().iter().map(|&node| step.time(node));
-            if let Some(pulse) =
-                self.plan.timeline.unseen_pulse(sampled).filter(|pulse| pulse - time > shortest)
-            {
-                step = self.step_of(window, (pulse, pulse - time));
-            }
+            let step = self.next_step(window, proposal, stop, shortest);
+            let (is_explicit, solves) = (self.stages(step).is_some(), self.progress.work.node_solves);
+            let step = Step { extrapolation: step.extrapolation.filter(|_| !is_explicit), ..step };
             let norms = self.attempt(backend, step)?;
             if step.extrapolation.is_some() && !norms.is_finite() {
                 // An extrapolation can leave a formula's domain where the solution does not.
@@ -48,29 +43,46 @@ impl Integrator<'_> {
                 continue;
             }
             let (species, error) = self.worst_error(&norms, step);
-            proposal = control::next_proposal(
-                step,
-                proposal,
-                error / tolerance,
-                self.sweeper.local_order(),
-                may_grow,
-            );
+            let order = if is_explicit { explicit::LOCAL_ORDER } else { self.sweeper.local_order() };
+            proposal = control::next_proposal(step, proposal, error / tolerance, order, may_grow);
             let has_collapsed =
                 proposal < shortest && (step.end < stop || error > tolerance) || self.has_stalled();
-            if has_collapsed && !norms.is_finite() {
+            if has_collapsed && is_explicit {
+                // Only an implicit step can tell that no step will do.
+                (proposal, self.headway.1) =
+                    (self.progress.contest.change(step.length), self.progress.work.steps);
+                self.progress.work.rejected += 1;
+                continue;
+            } else if has_collapsed && !norms.is_finite() {
                 return Err(self.trace(backend, step, time, &norms)?);
             } else if has_collapsed {
                 return Err(self.collapse(backend, step, species)?);
-            } else if error <= tolerance && self.has_overrun(backend, step)? {
+            }
+            let solves = self.progress.work.node_solves - solves;
+            if error <= tolerance && self.has_overrun(backend, step)? {
                 proposal = step.length / 2.0;
-            } else if error <= tolerance {
-                self.progress.proposal = Some(proposal.max(shortest));
-                self.accept(step, norms);
-                return Ok(());
+            } else {
+                proposal = self.after_trial(backend, step, solves, error / tolerance, proposal)?;
+                if error <= tolerance {
+                    self.progress.proposal = Some(proposal.max(shortest));
+                    self.accept(step, norms);
+                    return Ok(());
+                }
             }
             self.progress.work.rejected += 1;
             may_grow = false;
         }
+    }
+
+    /// A step of about `proposal`, which ends at any pulse that its nodes would miss.
+    fn next_step(&self, window: Window, proposal: f64, stop: f64, shortest: f64) -> Step {
+        let time = self.progress.time;
+        let step = self.step_of(window, control::adaptive_step(time, self.allowed(proposal), stop));
+        let nodes = if self.stages(step).is_some() { &explicit::NODES } else { self.sweeper.nodes() };
+        let pulse = self.plan.timeline.unseen_pulse(nodes.iter().map(|&node| step.time(node)));
+        pulse
+            .filter(|pulse| pulse - time > shortest)
+            .map_or(step, |pulse| self.step_of(window, (pulse, pulse - time)))
     }
 
     fn has_stalled(&mut self) -> bool {

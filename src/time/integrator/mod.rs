@@ -2,11 +2,13 @@
 
 mod adaptive;
 mod coarse;
+mod explicit;
 mod fixed;
 mod general;
 
 use self::coarse::Coarse;
 use super::control;
+use super::explicit::{Explicit, ROOM};
 use super::extrapolation::{Extrapolation, REMEMBERED};
 use super::fault::{self, Cause, Failure, Tracer};
 use super::progress::{Plan, Progress};
@@ -23,8 +25,11 @@ pub struct Integrator<'a> {
     next: Slot,
     /// The starts of the last steps, the latest first, for a method that extrapolates them.
     earlier: Vec<Slot>,
-    /// Never part of a state. It costs no memory on the CPU until the coarse grid steps or a failure is traced.
+    /// Never part of a state. It costs no memory on the CPU until a step is explicit or coarse, or a failure is traced.
     spare: Slot,
+    explicit: Explicit,
+    /// The room that its steps need beyond what the others leave free.
+    extra: Vec<Slot>,
     /// For the two half steps that judge a method with no estimate of its own.
     halves: Option<[Slot; 2]>,
     coarse: Option<Box<Coarse<'a>>>,
@@ -45,7 +50,10 @@ impl<'a> Integrator<'a> {
         let halves = (tolerance.is_some() && !sweeper.estimates_error()).then(|| [slots.one(), slots.one()]);
         let [current, next, spare] = [(); 3].map(|()| slots.one());
         let earlier = slots.many(if tolerance.is_some() && sweeper.extrapolates() { REMEMBERED } else { 0 });
+        let free = sweeper.room().len() + earlier.len() + 1;
         Self {
+            explicit: Explicit::default(),
+            extra: slots.many(if plan.prices.is_some() { ROOM.saturating_sub(free) } else { 0 }),
             plan,
             progress: Progress::default(),
             sweeper,
@@ -80,6 +88,7 @@ impl<'a> Integrator<'a> {
     pub fn restore(&mut self, progress: Progress) {
         self.progress = progress;
         self.progress.last_lengths.truncate(self.earlier.len());
+        self.progress.contest.is_explicit &= self.plan.prices.is_some();
     }
 
     /// A slot that is free between steps.
@@ -105,7 +114,9 @@ impl<'a> Integrator<'a> {
         if window.has_just_opened {
             self.open_window(backend, window)?;
         }
-        Ok((window, if same_time(window.closes, stop) { stop } else { stop.min(window.closes) }))
+        let stop = if same_time(window.closes, stop) { stop } else { stop.min(window.closes) };
+        self.progress.contest.head_for(self.progress.time, stop);
+        Ok((window, stop))
     }
 
     fn take(&mut self, backend: &mut dyn Backend, window: Window, stop: f64) -> Result<(), Failure> {
@@ -137,10 +148,13 @@ impl<'a> Integrator<'a> {
 
     /// After a switch the walls may have jumped, and the old step length means nothing.
     fn open_window(&mut self, backend: &mut dyn Backend, window: Window) -> Result<()> {
-        backend.impose_walls(self.progress.time.max(window.inside[0]), self.current);
+        let time = self.progress.time.max(window.inside[0]);
+        backend.impose_walls(time, self.current);
+        self.progress.contest.end_trial();
         self.progress.proposal = None;
         self.progress.last_lengths.clear();
-        self.note_sizes(backend.norms(self.current, self.floor())?);
+        let norms = self.norms_with_stiffness(backend, Some((time, self.current)), self.current)?;
+        self.note_sizes(norms);
         Ok(())
     }
 
@@ -157,11 +171,14 @@ impl<'a> Integrator<'a> {
 
     fn attempt(&mut self, backend: &mut dyn Backend, step: Step) -> Result<StepNorms> {
         if let Some(general) = backend.general() {
-            general.fit(step.time(0.0), self.current)?;
             self.cancelling = general.cancelling(step.time(0.0), self.current)?;
         }
+        if let Some(stages) = self.stages(step) {
+            return self.attempt_explicit(backend, step, stages);
+        }
+        backend.general().map_or(Ok(()), |general| general.fit(step.time(0.0), self.current))?;
         self.progress.work.node_solves += self.sweep(backend, step);
-        backend.norms(self.next, self.floor())
+        self.finish_trial(backend, step)
     }
 
     fn sweep(&self, backend: &mut dyn Backend, step: Step) -> usize {

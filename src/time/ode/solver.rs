@@ -48,6 +48,9 @@ impl<'a> Solver<'a> {
             least_contrast: 1.0,
             scales: vec![0.0; groups.len()],
             precision: Precision::F64,
+            prices: None,
+            transport_rate: 0.0,
+            walls_move: false,
         };
         let mut integrator = Integrator::new(sweeper, plan, &mut slots);
         let mut system = System::new(operators, groups, slots.count);

@@ -16,7 +16,6 @@ use super::open::Design;
 use super::*;
 use crate::backend::Rate;
 use crate::discrete::System;
-use crate::formula::Expr;
 use crate::simulation::integrator_for;
 use crate::testing::{SMOOTH_WAVES, Subject, adapter, distance, gpu_precisions, seeded, start};
 use crate::time::Integrator;
@@ -48,10 +47,7 @@ fn texts(model: &str, precision: Precision, page_length: usize) -> Vec<(Kernel, 
     let (system, needs) =
         (System::new(&model, &mut Vec::new()).unwrap(), integrator_for(&model, precision).unwrap().1);
     let text = |kernel: Kernel| {
-        // Only a coarse grid has a formula of growth.
-        let coarse = system.coarsening.as_ref().filter(|_| kernel == Kernel::Growth);
-        let (system, growth) = coarse.map_or((&system, Expr::ZERO), |own| (&own.system, own.growth));
-        let design = Design::new(system, Lattice::of(system), Some(growth), needs, precision).unwrap();
+        let design = Design::new(&system, Lattice::of(&system), needs, precision).unwrap();
         let mut memory = Memory::new(page_length, false);
         design.plan(&mut memory);
         (kernel, design.sources.kernel(kernel, &memory, false))

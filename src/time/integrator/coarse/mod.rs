@@ -9,6 +9,7 @@ use super::Integrator;
 use crate::Result;
 use crate::backend::{GridBackend, Slot, StepNorms};
 use crate::model::{Stepping, Timeline, Window};
+use crate::time::contest::Contest;
 use crate::time::schedule::{CoarseRun, SAMPLES, Schedule};
 use crate::time::{Failure, Plan, Progress, Slots, Step, Sweeper, Work, control};
 
@@ -16,6 +17,8 @@ use crate::time::{Failure, Plan, Progress, Slots, Step, Sweeper, Work, control};
 const TOLERANCE_SHARE: f64 = 0.2;
 /// τ magnifies rounding, so the coarse grid keeps this much further from it than others.
 const ROUNDING_MARGIN: f64 = 10.0;
+/// The coarse grid cannot beat explicit steps that take less than this share of the implicit ones' work.
+const LEAST_SHARE: f64 = 0.4;
 /// The power of the step that the error of smooth modes follows.
 const ORDER: usize = SAMPLES + 1;
 /// No step is longer than this many times the time in which errors grow by e. A longer one would
@@ -50,6 +53,7 @@ impl<'a> Integrator<'a> {
                 (TOLERANCE_SHARE * tolerance).max(self.plan.precision.resolution()),
             ),
             rounding: ROUNDING_MARGIN * self.plan.rounding,
+            prices: None,
             ..self.plan.clone()
         };
         let integrator = Integrator::new(sweeper, plan, slots);
@@ -70,7 +74,10 @@ impl<'a> Integrator<'a> {
     /// As [`step`](Self::step), but by way of the coarse grid where that saves work.
     pub fn step_on_grids(&mut self, backend: &mut dyn GridBackend, stop: f64) -> Result<(), Failure> {
         let (window, stop) = self.enter_window(backend, stop)?;
-        let is_due = backend.coarse().is_some() && self.progress.schedule.is_due(self.progress.work.steps);
+        let Progress { proposal, schedule, contest, work, .. } = &self.progress;
+        let is_dear = proposal.is_some_and(|own| self.plain_share(contest.implicit_step(own)) > LEAST_SHARE);
+        let is_due =
+            backend.coarse().is_some() && (schedule.run.is_some() || schedule.is_due(work.steps) && is_dear);
         if let Some(mut coarse) = self.coarse.take_if(|_| is_due) {
             let outcome = coarse.step(self, backend, window, stop);
             self.coarse = Some(coarse);
@@ -79,6 +86,12 @@ impl<'a> Integrator<'a> {
             }
         }
         self.take(backend, window, stop)
+    }
+
+    /// The work of the cheaper kind of step on the model's grid, over that of implicit ones of `length`.
+    fn plain_share(&self, length: f64) -> f64 {
+        let share = |prices| self.progress.contest.explicit_share(prices, length);
+        self.plan.prices.as_ref().map_or(1.0, share).min(1.0)
     }
 }
 
@@ -92,6 +105,10 @@ impl Coarse<'_> {
         stop: f64,
     ) -> Result<bool> {
         let Stepping::Tolerance(tolerance) = fine.plan.stepping else { return Ok(false) };
+        if fine.progress.schedule.run.is_none() && !self.resolves_growth(fine, backend, window)? {
+            fine.progress.schedule.pause(fine.progress.work.steps);
+            return Ok(false);
+        }
         let mut run = fine.progress.schedule.run.take().unwrap_or_else(|| self.begin(fine, backend));
         let (time, mut may_grow) = (fine.progress.time, true);
         let is_taken = loop {
@@ -104,7 +121,7 @@ impl Coarse<'_> {
                 fine.progress.work.rejected += 1;
                 break false;
             };
-            let overreach = (step.length * norms.growth / MOST_GROWTH).powi(ORDER as i32)
+            let overreach = (step.length * norms.gauge / MOST_GROWTH).powi(ORDER as i32)
                 * (GROWTH_TOLERANCE / tolerance).max(1.0);
             let ratio = (fine.worst_error(&norms, step).1 / tolerance).max(overreach);
             // The error of the rough modes falls only in proportion to the step, so a retry is wary.
@@ -112,13 +129,14 @@ impl Coarse<'_> {
             let wanted = run.proposal.unwrap_or(step.length);
             let proposal = control::next_proposal(step, wanted, ratio, order, may_grow);
             let plain = run.plain_step(self.integrator.progress.proposal).min(stop - time);
+            let plain = plain / fine.plain_share(plain);
             run.proposal = Some(proposal);
             let gain = if ratio <= 1.0 { step.length / plain } else { 0.0 };
             fine.progress.schedule.book(&mut run, coarse_steps, gain);
             let may_pay = run.may_pay(proposal / plain);
             if ratio <= 1.0 {
                 self.accept(&mut run, step, wanted);
-                fine.progress.proposal = run.progress.proposal;
+                fine.progress.proposal = run.progress.proposal.map(|own| fine.progress.contest.proposal(own));
                 fine.accept(step, norms);
                 if may_pay {
                     fine.progress.schedule.go_on(run, fine.progress.work.steps);
@@ -137,6 +155,18 @@ impl Coarse<'_> {
         Ok(is_taken)
     }
 
+    /// A look at the state spares a trial that could not be judged.
+    fn resolves_growth(
+        &self,
+        fine: &Integrator,
+        backend: &mut dyn GridBackend,
+        window: Window,
+    ) -> Result<bool> {
+        backend.restrict(fine.current, self.image);
+        trial::coarse(backend).watch_gauge(fine.progress.time.max(window.inside[0]), self.image);
+        Ok(trial::coarse(backend).norms(self.image, 1.0)?.gauge.is_finite())
+    }
+
     /// Whether the coarse grid resolves all that can grow, and was held to no more error than `fine` may have.
     fn can_judge(&self, fine: &Integrator, norms: &StepNorms) -> bool {
         let allowed = |integrator: &Integrator, species: usize, size: f64| match integrator.plan.stepping {
@@ -145,13 +175,19 @@ impl Coarse<'_> {
         };
         let is_held =
             |(species, &size)| allowed(&self.integrator, species, 0.0) <= allowed(fine, species, size);
-        norms.growth.is_finite() && norms.sizes.iter().enumerate().all(is_held)
+        norms.gauge.is_finite() && norms.sizes.iter().enumerate().all(is_held)
     }
 
     /// Starts a coarse run from the states that `fine` holds, so that it can extrapolate at once.
     fn begin(&mut self, fine: &Integrator, backend: &mut dyn GridBackend) -> CoarseRun {
-        let mut progress =
-            Progress { work: Work::default(), schedule: Schedule::default(), ..fine.progress.clone() };
+        let proposal = fine.progress.proposal.map(|own| fine.progress.contest.implicit_step(own));
+        let mut progress = Progress {
+            work: Work::default(),
+            schedule: Schedule::default(),
+            contest: Contest::default(),
+            proposal,
+            ..fine.progress.clone()
+        };
         let shortest = SLIVER * progress.proposal.unwrap_or(0.0);
         progress.last_lengths =
             progress.last_lengths.into_iter().take_while(|&length| length > shortest).collect();

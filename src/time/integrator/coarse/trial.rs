@@ -47,7 +47,7 @@ impl Coarse<'_> {
         let step = fine.step_of(window, (end, end - fine.progress.time));
         self.follow(fine, backend, tau, step);
         self.correct(fine, backend, tau, step);
-        backend.watch_growth(self.next_image);
+        coarse(backend).watch_gauge(step.time(1.0), self.next_image);
         let norms = backend.norms(fine.next, fine.floor())?;
         Ok(Some(Trial { step, norms, coarse_steps: work.steps - before.steps }))
     }

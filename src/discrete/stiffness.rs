@@ -1,0 +1,80 @@
+//! How large the eigenvalues of the whole rate are, which decides how many stages an explicit step needs.
+//!
+//! These are estimates from Gershgorin's discs. Step control sees where they fall short.
+
+use super::{System, network};
+use crate::formula::{Binary, Expr, Variable};
+use crate::model::Lines;
+
+/// What a node solve costs, in passes that evaluate the rate of a plain model: with line solves, with those of a
+/// fourth-order factor, and with multigrid.
+const SOLVE_COSTS: [f64; 3] = [3.3, 7.0, 18.0];
+/// General terms add about this to a stage and to a node solve.
+const GENERAL_COST: f64 = 1.5;
+
+impl System {
+    /// By species, the size of the largest eigenvalue of the transport that its line solves stand for, and of its sides.
+    pub fn transport_rates(&self) -> Vec<f64> {
+        let rate = |species: usize| {
+            let whole: f64 = self.transports[species].iter().flatten().map(|own| own.stiffness).sum();
+            let largest = |values: &[f64]| values.iter().copied().fold(0.0, f64::max);
+            let in_slivers =
+                self.multigrid.as_ref().map(|_| largest(&network::excess_stiffness(self, species)));
+            whole + in_slivers.unwrap_or_else(|| self.fastest_wall(species))
+        };
+        (0..self.species()).map(rate).collect()
+    }
+
+    /// The same for the species whose transport never changes, and else zero.
+    pub fn linear_rates(&self) -> Vec<f64> {
+        let is_linear =
+            |species: usize| self.transports[species].iter().flatten().all(|own| own.lines == Lines::Linear);
+        self.transport_rates()
+            .into_iter()
+            .zip(0..)
+            .map(|(rate, own)| if is_linear(own) { rate } else { 0.0 })
+            .collect()
+    }
+
+    fn fastest_wall(&self, species: usize) -> f64 {
+        let (grid, mut room) = (&self.grid, Vec::new());
+        let mut along = |axis: usize| {
+            let walls = [0, 1].into_iter().filter_map(|end| Some((end, self.wall(species, axis, end)?)));
+            walls.filter(|(_, wall)| wall.slope != Expr::ZERO).fold(0.0, |most, (end, wall)| {
+                let slope = self.graph.program(&[wall.slope]);
+                grid.wall_points(axis, end)
+                    .map(|at| -slope.first(grid.point(at, 0.0), &mut room))
+                    .fold(most, f64::max)
+            })
+        };
+        (0..grid.dimensions).map(&mut along).sum()
+    }
+
+    /// A formula for what the reaction adds to the largest of the [`linear_rates`](Self::linear_rates).
+    pub(super) fn reaction_rate(&mut self) -> Expr {
+        let (rates, count) = (self.linear_rates(), self.species());
+        let (graph, fastest) = (&mut self.graph, rates.iter().copied().fold(0.0, f64::max));
+        let jacobian: Vec<Expr> =
+            self.kinetics.jacobian.iter().map(|&entry| graph.fix(entry, Variable::Gamma, 0.0)).collect();
+        (0..count).fold(Expr::ZERO, |most, own| {
+            let slack = graph.constant((fastest - rates[own]).min(f32::MAX.into()));
+            let alone = graph.expand("max(-a, 0) - b", &[jacobian[own * count + own], slack]);
+            // The mean of a pair's entries does not depend on the species' units.
+            let sum = (0..count).filter(|&other| other != own).fold(alone, |sum, other| {
+                let pair = [own.min(other), own.max(other)];
+                let [forth, back] =
+                    [pair[0] * count + pair[1], pair[1] * count + pair[0]].map(|at| jacobian[at]);
+                graph.expand("a + sqrt(abs(b*c))", &[sum, forth, back])
+            });
+            graph.binary(Binary::Max, most, sum)
+        })
+    }
+
+    /// The work of an explicit stage, in node solves. It is the same for every backend, so that all take the same steps.
+    pub fn stage_price(&self) -> f64 {
+        let is_fourth_order = self.general.as_ref().is_some_and(|own| own.has_fourth_order());
+        let general = self.general.as_ref().filter(|own| !own.rate.is_empty()).map_or(0.0, |_| GENERAL_COST);
+        let solve = SOLVE_COSTS[if self.multigrid.is_some() { 2 } else { usize::from(is_fourth_order) }];
+        (1.0 + general) / (solve + general)
+    }
+}

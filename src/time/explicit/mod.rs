@@ -1,0 +1,113 @@
+//! Stabilised explicit steps of order 4. Each stage is one pass over memory, and s of them are stable for `Hλ` up to `0.35 s²`.
+
+mod finish;
+mod polynomial;
+
+use std::collections::BTreeMap;
+
+use arrayvec::ArrayVec;
+
+use self::finish::{Finish, Weights};
+use self::polynomial::Recurrence;
+use super::Step;
+use crate::backend::{Backend, Rate, Slot, Update};
+
+/// The states that a step needs beside its start and its end.
+pub const ROOM: usize = finish::STAGES;
+/// The power of the step that the error estimate follows.
+pub const LOCAL_ORDER: usize = 4;
+/// The last stage looks a little past the end of the step, to no later a time than this.
+pub const LATEST_TIME: f64 = 1.05;
+/// Roughly the times in a step that its error estimate draws on.
+pub const NODES: [f64; 5] = [0.0, 0.25, 0.5, 0.65, 1.0];
+
+const FEWEST_STAGES: usize = finish::STAGES + 1;
+/// The stiffest modes are then damped to 0.95 or less.
+const REACH: [f64; 2] = [0.35, 2.9];
+/// The finish multiplies the rounding in a stiff mode by this times `(Hλ)⁴`.
+const ROUNDING_GAIN: f64 = 0.01;
+
+/// The largest `Hλ` at which so many `stages` are stable.
+pub fn reach(stages: usize) -> f64 {
+    REACH[0] * (stages * stages) as f64 - REACH[1]
+}
+
+/// The fewest stages that are stable for `Hλ = stiffness`.
+pub fn stages_for(stiffness: f64) -> usize {
+    (((stiffness + REACH[1]) / REACH[0]).sqrt().ceil() as usize).max(FEWEST_STAGES)
+}
+
+/// The most stages that multiply rounding by no more than `gain`.
+pub fn most_stages(gain: f64) -> usize {
+    (stages_for((gain / ROUNDING_GAIN).powf(0.25)) - 1).max(FEWEST_STAGES)
+}
+
+struct Scheme {
+    recurrence: Vec<Recurrence>,
+    finish: Finish,
+}
+
+/// The schemes that have been needed so far, by their stages.
+#[derive(Default)]
+pub struct Explicit {
+    schemes: BTreeMap<usize, Scheme>,
+    pub walls_move: bool,
+}
+
+/// The slots of a step.
+#[derive(Clone, Copy)]
+pub struct States {
+    pub from: Slot,
+    pub room: [Slot; ROOM],
+    pub to: Slot,
+}
+
+impl Explicit {
+    /// Takes `step` in so many `stages`, and watches its error.
+    pub fn step(&mut self, backend: &mut dyn Backend, step: Step, stages: usize, states: States) {
+        let Scheme { recurrence, finish } = self.schemes.entry(stages).or_insert_with(|| {
+            let recurrence = polynomial::recurrence(stages - finish::STAGES, reach(stages));
+            Scheme { finish: Finish::after(&recurrence), recurrence }
+        });
+        let mut stage = |from: Slot, differences: &[(f64, Slot)], rate: f64, to: Slot, times: [f64; 2]| {
+            let rates = &[Rate { weight: rate * step.length, time: step.time(times[0]), slot: from }];
+            backend.apply(&Update {
+                differences,
+                rates,
+                base: Some(from),
+                target: Some(to),
+                ..Update::default()
+            });
+            if self.walls_move {
+                backend.impose_walls(step.time(times[1]), to);
+            }
+        };
+
+        let States { from, room, to } = states;
+        let (mut earlier, mut last) = ((from, 0.0), (from, 0.0));
+        for (own, left) in recurrence.iter().zip((0..recurrence.len()).rev()) {
+            let next = (room[left % 3], own.next(earlier.1, last.1, 1.0));
+            let back = Some((own.back, earlier.0)).filter(|_| earlier.0 != last.0);
+            stage(last.0, back.as_slice(), own.rate, next.0, [last.1, next.1]);
+            (earlier, last) = (last, next);
+        }
+
+        let slots = [room[0], room[1], room[2], room[3], to];
+        let terms = |weights: Weights, count: usize| -> ArrayVec<_, { ROOM + 1 }> {
+            weights.into_iter().zip(slots).take(count).collect()
+        };
+        for (index, own) in finish.stages.iter().enumerate() {
+            let times = [own.time, finish.stages.get(index + 1).map_or(1.0, |next| next.time)];
+            stage(slots[index], &terms(own.weights, index), own.rate, slots[index + 1], times);
+        }
+        let mut differences = terms(finish.error, ROOM);
+        differences[0].0 -= finish.start;
+        differences.push((finish.start, from));
+        backend.apply(&Update {
+            differences: &differences,
+            base: Some(to),
+            is_watched: true,
+            ..Update::default()
+        });
+    }
+}
