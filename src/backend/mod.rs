@@ -140,11 +140,16 @@ impl Update<'_> {
         firsts.filter(|&(_, gamma)| gamma > 0.0).map(|(_, gamma)| (gamma, others(gamma))).collect()
     }
 
+    /// Those that it reads.
+    pub fn slots(self) -> impl Iterator<Item = Slot> {
+        let weighted = self.values.iter().chain(self.differences).map(|&(_, slot)| slot);
+        weighted.chain(self.rates.iter().map(|rate| rate.slot)).chain(self.base)
+    }
+
     /// How many different states the right side and the reaction's factor read.
     pub fn states_read(&self) -> usize {
         let base = self.base.filter(|_| self.factorisation.is_some() || !self.differences.is_empty());
-        let weighted = self.values.iter().chain(self.differences).map(|&(_, slot)| slot);
-        let slots = weighted.chain(self.rates.iter().map(|rate| rate.slot)).chain(base);
+        let slots = Update { base, ..*self }.slots();
         slots.map(|slot| slot.0).collect::<std::collections::BTreeSet<_>>().len()
     }
 

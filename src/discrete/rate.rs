@@ -3,7 +3,7 @@
 use super::differences::Differences;
 use super::medium::Medium;
 use super::metric::Metric;
-use super::{Stencil, Table};
+use super::{Row, Stencil, Table};
 use crate::grid::Quadrature;
 
 pub const MOST_STAGES: usize = 5;
@@ -104,11 +104,23 @@ pub fn stages(
     }
 
     let (Builder { mut stages, flux }, divergence) = (builder, differences.divergence());
+    let is_uniform = |term: &Term| term.coefficient.is_uniform() && term.input == Input::Species;
     let last = match &flux[..] {
         // A drift against a wall would leak the rounding of the merged weights for ever.
         [term] if !term.coefficient.varies_along() && !medium.drifts() => {
             let coefficient = term.coefficient.times(&metric.inverse_volumes);
             Term { coefficient, stencil: divergence.after(&term.stencil), input: term.input }
+        }
+        [_, ..] if axis.periodic && metric.inverse_volumes.is_uniform() && flux.iter().all(is_uniform) => {
+            let largest = flux.iter().map(|own| own.coefficient.at(0, 0).abs()).fold(0.0, f64::max);
+            let scaled =
+                flux.iter().map(|own| own.stencil.central.scaled(own.coefficient.at(0, 0) / largest));
+            let sum = Vec::from_iter(scaled).iter().flat_map(Row::weights).collect();
+            Term {
+                coefficient: Table::uniform(largest).times(&metric.inverse_volumes),
+                stencil: divergence.after(&Stencil::new(axis, sum, |_| Row::default())),
+                input: Input::Species,
+            }
         }
         _ => {
             stages.push(flux);

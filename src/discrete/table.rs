@@ -100,8 +100,12 @@ impl Table {
         self.is_uniformly(0.0)
     }
 
+    pub fn is_uniform(&self) -> bool {
+        self.0.len() == 1
+    }
+
     fn is_uniformly(&self, value: f64) -> bool {
-        self.0.len() == 1 && self.0[[0, 0]] == value
+        self.is_uniform() && self.0[[0, 0]] == value
     }
 
     pub fn varies_along(&self) -> bool {

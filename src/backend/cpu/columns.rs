@@ -57,7 +57,9 @@ impl<S: Simd, T: Real> Commit<'_, S, T> {
         for (sheet, pack, species) in
             ndarray::indices((sheets.min(layout.extent[2 - axis] - first_sheet), packs, layout.species))
         {
-            let Some((solver, stage_time)) = self.solves.solver(self.setup, species, axis) else { continue };
+            let solver =
+                self.solves.solver(self.setup, species, axis).filter(|_| self.goes_by_columns(species));
+            let Some((solver, stage_time)) = solver else { continue };
             let own = pack * layout.pack..(pack + 1) * layout.pack;
             let first = [start + own.start, first_sheet + sheet];
             let target = target.as_mut().map(|target| target.slice_mut(s![.., sheet, species, own]));

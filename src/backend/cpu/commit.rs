@@ -1,14 +1,15 @@
 //! The last pass of an update, which adds the change to the target. It goes row by row, but for
-//! species with solves along the last axis, which go by [columns](super::columns).
+//! species with solves along the last axis, which go by [bands](super::bands) or by [columns](super::columns).
 
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
+use super::bands::band_length;
 use super::task::Solves;
 use super::threads::share;
 use super::vector::{Largest, Real, Vector, each, for_blocks, load_first, store};
-use super::workspace::Workspaces;
+use super::workspace::{Workspace, Workspaces};
 use super::{Setup, prefetch};
 
 /// How many values ahead a row is fetched.
@@ -26,6 +27,7 @@ pub struct Commit<'a, S: Simd, T: Real> {
     pub setup: &'a Setup<S, T>,
     pub solves: Solves<'a, T>,
     pub change: &'a [T],
+    pub ports: &'a [T],
     pub base: Base<'a, T>,
     pub is_watched: bool,
 }
@@ -33,9 +35,7 @@ pub struct Commit<'a, S: Simd, T: Real> {
 impl<S: Simd, T: Real> Commit<'_, S, T> {
     pub fn run(&self, workspaces: &Workspaces<S, T>, mut target: Option<&mut [T]>) {
         let layout = &self.setup.layout;
-        let in_columns = (0..layout.species)
-            .filter(|&own| self.solves.solver(self.setup, own, layout.last_axis()).is_some())
-            .count();
+        let in_columns = (0..layout.species).filter(|&own| self.goes_by_columns(own)).count();
         if in_columns < layout.species {
             self.by_rows(workspaces, target.as_deref_mut());
         }
@@ -44,11 +44,35 @@ impl<S: Simd, T: Real> Commit<'_, S, T> {
         }
     }
 
+    pub(super) fn goes_by_columns(&self, species: usize) -> bool {
+        let Self { setup, solves, .. } = self;
+        solves.solver(setup, species, setup.layout.last_axis()).is_some()
+            && solves.bands(setup, species).is_none()
+    }
+
     fn by_rows(&self, workspaces: &Workspaces<S, T>, target: Option<&mut [T]>) {
         let layout = &self.setup.layout;
-        let (rows, parts) = (layout.rows_per_part(), layout.rows.div_ceil(layout.rows_per_part()));
+        let rows = if layout.last_axis() == 1 { layout.tile()[0] } else { layout.rows_per_part() };
+        let parts = layout.rows.div_ceil(rows);
         let run = |part: usize, target| {
-            self.rows(part * rows..layout.rows.min((part + 1) * rows), target, &mut workspaces.own().changes)
+            let (Workspace { changes, row, .. }, mut target): (_, Option<&mut [T]>) =
+                (&mut *workspaces.own(), target);
+            for (species, largest) in changes.iter_mut().enumerate() {
+                let Some(bands) = self.solves.bands(self.setup, species) else { continue };
+                let start = layout.offset(part * rows, 0);
+                let base =
+                    if let Base::Other(state) = self.base { Base::Other(&state[start..]) } else { self.base };
+                let read = [&self.change[start..], &self.ports[part * band_length(layout)..]];
+                *largest = largest.max(bands.finish(
+                    part * rows,
+                    read,
+                    base,
+                    target.as_deref_mut(),
+                    self.is_watched,
+                    row,
+                ));
+            }
+            self.rows(part * rows..layout.rows.min((part + 1) * rows), target, changes)
         };
         let Some(target) = target else { return share(0..parts, |part| run(part, None)) };
         share(target.chunks_mut(rows * layout.stride()).enumerate(), |(part, target)| {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::code::Code;
+use super::native;
 use crate::discrete::System;
 use crate::formula::{Expr, Graph, Program, Samples, Uses, Variable};
 
@@ -13,6 +14,10 @@ pub struct Formulas {
     pub forcing: Code,
     /// At every use. For the plain kinetics and then the continued: the rates alone, and followed by the Jacobian.
     pub kinetics: [[Code; 2]; 2],
+    /// The same as formulas, and whether they can be compiled to machine code.
+    pub graph: Graph,
+    pub roots: [Vec<Expr>; 2],
+    pub can_compile: bool,
     /// One for each pass of the general terms.
     pub passes: Vec<Code>,
     pub gauge: Code,
@@ -56,6 +61,9 @@ impl Formulas {
             guarded: system.guarded.clone(),
             depends_on_time: system.depends_on_time(whole),
             forcing_depends_on_time: system.depends_on_time(forcing),
+            roots: [0, half].map(|first| roots[first..][..half].to_vec()),
+            can_compile: native::can_compile(&graph.program(&roots[..2 * half])),
+            graph,
         }
     }
 

@@ -2,6 +2,7 @@
 
 use fearless_simd::prelude::*;
 
+use super::bands::{BandRow, band_rows};
 use super::memory::Layout;
 use super::prefetch;
 use super::threads::share;
@@ -30,6 +31,8 @@ enum Source<S: Simd, T: Real> {
         factors: Box<SharedFactors>,
         stored: Vec<Vec<Factor<T>>>,
         current: usize,
+        /// For lines that go by bands: their height, and the factors in that form.
+        banded: Option<(usize, Vec<Vec<BandRow<T>>>)>,
     },
     /// Each solve factors its own lines: that is quicker than fetching stored factors from memory,
     /// and makes a change of step free.
@@ -69,11 +72,19 @@ impl<S: Simd, T: Real> LineSpace<S, T> {
 }
 
 impl<S: Simd, T: Real> LineSolver<S, T> {
-    pub fn new(simd: S, system: &System, species: usize, axis: usize, capacity: usize) -> Option<Self> {
+    pub fn new(
+        simd: S,
+        system: &System,
+        layout: &Layout,
+        species: usize,
+        axis: usize,
+        capacity: usize,
+    ) -> Option<Self> {
         let transport = system.transports[species][axis].as_ref()?;
         let breadth = system.grid.axes[across(axis)[0]].points();
         let source = if let Some(factors) = SharedFactors::new(system, species, axis, capacity) {
-            Source::Shared { factors: Box::new(factors), stored: Vec::new(), current: 0 }
+            let banded = (axis == 1 && layout.last_axis() == 1).then(|| (layout.tile()[0], Vec::new()));
+            Source::Shared { factors: Box::new(factors), stored: Vec::new(), current: 0, banded }
         } else {
             let Preconditioner { mass, rate, .. } = &transport.preconditioner;
             let packs = system.grid.size() / breadth * breadth.div_ceil(Pack::<S, T>::LINES);
@@ -99,16 +110,25 @@ impl<S: Simd, T: Real> LineSolver<S, T> {
     pub fn prepare(&mut self, line_gamma: f64, time: f64) {
         match &mut self.source {
             Source::Own { gamma, .. } => *gamma = line_gamma,
-            Source::Shared { factors, stored, current } => {
+            Source::Shared { factors, stored, current, banded } => {
                 let (entry, fresh) = factors.entry(line_gamma, time);
                 *current = entry;
-                if let Some(fresh) = fresh {
+                let Some(fresh) = fresh else { return };
+                if let Some((height, stored)) = banded {
+                    stored.resize_with(stored.len().max(entry + 1), Vec::new);
+                    stored[entry] = band_rows(&Vec::from_iter(fresh), self.walls.is_none(), *height);
+                } else {
                     stored.resize_with(stored.len().max(entry + 1), Vec::new);
                     stored[entry].clear();
                     stored[entry].extend(fresh.map(|factor| factor.map(T::from_f64)));
                 }
             }
         }
+    }
+
+    pub fn band_rows(&self) -> Option<&[BandRow<T>]> {
+        let Source::Shared { current, banded: Some((_, stored)), .. } = &self.source else { return None };
+        Some(&stored[*current])
     }
 
     /// Packs the shapes and weights of local lines along `axis`. `field` gives a part of the medium, from its first row on.

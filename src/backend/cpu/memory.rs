@@ -19,6 +19,8 @@ const PARTS_PER_THREAD: usize = 4;
 
 /// In 3D, a band of this many rows moves along z, so that the rows which its stencils read stay in the cache.
 const BAND_ROWS: usize = 32;
+/// In 2D bands are as high at least, and there are at most so many. One thread chains them.
+const MOST_BANDS: usize = 64;
 /// A part first reads the planes around it, so it should have this many of its own.
 const LEAST_DEPTH: usize = 16;
 
@@ -65,6 +67,12 @@ impl Layout {
         self.species * self.pitch + self.pack
     }
 
+    /// The same for a row of one field.
+    #[inline(always)]
+    pub fn stride_of_one(&self) -> usize {
+        self.pitch + self.pack
+    }
+
     #[inline(always)]
     pub fn offset(&self, row: usize, species: usize) -> usize {
         row * self.stride() + species * self.pitch
@@ -73,6 +81,16 @@ impl Layout {
     #[inline(always)]
     pub fn row(&self, [y, z]: Place) -> usize {
         z * self.plane_rows + y
+    }
+
+    /// The place so far along y and z from `place`, around the ends if need be.
+    #[inline(always)]
+    pub fn beside(&self, place: Place, offsets: [isize; 2]) -> Place {
+        let along = |axis: usize| match (place[axis] as isize + offsets[axis], self.extent[axis] as isize) {
+            (index, count) if (0..count).contains(&index) => index as usize,
+            (index, count) => index.rem_euclid(count) as usize,
+        };
+        [along(0), along(1)]
     }
 
     /// `None` for a spare row.
@@ -135,7 +153,9 @@ impl Layout {
     pub fn tile(&self) -> Place {
         let [height, depth] = self.extent;
         if depth == 1 {
-            return [self.rows_per_part(), 1];
+            // Bands of y solves round differently, so their height must not depend on the threads.
+            let least = (LEAST_POINTS / (self.species * self.pitch)).max(BAND_ROWS);
+            return [(height / MOST_BANDS).max(least).next_multiple_of(self.pack), 1];
         }
         let band = BAND_ROWS.next_multiple_of(self.pack);
         let least = (LEAST_POINTS / (self.species * self.pitch * band)).max(LEAST_DEPTH);

@@ -3,6 +3,7 @@
 //! An update is two passes over memory, [`rows`] and then [`commit`], with [`planes`] between them in 3D. Each value is computed by
 //! the same operations whichever thread gets it, so results do not depend on the thread count.
 
+mod bands;
 mod code;
 mod columns;
 mod commit;
@@ -10,12 +11,14 @@ mod coupling;
 mod dirichlet;
 mod elementary;
 mod formulas;
+mod fused;
 mod gauge;
 mod kinetics;
 mod lines;
 mod machine;
 mod memory;
 mod multigrid;
+mod native;
 mod newton;
 mod pass;
 mod planes;
@@ -122,6 +125,7 @@ struct Cpu<S: Simd, T: Real> {
     slots: Arrays<T>,
     /// δ between the passes.
     change: Memory<T>,
+    ports: Memory<T>,
     cycle: Option<Cycle>,
     stage_times: StageTimes<T>,
     workspaces: Workspaces<S, T>,
@@ -129,7 +133,6 @@ struct Cpu<S: Simd, T: Real> {
     totals: Vec<Total>,
     stiffness: f64,
     exact_axes: [bool; AXES.len()],
-    has_dirichlet_points: bool,
     /// Filled while a profile is taken.
     timings: Option<Vec<Sample>>,
 }
@@ -141,6 +144,7 @@ impl<S: Simd, T: Real> Cpu<S, T> {
         Ok(Self {
             slots: Arrays::new(needs.slots, layout.state_length())?,
             change: Memory::new(layout.state_length())?,
+            ports: bands::ports(&layout)?,
             cycle: system.multigrid.clone().map(|own| Cycle::new(own, &layout, system.grid.size())),
             stage_times: StageTimes::new(
                 &setup.formulas,
@@ -156,7 +160,6 @@ impl<S: Simd, T: Real> Cpu<S, T> {
                 .transpose()?,
             totals: vec![Total::EMPTY; system.general.as_ref().map_or(0, |own| own.passes.totals)],
             stiffness: magnitude(system.stiffness()),
-            has_dirichlet_points: system.has_dirichlet_points(),
             exact_axes: system.exact_axes(),
             timings: None,
             setup,
@@ -169,20 +172,36 @@ impl<S: Simd, T: Real> Cpu<S, T> {
         layout.used_rows().map(move |row| &state[layout.offset(row, species)..][..layout.columns])
     }
 
-    fn row_pass(&mut self, update: &Update, entries: &Entries) {
-        let (setup, layout) = (&self.setup, &self.setup.layout);
-        let task = Task::new(update, entries, setup, &self.slots, &self.stage_times);
+    /// Returns whether that was all. It is if there are no factors, and the update does not read its target.
+    fn row_pass(&mut self, update: &Update, entries: &Entries) -> bool {
+        let is_one_pass =
+            update.factorisation.is_none() && update.slots().all(|own| Some(own) != update.target);
+        let (setup, layout, times) = (&self.setup, &self.setup.layout, &self.stage_times);
+        let (task, results) = match update.target.filter(|_| is_one_pass) {
+            Some(target) => {
+                let (results, other) = self.slots.isolate(target.0);
+                let state = |slot: Slot| other(slot.0).expect("the target is not read");
+                (Task::new(update, entries, setup, state, true, times), results)
+            }
+            None => {
+                let state = |slot: Slot| self.slots.get(slot.0);
+                (Task::new(update, entries, setup, state, is_one_pass, times), &mut self.change[..])
+            }
+        };
         let ([height, depth], [rows, planes]) = (layout.extent, layout.tile());
         let shape = (depth, height * layout.stride()).strides((layout.step(2), 1));
-        let mut change = ArrayViewMut2::from_shape(shape, &mut self.change).expect("a whole state");
-        let slabs = change.axis_chunks_iter_mut(Axis(0), planes).zip((0..).step_by(planes));
+        let mut results = ArrayViewMut2::from_shape(shape, results).expect("a whole state");
+        let slabs = results.axis_chunks_iter_mut(Axis(0), planes).zip((0..).step_by(planes));
         let tiles = slabs.flat_map(|(slab, z)| {
             let bands = slab.into_axis_chunks_iter_mut(Axis(1), rows * layout.stride());
             bands.zip((0..).step_by(rows)).map(move |(tile, y)| ([y, z], tile))
         });
-        share(tiles.collect::<Vec<_>>().into_iter(), |(corner, tile)| {
-            RowPass { setup, task: &task, workspace: &mut self.workspaces.own() }.run(corner, tile);
+        let mut ports = self.ports.chunks_mut(bands::band_length(layout));
+        let tiles: Vec<_> = tiles.map(|own| (own, ports.next().unwrap_or_default())).collect();
+        share(tiles.into_iter(), |((corner, tile), ports)| {
+            RowPass { setup, task: &task, workspace: &mut self.workspaces.own() }.run(corner, tile, ports);
         });
+        is_one_pass
     }
 
     /// Solves what lies between the x solves and the last ones, if anything does, and names that.
@@ -208,8 +227,18 @@ impl<S: Simd, T: Real> Cpu<S, T> {
             None => Base::Zero,
         };
         let (setup, solves) = (&self.setup, Solves::new(update, entries, &self.stage_times));
-        Commit { setup, solves, change: &self.change, base, is_watched: update.is_watched }
-            .run(&self.workspaces, target);
+        (0..setup.layout.species)
+            .filter_map(|own| solves.bands(setup, own))
+            .for_each(|own| own.chain(&mut self.ports));
+        Commit {
+            setup,
+            solves,
+            change: &self.change,
+            ports: &self.ports,
+            base,
+            is_watched: update.is_watched,
+        }
+        .run(&self.workspaces, target);
     }
 }
 
@@ -240,7 +269,9 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
             }
         }
         let prepared = Instant::now();
-        self.row_pass(update, &entries);
+        if self.row_pass(update, &entries) {
+            return;
+        }
         let filled = Instant::now();
         let middle = self.middle_pass(update, &entries);
         let solved = Instant::now();
@@ -297,7 +328,7 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
     }
 
     fn impose_walls(&mut self, time: f64, slot: Slot) {
-        if self.has_dirichlet_points {
+        if self.setup.has_dirichlet_points {
             let entry = self.stage_times.prepare(&self.setup, time);
             self.setup.walls.impose(
                 self.stage_times.get(entry).walls,

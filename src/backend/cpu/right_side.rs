@@ -23,13 +23,21 @@ pub struct Rings<T> {
 impl<T: Real> Rings<T> {
     pub fn new<S: Simd>(setup: &Setup<S, T>, species: usize) -> Result<Self> {
         let (all, layout) = (&setup.stages[species], &setup.layout);
-        let [_, height, depth] = all.each_ref().map(|own| own.as_ref().map_or(1, |stages| stages.width));
+        let width = |axis: usize| setup.stages.iter().flat_map(|all| &all[axis]).map(|own| own.width).max();
+        let [height, depth] =
+            [1, 2].map(|axis| width(axis).filter(|_| all.iter().any(Option::is_some)).unwrap_or(1));
         let band = if depth > 1 { layout.tile()[0] } else { 1 };
         let [x, y, z] = [(0, [1, 1]), (1, [height, 1]), (2, [band, depth])].map(|(axis, rows)| {
             let count = all[axis].as_ref().map_or(0, |own| own.stages.len() - 1);
             (0..count).map(|_| Ring::new(layout, rows)).collect::<Result<_>>()
         });
         Ok(Self { species: Ring::new(layout, [band + height - 1, depth])?, stages: [x?, y?, z?] })
+    }
+
+    /// A row of the sum of states, as seen from `shift` columns further on.
+    #[inline]
+    pub fn sum(&self, row: Key, shift: isize) -> &[T] {
+        self.species.shifted(row, shift)
     }
 
     pub fn forget(&mut self) {
@@ -58,23 +66,54 @@ impl<T> Inputs<'_, T> {
 }
 
 impl<S: Simd, T: Real> RightSide<'_, S, T> {
+    /// Stores the transport along some `axes` in `values`, if there is any, and returns whether there is.
+    #[inline]
+    pub fn fill_transport(
+        &self,
+        place: Place,
+        axes: [bool; AXES.len()],
+        rings: &mut Rings<T>,
+        values: &mut [T],
+    ) -> bool {
+        let mut is_filled = false;
+        for axis in (0..AXES.len()).filter(|&axis| axes[axis]) {
+            let Some(stages) = &self.setup.stages[self.species][axis] else { continue };
+            let mut inputs =
+                Inputs { axis, stages, species: &mut rings.species, earlier: &mut rings.stages[axis] };
+            let (row, values) =
+                (place.map(|index| index as isize), &mut values[..self.setup.layout.covered()]);
+            self.add_stage(&mut inputs, row, !std::mem::replace(&mut is_filled, true), values);
+            self.add_wall_rates(axis, place, values);
+        }
+        is_filled
+    }
+
+    /// Makes sure that the rings have the sum of states at these `offsets` from `place`.
+    #[inline]
+    pub fn hold_sums(&self, place: Place, offsets: &[[isize; 2]], rings: &mut Rings<T>) {
+        for row in offsets.iter().map(|[y, z]| [place[0] as isize + y, place[1] as isize + z]) {
+            if rings.species.claim(row) {
+                self.sum_states(row, &mut rings.species);
+            }
+        }
+    }
+
+    fn sum_states(&self, row: Key, ring: &mut Ring<T>) {
+        let Setup { simd, layout, grid, .. } = self.setup;
+        let start = layout.offset(layout.row(self.within(row)), self.species);
+        let terms = self.task.transported.iter().map(|&(weight, state)| (weight, &state[start..]));
+        add_rows(*simd, terms, true, ring.row_mut(row, layout.covered()));
+        if grid.axes[0].periodic {
+            ring.wrap(row, layout.columns);
+        }
+    }
+
     pub fn fill(&self, place: Place, rings: &mut Rings<T>, values: &mut [T]) {
         let Self { setup, task, species } = *self;
         let (values, start) =
             (&mut values[..setup.layout.covered()], setup.layout.offset(setup.layout.row(place), species));
-        let mut is_first = true;
-        for axis in (0..AXES.len()).filter(|&axis| task.solves.axes[axis] && !task.transported.is_empty()) {
-            let Some(stages) = &setup.stages[species][axis] else { continue };
-            let mut inputs =
-                Inputs { axis, stages, species: &mut rings.species, earlier: &mut rings.stages[axis] };
-            self.add_stage(
-                &mut inputs,
-                place.map(|index| index as isize),
-                std::mem::take(&mut is_first),
-                values,
-            );
-            self.add_wall_rates(axis, place, values);
-        }
+        let axes = task.solves.axes.map(|own| own && !task.transported.is_empty());
+        let mut is_first = !self.fill_transport(place, axes, rings, values);
         if !task.values.is_empty() {
             let terms = task.values.iter().map(|&(weight, state)| (weight, &state[start..]));
             add_rows(setup.simd, terms, std::mem::take(&mut is_first), values);
@@ -92,10 +131,7 @@ impl<S: Simd, T: Real> RightSide<'_, S, T> {
     /// A row of a periodic axis may lie beyond its ends.
     #[inline]
     fn within(&self, row: Key) -> Place {
-        [0, 1].map(|axis| match (row[axis], self.setup.layout.extent[axis] as isize) {
-            (index, count) if (0..count).contains(&index) => index as usize,
-            (index, count) => index.rem_euclid(count) as usize,
-        })
+        self.setup.layout.beside([0, 0], row)
     }
 
     /// Makes sure that the ring of `input` has `row`.
@@ -108,21 +144,12 @@ impl<S: Simd, T: Real> RightSide<'_, S, T> {
     }
 
     fn compute(&self, inputs: &mut Inputs<T>, input: usize, row: Key) {
-        let Setup { simd, layout, grid, .. } = self.setup;
-        let ring = if let Some(stage) = input.checked_sub(1) {
-            let (earlier, rest) = inputs.earlier.split_at_mut(stage);
-            let mut own =
-                Inputs { axis: inputs.axis, stages: inputs.stages, species: inputs.species, earlier };
-            self.add_stage(&mut own, row, true, rest[0].row_mut(row, layout.covered()));
-            &mut rest[0]
-        } else {
-            let start = layout.offset(layout.row(self.within(row)), self.species);
-            let terms = self.task.transported.iter().map(|&(weight, state)| (weight, &state[start..]));
-            add_rows(*simd, terms, true, inputs.species.row_mut(row, layout.covered()));
-            &mut *inputs.species
-        };
+        let Some(stage) = input.checked_sub(1) else { return self.sum_states(row, inputs.species) };
+        let (Setup { layout, grid, .. }, (earlier, rest)) = (self.setup, inputs.earlier.split_at_mut(stage));
+        let mut own = Inputs { axis: inputs.axis, stages: inputs.stages, species: inputs.species, earlier };
+        self.add_stage(&mut own, row, true, rest[0].row_mut(row, layout.covered()));
         if grid.axes[0].periodic {
-            ring.wrap(row, layout.columns);
+            rest[0].wrap(row, layout.columns);
         }
     }
 
@@ -162,7 +189,8 @@ impl<S: Simd, T: Real> RightSide<'_, S, T> {
         sum.add(self.setup.simd, neighbours, is_first, target);
     }
 
-    fn add_wall_rates(&self, axis: usize, place: Place, values: &mut [T]) {
+    #[inline]
+    pub fn add_wall_rates(&self, axis: usize, place: Place, values: &mut [T]) {
         let Self { setup, task, species } = *self;
         setup.walls.visit_sources(species, axis, place, |end, line, column| {
             let at = setup.layout.offset(setup.layout.row(place), species) + column;

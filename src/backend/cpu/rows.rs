@@ -1,4 +1,5 @@
 //! The first pass of an update: the right side, the reaction's solve and the x solves, all while their rows are in the cache.
+//! An update without factors needs no other.
 
 use fearless_simd::prelude::*;
 use ndarray::ArrayViewMut2;
@@ -8,8 +9,10 @@ use super::memory::Place;
 use super::right_side::RightSide;
 use super::task::Task;
 use super::vector::{
-    BLOCK, PACK, Pack, Real, Vector, WIDEST, each, for_blocks, load, load_first, splat, store, transpose,
+    self, BLOCK, PACK, Pack, Real, Vector, WIDEST, each, for_blocks, load, load_first, splat, store,
+    transpose,
 };
+use super::weighted_sum::add_rows;
 use super::workspace::{ReactionSpace, Workspace};
 use super::{Setup, prefetch};
 use crate::linalg::tridiagonal::{Conveyor, STRETCH};
@@ -21,23 +24,32 @@ pub struct RowPass<'a, S: Simd, T: Real> {
 }
 
 impl<S: Simd, T: Real> RowPass<'_, S, T> {
-    /// Fills a tile of the change, which starts at `corner` and has some rows of each of some planes.
-    pub fn run(&mut self, corner: Place, mut tile: ArrayViewMut2<T>) {
-        let gamma = Vector::<S, T>::splat(self.setup.simd, self.task.gamma.unwrap_or_default());
+    /// Fills a tile, which starts at `corner` and has some rows of each of some planes. `ports` are those of its band.
+    pub fn run(&mut self, corner: Place, mut tile: ArrayViewMut2<T>, ports: &mut [T]) {
+        let (setup, task, layout) = (self.setup, self.task, &self.setup.layout);
+        let gamma = Vector::<S, T>::splat(setup.simd, task.gamma.unwrap_or_default());
         self.workspace.reaction.coupling.gammas.fill([gamma; BLOCK]);
         self.workspace.rings.iter_mut().for_each(|rings| rings.forget());
-        let layout = &self.setup.layout;
+        self.workspace.fused.prepare(setup, task);
         for (rows, z) in tile.outer_iter_mut().zip(corner[1]..) {
-            let bands =
-                rows.into_slice().expect("rows are contiguous").chunks_mut(layout.pack * layout.stride());
-            for (band, first) in bands.zip((corner[0]..).step_by(layout.pack)) {
-                for (values, y) in band.chunks_exact_mut(layout.stride()).zip(first..) {
-                    self.fill_row([y, z], &mut values[..layout.species * layout.pitch]);
+            let rows = rows.into_slice().expect("rows are contiguous");
+            let height = rows.len() / layout.stride();
+            for start in (0..height).step_by(layout.pack) {
+                let (first, end) = ([corner[0] + start, z], height.min(start + layout.pack));
+                let pack = &mut rows[start * layout.stride()..end * layout.stride()];
+                for (index, y) in (first[0]..corner[0] + end).enumerate() {
+                    // A δ that is only watched need not leave the cache.
+                    let at = if task.is_kept { index * layout.stride() } else { 0 };
+                    self.fill_row([y, z], &mut pack[at..][..layout.species * layout.pitch]);
                 }
                 for species in 0..layout.species {
-                    self.task.solves.move_walls(self.setup, [species, 0], [first, z], band);
-                    self.solve_along_x(species, [first, z], band);
-                    self.task.solves.move_walls(self.setup, [species, 1], [first, z], band);
+                    task.solves.move_walls(setup, [species, 0], first, pack);
+                    self.solve_along_x(species, first, pack);
+                    task.solves.move_walls(setup, [species, 1], first, pack);
+                }
+                let ready = start.saturating_sub(1)..end - usize::from(end < height);
+                for bands in (0..layout.species).filter_map(|species| task.solves.bands(setup, species)) {
+                    bands.sweep(corner[0], ready.clone(), rows, ports);
                 }
             }
         }
@@ -45,19 +57,35 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
 
     fn fill_row(&mut self, place: Place, values: &mut [T]) {
         let (setup, task, layout) = (self.setup, self.task, &self.setup.layout);
-        for (species, values) in values.chunks_exact_mut(layout.pitch).enumerate() {
-            RightSide { setup, task, species }.fill(place, &mut self.workspace.rings[species], values);
-            self.workspace.dirichlet[species].find(&setup.walls, species, place, task.solves.motion);
+        let Workspace { fused, rings, dirichlet, .. } = &mut *self.workspace;
+        for (species, dirichlet) in dirichlet.iter_mut().enumerate().filter(|_| setup.has_dirichlet_points) {
+            dirichlet.find(&setup.walls, species, place, task.solves.motion);
         }
-        let row = layout.row(place);
-        setup.simd.vectorize(
-            #[inline(always)]
-            || for_blocks!(layout, column, N => self.react::<N>(row, column, values)),
-        );
-        if layout.columns < layout.pitch {
-            values
-                .chunks_exact_mut(layout.pitch)
-                .for_each(|values| values[layout.columns..].fill(T::default()));
+        let (done, row) = (fused.fill((setup, task), place, rings, dirichlet, values), layout.row(place));
+        if done.is_none() {
+            for (species, values) in values.chunks_exact_mut(layout.pitch).enumerate() {
+                RightSide { setup, task, species }.fill(place, &mut rings[species], values);
+            }
+        }
+        if !done.is_some_and(|own| own.is_whole) {
+            setup.simd.vectorize(
+                #[inline(always)]
+                || for_blocks!(layout, column, N => self.react::<N>(row, column, values)),
+            );
+        }
+        for (species, values) in values.chunks_exact_mut(layout.pitch).enumerate() {
+            if layout.columns < layout.pitch {
+                values[layout.columns..].fill(T::default());
+            }
+            let values = &mut values[..layout.covered()];
+            if task.is_watched {
+                let largest = &mut self.workspace.changes[species];
+                *largest = largest.max(vector::largest(setup.simd, values));
+            }
+            if let Some(base) = task.addend.filter(|_| !done.is_some_and(|own| own.adds_base)) {
+                let base = (T::from_f64(1.0), &base[layout.offset(row, species)..]);
+                add_rows(setup.simd, [base].into_iter(), false, values);
+            }
         }
     }
 

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use fearless_simd::prelude::*;
 
 use super::formulas::Formulas;
+use super::fused::Central;
 use super::lines::LineSolver;
 use super::memory::{Layout, Memory, Place};
 use super::pass::Passes;
@@ -36,6 +37,8 @@ pub struct Setup<S: Simd, T: Real> {
     pub walls: Walls,
     /// By species and axis.
     pub stages: Vec<[Option<Stages<T>>; AXES.len()]>,
+    pub central: Central<T>,
+    pub has_dirichlet_points: bool,
     pub solvers: Vec<[Option<LineSolver<S, T>>; AXES.len()]>,
     pub least_multigrid_gamma: f64,
 }
@@ -52,8 +55,9 @@ impl<S: Simd, T: Real> Setup<S, T> {
                 transports[axis].as_ref().map(|own| Stages::new(own, &grid, &layout, axis)).transpose()
             });
             stages.push([x?, y?, z?]);
-            solvers
-                .push(std::array::from_fn(|axis| LineSolver::new(simd, system, species, axis, needs.gammas)));
+            solvers.push(std::array::from_fn(|axis| {
+                LineSolver::new(simd, system, &layout, species, axis, needs.gammas)
+            }));
         }
         Ok(Self {
             simd,
@@ -68,6 +72,8 @@ impl<S: Simd, T: Real> Setup<S, T> {
             passes: system.general.as_ref().map(Passes::new).unwrap_or_default(),
             walls: Walls::new(system),
             stages,
+            central: Central::new(system, &layout),
+            has_dirichlet_points: system.has_dirichlet_points(),
             solvers,
             least_multigrid_gamma: system.least_multigrid_gamma,
         })

@@ -4,8 +4,9 @@ use arrayvec::ArrayVec;
 use fearless_simd::Simd;
 
 use super::Setup;
+use super::bands::Bands;
 use super::lines::LineSolver;
-use super::memory::{Arrays, Place};
+use super::memory::Place;
 use super::stage_times::{StageTime, StageTimes};
 use super::vector::Real;
 use super::walls::{AllWallData, Motion};
@@ -37,6 +38,11 @@ pub struct Task<'a, T> {
     /// There are none without a base.
     pub differences: Terms<(T, &'a [T])>,
     pub base: &'a [T],
+    /// In an update that takes one pass: what δ is added to, and whether its size is noted.
+    pub addend: Option<&'a [T]>,
+    pub is_watched: bool,
+    /// Whether anything reads the rows that the first pass leaves.
+    pub is_kept: bool,
     pub rates: Terms<RateTerm<'a, T>>,
     /// The rates' states, each once.
     pub transported: Terms<(T, &'a [T])>,
@@ -112,6 +118,12 @@ impl<'a, T: Real> Solves<'a, T> {
         }
     }
 
+    /// The y solves of `species`, if they go by bands.
+    pub fn bands<'b, S: Simd>(&self, setup: &'b Setup<S, T>, species: usize) -> Option<Bands<'b, S, T>> {
+        let rows = self.solver(setup, species, 1)?.0.band_rows()?;
+        Some(Bands { simd: setup.simd, layout: &setup.layout, species, rows })
+    }
+
     pub fn solver<'b, S: Simd>(
         &self,
         setup: &'b Setup<S, T>,
@@ -130,11 +142,12 @@ impl<'a, T: Real> Task<'a, T> {
         update: &'a Update,
         entries: &Entries,
         setup: &Setup<S, T>,
-        slots: &'a Arrays<T>,
+        state: impl Fn(Slot) -> &'a [T],
+        is_one_pass: bool,
         stage_times: &'a StageTimes<T>,
     ) -> Self {
-        let base = update.base.map(|slot| slots.get(slot.0));
-        let weighted = |&(weight, slot): &(f64, Slot)| (T::from_f64(weight), slots.get(slot.0));
+        let base = update.base.map(&state);
+        let weighted = |&(weight, slot): &(f64, Slot)| (T::from_f64(weight), state(slot));
         let (plain, differences) =
             if base.is_some() { (&[][..], update.differences) } else { (update.differences, &[][..]) };
         let term = |weight: f64, state, entry: usize| {
@@ -146,7 +159,7 @@ impl<'a, T: Real> Task<'a, T> {
             .rates
             .iter()
             .zip(&entries.rates)
-            .map(|(rate, &entry)| term(rate.weight, slots.get(rate.slot.0), entry))
+            .map(|(rate, &entry)| term(rate.weight, state(rate.slot), entry))
             .collect();
 
         let reacts = update.includes(REACTION) && setup.operators[REACTION];
@@ -170,6 +183,9 @@ impl<'a, T: Real> Task<'a, T> {
         Self {
             values: update.values.iter().chain(plain).map(weighted).collect(),
             differences: differences.iter().map(weighted).collect(),
+            addend: update.addend().and(update.target).and(base).filter(|_| is_one_pass),
+            is_watched: is_one_pass && update.is_watched,
+            is_kept: !is_one_pass || update.target.is_some(),
             base: base.unwrap_or_default(),
             gamma: update
                 .factorisation

@@ -190,6 +190,20 @@ impl<S: Simd, T: Real> Largest<S, T> {
     }
 }
 
+/// The largest absolute value in some whole packs, or infinity if one is not finite.
+pub fn largest<S: Simd, T: Real>(simd: S, values: &[T]) -> f64 {
+    simd.vectorize(
+        #[inline(always)]
+        || {
+            let mut largest = Largest::<S, T>::new(simd);
+            for values in values.chunks_exact(Pack::<S, T>::LINES) {
+                largest.note(&Pack::<S, T>::load(simd, values).0);
+            }
+            largest.value()
+        },
+    )
+}
+
 /// The size of `rows` as `Backend::norms` defines it, given the field's `first` value.
 pub fn size<'a, S: Simd, T: Real>(simd: S, rows: impl Iterator<Item = &'a [T]>, first: T, floor: f64) -> f64 {
     simd.vectorize(

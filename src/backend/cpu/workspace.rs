@@ -7,6 +7,7 @@ use fearless_simd::Simd;
 use super::Setup;
 use super::coupling::Coupling;
 use super::dirichlet::DirichletPoints;
+use super::fused::Fused;
 use super::kinetics::Kinetics;
 use super::lines::LineSpace;
 use super::machine::Machine;
@@ -17,6 +18,9 @@ use crate::Result;
 
 pub struct Workspace<S: Simd, T: Real> {
     pub reaction: ReactionSpace<S, T>,
+    pub fused: Fused<T>,
+    /// Room for one species' row.
+    pub row: Vec<T>,
     /// By species.
     pub rings: Vec<Rings<T>>,
     pub dirichlet: Vec<DirichletPoints<T>>,
@@ -54,6 +58,8 @@ impl<S: Simd, T: Real> Workspaces<S, T> {
             };
             Ok(Mutex::new(Workspace {
                 reaction,
+                fused: Fused::new(setup)?,
+                row: vec![T::default(); layout.pitch],
                 rings: (0..layout.species)
                     .map(|species| Rings::new(setup, species))
                     .collect::<Result<_>>()?,

@@ -144,7 +144,8 @@ fn body(graph: &Graph, outputs: &[Expr], kind: &str, precision: Precision) -> Re
 fn statements(graph: &Graph, outputs: &[Expr], precision: Precision) -> Result<(String, Vec<String>)> {
     let (program, name) = (graph.program(outputs), |expr: Expr| format!("v{}", expr.index()));
     let mut text = String::new();
-    for index in depth_first(&program) {
+    // Drivers mostly keep the order that they get.
+    for index in program.depth_first().into_iter().map(Expr::index) {
         let value = match program.nodes[index] {
             Node::Constant(bits) => literal(f64::from_bits(bits), precision)?,
             Node::Variable(Variable::Coordinate(axis)) => format!("coordinate({axis}u, point)"),
@@ -170,19 +171,4 @@ fn statements(graph: &Graph, outputs: &[Expr], precision: Precision) -> Result<(
         text += &format!("let v{index} = {value};\n");
     }
     Ok((text, program.outputs.into_iter().map(name).collect()))
-}
-
-/// The nodes in an order that makes each just before its first use. Drivers mostly keep the order that they get, and
-/// in the graph's own, many values wait in registers.
-fn depth_first(program: &Program) -> Vec<usize> {
-    let (mut order, mut is_made) = (Vec::new(), vec![false; program.nodes.len()]);
-    let mut pending: Vec<usize> = program.outputs.iter().rev().map(|output| output.index()).collect();
-    while let Some(&index) = pending.last() {
-        match program.nodes[index].operands().find(|operand| !is_made[operand.index()]) {
-            Some(operand) => pending.push(operand.index()),
-            None if std::mem::replace(&mut is_made[index], true) => drop(pending.pop()),
-            None => order.extend(pending.pop()),
-        }
-    }
-    order
 }

@@ -1,0 +1,146 @@
+//! Compiles formulas over rows of points to AVX2 machine code, so that their values stay in registers.
+//!
+//! There is none on other processors, for functions such as `exp`, or where the system allows no new code.
+//! The [machine](super::machine) then does the same work.
+
+mod assembler;
+mod lowering;
+mod registers;
+
+use bytemuck::Pod;
+use memmap2::{Mmap, MmapMut};
+
+use self::assembler::{Assembler, VECTOR_BYTES};
+use super::vector::Real;
+use crate::formula::Program;
+
+/// What a program's `Variable::Tap` reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Source {
+    /// One of the rows, from so many values past its start.
+    Row {
+        row: usize,
+        offset: usize,
+    },
+    Scalar(usize),
+}
+
+/// A loop over points, before it is compiled.
+pub struct Loop<'a> {
+    pub body: &'a Program,
+    /// The body for a vector of points at which one of these sources has its sign set.
+    pub if_negative: Option<(&'a [usize], &'a Program)>,
+    pub sources: &'a [Source],
+    /// How far into the target each output starts.
+    pub outputs: &'a [usize],
+}
+
+#[derive(Clone, Copy)]
+#[repr(align(32))]
+struct Entry([u8; VECTOR_BYTES]);
+
+pub struct Kernel<T> {
+    code: Mmap,
+    /// A vector for each scalar, then for each constant, then for each value that the registers have no room for.
+    table: Vec<Entry>,
+    /// The largest offset in each row, and in the target.
+    reaches: Vec<usize>,
+    target_reach: usize,
+    addresses: Vec<usize>,
+    element: std::marker::PhantomData<T>,
+}
+
+fn is_supported() -> bool {
+    #[cfg(target_arch = "x86_64")]
+    return is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma");
+    #[cfg(not(target_arch = "x86_64"))]
+    false
+}
+
+/// Whether `program` has only operations that can be compiled.
+pub fn can_compile(program: &Program) -> bool {
+    program.nodes.iter().all(|&node| lowering::is_known(node))
+}
+
+fn entry<T: Pod>(value: T) -> Entry {
+    let bytes = bytemuck::bytes_of(&value);
+    Entry(std::array::from_fn(|index| bytes[index % bytes.len()]))
+}
+
+impl<T: Real> Kernel<T> {
+    pub fn new(Loop { body, if_negative, sources, outputs }: Loop) -> Option<Self> {
+        let bodies = [body].into_iter().chain(if_negative.map(|(_, body)| body));
+        if !is_supported() || !bodies.clone().all(can_compile) {
+            return None;
+        }
+        let (mut reaches, mut table) = (Vec::new(), Vec::new());
+        for source in sources {
+            match *source {
+                Source::Row { row, offset } => {
+                    reaches.resize(reaches.len().max(row + 1), 0);
+                    reaches[row] = offset.max(reaches[row]);
+                }
+                Source::Scalar(index) => table.resize(table.len().max(index + 1), entry(T::default())),
+            }
+        }
+        let mut assembler = Assembler::new(size_of::<T>());
+        let mut emit = |assembler: &mut Assembler, body: &Program| {
+            let steps = lowering::lower(body, sources, outputs, &mut |value| {
+                table.push(entry(T::from_f64(value)));
+                table.len() - 1
+            });
+            let spilled = registers::emit(assembler, &steps, table.len());
+            table.resize(table.len() + spilled, entry(T::default()));
+        };
+        let top = assembler.start_loop();
+        if let Some((guards, other)) = if_negative {
+            let to_body = assembler.skip_unless_negative(guards.iter().map(|&own| sources[own]));
+            emit(&mut assembler, other);
+            assembler.repeat_from(top);
+            assembler.land(to_body);
+        }
+        emit(&mut assembler, body);
+        assembler.repeat_from(top);
+
+        let mut code = MmapMut::map_anon(assembler.bytes.len()).ok()?;
+        code.copy_from_slice(&assembler.bytes);
+        Some(Self {
+            code: code.make_exec().ok()?,
+            addresses: vec![0; reaches.len()],
+            target_reach: outputs.iter().copied().max().unwrap_or(0),
+            element: std::marker::PhantomData,
+            reaches,
+            table,
+        })
+    }
+
+    #[inline]
+    pub fn set(&mut self, scalar: usize, value: T) {
+        self.table[scalar] = entry(value);
+    }
+
+    /// Runs over `length` points, which are whole vectors. `row` gives each row by its number.
+    #[inline]
+    #[allow(unsafe_code)]
+    pub fn run<'a>(&mut self, length: usize, mut row: impl FnMut(usize) -> &'a [T], target: &mut [T]) {
+        let bytes = length * size_of::<T>();
+        assert!(
+            bytes > 0 && bytes.is_multiple_of(VECTOR_BYTES) && target.len() >= self.target_reach + length
+        );
+        for (number, (address, reach)) in self.addresses.iter_mut().zip(&self.reaches).enumerate() {
+            *address = row(number)[..reach + length].as_ptr().expose_provenance();
+        }
+        // SAFETY: the code follows this calling convention, and the processor has its instructions. Each access is
+        // to the table, which has an entry for each that was compiled, or at most `length` values past an offset
+        // in a row or the target. Those are borrowed, and have been found long enough just above.
+        #[cfg(target_arch = "x86_64")]
+        unsafe {
+            type Code<T> = unsafe extern "sysv64" fn(*const usize, *mut T, *mut Entry, usize);
+            let code = std::mem::transmute::<*const u8, Code<T>>(self.code.as_ptr());
+            code(self.addresses.as_ptr(), target.as_mut_ptr(), self.table.as_mut_ptr(), bytes);
+        }
+    }
+}
+
+#[cfg(all(test, target_arch = "x86_64"))]
+mod tests;
