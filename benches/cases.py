@@ -1,94 +1,118 @@
-"""The problems of the comparison, in the terms that the peers need."""
+"""The problems of the comparison, read from their model files into the terms that the peers need."""
 
+import re
 import tempfile
-from collections.abc import Callable
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from solver import Field, execute
+from solver import ROOT, Field, execute
 
-# It must work on NumPy and JAX arrays and on plain numbers.
-Reaction = Callable[[Any, Any], tuple[Any, Any]]
-
-
-def schnakenberg(u: Any, v: Any) -> tuple[Any, Any]:
-    production = u * u * v
-    return 100 * (0.1305 - u + production), 100 * (0.7695 - production)
-
-
-def fitzhugh_nagumo(u: Any, v: Any) -> tuple[Any, Any]:
-    return 200 * (u * (1 - u) * (u - 0.1) - v), u - 0.5 * v
-
-
-def gray_scott(u: Any, v: Any) -> tuple[Any, Any]:
-    conversion = u * v * v
-    return 0.03 * (1 - u) - conversion, conversion - 0.087 * v
+FOLDER = ROOT / "benches/cases"
+# The size of the largest eigenvalue of a second difference, by its order.
+SECOND_DIFFERENCE = {2: 4.0, 6: 6.05}
 
 
 @dataclass(frozen=True)
 class Case:
-    name: str
-    model: str
-    cells: int
-    length: float
-    end: float
-    diffusion: tuple[float, float]
-    reaction: Reaction
-    # About the fewest steps with which an explicit treatment of the reaction is stable.
-    fewest_steps: int
-    # Seconds that one run of a peer may take.
-    cap: float
-    # Settings are refined until the error is about this.
-    goal: float = 1e-6
-    has_walls: bool = False
-    # If above 1, the spectral solver also runs on a grid this many times coarser.
-    coarsening: int = 1
+    path: Path
+    tables: dict[str, Any]
+
+    @staticmethod
+    def read(path: Path) -> "Case":
+        return Case(path, tomllib.loads(path.read_text()))
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    @property
+    def is_held_out(self) -> bool:
+        return self.path.parent.name == "held_out"
+
+    @property
+    def species(self) -> dict[str, dict[str, Any]]:
+        return dict(self.tables["species"])
+
+    @property
+    def dimensions(self) -> int:
+        return sum(axis in self.tables["grid"] for axis in "xyz")
+
+    @property
+    def cells(self) -> int:
+        return int(self.tables["grid"]["cells"])
+
+    @property
+    def length(self) -> float:
+        return float(self.tables["grid"]["x"][1])
 
     @property
     def spacing(self) -> float:
         return self.length / self.cells
 
-    def settings(self) -> tuple[str, ...]:
-        return f"grid.cells={self.cells}", f"time.end={self.end}"
+    @property
+    def order(self) -> int:
+        return int(self.tables["grid"].get("order", 6))
+
+    @property
+    def end(self) -> float:
+        return float(self.tables["time"]["end"])
+
+    @property
+    def is_periodic(self) -> bool:
+        return bool(self.tables["boundary"]["all"] == "periodic")
+
+    @property
+    def is_fourth_order(self) -> bool:
+        return "rate" in self.species["u"]
+
+    @property
+    def is_uniform(self) -> bool:
+        return "definitions" not in self.tables and "domain" not in self.tables["grid"]
+
+    def reactions(self) -> list[str]:
+        return [plain(own["reaction"]) for own in self.species.values()]
+
+    def diffusions(self) -> list[float]:
+        """Where the medium is one."""
+        return [float(eval(str(own.get("diffusion", 0)), {"medium": 1})) for own in self.species.values()]
+
+    def velocities(self) -> list[list[float]]:
+        return [own.get("velocity", [0] * self.dimensions) for own in self.species.values()]
 
     def start(self) -> Field:
-        """The model file's start fields, indexed by species, y and x, at the centres of cells."""
+        """Our own start fields, indexed by species, z, y and x. Between walls there is one point more than cells."""
         with tempfile.TemporaryDirectory() as folder:
-            execute(self.model, folder, *self.settings(), "time={ end = 1e-12, steps = 1 }", "output.fields=['npy']")
-            fields = np.stack([np.load(Path(folder, f"fields/{name}_00000.npy")) for name in "uv"])
-        if self.has_walls:
-            fields = (fields[:, 1:, 1:] + fields[:, 1:, :-1] + fields[:, :-1, 1:] + fields[:, :-1, :-1]) / 4
-        return fields
+            execute(str(self.path), folder, "time={ end = 1e-12, steps = 1 }", "output.fields=['npy']")
+            return np.nan_to_num([np.load(Path(folder, f"fields/{name}_00000.npy")) for name in self.species])
 
-    def faces(self) -> tuple[Field, Field]:
-        """The factor on the diffusion at each cell's low x face and low y face; zero on a wall."""
-        if not self.has_walls:
-            return np.ones((self.cells, self.cells)), np.ones((self.cells, self.cells))
-        low = np.arange(self.cells) * self.spacing
-        centre = low + self.spacing / 2
-        across, up = (
-            1 + 0.5 * np.outer(np.cos(np.pi * y), np.sin(2 * np.pi * x)) for x, y in [(low, centre), (centre, low)]
-        )
-        across[:, 0] = up[0, :] = 0
-        return across, up
+    def faces(self) -> Field:
+        """The medium between each point of a 2D grid and the next, along x and y. A domain is a staircase."""
+        x = np.arange(self.cells + 1) * self.spacing
+        medium = plain(self.tables.get("definitions", {}).get("medium", "1"))
+        inside = self.tables["grid"].get("domain", "True").replace("^", "**")
+
+        def at(formula: str, shift_x: float, shift_y: float) -> Any:
+            places = {"x": x + shift_x * self.spacing, "y": x[:, None] + shift_y * self.spacing}
+            return eval(formula, vars(np) | places) * np.ones((x.size, x.size))
+
+        return np.array([at(medium, a / 2, b / 2) * at(inside, 0, 0) * at(inside, a, b) for a, b in [(1, 0), (0, 1)]])
 
     def stiffness(self) -> float:
-        """The size of the largest eigenvalue of five-point diffusion."""
-        return 8 * max(self.diffusion) * float(self.faces()[0].max()) / self.spacing**2
+        """The size of the largest eigenvalue of the transport, with differences of the case's order."""
+        laplacian = self.dimensions * SECOND_DIFFERENCE[self.order] / self.spacing**2
+        if self.is_fourth_order:
+            return laplacian**2
+        return laplacian * max(self.diffusions()) * (1 if self.is_uniform else float(self.faces().max()))
 
 
-SPOTS = "examples/schnakenberg.toml"
-SPIRALS = "examples/fitzhugh_nagumo.toml"
-WALLS = "benches/models/walls.toml"
-CASES = [
-    Case("Schnakenberg 256²", SPOTS, 256, 1, 0.5, (0.05, 1), schnakenberg, 100, cap=220, coarsening=4),
-    Case("Schnakenberg 1024²", SPOTS, 1024, 1, 0.5, (0.05, 1), schnakenberg, 100, cap=100, goal=1e-4),
-    Case("FitzHugh-Nagumo 200²", SPIRALS, 200, 40, 2, (1, 0), fitzhugh_nagumo, 200, cap=20),
-    Case("Gray-Scott 256²", "examples/gray_scott.toml", 256, 1, 1000, (2e-5, 1e-5), gray_scott, 200, cap=20),
-    Case(
-        "Walls, variable D 512²", WALLS, 512, 1, 0.5, (0.05, 1), schnakenberg, 100, cap=150, goal=1e-4, has_walls=True
-    ),
-]
+def plain(formula: str) -> str:
+    """A formula as both C and Python read it, given a function `choose`."""
+    product = re.sub(r"(\w+(?:\([^()]*\))?)\^(\d)", lambda own: f"({'*'.join([own[1]] * int(own[2]))})", formula)
+    return product.replace("if(", "choose(")
+
+
+CASES = [Case.read(path) for half in ("held_out", "tuned") for path in sorted((FOLDER / half).glob("*.toml"))]

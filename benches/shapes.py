@@ -4,7 +4,7 @@ import statistics
 import sys
 from collections.abc import Callable
 
-from cases import SPOTS
+
 from solver import run, table
 from targets import bench
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 ROOT = Path(__file__).resolve().parent.parent
 BINARY = os.environ.get("IDCOS", str(ROOT / "target/release/idcos"))
 RESULTS = ROOT / "target/benches"
+SPOTS = "examples/schnakenberg.toml"
 
 Field = NDArray[np.float64]
 
@@ -50,7 +51,8 @@ def run(model: str, *settings: str, flags: tuple[str, ...] = (), binary: str = B
 
 
 def distance(field: Field, converged: Field) -> float:
-    return float(np.max(np.abs(field - converged)))
+    """Points outside a domain are NaN in both."""
+    return float(np.max(np.abs(field - converged)[~np.isnan(converged)], initial=0))
 
 
 def cost_at(error: float, points: list[tuple[float, float]]) -> float | None:

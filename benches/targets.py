@@ -6,9 +6,10 @@ import statistics
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
-from cases import SPOTS, WALLS
-from solver import BINARY, run, table
 
+from solver import BINARY, SPOTS, run, table
+
+WALLS = "benches/cases/tuned/walls.toml"
 FORCED = "examples/nonlinear_dirichlet.toml"
 BENCHES = ["2048", "512 --walls", "512 --walls --variable", "512 --variable", "512", "512 --threads 1"]
 ROUNDS = 21

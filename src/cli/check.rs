@@ -76,12 +76,13 @@ fn settings(model: &Model, coarse_grid: Option<Grid>) -> String {
         format!("\nfield {}: {}, from {least} to {most}", field.name, raster.path.display())
     });
     let fields: String = fields.collect();
+    let explicit = if model.method.may_be_explicit { "; explicit steps where they cost less" } else { "" };
     let coarse = coarse_grid.map_or(String::new(), |grid| {
-        let [x, y, _] = grid.axes.map(|axis| axis.cells);
-        format!("; a grid of {x} by {y} cells takes steps while the solution is smooth")
+        let cells = grid.axes.map(|axis| axis.cells.to_string())[..grid.dimensions].join(" by ");
+        format!("; a grid of {cells} cells takes steps while the solution is smooth")
     });
     format!(
-        "grid: {}{geometry}order {}{domain}{fields}\ntime: to {}, {stepping}{switches}\nmethod: {}{coarse}\noutput: {}",
+        "grid: {}{geometry}order {}{domain}{fields}\ntime: to {}, {stepping}{switches}\nmethod: {}{explicit}{coarse}\noutput: {}",
         axes.collect::<String>(),
         model.grid.order,
         number(model.end),

@@ -76,7 +76,12 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
         number(summary.time),
         counted(work.steps, "step"),
         work.rejected,
-        counted(work.node_solves, "node solve"),
+        counted(work.node_solves, "node solve")
+            + &if work.explicit_stages > 0 {
+                format!(" ({} explicit)", work.explicit_stages)
+            } else {
+                String::new()
+            },
         if work.coarse_solves > 0 {
             format!(", and {} on the coarse grid", work.coarse_solves)
         } else {

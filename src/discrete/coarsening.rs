@@ -2,23 +2,28 @@
 
 use std::f64::consts::PI;
 
+use rayon::prelude::*;
+
 use super::growth::growth;
 use super::{Kinetics, System, Transport};
 use crate::Model;
 use crate::grid::{Grid, Mirror, Quadrature, Transfer, Weights};
 
+/// With a drift, a rough mode must decay at least the root of this times as fast as it turns.
+const LEAST_DAMPING: f64 = 9.0;
+
 #[derive(Clone, Debug)]
 pub struct Coarsening {
     pub system: System,
     /// By species and axis.
-    pub restriction: Vec<[Weights; 2]>,
-    pub prolongation: Vec<[Weights; 2]>,
+    pub restriction: Vec<Vec<Weights>>,
+    pub prolongation: Vec<Vec<Weights>>,
     /// Diffusion damps every mode that the coarse grid cannot hold at least this fast.
     pub rough_rate: f64,
 }
 
 impl Coarsening {
-    /// There is none if a coefficient is not valid at some place that only `grid` samples.
+    /// There is none if a coefficient is not valid at some place that only `grid` samples, or if a drift is too strong.
     pub fn new(model: &Model, fine: &System, grid: Grid) -> Option<Self> {
         // The coarse grid's faults do not reach the result, so its warnings would only mislead.
         let mut system =
@@ -26,22 +31,21 @@ impl Coarsening {
         let Kinetics { jacobian, .. } = system.kinetics.clone();
         system.guard(fine.non_negative.clone());
         let along = |axis: usize| Transfer::both(fine.quadratures[axis], grid.axes[axis]);
-        let transfers: [_; 2] = rayon::join(|| along(0), || along(1)).into();
+        let transfers: Vec<_> = (0..grid.dimensions).into_par_iter().map(along).collect();
         let [restriction, prolongation] = [0, 1].map(|way| {
             let along = |species, axis: usize| {
                 transfers[axis][way].weights([0, 1].map(|end| mirror(fine, species, axis, end)))
             };
-            (0..fine.species()).map(|species| [along(species, 0), along(species, 1)]).collect()
+            (0..fine.species())
+                .map(|species| (0..grid.dimensions).map(|axis| along(species, axis)).collect())
+                .collect()
         });
         let rough_rates: Vec<f64> =
             (0..fine.species()).map(|species| rough_rate(fine, &grid, species)).collect();
         system.gauge = growth(&mut system.graph, &jacobian, &rough_rates);
-        Some(Self {
-            system,
-            restriction,
-            prolongation,
-            rough_rate: rough_rates.into_iter().fold(f64::INFINITY, f64::min),
-        })
+        let rough_rate = rough_rates.into_iter().fold(f64::INFINITY, f64::min);
+        (fine.drift_time() == f64::INFINITY || fine.drift_time() * rough_rate >= LEAST_DAMPING)
+            .then_some(Self { system, restriction, prolongation, rough_rate })
     }
 }
 

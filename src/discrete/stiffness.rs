@@ -3,14 +3,17 @@
 //! These are estimates from Gershgorin's discs. Step control sees where they fall short.
 
 use super::{System, network};
-use crate::formula::{Binary, Expr, Variable};
+use crate::formula::{Binary, Expr, Uses, Variable};
 use crate::model::Lines;
 
-/// What a node solve costs, in passes that evaluate the rate of a plain model: with line solves, with those of a
-/// fourth-order factor, and with multigrid.
-const SOLVE_COSTS: [f64; 3] = [3.3, 7.0, 18.0];
-/// General terms add about this to a stage and to a node solve.
-const GENERAL_COST: f64 = 1.5;
+/// The work of a stage and of a node solve with constant diffusion, and what each feature adds. The unit is such a stage.
+const PLAIN: [f64; 2] = [1.0, 3.0];
+const VARYING_MEDIUM: [f64; 2] = [1.0, 3.0];
+const GENERAL_TERMS: [f64; 2] = [1.5, 1.5];
+const FOURTH_ORDER: [f64; 2] = [0.0, 4.0];
+const DOMAIN: [f64; 2] = [0.5, 18.0];
+/// Each stage has a time of its own, where sweeps come back to theirs.
+const COSTLY_FORCING: [f64; 2] = [4.0, 1.0];
 
 impl System {
     /// By species, the size of the largest eigenvalue of the transport that its line solves stand for, and of its sides.
@@ -72,9 +75,19 @@ impl System {
 
     /// The work of an explicit stage, in node solves. It is the same for every backend, so that all take the same steps.
     pub fn stage_price(&self) -> f64 {
-        let is_fourth_order = self.general.as_ref().is_some_and(|own| own.has_fourth_order());
-        let general = self.general.as_ref().filter(|own| !own.rate.is_empty()).map_or(0.0, |_| GENERAL_COST);
-        let solve = SOLVE_COSTS[if self.multigrid.is_some() { 2 } else { usize::from(is_fourth_order) }];
-        (1.0 + general) / (solve + general)
+        let is_forcing =
+            |uses: Uses| [Uses::TIME, Uses::SPACE, Uses::COSTLY].map(|own| uses.any(own)) == [true; 3];
+        let formulas = [&self.kinetics.rates[..], &self.general_formulas()].concat();
+        let fixed = self.graph.largest(&formulas, |uses| !uses.any(Uses::SPECIES));
+        let features = [
+            (PLAIN, true),
+            (VARYING_MEDIUM, self.transports.iter().flatten().flatten().any(|own| own.stages.len() > 1)),
+            (GENERAL_TERMS, self.general.as_ref().is_some_and(|own| !own.rate.is_empty())),
+            (FOURTH_ORDER, self.general.as_ref().is_some_and(|own| own.has_fourth_order())),
+            (DOMAIN, self.domain.is_some()),
+            (COSTLY_FORCING, fixed.into_iter().any(|own| is_forcing(self.graph.uses(own)))),
+        ];
+        let work = |kind: usize| features.iter().filter(|own| own.1).map(|own| own.0[kind]).sum::<f64>();
+        work(0) / work(1)
     }
 }

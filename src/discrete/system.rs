@@ -249,6 +249,10 @@ impl System {
         })
     }
 
+    pub fn drift_time(&self) -> f64 {
+        self.transports.iter().flatten().flatten().map(|own| own.drift_time).fold(f64::INFINITY, f64::min)
+    }
+
     pub fn wall(&self, species: usize, axis: usize, end: usize) -> Option<Wall> {
         Some(self.transports[species][axis].as_ref()?.walls?[end])
     }

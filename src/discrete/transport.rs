@@ -44,6 +44,8 @@ pub struct Transport {
     pub has_weights: bool,
     /// The least `D/dx²`.
     pub least_diffusion: f64,
+    /// The least `D/v²`: the time after which the drift has gone further than diffusion.
+    pub drift_time: f64,
     /// Whether the diffusion jumps, or changes too fast for the grid, and is not nearly uniform.
     pub is_rough: bool,
     /// Whether the drift passes a cell Péclet number of 2 on any face that is not upwind.
@@ -107,6 +109,7 @@ impl Transport {
             is_shared: lines != Lines::Local && (grid.lines(axis) == 1 || !lines_differ),
             stiffness: stiffness(&medium, differences),
             least_diffusion,
+            drift_time: drift_time(&medium),
             lines,
             has_weights: lines == Lines::Local && species.treatment.weight != Expr::ONE,
             is_rough: is_rough && medium.diffusion.largest() >= LEAST_CONTRAST * least_diffusion,
@@ -135,6 +138,15 @@ fn stiffness(medium: &Medium, differences: Differences) -> f64 {
     let at_centre = 1.0 + CENTRE_STIFFNESS * f64::from(differences.quadrature.geometry.power());
     let of_diffusion = at_centre * second * medium.diffusion.largest().max(medium.harmonic.largest());
     of_diffusion + first * medium.velocity.values().fold(0.0, |most: f64, own| most.max(own.abs()))
+}
+
+fn drift_time(medium: &Medium) -> f64 {
+    let pace = |[d, v]: [f64; 2]| if v == 0.0 { 0.0 } else { v / d * v };
+    if medium.drifts() {
+        Table::combine([&medium.diffusion, &medium.velocity], pace).largest().recip()
+    } else {
+        f64::INFINITY
+    }
 }
 
 /// The point at which `table` changes most from a `rough` face to the next.

@@ -2,6 +2,7 @@
 
 use super::{Axis, Grid};
 use crate::Model;
+use crate::formula::Expr;
 use crate::model::{Geometry, Species};
 
 /// The fine cells in a coarse one. Fewer would save little, and more would hold few solutions.
@@ -18,10 +19,18 @@ impl Model {
     pub(crate) fn coarse_grid(&self) -> Option<Grid> {
         let is_plain =
             self.grid.geometry == Geometry::Cartesian && self.domain.is_none() && self.fields.is_empty();
-        if !(self.allows_coarse_grid && is_plain && self.grid.dimensions == 2) {
+        // A mirror image is wrong for a drift against a wall.
+        let meets_wall = |own: &Species| {
+            own.movement.iter().zip(self.grid.axes).any(|(own, axis)| {
+                !axis.periodic && own.as_ref().is_some_and(|own| own.velocity != Expr::ZERO)
+            })
+        };
+        if self.species.iter().any(meets_wall)
+            || !(self.allows_coarse_grid && is_plain && self.grid.dimensions > 1)
+        {
             return None;
         }
-        let [x, y, _] = self.grid.axes.map(|axis| {
+        let [x, y, z] = self.grid.axes.map(|axis| {
             let (mut cells, walls) = ((axis.cells / RATIO).max(FEWEST_CELLS), axis.points() - axis.cells);
             if cells >= FEWEST_GROUPS * GROUP {
                 cells = cells.next_multiple_of(GROUP) - walls;
@@ -34,6 +43,7 @@ impl Model {
             true => 2,
             false => 4,
         };
-        Some(Grid { axes: [x?, y?, Axis::ABSENT], order, ..self.grid })
+        let z = if self.grid.dimensions > 2 { z? } else { Axis::ABSENT };
+        Some(Grid { axes: [x?, y?, z], order, ..self.grid })
     }
 }

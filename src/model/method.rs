@@ -142,7 +142,9 @@ impl Choices {
         };
         let (subintervals, corrections) = match (scheme, self.subintervals, self.corrections) {
             (_, Some(subintervals), Some(corrections)) => (subintervals, corrections),
-            (Scheme::Douglas, None, None) => douglas_default(stepping, may_extrapolate && !is_general),
+            (Scheme::Douglas, None, None) => {
+                douglas_default(stepping, may_extrapolate && !is_general && !has_drift)
+            }
             (Scheme::Douglas, Some(subintervals), None) => (subintervals, subintervals),
             (Scheme::Douglas, None, Some(0)) => (1, 0),
             (Scheme::Douglas, None, Some(corrections)) => (nodes.needed(corrections + 2), corrections),

@@ -16,6 +16,7 @@ mod species;
 mod start;
 #[cfg(test)]
 mod tests;
+mod thresholds;
 mod timeline;
 mod treatment;
 mod view;

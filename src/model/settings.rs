@@ -64,14 +64,9 @@ pub fn method(table: &Item, species: &[Species], scope: &mut Scope) -> Result<Ch
         is_general,
         may_extrapolate: match is_general {
             // Where Φ follows the coefficients it gains nothing, and on waves it loses.
-            true => {
-                species.iter().any(is_bounded_loosely)
-                    && !species.iter().any(|species| species.has_moving_values(&scope.graph))
-            }
-            false => {
-                is_split && !has_drift && !species.iter().any(|species| species.depends_on_time(&scope.graph))
-            }
-        },
+            true => species.iter().any(is_bounded_loosely),
+            false => is_split,
+        } && !species.iter().any(|species| species.has_moving_values(&scope.graph)),
         allows_coarse_grid: coarse_grid.map_or(Ok(true), Item::flag)?,
         scheme: scheme.map_or(Ok(Scheme::Douglas), |item| item.choice(&Scheme::NAMED))?,
         corrections: corrections.map(|item| scope.count(item, 0, limits::CORRECTIONS)).transpose()?,

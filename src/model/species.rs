@@ -82,10 +82,6 @@ impl Species {
         )
     }
 
-    pub fn depends_on_time(&self, graph: &Graph) -> bool {
-        self.formulas_of_time().any(|formula| graph.uses(formula).any(Uses::TIME))
-    }
-
     /// Whether the backends' line kernels and reaction cover all of its equation and its sides.
     pub fn is_plain(&self, graph: &Graph) -> bool {
         self.equation.is_plain(graph)

@@ -30,6 +30,8 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
         precision,
         prices: prices(model, precision),
         transport_rate: 0.0,
+        drift_time: f64::INFINITY,
+        switching: model.switching_species(),
         walls_move: model.species.iter().any(|own| own.has_moving_values(&model.graph)),
     };
     let mut integrator = Integrator::new(sweeper(&mut slots)?, plan, &mut slots);
@@ -77,6 +79,12 @@ pub fn discretise(model: &Model, plan: &mut Plan, warnings: &mut Vec<String>) ->
         unresolved.into_iter().filter(|text| subjects.insert(text.split(" near ").next().map(String::from))),
     );
     plan.rough_rate = system.coarsening.as_ref().map_or(0.0, |own| own.rough_rate);
+    plan.drift_time = system.drift_time();
+    for species in (0..model.species.len()).filter(|&own| plan.switching[own]) {
+        // A start that cannot be read is refused later.
+        let level = model.start(species).map_or(0.0, magnitude);
+        plan.scales[species] = plan.scales[species].max(level);
+    }
     if let Some(prices) = &mut plan.prices {
         (prices.stage, plan.transport_rate) = (system.stage_price(), magnitude(system.linear_rates()));
     }

@@ -14,14 +14,16 @@ const MOST_RATIO: f64 = 1.0;
 const LEAST_SAVING: f64 = 0.85;
 /// Implicit steps show their length only once they can extrapolate.
 const SETTLING_STEPS: usize = 3;
-/// The ratio is bent by a factor of two whenever the work has grown by this share, and by at least so many node solves.
-const PATIENCE: (f64, f64) = (0.3, 100.0);
+/// The ratio is bent whenever the work has grown by this share, and by at least so many node solves.
+const PATIENCE: (f64, f64) = (0.5, 150.0);
+const BEND: f64 = 3.0;
 /// An explicit step's error estimate and norms cost about so many stages.
 const OVERHEAD: f64 = 1.3;
 /// Stiffness can rise between two readings.
 const LEAST_MARGIN: f64 = 1.04;
-/// A trial that was probably unstable raises the margin by the first factor. Each good step lowers it by the second.
-const MARGIN_CHANGES: [f64; 2] = [1.25, 1.005];
+const MOST_MARGIN: f64 = 4.0;
+/// A trial that may have been unstable raises the margin by the first factor. One that is kept lowers it by the second.
+const MARGIN_CHANGES: [f64; 2] = [1.15, 1.02];
 
 /// What is known of the two kinds before a run. Work is counted in node solves.
 #[derive(Clone, Debug)]
@@ -116,7 +118,7 @@ impl Contest {
     }
 
     pub fn widen_margin(&mut self) {
-        self.margin *= MARGIN_CHANGES[0];
+        self.margin = (self.margin * MARGIN_CHANGES[0]).min(MOST_MARGIN);
     }
 
     /// Takes note of a trial step that led to a `proposal`. Returns the next step, of the kind that is then in use.
@@ -136,7 +138,7 @@ impl Contest {
             }
             None if self.work[0] - self.work[1] > PATIENCE.1.max(PATIENCE.0 * self.work[1]) => {
                 self.ratio =
-                    if self.is_explicit { self.ratio / 2.0 } else { (2.0 * self.ratio).min(MOST_RATIO) };
+                    if self.is_explicit { self.ratio / BEND } else { (BEND * self.ratio).min(MOST_RATIO) };
                 self.work[1] = self.work[0];
             }
             None => {}
@@ -151,7 +153,8 @@ impl Contest {
         let implicit_step = self.implicit_step(proposal);
         self.is_explicit = !self.is_explicit;
         self.trial = Some((proposal, if self.is_explicit { 1 } else { SETTLING_STEPS }));
-        self.proposal(implicit_step)
+        // A trial that is too long is dear, and one that is too short soon grows.
+        self.proposal(implicit_step).min(proposal)
     }
 
     /// Forgets a trial whose steps no longer compare, as after a switch in time.

@@ -7,6 +7,9 @@ use crate::backend::Slot;
 /// How many earlier steps an extrapolation is drawn from.
 pub const REMEMBERED: usize = 2;
 
+/// With a drift, extrapolating is stable for steps up to this times `D/v²`. A test holds that.
+pub const MOST_DRIFT: f64 = 1.0;
+
 /// A step says nothing of one this many times longer: its rounding would swamp the guess.
 const MOST_REACH: f64 = 6.0;
 

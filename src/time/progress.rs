@@ -48,6 +48,9 @@ pub struct Progress {
     /// Whether steps are explicit. Checkpoints before version 4 do not say.
     #[serde(default)]
     pub(super) contest: Contest,
+    /// The step count up to which steps grow slowly, since one has failed unforeseen.
+    #[serde(default)]
+    pub(super) wary_until: usize,
 }
 
 impl Progress {
@@ -87,6 +90,10 @@ pub struct Plan {
     pub span: f64,
     /// No adaptive step is longer.
     pub longest_step: f64,
+    /// The least `D/v²`.
+    pub drift_time: f64,
+    /// By species, whether its reaction jumps at a threshold.
+    pub switching: Vec<bool>,
     /// For each species, the least scale that its error is measured against.
     pub scales: Vec<f64>,
     /// Errors are judged against a field's contrast, down to this share of its largest value: a

@@ -10,6 +10,7 @@ use fearless_simd::prelude::*;
 
 use super::commit::Base;
 use super::memory::{Layout, Memory};
+use super::prefetch;
 use super::vector::{Largest, Pack, Real, store};
 use crate::Result;
 use crate::linalg::tridiagonal::{Factor, Lane};
@@ -251,8 +252,14 @@ impl<S: Simd, T: Real> Bands<'_, S, T> {
                     let (carried, spike) = (Pack::splat(simd, *carried), Pack::splat(simd, factor.spike));
                     let (change, mut target) =
                         (&change[at..][..width], target.as_mut().map(|own| &mut own[at..][..width]));
+                    let other = if let Base::Other(state) = base { &state[at..][..width] } else { change };
                     let mut column = 0;
                     while column < width && width - column >= lines {
+                        // Rows are taken backwards, which the processor does not foresee.
+                        let earlier = column.wrapping_sub(layout.stride());
+                        for own in [change, target.as_deref().unwrap_or(change), other] {
+                            prefetch::fetch(own, earlier, size_of::<Pack<S, T>>());
+                        }
                         let result = Pack::load(simd, &change[column..])
                             .plus_product(carried, Pack::load(simd, &ahead[column..]))
                             .plus_product(spike, Pack::load(simd, &border[column..]))

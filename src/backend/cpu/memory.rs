@@ -42,6 +42,7 @@ pub struct Layout {
     pub pack: usize,
     /// The padded length of one species' row.
     pub pitch: usize,
+    covered: usize,
 }
 
 impl Layout {
@@ -57,8 +58,11 @@ impl Layout {
             block,
             pack: PACK * vector_length,
             pitch: 0,
+            covered: 0,
         };
-        Self { pitch: unpadded.covered().next_multiple_of(STRETCH), ..unpadded }
+        let (whole, has_tail) = unpadded.blocks();
+        let covered = whole * block + usize::from(has_tail) * TAIL * vector_length;
+        Self { pitch: covered.next_multiple_of(STRETCH), covered, ..unpadded }
     }
 
     /// The length of a row of all species. The spare pack spreads a column over the cache's sets.
@@ -136,8 +140,7 @@ impl Layout {
     /// The columns that those blocks cover.
     #[inline(always)]
     pub fn covered(&self) -> usize {
-        let (whole, has_tail) = self.blocks();
-        whole * self.block + usize::from(has_tail) * self.block / BLOCK * TAIL
+        self.covered
     }
 
     pub fn state_length(&self) -> usize {
@@ -173,7 +176,7 @@ impl Layout {
         }
     }
 
-    fn lines_per_part(&self, lines: usize, length: usize) -> usize {
+    pub fn lines_per_part(&self, lines: usize, length: usize) -> usize {
         (lines / parts()).max(LEAST_POINTS / (self.species * length)).max(1).next_multiple_of(self.pack)
     }
 }

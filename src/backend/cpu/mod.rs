@@ -156,7 +156,7 @@ impl<S: Simd, T: Real> Cpu<S, T> {
             coarse: system
                 .coarsening
                 .as_ref()
-                .map(|own| Coarse::new(simd, own, needs).map(Box::new))
+                .map(|own| Coarse::new(simd, own, &layout, needs).map(Box::new))
                 .transpose()?,
             totals: vec![Total::EMPTY; system.general.as_ref().map_or(0, |own| own.passes.totals)],
             stiffness: magnitude(system.stiffness()),
@@ -173,7 +173,7 @@ impl<S: Simd, T: Real> Cpu<S, T> {
     }
 
     /// Returns whether that was all. It is if there are no factors, and the update does not read its target.
-    fn row_pass(&mut self, update: &Update, entries: &Entries) -> bool {
+    fn row_pass(&mut self, update: &Update, entries: &Entries, compared: &[(f64, Slot)]) -> bool {
         let is_one_pass =
             update.factorisation.is_none() && update.slots().all(|own| Some(own) != update.target);
         let (setup, layout, times) = (&self.setup, &self.setup.layout, &self.stage_times);
@@ -181,7 +181,7 @@ impl<S: Simd, T: Real> Cpu<S, T> {
             Some(target) => {
                 let (results, other) = self.slots.isolate(target.0);
                 let state = |slot: Slot| other(slot.0).expect("the target is not read");
-                (Task::new(update, entries, setup, state, true, times), results)
+                (Task::new(update, entries, setup, &state, true, times).comparing(compared, &state), results)
             }
             None => {
                 let state = |slot: Slot| self.slots.get(slot.0);
@@ -269,7 +269,7 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
             }
         }
         let prepared = Instant::now();
-        if self.row_pass(update, &entries) {
+        if self.row_pass(update, &entries, &[]) {
             return;
         }
         let filled = Instant::now();
@@ -294,6 +294,14 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
                 solved.elapsed(),
                 species * update.states_committed() + fields[last],
             ));
+        }
+    }
+
+    fn apply_and_compare(&mut self, update: &Update, terms: &[(f64, Slot)]) {
+        let entries = Entries::prepare(update, &self.setup, &mut self.stage_times, &self.workspaces);
+        if !self.row_pass(update, &entries, terms) {
+            self.commit(update, &entries);
+            self.apply(&Update::comparison(update, terms));
         }
     }
 
@@ -344,7 +352,7 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
             for (species, size) in self.workspaces.own().sizes.iter_mut().enumerate() {
                 let field = &state[layout.offset(0, species)..];
                 let runs = part.iter().map(|span| &field[span.clone()]);
-                *size = size.max(vector::size(*simd, runs, field[spans[0].start], floor));
+                *size = size.max(vector::size(*simd, runs, field[spans[0].start], floor, layout.stride()));
             }
         });
         let zeros = vec![0.0; layout.species];

@@ -4,6 +4,7 @@
 use fearless_simd::prelude::*;
 use ndarray::ArrayViewMut2;
 
+use super::fused::Ready;
 use super::machine::Inputs;
 use super::memory::Place;
 use super::right_side::RightSide;
@@ -12,7 +13,7 @@ use super::vector::{
     self, BLOCK, PACK, Pack, Real, Vector, WIDEST, each, for_blocks, load, load_first, splat, store,
     transpose,
 };
-use super::weighted_sum::add_rows;
+use super::weighted_sum::{WeightedSum, add_rows};
 use super::workspace::{ReactionSpace, Workspace};
 use super::{Setup, prefetch};
 use crate::linalg::tridiagonal::{Conveyor, STRETCH};
@@ -30,7 +31,7 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
         let gamma = Vector::<S, T>::splat(setup.simd, task.gamma.unwrap_or_default());
         self.workspace.reaction.coupling.gammas.fill([gamma; BLOCK]);
         self.workspace.rings.iter_mut().for_each(|rings| rings.forget());
-        self.workspace.fused.prepare(setup, task);
+        let kernels = self.workspace.fused.prepare(setup, task);
         for (rows, z) in tile.outer_iter_mut().zip(corner[1]..) {
             let rows = rows.into_slice().expect("rows are contiguous");
             let height = rows.len() / layout.stride();
@@ -40,9 +41,10 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
                 for (index, y) in (first[0]..corner[0] + end).enumerate() {
                     // A δ that is only watched need not leave the cache.
                     let at = if task.is_kept { index * layout.stride() } else { 0 };
-                    self.fill_row([y, z], &mut pack[at..][..layout.species * layout.pitch]);
+                    let kernel = kernels[usize::from(setup.central.holds_at([y, z]))].as_ref();
+                    self.fill_row([y, z], kernel, &mut pack[at..][..layout.species * layout.pitch]);
                 }
-                for species in 0..layout.species {
+                for species in (0..layout.species).filter(|_| task.solves.are_any()) {
                     task.solves.move_walls(setup, [species, 0], first, pack);
                     self.solve_along_x(species, first, pack);
                     task.solves.move_walls(setup, [species, 1], first, pack);
@@ -55,14 +57,16 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
         }
     }
 
-    fn fill_row(&mut self, place: Place, values: &mut [T]) {
+    fn fill_row(&mut self, place: Place, kernel: Option<&Ready<T>>, values: &mut [T]) {
         let (setup, task, layout) = (self.setup, self.task, &self.setup.layout);
         let Workspace { fused, rings, dirichlet, .. } = &mut *self.workspace;
         for (species, dirichlet) in dirichlet.iter_mut().enumerate().filter(|_| setup.has_dirichlet_points) {
             dirichlet.find(&setup.walls, species, place, task.solves.motion);
         }
-        let (done, row) = (fused.fill((setup, task), place, rings, dirichlet, values), layout.row(place));
-        if done.is_none() {
+        let (done, row) = (kernel.map(|own| own.shape), layout.row(place));
+        if let Some(kernel) = kernel {
+            fused.fill((setup, task, kernel), place, rings, dirichlet, values);
+        } else {
             for (species, values) in values.chunks_exact_mut(layout.pitch).enumerate() {
                 RightSide { setup, task, species }.fill(place, &mut rings[species], values);
             }
@@ -73,18 +77,34 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
                 || for_blocks!(layout, column, N => self.react::<N>(row, column, values)),
             );
         }
-        for (species, values) in values.chunks_exact_mut(layout.pitch).enumerate() {
-            if layout.columns < layout.pitch {
-                values[layout.columns..].fill(T::default());
-            }
-            let values = &mut values[..layout.covered()];
+        if layout.columns < layout.covered() {
+            (0..layout.species).for_each(|own| {
+                values[own * layout.pitch..][layout.columns..layout.covered()].fill(T::default())
+            });
+        }
+        let addend = task.addend.filter(|_| !done.is_some_and(|own| own.adds_base));
+        if task.is_watched || addend.is_some() || !task.compared.is_empty() {
+            self.finish_row(row, addend, values);
+        }
+    }
+
+    /// What is left of an update that takes one pass.
+    fn finish_row(&mut self, row: usize, addend: Option<&[T]>, values: &mut [T]) {
+        let (Setup { simd, layout, .. }, task) = (self.setup, self.task);
+        let Workspace { changes, row: room, .. } = self.workspace;
+        for (species, (values, largest)) in values.chunks_exact_mut(layout.pitch).zip(changes).enumerate() {
+            let (values, start) = (&mut values[..layout.covered()], layout.offset(row, species));
             if task.is_watched {
-                let largest = &mut self.workspace.changes[species];
-                *largest = largest.max(vector::largest(setup.simd, values));
+                *largest = largest.max(vector::largest(*simd, values));
             }
-            if let Some(base) = task.addend.filter(|_| !done.is_some_and(|own| own.adds_base)) {
-                let base = (T::from_f64(1.0), &base[layout.offset(row, species)..]);
-                add_rows(setup.simd, [base].into_iter(), false, values);
+            if let Some(base) = addend {
+                add_rows(*simd, [(T::from_f64(1.0), &base[start..])].into_iter(), false, values);
+            }
+            if !task.compared.is_empty() {
+                let terms = task.compared.iter().map(|&(weight, state)| (weight, &state[start..]));
+                let room = &mut room[..values.len()];
+                WeightedSum { own: values, total: T::default(), factor: None }.add(*simd, terms, true, room);
+                *largest = largest.max(vector::largest(*simd, room));
             }
         }
     }

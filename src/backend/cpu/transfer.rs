@@ -1,10 +1,11 @@
 //! Carries states between the grid and the coarse one, an axis at a time.
 //!
-//! Between its two halves a state has coarse rows of fine length, so the work along x, which suits
+//! Halfway a state has coarse rows of fine length, so the work along x, which suits
 //! vectors least, is done on few rows.
 
 use fearless_simd::prelude::*;
 
+use super::memory::Layout;
 use super::threads::share;
 use super::vector::{BLOCK, Real, Vector, each, for_blocks, load_first, splat, store};
 use super::{Cpu, Setup, prefetch};
@@ -18,9 +19,15 @@ const TILE: usize = 8;
 
 pub struct Coarse<S: Simd, T: Real> {
     pub backend: Cpu<S, T>,
-    /// By species.
-    restriction: Vec<(AlongX<S, T>, AlongY<T>)>,
-    prolongation: Vec<(AlongX<S, T>, AlongY<T>)>,
+    restriction: Way<S, T>,
+    prolongation: Way<S, T>,
+}
+
+/// Each list is by species. In 2D there is nothing along z.
+struct Way<S: Simd, T: Real> {
+    x: Vec<AlongX<S, T>>,
+    y: Vec<Across<T>>,
+    z: Vec<Across<T>>,
 }
 
 /// [`Weights`] for whole vectors of outputs: each vector's first source, and the weights of its sources.
@@ -31,74 +38,60 @@ struct AlongX<S: Simd, T: Real> {
 }
 
 /// For each output row, the rows that it reads and their weights.
-struct AlongY<T>(Vec<Vec<(usize, T)>>);
+struct Across<T>(Vec<Vec<(usize, T)>>);
 
 impl<S: Simd, T: Real> Coarse<S, T> {
-    pub fn new(simd: S, coarsening: &Coarsening, needs: Needs) -> Result<Self> {
-        let convert = |weights: &[[Weights; 2]]| {
-            weights.iter().map(|[x, y]| (AlongX::new(simd, x), AlongY::new(y))).collect()
+    pub fn new(simd: S, coarsening: &Coarsening, fine: &Layout, needs: Needs) -> Result<Self> {
+        let backend = Cpu::new(simd, &coarsening.system, needs.on_coarse_grid())?;
+        let (coarse, plane) = (backend.setup.layout, fine.plane_rows);
+        let way = |all: &[Vec<Weights>], [from, to]: [usize; 2]| Way {
+            x: all.iter().map(|own| AlongX::new(simd, &own[0])).collect(),
+            y: all
+                .iter()
+                .map(|own| Across::new(&own[1], coarse.extent[1] * to, |row| (row % to, row / to * from, 1)))
+                .collect(),
+            z: Vec::from_iter(all.iter().filter_map(|own| own.get(2)).map(|own| {
+                Across::new(own, own.starts.len() * plane, |row| (row / plane, row % plane, plane))
+            })),
         };
         Ok(Self {
-            backend: Cpu::new(simd, &coarsening.system, needs.on_coarse_grid())?,
-            restriction: convert(&coarsening.restriction),
-            prolongation: convert(&coarsening.prolongation),
+            restriction: way(&coarsening.restriction, [plane, coarse.plane_rows]),
+            prolongation: way(&coarsening.prolongation, [coarse.plane_rows, plane]),
+            backend,
         })
     }
 }
 
 impl<S: Simd, T: Real> Cpu<S, T> {
     pub(super) fn restrict_state(&mut self, from: Slot, to: Slot) {
-        let Some(Coarse { backend, restriction, .. }) = self.coarse.as_deref_mut() else { return };
+        let Some(Coarse { backend, restriction: Way { x, y, z }, .. }) = self.coarse.as_deref_mut() else {
+            return;
+        };
         let (fine, coarse) = (&self.setup.layout, &backend.setup.layout);
-        let (source, rows) = (self.slots.get(from.0), coarse.rows_per_part());
-        let targets = backend.slots.get_mut(to.0).chunks_mut(rows * coarse.stride());
-        share(
-            targets.zip(self.change.chunks_mut(rows * fine.stride())).enumerate(),
-            |(part, (targets, lines))| {
-                for (targets, first) in
-                    targets.chunks_mut(TILE * coarse.stride()).zip((part * rows..).step_by(TILE))
-                {
-                    let lines = &mut lines[..targets.len() / coarse.stride() * fine.stride()];
-                    for (species, (along_x, along_y)) in restriction.iter().enumerate() {
-                        along_y.mix(&self.setup, species, first, source, None, lines);
-                        for (line, target) in
-                            lines.chunks(fine.stride()).zip(targets.chunks_mut(coarse.stride()))
-                        {
-                            let target = &mut target[coarse.offset(0, species)..][..coarse.pitch];
-                            along_x.mix(&line[fine.offset(0, species)..], target);
-                        }
-                    }
-                }
-            },
-        );
+        let (lines, planes) = self.change.split_at_mut(coarse.rows * fine.stride());
+        let mut source = self.slots.get(from.0);
+        if !z.is_empty() {
+            Across::mix_all(z, &self.setup, source, None, planes);
+            source = planes;
+        }
+        Across::mix_all(y, &self.setup, source, None, lines);
+        AlongX::mix_all(x, (lines, fine), (backend.slots.get_mut(to.0), coarse));
     }
 
     pub(super) fn prolong_state(&mut self, from: Slot, base: Slot, target: Slot) {
-        let Some(Coarse { backend, prolongation, .. }) = self.coarse.as_deref() else { return };
+        let Some(Coarse { backend, prolongation: Way { x, y, z }, .. }) = self.coarse.as_deref() else {
+            return;
+        };
         let (fine, coarse) = (&self.setup.layout, &backend.setup.layout);
-        let rows = coarse.rows_per_part();
-        let sources = backend.slots.get(from.0).chunks(rows * coarse.stride());
-        share(sources.zip(self.change.chunks_mut(rows * fine.stride())), |(sources, lines)| {
-            for (source, line) in sources.chunks(coarse.stride()).zip(lines.chunks_mut(fine.stride())) {
-                for (species, (along_x, _)) in prolongation.iter().enumerate() {
-                    let line = &mut line[fine.offset(0, species)..][..fine.pitch];
-                    along_x.mix(&source[coarse.offset(0, species)..], line);
-                }
-            }
-        });
-
+        let (lines, planes) = self.change.split_at_mut(coarse.rows * fine.stride());
+        AlongX::mix_all(x, (backend.slots.get(from.0), coarse), (lines, fine));
         let (targets, other) = self.slots.isolate(target.0);
-        let (base, lines, rows) =
-            (other(base.0).expect("the base is not the target"), &self.change, fine.rows_per_part());
-        share(targets.chunks_mut(rows * fine.stride()).enumerate(), |(part, targets)| {
-            for (targets, first) in
-                targets.chunks_mut(TILE * fine.stride()).zip((part * rows..).step_by(TILE))
-            {
-                for (species, (_, along_y)) in prolongation.iter().enumerate() {
-                    along_y.mix(&self.setup, species, first, lines, Some(base), targets);
-                }
-            }
-        });
+        let base = Some(other(base.0).expect("the base is not the target"));
+        if z.is_empty() {
+            return Across::mix_all(y, &self.setup, lines, base, targets);
+        }
+        Across::mix_all(y, &self.setup, lines, None, planes);
+        Across::mix_all(z, &self.setup, planes, base, targets);
     }
 }
 
@@ -118,6 +111,23 @@ impl<S: Simd, T: Real> AlongX<S, T> {
         let lanes = Vector::<S, T>::LEN;
         let vectors = transfer.starts.chunks(lanes).zip((0..).step_by(lanes)).map(vector).collect();
         Self { simd, sources: transfer.sources, vectors }
+    }
+
+    fn mix_all(all: &[Self], (sources, from): (&[T], &Layout), (targets, to): (&mut [T], &Layout)) {
+        let rows = from.rows_per_part().min(to.rows_per_part());
+        share(
+            sources.chunks(rows * from.stride()).zip(targets.chunks_mut(rows * to.stride())),
+            |(sources, targets)| {
+                for (source, target) in sources.chunks(from.stride()).zip(targets.chunks_mut(to.stride())) {
+                    for (species, own) in all.iter().enumerate() {
+                        own.mix(
+                            &source[from.offset(0, species)..],
+                            &mut target[to.offset(0, species)..][..to.pitch],
+                        );
+                    }
+                }
+            },
+        );
     }
 
     /// Fills `target` with the outputs from `line`, and then with zeros.
@@ -142,12 +152,36 @@ impl<S: Simd, T: Real> AlongX<S, T> {
     }
 }
 
-impl<T: Real> AlongY<T> {
-    fn new(weights: &Weights) -> Self {
-        // Rows are padded to one width with weights of zero.
-        let used = |output| weights.of(output).filter(|&(_, weight)| weight != 0.0);
-        let row = |output| used(output).map(|(row, weight)| (row, T::from_f64(weight))).collect();
-        Self((0..weights.starts.len()).map(row).collect())
+impl<T: Real> Across<T> {
+    /// `place` gives each of so many `rows` its index along the axis, the first row of its line among the sources, and
+    /// the distance between those. A spare row reads nothing.
+    fn new(weights: &Weights, rows: usize, place: impl Fn(usize) -> (usize, usize, usize)) -> Self {
+        let row = |(output, first, step): (usize, usize, usize)| {
+            // Rows are padded to one width with weights of zero.
+            let all = (output < weights.starts.len()).then(|| weights.of(output)).into_iter().flatten();
+            all.filter(|&(_, weight)| weight != 0.0)
+                .map(|(own, weight)| (first + own * step, T::from_f64(weight)))
+                .collect()
+        };
+        Self((0..rows).map(place).map(row).collect())
+    }
+
+    fn mix_all<S: Simd>(
+        all: &[Self],
+        setup: &Setup<S, T>,
+        sources: &[T],
+        base: Option<&[T]>,
+        targets: &mut [T],
+    ) {
+        let (stride, count) = (setup.layout.stride(), all[0].0.len());
+        let rows = setup.layout.lines_per_part(count, setup.layout.pitch);
+        share(targets[..count * stride].chunks_mut(rows * stride).enumerate(), |(part, targets)| {
+            for (targets, first) in targets.chunks_mut(TILE * stride).zip((part * rows..).step_by(TILE)) {
+                all.iter()
+                    .enumerate()
+                    .for_each(|(species, own)| own.mix(setup, species, first, sources, base, targets));
+            }
+        });
     }
 
     /// Fills the `targets`' rows of `species` with `base` plus the outputs from number `first` on.

@@ -8,6 +8,7 @@ use std::ops::{Add, Mul, Neg, Sub};
 use fearless_simd::SimdFloatElement;
 use fearless_simd::prelude::*;
 
+use super::prefetch;
 use crate::backend::Precision;
 use crate::linalg::tridiagonal::Lane;
 
@@ -204,8 +205,14 @@ pub fn largest<S: Simd, T: Real>(simd: S, values: &[T]) -> f64 {
     )
 }
 
-/// The size of `rows` as `Backend::norms` defines it, given the field's `first` value.
-pub fn size<'a, S: Simd, T: Real>(simd: S, rows: impl Iterator<Item = &'a [T]>, first: T, floor: f64) -> f64 {
+/// The size of `rows` as `Backend::norms` defines it, given the field's `first` value. They are mostly `stride` apart.
+pub fn size<'a, S: Simd, T: Real>(
+    simd: S,
+    rows: impl Iterator<Item = &'a [T]>,
+    first: T,
+    floor: f64,
+    stride: usize,
+) -> f64 {
     simd.vectorize(
         #[inline(always)]
         || {
@@ -216,6 +223,7 @@ pub fn size<'a, S: Simd, T: Real>(simd: S, rows: impl Iterator<Item = &'a [T]>, 
                 last[..row.len() % length].copy_from_slice(row.chunks_exact(length).remainder());
                 for start in (0..row.len()).step_by(length) {
                     let mut block = load_block(simd, row.get(start..start + length).unwrap_or(&last));
+                    prefetch::fetch(row, start + stride, size_of::<Block<S, T>>());
                     level.note(&block);
                     each!(block, k => half * block[k] - half * first);
                     spread.note(&block);

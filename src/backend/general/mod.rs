@@ -141,6 +141,17 @@ impl GeneralBackend {
         setting.result
     }
 
+    /// The values of `update`, with the general terms and the noise that go with its rates.
+    fn values_with_rates(&mut self, update: &Update) -> ArrayVec<(f64, Slot), MOST_TERMS> {
+        let mut values: ArrayVec<_, MOST_TERMS> = update.values.iter().copied().collect();
+        for rate in update.rates.iter().take(if self.general.rate.is_empty() { 0 } else { usize::MAX }) {
+            values.push((rate.weight, self.rate_of(rate.slot, rate.time)));
+        }
+        let weight = self.noise_factor * update.rates.iter().map(|rate| rate.weight).sum::<f64>();
+        values.extend((weight != 0.0).then_some((weight, Slot(self.slots.noise))));
+        values
+    }
+
     fn forget(&mut self, slot: Slot) {
         [&mut self.rates, &mut self.surveyed].into_iter().for_each(|own| own.forget(|key| key.0 == slot));
     }
@@ -187,20 +198,17 @@ impl Backend for GeneralBackend {
     }
 
     fn apply(&mut self, update: &Update) {
-        let mut values: ArrayVec<_, MOST_TERMS> = update.values.iter().copied().collect();
-        for rate in update.rates.iter().take(if self.general.rate.is_empty() { 0 } else { usize::MAX }) {
-            values.push((rate.weight, self.rate_of(rate.slot, rate.time)));
-        }
-        let duration: f64 = update.rates.iter().map(|rate| rate.weight).sum();
-        values.extend(
-            (duration * self.noise_factor != 0.0)
-                .then_some((duration * self.noise_factor, Slot(self.slots.noise))),
-        );
-        let update = Update { values: &values, ..*update };
+        let update = Update { values: &self.values_with_rates(update), ..*update };
         match update.factorisation {
             Some(factorisation) => self.solve_factored(&update, factorisation),
             None => self.inner.apply(&update),
         }
+        update.target.into_iter().for_each(|slot| self.forget(slot));
+    }
+
+    fn apply_and_compare(&mut self, update: &Update, terms: &[(f64, Slot)]) {
+        let values = self.values_with_rates(update);
+        self.inner.apply_and_compare(&Update { values: &values, ..*update }, terms);
         update.target.into_iter().for_each(|slot| self.forget(slot));
     }
 

@@ -217,14 +217,14 @@ impl GridBackend for Gpu {
 
     fn restrict(&mut self, from: Slot, to: Slot) {
         if let Some(Coarse { backend, transfers }) = self.coarse.as_deref() {
-            self.transfer(transfers.restriction, self.address(Some(from)), NONE, backend.address(Some(to)));
+            self.transfer(&transfers.restriction, self.address(Some(from)), NONE, backend.address(Some(to)));
         }
     }
 
     fn prolong(&mut self, from: Slot, base: Slot, target: Slot) {
         if let Some(Coarse { backend, transfers }) = self.coarse.as_deref() {
             let [base, target] = [base, target].map(|slot| self.address(Some(slot)));
-            self.transfer(transfers.prolongation, backend.address(Some(from)), base, target);
+            self.transfer(&transfers.prolongation, backend.address(Some(from)), base, target);
         }
     }
 

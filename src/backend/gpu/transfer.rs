@@ -4,7 +4,7 @@ use super::Gpu;
 use super::arena::{Arena, Memory};
 use super::kernel::Kernel;
 use super::plan::Plan;
-use super::records::{Job, Shape};
+use super::records::{Job, NONE, Shape};
 use crate::discrete::Coarsening;
 use crate::grid::Weights;
 
@@ -15,46 +15,60 @@ pub struct Coarse {
 
 /// The jobs of each way in the order that they run, but for the first source and the last destination.
 pub struct Transfers {
-    pub restriction: [Job; 2],
-    pub prolongation: [Job; 2],
+    pub restriction: Vec<Job>,
+    pub prolongation: Vec<Job>,
 }
 
 impl Transfers {
     pub fn new(coarsening: &Coarsening, [fine, coarse]: [&Plan; 2], memory: &mut Memory) -> Self {
-        let (species, [fine, coarse]) =
-            (fine.model.species as usize, [fine, coarse].map(|own| own.model.shape));
-        let halfway = Shape::new([fine.points[0], coarse.points[1], 1]);
-        let between = memory.entry(Arena::State, species * halfway.length());
-        let mut job = |all: &[[Weights; 2]], axis: usize, source_shape, destination_shape: Shape| {
+        let (axes, species) = (fine.axes, fine.model.species as usize);
+        // Each has so many of its first axes fine, and the others coarse.
+        let shape = |count: usize| {
+            Shape::new(std::array::from_fn(
+                |axis| if axis < count { fine } else { coarse }.model.shape.points[axis],
+            ))
+        };
+        let states: Vec<u32> = (0..=axes)
+            .map(|count| {
+                if (1..axes).contains(&count) {
+                    memory.entry(Arena::State, species * shape(count).length())
+                } else {
+                    NONE
+                }
+            })
+            .collect();
+        let mut job = |all: &[Vec<Weights>], axis: usize, [from, to]: [usize; 2]| {
             let mut table = Vec::new();
             for Weights { starts, weights, .. } in all.iter().map(|both| &both[axis]) {
                 table.extend(starts.iter().map(|&start| start as f64).chain(weights.t().iter().copied()));
             }
             Job {
-                groups: destination_shape.groups(),
+                groups: shape(to).groups(),
                 axis: axis as u32,
-                source: between,
-                destination: between,
+                source: states[from],
+                destination: states[to],
                 weights_length: (table.len() / species) as u32,
                 weights: memory.list(table),
                 taps: all[0][axis].weights.ncols() as u32,
-                source_shape,
-                destination_shape,
+                source_shape: shape(from),
+                destination_shape: shape(to),
                 ..Job::default()
             }
         };
         let Coarsening { restriction: down, prolongation: up, .. } = coarsening;
         Self {
-            restriction: [job(down, 1, fine, halfway), job(down, 0, halfway, coarse)],
-            prolongation: [job(up, 0, coarse, halfway), job(up, 1, halfway, fine)],
+            restriction: (0..axes).rev().map(|axis| job(down, axis, [axis + 1, axis])).collect(),
+            prolongation: (0..axes).map(|axis| job(up, axis, [axis, axis + 1])).collect(),
         }
     }
 }
 
 impl Gpu {
     /// Runs one way's jobs between the states at these addresses.
-    pub(super) fn transfer(&self, [first, second]: [Job; 2], source: u32, base: u32, destination: u32) {
-        for job in [Job { source, ..first }, Job { base, destination, ..second }] {
+    pub(super) fn transfer(&self, jobs: &[Job], source: u32, base: u32, destination: u32) {
+        for &job in jobs {
+            let job = if job.source == NONE { Job { source, ..job } } else { job };
+            let job = if job.destination == NONE { Job { base, destination, ..job } } else { job };
             self.dispatch(Kernel::Transfer, job, self.species());
         }
     }

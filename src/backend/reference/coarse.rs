@@ -7,8 +7,8 @@ use crate::grid::Weights;
 
 pub struct Coarse {
     pub backend: Reference,
-    restriction: Vec<[Weights; 2]>,
-    prolongation: Vec<[Weights; 2]>,
+    restriction: Vec<Vec<Weights>>,
+    prolongation: Vec<Vec<Weights>>,
 }
 
 impl Coarse {
@@ -29,17 +29,20 @@ impl Coarse {
     }
 }
 
-/// `state` on the other grid, by the `weights` of each species along x and y.
-fn resample(state: &State, weights: &[[Weights; 2]]) -> State {
-    let [columns, rows] = weights[0].each_ref().map(|own| own.starts.len());
-    State::from_shape_fn((weights.len(), rows * columns), |(species, at)| {
-        let ([along_x, along_y], row, column) = (&weights[species], at / columns, at % columns);
-        let in_row = |j| {
-            along_x
-                .of(column)
-                .map(|(i, weight)| weight * state[[species, j * along_x.sources + i]])
-                .sum::<f64>()
-        };
-        along_y.of(row).map(|(j, weight)| weight * in_row(j)).sum()
+/// `state` on the other grid, by the `weights` of each species along each axis.
+fn resample(state: &State, weights: &[Vec<Weights>]) -> State {
+    let mut stride = 1;
+    (0..weights[0].len()).fold(state.clone(), |state, axis| {
+        let (sources, outputs) = (weights[0][axis].sources, weights[0][axis].starts.len());
+        let carried =
+            State::from_shape_fn((state.nrows(), state.ncols() / sources * outputs), |(species, at)| {
+                let (inner, output, outer) = (at % stride, at / stride % outputs, at / stride / outputs);
+                let term = |(source, weight): (usize, f64)| {
+                    weight * state[[species, (outer * sources + source) * stride + inner]]
+                };
+                weights[species][axis].of(output).map(term).sum()
+            });
+        stride *= outputs;
+        carried
     })
 }

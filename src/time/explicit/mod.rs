@@ -69,15 +69,15 @@ impl Explicit {
             let recurrence = polynomial::recurrence(stages - finish::STAGES, reach(stages));
             Scheme { finish: Finish::after(&recurrence), recurrence }
         });
-        let mut stage = |from: Slot, differences: &[(f64, Slot)], rate: f64, to: Slot, times: [f64; 2]| {
+        let mut stage = |from: Slot, differences: &[_], rate: f64, to: Slot, times: [f64; 2], error: &[_]| {
             let rates = &[Rate { weight: rate * step.length, time: step.time(times[0]), slot: from }];
-            backend.apply(&Update {
-                differences,
-                rates,
-                base: Some(from),
-                target: Some(to),
-                ..Update::default()
-            });
+            let update =
+                Update { differences, rates, base: Some(from), target: Some(to), ..Update::default() };
+            if error.is_empty() {
+                backend.apply(&update)
+            } else {
+                backend.apply_and_compare(&update, error)
+            }
             if self.walls_move {
                 backend.impose_walls(step.time(times[1]), to);
             }
@@ -88,7 +88,7 @@ impl Explicit {
         for (own, left) in recurrence.iter().zip((0..recurrence.len()).rev()) {
             let next = (room[left % 3], own.next(earlier.1, last.1, 1.0));
             let back = Some((own.back, earlier.0)).filter(|_| earlier.0 != last.0);
-            stage(last.0, back.as_slice(), own.rate, next.0, [last.1, next.1]);
+            stage(last.0, back.as_slice(), own.rate, next.0, [last.1, next.1], &[]);
             (earlier, last) = (last, next);
         }
 
@@ -96,18 +96,20 @@ impl Explicit {
         let terms = |weights: Weights, count: usize| -> ArrayVec<_, { ROOM + 1 }> {
             weights.into_iter().zip(slots).take(count).collect()
         };
+        let mut error = terms(finish.error, ROOM);
+        error[0].0 -= finish.start;
+        error.push((finish.start, from));
         for (index, own) in finish.stages.iter().enumerate() {
-            let times = [own.time, finish.stages.get(index + 1).map_or(1.0, |next| next.time)];
-            stage(slots[index], &terms(own.weights, index), own.rate, slots[index + 1], times);
+            let (end, error) =
+                finish.stages.get(index + 1).map_or((1.0, &error[..]), |next| (next.time, &[]));
+            stage(
+                slots[index],
+                &terms(own.weights, index),
+                own.rate,
+                slots[index + 1],
+                [own.time, end],
+                error,
+            );
         }
-        let mut differences = terms(finish.error, ROOM);
-        differences[0].0 -= finish.start;
-        differences.push((finish.start, from));
-        backend.apply(&Update {
-            differences: &differences,
-            base: Some(to),
-            is_watched: true,
-            ..Update::default()
-        });
     }
 }

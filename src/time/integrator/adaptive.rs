@@ -12,6 +12,9 @@ const DECAY_FLOOR: f64 = 1e-3;
 /// A species that is zero has no scale to be judged by. If it cannot leave zero accurately, as
 /// when it grows like t⁶, it does so unjudged in a step of this share of the run.
 const BIRTH_STEP: f64 = 1e-8;
+/// Whether a point crosses a threshold in a step is luck, and an explicit step can leave errors in stiff modes that spoil
+/// the next. So for this many steps after such a failure, steps grow by this at most.
+const WARINESS: (usize, f64) = (24, 1.045);
 /// A run has stalled if this many steps in a row cover less than `STALL_SHARE` of the time so far.
 const STALL_STEPS: usize = 10_000;
 const STALL_SHARE: f64 = 1e-7;
@@ -45,6 +48,11 @@ impl Integrator<'_> {
             let (species, error) = self.worst_error(&norms, step);
             let order = if is_explicit { explicit::LOCAL_ORDER } else { self.sweeper.local_order() };
             proposal = control::next_proposal(step, proposal, error / tolerance, order, may_grow);
+            if (self.plan.switching[species] || is_explicit && !may_grow) && error > tolerance {
+                self.progress.wary_until = self.progress.work.steps + WARINESS.0;
+            } else if self.progress.work.steps < self.progress.wary_until && step.end < stop {
+                proposal = proposal.min(control::on_ladder(WARINESS.1 * step.length));
+            }
             let has_collapsed =
                 proposal < shortest && (step.end < stop || error > tolerance) || self.has_stalled();
             if has_collapsed && is_explicit {

@@ -9,7 +9,7 @@ mod general;
 use self::coarse::Coarse;
 use super::control;
 use super::explicit::{Explicit, ROOM};
-use super::extrapolation::{Extrapolation, REMEMBERED};
+use super::extrapolation::{Extrapolation, MOST_DRIFT, REMEMBERED};
 use super::fault::{self, Cause, Failure, Tracer};
 use super::progress::{Plan, Progress};
 use super::step::{Slots, Step, Sweeper};
@@ -151,6 +151,7 @@ impl<'a> Integrator<'a> {
         let time = self.progress.time.max(window.inside[0]);
         backend.impose_walls(time, self.current);
         self.progress.contest.end_trial();
+        self.progress.end_coarse_run();
         self.progress.proposal = None;
         self.progress.last_lengths.clear();
         let norms = self.norms_with_stiffness(backend, Some((time, self.current)), self.current)?;
@@ -165,7 +166,8 @@ impl<'a> Integrator<'a> {
             length,
             inside: window.inside,
             is_adaptive: matches!(self.plan.stepping, Stepping::Tolerance(_)),
-            extrapolation: Extrapolation::new(&self.earlier, &self.progress.last_lengths, length),
+            extrapolation: Extrapolation::new(&self.earlier, &self.progress.last_lengths, length)
+                .filter(|_| length <= MOST_DRIFT * self.plan.drift_time),
         }
     }
 

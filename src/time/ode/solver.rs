@@ -49,6 +49,8 @@ impl<'a> Solver<'a> {
             scales: vec![0.0; groups.len()],
             precision: Precision::F64,
             prices: None,
+            drift_time: f64::INFINITY,
+            switching: vec![false; groups.len()],
             transport_rate: 0.0,
             walls_move: false,
         };

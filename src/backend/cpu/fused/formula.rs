@@ -23,7 +23,7 @@ pub fn compile<S: Simd, T: Real>(setup: &Setup<S, T>, shape: Shape) -> Option<Co
     let guarded = (0..shape.reactions)
         .flat_map(|own| setup.formulas.guarded.iter().map(move |&species| (own, species)));
     let guards: Vec<usize> =
-        guarded.map(|(own, species)| writer.source(Row::State(own), species * setup.layout.pitch)).collect();
+        guarded.map(|(own, species)| writer.part_source(Row::State(own), species)).collect();
     let kernel = Kernel::new(Loop {
         body: &plain,
         if_negative: (!guards.is_empty()).then_some((&guards, &continued)),
@@ -61,7 +61,19 @@ impl<S: Simd, T: Real> Writer<'_, S, T> {
 
     /// One of the fields that lie side by side in a row.
     fn part(&mut self, row: Row, part: usize) -> Expr {
-        self.read(row, part * self.setup.layout.pitch)
+        let source = self.part_source(row, part);
+        self.graph.variable(Variable::Tap(source))
+    }
+
+    fn part_source(&mut self, row: Row, part: usize) -> usize {
+        let (shape, offset) = (self.shape, part * self.setup.layout.pitch);
+        match row {
+            Row::State(0) if shape.reacts_at_base => self.part_source(Row::Base, part),
+            Row::Base if shape.moves_base && shape.takes_stencils => {
+                self.source(Row::Transported(0, [0, 0]), offset + REACH)
+            }
+            _ => self.source(row, offset),
+        }
     }
 
     fn scalar(&mut self, scalar: Scalar) -> Expr {
@@ -106,10 +118,10 @@ impl<S: Simd, T: Real> Writer<'_, S, T> {
         let (shape, mut transport) = (self.shape, Expr::ZERO);
         let moves = |axis: usize| shape.axes[axis] && self.setup.stages[species][axis].is_some();
         let mut sum = if (0..AXES.len()).any(moves) { self.part(Row::Rest, species) } else { Expr::ZERO };
-        for axis in (0..AXES.len()).filter(|&own| shape.takes_stencils && shape.axes[own]) {
+        for axis in (0..AXES.len()).rev().filter(|&own| shape.takes_stencils && shape.axes[own]) {
             if self.setup.central.axes[species][axis] {
                 let (own, inner) = (self.stencil(species, axis), self.read(Row::Inner, 0));
-                let own = if axis == 0 { self.graph.select(inner, own, Expr::ZERO) } else { own };
+                let own = if axis == 0 { self.graph.mul(inner, own) } else { own };
                 transport = self.graph.add(transport, own);
             }
         }
@@ -153,7 +165,7 @@ impl<S: Simd, T: Real> Writer<'_, S, T> {
         if !self.setup.has_dirichlet_points {
             return yes;
         }
-        let (free, no) = (self.read(Row::Free(species), 0), no(self));
+        let (free, no) = (self.read(Row::Dirichlet(species, false), 0), no(self));
         self.graph.select(free, yes, no)
     }
 
@@ -166,7 +178,7 @@ impl<S: Simd, T: Real> Writer<'_, S, T> {
             }
         }
         for (species, sum) in sums.iter_mut().enumerate() {
-            *sum = self.unless_held(species, *sum, |own| own.read(Row::Held(species), 0));
+            *sum = self.unless_held(species, *sum, |own| own.read(Row::Dirichlet(species, true), 0));
         }
         if shape.solves {
             let mut matrix = self.at(0, jacobian);

@@ -32,6 +32,9 @@ pub struct Shape {
     takes_stencils: bool,
     /// Whether those read one state where it lies, and not a sum of states in the rings.
     is_direct: bool,
+    /// Whether that state is the base, and whether the first reaction's is. A kernel then loads it once.
+    moves_base: bool,
+    reacts_at_base: bool,
     /// Whether it does all that is to be done at a point, or stops short of the reaction.
     pub is_whole: bool,
     reactions: usize,
@@ -44,7 +47,7 @@ pub struct Shape {
 enum Row {
     /// The transport that the kernel does not take itself.
     Rest,
-    /// Not zero where the central stencils along x hold.
+    /// One where the central stencils along x hold, and else zero.
     Inner,
     X,
     Fields,
@@ -55,8 +58,8 @@ enum Row {
     Forcing(usize),
     /// What a species' stencils read so far along y and z, from [`REACH`] columns before its start.
     Transported(usize, [isize; 2]),
-    Free(usize),
-    Held(usize),
+    /// Which of a species' points are free, or else the changes of the others.
+    Dirichlet(usize, bool),
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -76,12 +79,41 @@ struct Compiled<T> {
     scalars: Vec<Scalar>,
 }
 
+/// Where a task has a [`Row`].
+enum Binding<'a, T> {
+    /// With the distance from one row to the next.
+    Strided(&'a [T], usize),
+    /// In the one state that stencils read.
+    Beside([isize; 2]),
+    InWorkspace(Row),
+}
+
+/// What a kernel leaves of one species' transport.
+#[derive(Clone, Copy)]
+struct Share {
+    species: usize,
+    /// The axes that it leaves whole.
+    left: Option<[bool; AXES.len()]>,
+    reads_sums: bool,
+    /// Whether it takes all of a row along x but the ends, and whether walls feed those.
+    has_ends: bool,
+    has_sources: bool,
+}
+
+/// A kernel that is set up for a task.
+pub struct Ready<'a, T> {
+    pub shape: Shape,
+    number: usize,
+    bindings: Vec<Binding<'a, T>>,
+    shares: Vec<Share>,
+    /// The scalars that are a row's y or z.
+    across: Vec<(usize, usize)>,
+}
+
 /// One thread's kernels.
 pub struct Fused<T> {
     compiled: Vec<Compiled<T>>,
     numbers: HashMap<Shape, Option<usize>>,
-    /// Those of the task in hand, for rows by a wall and for the others.
-    chosen: [Option<(Shape, usize)>; 2],
     rest: Memory<T>,
     /// By species, whether that holds anything but the ends of a row.
     is_filled: Vec<bool>,
@@ -89,18 +121,21 @@ pub struct Fused<T> {
 
 impl<T: Real> Fused<T> {
     pub fn new<S: Simd>(Setup { layout, .. }: &Setup<S, T>) -> Result<Self> {
-        let (compiled, numbers, chosen) = Default::default();
+        let (compiled, numbers) = Default::default();
         Ok(Self {
             compiled,
             numbers,
-            chosen,
             rest: Memory::new(layout.stride())?,
             is_filled: vec![false; layout.species],
         })
     }
 
-    /// Makes ready for the rows of `task`.
-    pub fn prepare<S: Simd>(&mut self, setup: &Setup<S, T>, task: &Task<T>) {
+    /// The kernels for the rows of `task` that are by a wall, and for the others.
+    pub fn prepare<'a, S: Simd>(
+        &mut self,
+        setup: &'a Setup<S, T>,
+        task: &Task<'a, T>,
+    ) -> [Option<Ready<'a, T>>; 2] {
         let solves = task.gamma.is_some();
         let is_whole = task.reacting.is_empty()
             || setup.formulas.can_compile && !(solves && setup.layout.species > MOST_SOLVED_SPECIES);
@@ -110,6 +145,8 @@ impl<T: Real> Fused<T> {
             axes: task.solves.axes.map(|own| own && !task.transported.is_empty()),
             takes_stencils,
             is_direct: task.transported.len() == 1,
+            moves_base: matches!(task.transported[..], [(_, state)] if std::ptr::eq(state, task.base)),
+            reacts_at_base: task.reacting.first().is_some_and(|own| std::ptr::eq(own.state, task.base)),
             is_whole,
             reactions: if is_whole { task.reacting.len() } else { 0 },
             solves: solves && is_whole,
@@ -117,12 +154,12 @@ impl<T: Real> Fused<T> {
         };
         // Narrower vectors than the kernels' may not fill a row's last.
         let is_wide = size_of::<Vector<S, T>>() >= 32;
-        self.chosen = [false, true].map(shape).map(|shape| {
+        [false, true].map(shape).map(|shape| {
             let number = *self.numbers.entry(shape).or_insert_with(|| {
                 self.compiled.push(formula::compile(setup, shape).filter(|_| is_wide)?);
                 Some(self.compiled.len() - 1)
             });
-            let Compiled { kernel, scalars, .. } = &mut self.compiled[number?];
+            let (Compiled { kernel, rows, scalars }, mut across) = (&mut self.compiled[number?], Vec::new());
             for (index, scalar) in scalars.iter().enumerate() {
                 let value = match *scalar {
                     Scalar::Value(own) => task.values[own].0,
@@ -131,80 +168,132 @@ impl<T: Real> Fused<T> {
                     Scalar::Signal(own, signal) => task.reacting[own].stage_time.signals[signal],
                     Scalar::Transport => task.transported[0].0,
                     Scalar::Gamma => task.gamma.unwrap_or_default(),
-                    Scalar::Across(_) => continue,
+                    Scalar::Across(axis) => {
+                        across.push((index, axis));
+                        continue;
+                    }
                 };
                 kernel.set(index, value);
             }
-            Some((shape, number?))
-        });
+            let bindings = rows.iter().map(|&row| row.binding(setup, task, shape)).collect();
+            let shares = setup.central.moving.iter().map(|&own| Share::new(setup, shape, own)).collect();
+            Some(Ready { shape, number: number?, bindings, shares, across })
+        })
     }
 
-    /// Fills the `values` of the row at `place`, as far as the shape that it returns says. There is none without a kernel.
+    /// Fills the `values` of the row at `place`, as far as the kernel's shape says.
+    #[inline]
     pub fn fill<S: Simd>(
         &mut self,
-        (setup, task): (&Setup<S, T>, &Task<T>),
+        (setup, task, ready): (&Setup<S, T>, &Task<T>, &Ready<T>),
         place: Place,
         rings: &mut [Rings<T>],
         dirichlet: &[DirichletPoints<T>],
         values: &mut [T],
-    ) -> Option<Shape> {
-        let (Setup { layout, central, .. }, row) = (setup, setup.layout.row(place));
-        let (shape, number) = self.chosen[usize::from(central.holds_at(place))]?;
-        let start = layout.offset(row, 0);
-        for (species, rest) in self.rest.chunks_exact_mut(layout.pitch).take(layout.species).enumerate() {
-            let (side, rings) = (RightSide { setup, task, species }, &mut rings[species]);
-            let taken = central.axes[species].map(|own| own && shape.takes_stencils);
-            let left = std::array::from_fn(|axis| shape.axes[axis] && !taken[axis]);
-            let is_filled = side.fill_transport(place, left, rings, rest);
-            if std::mem::replace(&mut self.is_filled[species], is_filled) && !is_filled {
-                rest.fill(T::default());
-            }
-            if !shape.is_direct && taken.contains(&true) && shape.axes.contains(&true) {
-                side.hold_sums(place, &central.offsets, rings);
-            }
-            if taken[0] && shape.axes[0] {
-                let (weight, own) = match task.transported[..] {
-                    [(weight, state)] => (weight, &state[start + species * layout.pitch..]),
-                    _ => (T::from_f64(1.0), rings.sum(place.map(|own| own as isize), 0)),
-                };
-                central.add_ends(species, weight, own, !is_filled, rest);
-                side.add_wall_rates(0, place, rest);
-            } else if !is_filled {
-                central.clear_ends(rest);
-            }
+    ) {
+        let (layout, row) = (&setup.layout, setup.layout.row(place));
+        for &share in &ready.shares {
+            self.fill_rest(
+                RightSide { setup, task, species: share.species },
+                share,
+                place,
+                &mut rings[share.species],
+            );
         }
-
-        let Compiled { kernel, rows, scalars } = &mut self.compiled[number];
-        for (index, scalar) in scalars.iter().enumerate() {
-            if let Scalar::Across(axis) = *scalar {
-                kernel.set(index, setup.across[row][axis]);
+        let kernel = &mut self.compiled[ready.number].kernel;
+        ready.across.iter().for_each(|&(scalar, axis)| kernel.set(scalar, setup.across[row][axis]));
+        let before = |offsets: [isize; 2]| if offsets == [0, 0] { REACH } else { 0 };
+        let find = |number: usize| match ready.bindings[number] {
+            Binding::Strided(values, stride) => &values[row * stride..],
+            Binding::Beside(own) => {
+                &task.transported[0].1
+                    [layout.offset(layout.row(layout.beside(place, own)), 0) - before(own)..]
             }
-        }
-        let in_row = |parts: usize| row * parts * layout.pitch;
-        let find = |number: usize| match rows[number] {
-            Row::Rest => &self.rest[..],
-            Row::Inner => &central.inner[..],
-            Row::X => &setup.x[..],
-            Row::Fields => &setup.fields[in_row(setup.formulas.fields.len())..],
-            Row::Base => &task.base[start..],
-            Row::Value(own) => &task.values[own].1[start..],
-            Row::Difference(own) => &task.differences[own].1[start..],
-            Row::State(own) => &task.reacting[own].state[start..],
-            Row::Forcing(own) => {
-                &task.reacting[own].stage_time.forcing[in_row(setup.formulas.forcing.outputs.len())..]
-            }
-            Row::Transported(_, offsets) if shape.is_direct => {
-                let start = layout.offset(layout.row(layout.beside(place, offsets)), 0);
-                &task.transported[0].1[start - if offsets == [0, 0] { REACH } else { 0 }..]
-            }
-            Row::Transported(species, [y, z]) => {
-                let shift = if [y, z] == [0, 0] { -(REACH as isize) } else { 0 };
-                rings[species].sum([place[0] as isize + y, place[1] as isize + z], shift)
-            }
-            Row::Free(species) => &dirichlet[species].free[..],
-            Row::Held(species) => &dirichlet[species].changes[..],
+            Binding::InWorkspace(own) => match own {
+                Row::Transported(species, own @ [y, z]) => rings[species]
+                    .sum([place[0] as isize + y, place[1] as isize + z], -(before(own) as isize)),
+                Row::Dirichlet(species, is_change) => {
+                    &[&dirichlet[species].free, &dirichlet[species].changes][usize::from(is_change)][..]
+                }
+                _ => &self.rest[..],
+            },
         };
         kernel.run(layout.covered(), find, values);
-        Some(shape)
+    }
+
+    /// Works out the part of one species' transport that the kernel does not, and the sums that it reads for the other.
+    #[inline]
+    fn fill_rest<S: Simd>(
+        &mut self,
+        side: RightSide<S, T>,
+        share: Share,
+        place: Place,
+        rings: &mut Rings<T>,
+    ) {
+        let RightSide { setup: Setup { layout, central, .. }, task, species } = side;
+        let (rest, was_filled) = (&mut self.rest[species * layout.pitch..], &mut self.is_filled[species]);
+        if let Some(axes) = share.left {
+            *was_filled = side.fill_transport(place, axes, rings, rest);
+        } else if std::mem::take(was_filled) {
+            rest[..layout.pitch].fill(T::default());
+        }
+        if share.reads_sums {
+            side.hold_sums(place, &central.offsets, rings);
+        }
+        if share.has_ends {
+            let (weight, own) = match task.transported[..] {
+                [(weight, state)] => (weight, &state[layout.offset(layout.row(place), species)..]),
+                _ => (T::from_f64(1.0), rings.sum([place[0] as isize, place[1] as isize], 0)),
+            };
+            central.add_ends(species, weight, own, share.left.is_none(), rest);
+        } else if share.left.is_none() {
+            central.clear_ends(rest);
+        }
+        if share.has_sources {
+            side.add_wall_rates(0, place, rest);
+        }
+    }
+}
+
+impl Share {
+    fn new<S: Simd, T: Real>(setup: &Setup<S, T>, shape: Shape, species: usize) -> Self {
+        let moves = |axis: usize| shape.axes[axis] && setup.stages[species][axis].is_some();
+        let takes = |axis: usize| moves(axis) && shape.takes_stencils && setup.central.axes[species][axis];
+        let mut has_sources = false;
+        setup.walls.visit_sources(species, 0, [0, 0], |_, _, _| has_sources = true);
+        Self {
+            species,
+            left: Some(std::array::from_fn(|axis| moves(axis) && !takes(axis)))
+                .filter(|own| own.contains(&true)),
+            reads_sums: !shape.is_direct && (0..AXES.len()).any(takes),
+            has_ends: takes(0),
+            has_sources: takes(0) && has_sources,
+        }
+    }
+}
+
+impl Row {
+    fn binding<'a, S: Simd, T: Real>(
+        self,
+        setup: &'a Setup<S, T>,
+        task: &Task<'a, T>,
+        shape: Shape,
+    ) -> Binding<'a, T> {
+        let (stride, pitch, formulas) = (setup.layout.stride(), setup.layout.pitch, &setup.formulas);
+        match self {
+            Self::Inner => Binding::Strided(&setup.central.inner, 0),
+            Self::X => Binding::Strided(&setup.x, 0),
+            Self::Fields => Binding::Strided(&setup.fields, formulas.fields.len() * pitch),
+            Self::Base => Binding::Strided(task.base, stride),
+            Self::Value(own) => Binding::Strided(task.values[own].1, stride),
+            Self::Difference(own) => Binding::Strided(task.differences[own].1, stride),
+            Self::State(own) => Binding::Strided(task.reacting[own].state, stride),
+            Self::Forcing(own) => Binding::Strided(
+                task.reacting[own].stage_time.forcing,
+                formulas.forcing.outputs.len() * pitch,
+            ),
+            Self::Transported(_, offsets) if shape.is_direct => Binding::Beside(offsets),
+            Self::Transported(..) | Self::Rest | Self::Dirichlet(..) => Binding::InWorkspace(self),
+        }
     }
 }

@@ -14,6 +14,8 @@ pub struct Central<T> {
     /// By species and axis, whether it is such a one, and its coefficient and central row.
     pub axes: Vec<[bool; AXES.len()]>,
     pub rows: Vec<[(f64, Row); AXES.len()]>,
+    /// The species that have any transport.
+    pub moving: Vec<usize>,
     /// The rows along y and z that any of them reads.
     pub offsets: Vec<[isize; 2]>,
     /// By column: one where all of those along x are central, and else zero.
@@ -74,6 +76,7 @@ impl<T: Real> Central<T> {
                 .map(|species| std::array::from_fn(|axis| lone(species, axis).is_some()))
                 .collect(),
             inner: (0..layout.pitch).map(|own| T::from_f64(columns.contains(&own).into())).collect(),
+            moving: all.clone().filter(|&own| system.transports[own].iter().any(Option::is_some)).collect(),
             ranges: [range(1), range(2)],
             end_rows: all.clone().map(end_rows).collect(),
             rows,

@@ -1,7 +1,7 @@
 //! Encodes the few x86-64 instructions that kernels use, as in volume 2 of Intel's manual.
 //!
 //! `rdi` points to the rows' addresses, `rsi` to the target and `rdx` to the table. `rcx` counts bytes up to `r8`,
-//! and `rax` holds the address of the last row that was read.
+//! The first rows' addresses stay in registers, and `rax` holds that of the last other one that was read.
 
 use super::Source;
 
@@ -13,6 +13,9 @@ const RAX: u8 = 0;
 const RCX: u8 = 1;
 const RDX: u8 = 2;
 const RSI: u8 = 6;
+/// From the fourth on, they must be saved for the caller.
+const ROW_REGISTERS: [u8; 9] = [9, 10, 11, 3, 5, 12, 13, 14, 15];
+const UNSAVED: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Operand {
@@ -62,6 +65,8 @@ pub enum Fused {
 
 pub struct Assembler {
     pub bytes: Vec<u8>,
+    /// Whether an offset was too large to encode, so that the code is wrong.
+    pub overflows: bool,
     /// The bytes of one number.
     element: usize,
     row_in_rax: Option<usize>,
@@ -77,7 +82,12 @@ struct Form {
 
 impl Assembler {
     pub fn new(element: usize) -> Self {
-        Self { bytes: Vec::new(), element, row_in_rax: None }
+        Self { bytes: Vec::new(), overflows: false, element, row_in_rax: None }
+    }
+
+    /// One that writes nowhere that counts.
+    pub fn draft(&self) -> Self {
+        Self::new(self.element)
     }
 
     fn is_double(&self) -> bool {
@@ -85,7 +95,8 @@ impl Assembler {
     }
 
     fn displacement(&mut self, bytes: usize) {
-        self.bytes.extend(i32::try_from(bytes).expect("a row is under 2 GiB").to_le_bytes());
+        self.overflows |= bytes > i32::MAX as usize;
+        self.bytes.extend((bytes as i32).to_le_bytes());
     }
 
     fn vex(
@@ -95,32 +106,42 @@ impl Assembler {
         first: Register,
         last: Operand,
     ) {
-        if let Operand::Source(Source::Row { row, .. }) = last
-            && self.row_in_rax.replace(row) != Some(row)
-        {
-            self.bytes.extend([0x48, 0x8b, 0x87]); // mov rax, [rdi + ...]
-            self.displacement(row * size_of::<usize>());
-        }
-        let low = |register: Register| u8::from(register < 8);
-        let last_is_low = if let Operand::Register(own) = last { low(own) } else { 1 };
+        let base = match last {
+            Operand::Register(own) => own,
+            Operand::Source(Source::Scalar(_)) => RDX,
+            Operand::Source(Source::Row { row, .. }) => self.address_of(row),
+            Operand::Target(_) => RSI,
+        };
         self.bytes.extend([
             0xc4,
-            low(to) << 7 | 1 << 6 | last_is_low << 5 | map,
+            u8::from(to < 8) << 7 | 1 << 6 | u8::from(base < 8) << 5 | map,
             u8::from(is_wide) << 7 | (!first & 15) << 3 | 1 << 2 | u8::from(has_prefix),
             opcode,
         ]);
-        let to = (to & 7) << 3;
-        let (base, offset) = match last {
-            Operand::Register(own) => return self.bytes.push(0xc0 | to | own & 7),
+        let (to, base) = ((to & 7) << 3, base & 7);
+        match last {
+            Operand::Register(_) => self.bytes.push(0xc0 | to | base),
             Operand::Source(Source::Scalar(index)) => {
-                self.bytes.push(0x80 | to | RDX);
-                return self.displacement(index * VECTOR_BYTES);
+                self.bytes.push(0x80 | to | base);
+                self.displacement(index * VECTOR_BYTES);
             }
-            Operand::Source(Source::Row { offset, .. }) => (RAX, offset),
-            Operand::Target(offset) => (RSI, offset),
-        };
-        self.bytes.extend([0x84 | to, RCX << 3 | base]);
-        self.displacement(offset * self.element);
+            Operand::Source(Source::Row { offset, .. }) | Operand::Target(offset) => {
+                self.bytes.extend([0x84 | to, RCX << 3 | base]);
+                self.displacement(offset * self.element);
+            }
+        }
+    }
+
+    fn address_of(&mut self, row: usize) -> u8 {
+        if row >= ROW_REGISTERS.len() && self.row_in_rax.replace(row) != Some(row) {
+            self.load_address(RAX, row);
+        }
+        ROW_REGISTERS.get(row).copied().unwrap_or(RAX)
+    }
+
+    fn load_address(&mut self, register: u8, row: usize) {
+        self.bytes.extend([0x48 | register >> 3 << 2, 0x8b, 0x87 | (register & 7) << 3]); // mov ..., [rdi + ...]
+        self.displacement(row * size_of::<usize>());
     }
 
     fn plain(&self, opcode: u8) -> Form {
@@ -165,27 +186,34 @@ impl Assembler {
         self.vex(Form { map: 2, is_wide: self.is_double(), has_prefix: true, opcode }, to, factor, other);
     }
 
-    /// Returns where the loop starts.
-    pub fn start_loop(&mut self) -> usize {
+    /// Begins a function that reads so many `rows`.
+    pub fn enter(&mut self, rows: usize) {
+        for register in &ROW_REGISTERS[UNSAVED..] {
+            self.bytes.extend([0x40 | register >> 3, 0x50 | register & 7]); // push
+        }
+        ROW_REGISTERS.into_iter().zip(0..rows).for_each(|(register, row)| self.load_address(register, row));
         self.bytes.extend([0x49, 0x89, 0xc8, 0x31, 0xc9]); // mov r8, rcx; xor ecx, ecx
-        self.bytes.len()
     }
 
     /// Goes on to the next vector, or returns after the last.
     pub fn repeat_from(&mut self, top: usize) {
-        // add rcx, 32; cmp rcx, r8; jb top
+        // add rcx, ...; cmp rcx, r8; jb top
         self.bytes.extend([0x48, 0x83, 0xc1, VECTOR_BYTES as u8, 0x4c, 0x39, 0xc1, 0x0f, 0x82]);
         let back = (self.bytes.len() + 4 - top) as i32;
         self.bytes.extend((-back).to_le_bytes());
+        for register in ROW_REGISTERS[UNSAVED..].iter().rev() {
+            self.bytes.extend([0x40 | register >> 3, 0x58 | register & 7]); // pop
+        }
         self.bytes.extend([0xc5, 0xf8, 0x77, 0xc3]); // vzeroupper; ret
     }
 
-    /// Returns the jump, for [`land`](Self::land).
-    pub fn skip_unless_negative(&mut self, sources: impl Iterator<Item = Source>) -> usize {
-        self.binary(Opcode::Xor, 0, 0, Operand::Register(0));
-        sources.for_each(|source| self.binary(Opcode::Or, 0, 0, Operand::Source(source)));
+    /// It takes the first vector register. Returns the jump, for [`land`](Self::land).
+    pub fn jump_if_negative(&mut self, sources: impl Iterator<Item = Source>) -> usize {
+        for (index, source) in sources.enumerate() {
+            self.binary(if index == 0 { Opcode::Load } else { Opcode::Or }, 0, 0, Operand::Source(source));
+        }
         self.unary(Opcode::Signs, RAX, Operand::Register(0));
-        self.bytes.extend([0x85, 0xc0, 0x0f, 0x84, 0, 0, 0, 0]); // test eax, eax; jz ...
+        self.bytes.extend([0x85, 0xc0, 0x0f, 0x85, 0, 0, 0, 0]); // test eax, eax; jnz ...
         self.row_in_rax = None;
         self.bytes.len()
     }

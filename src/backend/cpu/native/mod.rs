@@ -37,7 +37,9 @@ pub struct Loop<'a> {
 
 #[derive(Clone, Copy)]
 #[repr(align(32))]
-struct Entry([u8; VECTOR_BYTES]);
+struct Entry {
+    _bytes: [u8; VECTOR_BYTES],
+}
 
 pub struct Kernel<T> {
     code: Mmap,
@@ -64,7 +66,7 @@ pub fn can_compile(program: &Program) -> bool {
 
 fn entry<T: Pod>(value: T) -> Entry {
     let bytes = bytemuck::bytes_of(&value);
-    Entry(std::array::from_fn(|index| bytes[index % bytes.len()]))
+    Entry { _bytes: std::array::from_fn(|index| bytes[index % size_of::<T>()]) }
 }
 
 impl<T: Real> Kernel<T> {
@@ -83,26 +85,32 @@ impl<T: Real> Kernel<T> {
                 Source::Scalar(index) => table.resize(table.len().max(index + 1), entry(T::default())),
             }
         }
-        let mut assembler = Assembler::new(size_of::<T>());
-        let mut emit = |assembler: &mut Assembler, body: &Program| {
-            let steps = lowering::lower(body, sources, outputs, &mut |value| {
+        let mut lower = |body: &Program| {
+            lowering::lower(body, sources, outputs, &mut |value| {
                 table.push(entry(T::from_f64(value)));
                 table.len() - 1
-            });
-            let spilled = registers::emit(assembler, &steps, table.len());
-            table.resize(table.len() + spilled, entry(T::default()));
+            })
         };
-        let top = assembler.start_loop();
-        if let Some((guards, other)) = if_negative {
-            let to_body = assembler.skip_unless_negative(guards.iter().map(|&own| sources[own]));
-            emit(&mut assembler, other);
-            assembler.repeat_from(top);
-            assembler.land(to_body);
-        }
-        emit(&mut assembler, body);
+        let (steps, other) = (lower(body), if_negative.map(|(guards, body)| (guards, lower(body))));
+        let mut assembler = Assembler::new(size_of::<T>());
+        assembler.enter(reaches.len());
+        let start = assembler.bytes.len();
+        let pinned = registers::pin_scalars(&mut assembler, &steps);
+        let top = assembler.bytes.len();
+        let other = other.map(|(guards, steps)| {
+            (assembler.jump_if_negative(guards.iter().map(|&own| sources[own])), steps)
+        });
+        let mut spilled = registers::emit(&mut assembler, &steps, &pinned, table.len());
         assembler.repeat_from(top);
+        if let Some((jump, steps)) = other {
+            assembler.land(jump);
+            spilled = spilled.max(registers::emit(&mut assembler, &steps, &[], table.len()));
+            // It has overwritten the scalars.
+            assembler.repeat_from(start);
+        }
+        table.resize(table.len() + spilled, entry(T::default()));
 
-        let mut code = MmapMut::map_anon(assembler.bytes.len()).ok()?;
+        let mut code = MmapMut::map_anon(assembler.bytes.len()).ok().filter(|_| !assembler.overflows)?;
         code.copy_from_slice(&assembler.bytes);
         Some(Self {
             code: code.make_exec().ok()?,

@@ -5,22 +5,50 @@ use super::assembler::{Assembler, Opcode, Operand, Register};
 use super::lowering::{Step, Value};
 
 const REGISTERS: usize = 16;
+const SOON: usize = 40;
+const MOST_OPERANDS: usize = 3;
+
+/// Loads the most used scalars into the last registers, as many as `steps` leave free. Returns them.
+pub fn pin_scalars(assembler: &mut Assembler, steps: &[Step]) -> Vec<Value> {
+    let uses = uses(steps);
+    let mut scalars: Vec<Value> =
+        (0..steps.len()).filter(|&own| matches!(steps[own], Step::Read(Source::Scalar(_)))).collect();
+    scalars.sort_by_key(|&own| std::cmp::Reverse(uses[own].len()));
+    scalars.truncate(REGISTERS - MOST_OPERANDS - 1);
+    while allocate(&mut assembler.draft(), steps, &scalars, 0).evictions > 0 && scalars.pop().is_some() {}
+    for (&value, register) in scalars.iter().zip((0..REGISTERS as Register).rev()) {
+        let Step::Read(source) = steps[value] else { continue };
+        assembler.unary(Opcode::Load, register, Operand::Source(source));
+    }
+    scalars
+}
 
 /// Emits `steps`, and returns how many entries of the table they take from `first_free` on.
-pub fn emit(assembler: &mut Assembler, steps: &[Step], first_free: usize) -> usize {
+pub fn emit(assembler: &mut Assembler, steps: &[Step], pinned: &[Value], first_free: usize) -> usize {
+    allocate(assembler, steps, pinned, first_free).next_free - first_free
+}
+
+/// For each value, the steps that read it, the last first.
+fn uses(steps: &[Step]) -> Vec<Vec<usize>> {
     let mut uses = vec![Vec::new(); steps.len()];
     for (index, step) in steps.iter().enumerate().rev() {
         step.operands().into_iter().for_each(|value| uses[value].push(index));
     }
+    uses
+}
+
+fn allocate<'a>(
+    assembler: &'a mut Assembler,
+    steps: &[Step],
+    pinned: &[Value],
+    next_free: usize,
+) -> Allocator<'a> {
     let homes = steps.iter().map(|step| if let Step::Read(source) = *step { Some(source) } else { None });
-    let mut allocator = Allocator {
-        assembler,
-        uses,
-        homes: homes.collect(),
-        held: [None; REGISTERS],
-        next_free: first_free,
-        now: 0,
-    };
+    let held = std::array::from_fn(|register| pinned.get(REGISTERS - 1 - register).copied());
+    let (uses, homes, unpinned) = (uses(steps), homes.collect(), REGISTERS - pinned.len());
+    let mut allocator = Allocator { assembler, uses, homes, held, unpinned, next_free, evictions: 0, now: 0 };
+    // The next round of the loop reads them again.
+    pinned.iter().for_each(|&value| allocator.uses[value].insert(0, steps.len()));
     for (index, &step) in steps.iter().enumerate() {
         allocator.now = index;
         allocator.take(step);
@@ -28,7 +56,7 @@ pub fn emit(assembler: &mut Assembler, steps: &[Step], first_free: usize) -> usi
             allocator.uses[value].pop();
         }
     }
-    allocator.next_free - first_free
+    allocator
 }
 
 struct Allocator<'a> {
@@ -38,7 +66,10 @@ struct Allocator<'a> {
     /// Where each lies in memory, if it does.
     homes: Vec<Option<Source>>,
     held: [Option<Value>; REGISTERS],
+    unpinned: usize,
     next_free: usize,
+    /// How often a value that was still needed lost its register.
+    evictions: usize,
     now: usize,
 }
 
@@ -56,7 +87,8 @@ impl Allocator<'_> {
     fn vacant(&mut self) -> Register {
         let next_use =
             |held: Option<Value>| held.and_then(|own| self.uses[own].last().copied()).unwrap_or(usize::MAX);
-        let register = (0..REGISTERS).max_by_key(|&own| next_use(self.held[own])).unwrap_or(0);
+        let register = (0..self.unpinned).max_by_key(|&own| next_use(self.held[own])).unwrap_or(0);
+        self.evictions += usize::from(self.held[register].is_some_and(|own| !self.dies(own)));
         if let Some(value) =
             self.held[register].take().filter(|&own| !self.dies(own) && self.homes[own].is_none())
         {
@@ -95,6 +127,12 @@ impl Allocator<'_> {
     }
 
     fn take(&mut self, step: Step) {
+        // A value that is read again soon is loaded once.
+        for value in step.operands() {
+            if self.uses[value].iter().filter(|&&own| own < self.now + SOON).count() > 1 {
+                self.register(value);
+            }
+        }
         let to = match step {
             Step::Read(_) => return,
             Step::Store(offset, value) => {

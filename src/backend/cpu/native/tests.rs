@@ -57,10 +57,10 @@ fn tapped(graph: &mut Graph, roots: &[Expr]) -> Program {
 }
 
 /// Output after output. It needs a processor with AVX2.
-fn run<T: Real>(body: &Program, if_negative: Option<(&[usize], &Program)>) -> Vec<f64> {
+fn run<T: Real>(body: &Program) -> Vec<f64> {
     let outputs: Vec<usize> = (0..body.outputs.len()).map(|own| own * POINTS).collect();
     let mut kernel =
-        Kernel::<T>::new(Loop { body, if_negative, sources: &SOURCES, outputs: &outputs }).unwrap();
+        Kernel::<T>::new(Loop { body, if_negative: None, sources: &SOURCES, outputs: &outputs }).unwrap();
     let row = |step: usize| {
         Vec::from_iter((0..POINTS + 3).map(|own| T::from_f64(VALUES[own * step % VALUES.len()])))
     };
@@ -90,7 +90,7 @@ proptest! {
         roots.push(roots.clone().into_iter().rfold(Expr::ZERO, |sum, own| graph.add(sum, own)));
         let (expected, body) = (evaluated(&graph, &roots), tapped(&mut graph, &roots));
         let size = expected.iter().fold(1.0, |most: f64, own| most.max(own.abs()));
-        for (found, bound) in [(run::<f64>(&body, None), 1e-14), (run::<f32>(&body, None), 1e-5)] {
+        for (found, bound) in [(run::<f64>(&body), 1e-14), (run::<f32>(&body), 1e-5)] {
             for (found, expected) in found.into_iter().zip(&expected) {
                 prop_assert!((found - expected).abs() <= bound * size, "{found} for {expected}");
             }
@@ -112,7 +112,7 @@ fn nan_and_infinity_pass_as_in_plain_evaluation() {
     ];
     let mut roots = texts.map(|text| build(&mut graph, text).unwrap()).to_vec();
     roots.extend([roots[0], roots[5]].map(|own| graph.unary(crate::formula::Unary::FiniteOrZero, own)));
-    let (expected, found) = (evaluated(&graph, &roots), run::<f64>(&tapped(&mut graph, &roots), None));
+    let (expected, found) = (evaluated(&graph, &roots), run::<f64>(&tapped(&mut graph, &roots)));
     assert!(expected.iter().any(|own| own.is_nan()) && expected.iter().any(|own| own.is_infinite()));
     assert_eq!(format!("{found:?}"), format!("{expected:?}"));
 }
@@ -124,10 +124,15 @@ fn a_vector_with_a_negative_guard_takes_the_other_body() {
         let root = build(&mut graph, text).unwrap();
         tapped(&mut graph, &[root])
     });
-    let taken = |point: usize| (point / 4 * 4..).take(4).any(|own| input(2, own) < 0.0);
+    let taken = |point: usize| (point / 4 * 4..).take(4).any(|own| own == 11);
     let expected: Vec<f64> = (0..POINTS).map(|point| if taken(point) { 2.0 } else { 1.0 }).collect();
-    assert!(expected.contains(&1.0) && expected.contains(&2.0));
-    assert_eq!(run::<f64>(&plain, Some((&[2], &other))), expected);
+    let if_negative = Some((&[1][..], &other));
+    let mut kernel =
+        Kernel::new(Loop { body: &plain, if_negative, sources: &SOURCES, outputs: &[0] }).unwrap();
+    let (row, mut found) =
+        (Vec::from_iter((0..POINTS + 3).map(|own| if own == 14 { -1.0 } else { 1.0 })), [0.0; POINTS]);
+    kernel.run(POINTS, |_| &row, &mut found);
+    assert_eq!(found[..], expected);
 }
 
 #[test]

@@ -8,7 +8,7 @@ use self::trial::Trial;
 use super::Integrator;
 use crate::Result;
 use crate::backend::{GridBackend, Slot, StepNorms};
-use crate::model::{Stepping, Timeline, Window};
+use crate::model::{Stepping, Window};
 use crate::time::contest::Contest;
 use crate::time::schedule::{CoarseRun, SAMPLES, Schedule};
 use crate::time::{Failure, Plan, Progress, Slots, Step, Sweeper, Work, control};
@@ -48,7 +48,6 @@ impl<'a> Integrator<'a> {
     pub fn add_coarse_grid(&mut self, sweeper: Box<dyn Sweeper + 'a>, slots: &mut Slots) {
         let Stepping::Tolerance(tolerance) = self.plan.stepping else { return };
         let plan = Plan {
-            timeline: Timeline::default(),
             stepping: Stepping::Tolerance(
                 (TOLERANCE_SHARE * tolerance).max(self.plan.precision.resolution()),
             ),
@@ -76,8 +75,9 @@ impl<'a> Integrator<'a> {
         let (window, stop) = self.enter_window(backend, stop)?;
         let Progress { proposal, schedule, contest, work, .. } = &self.progress;
         let is_dear = proposal.is_some_and(|own| self.plain_share(contest.implicit_step(own)) > LEAST_SHARE);
-        let is_due =
-            backend.coarse().is_some() && (schedule.run.is_some() || schedule.is_due(work.steps) && is_dear);
+        let is_due = backend.coarse().is_some()
+            && !window.has_just_opened
+            && (schedule.run.is_some() || schedule.is_due(work.steps) && is_dear);
         if let Some(mut coarse) = self.coarse.take_if(|_| is_due) {
             let outcome = coarse.step(self, backend, window, stop);
             self.coarse = Some(coarse);
@@ -110,6 +110,9 @@ impl Coarse<'_> {
             return Ok(false);
         }
         let mut run = fine.progress.schedule.run.take().unwrap_or_else(|| self.begin(fine, backend));
+        // These were not known when the coarse grid was added.
+        self.integrator.plan.drift_time = fine.plan.drift_time;
+        self.integrator.plan.scales.clone_from(&fine.plan.scales);
         let (time, mut may_grow) = (fine.progress.time, true);
         let is_taken = loop {
             let goal = run.proposal.map(|proposal| control::adaptive_step(time, proposal, stop).0);
@@ -185,6 +188,7 @@ impl Coarse<'_> {
             work: Work::default(),
             schedule: Schedule::default(),
             contest: Contest::default(),
+            wary_until: 0,
             proposal,
             ..fine.progress.clone()
         };

@@ -44,6 +44,15 @@ impl Coarse<'_> {
             }
             Ok(()) => {}
         }
+        // A pulse between two samples of τ could be too narrow for the coarse grid.
+        if fine
+            .plan
+            .timeline
+            .unseen_pulse(times.iter().rev().copied().chain([end]))
+            .is_some_and(|at| at > times[0])
+        {
+            return Ok(None);
+        }
         let step = fine.step_of(window, (end, end - fine.progress.time));
         self.follow(fine, backend, tau, step);
         self.correct(fine, backend, tau, step);

@@ -1,0 +1,61 @@
+"""A fused RK4 loop in C, with our own grid and stencils."""
+
+import ctypes
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cases import Case
+from ladder import Outcome, by_steps
+from solver import Field
+
+# RK4 is stable so far along the negative axis.
+REACH = 2.78
+FEWEST_STEPS = 100
+
+
+def library(case: Case) -> Any:
+    macros = {
+        "N": case.cells + (not case.is_periodic),
+        "DIMS": case.dimensions,
+        "DX": case.spacing,
+        "REACH": case.order // 2,
+        "PERIODIC": int(case.is_periodic),
+        "MEDIUM": int(not case.is_uniform),
+    }
+    for name, *own in zip("UV", case.diffusions(), case.velocities(), case.reactions(), strict=True):
+        velocity = f"{{{', '.join(map(str, own[1]))}}}"
+        macros |= {f"DIFFUSION_{name}": own[0], f"VELOCITY_{name}": velocity, f"REACTION_{name}": f"({own[2]})"}
+    with tempfile.TemporaryDirectory() as folder:
+        source, output = Path(__file__).with_suffix(".c"), f"{folder}/loop.so"
+        flags = ["-O3", "-march=native", "-fopenmp", "-fno-math-errno", "-fno-trapping-math", "-freciprocal-math"]
+        defined = [f"-D{name}={value}" for name, value in macros.items()]
+        subprocess.run(["cc", *flags, *defined, "-shared", "-fPIC", source, "-o", output, "-lm"], check=True)
+        built = ctypes.CDLL(output)
+    array = np.ctypeslib.ndpointer(np.float64, flags="C")
+    built.set_faces.argtypes = [array]
+    built.rate.argtypes = [ctypes.c_double, array, array]
+    built.advance.argtypes = [array, ctypes.c_double, ctypes.c_long]
+    if not case.is_uniform:
+        built.set_faces(case.faces())
+    return built
+
+
+def measure(case: Case, cap: float) -> Outcome:
+    built, start = library(case), case.start()
+
+    def attempt(steps: float, count: int | None = None) -> tuple[float, Field]:
+        fields, started = start.copy(), time.perf_counter()
+        built.advance(fields, case.end / steps, count or int(steps))
+        return time.perf_counter() - started, fields[0]
+
+    # The reaction adds to the stiffness, so the fewest stable steps are searched for.
+    fewest = max(case.end * case.stiffness() / REACH, FEWEST_STEPS)
+    pace = attempt(2 * fewest, 100)[0] / 100
+    while fewest * pace < cap / 10 and not np.abs(attempt(fewest)[1]).max() < 1e6:
+        fewest *= 1.05
+    return by_steps(attempt, pace, 1.01 * fewest, 4, cap)
