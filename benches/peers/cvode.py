@@ -53,4 +53,4 @@ def measure(case: Case, cap: float) -> Outcome:
             raise RuntimeError(result.message)
         return time.perf_counter() - started, result.y.reshape(start.shape)[0].copy()
 
-    return by_tolerance(attempt, [10.0**-power for power in range(6, 12)], cap)
+    return by_tolerance(attempt, [10.0**-power for power in range(7, 12)], cap)

@@ -18,25 +18,26 @@ FEWEST_STEPS = 100
 
 
 def stepper(case: Case, step: float) -> Any:
-    """The time rides along as one more mode, since Exponax solves only autonomous equations."""
+    """Exponax solves only autonomous equations, so for a forcing the time is a third channel, which is not transformed."""
     reactions = [compile(own, "reaction", "eval") for own in case.reactions()]
     is_forced = any("t" in own.co_names for own in reactions)
     zero = (0,) * case.dimensions
+
+    derivatives = exponax.spectral.build_derivative_operator(case.dimensions, case.length, case.cells)
+    # A drift in the linear operator costs the steps their order, so it is taken with the reaction.
+    drifts = jnp.stack([sum(v * derivatives[-1 - axis] for axis, v in enumerate(own)) for own in case.velocities()])
 
     class Reaction(exponax.nonlin_fun.BaseNonlinearFun):
         def __call__(self, modes: Any) -> Any:
             names = dict(zip(case.species, self.ifft(modes[:2]), strict=True)) | {"t": modes[-1][zero].real}
             rates = self.fft(jnp.stack([eval(own, {"sin": jnp.sin} | names) for own in reactions]))
+            rates = rates - drifts * modes[:2] if np.any(case.velocities()) else rates
             return jnp.concatenate([rates, jnp.zeros_like(rates[:1]).at[0, *zero].set(1)]) if is_forced else rates
 
     class Stepper(exponax.BaseStepper):
         def _build_linear_operator(self, derivatives: Any) -> Any:
-            laplacian = exponax.spectral.build_laplace_operator(derivatives, order=2)[0]
-            rows = [
-                diffusion * laplacian - sum(own * derivatives[-1 - axis] for axis, own in enumerate(velocity))
-                for diffusion, velocity in zip(case.diffusions(), case.velocities(), strict=True)
-            ]
-            return jnp.stack(rows + [0 * laplacian] * is_forced)
+            laplacian = exponax.spectral.build_laplace_operator(derivatives, order=2)
+            return jnp.concatenate([own * laplacian for own in case.diffusions() + [0] * is_forced])
 
         def _build_nonlinear_fun(self, derivatives: Any) -> Any:
             return Reaction(case.dimensions, case.cells)

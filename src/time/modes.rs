@@ -95,6 +95,8 @@ mod tests {
     use super::*;
     use crate::model::{Choices, Scheme, Stepping};
     use crate::time::Extrapolation;
+    use crate::time::explicit::{self, Explicit, States};
+    use crate::time::extrapolation::MOST_DRIFT;
 
     /// The most that equal adaptive steps, each from an extrapolated guess, make a mode grow per step.
     fn growth(method: &Method, eigenvalues: &[[Complex64; 4]]) -> f64 {
@@ -161,5 +163,72 @@ mod tests {
         }
         assert!(worst_growth(&method(3, 2), 3) < 1.0 + 1e-6 && worst_growth(&method(4, 3), 3) < 1.0 + 1e-6);
         assert!(method(3, 2).extrapolates() && worst_growth(&method(1, 1), 2) > 1.1);
+    }
+
+    #[test]
+    fn extrapolating_is_stable_with_a_drift_up_to_its_limit() {
+        let waves = || {
+            (-12..=18)
+                .map(|sixth| 10_f64.powf(f64::from(sixth) / 6.0))
+                .flat_map(|own| [own, -own])
+                .chain([0.0])
+        };
+        // For a step of D/v², and shorter ones.
+        let along = |speed: f64, wave: f64| Complex64::new(-wave * wave, speed * MOST_DRIFT.sqrt() * wave);
+        let reactions =
+            [0.0, 0.3, 3.0, 1e3].map(|size| [0.0, 1.0, -1.0].map(|turn| -Complex64::from_polar(size, turn)));
+        for (nodes, sweeps) in [(3, 2), (3, 3), (4, 4), (4, 5)] {
+            let method = Method { has_drift: true, ..method(nodes, sweeps) };
+            for (x, speed) in waves().filter(|&own| own > 0.0).flat_map(|x| [(x, 0.5), (x, 1.0)]) {
+                let with = |y: f64| {
+                    reactions
+                        .concat()
+                        .into_iter()
+                        .map(move |own| [along(speed, x), along(speed, y), Complex64::ZERO, own])
+                };
+                let growth =
+                    growth(&method, &Vec::from_iter(waves().filter(|own| own.abs() <= x).flat_map(with)));
+                assert!(growth < 1.0 + 1e-3, "{method} at {x}, {speed}: {growth}");
+            }
+        }
+    }
+
+    fn explicit_step(stages: usize, eigenvalues: &[[Complex64; 1]]) -> Vec<Complex64> {
+        let step = Step {
+            start: 0.0,
+            end: 1.0,
+            length: 1.0,
+            inside: [0.0, 2.0],
+            is_adaptive: true,
+            extrapolation: None,
+        };
+        let mut modes = Modes { eigenvalues, slots: vec![vec![Complex64::ONE; eigenvalues.len()]; 6] };
+        Explicit::default().step(
+            &mut modes,
+            step,
+            stages,
+            States { from: Slot(0), room: [1, 2, 3, 4].map(Slot), to: Slot(5) },
+        );
+        modes.slots.swap_remove(5)
+    }
+
+    #[test]
+    fn every_explicit_step_has_order_4_and_is_stable_as_far_as_it_claims() {
+        for stages in 5..=explicit::most_stages(f64::MAX) {
+            let small = [Complex64::new(-0.03, 0.04), Complex64::new(-0.06, 0.08)];
+            let found = explicit_step(stages, &small.map(|own| [own]));
+            let errors = [0, 1].map(|own| (found[own] - small[own].exp()).norm());
+            assert!(
+                (29.0..35.0).contains(&(errors[1] / errors[0])) && errors[1] < 1e-7,
+                "{stages}: {errors:?}"
+            );
+
+            let reach = explicit::reach(stages);
+            let axis: Vec<_> = (0..=400)
+                .map(|own| [Complex64::from(-2.0 - (reach - 2.0) * f64::from(own) / 400.0)])
+                .collect();
+            let most = magnitude(explicit_step(stages, &axis).into_iter().map(Complex64::norm));
+            assert!(most < 0.96, "{stages}: {most}");
+        }
     }
 }

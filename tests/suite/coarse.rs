@@ -24,7 +24,7 @@ fn was_on_two_grids_throughout(work: Work) -> bool {
 #[test]
 fn a_pattern_between_walls_costs_a_fraction_for_a_smaller_error() {
     let at = |settings: &[&str]| {
-        solve("benches/models/walls.toml", &[&["grid.cells=400"], settings].concat(), &cpu())
+        solve("benches/cases/tuned/walls.toml", &[&["grid.cells=400"], settings].concat(), &cpu())
     };
     let converged = values(&mut at(&["time.tolerance=1e-6", ALONE]));
     let (mut two_grids, mut alone) = (at(&["time.tolerance=1e-4"]), at(&["time.tolerance=1e-4", ALONE]));
@@ -39,7 +39,9 @@ fn a_pattern_between_walls_costs_a_fraction_for_a_smaller_error() {
 
 #[test]
 fn the_error_follows_the_tolerance_at_every_kind_of_side() {
-    let cases: [&[&str]; 6] = [
+    let cases: [&[&str]; 8] = [
+        &["species.u.reaction=-9*v + sin(7*t)*cos(pi*x) + (t > 0.5)"],
+        &["boundary.all=periodic", "species.u.velocity=[0.4, -0.2]"],
         &[],
         &["grid.cells=[263, 127]", "species.u.boundary.right={ derivative = '-u/9' }"],
         &["definitions.medium=if(x < 0.4, 1, 0.5)"],
@@ -248,4 +250,36 @@ fn the_program_says_when_there_is_a_coarse_grid() {
     let message = desk.stderr("run m.toml --out o --set time.tolerance=1e-3", 0);
     assert_says(&message, &[&format!("and {} on the coarse grid", desk.summary("o")["coarse_solves"])]);
     assert_says(&desk.stderr("check m.toml --set method.coarse_grid=4", 2), &["coarse_grid", "true"]);
+}
+
+#[test]
+fn three_axes_have_a_coarse_grid_too() {
+    let turning = r#"
+        grid = { x = [0, 1], y = [0, 1], z = [0, 2], cells = [120, 121, 124] }
+        boundary = { x = "periodic", y = "no-flux", z = { value = 0 } }
+        definitions.mode = "exp(-0.525*pi^2*t)*sin(2*pi*x)*cos(pi*y)*sin(pi*z/2)"
+        species.u = { diffusion = 0.1, reaction = "5*u - 9*v", exact = "exp(5*t)*mode*cos(9*t)" }
+        species.v = { diffusion = 0.1, reaction = "5*v + 9*u", exact = "exp(5*t)*mode*sin(9*t)" }
+        time = { end = 0.5, tolerance = 1e-3 }
+    "#;
+    let mut found = solve(turning, &[IMPLICIT], &cpu());
+    assert!(
+        error(&mut found) < 1e-3 && found.work().node_solves < 60,
+        "{:e}, {:?}",
+        error(&mut found),
+        found.work()
+    );
+}
+
+#[test]
+fn a_pulse_that_is_narrow_in_space_and_time_is_not_missed() {
+    let pulse = [
+        "species.u.reaction=-9*v + 1e3*exp(-((t - 0.6)/0.004)^2 - 2e4*((x - 0.51)^2 + (y - 0.49)^2))",
+        "time={ end = 0.62, tolerance = 1e-3 }",
+        IMPLICIT,
+    ];
+    let [mut two_grids, mut alone] = with_and_without(WAVES, &pulse, &cpu());
+    assert!(
+        two_grids.work().coarse_solves > 0 && distance(&values(&mut two_grids), &values(&mut alone)) < 3e-3
+    );
 }

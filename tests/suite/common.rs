@@ -10,6 +10,9 @@ use idcos::{BackendChoice, Model, Options, Simulation};
 use ndarray::ArrayD;
 use tempfile::TempDir;
 
+/// Naming the method rules explicit steps out.
+pub const IMPLICIT: &str = "method.scheme=douglas";
+
 pub fn root(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }

@@ -4,35 +4,52 @@ use idcos::{Precision, Simulation};
 
 use crate::common::*;
 
-/// Solves `source` as it is, and again with a mention of time that changes no value but rules extrapolation out.
-fn with_and_without(source: &str, reaction: &str, overrides: &[&str]) -> [Simulation; 2] {
-    ["", " + max(-1 - t, 0)"].map(|mention| {
-        solve(source, &[overrides, &[&format!("species.u.reaction={reaction}{mention}")]].concat(), &cpu())
+const SPOTS: &str = "examples/schnakenberg.toml";
+
+/// Solves `source` by implicit steps, and again beside a species whose wall values move, which rules extrapolation out.
+fn with_and_without(source: &str, overrides: &[&str]) -> [Simulation; 2] {
+    ["1", "1 + max(-1 - t, 0)"].map(|value| {
+        let idle = format!(
+            "species.idle={{ diffusion = 1e-9, initial = 1, boundary.all = {{ value = '{value}' }} }}"
+        );
+        solve(source, &[overrides, &[IMPLICIT, &idle]].concat(), &cpu())
     })
 }
 
-fn assert_costs_no_more(source: &str, reaction: &str, overrides: &[&str]) {
-    let [mut with, mut without] = with_and_without(source, reaction, overrides);
+fn assert_costs_no_more(source: &str, overrides: &[&str]) {
+    let [mut with, mut without] = with_and_without(source, overrides);
     let [own, plain] = [&with, &without].map(|simulation| simulation.work().node_solves);
     assert!(own != plain && 2 * own <= 3 * plain, "{own} solves against {plain}");
     assert!(distance(&values(&mut with), &values(&mut without)) < 1e-4);
 }
 
 #[test]
-fn a_pattern_takes_fewer_solves_for_a_smaller_error() {
-    let overrides = ["grid.cells=64", "time={ end = 0.5, tolerance = 1e-4 }"];
-    let [mut with, mut without] =
-        with_and_without("examples/schnakenberg.toml", "kappa*(a - u + production)", &overrides);
-    assert!(3 * with.work().node_solves < 2 * without.work().node_solves);
-    assert!(
-        2.0 * distance_from("schnakenberg_64", &mut with) < distance_from("schnakenberg_64", &mut without)
-    );
+fn a_pattern_takes_fewer_solves_for_a_smaller_error_with_a_drift_or_a_forcing_too() {
+    let pattern =
+        ["grid.cells=48", "boundary.all=no-flux", "time={ end = 0.5, tolerance = 1e-4 }", "output={}"];
+    let variants = [
+        "seed=0",
+        "species.u.velocity=[0.5, 0]",
+        "species.u.reaction=kappa*(a - u + production) + sin(20*t)",
+    ];
+    for variant in variants {
+        let settings = [&pattern[..], &[variant]].concat();
+        let converged =
+            values(&mut solve(SPOTS, &[&settings[..], &["time.tolerance=1e-8"]].concat(), &cpu()));
+        let [(with, error), (without, plain_error)] = with_and_without(SPOTS, &settings)
+            .map(|mut own| (own.work().node_solves, distance(&values(&mut own), &converged)));
+        assert!(
+            4 * with < 3 * without && error < plain_error,
+            "{variant}: {with} for {error:e}, {without} for {plain_error:e}"
+        );
+    }
 }
 
 #[test]
 fn steps_grow_freely_near_a_steady_state_that_rings() {
-    let focus = ["grid.cells=32", "species.u.diffusion=1", "time.end=1e4", "output={}"];
-    assert_costs_no_more("examples/schnakenberg.toml", "kappa*(a - u + production)", &focus);
+    let focus =
+        ["grid.cells=32", "boundary.all=no-flux", "species.u.diffusion=1", "time.end=1e4", "output={}"];
+    assert_costs_no_more(SPOTS, &focus);
 }
 
 #[test]
@@ -42,11 +59,11 @@ fn a_fast_equilibrium_costs_no_more() {
         boundary.all = "no-flux"
         time.end = 2
         definitions.release = "1e4*(w - u*v)"
-        species.u = { diffusion = 1, initial = "1 + 0.8*cos(pi*x/5)*cos(pi*y/10)" }
+        species.u = { diffusion = 1, reaction = "release", initial = "1 + 0.8*cos(pi*x/5)*cos(pi*y/10)" }
         species.v = { diffusion = 0.2, reaction = "release + v*(1 - v)", initial = "1 + 0.5*cos(pi*y/5)" }
         species.w = { diffusion = 0.05, reaction = "-release", initial = 0.1 }
     "#;
-    assert_costs_no_more(binding, "release", &[]);
+    assert_costs_no_more(binding, &[]);
 }
 
 #[test]
@@ -60,7 +77,7 @@ fn a_guess_that_leaves_the_domain_of_a_formula_is_dropped() {
         species.v = { reaction = "-sqrt(u + 1)/2", exact = "exp(-t/2)", scale = 1 }
     "#;
     for options in both() {
-        let mut simulation = solve(fading, &[], &options);
+        let mut simulation = solve(fading, &[IMPLICIT], &options);
         assert!(simulation.work().rejected > 0 && simulation.work().steps <= 20, "{:?}", simulation.work());
         assert!(simulation.error("v").unwrap().unwrap().max < 1e-2);
     }

@@ -7,6 +7,7 @@ mod common;
 mod documents;
 mod domains;
 mod equations;
+mod explicit;
 mod extrapolation;
 mod failures;
 mod geometry;

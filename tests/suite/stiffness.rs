@@ -12,8 +12,10 @@ fn counts(name: &str, simulation: &Simulation) -> String {
     let work = simulation.work();
     let coarse =
         if work.coarse_solves > 0 { format!(", {} coarse", work.coarse_solves) } else { String::new() };
+    let explicit =
+        if work.explicit_stages > 0 { format!(", {} explicit", work.explicit_stages) } else { String::new() };
     format!(
-        "{name}: {} steps, {} rejected, {} node solves{coarse}\n",
+        "{name}: {} steps, {} rejected, {} node solves{explicit}{coarse}\n",
         work.steps, work.rejected, work.node_solves
     )
 }

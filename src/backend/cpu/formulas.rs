@@ -19,8 +19,8 @@ pub struct Formulas {
     pub roots: [Vec<Expr>; 2],
     pub can_compile: bool,
     /// One for each pass of the general terms.
-    pub passes: Vec<Code>,
-    pub gauge: Code,
+    pub passes: Vec<Vec<Expr>>,
+    pub gauge: Expr,
     /// The data that they read.
     pub fields: Vec<Arc<Samples>>,
     pub guarded: Vec<usize>,
@@ -49,10 +49,8 @@ impl Formulas {
         let mut outputs = roots[2 * half..].iter().copied();
         let passes = system.general.iter().flat_map(|general| &general.passes.list);
         Self {
-            passes: passes
-                .map(|pass| compile(&Vec::from_iter(outputs.by_ref().take(pass.outputs.len()))))
-                .collect(),
-            gauge: compile(&[roots[whole.len() - 1]]),
+            passes: passes.map(|pass| outputs.by_ref().take(pass.outputs.len()).collect()).collect(),
+            gauge: roots[whole.len() - 1],
             signals: graph.program(&signals),
             forcing: compile(&roots[whole.len()..]),
             kinetics: [0, half]

@@ -25,6 +25,7 @@ mod planes;
 mod prefetch;
 mod right_side;
 mod ring;
+mod row_formulas;
 mod rows;
 mod setup;
 mod stage_times;
@@ -46,7 +47,7 @@ use ndarray::{ArrayViewMut2, Axis, ShapeBuilder};
 
 use self::commit::{Base, Commit};
 use self::formulas::Formulas;
-use self::memory::{Arrays, Layout, Memory};
+use self::memory::{Arrays, LEAST_POINTS, Layout, Memory};
 use self::multigrid::Cycle;
 use self::newton::NewtonPass;
 use self::pass::PassRun;
@@ -54,8 +55,8 @@ use self::rows::RowPass;
 use self::setup::Setup;
 use self::stage_times::StageTimes;
 use self::task::{Entries, Solves, Task};
-use self::threads::share;
 pub use self::threads::{pool, stay_awake};
+use self::threads::{share, share_out};
 use self::transfer::Coarse;
 use self::vector::Real;
 use self::workspace::Workspaces;
@@ -189,6 +190,9 @@ impl<S: Simd, T: Real> Cpu<S, T> {
             }
         };
         let ([height, depth], [rows, planes]) = (layout.extent, layout.tile());
+        // Low tiles share out evenly, and cost nothing where none starts by filling rings.
+        let is_cheap = is_one_pass && depth == 1 && setup.central.are_all && task.transported.len() == 1;
+        let rows = if is_cheap { LEAST_POINTS.div_ceil(layout.stride()) } else { rows };
         let shape = (depth, height * layout.stride()).strides((layout.step(2), 1));
         let mut results = ArrayViewMut2::from_shape(shape, results).expect("a whole state");
         let slabs = results.axis_chunks_iter_mut(Axis(0), planes).zip((0..).step_by(planes));
@@ -198,8 +202,8 @@ impl<S: Simd, T: Real> Cpu<S, T> {
         });
         let mut ports = self.ports.chunks_mut(bands::band_length(layout));
         let tiles: Vec<_> = tiles.map(|own| (own, ports.next().unwrap_or_default())).collect();
-        share(tiles.into_iter(), |((corner, tile), ports)| {
-            RowPass { setup, task: &task, workspace: &mut self.workspaces.own() }.run(corner, tile, ports);
+        share_out(tiles.into_iter(), |tiles| {
+            RowPass { setup, task: &task, workspace: &mut self.workspaces.own() }.run(tiles);
         });
         is_one_pass
     }
@@ -364,7 +368,7 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
         for workspace in self.workspaces.all().chain(on_coarse) {
             gather(&mut norms.sizes, &mut workspace.sizes);
             gather(&mut norms.changes, &mut workspace.changes);
-            norms.gauge = norms.gauge.max(std::mem::take(&mut workspace.gauge));
+            norms.gauge = norms.gauge.max(std::mem::take(&mut workspace.reading));
             norms.newton_failed |= std::mem::take(&mut workspace.newton_failed);
         }
         Ok(norms)

@@ -3,13 +3,13 @@
 use fearless_simd::prelude::*;
 
 use super::Setup;
-use super::machine::{Inputs, Machine};
 use super::memory::{Arrays, Memory, Place};
 use super::ring::Ring;
+use super::row_formulas::RowFormulas;
 use super::stage_times::StageTime;
 use super::stages::Stencil;
 use super::threads::share;
-use super::vector::{Real, for_blocks, store};
+use super::vector::Real;
 use super::weighted_sum::WeightedSum;
 use super::workspace::Workspaces;
 use crate::Result;
@@ -26,7 +26,7 @@ pub struct Passes<T> {
 
 /// What each thread has for itself.
 pub struct PassSpace<S: Simd, T: Real> {
-    machines: Vec<Machine<S, T>>,
+    formulas: Vec<RowFormulas<S, T>>,
     /// A row of each input, one after another.
     inputs: Memory<T>,
     /// A row with room beyond its ends, for stencils along x.
@@ -41,10 +41,10 @@ impl<T: Real> Passes<T> {
 }
 
 impl<S: Simd, T: Real> PassSpace<S, T> {
-    pub fn new(Setup { simd, layout, formulas, passes, .. }: &Setup<S, T>) -> Result<Self> {
+    pub fn new(setup @ Setup { layout, formulas, passes, .. }: &Setup<S, T>) -> Result<Self> {
         let most_inputs = passes.list.iter().map(|pass| pass.inputs.len()).max().unwrap_or(0);
         Ok(Self {
-            machines: formulas.passes.iter().map(|code| Machine::new(*simd, code)).collect(),
+            formulas: formulas.passes.iter().map(|outputs| RowFormulas::new(setup, outputs)).collect(),
             inputs: Memory::new(most_inputs * layout.pitch)?,
             padded: Ring::new(layout, [1, 1])?,
         })
@@ -94,24 +94,15 @@ impl<S: Simd, T: Real> PassRun<'_, S, T> {
     }
 
     fn fill_row(&self, inputs: &[Input<T>], place: Place, space: &mut PassSpace<S, T>, values: &mut [T]) {
-        let Setup { simd, layout, .. } = *self.setup;
+        let layout = &self.setup.layout;
         for (input, room) in inputs.iter().zip(space.inputs.chunks_exact_mut(layout.pitch)) {
             self.gather(input, place, &mut space.padded, &mut room[..layout.covered()]);
         }
-        let (machine, row) = (&mut space.machines[self.number], layout.row(place));
-        let (gathered, outputs) = (&space.inputs[..], self.setup.passes.list[self.number].outputs.len());
-        simd.vectorize(
-            #[inline(always)]
-            || {
-                for_blocks!(layout, column, N => {
-                    let species = gathered.get(column..).unwrap_or_default();
-                    machine.run::<N>(&Inputs { species, gamma: T::from_f64(self.setting.gamma), ..self.stage_time.inputs(self.setup, &[], row, column) });
-                    for output in 0..outputs {
-                        store::<S, T>(&machine.output(output)[..N], &mut values[output * layout.pitch + column..]);
-                    }
-                });
-            },
+        let (when, outputs) = (
+            (self.stage_time, T::from_f64(self.setting.gamma)),
+            self.setup.passes.list[self.number].outputs.len(),
         );
+        space.formulas[self.number].run(self.setup, when, layout.row(place), &space.inputs, values);
         values
             .chunks_exact_mut(layout.pitch)
             .take(outputs)

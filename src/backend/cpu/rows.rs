@@ -25,13 +25,24 @@ pub struct RowPass<'a, S: Simd, T: Real> {
 }
 
 impl<S: Simd, T: Real> RowPass<'_, S, T> {
-    /// Fills a tile, which starts at `corner` and has some rows of each of some planes. `ports` are those of its band.
-    pub fn run(&mut self, corner: Place, mut tile: ArrayViewMut2<T>, ports: &mut [T]) {
-        let (setup, task, layout) = (self.setup, self.task, &self.setup.layout);
+    /// Each tile starts at a corner and has some rows of each of some planes. It comes with the ports of its band.
+    pub fn run(&mut self, tiles: &mut dyn Iterator<Item = ((Place, ArrayViewMut2<T>), &mut [T])>) {
+        let (setup, task) = (self.setup, self.task);
         let gamma = Vector::<S, T>::splat(setup.simd, task.gamma.unwrap_or_default());
         self.workspace.reaction.coupling.gammas.fill([gamma; BLOCK]);
         self.workspace.rings.iter_mut().for_each(|rings| rings.forget());
         let kernels = self.workspace.fused.prepare(setup, task);
+        tiles.for_each(|((corner, tile), ports)| self.fill_tile(&kernels, corner, tile, ports));
+    }
+
+    fn fill_tile(
+        &mut self,
+        kernels: &[Option<Ready<T>>; 2],
+        corner: Place,
+        mut tile: ArrayViewMut2<T>,
+        ports: &mut [T],
+    ) {
+        let (setup, task, layout) = (self.setup, self.task, &self.setup.layout);
         for (rows, z) in tile.outer_iter_mut().zip(corner[1]..) {
             let rows = rows.into_slice().expect("rows are contiguous");
             let height = rows.len() / layout.stride();

@@ -13,6 +13,7 @@ use super::lines::LineSpace;
 use super::machine::Machine;
 use super::pass::PassSpace;
 use super::right_side::Rings;
+use super::row_formulas::RowFormulas;
 use super::vector::Real;
 use crate::Result;
 
@@ -26,7 +27,8 @@ pub struct Workspace<S: Simd, T: Real> {
     pub dirichlet: Vec<DirichletPoints<T>>,
     pub sizes: Vec<f64>,
     pub changes: Vec<f64>,
-    pub gauge: f64,
+    pub gauge: RowFormulas<S, T>,
+    pub reading: f64,
     pub passes: PassSpace<S, T>,
     pub lines: LineSpace<S, T>,
     pub newton_failed: bool,
@@ -34,7 +36,6 @@ pub struct Workspace<S: Simd, T: Real> {
 
 pub struct ReactionSpace<S: Simd, T: Real> {
     pub forcing: Machine<S, T>,
-    pub gauge: Machine<S, T>,
     pub kinetics: Kinetics<S, T>,
     pub coupling: Coupling<S, T>,
     /// Newton's iterate and step over one block, species after species.
@@ -50,7 +51,6 @@ impl<S: Simd, T: Real> Workspaces<S, T> {
         let workspace = |_| {
             let reaction = ReactionSpace {
                 forcing: Machine::new(*simd, &formulas.forcing),
-                gauge: Machine::new(*simd, &formulas.gauge),
                 kinetics: Kinetics::new(*simd, formulas),
                 coupling: Coupling::new(*simd, layout.species),
                 iterate: vec![T::default(); layout.species * layout.block],
@@ -66,7 +66,8 @@ impl<S: Simd, T: Real> Workspaces<S, T> {
                 dirichlet: (0..layout.species).map(|_| DirichletPoints::new(layout)).collect(),
                 sizes: vec![0.0; layout.species],
                 changes: vec![0.0; layout.species],
-                gauge: 0.0,
+                gauge: RowFormulas::new(setup, &[formulas.gauge]),
+                reading: 0.0,
                 lines: LineSpace::new(*simd, setup.solvers.iter().flatten().flatten()),
                 passes: PassSpace::new(setup)?,
                 newton_failed: false,

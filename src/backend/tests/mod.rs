@@ -344,6 +344,28 @@ fn two_grid_model(overrides: &[&str]) -> Model {
 }
 
 #[test]
+fn backends_agree_on_transfers_along_three_axes() {
+    let text = "grid = { x = [0, 1], y = [0, 1], z = [0, 1], cells = [120, 122, 121], order = 2 }\ntime.end = 1\n\
+        boundary = { x = 'no-flux', y = 'periodic', z = { value = 0 } }\nspecies.u = { diffusion = 1, initial = 'uniform()' }";
+    let model = Model::from_toml(text, &[]).unwrap();
+    let outcome = |subject: &Subject, precision| {
+        let (integrator, mut backend) = subject.open(&model, precision);
+        backend.restrict(integrator.current(), Slot(1));
+        backend.prolong(Slot(1), integrator.current(), integrator.scratch());
+        [backend.download(integrator.scratch(), 0), backend.coarse().unwrap().download(Slot(1), 0)]
+            .map(Result::unwrap)
+            .concat()
+    };
+    let expected = outcome(&Subject::Reference, Precision::F64);
+    for (name, subject, precision) in fast_backends_in_turn(1) {
+        assert!(
+            distance(&outcome(&subject, precision), &expected) < 20.0 * precision.epsilon(),
+            "{name} in {precision}"
+        );
+    }
+}
+
+#[test]
 fn backends_agree_on_transfers_and_growth() {
     let outcome = |subject: &Subject, model: &Model, precision| {
         let (integrator, mut backend) = subject.open(model, precision);

@@ -123,3 +123,32 @@ fn error_constant(recurrence: &[Recurrence], tableau: &[[f64; STAGES]; STAGES]) 
     }
     (1.0 / 120.0 - states[STAGES][5]).abs()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::{LATEST_TIME, most_stages, polynomial, reach};
+    use super::*;
+
+    /// `u' = u²` from 1, by the weights on states that a step uses.
+    fn error(recurrence: &[Recurrence], finish: &Finish, length: f64) -> f64 {
+        let mut states = vec![unrolled(recurrence, [1.0], |[own]| [length * own * own])[0]];
+        for (stage, last) in finish.stages.iter().zip(0..) {
+            let mixed: f64 = stage.weights.iter().zip(&states).map(|(weight, own)| weight * own).sum();
+            states.push(states[last] + mixed + stage.rate * length * states[last] * states[last]);
+        }
+        states[STAGES] - 1.0 / (1.0 - length)
+    }
+
+    #[test]
+    fn every_scheme_has_order_4_on_a_nonlinear_equation_and_looks_no_further_than_it_says() {
+        for stages in STAGES + 1..=most_stages(f64::MAX) {
+            let recurrence = polynomial::recurrence(stages - STAGES, reach(stages));
+            let finish = Finish::after(&recurrence);
+            let gain = error(&recurrence, &finish, 0.02) / error(&recurrence, &finish, 0.01);
+            assert!(
+                gain > 30.0 && finish.stages.iter().all(|own| own.time < LATEST_TIME),
+                "{stages}: {gain}"
+            );
+        }
+    }
+}

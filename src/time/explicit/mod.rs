@@ -26,6 +26,8 @@ const FEWEST_STAGES: usize = finish::STAGES + 1;
 const REACH: [f64; 2] = [0.35, 2.9];
 /// The finish multiplies the rounding in a stiff mode by this times `(Hλ)⁴`.
 const ROUNDING_GAIN: f64 = 0.01;
+/// That makes 64 stages, beyond which implicit steps cost less in all but a few models.
+const MOST_GAIN: f64 = 4.5e10;
 
 /// The largest `Hλ` at which so many `stages` are stable.
 pub fn reach(stages: usize) -> f64 {
@@ -39,7 +41,7 @@ pub fn stages_for(stiffness: f64) -> usize {
 
 /// The most stages that multiply rounding by no more than `gain`.
 pub fn most_stages(gain: f64) -> usize {
-    (stages_for((gain / ROUNDING_GAIN).powf(0.25)) - 1).max(FEWEST_STAGES)
+    (stages_for((gain.min(MOST_GAIN) / ROUNDING_GAIN).powf(0.25)) - 1).max(FEWEST_STAGES)
 }
 
 struct Scheme {

@@ -7,7 +7,7 @@ use crate::time::explicit::{self, States};
 use crate::time::{Step, control};
 
 /// The stiffness is read after every so many steps, and after any that was probably unstable.
-const READING_INTERVAL: usize = 10;
+const READING_INTERVAL: usize = 16;
 /// A step with so many times the error that it may have was probably unstable.
 const UNSTABLE: f64 = 30.0;
 

@@ -12,10 +12,10 @@ use self::stencils::REACH;
 use super::Setup;
 use super::dirichlet::DirichletPoints;
 use super::memory::{Memory, Place};
-use super::native::Kernel;
+use super::native::{self, Kernel};
 use super::right_side::{RightSide, Rings};
 use super::task::Task;
-use super::vector::{Real, Vector};
+use super::vector::Real;
 use crate::Result;
 use crate::formula::AXES;
 
@@ -152,11 +152,9 @@ impl<T: Real> Fused<T> {
             solves: solves && is_whole,
             adds_base: is_whole && task.addend.is_some() && !task.is_watched,
         };
-        // Narrower vectors than the kernels' may not fill a row's last.
-        let is_wide = size_of::<Vector<S, T>>() >= 32;
         [false, true].map(shape).map(|shape| {
             let number = *self.numbers.entry(shape).or_insert_with(|| {
-                self.compiled.push(formula::compile(setup, shape).filter(|_| is_wide)?);
+                self.compiled.push(native::suits::<S, T>().then(|| formula::compile(setup, shape))??);
                 Some(self.compiled.len() - 1)
             });
             let (Compiled { kernel, rows, scalars }, mut across) = (&mut self.compiled[number?], Vec::new());

@@ -14,6 +14,7 @@ pub struct Central<T> {
     /// By species and axis, whether it is such a one, and its coefficient and central row.
     pub axes: Vec<[bool; AXES.len()]>,
     pub rows: Vec<[(f64, Row); AXES.len()]>,
+    pub are_all: bool,
     /// The species that have any transport.
     pub moving: Vec<usize>,
     /// The rows along y and z that any of them reads.
@@ -77,6 +78,7 @@ impl<T: Real> Central<T> {
                 .collect(),
             inner: (0..layout.pitch).map(|own| T::from_f64(columns.contains(&own).into())).collect(),
             moving: all.clone().filter(|&own| system.transports[own].iter().any(Option::is_some)).collect(),
+            are_all: system.transports.iter().flatten().flatten().all(|own| own.stages.len() == 1),
             ranges: [range(1), range(2)],
             end_rows: all.clone().map(end_rows).collect(),
             rows,

@@ -8,10 +8,11 @@ mod lowering;
 mod registers;
 
 use bytemuck::Pod;
+use fearless_simd::Simd;
 use memmap2::{Mmap, MmapMut};
 
 use self::assembler::{Assembler, VECTOR_BYTES};
-use super::vector::Real;
+use super::vector::{Real, Vector};
 use crate::formula::Program;
 
 /// What a program's `Variable::Tap` reads.
@@ -45,8 +46,8 @@ pub struct Kernel<T> {
     code: Mmap,
     /// A vector for each scalar, then for each constant, then for each value that the registers have no room for.
     table: Vec<Entry>,
-    /// The largest offset in each row, and in the target.
-    reaches: Vec<usize>,
+    /// The largest offset in each row that it reads, and in the target.
+    reaches: Vec<Option<usize>>,
     target_reach: usize,
     addresses: Vec<usize>,
     element: std::marker::PhantomData<T>,
@@ -57,6 +58,11 @@ fn is_supported() -> bool {
     return is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma");
     #[cfg(not(target_arch = "x86_64"))]
     false
+}
+
+/// Whether a backend with these vectors should have kernels. With narrower ones, a row may not fill a kernel's last.
+pub fn suits<S: Simd, T: Real>() -> bool {
+    size_of::<Vector<S, T>>() >= VECTOR_BYTES && is_supported()
 }
 
 /// Whether `program` has only operations that can be compiled.
@@ -79,8 +85,8 @@ impl<T: Real> Kernel<T> {
         for source in sources {
             match *source {
                 Source::Row { row, offset } => {
-                    reaches.resize(reaches.len().max(row + 1), 0);
-                    reaches[row] = offset.max(reaches[row]);
+                    reaches.resize(reaches.len().max(row + 1), None);
+                    reaches[row] = reaches[row].max(Some(offset));
                 }
                 Source::Scalar(index) => table.resize(table.len().max(index + 1), entry(T::default())),
             }
@@ -136,7 +142,7 @@ impl<T: Real> Kernel<T> {
             bytes > 0 && bytes.is_multiple_of(VECTOR_BYTES) && target.len() >= self.target_reach + length
         );
         for (number, (address, reach)) in self.addresses.iter_mut().zip(&self.reaches).enumerate() {
-            *address = row(number)[..reach + length].as_ptr().expose_provenance();
+            *address = reach.map_or(0, |reach| row(number)[..reach + length].as_ptr().expose_provenance());
         }
         // SAFETY: the code follows this calling convention, and the processor has its instructions. Each access is
         // to the table, which has an entry for each that was compiled, or at most `length` values past an offset
