@@ -6,8 +6,6 @@ SPOTS = ("examples/schnakenberg.toml", "grid.cells=64", "time.end=0.5")
 MODELS = {
     "Example 3": ("examples/nonlinear_dirichlet.toml", "grid.cells=128", "time.end=1"),
     "moving walls": ("tests/models/moving_walls.toml",),
-    # The mention of time changes no value, but rules extrapolation out.
-    "Schnakenberg, no extrapolation": (*SPOTS, "species.v.reaction=kappa*(b - production) + max(-1 - t, 0)"),
     "Schnakenberg": SPOTS,
     "FitzHugh-Nagumo": ("examples/fitzhugh_nagumo.toml", "grid.cells=128", "time.end=1"),
     "Gray-Scott": ("examples/gray_scott.toml", "grid.cells=128", "time.end=1000"),

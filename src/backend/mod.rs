@@ -111,11 +111,7 @@ pub struct Update<'a> {
     pub is_watched: bool,
 }
 
-impl<'a> Update<'a> {
-    fn comparison(update: &Update, differences: &'a [(f64, Slot)]) -> Self {
-        Self { differences, base: update.target, is_watched: true, ..Self::default() }
-    }
-
+impl Update<'_> {
     pub fn includes(&self, operator: usize) -> bool {
         self.only.is_none_or(|only| only == operator) && !(self.skips_reaction && operator == REACTION)
     }
@@ -262,12 +258,6 @@ pub trait Backend {
     fn stiffness(&mut self, time: f64, slot: Slot) -> f64;
 
     fn apply(&mut self, update: &Update);
-
-    /// Carries out an `update` without factors, and watches `Σ weight·(slot - target)` over the `terms`.
-    fn apply_and_compare(&mut self, update: &Update, terms: &[(f64, Slot)]) {
-        self.apply(update);
-        self.apply(&Update::comparison(update, terms));
-    }
 
     fn solve(&mut self, equation: &Implicit);
 

@@ -7,7 +7,8 @@ use crate::formula::{Binary, Expr, Uses, Variable};
 use crate::model::Lines;
 
 /// The work of a stage and of a node solve with constant diffusion, and what each feature adds. The unit is such a stage.
-const PLAIN: [f64; 2] = [1.0, 3.0];
+/// A plain solve takes as long as three, but on a pattern its steps also end further from the answer.
+const PLAIN: [f64; 2] = [1.0, 4.0];
 const VARYING_MEDIUM: [f64; 2] = [1.0, 3.0];
 const GENERAL_TERMS: [f64; 2] = [1.5, 1.5];
 const FOURTH_ORDER: [f64; 2] = [0.0, 4.0];

@@ -173,7 +173,7 @@ impl Choices {
 }
 
 /// The least tolerance for each choice of sub-intervals and corrections. Fixed steps take the first.
-/// `docs/performance.md` has the measurements.
+/// `benches/methods.py` makes the measurements.
 const DOUGLAS_DEFAULTS: [(f64, (usize, usize)); 3] = [(1e-4, (3, 3)), (1e-6, (4, 4)), (0.0, (4, 5))];
 /// The same for steps that start from an extrapolated guess, which leaves less for corrections to do.
 const EXTRAPOLATED_DEFAULTS: [(f64, (usize, usize)); 3] = [(1e-4, (3, 2)), (1e-6, (4, 3)), (0.0, (4, 4))];

@@ -18,7 +18,6 @@ pub struct Timeline {
     /// What formulas see as the earliest time, to be clear of a switch at the start.
     earliest: Option<f64>,
     pulses: Option<Pulses>,
-    is_used: bool,
 }
 
 /// A stretch of time between switches.
@@ -42,7 +41,7 @@ impl Timeline {
     pub fn new(graph: &mut Graph, formulas: &[Expr], grid: &Grid, end: f64, listed: &[f64]) -> Result<Self> {
         let mut signals = graph.reachable(formulas);
         signals.retain(|&expr| graph.uses(expr).any(Uses::TIME) && !graph.uses(expr).any(Uses::SPECIES));
-        let (is_used, mut steps) = (!signals.is_empty(), Vec::new());
+        let mut steps = Vec::new();
         for &expr in &signals {
             match graph[expr] {
                 _ if !graph.uses(expr).is_time_alone() => {}
@@ -65,21 +64,11 @@ impl Timeline {
             signals: graph.program(&signals),
             space: grid.axes.map(|axis| Interval::around(axis.ends)),
         };
-        Ok(Self {
-            earliest,
-            is_used,
-            pulses: Some(pulses).filter(|_| !signals.is_empty()),
-            ..Self::listed(found)
-        })
+        Ok(Self { earliest, pulses: Some(pulses).filter(|_| !signals.is_empty()), ..Self::listed(found) })
     }
 
     pub fn switches(&self) -> impl Iterator<Item = f64> {
         self.switches.iter().copied()
-    }
-
-    /// Whether any formula reads the time.
-    pub fn is_used(&self) -> bool {
-        self.is_used
     }
 
     /// The window that a step from `time` lies in.

@@ -18,7 +18,7 @@ const SETTLING_STEPS: usize = 3;
 const PATIENCE: (f64, f64) = (0.5, 150.0);
 const BEND: f64 = 3.0;
 /// An explicit step's error estimate and norms cost about so many stages.
-const OVERHEAD: f64 = 1.3;
+const OVERHEAD: f64 = 1.7;
 /// Stiffness can rise between two readings.
 const LEAST_MARGIN: f64 = 1.04;
 const MOST_MARGIN: f64 = 4.0;

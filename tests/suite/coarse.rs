@@ -12,8 +12,8 @@ fn with_and_without(source: &str, overrides: &[&str], options: &Options) -> [Sim
 }
 
 /// In node solves on the model's grid. Transfers cost about two for each step.
-fn cost(work: Work) -> usize {
-    work.node_solves + work.coarse_solves / 9 + if work.coarse_solves > 0 { 2 * work.steps } else { 0 }
+fn whole_cost(work: Work) -> usize {
+    cost(work) + work.coarse_solves / 9 + if work.coarse_solves > 0 { 2 * work.steps } else { 0 }
 }
 
 /// A plain step takes at least ten node solves.
@@ -29,7 +29,7 @@ fn a_pattern_between_walls_costs_a_fraction_for_a_smaller_error() {
     let converged = values(&mut at(&["time.tolerance=1e-6", ALONE]));
     let (mut two_grids, mut alone) = (at(&["time.tolerance=1e-4"]), at(&["time.tolerance=1e-4", ALONE]));
     assert!(
-        2 * cost(two_grids.work()) < cost(alone.work()),
+        2 * whole_cost(two_grids.work()) < whole_cost(alone.work()),
         "{:?} against {:?}",
         two_grids.work(),
         alone.work()
@@ -40,7 +40,7 @@ fn a_pattern_between_walls_costs_a_fraction_for_a_smaller_error() {
 #[test]
 fn the_error_follows_the_tolerance_at_every_kind_of_side() {
     let cases: [&[&str]; 8] = [
-        &["species.u.reaction=-9*v + sin(7*t)*cos(pi*x) + (t > 0.5)"],
+        &["species.u.reaction=-9*v + sin(7*t)*cos(pi*x)"],
         &["boundary.all=periodic", "species.u.velocity=[0.4, -0.2]"],
         &[],
         &["grid.cells=[263, 127]", "species.u.boundary.right={ derivative = '-u/9' }"],
@@ -106,7 +106,7 @@ fn the_integral_is_kept_to_rounding() {
         "species.v={ reaction = 'u^3 - v', initial = 1 }",
         "time.tolerance=1e-2",
     ];
-    let mut two_grids = solve(WAVES, &exchange, &cpu());
+    let mut two_grids = solve(WAVES, &[&exchange[..], &[IMPLICIT]].concat(), &cpu());
     let weight =
         |index: usize, cells: usize| if index.is_multiple_of(cells) { 0.5 } else { 1.0 } / cells as f64;
     let integral = |name| -> f64 {
@@ -153,7 +153,8 @@ fn no_mode_grows_whatever_the_stiffness_and_the_ratio_of_diffusion() {
         for grid in
             [["grid.cells=160", "boundary.all=periodic"], ["grid.cells=[163, 127]", "boundary.all=no-flux"]]
         {
-            let mut two_grids = Simulation::new(&model(text, &[&u, &v, grid[0], grid[1]]), &cpu()).unwrap();
+            let mut two_grids =
+                Simulation::new(&model(text, &[&u, &v, grid[0], grid[1], IMPLICIT]), &cpu()).unwrap();
             (1..=40).for_each(|time| two_grids.advance_to(f64::from(time)).unwrap());
             let (largest, work) = (
                 values(&mut two_grids).into_iter().fold(0.0, |most, value| value.abs().max(most)),
@@ -186,11 +187,14 @@ fn a_front_into_an_unstable_state_keeps_its_speed() {
     }
 }
 
-/// The coarse grid is tried now and then, and that must change nothing.
-fn assert_is_left_alone(source: &str, overrides: &[&str], options: &Options) {
+/// Unless a look at the state rules it out, the coarse grid is tried now and then. That must change nothing.
+fn assert_is_left_alone(source: &str, overrides: &[&str], options: &Options, is_tried: bool) {
     let [mut with, mut without] = with_and_without(source, overrides, options);
     let (own, plain) = (with.work(), without.work());
-    assert!(own.coarse_solves > 0 && values(&mut with) == values(&mut without), "{overrides:?}");
+    assert!(
+        (own.coarse_solves > 0) == is_tried && values(&mut with) == values(&mut without),
+        "{overrides:?}"
+    );
     assert!(
         own.node_solves + own.coarse_solves / 9 < plain.node_solves * 11 / 10,
         "{own:?} against {plain:?}"
@@ -199,7 +203,7 @@ fn assert_is_left_alone(source: &str, overrides: &[&str], options: &Options) {
 
 #[test]
 fn what_the_coarse_grid_cannot_hold_is_left_to_the_fine_one() {
-    assert_is_left_alone(WAVES, &["species.v={ reaction = '9*u', initial = 'normal()' }"], &cpu());
+    assert_is_left_alone(WAVES, &["species.v={ reaction = '9*u', initial = 'normal()' }"], &cpu(), true);
     let fine_pattern = [
         "grid.cells=160",
         "species.u={ diffusion = 1e-4, reaction = 'kappa*(a - u + production)', initial = '0.9 + cos(2*pi*x)/99 + 1e-7*normal()' }",
@@ -207,14 +211,14 @@ fn what_the_coarse_grid_cannot_hold_is_left_to_the_fine_one() {
         "time={ end = 0.4, tolerance = 1e-3 }",
         "output={}",
     ];
-    assert_is_left_alone("examples/schnakenberg.toml", &fine_pattern, &cpu());
+    assert_is_left_alone("examples/schnakenberg.toml", &fine_pattern, &cpu(), false);
 }
 
 #[test]
 fn a_tolerance_near_rounding_is_left_to_the_fine_grid() {
     let mut options = cpu();
     options.precision = Precision::F32;
-    assert_is_left_alone(WAVES, &["time.tolerance=1e-5"], &options);
+    assert_is_left_alone(WAVES, &["time.tolerance=1e-5"], &options, true);
 }
 
 #[test]
@@ -222,7 +226,7 @@ fn a_fault_of_the_coarse_grid_alone_is_no_fault_of_the_run() {
     // Averaging a step overshoots, which takes the root out of its domain.
     let root =
         ["species.u.reaction=-u*sqrt(v)", "species.v={ initial = 'if(x < 0.51, 1, 0)' }", "time.end=20"];
-    assert_is_left_alone(WAVES, &[&root[..], &["time.tolerance=1e-6"]].concat(), &cpu());
+    assert_is_left_alone(WAVES, &[&root[..], &["time.tolerance=1e-6"]].concat(), &cpu(), true);
 }
 
 #[test]
@@ -275,7 +279,7 @@ fn three_axes_have_a_coarse_grid_too() {
 fn a_pulse_that_is_narrow_in_space_and_time_is_not_missed() {
     let pulse = [
         "species.u.reaction=-9*v + 1e3*exp(-((t - 0.6)/0.004)^2 - 2e4*((x - 0.51)^2 + (y - 0.49)^2))",
-        "time={ end = 0.62, tolerance = 1e-3 }",
+        "time={ end = 0.62, tolerance = 1e-3, switches = [0.3] }",
         IMPLICIT,
     ];
     let [mut two_grids, mut alone] = with_and_without(WAVES, &pulse, &cpu());

@@ -6,7 +6,7 @@ use std::process::Command;
 
 use assert_cmd::assert::Assert;
 use assert_cmd::prelude::*;
-use idcos::{BackendChoice, Model, Options, Simulation};
+use idcos::{BackendChoice, Model, Options, Simulation, Work};
 use ndarray::ArrayD;
 use tempfile::TempDir;
 
@@ -64,6 +64,11 @@ pub fn observed_order(source: &str, overrides: &[&str], cells: [u32; 2]) -> f64 
     let [coarse, fine] = cells
         .map(|own| error(&mut solve(source, &[overrides, &[&format!("grid.cells={own}")]].concat(), &cpu())));
     (coarse / fine).ln() / (f64::from(cells[1]) / f64::from(cells[0])).ln()
+}
+
+/// The work on the model's grid, in node solves.
+pub fn cost(work: Work) -> usize {
+    work.node_solves - work.explicit_stages + work.explicit_stages / 3
 }
 
 pub fn values(simulation: &mut Simulation) -> Vec<f64> {

@@ -229,6 +229,20 @@ fn a_finished_run_can_be_extended_in_its_own_precision() {
 }
 
 #[test]
+fn explicit_steps_resume_with_the_same_bits() {
+    let desk = Desk::new("tests/fixtures/version-4/model.toml");
+    desk.run("run m.toml --backend cpu --out whole --set time.end=1.5").success();
+    for (end, how) in [(0.5, "--overwrite"), (1.0, "--resume"), (1.5, "--resume")] {
+        desk.run(&format!("run m.toml --backend cpu --out parts {how} --set time.end={end}")).success();
+        assert_says(
+            &String::from_utf8_lossy(&desk.bytes("parts/checkpoint.idcos")),
+            &[r#""is_explicit":true"#],
+        );
+    }
+    assert_same_results(&desk, "whole", "parts");
+}
+
+#[test]
 fn a_run_on_two_grids_resumes_with_the_same_bits() {
     let desk = Desk::new("tests/models/smooth_waves.toml");
     for (backend, precision) in [("cpu", "f64"), ("gpu", "f32")] {
@@ -296,7 +310,7 @@ fn a_stored_checkpoint_of_a_domain_resumes_to_the_result_of_a_whole_run() {
 
 #[test]
 fn a_checkpoint_of_each_version_resumes_on_either_backend() {
-    for (version, backend) in (1..=3).flat_map(|version| [(version, "cpu"), (version, "gpu")]) {
+    for (version, backend) in (1..=4).flat_map(|version| [(version, "cpu"), (version, "gpu")]) {
         let desk = saved_as(version);
         assert_says(
             &desk.stderr(&format!("run m.toml --out o --resume --set time.end=1 --backend {backend}"), 0),

@@ -170,8 +170,13 @@ fn species_that_start_at_zero_are_followed() {
         .collect();
     let chain = links
         + "species.s0.initial = 1\nspecies.u = { reaction = 's7', exact = 't^8/40320' }\ngrid = { x = [0, 1], cells = 1 }\ntime.end = 1";
-    let mut simulation = solve(&chain, &[], &cpu());
-    assert!(error(&mut simulation) < 1e-5 / 40320.0 && simulation.work().steps < 1000);
+    let [mut implicit, mut free] = [IMPLICIT, "seed=0"].map(|own| solve(&chain, &[own], &cpu()));
+    assert!(error(&mut implicit) < 1e-5 / 40320.0 && implicit.work().steps < 1000);
+    assert!(
+        error(&mut free) < 1e-5 / 40320.0 && cost(free.work()) < 2 * cost(implicit.work()),
+        "{:?}",
+        free.work()
+    );
 }
 
 #[test]
@@ -188,11 +193,16 @@ fn the_schemes_of_the_paper_take_a_tolerance_too() {
 
 #[test]
 fn frames_do_not_wreck_the_step_sequence() {
-    let model = model("examples/fisher.toml", &[]);
-    let mut interrupted = Simulation::new(&model, &cpu()).unwrap();
-    for time in [3.0, 3.000001, 7.0, 7.01, 15.0] {
-        interrupted.advance_to(time).unwrap();
-        assert_eq!(interrupted.time(), time);
+    for method in [IMPLICIT, "seed=0"] {
+        let mut interrupted = Simulation::new(&model("examples/fisher.toml", &[method]), &cpu()).unwrap();
+        for time in [3.0, 3.000001, 7.0, 7.01, 15.0] {
+            interrupted.advance_to(time).unwrap();
+            assert_eq!(interrupted.time(), time);
+        }
+        let (own, whole) = (interrupted.work(), solve("examples/fisher.toml", &[method], &cpu()).work());
+        assert!(
+            own.steps <= whole.steps + 5 || method != IMPLICIT && 10 * cost(own) < 11 * cost(whole),
+            "{own:?}, {whole:?}"
+        );
     }
-    assert!(interrupted.work().steps <= solve("examples/fisher.toml", &[], &cpu()).work().steps + 5);
 }

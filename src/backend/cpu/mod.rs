@@ -1,6 +1,6 @@
 //! The CPU backend: vectors across points and lines, threads across rows and columns.
 //!
-//! An update is two passes over memory, [`rows`] and then [`commit`], with [`planes`] between them in 3D. Each value is computed by
+//! A node solve is two passes over memory, [`rows`] and then [`commit`], with [`planes`] between them in 3D. Each value is computed by
 //! the same operations whichever thread gets it, so results do not depend on the thread count.
 
 mod bands;
@@ -174,7 +174,7 @@ impl<S: Simd, T: Real> Cpu<S, T> {
     }
 
     /// Returns whether that was all. It is if there are no factors, and the update does not read its target.
-    fn row_pass(&mut self, update: &Update, entries: &Entries, compared: &[(f64, Slot)]) -> bool {
+    fn row_pass(&mut self, update: &Update, entries: &Entries) -> bool {
         let is_one_pass =
             update.factorisation.is_none() && update.slots().all(|own| Some(own) != update.target);
         let (setup, layout, times) = (&self.setup, &self.setup.layout, &self.stage_times);
@@ -182,7 +182,7 @@ impl<S: Simd, T: Real> Cpu<S, T> {
             Some(target) => {
                 let (results, other) = self.slots.isolate(target.0);
                 let state = |slot: Slot| other(slot.0).expect("the target is not read");
-                (Task::new(update, entries, setup, &state, true, times).comparing(compared, &state), results)
+                (Task::new(update, entries, setup, state, true, times), results)
             }
             None => {
                 let state = |slot: Slot| self.slots.get(slot.0);
@@ -273,7 +273,7 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
             }
         }
         let prepared = Instant::now();
-        if self.row_pass(update, &entries, &[]) {
+        if self.row_pass(update, &entries) {
             return;
         }
         let filled = Instant::now();
@@ -298,14 +298,6 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
                 solved.elapsed(),
                 species * update.states_committed() + fields[last],
             ));
-        }
-    }
-
-    fn apply_and_compare(&mut self, update: &Update, terms: &[(f64, Slot)]) {
-        let entries = Entries::prepare(update, &self.setup, &mut self.stage_times, &self.workspaces);
-        if !self.row_pass(update, &entries, terms) {
-            self.commit(update, &entries);
-            self.apply(&Update::comparison(update, terms));
         }
     }
 

@@ -13,7 +13,7 @@ use super::vector::{
     self, BLOCK, PACK, Pack, Real, Vector, WIDEST, each, for_blocks, load, load_first, splat, store,
     transpose,
 };
-use super::weighted_sum::{WeightedSum, add_rows};
+use super::weighted_sum::add_rows;
 use super::workspace::{ReactionSpace, Workspace};
 use super::{Setup, prefetch};
 use crate::linalg::tridiagonal::{Conveyor, STRETCH};
@@ -94,7 +94,7 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
             });
         }
         let addend = task.addend.filter(|_| !done.is_some_and(|own| own.adds_base));
-        if task.is_watched || addend.is_some() || !task.compared.is_empty() {
+        if task.is_watched || addend.is_some() {
             self.finish_row(row, addend, values);
         }
     }
@@ -102,7 +102,7 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
     /// What is left of an update that takes one pass.
     fn finish_row(&mut self, row: usize, addend: Option<&[T]>, values: &mut [T]) {
         let (Setup { simd, layout, .. }, task) = (self.setup, self.task);
-        let Workspace { changes, row: room, .. } = self.workspace;
+        let changes = &mut self.workspace.changes;
         for (species, (values, largest)) in values.chunks_exact_mut(layout.pitch).zip(changes).enumerate() {
             let (values, start) = (&mut values[..layout.covered()], layout.offset(row, species));
             if task.is_watched {
@@ -110,12 +110,6 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
             }
             if let Some(base) = addend {
                 add_rows(*simd, [(T::from_f64(1.0), &base[start..])].into_iter(), false, values);
-            }
-            if !task.compared.is_empty() {
-                let terms = task.compared.iter().map(|&(weight, state)| (weight, &state[start..]));
-                let room = &mut room[..values.len()];
-                WeightedSum { own: values, total: T::default(), factor: None }.add(*simd, terms, true, room);
-                *largest = largest.max(vector::largest(*simd, room));
             }
         }
     }

@@ -41,8 +41,6 @@ pub struct Task<'a, T> {
     /// In an update that takes one pass: what δ is added to, and whether its size is noted.
     pub addend: Option<&'a [T]>,
     pub is_watched: bool,
-    /// What the target's rows are compared with, while they are in the cache.
-    pub compared: Terms<(T, &'a [T])>,
     /// Whether anything reads the rows that the first pass leaves.
     pub is_kept: bool,
     pub rates: Terms<RateTerm<'a, T>>,
@@ -144,13 +142,6 @@ impl<'a, T: Real> Solves<'a, T> {
 }
 
 impl<'a, T: Real> Task<'a, T> {
-    pub fn comparing(self, terms: &[(f64, Slot)], state: impl Fn(Slot) -> &'a [T]) -> Self {
-        Self {
-            compared: terms.iter().map(|&(weight, slot)| (T::from_f64(weight), state(slot))).collect(),
-            ..self
-        }
-    }
-
     pub fn new<S: Simd>(
         update: &'a Update,
         entries: &Entries,
@@ -198,7 +189,6 @@ impl<'a, T: Real> Task<'a, T> {
             differences: differences.iter().map(weighted).collect(),
             addend: update.addend().and(update.target).and(base).filter(|_| is_one_pass),
             is_watched: is_one_pass && update.is_watched,
-            compared: Terms::new(),
             is_kept: !is_one_pass || update.target.is_some(),
             base: base.unwrap_or_default(),
             gamma: update

@@ -206,12 +206,6 @@ impl Backend for GeneralBackend {
         update.target.into_iter().for_each(|slot| self.forget(slot));
     }
 
-    fn apply_and_compare(&mut self, update: &Update, terms: &[(f64, Slot)]) {
-        let values = self.values_with_rates(update);
-        self.inner.apply_and_compare(&Update { values: &values, ..*update }, terms);
-        update.target.into_iter().for_each(|slot| self.forget(slot));
-    }
-
     fn solve(&mut self, _: &Implicit) {
         unreachable!("only `douglas` takes general terms")
     }

@@ -14,8 +14,10 @@ const FREE_TIMES: [f64; 2] = [0.3, 0.5];
 /// Near the other weights, as shares of the rest of the step.
 const GUESS: Series = [0.8, 0.3, -0.5, 1.3, 0.0, 0.4, 0.45, 0.15];
 const NEWTON_STEPS: usize = 12;
-/// On `u' = λu`, the estimate is this many times the error, over `Hλ`.
-const CAUTION: f64 = 2.0;
+/// On `u' = λu`, the estimate is about this times the error over `Hλ`.
+const CAUTION: f64 = 1.5;
+/// The finish leaves its largest errors in modes with `Hλ` of some tens. The estimate counts one at this times `Hλ`.
+const END_WEIGHT: f64 = 0.015;
 
 /// Weights on the states `Z₀` to `Z₄` of the finish, which starts at `Z₀`. They are on differences, so their sum is zero.
 pub type Weights = [f64; STAGES + 1];
@@ -23,9 +25,10 @@ pub type Weights = [f64; STAGES + 1];
 pub struct Finish {
     /// `Z_{j+1} = Z_j + Σ weights·Z + rate·H f(time, Z_j)`.
     pub stages: [Stage; STAGES],
-    /// The error is `start·(u₀ - Z₀) + Σ weights·Z`. It has no rate at either end of the step, where a stiff mode's would swamp it.
+    /// The error is `start·(u₀ - Z₀) + Σ error·Z + end·H f(Z₄)`.
     pub start: f64,
     pub error: Weights,
+    pub end: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -86,13 +89,23 @@ impl Finish {
         let states = states(first, &tableau);
         let stages = in_states(&tableau, &states);
 
-        // The start as the other states give it back, which they do up to order 3.
+        // Up to order 3, the other states give back both the start and the rate at the end. What they miss of the first
+        // shows the error in smooth modes, and what they miss of the second that in stiff ones.
         let moves = [1, 2, 3, 4].map(|index| difference(states[index], first));
-        let shares = combination(&moves, first.map(|own| -own));
-        let missed = first[7] + shares.iter().zip(moves).map(|(share, own)| share * own[7]).sum::<f64>();
-        let start = CAUTION * error_constant(recurrence, &tableau) / missed.abs();
-        let error = [shares.iter().sum(), -shares[0], -shares[1], -shares[2], -shares[3]];
-        Self { stages, start, error: error.map(|own| start * own) }
+        let [(of_start, start), (of_end, end)] =
+            [first.map(|own| -own), rate(states[STAGES])].map(|series| {
+                let shares = combination(&moves, series);
+                let missed =
+                    series[7] - shares.iter().zip(moves).map(|(share, own)| share * own[7]).sum::<f64>();
+                ([shares.iter().sum(), -shares[0], -shares[1], -shares[2], -shares[3]], missed)
+            });
+        let (start, end) = (CAUTION * error_constant(recurrence, &tableau) / start, END_WEIGHT.copysign(end));
+        Self {
+            stages,
+            start,
+            error: std::array::from_fn(|own| start * of_start[own] + end * of_end[own]),
+            end,
+        }
     }
 }
 

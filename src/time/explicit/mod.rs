@@ -18,12 +18,13 @@ pub const ROOM: usize = finish::STAGES;
 pub const LOCAL_ORDER: usize = 4;
 /// The last stage looks a little past the end of the step, to no later a time than this.
 pub const LATEST_TIME: f64 = 1.05;
-/// Roughly the times in a step that its error estimate draws on.
-pub const NODES: [f64; 5] = [0.0, 0.25, 0.5, 0.65, 1.0];
+/// The times in a step that every scheme samples.
+pub const NODES: [f64; 2] = [0.0, 1.0];
 
 const FEWEST_STAGES: usize = finish::STAGES + 1;
 /// The stiffest modes are then damped to 0.95 or less.
 const REACH: [f64; 2] = [0.35, 2.9];
+const MILD_CAUTION: f64 = 24.0;
 /// The finish multiplies the rounding in a stiff mode by this times `(Hλ)⁴`.
 const ROUNDING_GAIN: f64 = 0.01;
 /// That makes 64 stages, beyond which implicit steps cost less in all but a few models.
@@ -42,6 +43,12 @@ pub fn stages_for(stiffness: f64) -> usize {
 /// The most stages that multiply rounding by no more than `gain`.
 pub fn most_stages(gain: f64) -> usize {
     (stages_for((gain.min(MOST_GAIN) / ROUNDING_GAIN).powf(0.25)) - 1).max(FEWEST_STAGES)
+}
+
+/// A factor on the estimate. Steps of few stages are many, and no stiff mode swells their estimate. With this, their
+/// errors at the end are like those of implicit steps.
+pub fn caution(stages: usize) -> f64 {
+    1.0 + MILD_CAUTION * (FEWEST_STAGES as f64 / stages as f64).powi(4)
 }
 
 struct Scheme {
@@ -65,21 +72,24 @@ pub struct States {
 }
 
 impl Explicit {
-    /// Takes `step` in so many `stages`, and watches its error.
+    /// Takes `step` in so many `stages`, and watches its error in one more.
     pub fn step(&mut self, backend: &mut dyn Backend, step: Step, stages: usize, states: States) {
         let Scheme { recurrence, finish } = self.schemes.entry(stages).or_insert_with(|| {
             let recurrence = polynomial::recurrence(stages - finish::STAGES, reach(stages));
             Scheme { finish: Finish::after(&recurrence), recurrence }
         });
-        let mut stage = |from: Slot, differences: &[_], rate: f64, to: Slot, times: [f64; 2], error: &[_]| {
-            let rates = &[Rate { weight: rate * step.length, time: step.time(times[0]), slot: from }];
-            let update =
-                Update { differences, rates, base: Some(from), target: Some(to), ..Update::default() };
-            if error.is_empty() {
-                backend.apply(&update)
-            } else {
-                backend.apply_and_compare(&update, error)
-            }
+        let rate = |weight: f64, time: f64, slot| {
+            [Rate { weight: weight * step.length, time: step.time(time), slot }]
+        };
+        let mut stage = |from: Slot, differences: &[_], weight: f64, to: Slot, times: [f64; 2]| {
+            let rates = &rate(weight, times[0], from);
+            backend.apply(&Update {
+                differences,
+                rates,
+                base: Some(from),
+                target: Some(to),
+                ..Update::default()
+            });
             if self.walls_move {
                 backend.impose_walls(step.time(times[1]), to);
             }
@@ -90,7 +100,7 @@ impl Explicit {
         for (own, left) in recurrence.iter().zip((0..recurrence.len()).rev()) {
             let next = (room[left % 3], own.next(earlier.1, last.1, 1.0));
             let back = Some((own.back, earlier.0)).filter(|_| earlier.0 != last.0);
-            stage(last.0, back.as_slice(), own.rate, next.0, [last.1, next.1], &[]);
+            stage(last.0, back.as_slice(), own.rate, next.0, [last.1, next.1]);
             (earlier, last) = (last, next);
         }
 
@@ -98,20 +108,20 @@ impl Explicit {
         let terms = |weights: Weights, count: usize| -> ArrayVec<_, { ROOM + 1 }> {
             weights.into_iter().zip(slots).take(count).collect()
         };
-        let mut error = terms(finish.error, ROOM);
-        error[0].0 -= finish.start;
-        error.push((finish.start, from));
         for (index, own) in finish.stages.iter().enumerate() {
-            let (end, error) =
-                finish.stages.get(index + 1).map_or((1.0, &error[..]), |next| (next.time, &[]));
-            stage(
-                slots[index],
-                &terms(own.weights, index),
-                own.rate,
-                slots[index + 1],
-                [own.time, end],
-                error,
-            );
+            let end = finish.stages.get(index + 1).map_or(1.0, |next| next.time);
+            stage(slots[index], &terms(own.weights, index), own.rate, slots[index + 1], [own.time, end]);
         }
+
+        let (mut differences, rates) = (terms(finish.error, ROOM), &rate(finish.end, 1.0, to));
+        differences[0].0 -= finish.start;
+        differences.push((finish.start, from));
+        backend.apply(&Update {
+            differences: &differences,
+            rates,
+            base: Some(to),
+            is_watched: true,
+            ..Update::default()
+        });
     }
 }

@@ -55,8 +55,8 @@ impl Integrator<'_> {
             }
             let has_collapsed =
                 proposal < shortest && (step.end < stop || error > tolerance) || self.has_stalled();
-            if has_collapsed && is_explicit {
-                // Only an implicit step can tell that no step will do.
+            // Only an implicit step can tell that no step will do. It also needs no formula to hold past the stop.
+            if is_explicit && (has_collapsed || step.end == stop && !norms.is_finite()) {
                 (proposal, self.headway.1) =
                     (self.progress.contest.change(step.length), self.progress.work.steps);
                 self.progress.work.rejected += 1;
@@ -86,7 +86,7 @@ impl Integrator<'_> {
     fn next_step(&self, window: Window, proposal: f64, stop: f64, shortest: f64) -> Step {
         let time = self.progress.time;
         let step = self.step_of(window, control::adaptive_step(time, self.allowed(proposal), stop));
-        let nodes = if self.stages(step).is_some() { &explicit::NODES } else { self.sweeper.nodes() };
+        let nodes = if self.stages(step).is_some() { &explicit::NODES[..] } else { self.sweeper.nodes() };
         let pulse = self.plan.timeline.unseen_pulse(nodes.iter().map(|&node| step.time(node)));
         pulse
             .filter(|pulse| pulse - time > shortest)

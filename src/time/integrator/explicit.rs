@@ -25,10 +25,10 @@ impl Integrator<'_> {
         }
     }
 
-    /// The stages of `step`, if it is to be explicit. One that would look across a switch or the end is not.
+    /// The stages of `step`, if it is to be explicit. One that would look across a switch is not.
     pub(super) fn stages(&self, step: Step) -> Option<usize> {
         let latest = step.start + explicit::LATEST_TIME * step.length;
-        let looks_too_far = self.plan.timeline.is_used() && latest > step.inside[1].min(self.plan.span);
+        let looks_too_far = latest > step.inside[1];
         let contest = &self.progress.contest;
         (contest.is_explicit && !looks_too_far).then(|| contest.stages(step.length))
     }
@@ -45,9 +45,14 @@ impl Integrator<'_> {
             States { from: self.current, room: std::array::from_fn(|index| room[index]), to: self.next };
         self.explicit.walls_move = self.plan.walls_move;
         self.explicit.step(backend, step, stages, states);
-        self.progress.work.node_solves += stages;
-        self.progress.work.explicit_stages += stages;
-        self.finish_trial(backend, step)
+        self.progress.work.node_solves += stages + 1;
+        self.progress.work.explicit_stages += stages + 1;
+        let mut norms = self.finish_trial(backend, step)?;
+        // A point errs only once as it crosses a threshold, so such errors do not add up.
+        for (change, _) in norms.changes.iter_mut().zip(&self.plan.switching).filter(|own| !own.1) {
+            *change *= explicit::caution(stages);
+        }
+        Ok(norms)
     }
 
     /// The norms of a trial. If a reading of the stiffness is due, it comes with them.

@@ -74,7 +74,8 @@ impl<'a> Integrator<'a> {
     pub fn step_on_grids(&mut self, backend: &mut dyn GridBackend, stop: f64) -> Result<(), Failure> {
         let (window, stop) = self.enter_window(backend, stop)?;
         let Progress { proposal, schedule, contest, work, .. } = &self.progress;
-        let is_dear = proposal.is_some_and(|own| self.plain_share(contest.implicit_step(own)) > LEAST_SHARE);
+        let is_dear = self.plan.prices.is_none()
+            || proposal.is_some_and(|own| self.plain_share(contest.implicit_step(own)) > LEAST_SHARE);
         let is_due = backend.coarse().is_some()
             && !window.has_just_opened
             && (schedule.run.is_some() || schedule.is_due(work.steps) && is_dear);
