@@ -32,6 +32,7 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
         precision,
         prices: prices(model, precision),
         transport_rate: 0.0,
+        wall_rate: None,
         drift_time: f64::INFINITY,
         switching: model.switching_species(),
         walls_move: model.species.iter().any(|own| own.has_moving_values(&model.graph)),
@@ -90,6 +91,7 @@ pub fn discretise(model: &Model, plan: &mut Plan, warnings: &mut Vec<String>) ->
     }
     if let Some(prices) = &mut plan.prices {
         (prices.stage, plan.transport_rate) = (system.stage_price(), magnitude(system.linear_rates()));
+        plan.wall_rate = system.wall_rate();
     }
     let longest = if let Stepping::Fixed(step) = model.stepping { step.min(model.end) } else { model.end };
     if let Some(limit) = stability::longest_stable_step(&model.method, system.stiffness(), longest) {

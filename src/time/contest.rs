@@ -39,6 +39,8 @@ pub struct Contest {
     /// The last reading of the largest eigenvalue's size, and the factor that it is trusted to within.
     pub stiffness: f64,
     margin: f64,
+    /// The part of it that is along axes with walls of high order.
+    pub at_walls: f64,
     ratio: f64,
     /// After a change: the step of the kind that gave way, and how many more steps the new kind gets to show its own.
     trial: Option<(f64, usize)>,
@@ -51,13 +53,23 @@ pub struct Contest {
 impl Default for Contest {
     fn default() -> Self {
         let (margin, ratio) = (LEAST_MARGIN, FIRST_RATIO);
-        Self { is_explicit: false, stiffness: 0.0, margin, ratio, trial: None, work: [0.0; 2], leg: [0.0; 2] }
+        Self {
+            is_explicit: false,
+            stiffness: 0.0,
+            at_walls: 0.0,
+            margin,
+            ratio,
+            trial: None,
+            work: [0.0; 2],
+            leg: [0.0; 2],
+        }
     }
 }
 
 impl Contest {
     pub fn is_valid(&self) -> bool {
         self.stiffness >= 0.0
+            && self.at_walls >= 0.0
             && self.margin >= 1.0
             && self.ratio > 0.0
             && self.trial.is_none_or(|own| own.0 > 0.0)
@@ -78,7 +90,8 @@ impl Contest {
     }
 
     pub fn longest_explicit_step(&self, prices: &Prices) -> f64 {
-        explicit::reach(prices.most_stages) / (self.margin * self.stiffness)
+        (explicit::reach(prices.most_stages) / (self.margin * self.stiffness))
+            .min(explicit::WALL_REACH / self.at_walls)
     }
 
     /// The explicit step that covers most time for its work, if its error allows one of `length`.
@@ -129,7 +142,8 @@ impl Contest {
         match self.trial.take() {
             Some((other, left @ 2..)) => {
                 self.trial = Some((other, left - usize::from(is_kept)));
-                return proposal;
+                // At their own length these steps could leave more error than all the explicit ones.
+                return proposal.min(other);
             }
             Some((other, _)) => {
                 self.ratio = if self.is_explicit { proposal / other } else { other / proposal };

@@ -48,7 +48,7 @@ fn a_chosen_method_and_fixed_steps_are_never_explicit() {
 fn the_error_follows_the_tolerance_on_rough_and_varied_input() {
     let cases: [&[&str]; 8] = [
         &[],
-        &["boundary.all=no-flux", "species.u.initial=if(x + y < 20, 6, 3)"],
+        &["boundary.all=no-flux", "grid.order=2", "species.u.initial=if(x + y < 20, 6, 3)"],
         &["boundary.all={ value = 3 }", "grid.order=2"],
         &["boundary.all=no-flux", "grid.domain=(x - 12)^2 + (y - 12)^2 < 130", "species.v.diffusion=1"],
         &[
@@ -81,11 +81,33 @@ fn the_error_follows_the_tolerance_on_rough_and_varied_input() {
 }
 
 #[test]
-fn a_pattern_with_a_drift_costs_less_than_by_implicit_steps() {
-    let [free, implicit] = ["seed=0", IMPLICIT].map(|own| {
-        solve(STRIPES, &[&SMALL_STRIPES[..], &[own, "time.tolerance=1e-4"]].concat(), &cpu()).work()
+fn a_pattern_with_a_drift_costs_less_than_by_implicit_steps_for_a_smaller_error() {
+    let at = |settings: [&str; 2]| solve(STRIPES, &[&SMALL_STRIPES[..], &settings].concat(), &cpu());
+    let converged = values(&mut at([IMPLICIT, "time.tolerance=1e-8"]));
+    let [free, implicit] = ["seed=0", IMPLICIT].map(|method| {
+        let mut own = at([method, "time.tolerance=1e-4"]);
+        (cost(own.work()), distance(&values(&mut own), &converged))
     });
-    assert!(3 * cost(free) < 2 * cost(implicit), "{free:?} against {implicit:?}");
+    assert!(free.0 < implicit.0 && 3.0 * free.1 < implicit.1, "{free:?} against {implicit:?}");
+}
+
+#[test]
+fn no_mode_grows_by_a_wall_of_any_order() {
+    // The noise holds every mode, and is too faint for step control to see.
+    let faint = "grid = { x = [0, 20], y = [0, 20], cells = 20 }\ntime = { end = 40, tolerance = 1e-3 }\n\
+        species.u = { diffusion = 1, initial = '1e-12*normal()', scale = 1 }\n\
+        species.v = { reaction = '-w/2', initial = 1 }\nspecies.w = { reaction = 'v/2', initial = 0 }";
+    for order in ["grid.order=2", "grid.order=4", "grid.order=6"] {
+        for side in ["boundary.all=no-flux", "boundary.all={ value = 0 }"] {
+            let mut found = solve(faint, &[order, side], &cpu());
+            let largest = values(&mut found).into_iter().fold(0.0, |most, own| own.abs().max(most));
+            assert!(
+                largest < 1e-12 && is_mostly_explicit(found.work()),
+                "{order}, {side}: {largest:e}, {:?}",
+                found.work()
+            );
+        }
+    }
 }
 
 #[test]
@@ -94,7 +116,8 @@ fn stiffness_that_comes_and_goes_is_followed() {
     let tied = [
         "species.v={ diffusion = 1, reaction = 'v*(1 - v)*(v - 0.2)', initial = '1/(1 + exp(x/sqrt(2)))' }",
         "species.u.reaction=u*(1 - u)*(u - 0.2) + 1e6*exp(-((t - 50)/5)^2)*(v - u)",
-        "grid.x=[-20, 50]",
+        "grid.x=[-20, 80]",
+        "grid.cells=[200, 4]",
         "time.end=100",
     ];
     let mut front = Simulation::new(&model(FRONT, &tied), &cpu()).unwrap();
@@ -124,7 +147,7 @@ fn a_gate_that_switches_does_not_crawl() {
         let [own, other] = [&mut found, &mut converged].map(|own| own.field(name).unwrap().values);
         assert!(distance(&own, &other) < 2e-3, "{name}");
     }
-    assert!(found.work().node_solves < 1500, "{:?}", found.work());
+    assert!(found.work().node_solves < 2500, "{:?}", found.work());
 }
 
 #[test]

@@ -57,7 +57,9 @@ impl Integrator<'_> {
 
     /// The norms of a trial. If a reading of the stiffness is due, it comes with them.
     pub(super) fn finish_trial(&mut self, backend: &mut dyn Backend, step: Step) -> Result<StepNorms> {
-        let is_due = self.progress.work.steps.is_multiple_of(READING_INTERVAL);
+        // An old checkpoint has none.
+        let is_due = self.progress.work.steps.is_multiple_of(READING_INTERVAL)
+            || self.progress.contest.stiffness == 0.0;
         self.norms_with_stiffness(backend, is_due.then_some((step.time(0.0), self.current)), self.next)
     }
 
@@ -75,6 +77,8 @@ impl Integrator<'_> {
             let general = backend.general().map_or(Ok(0.0), |general| general.fastest_rate(time, state))?;
             // The ladder hides the differences between backends, and checkpoints hold no infinity.
             let stiffness = control::on_ladder(self.plan.transport_rate + general + norms.gauge);
+            let at_walls = self.plan.wall_rate.map_or(0.0, |linear| control::on_ladder(linear + general));
+            self.progress.contest.at_walls = at_walls.min(f64::MAX);
             self.progress.contest.stiffness = stiffness.min(f64::MAX);
         }
         Ok(norms)

@@ -92,12 +92,13 @@ fn signals_wait_for_the_work_that_uses_their_place() {
 
 #[test]
 fn a_step_makes_few_dispatches_and_one_small_readback() {
-    check_counts(&[]);
-    // Without time in the formulas, steps extrapolate.
+    check_counts(&["method.scheme=douglas"]);
+    // With wall values that keep still, steps extrapolate.
     check_counts(&[
         "boundary.all={ value = 'sin(x*y)' }",
         "species.u.reaction=v - u^3",
         "time.tolerance=1e-4",
+        "method.scheme=douglas",
     ]);
 }
 
@@ -128,7 +129,9 @@ fn check_counts(overrides: &[&str]) {
 
 #[test]
 fn on_two_grids_a_step_of_either_makes_one_small_readback() {
-    let model = Model::from_toml(SMOOTH_WAVES, &["time={ end = 0.5, tolerance = 1e-3 }"]).unwrap();
+    let model =
+        Model::from_toml(SMOOTH_WAVES, &["time={ end = 0.5, tolerance = 1e-3 }", "method.scheme=douglas"])
+            .unwrap();
     let (mut integrator, mut gpu) = open(&model, &adapter(), gpu_precisions()[0]).unwrap();
     let created = |gpu: &Gpu| gpu.stream().device.device.get_internal_counters().hal.buffers.read();
     let (created_before, before) = (created(&gpu), gpu.stream().counts);
@@ -137,9 +140,9 @@ fn on_two_grids_a_step_of_either_makes_one_small_readback() {
     }
     let (work, after) = (integrator.progress.work, gpu.stream().counts);
     assert!(work.steps > 3 && work.node_solves <= 3 * work.steps && created(&gpu) == created_before);
-    // A coarse step takes at least ten solves.
+    // A coarse step takes at least ten solves, and the run begins with a look at the state.
     let readbacks = after.readbacks - before.readbacks;
-    assert!(readbacks <= work.steps + work.rejected + work.coarse_solves / 10);
+    assert!(readbacks <= 1 + work.steps + work.rejected + work.coarse_solves / 10);
     assert_eq!(after.bytes_read - before.bytes_read, readbacks * 4 * (3 + 2 * 2));
     assert!(after.dispatches <= 8 * (work.node_solves + work.coarse_solves));
     // Passing between the grids ends no batch.

@@ -31,6 +31,13 @@ impl Coarse<'_> {
         stop: f64,
     ) -> Result<Option<Trial>> {
         let (samples, before) = (self.samples, self.integrator.progress.work);
+        // A pulse between two samples of τ could be too narrow for the coarse grid.
+        let pulse = fine
+            .plan
+            .timeline
+            .unseen_pulse([times[0], goal.unwrap_or(stop)].into_iter())
+            .filter(|&at| at > times[0]);
+        let (goal, stop) = (goal.map(|own| pulse.unwrap_or(own)), pulse.unwrap_or(stop));
         let tau = Tau { times, slots: &samples[1..] };
         copy(coarse(backend), self.integrator.current, self.start);
         let outcome = self.run_ahead(&mut WithTau { backend: coarse(backend), tau }, goal, stop);
@@ -43,15 +50,6 @@ impl Coarse<'_> {
                 return coarse(backend).norms(self.start, 1.0).map(|_| None);
             }
             Ok(()) => {}
-        }
-        // A pulse between two samples of τ could be too narrow for the coarse grid.
-        if fine
-            .plan
-            .timeline
-            .unseen_pulse(times.iter().rev().copied().chain([end]))
-            .is_some_and(|at| at > times[0])
-        {
-            return Ok(None);
         }
         let step = fine.step_of(window, (end, end - fine.progress.time));
         self.follow(fine, backend, tau, step);
