@@ -2,8 +2,8 @@
 //!
 //! These are estimates from Gershgorin's discs. Step control sees where they fall short.
 
-use super::{System, Transport, network};
-use crate::formula::{AXES, Binary, Expr, Uses, Variable};
+use super::{System, network};
+use crate::formula::{Binary, Expr, Uses, Variable};
 use crate::model::Lines;
 
 /// The work of a stage and of a node solve with constant diffusion, and what each feature adds. The unit is such a stage.
@@ -40,16 +40,8 @@ impl System {
             .collect()
     }
 
-    /// The most that the axes with walls of high order add to one of those, if there are such walls.
-    pub fn wall_rate(&self) -> Option<f64> {
-        let is_high = self.grid.order > 2 && self.domain.is_none();
-        let of_species = |all: &[Option<Transport>; AXES.len()]| {
-            let walled = all.iter().flatten().filter(|own| is_high && own.walls.is_some());
-            walled
-                .map(|own| if own.lines == Lines::Linear { own.stiffness } else { 0.0 })
-                .reduce(|a, b| a + b)
-        };
-        self.transports.iter().filter_map(of_species).reduce(f64::max)
+    pub fn has_walls_of_high_order(&self) -> bool {
+        self.grid.order > 2 && self.domain.is_none() && self.walls().next().is_some()
     }
 
     fn fastest_wall(&self, species: usize) -> f64 {

@@ -6,6 +6,8 @@ mod rounding;
 
 use rayon::ThreadPool;
 
+#[cfg(test)]
+pub(crate) use self::prepare::fit_plan;
 use self::prepare::restore;
 pub(crate) use self::prepare::{Saved, discretise, integrator_for, start_field};
 use self::resolution::ResolutionWatch;

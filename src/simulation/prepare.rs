@@ -32,7 +32,6 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
         precision,
         prices: prices(model, precision),
         transport_rate: 0.0,
-        wall_rate: None,
         drift_time: f64::INFINITY,
         switching: model.switching_species(),
         walls_move: model.species.iter().any(|own| own.has_moving_values(&model.graph)),
@@ -68,7 +67,8 @@ fn prices(model: &Model, precision: Precision) -> Option<Prices> {
         implicit_step: (method.subintervals * (method.corrections + 1) + 3) as f64
             * (tolerance / TIGHT.0).min(1.0).powf(TIGHT.1),
         stage: 1.0,
-        most_stages: explicit::most_stages(ROUNDING_SHARE * tolerance / precision.epsilon()),
+        reach: 0.999
+            * explicit::reach(explicit::most_stages(ROUNDING_SHARE * tolerance / precision.epsilon())),
     })
 }
 
@@ -83,16 +83,7 @@ pub fn discretise(model: &Model, plan: &mut Plan, warnings: &mut Vec<String>) ->
         unresolved.into_iter().filter(|text| subjects.insert(text.split(" near ").next().map(String::from))),
     );
     plan.rough_rate = system.coarsening.as_ref().map_or(0.0, |own| own.rough_rate);
-    plan.drift_time = system.drift_time();
-    for species in (0..model.species.len()).filter(|&own| plan.switching[own]) {
-        // A start that cannot be read is refused later.
-        let level = model.start(species).map_or(0.0, magnitude);
-        plan.scales[species] = plan.scales[species].max(level);
-    }
-    if let Some(prices) = &mut plan.prices {
-        (prices.stage, plan.transport_rate) = (system.stage_price(), magnitude(system.linear_rates()));
-        plan.wall_rate = system.wall_rate();
-    }
+    fit_plan(model, &system, plan);
     let longest = if let Stepping::Fixed(step) = model.stepping { step.min(model.end) } else { model.end };
     if let Some(limit) = stability::longest_stable_step(&model.method, system.stiffness(), longest) {
         plan.longest_step = 0.95 * limit;
@@ -108,6 +99,21 @@ pub fn discretise(model: &Model, plan: &mut Plan, warnings: &mut Vec<String>) ->
     }
     warnings.extend(long_run(model, magnitude(system.stiffness()), plan.precision));
     Ok(system)
+}
+
+/// Tells step control of the drift, the thresholds and the stiffness.
+pub fn fit_plan(model: &Model, system: &System, plan: &mut Plan) {
+    plan.drift_time = system.drift_time();
+    for species in (0..model.species.len()).filter(|&own| plan.switching[own]) {
+        // A start that cannot be read is refused later.
+        plan.scales[species] = plan.scales[species].max(model.start(species).map_or(0.0, magnitude));
+    }
+    if let Some(prices) = &mut plan.prices {
+        (prices.stage, plan.transport_rate) = (system.stage_price(), magnitude(system.linear_rates()));
+        if system.has_walls_of_high_order() {
+            prices.reach = prices.reach.min(explicit::WALL_REACH);
+        }
+    }
 }
 
 /// A species' field at t = 0, if `precision` can hold it.

@@ -30,7 +30,8 @@ const MARGIN_CHANGES: [f64; 2] = [1.15, 1.02];
 pub struct Prices {
     pub implicit_step: f64,
     pub stage: f64,
-    pub most_stages: usize,
+    /// The largest `Hλ` of an explicit step.
+    pub reach: f64,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -39,8 +40,6 @@ pub struct Contest {
     /// The last reading of the largest eigenvalue's size, and the factor that it is trusted to within.
     pub stiffness: f64,
     margin: f64,
-    /// The part of it that is along axes with walls of high order.
-    pub at_walls: f64,
     ratio: f64,
     /// After a change: the step of the kind that gave way, and how many more steps the new kind gets to show its own.
     trial: Option<(f64, usize)>,
@@ -53,23 +52,13 @@ pub struct Contest {
 impl Default for Contest {
     fn default() -> Self {
         let (margin, ratio) = (LEAST_MARGIN, FIRST_RATIO);
-        Self {
-            is_explicit: false,
-            stiffness: 0.0,
-            at_walls: 0.0,
-            margin,
-            ratio,
-            trial: None,
-            work: [0.0; 2],
-            leg: [0.0; 2],
-        }
+        Self { is_explicit: false, stiffness: 0.0, margin, ratio, trial: None, work: [0.0; 2], leg: [0.0; 2] }
     }
 }
 
 impl Contest {
     pub fn is_valid(&self) -> bool {
         self.stiffness >= 0.0
-            && self.at_walls >= 0.0
             && self.margin >= 1.0
             && self.ratio > 0.0
             && self.trial.is_none_or(|own| own.0 > 0.0)
@@ -90,8 +79,7 @@ impl Contest {
     }
 
     pub fn longest_explicit_step(&self, prices: &Prices) -> f64 {
-        (explicit::reach(prices.most_stages) / (self.margin * self.stiffness))
-            .min(explicit::WALL_REACH / self.at_walls)
+        prices.reach / (self.margin * self.stiffness)
     }
 
     /// The explicit step that covers most time for its work, if its error allows one of `length`.

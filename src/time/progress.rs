@@ -108,8 +108,6 @@ pub struct Plan {
     pub prices: Option<Prices>,
     /// The size of the largest eigenvalue of the transport that never changes.
     pub transport_rate: f64,
-    /// The part of that along axes with walls of high order, if any transport has such walls.
-    pub wall_rate: Option<f64>,
     /// Whether a wall's value changes.
     pub walls_move: bool,
 }

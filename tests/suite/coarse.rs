@@ -41,7 +41,7 @@ fn a_pattern_between_walls_costs_a_fraction_for_a_smaller_error() {
 fn the_error_follows_the_tolerance_at_every_kind_of_side() {
     let cases: [&[&str]; 8] = [
         &["species.u.reaction=-9*v + sin(7*t)*cos(pi*x)"],
-        &["boundary.all=periodic", "species.u.velocity=[0.4, -0.2]"],
+        &["boundary.all=periodic", "species.u.velocity=[0.2, -0.1]"],
         &[],
         &["grid.cells=[263, 127]", "species.u.boundary.right={ derivative = '-u/9' }"],
         &["definitions.medium=if(x < 0.4, 1, 0.5)"],

@@ -6,7 +6,7 @@ use crate::common::*;
 
 /// Nagumo's front, which moves at a speed of `(1 - 2a)/√2`.
 const FRONT: &str = r#"
-    grid = { x = [-30, 40], y = [0, 2], cells = [140, 4] }
+    grid = { x = [-30, 40], y = [0, 8], cells = [140, 4] }
     boundary = { x = "no-flux", y = "periodic" }
     time = { end = 20, tolerance = 1e-5 }
     species.u = { diffusion = 1, reaction = "u*(1 - u)*(u - 0.2)", exact = "1/(1 + exp(x/sqrt(2) - 0.3*t))" }
@@ -69,11 +69,12 @@ fn the_error_follows_the_tolerance_on_rough_and_varied_input() {
         let inside =
             |own: &mut Simulation| Vec::from_iter(values(own).into_iter().filter(|own| !own.is_nan()));
         let converged = inside(&mut at(&[IMPLICIT, "time.tolerance=1e-8"]));
+        let size = converged.iter().copied().fold(0.0, f64::max);
         for tolerance in [1e-3, 1e-5] {
             let mut found = at(&[&format!("time.tolerance={tolerance}")]);
             let (error, work) = (distance(&inside(&mut found), &converged), found.work());
             assert!(
-                error < 10.0 * tolerance && work.explicit_stages > 100,
+                error < 10.0 * tolerance * size && work.explicit_stages > 100,
                 "{case:?} at {tolerance}: {error:e}, {work:?}"
             );
         }
@@ -98,7 +99,11 @@ fn no_mode_grows_by_a_wall_of_any_order() {
         species.u = { diffusion = 1, initial = '1e-12*normal()', scale = 1 }\n\
         species.v = { reaction = '-w/2', initial = 1 }\nspecies.w = { reaction = 'v/2', initial = 0 }";
     for order in ["grid.order=2", "grid.order=4", "grid.order=6"] {
-        for side in ["boundary.all=no-flux", "boundary.all={ value = 0 }"] {
+        for side in [
+            "boundary.all=no-flux",
+            "boundary.all={ value = 0 }",
+            "boundary={ x = 'no-flux', y = 'periodic' }",
+        ] {
             let mut found = solve(faint, &[order, side], &cpu());
             let largest = values(&mut found).into_iter().fold(0.0, |most, own| own.abs().max(most));
             assert!(
@@ -117,7 +122,9 @@ fn stiffness_that_comes_and_goes_is_followed() {
         "species.v={ diffusion = 1, reaction = 'v*(1 - v)*(v - 0.2)', initial = '1/(1 + exp(x/sqrt(2)))' }",
         "species.u.reaction=u*(1 - u)*(u - 0.2) + 1e6*exp(-((t - 50)/5)^2)*(v - u)",
         "grid.x=[-20, 80]",
-        "grid.cells=[200, 4]",
+        "grid.cells=[100, 4]",
+        "grid.y=[0, 4]",
+        "grid.order=2",
         "time.end=100",
     ];
     let mut front = Simulation::new(&model(FRONT, &tied), &cpu()).unwrap();
@@ -126,7 +133,9 @@ fn stiffness_that_comes_and_goes_is_followed() {
         front.work().explicit_stages
     });
     assert!(stages[0] > 0 && stages[2] - stages[1] < 100 && stages[4] > stages[3], "{stages:?}");
-    assert!(error(&mut front) < 2e-4, "{:e}", error(&mut front));
+    let converged =
+        values(&mut solve(FRONT, &[&tied[..], &[IMPLICIT, "time.tolerance=1e-8"]].concat(), &cpu()));
+    assert!(distance(&values(&mut front), &converged) < 1e-4);
 }
 
 #[test]

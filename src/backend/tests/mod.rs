@@ -307,12 +307,13 @@ fn backends_agree_where_plain_newton_would_cycle() {
 fn backends_agree_on_adaptive_steps() {
     let doubles: Vec<_> =
         fast_backends().into_iter().filter(|&(.., precision)| precision == Precision::F64).collect();
-    check(
-        &doubles,
-        SPECIES,
-        &["grid.cells=[40, 20]", "time={ end = 0.2, tolerance = 1e-3 }", BOUNDARIES[0][0]],
-    );
+    // Explicit steps multiply rounding, the more so the more stages they have.
+    let mixed = ["grid.cells=[20, 10]", "time={ end = 0.2, tolerance = 1e-4 }", BOUNDARIES[0][0]];
+    let work = Subject::Cpu(Level::new()).run(&Model::from_toml(SPECIES, &mixed).unwrap(), Precision::F64).1;
+    assert!((1..work.node_solves).contains(&work.explicit_stages), "{work:?}");
+    check(&doubles, SPECIES, &mixed);
     let extrapolating = [
+        "method.scheme=douglas",
         "grid.cells=[70, 20]",
         "time={ end = 0.2, tolerance = 1e-3 }",
         "boundary={ left = 'no-flux', right = { value = '1 + y' }, bottom = { value = 1 }, top = 'no-flux' }",
@@ -401,8 +402,12 @@ fn backends_agree_on_transfers_and_growth() {
 
 #[test]
 fn backends_agree_on_coarse_grid_steps() {
-    let briefly =
-        ["time={ end = 0.02, tolerance = 1e-2 }", "species.v.reaction=9*u", "grid.cells=[160, 123]"];
+    let briefly = [
+        "method.scheme=douglas",
+        "time={ end = 0.02, tolerance = 1e-2 }",
+        "species.v.reaction=9*u",
+        "grid.cells=[160, 123]",
+    ];
     let cases = [
         (
             "boundary={ x = 'periodic', bottom = 'no-flux', top = { derivative = 'sin(2*pi*x)/99' } }",

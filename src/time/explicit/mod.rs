@@ -21,8 +21,8 @@ pub const LATEST_TIME: f64 = 1.05;
 /// The times in a step that every scheme samples.
 pub const NODES: [f64; 2] = [0.0, 1.0];
 /// Above order 2, the rows by a wall have a pair of eigenvalues 30° off the axis, where more stages gain nothing.
-/// Every scheme is stable for them while H times the stiffness along the axes with walls is below this.
-pub const WALL_REACH: f64 = 4.9;
+/// Every scheme is stable for them up to this `Hλ`.
+pub const WALL_REACH: f64 = 5.1;
 
 const FEWEST_STAGES: usize = finish::STAGES + 1;
 /// The stiffest modes are then damped to 0.95 or less.

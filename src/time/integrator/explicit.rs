@@ -77,8 +77,6 @@ impl Integrator<'_> {
             let general = backend.general().map_or(Ok(0.0), |general| general.fastest_rate(time, state))?;
             // The ladder hides the differences between backends, and checkpoints hold no infinity.
             let stiffness = control::on_ladder(self.plan.transport_rate + general + norms.gauge);
-            let at_walls = self.plan.wall_rate.map_or(0.0, |linear| control::on_ladder(linear + general));
-            self.progress.contest.at_walls = at_walls.min(f64::MAX);
             self.progress.contest.stiffness = stiffness.min(f64::MAX);
         }
         Ok(norms)

@@ -52,7 +52,6 @@ impl<'a> Solver<'a> {
             drift_time: f64::INFINITY,
             switching: vec![false; groups.len()],
             transport_rate: 0.0,
-            wall_rate: None,
             walls_move: false,
         };
         let mut integrator = Integrator::new(sweeper, plan, &mut slots);
