@@ -4,7 +4,6 @@ import statistics
 import sys
 from collections.abc import Callable
 
-
 from solver import run, table
 from targets import bench
 

@@ -6,7 +6,6 @@ import statistics
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
-
 from solver import BINARY, SPOTS, run, table
 
 WALLS = "benches/cases/tuned/walls.toml"

@@ -60,7 +60,7 @@ fn the_error_follows_the_tolerance_at_every_kind_of_side() {
         let converged = values(&mut solve(WAVES, &[case, &["time.tolerance=1e-8", ALONE]].concat(), &cpu()));
         for tolerance in [1e-2, 1e-3, 1e-5] {
             let mut two_grids =
-                solve(WAVES, &[case, &[&format!("time.tolerance={tolerance:e}")]].concat(), &cpu());
+                solve(WAVES, &[case, &[IMPLICIT, &format!("time.tolerance={tolerance:e}")]].concat(), &cpu());
             let (error, work) = (distance(&values(&mut two_grids), &converged), two_grids.work());
             assert!(error < 3.0 * tolerance, "{case:?} at {tolerance:e}: {error:e}");
             assert!(tolerance < 1e-2 || was_on_two_grids_throughout(work), "{case:?}: {work:?}");

@@ -121,14 +121,14 @@ fn stiffness_that_comes_and_goes_is_followed() {
     let tied = [
         "species.v={ diffusion = 1, reaction = 'v*(1 - v)*(v - 0.2)', initial = '1/(1 + exp(x/sqrt(2)))' }",
         "species.u.reaction=u*(1 - u)*(u - 0.2) + 1e6*exp(-((t - 50)/5)^2)*(v - u)",
-        "grid.x=[-20, 80]",
-        "grid.cells=[100, 4]",
+        "grid.x=[-20, 180]",
+        "grid.cells=[200, 4]",
         "grid.y=[0, 4]",
         "grid.order=2",
-        "time.end=100",
+        "time.end=300",
     ];
     let mut front = Simulation::new(&model(FRONT, &tied), &cpu()).unwrap();
-    let stages = [25.0, 45.0, 55.0, 75.0, 100.0].map(|time| {
+    let stages = [25.0, 45.0, 55.0, 75.0, 300.0].map(|time| {
         front.advance_to(time).unwrap();
         front.work().explicit_stages
     });

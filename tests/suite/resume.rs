@@ -231,9 +231,10 @@ fn a_finished_run_can_be_extended_in_its_own_precision() {
 #[test]
 fn explicit_steps_resume_with_the_same_bits() {
     let desk = Desk::new("tests/fixtures/version-4/model.toml");
-    desk.run("run m.toml --backend cpu --out whole --set time.end=1.5").success();
+    let run = "run m.toml --backend cpu --set output.statistics=true";
+    desk.run(&format!("{run} --out whole --set time.end=1.5")).success();
     for (end, how) in [(0.5, "--overwrite"), (1.0, "--resume"), (1.5, "--resume")] {
-        desk.run(&format!("run m.toml --backend cpu --out parts {how} --set time.end={end}")).success();
+        desk.run(&format!("{run} --out parts {how} --set time.end={end}")).success();
         assert_says(
             &String::from_utf8_lossy(&desk.bytes("parts/checkpoint.idcos")),
             &[r#""is_explicit":true"#],
