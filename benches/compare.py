@@ -37,18 +37,18 @@ class Tool:
     settings: tuple[str, ...] = ()
 
 
-def may_coarsen(case: Case) -> bool:
-    return case.dimensions == 2 and case.end * case.stiffness() > 1e4 and not case.is_fourth_order
+def among(*names: str) -> Callable[[Case], bool]:
+    return lambda case: case.name in names
 
 
 TOOLS = [
-    Tool("idcos", "ours", 60, lambda _: True),
-    Tool("no coarse grid", "ours", 60, may_coarsen, ("method.coarse_grid=false",)),
-    Tool("Exponax", "spectral", 60, lambda case: case.is_periodic),
-    Tool("C loop", "loop", 20, lambda case: not case.is_fourth_order),
-    Tool("CVODE", "cvode", 25, lambda case: case.dimensions == 2 and not case.is_fourth_order),
-    Tool("py-pde", "py_pde", 200, lambda case: case.name in ("cahn_hilliard", "predators")),
-    Tool("Finitewave", "heart", 15, lambda case: case.name == "aliev_panfilov"),
+    Tool("idcos", "ours", 40, lambda _: True),
+    Tool("no coarse grid", "ours", 40, among("cima", "schnakenberg", "walls"), ("method.coarse_grid=false",)),
+    Tool("Exponax", "spectral", 30, lambda case: case.is_periodic and not case.is_fourth_order),
+    Tool("C loop", "loop", 10, lambda case: not case.is_fourth_order),
+    Tool("CVODE", "cvode", 15, among("aliev_panfilov", "predators", "schnakenberg", "walls")),
+    Tool("py-pde", "py_pde", 70, among("cahn_hilliard")),
+    Tool("Finitewave", "heart", 10, among("aliev_panfilov")),
 ]
 
 

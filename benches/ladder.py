@@ -13,7 +13,7 @@ from solver import Field, cost_at, distance
 TARGET = 1e-4
 # A run under this many seconds is at the mercy of the machine's other work, so it gets the median of several.
 SHORT = 2
-REPEATS = 5
+REPEATS = 3
 REFINEMENT = 1.5
 
 # From a number of steps or a tolerance, to the seconds taken and the first species.

@@ -4,7 +4,7 @@ import statistics
 import sys
 from collections.abc import Callable
 
-from solver import run, table
+from solver import SPOTS, run, table
 from targets import bench
 
 ROUNDS = 5

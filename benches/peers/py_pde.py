@@ -1,6 +1,7 @@
 """py-pde's own operators and RK4, compiled by Numba. Its differences are of order 2."""
 
 import time
+from typing import Any
 
 import numpy as np
 import pde.solvers.base
@@ -24,7 +25,7 @@ def measure(case: Case, cap: float) -> Outcome:
         equation = pde.PDE({name: f"{diffusion}*laplace({name}) + {reaction}" for name, diffusion, reaction in terms})
         stiffness = 8 * max(case.diffusions()) / case.spacing**2
 
-    def fresh() -> pde.FieldBase:
+    def fresh() -> Any:
         fields = [pde.ScalarField(grid, own.copy()) for own in start]
         return pde.FieldCollection(fields) if len(fields) > 1 else fields[0]
 

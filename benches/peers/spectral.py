@@ -18,7 +18,7 @@ FEWEST_STEPS = 100
 
 
 def stepper(case: Case, step: float) -> Any:
-    """Exponax solves only autonomous equations, so for a forcing the time is a third channel, which is not transformed."""
+    """Exponax solves only autonomous equations, so with a forcing the time is a third channel."""
     reactions = [compile(own, "reaction", "eval") for own in case.reactions()]
     is_forced = any("t" in own.co_names for own in reactions)
     zero = (0,) * case.dimensions

@@ -50,7 +50,7 @@ impl Integrator<'_> {
             proposal = control::next_proposal(step, proposal, error / tolerance, order, may_grow);
             if (self.plan.switching[species] || is_explicit && !may_grow) && error > tolerance {
                 self.progress.wary_until = self.progress.work.steps + WARINESS.0;
-            } else if self.progress.work.steps < self.progress.wary_until && step.end < stop {
+            } else if self.is_wary(is_explicit) && step.end < stop {
                 proposal = proposal.min(control::on_ladder(WARINESS.1 * step.length));
             }
             let has_collapsed =
@@ -80,6 +80,11 @@ impl Integrator<'_> {
             self.progress.work.rejected += 1;
             may_grow = false;
         }
+    }
+
+    fn is_wary(&self, is_explicit: bool) -> bool {
+        self.progress.work.steps < self.progress.wary_until
+            && (is_explicit || self.plan.switching.contains(&true))
     }
 
     /// A step of about `proposal`, which ends at any pulse that its nodes would miss.

@@ -3,6 +3,7 @@
 use super::Integrator;
 use crate::Result;
 use crate::backend::{Backend, Slot, StepNorms};
+use crate::model::Stepping;
 use crate::time::explicit::{self, States};
 use crate::time::{Step, control};
 
@@ -48,9 +49,12 @@ impl Integrator<'_> {
         self.progress.work.node_solves += stages + 1;
         self.progress.work.explicit_stages += stages + 1;
         let mut norms = self.finish_trial(backend, step)?;
+        // Rounding in the estimate must still pass, or no step would do.
+        let Stepping::Tolerance(tolerance) = self.plan.stepping else { return Ok(norms) };
+        let caution = explicit::caution(stages).min(self.floor() * tolerance / self.plan.rounding);
         // A point errs only once as it crosses a threshold, so such errors do not add up.
         for (change, _) in norms.changes.iter_mut().zip(&self.plan.switching).filter(|own| !own.1) {
-            *change *= explicit::caution(stages);
+            *change *= caution;
         }
         Ok(norms)
     }
