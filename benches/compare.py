@@ -47,7 +47,7 @@ TOOLS = [
     Tool("Exponax", "spectral", 30, lambda case: case.is_periodic and not case.is_fourth_order),
     Tool("C loop", "loop", 10, lambda case: not case.is_fourth_order),
     Tool("CVODE", "cvode", 15, among("aliev_panfilov", "predators", "schnakenberg", "walls")),
-    Tool("py-pde", "py_pde", 70, among("cahn_hilliard")),
+    Tool("py-pde", "py_pde", 85, among("cahn_hilliard")),
     Tool("Finitewave", "heart", 10, among("aliev_panfilov")),
 ]
 

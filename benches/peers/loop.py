@@ -19,7 +19,7 @@ FEWEST_STEPS = 100
 
 
 def library(case: Case) -> Any:
-    macros = {
+    macros: dict[str, object] = {
         "N": case.cells + (not case.is_periodic),
         "DIMS": case.dimensions,
         "DX": case.spacing,
@@ -27,9 +27,11 @@ def library(case: Case) -> Any:
         "PERIODIC": int(case.is_periodic),
         "MEDIUM": int(not case.is_uniform),
     }
-    for name, *own in zip("UV", case.diffusions(), case.velocities(), case.reactions(), strict=True):
-        velocity = f"{{{', '.join(map(str, own[1]))}}}"
-        macros |= {f"DIFFUSION_{name}": own[0], f"VELOCITY_{name}": velocity, f"REACTION_{name}": f"({own[2]})"}
+    for name, diffusion, velocity, reaction in zip(
+        "UV", case.diffusions(), case.velocities(), case.reactions(), strict=True
+    ):
+        listed = f"{{{', '.join(map(str, velocity))}}}"
+        macros |= {f"DIFFUSION_{name}": diffusion, f"VELOCITY_{name}": listed, f"REACTION_{name}": f"({reaction})"}
     with tempfile.TemporaryDirectory() as folder:
         source, output = Path(__file__).with_suffix(".c"), f"{folder}/loop.so"
         flags = ["-O3", "-march=native", "-fopenmp", "-fno-math-errno", "-fno-trapping-math", "-freciprocal-math"]

@@ -10,6 +10,9 @@ use crate::formula::AXES;
 /// No central stencil reaches further.
 pub const REACH: usize = 5;
 
+/// The weight on a point's own value, and those on its differences from other columns.
+type EndRow<T> = (T, Vec<(usize, T)>);
+
 pub struct Central<T> {
     /// By species and axis, whether it is such a one, and its coefficient and central row.
     pub axes: Vec<[bool; AXES.len()]>,
@@ -23,9 +26,9 @@ pub struct Central<T> {
     pub inner: Vec<T>,
     /// The same along y and z.
     ranges: [Range<usize>; 2],
-    /// The other columns, and each species' stencil at each: the weight on its own value, and those on its differences.
+    /// The other columns, and each species' stencil at each.
     ends: Vec<usize>,
-    end_rows: Vec<Vec<(T, Vec<(usize, T)>)>>,
+    end_rows: Vec<Vec<EndRow<T>>>,
 }
 
 impl<T: Real> Central<T> {
