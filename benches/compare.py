@@ -42,7 +42,7 @@ def among(*names: str) -> Callable[[Case], bool]:
 
 
 TOOLS = [
-    Tool("idcos", "ours", 40, lambda _: True),
+    Tool("idcos", "ours", 70, lambda _: True),
     Tool("no coarse grid", "ours", 40, among("cima", "schnakenberg", "walls"), ("method.coarse_grid=false",)),
     Tool("Exponax", "spectral", 30, lambda case: case.is_periodic and not case.is_fourth_order),
     Tool("C loop", "loop", 10, lambda case: not case.is_fourth_order),
@@ -88,7 +88,7 @@ def cell(case: Case, tool: Tool) -> str:
     if not (outcome and ours and outcome.seconds):
         return outcome.kind if outcome else "not run" if tool.takes(case) else ""
     mark = {"measured": "", "projected": "about ", "over": "over "}[outcome.kind]
-    ratio = "" if tool is TOOLS[0] else f" ({rounded(outcome.seconds / ours.seconds)}×)"
+    ratio = "" if tool is TOOLS[0] or ours.kind != "measured" else f" ({rounded(outcome.seconds / ours.seconds)}×)"
     return f"{mark}{rounded(outcome.seconds)}{ratio}"
 
 
@@ -105,7 +105,7 @@ def report() -> str:
             size = f"{case.cells}{'²³'[case.dimensions - 2]}"
             rows.append([f"{case.name}, {size}", *(cell(case, tool) for tool in TOOLS)])
             ours, _, *peers = (saved(case, tool) for tool in TOOLS)
-            if ours and ours.seconds and (times := [own.seconds for own in peers if own and own.seconds]):
+            if ours and ours.kind == "measured" and (times := [own.seconds for own in peers if own and own.seconds]):
                 leads.append(min(times) / ours.seconds)
         if leads:
             median, worst, best = (rounded(own(leads)) for own in (statistics.median, min, max))

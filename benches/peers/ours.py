@@ -10,4 +10,6 @@ def measure(case: Case, cap: float, *settings: str) -> Outcome:
         result = run(str(case.path), *settings, f"time.tolerance={tolerance}")
         return result.seconds, result.field
 
-    return by_tolerance(attempt, [10 ** (-power / 2) for power in range(4, 17)], cap)
+    # Runs in 3D are long, so those that are far too loose are left out.
+    powers = range(4, 17) if case.dimensions < 3 else range(8, 17, 2)
+    return by_tolerance(attempt, [10 ** (-power / 2) for power in powers], cap)
