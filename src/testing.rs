@@ -53,7 +53,7 @@ impl Subject {
     pub fn open(&self, model: &Model, precision: Precision) -> (Integrator<'static>, Box<dyn GridBackend>) {
         let (mut integrator, needs) = integrator_for(model, precision).unwrap();
         let system = System::new(model, &mut Vec::new()).unwrap();
-        crate::simulation::fit_plan(model, &system, &mut integrator.plan);
+        crate::simulation::fit_plan(model, &system, &mut integrator);
         let mut backend = with_general_terms(&system, needs, |needs| match self {
             Self::Reference => Ok(Box::new(Reference::new(system.clone(), needs))),
             Self::Cpu(level) => Ok(cpu::new(&system, precision, needs, *level)?.0),

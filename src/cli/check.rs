@@ -34,7 +34,7 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
             warnings.push(format!("{error}; so its coefficients and start fields were not checked"))
         }
         Ok(_) => {
-            let system = discretise(&model, &mut integrator.plan, &mut warnings)?;
+            let system = discretise(&model, &mut integrator, &mut warnings)?;
             coarse_grid = system.coarsening.map(|own| own.system.grid);
             (0..model.species.len())
                 .try_for_each(|species| start_field(&model, species, precision, &mut warnings).map(drop))?;

@@ -7,7 +7,6 @@ use crate::formula::{Binary, Expr, Uses, Variable};
 use crate::model::Lines;
 
 /// The work of a stage and of a node solve with constant diffusion, and what each feature adds. The unit is such a stage.
-/// A plain solve takes as long as three, but on a pattern its steps also end further from the answer.
 const PLAIN: [f64; 2] = [1.0, 4.0];
 const VARYING_MEDIUM: [f64; 2] = [1.0, 3.0];
 const GENERAL_TERMS: [f64; 2] = [1.5, 1.5];
@@ -15,10 +14,12 @@ const FOURTH_ORDER: [f64; 2] = [0.0, 4.0];
 const DOMAIN: [f64; 2] = [0.5, 18.0];
 /// Each stage has a time of its own, where sweeps come back to theirs.
 const COSTLY_FORCING: [f64; 2] = [4.0, 1.0];
+/// On a pattern, implicit steps end about a hundred times further off than explicit ones at one tolerance. To make that up
+/// would take this many times the work.
+const PATTERN_HANDICAP: f64 = 3.0;
 
 impl System {
-    /// By species, the size of the largest eigenvalue of the transport that its line solves stand for, and of its sides.
-    pub fn transport_rates(&self) -> Vec<f64> {
+    pub(super) fn find_transport_rates(&self) -> Vec<f64> {
         let rate = |species: usize| {
             let whole: f64 = self.transports[species].iter().flatten().map(|own| own.stiffness).sum();
             let largest = |values: &[f64]| values.iter().copied().fold(0.0, f64::max);
@@ -33,15 +34,27 @@ impl System {
     pub fn linear_rates(&self) -> Vec<f64> {
         let is_linear =
             |species: usize| self.transports[species].iter().flatten().all(|own| own.lines == Lines::Linear);
-        self.transport_rates()
-            .into_iter()
+        self.transport_rates
+            .iter()
             .zip(0..)
-            .map(|(rate, own)| if is_linear(own) { rate } else { 0.0 })
+            .map(|(&rate, own)| if is_linear(own) { rate } else { 0.0 })
             .collect()
     }
 
     pub fn has_walls_of_high_order(&self) -> bool {
         self.grid.order > 2 && self.domain.is_none() && self.walls().next().is_some()
+    }
+
+    fn has_varying_medium(&self) -> bool {
+        self.transports.iter().flatten().flatten().any(|own| own.stages.len() > 1)
+    }
+
+    /// Whether two species act on each other, in a uniform box where long explicit steps are stable.
+    fn may_form_patterns(&self) -> bool {
+        let count = self.species();
+        let acts = |own: usize, other: usize| self.kinetics.jacobian[own * count + other] != Expr::ZERO;
+        let is_coupled = (0..count).any(|own| (0..own).any(|other| acts(own, other) && acts(other, own)));
+        is_coupled && self.domain.is_none() && !self.has_varying_medium() && !self.has_walls_of_high_order()
     }
 
     fn fastest_wall(&self, species: usize) -> f64 {
@@ -86,13 +99,13 @@ impl System {
         let fixed = self.graph.largest(&formulas, |uses| !uses.any(Uses::SPECIES));
         let features = [
             (PLAIN, true),
-            (VARYING_MEDIUM, self.transports.iter().flatten().flatten().any(|own| own.stages.len() > 1)),
+            (VARYING_MEDIUM, self.has_varying_medium()),
             (GENERAL_TERMS, self.general.as_ref().is_some_and(|own| !own.rate.is_empty())),
             (FOURTH_ORDER, self.general.as_ref().is_some_and(|own| own.has_fourth_order())),
             (DOMAIN, self.domain.is_some()),
             (COSTLY_FORCING, fixed.into_iter().any(|own| is_forcing(self.graph.uses(own)))),
         ];
         let work = |kind: usize| features.iter().filter(|own| own.1).map(|own| own.0[kind]).sum::<f64>();
-        work(0) / work(1)
+        work(0) / work(1) / if self.may_form_patterns() { PATTERN_HANDICAP } else { 1.0 }
     }
 }

@@ -29,6 +29,8 @@ pub struct System {
     pub non_negative: Vec<usize>,
     /// By species and then axis.
     pub transports: Vec<[Option<Transport>; AXES.len()]>,
+    /// By species, the size of the largest eigenvalue of the transport that its line solves stand for, and of its sides.
+    pub transport_rates: Vec<f64>,
     /// For a model that is not plain.
     pub general: Option<General>,
     pub(super) general_order: usize,
@@ -77,6 +79,7 @@ impl System {
             system.coarsening =
                 model.coarse_grid().and_then(|grid| Coarsening::new(model, &system, grid)).map(Box::new);
         }
+        system.transport_rates = system.find_transport_rates();
         if model.domain.is_some() {
             system.confine(model);
         }
@@ -132,6 +135,7 @@ impl System {
             guarded,
             non_negative,
             transports,
+            transport_rates: Vec::new(),
             general: None,
             general_order,
             coarsening: None,

@@ -70,7 +70,7 @@ impl Simulation {
         let mut warnings = model.warnings.clone();
         let (backend, hardware, watch) = pool.install(|| -> Result<_> {
             let room = backend::require_room(model, options, needs)?;
-            let system = discretise(model, &mut integrator.plan, &mut warnings)?;
+            let system = discretise(model, &mut integrator, &mut warnings)?;
             let watch = ResolutionWatch::new(&system);
             let (mut backend, hardware) = backend::open(model, system, options.precision, needs, room)?;
             if let Some(saved) = saved {

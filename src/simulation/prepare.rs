@@ -73,7 +73,7 @@ fn prices(model: &Model, precision: Precision) -> Option<Prices> {
 }
 
 /// The model's operators. Warns of a fixed step that is unstable, and keeps adaptive ones stable.
-pub fn discretise(model: &Model, plan: &mut Plan, warnings: &mut Vec<String>) -> Result<System> {
+pub fn discretise(model: &Model, integrator: &mut Integrator, warnings: &mut Vec<String>) -> Result<System> {
     let mut unresolved = Vec::new();
     let system = System::new(model, &mut unresolved)?;
     // One place for each subject is enough.
@@ -82,8 +82,9 @@ pub fn discretise(model: &Model, plan: &mut Plan, warnings: &mut Vec<String>) ->
     warnings.extend(
         unresolved.into_iter().filter(|text| subjects.insert(text.split(" near ").next().map(String::from))),
     );
+    fit_plan(model, &system, integrator);
+    let plan = &mut integrator.plan;
     plan.rough_rate = system.coarsening.as_ref().map_or(0.0, |own| own.rough_rate);
-    fit_plan(model, &system, plan);
     let longest = if let Stepping::Fixed(step) = model.stepping { step.min(model.end) } else { model.end };
     if let Some(limit) = stability::longest_stable_step(&model.method, system.stiffness(), longest) {
         plan.longest_step = 0.95 * limit;
@@ -102,12 +103,14 @@ pub fn discretise(model: &Model, plan: &mut Plan, warnings: &mut Vec<String>) ->
 }
 
 /// Tells step control of the drift, the thresholds and the stiffness.
-pub fn fit_plan(model: &Model, system: &System, plan: &mut Plan) {
-    plan.drift_time = system.drift_time();
-    for species in (0..model.species.len()).filter(|&own| plan.switching[own]) {
+pub fn fit_plan(model: &Model, system: &System, integrator: &mut Integrator) {
+    let mut scales = integrator.plan.scales.clone();
+    for species in (0..scales.len()).filter(|&own| integrator.plan.switching[own]) {
         // A start that cannot be read is refused later.
-        plan.scales[species] = plan.scales[species].max(model.start(species).map_or(0.0, magnitude));
+        scales[species] = scales[species].max(model.start(species).map_or(0.0, magnitude));
     }
+    integrator.revise_plans(|plan| (plan.drift_time, plan.scales) = (system.drift_time(), scales.clone()));
+    let plan = &mut integrator.plan;
     if let Some(prices) = &mut plan.prices {
         (prices.stage, plan.transport_rate) = (system.stage_price(), magnitude(system.linear_rates()));
         if system.has_walls_of_high_order() {

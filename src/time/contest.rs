@@ -113,9 +113,9 @@ impl Contest {
         if self.is_explicit { implicit_step * self.ratio } else { implicit_step }
     }
 
-    /// Books a trial step that took so many node solves or stages.
-    pub fn book(&mut self, prices: &Prices, solves: usize) {
-        self.work[0] += solves as f64 * if self.is_explicit { prices.stage } else { 1.0 };
+    /// Books a trial step that took as long as so many node solves.
+    pub fn book(&mut self, solves: f64) {
+        self.work[0] += solves;
     }
 
     pub fn widen_margin(&mut self) {
@@ -130,8 +130,7 @@ impl Contest {
         match self.trial.take() {
             Some((other, left @ 2..)) => {
                 self.trial = Some((other, left - usize::from(is_kept)));
-                // At their own length these steps could leave more error than all the explicit ones.
-                return proposal.min(other);
+                return proposal;
             }
             Some((other, _)) => {
                 self.ratio = if self.is_explicit { proposal / other } else { other / proposal };

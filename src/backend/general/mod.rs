@@ -97,7 +97,7 @@ pub fn with_general_terms(
 }
 
 fn crowding(system: &System, general: &General) -> Vec<f64> {
-    let rates = system.transport_rates().into_iter().zip(system.linear_rates()).zip(&general.stiffness);
+    let rates = system.transport_rates.iter().zip(system.linear_rates()).zip(&general.stiffness);
     rates
         .map(|((all, linear), axes)| (all - linear) / axes.iter().sum::<f64>().max(f64::MIN_POSITIVE))
         .collect()

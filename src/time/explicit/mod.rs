@@ -27,6 +27,7 @@ pub const WALL_REACH: f64 = 5.1;
 const FEWEST_STAGES: usize = finish::STAGES + 1;
 /// The stiffest modes are then damped to 0.95 or less.
 const REACH: [f64; 2] = [0.35, 2.9];
+/// What the [`caution`] adds for the fewest stages. It is fitted to mild fronts.
 const MILD_CAUTION: f64 = 24.0;
 /// The finish multiplies the rounding in a stiff mode by this times `(Hλ)⁴`.
 const ROUNDING_GAIN: f64 = 0.01;
@@ -60,10 +61,9 @@ struct Scheme {
 }
 
 /// The schemes that have been needed so far, by their stages.
-#[derive(Default)]
 pub struct Explicit {
     schemes: BTreeMap<usize, Scheme>,
-    pub walls_move: bool,
+    walls_move: bool,
 }
 
 /// The slots of a step.
@@ -75,6 +75,10 @@ pub struct States {
 }
 
 impl Explicit {
+    pub fn new(walls_move: bool) -> Self {
+        Self { schemes: BTreeMap::new(), walls_move }
+    }
+
     /// Takes `step` in so many `stages`, and watches its error in one more.
     pub fn step(&mut self, backend: &mut dyn Backend, step: Step, stages: usize, states: States) {
         let Scheme { recurrence, finish } = self.schemes.entry(stages).or_insert_with(|| {

@@ -44,7 +44,6 @@ impl Integrator<'_> {
         let room = self.room();
         let states =
             States { from: self.current, room: std::array::from_fn(|index| room[index]), to: self.next };
-        self.explicit.walls_move = self.plan.walls_move;
         self.explicit.step(backend, step, stages, states);
         self.progress.work.node_solves += stages + 1;
         self.progress.work.explicit_stages += stages + 1;
@@ -98,7 +97,7 @@ impl Integrator<'_> {
         let (Some(prices), was_explicit) = (self.plan.prices.clone(), self.stages(step).is_some()) else {
             return Ok(proposal);
         };
-        self.progress.contest.book(&prices, solves);
+        self.progress.contest.book(solves as f64 * if was_explicit { prices.stage } else { 1.0 });
         if was_explicit && ratio > UNSTABLE {
             self.norms_with_stiffness(backend, Some((step.time(0.0), self.current)), self.current)?;
             self.progress.contest.widen_margin();

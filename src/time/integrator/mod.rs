@@ -52,7 +52,7 @@ impl<'a> Integrator<'a> {
         let earlier = slots.many(if tolerance.is_some() && sweeper.extrapolates() { REMEMBERED } else { 0 });
         let free = sweeper.room().len() + earlier.len() + 1;
         Self {
-            explicit: Explicit::default(),
+            explicit: Explicit::new(plan.walls_move),
             extra: slots.many(if plan.prices.is_some() { ROOM.saturating_sub(free) } else { 0 }),
             plan,
             progress: Progress::default(),

@@ -61,6 +61,12 @@ impl<'a> Integrator<'a> {
         self.coarse = Some(Box::new(Coarse { integrator, image, next_image, samples, start, scratch }));
     }
 
+    /// Changes the plans of both grids.
+    pub fn revise_plans(&mut self, revise: impl Fn(&mut Plan)) {
+        revise(&mut self.plan);
+        self.coarse.iter_mut().for_each(|coarse| revise(&mut coarse.integrator.plan));
+    }
+
     /// The coarse slots that go with [`kept`](Self::kept) during a coarse run.
     pub fn kept_coarse(&self) -> Vec<Slot> {
         let Some((coarse, run)) = self.coarse.as_ref().zip(self.progress.schedule.run.as_ref()) else {
@@ -111,9 +117,6 @@ impl Coarse<'_> {
             return Ok(false);
         }
         let mut run = fine.progress.schedule.run.take().unwrap_or_else(|| self.begin(fine, backend));
-        // These were not known when the coarse grid was added.
-        self.integrator.plan.drift_time = fine.plan.drift_time;
-        self.integrator.plan.scales.clone_from(&fine.plan.scales);
         let (time, mut may_grow) = (fine.progress.time, true);
         let is_taken = loop {
             let goal = run.proposal.map(|proposal| control::adaptive_step(time, proposal, stop).0);
