@@ -16,6 +16,19 @@ pub struct Error {
     kind: ErrorKind,
     message: String,
     labels: Vec<(Place, String)>,
+    fault: Option<Box<Fault>>,
+}
+
+/// When and where a solution could not be continued.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Fault {
+    /// The time that the message gives.
+    pub time: f64,
+    /// The name of the species.
+    pub species: String,
+    /// A coordinate for each of the grid's axes, x first.
+    pub position: Vec<f64>,
 }
 
 /// Whether an [`Error`] lies in the input or arose during the work.
@@ -34,8 +47,17 @@ impl Error {
         self.kind
     }
 
+    /// For a run that failed in its solution, and not in a device or a file.
+    pub fn fault(&self) -> Option<&Fault> {
+        self.fault.as_deref()
+    }
+
+    pub(crate) fn with_fault(self, fault: Option<Fault>) -> Self {
+        Self { fault: fault.map(Box::new), ..self }
+    }
+
     pub(crate) fn input(message: impl Into<String>) -> Self {
-        Self { kind: ErrorKind::Input, message: message.into(), labels: Vec::new() }
+        Self { kind: ErrorKind::Input, message: message.into(), labels: Vec::new(), fault: None }
     }
 
     pub(crate) fn run(message: impl Into<String>) -> Self {

@@ -10,6 +10,8 @@
 mod backend;
 mod cli;
 mod discrete;
+#[doc(hidden)]
+pub mod embedding;
 mod error;
 mod formula;
 mod grid;
@@ -30,7 +32,9 @@ pub use backend::{BackendChoice, Norms, Options, Precision};
 /// The entry point of the binary, and no part of the library's interface.
 #[doc(hidden)]
 pub use cli::main as command_line;
-pub use error::{Error, ErrorKind, Result};
+pub use error::{Error, ErrorKind, Fault, Result};
 pub use model::{Model, Nodes, Scheme};
+/// The version of the array crate that fields come in.
+pub use ndarray;
 pub use simulation::{Field, Simulation};
 pub use time::{Work, ode};

@@ -72,7 +72,9 @@ struct Model {
     fields: u32,
     activity: u32,
     // The place of the first active point.
-    @size(8) first_active: u32,
+    first_active: u32,
+    // The numbers in the formulas.
+    constants: u32,
     // Constants that the compiler must not know.
     zero: u32,
     two: u32,

@@ -45,7 +45,7 @@ pub struct Options {
 }
 
 /// What a run computes on.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Hardware {
     pub backend: &'static str,
     pub adapter: Option<String>,
@@ -53,6 +53,8 @@ pub struct Hardware {
     pub detail: String,
     /// Why `auto` chose it.
     pub reason: Option<String>,
+    /// It gives the same backend again, with the kernels that it has.
+    pub room: Room,
 }
 
 impl fmt::Display for Hardware {
@@ -99,6 +101,7 @@ fn host_memory(model: &Model) -> f64 {
 }
 
 /// A choice of backend on which a grid may fit. It holds the adapter if one was looked for, as that is slow.
+#[derive(Clone)]
 pub enum Room {
     Auto,
     /// `auto`, where the CPU has no room.
@@ -141,7 +144,7 @@ pub fn open(model: &Model, system: System, precision: Precision, needs: Needs, r
             Err(Error::input("the reference backend has only f64"))
         }
         Room::Reference => {
-            let hardware = candidates.hardware("reference", None, "plain code".into());
+            let hardware = candidates.hardware("reference", Room::Reference, "plain code".into());
             Ok((
                 with_general_terms(&system, needs, |needs| {
                     Ok(Box::new(Reference::new(system.clone(), needs)))
@@ -165,17 +168,19 @@ pub(super) struct Candidates<'a> {
 }
 
 impl Candidates<'_> {
-    fn hardware(&self, backend: &'static str, adapter: Option<String>, detail: String) -> Hardware {
-        Hardware { backend, adapter, precision: self.precision, detail, reason: None }
+    fn hardware(&self, backend: &'static str, room: Room, detail: String) -> Hardware {
+        let adapter = if let Room::Gpu(adapter) = &room { Some(adapter.name.clone()) } else { None };
+        Hardware { backend, adapter, precision: self.precision, detail, reason: None, room }
     }
 
     fn gpu(&self, adapter: &Adapter) -> Result<Opened> {
+        let adapter = &adapter.connected(self.precision)?;
         let gpu = with_general_terms(self.system, self.needs, |needs| {
             Ok(Box::new(Gpu::new(adapter, self.system, self.precision, needs, require_memory)?))
         })?;
         let parts = [&*adapter.name, &adapter.description, &adapter.driver].into_iter();
         let detail = parts.filter(|part| !part.is_empty()).collect::<Vec<_>>().join(", ");
-        Ok((gpu, self.hardware("gpu", Some(adapter.name.clone()), detail)))
+        Ok((gpu, self.hardware("gpu", Room::Gpu(adapter.clone()), detail)))
     }
 
     fn cpu(&self) -> Result<Opened> {
@@ -187,7 +192,7 @@ impl Candidates<'_> {
             Ok(cpu)
         })?;
         let detail = format!("{vectors} vectors, {}", counted(rayon::current_num_threads(), "thread"));
-        Ok((cpu, self.hardware("cpu", None, detail)))
+        Ok((cpu, self.hardware("cpu", Room::Cpu, detail)))
     }
 
     /// The choice of `auto`. Loading the drivers takes longer than a small run, so `find` may not be called.

@@ -14,7 +14,7 @@ mod shared_factors;
 mod tests;
 mod trial;
 
-pub use choice::{BackendChoice, Hardware, Options, memory_needed, open, require_room};
+pub use choice::{BackendChoice, Hardware, Options, Room, memory_needed, open, require_room};
 pub use general::{GeneralBackend, Violation, with_general_terms};
 pub use implicit::Implicit;
 pub use newton::Newton;

@@ -7,11 +7,12 @@ mod devices;
 mod equations;
 mod example;
 mod run;
-mod shared;
+pub mod shared;
 mod signals;
 mod stability;
 mod terminal;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -57,13 +58,18 @@ enum Command {
 /// Runs the `idcos` program. No other thread may be running.
 pub fn main() -> ExitCode {
     silence_display_probe();
-    let Arguments { command, quiet } = Arguments::parse();
+    run_with(std::env::args_os()).into()
+}
+
+/// Runs it with these `arguments`, of which the first is its name. Returns the exit status.
+pub fn run_with(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let Arguments { command, quiet } = Arguments::parse_from(arguments);
     let terminal = Terminal::new(quiet);
     match execute(command, &terminal) {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(()) => 0,
         Err(error) => {
             terminal.error(&error);
-            ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
+            if error.kind() == ErrorKind::Input { 2 } else { 1 }
         }
     }
 }

@@ -19,7 +19,7 @@ pub fn one_of<T: Copy + Send + Sync + 'static>(
 }
 
 pub const PRECISIONS: [(&str, Precision); 2] = [("f64", Precision::F64), ("f32", Precision::F32)];
-const BACKENDS: [(&str, BackendChoice); 4] = [
+pub const BACKENDS: [(&str, BackendChoice); 4] = [
     ("auto", BackendChoice::Auto),
     ("gpu", BackendChoice::Gpu),
     ("cpu", BackendChoice::Cpu),

@@ -47,8 +47,12 @@ impl Kinetics {
         from_sides: impl Fn(usize) -> Vec<Expr>,
     ) -> Vec<usize> {
         let all = 0..self.rates.len();
-        let mut proven: Vec<usize> =
-            all.clone().filter(|&species| starts_non_negative(model, species)).collect();
+        let mut proven: Vec<usize> = all
+            .clone()
+            .filter(|&species| {
+                !model.steering.signed.contains(&species) && starts_non_negative(model, species)
+            })
+            .collect();
         // The condition for the positive orthant to be invariant: nothing draws on a species that is zero.
         loop {
             let least = |species| if proven.contains(&species) { 0.0 } else { f64::NEG_INFINITY };

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::Frame;
 use super::arrays::write_values;
 use super::file::write_durably;
+use crate::model::Steering;
 use crate::time::Progress;
 use crate::{Error, Precision, Result, limits};
 
@@ -33,6 +34,8 @@ pub struct Header {
     pub seconds: f64,
     pub progress: Progress,
     pub frames: Vec<Frame>,
+    #[serde(default)]
+    pub steering: Steering,
 }
 
 /// A checkpoint whose checksum has been verified, ready to give its fields.

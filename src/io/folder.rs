@@ -33,9 +33,15 @@ pub struct Folder {
     _lock: File,
 }
 
+/// What tells one model from another: its text, and a checksum of the files that it reads.
+pub struct Identity {
+    pub text: String,
+    pub checksum: u32,
+}
+
 /// The model as it is run, with its own copies of any start files and fields.
 pub struct ModelCopy {
-    pub text: String,
+    pub identity: Identity,
     files: Vec<(String, Vec<u8>)>,
 }
 
@@ -45,8 +51,10 @@ impl ModelCopy {
         let mut keep = |name: &str, raster: &Raster, entry: &mut toml::Value| {
             let name = format!("{START}/{name}.{}", if raster.shades.is_some() { "png" } else { "npy" });
             *(if entry.is_table() { &mut entry["file"] } else { entry }) = name.as_str().into();
-            fs::read(&raster.path)
-                .map(|bytes| files.push((name, bytes)))
+            let mut bytes = Vec::new();
+            raster
+                .copy_to(&mut bytes)
+                .map(|()| files.push((name, bytes)))
                 .map_err(|cause| Error::unreadable(&raster.path, cause))
         };
         for (name, raster) in model.species.iter().filter_map(|own| Some((&own.name, own.start.file()?))) {
@@ -55,14 +63,10 @@ impl ModelCopy {
         for (raster, name) in model.fields.iter().zip(model.field_names()) {
             keep(name, raster, &mut document["fields"][name])?;
         }
-        Ok(Self { text: toml::to_string(&document).map_err(|cause| Error::run(cause.to_string()))?, files })
-    }
-
-    /// Tells whether those files have changed.
-    pub fn checksum(&self) -> u32 {
         let mut hasher = crc32fast::Hasher::new();
-        self.files.iter().for_each(|(_, bytes)| hasher.update(bytes));
-        hasher.finalize()
+        files.iter().for_each(|(_, bytes)| hasher.update(bytes));
+        let text = toml::to_string(&document).map_err(|cause| Error::run(cause.to_string()))?;
+        Ok(Self { identity: Identity { text, checksum: hasher.finalize() }, files })
     }
 }
 
@@ -142,7 +146,7 @@ impl Folder {
             self.make_subfolder(START)?;
             write_durably(&self.join(name), |writer| writer.write_all(bytes))?;
         }
-        write_text(&self.join(MODEL), &copy.text)
+        write_text(&self.join(MODEL), &copy.identity.text)
     }
 
     pub fn make_subfolder(&self, name: &str) -> Result<()> {

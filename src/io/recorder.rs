@@ -10,7 +10,7 @@ use super::folder::{self, FIELDS, FRAMES, Folder, SERIES, STATISTICS, SUMMARY, n
 use super::table::Table;
 use super::{Picture, Status, Summary};
 use crate::model::FieldFormat;
-use crate::{Error, Model, Result, Simulation};
+use crate::{Model, Result, Simulation};
 
 /// An output time that has been written. Checkpoints store these.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -123,8 +123,7 @@ impl Recorder {
             }
         }
         sync(&self.folder.path)?;
-        let text = serde_json::to_string_pretty(summary).map_err(|cause| Error::run(cause.to_string()))?;
-        write_text(&self.folder.join(SUMMARY), &(text + "\n"))
+        write_text(&self.folder.join(SUMMARY), &summary.to_text()?)
     }
 }
 

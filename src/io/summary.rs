@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::Frame;
-use crate::{Norms, Precision, Simulation, Work};
+use crate::{Error, Norms, Precision, Result, Simulation, Work};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -36,6 +36,12 @@ pub struct Summary {
 }
 
 impl Summary {
+    pub fn to_text(&self) -> Result<String> {
+        serde_json::to_string_pretty(self)
+            .map(|text| text + "\n")
+            .map_err(|cause| Error::run(cause.to_string()))
+    }
+
     pub fn new(
         status: Status,
         simulation: &Simulation,

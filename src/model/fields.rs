@@ -1,9 +1,7 @@
 //! Reads `[fields]`, and fits their data to the domain.
 
-use std::path::Path;
-
 use super::document::Item;
-use super::raster::Raster;
+use super::raster::{Files, Raster};
 use super::scope::Scope;
 use super::{Domain, Grid};
 use crate::formula::{Graph, Samples};
@@ -11,14 +9,14 @@ use crate::memory::require_memory;
 use crate::{Error, Result};
 
 /// Gives the variables that `scope` has for `items` their data.
-pub fn load(items: &[Item], folder: &Path, grid: &Grid, scope: &mut Scope) -> Result<Vec<Raster>> {
+pub fn load(items: &[Item], files: &Files, grid: &Grid, scope: &mut Scope) -> Result<Vec<Raster>> {
     let mut rasters = Vec::new();
     for (index, item) in items.iter().enumerate() {
         if !Raster::is_named_by(item) {
             let message = format!("`{}` must be the name of a .npy or .png file", item.key);
             return Err(item.error(message, "a formula goes in [definitions]"));
         }
-        let raster = Raster::read(item, folder, scope)?;
+        let raster = Raster::read(item, files, scope)?;
         require_memory(16.0 * grid.size() as f64)?;
         let values = raster
             .values(grid)

@@ -104,6 +104,13 @@ impl Grid {
         self.axes[..self.dimensions].iter().rev().map(Axis::points).collect()
     }
 
+    /// Says what is wrong with an array that has another shape.
+    pub fn require_shape(&self, found: &[usize]) -> Result<(), String> {
+        let (shape, meaning) = (self.array_shape(), ["[x]", "[y, x]", "[z, y, x]"][self.dimensions - 1]);
+        let fault = || format!("its shape is {found:?}, but the grid has {shape:?} points, as {meaning}");
+        (found == shape).then_some(()).ok_or_else(fault)
+    }
+
     pub fn size(&self) -> usize {
         self.extent().into_iter().fold(1, usize::saturating_mul)
     }

@@ -14,6 +14,7 @@ mod scope;
 mod settings;
 mod species;
 mod start;
+mod steering;
 #[cfg(test)]
 mod tests;
 mod thresholds;
@@ -24,8 +25,10 @@ mod walls;
 
 use std::fs::File;
 use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
+
+use ndarray::Array1;
 
 use self::document::{Item, Value};
 pub(crate) use self::domain::{Crossing, Domain};
@@ -34,10 +37,11 @@ pub(crate) use self::method::{AdiBoundary, Choices, Method, Stepping};
 pub use self::method::{Nodes, Scheme};
 use self::outline::Outline;
 pub(crate) use self::output::{FieldFormat, Output};
-pub(crate) use self::raster::Raster;
+pub(crate) use self::raster::{Files, Raster};
 use self::scope::{Declarations, Scope};
 pub(crate) use self::species::{Movement, Species};
 pub(crate) use self::start::Start;
+pub(crate) use self::steering::Steering;
 pub(crate) use self::timeline::{Timeline, Window, same_time};
 pub(crate) use self::treatment::Lines;
 pub(crate) use self::view::View;
@@ -77,33 +81,45 @@ pub struct Model {
     pub(crate) method: Method,
     pub(crate) output: Output,
     pub(crate) warnings: Vec<String>,
+    pub(crate) steering: Steering,
     document: Item,
-    /// What paths in the document are relative to.
-    folder: PathBuf,
+    pub(crate) files: Files,
 }
 
 impl Model {
     /// Reads a model file. Each override has the form `dotted.key=value`, as for `--set`.
     pub fn from_file(path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self> {
-        let path = path.as_ref();
+        let (path, arrays) = (path.as_ref(), Default::default());
+        Self::from_file_among(
+            path,
+            overrides,
+            &Files { folder: path.parent().unwrap_or(path).into(), arrays },
+        )
+    }
+
+    pub(crate) fn from_file_among(path: &Path, overrides: &[&str], files: &Files) -> Result<Self> {
         let mut bytes = Vec::new();
         File::open(path)
             .and_then(|file| file.take(limits::FILE_SIZE.most as u64 + 1).read_to_end(&mut bytes))
             .map_err(|cause| Error::unreadable(path, cause))?;
         limits::FILE_SIZE.check(bytes.len()).map_err(|cause| Error::unreadable(path, cause))?;
         let document = Item::parse(&path.display().to_string(), &decode::decode(&bytes))?;
-        Self::read(document, overrides, path.parent().unwrap_or(Path::new("")))
+        Self::read(document, overrides, files)
     }
 
     /// Reads the text of a model file. Paths in it are relative to the current folder.
     pub fn from_toml(text: &str, overrides: &[&str]) -> Result<Self> {
+        Self::from_toml_among(text, overrides, &Files::default())
+    }
+
+    pub(crate) fn from_toml_among(text: &str, overrides: &[&str], files: &Files) -> Result<Self> {
         limits::FILE_SIZE.check(text.len())?;
-        Self::read(Item::parse("model", text)?, overrides, Path::new(""))
+        Self::read(Item::parse("model", text)?, overrides, files)
     }
 
     /// This model with further overrides.
     pub fn with(&self, overrides: &[&str]) -> Result<Self> {
-        Self::read(self.document.clone(), overrides, &self.folder)
+        Self::read(self.document.clone(), overrides, &self.files)
     }
 
     /// The names of the species, in the file's order.
@@ -116,9 +132,19 @@ impl Model {
         self.end
     }
 
+    /// The points along each axis, x first. A field's array has the axes in the opposite order.
+    pub fn coordinates(&self) -> Vec<Array1<f64>> {
+        let points = |axis: &Axis| (0..axis.points()).map(|index| axis.point(index)).collect();
+        self.grid.axes[..self.grid.dimensions].iter().map(points).collect()
+    }
+
     /// The document, overrides included.
     pub(crate) fn to_toml(&self) -> toml::Value {
         self.document.to_toml()
+    }
+
+    pub(crate) fn to_text(&self) -> Result<String> {
+        toml::to_string(&self.to_toml()).map_err(|cause| Error::run(cause.to_string()))
     }
 
     pub(crate) fn field_names(&self) -> impl Iterator<Item = &str> {
@@ -138,7 +164,7 @@ impl Model {
         self.species.iter().map(|species| species.reaction).collect()
     }
 
-    fn read(mut document: Item, overrides: &[&str], folder: &Path) -> Result<Self> {
+    fn read(mut document: Item, overrides: &[&str], files: &Files) -> Result<Self> {
         overrides.iter().try_for_each(|assignment| document.set(assignment))?;
         let empty = Item { value: Value::Table(Vec::new()), ..document.clone() };
         let [grid, parameters, definitions, fields, boundary, species, time, method, output, seed] = document
@@ -179,11 +205,11 @@ impl Model {
             shared_sides: walls::sides(boundary, &outline)?,
             outline: &outline,
             has_centre: outline.has_centre(&mut scope)?,
-            folder,
+            files,
         };
         let mut species = Species::read_all(declared.species, &context, &mut scope, &mut warnings)?;
         let grid = read_grid(&context, &species, &mut scope)?;
-        let fields = fields::load(declared.fields, folder, &grid, &mut scope)?;
+        let fields = fields::load(declared.fields, files, &grid, &mut scope)?;
         let domain = outline.domain.map(|item| Domain::read(item, grid, &mut scope)).transpose()?;
         if let Some(domain) = &domain {
             species.iter_mut().try_for_each(|species| species.fit_sides(domain))?;
@@ -224,7 +250,8 @@ impl Model {
             output,
             warnings,
             document,
-            folder: folder.into(),
+            steering: Steering::default(),
+            files: files.clone(),
         })
     }
 }

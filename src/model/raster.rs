@@ -1,12 +1,15 @@
 //! An array file or a picture, as values at the points of the grid.
 
+use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::{BufReader, Seek};
+use std::io::{self, BufReader, Seek, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use image::ImageDecoder;
 use image::codecs::png::PngDecoder;
 use ndarray::{Array2, ArrayD, IxDyn, ShapeBuilder};
+use ndarray_npy::WriteNpyExt;
 use ndarray_npy::npy::header::Header;
 
 use super::Grid;
@@ -15,9 +18,19 @@ use super::scope::Scope;
 use crate::error::Place;
 use crate::{Error, Result, limits};
 
+/// Where the files that a model names are found.
+#[derive(Clone, Debug, Default)]
+pub struct Files {
+    /// What paths are relative to.
+    pub folder: PathBuf,
+    /// Arrays that stand in for files, by those files' names.
+    pub arrays: BTreeMap<String, Arc<ArrayD<f64>>>,
+}
+
 #[derive(Clone, Debug)]
 pub struct Raster {
     pub path: PathBuf,
+    array: Option<Arc<ArrayD<f64>>>,
     /// For a picture, the values of black and of white.
     pub shades: Option<[f64; 2]>,
     pub place: Place,
@@ -36,7 +49,7 @@ impl Raster {
         }
     }
 
-    pub fn read(item: &Item, folder: &Path, scope: &mut Scope) -> Result<Self> {
+    pub fn read(item: &Item, files: &Files, scope: &mut Scope) -> Result<Self> {
         let (file, range) = match &item.value {
             Value::Table(_) => {
                 let [file, range] = item.fields(["file", "range"])?;
@@ -54,10 +67,26 @@ impl Raster {
             Some(range) => return Err(range.error("only a PNG file takes a `range`", "")),
             None => return Err(file.must_be("the name of a .npy or .png file")),
         };
-        Ok(Self { path: folder.join(name), shades, place: file.place.clone() })
+        let (path, array) = (files.folder.join(name), files.arrays.get(name).cloned());
+        Ok(Self { path, array, shades, place: file.place.clone() })
+    }
+
+    /// Writes what its file holds.
+    pub fn copy_to(&self, mut writer: &mut dyn Write) -> io::Result<()> {
+        match &self.array {
+            Some(array) => array.write_npy(&mut writer).map_err(io::Error::other),
+            None => io::copy(&mut File::open(&self.path)?, writer).map(drop),
+        }
     }
 
     pub fn values(&self, grid: &Grid) -> Result<Vec<f64>> {
+        if let Some(array) = &self.array {
+            let refusal = |cause| Error::input(format!("an array does not fit: {cause}")).at(&self.place, "");
+            return grid
+                .require_shape(array.shape())
+                .map(|()| array.iter().copied().collect())
+                .map_err(refusal);
+        }
         let values = match self.shades {
             None => read_array(&self.path, grid),
             Some([black, white]) => read_picture(&self.path, grid).map(|shades| {
@@ -75,14 +104,7 @@ fn read_array(path: &Path, grid: &Grid) -> Result<Vec<f64>, Cause> {
     let mut reader = BufReader::new(File::open(path)?);
     let header = Header::from_reader(&mut reader)?;
     let shape = grid.array_shape();
-    if header.shape != shape {
-        let meaning = ["[x]", "[y, x]", "[z, y, x]"][shape.len() - 1];
-        return Err(format!(
-            "its shape is {:?}, but the grid has {shape:?} points, as {meaning}",
-            header.shape
-        )
-        .into());
-    }
+    grid.require_shape(&header.shape)?;
     let descriptor = header.type_descriptor.as_string().map_or("", String::as_str);
     let element = Element::parse(descriptor).ok_or("its elements are not real numbers of a known type")?;
     let length = (grid.size() * element.size) as u64;

@@ -1,11 +1,10 @@
 //! Reads one `[species.NAME]` table.
 
-use std::path::Path;
-
 use super::Domain;
 use super::document::Item;
 use super::equation::{Ends, Equation, Keys};
 use super::outline::Outline;
+use super::raster::Files;
 use super::scope::Scope;
 use super::start::Start;
 use super::treatment::{Lines, Treatment, treatments};
@@ -58,7 +57,7 @@ pub struct Context<'a> {
     pub shared_sides: Sides<'a>,
     pub outline: &'a Outline<'a>,
     pub has_centre: bool,
-    pub folder: &'a Path,
+    pub files: &'a Files,
 }
 
 impl Species {
@@ -203,7 +202,7 @@ impl Species {
             exact: exact
                 .map(|item| Ok((scope.formula(item, Uses::SPACE | Uses::TIME)?, item.place.clone())))
                 .transpose()?,
-            start: Start::read(initial, name, context.folder, scope)?,
+            start: Start::read(initial, name, context.files, scope)?,
             scale: scale.map_or(Ok(0.0), |item| scope.positive(item))?,
         })
     }

@@ -1,9 +1,7 @@
 //! A species' field at t = 0: a formula, an array file or a picture.
 
-use std::path::Path;
-
 use super::document::Item;
-use super::raster::Raster;
+use super::raster::{Files, Raster};
 use super::scope::Scope;
 use crate::Result;
 use crate::error::Place;
@@ -16,9 +14,9 @@ pub enum Start {
 }
 
 impl Start {
-    pub fn read(item: &Item, species: &str, folder: &Path, scope: &mut Scope) -> Result<Self> {
+    pub fn read(item: &Item, species: &str, files: &Files, scope: &mut Scope) -> Result<Self> {
         if Raster::is_named_by(item) {
-            Raster::read(item, folder, scope).map(Self::File)
+            Raster::read(item, files, scope).map(Self::File)
         } else {
             Ok(Self::Formula(scope.start(item, species)?, item.place.clone()))
         }

@@ -3,7 +3,13 @@
 mod prepare;
 mod resolution;
 mod rounding;
+mod steering;
 
+use std::collections::BTreeMap;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use ndarray::{Array1, ArrayD};
 use rayon::ThreadPool;
 
 #[cfg(test)]
@@ -11,11 +17,14 @@ pub(crate) use self::prepare::fit_plan;
 use self::prepare::restore;
 pub(crate) use self::prepare::{Saved, discretise, integrator_for, start_field};
 use self::resolution::ResolutionWatch;
-use crate::backend::{self, Backend, GridBackend, Hardware, Measure, Norms, Options, Sample, Slot};
+use crate::backend::{
+    self, Backend, GridBackend, Hardware, Measure, Needs, Norms, Options, Room, Sample, Slot,
+};
+use crate::error::suggest;
 use crate::model::same_time;
 use crate::text::number;
 use crate::time::{Integrator, Progress, Site, Work};
-use crate::{Error, Model, Result};
+use crate::{Error, Fault, Model, Precision, Result};
 
 /// A model's fields at some time, on the GPU or the CPU.
 ///
@@ -44,7 +53,7 @@ pub struct Simulation {
     watch: ResolutionWatch,
     backend: Box<dyn GridBackend>,
     integrator: Integrator<'static>,
-    pool: ThreadPool,
+    pool: Arc<ThreadPool>,
 }
 
 /// One species' values, wall points included.
@@ -65,19 +74,35 @@ impl Simulation {
 
     /// Puts `model` on a backend as it was `saved`, or else at t = 0.
     pub(crate) fn open(model: &Model, options: &Options, saved: Option<Saved>) -> Result<Self> {
-        let pool = backend::cpu::pool(options.threads)?;
-        let (mut integrator, needs) = integrator_for(model, options.precision)?;
+        let pool = Arc::new(backend::cpu::pool(options.threads)?);
+        Self::open_on(
+            model,
+            pool,
+            options.precision,
+            |needs| backend::require_room(model, options, needs),
+            saved,
+        )
+    }
+
+    fn open_on(
+        model: &Model,
+        pool: Arc<ThreadPool>,
+        precision: Precision,
+        room: impl FnOnce(Needs) -> Result<Room> + Send,
+        saved: Option<Saved>,
+    ) -> Result<Self> {
+        let (mut integrator, needs) = integrator_for(model, precision)?;
         let mut warnings = model.warnings.clone();
         let (backend, hardware, watch) = pool.install(|| -> Result<_> {
-            let room = backend::require_room(model, options, needs)?;
+            let room = room(needs)?;
             let system = discretise(model, &mut integrator, &mut warnings)?;
             let watch = ResolutionWatch::new(&system);
-            let (mut backend, hardware) = backend::open(model, system, options.precision, needs, room)?;
+            let (mut backend, hardware) = backend::open(model, system, precision, needs, room)?;
             if let Some(saved) = saved {
                 restore(model, saved, &mut integrator, &mut *backend)?;
             } else {
                 for species in 0..model.species.len() {
-                    let field = start_field(model, species, options.precision, &mut warnings)?;
+                    let field = start_field(model, species, precision, &mut warnings)?;
                     backend.upload(integrator.current(), species, &field);
                 }
                 integrator.start(&mut *backend, 0.0)?;
@@ -107,6 +132,55 @@ impl Simulation {
     ///
     /// After an error, the fields are those of the last good step, unless the device was lost.
     pub fn advance_to(&mut self, time: f64) -> Result<()> {
+        self.require_ahead(time)?;
+        self.advance_while(time, |_| true)
+    }
+
+    /// As [`advance_to`](Self::advance_to), but calls `observer` after each step, on this thread. It may read or
+    /// change the simulation, and may stop it. Watching alone does not alter the steps.
+    pub fn advance_with(
+        &mut self,
+        time: f64,
+        mut observer: impl FnMut(&mut Self) -> ControlFlow<()>,
+    ) -> Result<()> {
+        self.require_ahead(time)?;
+        while self.time() < time {
+            self.advance_while(time, |_| false)?;
+            if observer(self).is_break() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes one step towards the model's end. It is an error to be there already.
+    pub fn step(&mut self) -> Result<()> {
+        if self.time() >= self.model.end {
+            return Err(Error::input(format!(
+                "cannot step: the model ends at t = {}",
+                number(self.model.end)
+            )));
+        }
+        self.advance_while(self.model.end, |_| false)
+    }
+
+    /// The model, with the parameters that have been set.
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    /// The points along each axis, x first.
+    pub fn coordinates(&self) -> Vec<Array1<f64>> {
+        self.model.coordinates()
+    }
+
+    /// The current values of `species`, indexed as in a [`Field`].
+    pub fn array(&mut self, species: &str) -> Result<ArrayD<f64>> {
+        let Field { shape, values } = self.field(species)?;
+        Ok(ArrayD::from_shape_vec(shape, values).expect("a field has a value for each point"))
+    }
+
+    pub(crate) fn require_ahead(&self, time: f64) -> Result<()> {
         let is_in_range = (self.time()..=self.model.end).contains(&time) || same_time(time, self.model.end);
         if !is_in_range {
             let [now, end] = [self.time(), self.model.end].map(number);
@@ -114,7 +188,7 @@ impl Simulation {
                 "cannot advance to t = {time}: the simulation is at t = {now}, and the model ends at t = {end}"
             )));
         }
-        self.advance_while(time, |_| true)
+        Ok(())
     }
 
     /// The current values of `species`.
@@ -135,11 +209,20 @@ impl Simulation {
         self.distance(index, exact).map(Some)
     }
 
+    /// Those of all species that have an `exact` formula.
+    pub(crate) fn errors(&mut self) -> Result<BTreeMap<String, Norms>> {
+        let names: Vec<String> = self.model.species().map(String::from).collect();
+        names
+            .into_iter()
+            .filter_map(|name| Some(self.error(&name).transpose()?.map(|norms| (name, norms))))
+            .collect()
+    }
+
     pub(crate) fn index_of(&self, name: &str) -> Result<usize> {
-        self.model
-            .species()
-            .position(|own| own == name)
-            .ok_or_else(|| Error::input(format!("the model has no species `{name}`")))
+        let known: Vec<&str> = self.model.species().collect();
+        let unknown =
+            || Error::input(format!("the model has no species `{name}`: {}", suggest(name, &known)));
+        known.iter().position(|&own| own == name).ok_or_else(unknown)
     }
 
     /// Steps towards `stop` for as long as `may_go_on`, which is asked after each step.
@@ -166,7 +249,12 @@ impl Simulation {
                         (0..model.species.len()).filter(|_| may_be_the_grid).filter_map(|species| {
                             watch.unresolved(model, integrator, &mut **backend, species).ok()?
                         });
-                    return Err(failure.into_error(describe, findings.next()));
+                    let fault = failure.origin().map(|(time, site)| Fault {
+                        time,
+                        species: model.species[site.species].name.clone(),
+                        position: model.grid.position(site.point)[..model.grid.dimensions].into(),
+                    });
+                    return Err(failure.into_error(describe, findings.next()).with_fault(fault));
                 }
                 if let Some((species, time)) = integrator.unsettled.filter(|_| was_settled) {
                     warnings.push(format!(

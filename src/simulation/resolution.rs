@@ -27,8 +27,8 @@ pub struct ResolutionWatch {
     /// By species and axis, the rate at which transport acts on the shortest waves. It is `None` where the
     /// species keeps still, and so has no use for its neighbours.
     rates: Vec<[Option<f64>; AXES.len()]>,
-    non_negative: Vec<usize>,
-    has_warned: Vec<bool>,
+    pub non_negative: Vec<usize>,
+    pub has_warned: Vec<bool>,
 }
 
 impl ResolutionWatch {

@@ -38,6 +38,17 @@ impl From<Error> for Failure {
 }
 
 impl Failure {
+    /// When and where it arose, unless in the device.
+    pub fn origin(&self) -> Option<(f64, Site)> {
+        match self {
+            Self::Device(_) => None,
+            Self::IllPosed { violation, time } => {
+                Some((*time, Site { species: violation.requirement.species, point: violation.point }))
+            }
+            Self::Numerical { time, site, .. } => Some((*time, *site)),
+        }
+    }
+
     /// `describe` gives a site's name and position. `unresolved` says where the grid was too coarse, if it was.
     pub fn into_error(
         self,

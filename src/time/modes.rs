@@ -203,7 +203,7 @@ mod tests {
             extrapolation: None,
         };
         let mut modes = Modes { eigenvalues, slots: vec![vec![Complex64::ONE; eigenvalues.len()]; 6] };
-        Explicit::default().step(
+        Explicit::new(false).step(
             &mut modes,
             step,
             stages,

@@ -51,6 +51,9 @@ pub struct Progress {
     /// The step count up to which steps grow slowly, since one has failed unforeseen.
     #[serde(default)]
     pub(super) wary_until: usize,
+    /// Whether a field or a parameter was set since the last step.
+    #[serde(default)]
+    pub(super) is_disturbed: bool,
 }
 
 impl Progress {

@@ -6,8 +6,20 @@ use std::path::Path;
 use crate::common::root;
 
 /// The files at the top of `src` come before all of these.
-const LAYERS: [&str; 11] =
-    ["formula", "model", "grid", "linalg", "discrete", "backend", "time", "simulation", "io", "study", "cli"];
+const LAYERS: [&str; 12] = [
+    "formula",
+    "model",
+    "grid",
+    "linalg",
+    "discrete",
+    "backend",
+    "time",
+    "simulation",
+    "io",
+    "study",
+    "cli",
+    "embedding",
+];
 
 /// The layers that the names of `lib.rs` come from.
 const EXPORTS: [(&str, &[&str]); 5] = [

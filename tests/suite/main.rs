@@ -22,5 +22,6 @@ mod paper;
 mod released_api;
 mod resolution;
 mod resume;
+mod steering;
 mod stiffness;
 mod switches;

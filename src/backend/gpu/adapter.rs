@@ -1,9 +1,11 @@
 //! The machine's graphics adapters.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use wgpu::{Backends, DeviceType, Features, Instance, InstanceDescriptor, InstanceFlags, Limits};
 
+use super::connection::Connection;
 use crate::backend::Precision;
 use crate::{Error, Result};
 
@@ -24,6 +26,8 @@ pub struct Adapter {
     pub shares_memory: bool,
     pub driver: String,
     pub limits: Limits,
+    /// Without one, each grid opens a device of its own.
+    pub connection: Option<Arc<Connection>>,
 }
 
 impl Adapter {
@@ -59,6 +63,7 @@ impl Adapter {
             shares_memory: shares_memory(info.device_type),
             driver: format!("{} {}", info.driver, info.driver_info).trim().into(),
             limits: inner.limits(),
+            connection: None,
             inner,
         }
     }
@@ -67,13 +72,22 @@ impl Adapter {
         self.inner.features().contains(features(precision))
     }
 
-    pub(super) fn open(&self, precision: Precision) -> Result<(wgpu::Device, wgpu::Queue)> {
+    /// This adapter with an open device, so that the grids on it share their kernels.
+    pub fn connected(&self, precision: Precision) -> Result<Self> {
+        Ok(Self { connection: Some(self.open(precision)?), ..self.clone() })
+    }
+
+    pub(super) fn open(&self, precision: Precision) -> Result<Arc<Connection>> {
+        if let Some(connection) = &self.connection {
+            return Ok(Arc::clone(connection));
+        }
         let descriptor = wgpu::DeviceDescriptor {
             required_features: features(precision) | self.inner.features() & Features::TIMESTAMP_QUERY,
             required_limits: self.limits.clone(),
             ..Default::default()
         };
         pollster::block_on(self.inner.request_device(&descriptor))
+            .map(|(device, queue)| Arc::new(Connection::new(device, queue)))
             .map_err(|cause| Error::run(format!("cannot open {}: {cause}", self.name)))
     }
 

@@ -1,7 +1,7 @@
 //! Everything that is created on the device. All of it is created before the first step.
 
 use std::collections::HashMap;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use wgpu::{
     BindGroup, BindGroupLayout, Buffer, BufferBindingType, BufferUsages, ComputePipeline, ErrorFilter,
@@ -9,6 +9,7 @@ use wgpu::{
 
 use super::adapter::Adapter;
 use super::arena::{Arena, Memory};
+use super::connection::Connection;
 use super::kernel::Kernel;
 use super::records::{Job, Model};
 use super::source::Sources;
@@ -41,8 +42,7 @@ pub struct Device {
     pub readback: Buffer,
     /// The model's grid, and then the coarse one.
     pub grids: Vec<GridKernels>,
-    /// The first thing that the device complained of.
-    pub fault: Arc<OnceLock<String>>,
+    pub connection: Arc<Connection>,
 }
 
 /// What differs between the grids. They share all storage.
@@ -60,14 +60,8 @@ pub fn buffer(device: &wgpu::Device, size: usize, usage: BufferUsages) -> Buffer
 
 impl Device {
     pub fn open(adapter: &Adapter, precision: Precision, memory: Memory) -> Result<Self> {
-        let (device, queue) = adapter.open(precision)?;
-        let fault = Arc::new(OnceLock::new());
-        let (on_error, on_loss) = (Arc::clone(&fault), Arc::clone(&fault));
-        device.on_uncaptured_error(Arc::new(move |error| drop(on_error.set(error.to_string()))));
-        device.set_device_lost_callback(move |reason, message| {
-            drop(on_loss.set(format!("the device was lost ({reason:?}) {message}")))
-        });
-
+        let connection = adapter.open(precision)?;
+        let (device, queue) = (connection.device.clone(), connection.queue.clone());
         let scope = device.push_error_scope(ErrorFilter::OutOfMemory);
         let page = |&length: &usize| buffer(&device, length * precision.bytes(), STORAGE);
         let made = Self {
@@ -86,7 +80,7 @@ impl Device {
             queue,
             precision,
             memory,
-            fault,
+            connection,
         };
         if pollster::block_on(scope.pop()).is_some() {
             let needed = bytes((made.memory.length() * precision.bytes()) as f64);
@@ -112,10 +106,7 @@ impl Device {
         let (layout, bindings) = self.bind(records.into_iter().chain(pages));
         let compile = |&kernel: &Kernel| {
             let text = sources.kernel(kernel, &self.memory, false);
-            let twin =
-                self.grids.iter().find(|grid| grid.sources.kernel(kernel, &self.memory, false) == text);
-            let known = twin.and_then(|grid| grid.pipelines.get(&kernel)).cloned();
-            (kernel, known.unwrap_or_else(|| self.compile(kernel, text, &[Some(&layout)])))
+            (kernel, self.connection.pipeline(text, |text| self.compile(kernel, text, &[Some(&layout)])))
         };
         let pipelines = kernels.iter().map(compile).collect();
         self.grids.push(GridKernels { sources, layout, bindings, pipelines });
@@ -184,10 +175,13 @@ impl Device {
     }
 
     pub fn fail(&self, fault: impl ToString) {
-        self.fault.get_or_init(|| fault.to_string());
+        self.connection.fault.get_or_init(|| fault.to_string());
     }
 
     pub fn check(&self) -> Result<()> {
-        self.fault.get().map_or(Ok(()), |fault| Err(Error::run(format!("the GPU failed: {}", fault.trim()))))
+        self.connection
+            .fault
+            .get()
+            .map_or(Ok(()), |fault| Err(Error::run(format!("the GPU failed: {}", fault.trim()))))
     }
 }

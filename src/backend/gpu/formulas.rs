@@ -1,5 +1,6 @@
-//! A model's formulas, as WGSL functions.
+//! A model's formulas, as WGSL functions. Their numbers go into a table, so that a change of one leaves the text as it is.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::lattice::Lattice;
@@ -23,6 +24,7 @@ pub struct Formulas {
     pub walls: String,
     /// `run_pass`.
     pub passes: String,
+    pub constants: Vec<f64>,
     /// The data that they read, and the number of the field that tells active points, if there is one.
     pub fields: Vec<Arc<Samples>>,
     pub activity: u32,
@@ -55,6 +57,7 @@ impl Formulas {
         let (outputs, rest) = rest.split_at(system.general_formulas().len());
         let (gauge, walls) = rest.split_at(1);
 
+        let mut writer = Writer { graph: &graph, precision, constants: Vec::new() };
         let arguments = "point: vec3<u32>, stage_time: u32";
         let negatives: Vec<String> =
             system.guarded.iter().map(|species| format!("values[{species}] < 0.0")).collect();
@@ -65,22 +68,22 @@ impl Formulas {
         ] {
             kinetics += &format!("fn {head}values: Species, {arguments}) -> {kind} {{\n");
             if !negatives.is_empty() {
-                let body = body(&graph, &continued[part.clone()], kind, precision)?;
+                let body = writer.body(&continued[part.clone()], kind)?;
                 kinetics += &format!("if {} {{\n{body}}}\n", negatives.join(" || "));
             }
-            kinetics += &format!("{}}}\n", body(&graph, &plain[part], kind, precision)?);
+            kinetics += &format!("{}}}\n", writer.body(&plain[part], kind)?);
         }
         // It multiplies constants of the model, so it can leave the range of `f32` where they do not.
-        let gauge = body(&graph, gauge, "real", precision).unwrap_or_else(|_| "return infinity();\n".into());
+        let gauge = writer.body(gauge, "real").unwrap_or_else(|_| "return infinity();\n".into());
         let gauge = format!("fn gauge(values: Species, {arguments}) -> real {{\n{gauge}}}\n");
         let mut cases = String::new();
         for (side, outputs) in sides.iter().zip(walls.chunks(3)) {
-            cases += &format!("case {side}u: {{\n{}}}\n", body(&graph, outputs, "vec3", precision)?);
+            cases += &format!("case {side}u: {{\n{}}}\n", writer.body(outputs, "vec3")?);
         }
         let walls = format!(
             "fn wall_formulas(side: u32, {arguments}) -> vec3<real> {{\nswitch side {{\n{cases}default: {{ return vec3<real>(); }}\n}}\n}}\n"
         );
-        let passes = passes(system, &graph, outputs, precision)?;
+        let passes = passes(system, &mut writer, outputs)?;
         let cost =
             |text: &str| text.lines().count() as u64 + FUNCTION_COST * text.matches("real_").count() as u64;
         Ok(Self {
@@ -89,6 +92,7 @@ impl Formulas {
                 .max(cost(&passes) + STENCIL_COST * passes.matches("stencil_in").count() as u64)
                 .max(cost(&walls))
                 .max(cost(&gauge)),
+            constants: writer.constants,
             fields: graph.fields,
             activity,
             kinetics,
@@ -100,12 +104,12 @@ impl Formulas {
 }
 
 /// `outputs` are those of all passes, one after another.
-fn passes(system: &System, graph: &Graph, mut outputs: &[Expr], precision: Precision) -> Result<String> {
+fn passes(system: &System, writer: &mut Writer, mut outputs: &[Expr]) -> Result<String> {
     let mut cases = String::new();
     if let Some(general) = &system.general {
         for (number, pass) in general.passes.list.iter().enumerate() {
             let own = outputs.split_off(..pass.outputs.len()).expect("each pass has its outputs");
-            let (statements, names) = statements(graph, own, precision)?;
+            let (statements, names) = writer.statements(own)?;
             let stores: String = names
                 .iter()
                 .enumerate()
@@ -134,41 +138,66 @@ pub fn literal(value: f64, precision: Precision) -> Result<String> {
     })
 }
 
-/// Statements that return `outputs` as a `kind`. No name from the model file appears in them.
-fn body(graph: &Graph, outputs: &[Expr], kind: &str, precision: Precision) -> Result<String> {
-    let (statements, names) = statements(graph, outputs, precision)?;
-    Ok(format!("{statements}return {kind}({});\n", names.join(", ")))
+struct Writer<'a> {
+    graph: &'a Graph,
+    precision: Precision,
+    constants: Vec<f64>,
 }
 
-/// Statements that compute `outputs`, and the names that they give them.
-fn statements(graph: &Graph, outputs: &[Expr], precision: Precision) -> Result<(String, Vec<String>)> {
-    let (program, name) = (graph.program(outputs), |expr: Expr| format!("v{}", expr.index()));
-    let mut text = String::new();
-    // Drivers mostly keep the order that they get.
-    for index in program.depth_first().into_iter().map(Expr::index) {
-        let value = match program.nodes[index] {
-            Node::Constant(bits) => literal(f64::from_bits(bits), precision)?,
-            Node::Variable(Variable::Coordinate(axis)) => format!("coordinate({axis}u, point)"),
-            Node::Variable(Variable::Species(species)) => format!("values[{species}]"),
-            Node::Variable(Variable::Field(index)) => format!("field({index}u, point)"),
-            Node::Variable(Variable::Gamma) => "gamma".into(),
-            Node::Variable(Variable::Signal(signal)) => format!("load_state(stage_time, {signal}u)"),
-            Node::Variable(other) => unreachable!("{other:?} is not left in a kernel's formulas"),
-            Node::Unary(Unary::Neg, a) => format!("-{}", name(a)),
-            Node::Unary(op, a) => format!("real_{}({})", op.name(), name(a)),
-            Node::Binary(
-                op @ (Binary::Pow | Binary::Atan2 | Binary::Hypot | Binary::Min | Binary::Max),
-                a,
-                b,
-            ) => {
-                format!("real_{}({}, {})", op.name(), name(a), name(b))
-            }
-            Node::Binary(op, a, b) => format!("real({} {} {})", name(a), op.name(), name(b)),
-            Node::Select(condition, yes, no) => {
-                format!("select({}, {}, {} == 0.0)", name(yes), name(no), name(condition))
-            }
-        };
-        text += &format!("let v{index} = {value};\n");
+impl Writer<'_> {
+    /// Statements that return `outputs` as a `kind`. No name from the model file appears in them.
+    fn body(&mut self, outputs: &[Expr], kind: &str) -> Result<String> {
+        let (statements, names) = self.statements(outputs)?;
+        Ok(format!("{statements}return {kind}({});\n", names.join(", ")))
     }
-    Ok((text, program.outputs.into_iter().map(name).collect()))
+
+    /// Each use of a number has an entry of its own, as two that are equal now may not stay so.
+    fn constant(&mut self, value: f64) -> Result<String> {
+        let literal = literal(value, self.precision)?;
+        self.constants.push(value);
+        Ok(match value {
+            _ if value.is_finite() => format!("load_table(model.constants, {}u)", self.constants.len() - 1),
+            _ => literal,
+        })
+    }
+
+    /// Statements that compute `outputs`, and the names that they give them.
+    fn statements(&mut self, outputs: &[Expr]) -> Result<(String, Vec<String>)> {
+        let program = self.graph.program(outputs);
+        let mut order = program.depth_first();
+        order.retain(|own| !matches!(program.nodes[own.index()], Node::Constant(_)));
+        let numbers: HashMap<Expr, usize> = order.iter().copied().zip(0..).collect();
+        let mut name = |expr: Expr| match program.nodes[expr.index()] {
+            Node::Constant(bits) => self.constant(f64::from_bits(bits)),
+            _ => Ok(format!("v{}", numbers[&expr])),
+        };
+        let mut text = String::new();
+        // Drivers mostly keep the order that they get.
+        for (number, node) in order.iter().map(|own| program.nodes[own.index()]).enumerate() {
+            let operands = node.operands().map(&mut name).collect::<Result<Vec<_>>>()?;
+            text += &format!("let v{number} = {};\n", expression(node, &operands));
+        }
+        Ok((text, program.outputs.iter().copied().map(name).collect::<Result<_>>()?))
+    }
+}
+
+fn expression(node: Node, operands: &[String]) -> String {
+    match (node, operands) {
+        (Node::Variable(Variable::Coordinate(axis)), _) => format!("coordinate({axis}u, point)"),
+        (Node::Variable(Variable::Species(species)), _) => format!("values[{species}]"),
+        (Node::Variable(Variable::Field(index)), _) => format!("field({index}u, point)"),
+        (Node::Variable(Variable::Gamma), _) => "gamma".into(),
+        (Node::Variable(Variable::Signal(signal)), _) => format!("load_state(stage_time, {signal}u)"),
+        (Node::Unary(Unary::Neg, _), [a]) => format!("-{a}"),
+        (Node::Unary(op, _), [a]) => format!("real_{}({a})", op.name()),
+        (
+            Node::Binary(op @ (Binary::Pow | Binary::Atan2 | Binary::Hypot | Binary::Min | Binary::Max), ..),
+            [a, b],
+        ) => {
+            format!("real_{}({a}, {b})", op.name())
+        }
+        (Node::Binary(op, ..), [a, b]) => format!("real({a} {} {b})", op.name()),
+        (Node::Select(..), [condition, yes, no]) => format!("select({yes}, {no}, {condition} == 0.0)"),
+        _ => unreachable!("{node:?} is not left in a kernel's formulas"),
+    }
 }

@@ -2,6 +2,7 @@
 
 mod adapter;
 mod arena;
+mod connection;
 mod device;
 mod factors;
 mod formulas;

@@ -66,6 +66,7 @@ impl<'a> Design<'a> {
         let (model, shape) = (&mut plan.model, self.lattice.shape());
         model.fields =
             memory.list(formulas.fields.iter().flat_map(|field| shape.padded(&field.values)).collect());
+        model.constants = memory.list(formulas.constants.clone());
         (model.activity, model.first_active) =
             (formulas.activity, shape.place(self.system.first_active) as u32);
         plan.cycle = self.system.multigrid.clone().map(|own| Cycle::new(own, shape, *precision, memory));

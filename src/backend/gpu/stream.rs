@@ -211,7 +211,7 @@ impl Stream {
     }
 
     pub fn map(&self, buffer: &Buffer, mode: MapMode, length: usize) {
-        let fault = Arc::clone(&self.device.fault);
+        let fault = Arc::clone(&self.device.connection.fault);
         buffer.map_async(mode, ..length as u64, move |outcome| {
             drop(outcome.map_err(|cause| fault.set(cause.to_string())))
         });

@@ -1,16 +1,16 @@
 //! A whole run: a simulation, its output folder and its checkpoints.
 
 mod resume;
+mod saving;
 
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
-use crate::io::folder::CHECKPOINT;
-use crate::io::{Folder, Header, ModelCopy, Recorder, Status, Summary, Use, audit};
+use crate::io::folder::{CHECKPOINT, Identity};
+use crate::io::{Folder, ModelCopy, Recorder, Status, Summary, Use, audit};
 use crate::model::same_time;
-use crate::simulation::Saved;
 use crate::text::number;
 use crate::{Error, Model, Norms, Options, Precision, Result, Simulation};
 
@@ -20,8 +20,7 @@ pub struct Run {
     /// Warnings of what the folder has lost.
     pub gaps: Vec<String>,
     accepts_gaps: bool,
-    model_text: String,
-    start_checksum: u32,
+    identity: Identity,
     started: Instant,
     /// The seconds that the run took before it was resumed.
     earlier_seconds: f64,
@@ -42,18 +41,14 @@ impl Run {
         let started = Instant::now();
         Folder::check(path, model, usage)?;
         let copy = ModelCopy::new(model)?;
-        let checkpoint = if usage == Use::Resume { resume::find(path, model, &copy)? } else { None };
+        let checkpoint = if usage == Use::Resume { resume::find(path, model, &copy.identity)? } else { None };
         options.precision =
             precision.or(checkpoint.as_ref().map(|found| found.header.precision)).unwrap_or_default();
         let earlier = checkpoint.as_ref().map(|found| (found.header.frames.clone(), found.header.seconds));
-        let saved = checkpoint.map(|found| Saved {
-            progress: found.header.progress.clone(),
-            precision: found.header.precision,
-            coarse_points: found.header.coarse_points,
-            fields: Box::new(found.fields()),
-        });
-        let simulation = Simulation::open(model, &options, saved)?;
-
+        let simulation = match checkpoint {
+            Some(found) => Simulation::restored(model, &options, found)?,
+            None => Simulation::new(model, &options)?,
+        };
         if interrupt.load(Ordering::Relaxed)
             && usage == Use::Overwrite
             && Folder::check(path, model, Use::Fresh).is_err()
@@ -76,8 +71,7 @@ impl Run {
             recorder,
             gaps,
             accepts_gaps,
-            start_checksum: copy.checksum(),
-            model_text: copy.text,
+            identity: copy.identity,
             started,
             earlier_seconds,
         })
@@ -159,30 +153,14 @@ impl Run {
 
     fn save_checkpoint(&mut self) -> Result<()> {
         self.recorder.sync(&self.simulation.model)?;
-        let header = Header {
-            model: self.model_text.clone(),
-            start_checksum: self.start_checksum,
-            precision: self.simulation.hardware.precision,
-            species: self.simulation.model.species.len(),
-            points: self.simulation.model.grid.size(),
-            coarse_points: self.simulation.model.coarse_grid().map_or(0, |grid| grid.size()),
-            seconds: self.seconds(),
-            progress: self.simulation.progress().clone(),
-            frames: self.recorder.frames.clone(),
-        };
-        header.write(&self.recorder.folder.join(CHECKPOINT), |state, species| {
-            self.simulation.kept_values(state, species)
-        })
+        let (path, seconds) = (self.recorder.folder.join(CHECKPOINT), self.seconds());
+        self.simulation.write_checkpoint(&path, &self.identity, seconds, &self.recorder.frames)
     }
 
     fn write_results(&mut self) -> Result<BTreeMap<String, Norms>> {
         let Recorder { folder, frames, .. } = &self.recorder;
         self.gaps = audit(folder, &self.simulation.model, frames, self.accepts_gaps)?;
         self.recorder.write_final_fields(&mut self.simulation)?;
-        let names: Vec<String> = self.simulation.model.species().map(String::from).collect();
-        names
-            .into_iter()
-            .filter_map(|name| Some(self.simulation.error(&name).transpose()?.map(|norms| (name, norms))))
-            .collect()
+        self.simulation.errors()
     }
 }

@@ -4,8 +4,8 @@ use std::path::Path;
 
 use toml::{Table, Value};
 
-use crate::io::folder::{CHECKPOINT, MODEL};
-use crate::io::{Checkpoint, ModelCopy};
+use crate::io::folder::{CHECKPOINT, Identity, MODEL};
+use crate::io::{Checkpoint, Header};
 use crate::model::same_time;
 use crate::text::number;
 use crate::{Error, Model, Result};
@@ -21,17 +21,21 @@ const MAY_CHANGE: [&str; 6] = [
 ];
 
 /// The checkpoint, or `None` if the same model was stopped before it saved one.
-pub fn find(folder: &Path, model: &Model, copy: &ModelCopy) -> Result<Option<Checkpoint>> {
+pub fn find(folder: &Path, model: &Model, identity: &Identity) -> Result<Option<Checkpoint>> {
     let refuse = |reason: String| Error::input(format!("cannot resume {}: {reason}", folder.display()));
     if !folder.join(CHECKPOINT).exists() {
         let earlier =
             std::fs::read_to_string(folder.join(MODEL)).map_err(|cause| refuse(cause.to_string()))?;
-        return compare(&earlier, &copy.text).map(|()| None).map_err(refuse);
+        return compare(&earlier, &identity.text).map(|()| None).map_err(refuse);
     }
     let checkpoint = Checkpoint::open(&folder.join(CHECKPOINT))?;
-    let header = &checkpoint.header;
-    compare(&header.model, &copy.text).map_err(refuse)?;
-    let reason = if header.start_checksum != copy.checksum() {
+    require_fit(&checkpoint.header, model, identity).map(|()| Some(checkpoint)).map_err(refuse)
+}
+
+/// Says why `model` may not go on from a checkpoint with this `header`.
+pub fn require_fit(header: &Header, model: &Model, identity: &Identity) -> Result<(), String> {
+    compare(&header.model, &identity.text)?;
+    let reason = if header.start_checksum != identity.checksum {
         "the model has changed: a start file or a field differs".into()
     } else if (header.species, header.points) != (model.species.len(), model.grid.size()) {
         "the checkpoint's fields do not fit the grid".into()
@@ -42,9 +46,9 @@ pub fn find(folder: &Path, model: &Model, copy: &ModelCopy) -> Result<Option<Che
             number(model.end)
         )
     } else {
-        return Ok(Some(checkpoint));
+        return Ok(());
     };
-    Err(refuse(reason))
+    Err(reason)
 }
 
 fn compare(earlier: &str, now: &str) -> Result<(), String> {

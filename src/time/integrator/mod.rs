@@ -102,6 +102,12 @@ impl<'a> Integrator<'a> {
         self.open_window(backend, self.plan.timeline.window(time))
     }
 
+    /// Goes on as after a switch, since the state or the equations have been changed from outside.
+    pub fn disturb(&mut self, backend: &mut dyn Backend) -> Result<()> {
+        (self.progress.is_disturbed, self.unsettled_since) = (true, None);
+        self.open_window(backend, self.plan.timeline.window(self.progress.time))
+    }
+
     /// Takes one step, which ends at `stop` or before it.
     pub fn step(&mut self, backend: &mut dyn Backend, stop: f64) -> Result<(), Failure> {
         let (window, stop) = self.enter_window(backend, stop)?;
@@ -125,11 +131,9 @@ impl<'a> Integrator<'a> {
             Stepping::Fixed(length) => {
                 let step = self.step_of(window, control::fixed_step(self.progress.time, length, stop));
                 let has_noise = self.draw_noise(backend, step, length);
-                self.take_fixed(
-                    backend,
-                    step,
-                    !has_noise && (window.has_just_opened || self.progress.work.steps == 0),
-                )
+                let is_fresh =
+                    window.has_just_opened || self.progress.work.steps == 0 || self.progress.is_disturbed;
+                self.take_fixed(backend, step, is_fresh && !has_noise)
             }
             Stepping::Tolerance(tolerance) => self.take_adaptive(backend, window, stop, tolerance),
         }
@@ -208,7 +212,7 @@ impl<'a> Integrator<'a> {
         self.earlier.iter_mut().for_each(|slot| std::mem::swap(slot, &mut self.next));
         self.progress.last_lengths.insert(0, step.length);
         self.progress.last_lengths.truncate(self.earlier.len());
-        self.progress.time = step.end;
+        (self.progress.time, self.progress.is_disturbed) = (step.end, false);
         self.progress.work.steps += 1;
         self.note_sizes(norms);
     }

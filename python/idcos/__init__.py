@@ -1,0 +1,14 @@
+"""Reaction-diffusion equations on large grids, on any GPU or the CPU.
+
+`Model` holds the equations, `solve` runs them, and `Simulation` runs them under your control.
+`load` opens what the `idcos` command wrote.
+"""
+
+from ._errors import ModelWarning, RunError
+from ._load import load
+from ._model import Model
+from ._native import __version__
+from ._simulation import Simulation
+from ._solve import solve
+
+__all__ = ["Model", "ModelWarning", "RunError", "Simulation", "__version__", "load", "solve"]

@@ -1,0 +1,85 @@
+"""A model: equations, grid, method and outputs."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import tomli_w
+
+from . import _native
+from ._tables import AXES, Array, assign, to_toml
+
+
+class Model:
+    """The tables of a model file, read and checked. A model never changes, and can be pickled.
+
+    An array may stand wherever a file may: for a species' `initial`, and in `fields`. It is copied, and its axes are
+    (z, y, x). A key whose value is None is left out. Refused input raises a `ValueError`.
+    """
+
+    def __init__(self, tables: Mapping[str, Any]) -> None:
+        if not isinstance(tables, Mapping):
+            raise TypeError("a Model takes a dictionary: for a file use Model.from_file, and for text Model.from_toml")
+        self._read_tables(tables, Path.cwd(), {})
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> Self:
+        """Reads a model file."""
+        model = cls.__new__(cls)
+        model._folder, model._arrays = Path(path).absolute().parent, {}
+        model._native = _native.Model.from_file(Path(path), model._folder)
+        return model
+
+    @classmethod
+    def from_toml(cls, text: str) -> Self:
+        """Reads the text of a model file. Paths in it are relative to the current folder."""
+        model = cls.__new__(cls)
+        model.__setstate__((text, Path.cwd(), {}))
+        return model
+
+    def replace(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with other values for some dotted keys, as in `{"parameters.k": 3, "grid.cells": [512, 512]}`."""
+        tables, model = tomllib.loads(self._native.text()), type(self).__new__(type(self))
+        for key, value in changes.items():
+            table, _, name = key.partition(".")
+            if table == "parameters" and name and name not in tables.get(table, {}):
+                raise ValueError(f"the model has no parameter `{name}`")
+            assign(tables, key, value)
+        model._read_tables(tables, self._folder, dict(self._arrays))
+        return model
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        """The names of the species."""
+        return tuple(self._native.species())
+
+    @property
+    def end(self) -> float:
+        """The time at which a run ends."""
+        return self._native.end()
+
+    @property
+    def coordinates(self) -> dict[str, Array]:
+        """The points along each axis, x first."""
+        return dict(zip(AXES, self._native.coordinates(), strict=False))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of a field: (nx,), (ny, nx) or (nz, ny, nx). An axis between walls has a point on each."""
+        return tuple(len(points) for points in reversed(self._native.coordinates()))
+
+    def __repr__(self) -> str:
+        return f"<idcos.Model of {', '.join(self.species)} on {self.shape} points, to t = {self.end:g}>"
+
+    def __getstate__(self) -> tuple[str, Path, dict[str, Array]]:
+        return self._native.text(), self._folder, self._arrays
+
+    def __setstate__(self, state: tuple[str, Path, dict[str, Array]]) -> None:
+        text, self._folder, self._arrays = state
+        self._native = _native.Model(text, self._folder, self._arrays)
+
+    def _read_tables(self, tables: Mapping[str, Any], folder: Path, arrays: dict[str, Array]) -> None:
+        text = tomli_w.dumps(to_toml(tables, (), arrays))
+        self.__setstate__((text, folder, {name: array for name, array in arrays.items() if name in text}))

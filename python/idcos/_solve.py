@@ -1,0 +1,43 @@
+"""A whole run."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ._datasets import dataset
+from ._model import Model
+from ._progress import progress_bar
+from ._simulation import PATIENCE, Backend, Precision, Simulation
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def solve(
+    model: Model,
+    backend: Backend = "auto",
+    precision: Precision = "f64",
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> "xr.Dataset":
+    """Runs `model` to its end, with the same results as `idcos run`.
+
+    Each species has the axes (t, z, y, x), as far as the grid has them. The times are the model's output times and
+    its end, and the attributes hold the summary. Refused input raises a `ValueError`, and a failed run a `RunError`.
+    """
+    run = Simulation(model, backend, precision, threads)
+    with progress_bar(model.end, progress, "t = {n:.4g},") as bar:
+        return record(model, run, lambda gain: bar.update(min(gain, bar.total - bar.n)))
+
+
+def record(model: Model, run: Simulation, report: Callable[[float], object]) -> "xr.Dataset":
+    """Takes a fresh `run` through the output times. `report` hears of the time gained."""
+    times = sorted({*model._native.output_times(), model.end})
+    fields = {name: np.empty((len(times), *model.shape), run._dtype) for name in model.species}
+    for frame, time in enumerate(times):
+        for gain in run._stretches(time, PATIENCE):
+            report(gain)
+        for name, values in fields.items():
+            values[frame] = run[name]
+    return dataset(model, times, fields, run.summary)

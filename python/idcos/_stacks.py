@@ -1,0 +1,43 @@
+"""Arrays on disk that xarray reads only when their values are wanted."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+Opener = Callable[[], NDArray[Any]]
+
+
+class Stack(BackendArray):
+    """Arrays of one shape, along a new first axis. Each is mapped into memory for as long as it is read."""
+
+    def __init__(self, openers: Sequence[Opener]) -> None:
+        first, last = openers[0](), openers[-1]()
+        self.openers = openers
+        self.shape = (len(openers), *first.shape)
+        # The precision may have changed when the run was resumed.
+        self.dtype = np.result_type(first, last)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> NDArray[Any]:
+        chosen = np.arange(len(self.openers))[key[0]]
+        values = np.empty(np.broadcast_to(0, self.shape)[key].shape, self.dtype)
+        for place, number in np.ndenumerate(chosen):
+            values[place] = self.openers[number]()[key[1:]]
+        return values
+
+
+def lazy_stack(openers: Sequence[Opener]) -> Any:
+    """The data of an xarray variable."""
+    return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(Stack(openers))))
+
+
+def npy_opener(path: object) -> Opener:
+    """Opens a NumPy file."""
+    return partial(np.load, str(path), mmap_mode="r")

@@ -1,0 +1,90 @@
+//! What the Python package needs beyond the library. It is no part of the interface, and may change in any release.
+
+use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use ndarray::ArrayD;
+
+pub use crate::cli::run_with as command_line;
+use crate::cli::shared::{BACKENDS, PRECISIONS};
+use crate::error::suggest;
+use crate::io::{Status, Summary};
+use crate::model::Files;
+use crate::{Error, Model, Options, Result, Simulation};
+
+/// Runs `work`, and turns a panic into an error.
+pub fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        let text =
+            panic.downcast_ref::<&str>().copied().or(panic.downcast_ref::<String>().map(String::as_str));
+        Err(Error::run(format!("idcos has a bug, which should be reported: {}", text.unwrap_or("a panic"))))
+    })
+}
+
+/// Runs `work` on threads that end with it. Rayon's global ones would be missing after a `fork`.
+pub fn on_own_threads<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    let pool = rayon::ThreadPoolBuilder::new().build();
+    pool.map_err(|cause| Error::run(format!("cannot start threads: {cause}")))?.install(work)
+}
+
+/// The model with this `text`. Its files lie in `folder`, or are among the `arrays`.
+pub fn model_from_text(text: &str, folder: PathBuf, arrays: BTreeMap<String, ArrayD<f64>>) -> Result<Model> {
+    let arrays = arrays.into_iter().map(|(name, array)| (name, Arc::new(array))).collect();
+    Model::from_toml_among(text, &[], &Files { folder, arrays })
+}
+
+/// The model in the file at `path`, whose own files lie in `folder`.
+pub fn model_from_file(path: &Path, folder: PathBuf) -> Result<Model> {
+    Model::from_file_among(path, &[], &Files { folder, ..Files::default() })
+}
+
+/// The model's text as plain TOML, overrides included.
+pub fn text(model: &Model) -> Result<String> {
+    model.to_text()
+}
+
+/// The times at which the command line writes frames.
+pub fn output_times(model: &Model) -> &[f64] {
+    &model.output.times
+}
+
+/// The options that have these names on the command line.
+pub fn options(backend: &str, precision: &str, threads: Option<usize>) -> Result<Options> {
+    fn named<T: Copy>(what: &str, name: &str, choices: &[(&str, T)]) -> Result<T> {
+        let names: Vec<&str> = choices.iter().map(|own| own.0).collect();
+        let unknown = || Error::input(format!("unknown {what} {name:?}: {}", suggest(name, &names)));
+        choices.iter().find(|own| own.0 == name).map(|own| own.1).ok_or_else(unknown)
+    }
+    let (backend, precision) =
+        (named("backend", backend, &BACKENDS)?, named("precision", precision, &PRECISIONS)?);
+    Ok(Options { backend, precision, threads })
+}
+
+/// Steps towards `time`, until a step ends there or after `patience` has run out.
+pub fn advance_for(simulation: &mut Simulation, time: f64, patience: Duration) -> Result<()> {
+    let started = Instant::now();
+    simulation.require_ahead(time)?;
+    simulation.advance_while(time, |_| started.elapsed() < patience)
+}
+
+/// What `summary.json` would hold if the run ended here, without its frames.
+pub fn summary(simulation: &mut Simulation) -> Result<String> {
+    let status =
+        if simulation.time() < simulation.model.end { Status::Interrupted } else { Status::Finished };
+    let errors = simulation.errors()?;
+    Summary::new(status, simulation, &[], errors, 0.0).to_text()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_panic_on_any_thread_becomes_an_error() {
+        let outcome: Result<()> = guarded(|| on_own_threads(|| panic!("number {}", std::hint::black_box(7))));
+        assert!(outcome.unwrap_err().to_string().ends_with("reported: number 7"));
+    }
+}
