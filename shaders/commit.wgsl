@@ -9,7 +9,7 @@ fn run(group: u32, thread: u32) {
         let point = point_at(origin, cell_of(number));
         if is_inside(point) {
             let change = tile[slot_of(cell_of(number))];
-            report(species, change);
+            report(species, select(real(0.0), change, is_owned(point)));
             add_to_base(place_of(species, point), change);
         }
     }

@@ -35,7 +35,9 @@ fn mixed(words: vec2<u32>, rotation: u32) -> vec2<u32> {
 // As `draw` in `src/formula/noise.rs`.
 fn draw(stream: u32, point: vec3<u32>) -> real {
     let keys = vec3(job.staged.xy, job.staged.x ^ job.staged.y ^ 0x1bd11bdau);
-    var words = vec2(number_in(model.shape.points, point), stream) + keys.xy;
+    let low = model.first_point.x + number_in(model.shape.points, point);
+    let high = model.first_point.y + u32(low < model.first_point.x);
+    var words = vec2(low, stream ^ (high << 8u)) + keys.xy;
     words = mixed(mixed(mixed(mixed(words, 13u), 15u), 26u), 6u) + keys.yz + vec2(0u, 1u);
     words = mixed(mixed(mixed(mixed(words, 17u), 29u), 16u), 24u) + keys.zx + vec2(0u, 2u);
     words = mixed(mixed(mixed(mixed(words, 13u), 15u), 26u), 6u) + keys.xy + vec2(0u, 3u);

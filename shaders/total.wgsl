@@ -16,7 +16,7 @@ fn run(group: u32, thread: u32) {
     let count = select(volume(model.shape.points), 0u, job.taps > 0u);
     for (var number = group * GROUP + thread; number < count; number += job.groups.x * GROUP) {
         let point = point_in(model.shape.points, number);
-        if model.activity == NONE || field(model.activity, point) != 0.0 {
+        if is_owned(point) && (model.activity == NONE || field(model.activity, point) != 0.0) {
             own = merged(own, vec3(load_state(job.source, place_of(job.species, point))));
         }
     }

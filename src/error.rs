@@ -52,8 +52,8 @@ impl Error {
         self.fault.as_deref()
     }
 
-    pub(crate) fn with_fault(self, fault: Option<Fault>) -> Self {
-        Self { fault: fault.map(Box::new), ..self }
+    pub(crate) fn with_fault(self, fault: Fault) -> Self {
+        Self { fault: Some(Box::new(fault)), ..self }
     }
 
     pub(crate) fn input(message: impl Into<String>) -> Self {

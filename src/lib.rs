@@ -23,6 +23,7 @@ mod memory;
 mod model;
 mod simulation;
 pub mod study;
+mod team;
 #[cfg(test)]
 mod testing;
 mod text;

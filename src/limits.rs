@@ -48,4 +48,6 @@ pub const STEPS: Limit = Limit::new(1_000_000_000, "fixed steps");
 pub const PROBES: Limit = Limit::new(1000, "probe points");
 pub const SUBINTERVALS: Limit = Limit::new(16, "sub-intervals");
 pub const CORRECTIONS: Limit = Limit::new(64, "corrections");
+/// The folders of a sweep have five digits.
+pub const RUNS: Limit = Limit::new(100_000, "runs in a sweep");
 pub const THREADS: Limit = Limit::new(1024, "threads");

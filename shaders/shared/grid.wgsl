@@ -13,6 +13,11 @@ fn is_inside(point: vec3<u32>) -> bool {
     return all(point < model.shape.points);
 }
 
+// Whether `point` counts in norms and totals. Those in the halo of a slab do not.
+fn is_owned(point: vec3<u32>) -> bool {
+    return model.owned.x <= point[AXES - 1u] && point[AXES - 1u] < model.owned.y;
+}
+
 // The number of `point` in a box, with x varying fastest.
 fn number_in(extent: vec3<u32>, point: vec3<u32>) -> u32 {
     return point.x + extent.x * (point.y + extent.y * point.z);

@@ -75,6 +75,9 @@ struct Model {
     first_active: u32,
     // The numbers in the formulas.
     constants: u32,
+    // Of a slab: its own planes along the last axis, and the number of its first point in the whole grid, low word first.
+    owned: vec2<u32>,
+    first_point: vec2<u32>,
     // Constants that the compiler must not know.
     zero: u32,
     two: u32,

@@ -6,6 +6,7 @@ use fearless_simd::Level;
 
 use super::gpu::{self, Adapter, Gpu, NO_ADAPTER};
 use super::reference::Reference;
+use super::slabs::with_other_slabs;
 use super::trial::{Trial, verdict};
 use super::{GridBackend, Needs, Precision, cpu, with_general_terms};
 use crate::discrete::System;
@@ -121,8 +122,14 @@ pub fn require_room(model: &Model, options: &Options, needs: Needs) -> Result<Ro
     };
     match options.backend {
         BackendChoice::Cpu => on_cpu(Room::Cpu),
+        BackendChoice::Auto if !model.team().is_alone() => on_cpu(Room::Auto),
+        BackendChoice::Reference if !model.team().is_alone() => Err(Error::input(
+            "the reference backend cannot be shared among ranks: use --backend cpu, or one process",
+        )),
         BackendChoice::Reference => on_cpu(Room::Reference),
-        BackendChoice::Gpu => on_gpu(any_adapter(options.precision)?).map(Room::Gpu),
+        BackendChoice::Gpu => {
+            on_gpu(any_adapter(options.precision, model.team().seat().on_machine)?).map(Room::Gpu)
+        }
         BackendChoice::Auto => on_cpu(Room::Auto).or_else(|error| {
             let adapter = hardware_adapter(options.precision).ok().and_then(|gpu| on_gpu(gpu).ok());
             adapter.map(Room::OnlyGpu).ok_or(error)
@@ -137,6 +144,9 @@ pub fn open(model: &Model, system: System, precision: Precision, needs: Needs, r
         Room::Gpu(adapter) => candidates.gpu(&adapter),
         Room::OnlyGpu(adapter) => {
             candidates.gpu(&adapter).map(because("the grid does not fit in main memory".into()))
+        }
+        Room::Auto if !model.team().is_alone() => {
+            candidates.cpu().map(because("ranks take GPUs only with --backend gpu".into()))
         }
         Room::Auto if !Adapter::may_have_hardware() => candidates.cpu().map(because(NO_HARDWARE.into())),
         Room::Auto => candidates.quicker(|| hardware_adapter(precision), Trial::run),
@@ -173,9 +183,17 @@ impl Candidates<'_> {
         Hardware { backend, adapter, precision: self.precision, detail, reason: None, room }
     }
 
+    /// The backend that `open` makes, with the system's general terms and the other ranks' slabs.
+    fn wrapped(
+        &self,
+        open: impl FnOnce(Needs) -> Result<Box<dyn GridBackend>>,
+    ) -> Result<Box<dyn GridBackend>> {
+        with_general_terms(self.system, self.needs, |needs| with_other_slabs(self.system, needs, open))
+    }
+
     fn gpu(&self, adapter: &Adapter) -> Result<Opened> {
         let adapter = &adapter.connected(self.precision)?;
-        let gpu = with_general_terms(self.system, self.needs, |needs| {
+        let gpu = self.wrapped(|needs| {
             Ok(Box::new(Gpu::new(adapter, self.system, self.precision, needs, require_memory)?))
         })?;
         let parts = [&*adapter.name, &adapter.description, &adapter.driver].into_iter();
@@ -185,7 +203,7 @@ impl Candidates<'_> {
 
     fn cpu(&self) -> Result<Opened> {
         let mut vectors = "";
-        let cpu = with_general_terms(self.system, self.needs, |needs| {
+        let cpu = self.wrapped(|needs| {
             require_memory(cpu::memory_needed(self.model, self.precision, needs))?;
             let cpu;
             (cpu, vectors) = cpu::new(self.system, self.precision, needs, Level::new())?;
@@ -221,13 +239,17 @@ impl Candidates<'_> {
     }
 }
 
-fn any_adapter(precision: Precision) -> Result<Adapter> {
+/// Ranks on one machine take the best adapters in `turn`.
+fn any_adapter(precision: Precision, turn: usize) -> Result<Adapter> {
     let adapters = Adapter::all();
     let best = adapters.first().ok_or_else(|| Error::input(NO_ADAPTER))?;
     // Software must not stand in for a real GPU that lacks the precision.
-    let found =
-        adapters.iter().find(|adapter| adapter.has(precision) && adapter.is_software == best.is_software);
-    found.cloned().ok_or_else(|| {
+    let mut fit = adapters
+        .iter()
+        .filter(|adapter| adapter.has(precision) && adapter.is_software == best.is_software)
+        .peekable();
+    let kind = fit.peek().map(|own| &own.description);
+    fit.filter(|own| Some(&own.description) == kind).cycle().nth(turn).cloned().ok_or_else(|| {
         Error::input(format!("{} has no {precision}: use --precision f32, or --backend cpu", best.name))
     })
 }

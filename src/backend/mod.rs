@@ -10,6 +10,7 @@ mod precision;
 mod recent;
 pub mod reference;
 mod shared_factors;
+mod slabs;
 #[cfg(test)]
 mod tests;
 mod trial;
@@ -19,6 +20,7 @@ pub use general::{GeneralBackend, Violation, with_general_terms};
 pub use implicit::Implicit;
 pub use newton::Newton;
 pub use precision::Precision;
+pub use slabs::SlabBackend;
 pub use trial::agreement_bound;
 
 use std::time::Duration;
@@ -304,6 +306,11 @@ pub trait GridBackend: Backend + Send {
     /// As the passes so far have left them.
     fn totals(&mut self) -> Result<Vec<Total>>;
 
+    /// What it can do for a slab, if it can hold one.
+    fn slab(&mut self) -> Option<&mut dyn SlabBackend> {
+        None
+    }
+
     /// How many values the pool's threads share in a pass, which says how many to keep awake.
     fn points_on_threads(&self) -> usize {
         0
@@ -370,15 +377,15 @@ pub fn size(values: impl IntoIterator<Item = f64>, floor: f64) -> f64 {
 
 impl Norms {
     pub(crate) fn of(values: impl Iterator<Item = f64> + Clone, grid: &Grid) -> Self {
-        Self::by(values, |squares| grid.integral(squares))
+        Self::by(magnitude(values.clone()), values, |squares| grid.integral(squares))
     }
 
-    /// With an `integral` of one's own.
+    /// With a `max` and an `integral` of one's own.
     pub(crate) fn by(
-        values: impl Iterator<Item = f64> + Clone,
+        max: f64,
+        values: impl Iterator<Item = f64>,
         integral: impl FnOnce(&mut dyn Iterator<Item = f64>) -> f64,
     ) -> Self {
-        let max = magnitude(values.clone());
         // Squares of tiny or huge values would leave the range of `f64`.
         let unit = if max.is_normal() { max } else { 1.0 };
         Self { max, l2: unit * integral(&mut values.map(|value| (value / unit).powi(2))).sqrt() }

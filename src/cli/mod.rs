@@ -10,15 +10,18 @@ mod run;
 pub mod shared;
 mod signals;
 mod stability;
+mod sweep;
 mod terminal;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::terminal::Terminal;
-use crate::{ErrorKind, Result};
+use crate::team::{Launch, Team};
+use crate::{Error, ErrorKind, Result};
 
 /// Solves reaction-diffusion equations on large grids, on a GPU or the CPU.
 #[derive(Parser)]
@@ -39,6 +42,8 @@ struct Arguments {
 enum Command {
     /// Run a model and write its frames and arrays
     Run(run::Arguments),
+    /// Run a model for every combination of some settings
+    Sweep(sweep::Arguments),
     /// Validate a model, and show its equations, method and memory
     Check(check::Arguments),
     /// List the built-in models, or print one
@@ -55,23 +60,79 @@ enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
+impl Command {
+    /// Whether ranks share its work. Any other is the leader's alone.
+    fn is_shared(&self) -> bool {
+        matches!(self, Self::Run(_) | Self::Sweep(_))
+    }
+}
+
 /// Runs the `idcos` program. No other thread may be running.
 pub fn main() -> ExitCode {
     silence_display_probe();
+    #[cfg(feature = "mpi")]
+    if let Some(launch) = Launch::find() {
+        return run_as_rank(launch).into();
+    }
     run_with(std::env::args_os()).into()
 }
 
-/// Runs it with these `arguments`, of which the first is its name. Returns the exit status.
+/// Runs it without MPI, with these `arguments`, of which the first is its name. Returns the exit status.
 pub fn run_with(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let Arguments { command, quiet } = Arguments::parse_from(arguments);
-    let terminal = Terminal::new(quiet);
-    match execute(command, &terminal) {
-        Ok(()) => 0,
-        Err(error) => {
-            terminal.error(&error);
-            if error.kind() == ErrorKind::Input { 2 } else { 1 }
+    let terminal = Terminal::new(quiet, false);
+    match Launch::find().filter(|_| command.is_shared()) {
+        Some(launch) => {
+            refuse(launch, "this build has no MPI: build it with `cargo build --release --features mpi`")
         }
+        None => execute(command, &Team::default(), &terminal)
+            .map_or_else(|error| report(&error, &terminal), |()| 0),
     }
+}
+
+#[cfg(feature = "mpi")]
+fn run_as_rank(launch: Launch) -> u8 {
+    let session = match crate::team::mpi::Session::open() {
+        Ok(session) => session,
+        Err(reason) => return refuse(launch, reason),
+    };
+    let team = session.team.clone();
+    let Arguments { command, quiet } = match Arguments::try_parse() {
+        Ok(arguments) => arguments,
+        Err(error) => {
+            session.fail(error.exit_code() as u8, || drop(error.print()));
+            return error.exit_code() as u8;
+        }
+    };
+    let terminal = Terminal::new(quiet, !team.is_leader());
+    let outcome =
+        if command.is_shared() || team.is_leader() { execute(command, &team, &terminal) } else { Ok(()) };
+    let Err(error) = outcome else {
+        session.close();
+        return 0;
+    };
+    session.fail(status(&error), || terminal.error(&error));
+    status(&error)
+}
+
+/// Refuses to be one of several processes that cannot work together.
+fn refuse(launch: Launch, reason: &str) -> u8 {
+    let error = launch.refusal(reason);
+    if launch.rank == 0 {
+        return report(&error, &Terminal::new(false, false));
+    }
+    // The launcher ends all ranks once one has failed, and the first must have its say.
+    std::thread::sleep(Duration::from_secs(1));
+    status(&error)
+}
+
+fn report(error: &Error, terminal: &Terminal) -> u8 {
+    terminal.error(error);
+    status(error)
+}
+
+fn status(error: &Error) -> u8 {
+    if error.kind() == ErrorKind::Input { 2 } else { 1 }
 }
 
 /// Mesa's device selection layer looks for a display, and on a server prints errors about finding
@@ -84,9 +145,10 @@ fn silence_display_probe() {
     }
 }
 
-fn execute(command: Command, terminal: &Terminal) -> Result<()> {
+fn execute(command: Command, team: &Team, terminal: &Terminal) -> Result<()> {
     match command {
-        Command::Run(arguments) => run::execute(&arguments, terminal),
+        Command::Run(arguments) => run::execute(&arguments, team, terminal),
+        Command::Sweep(arguments) => sweep::execute(&arguments, team, terminal),
         Command::Check(arguments) => check::execute(&arguments, terminal),
         Command::Example(arguments) => example::execute(&arguments, terminal),
         Command::Converge(arguments) => converge::execute(&arguments, terminal),

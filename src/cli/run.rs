@@ -1,14 +1,14 @@
 //! `idcos run`.
 
-use std::path::PathBuf;
-
-use super::shared::{BackendArguments, ModelArguments};
+use super::shared::{BackendArguments, FolderArguments, ModelArguments};
 use super::signals;
 use super::terminal::Terminal;
+use crate::Result;
+use crate::formula::AXES;
+use crate::io::Use;
 use crate::io::run::Run;
-use crate::io::{Folder, Use};
+use crate::team::Team;
 use crate::text::{counted, number, significant};
-use crate::{Error, Result};
 
 const BAR_LENGTH: u64 = 100_000;
 
@@ -16,36 +16,31 @@ const BAR_LENGTH: u64 = 100_000;
 pub struct Arguments {
     #[command(flatten)]
     model: ModelArguments,
-    /// The output folder [default: a fresh one, named after the model]
-    #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
+    #[command(flatten)]
+    folder: FolderArguments,
     #[command(flatten)]
     backend: BackendArguments,
-    /// Go on from the checkpoint in the output folder
-    #[arg(long)]
-    resume: bool,
     /// Resume even though earlier frames are damaged or rows of the table are lost
     #[arg(long, requires = "resume")]
     accept_gaps: bool,
-    /// Replace earlier results in the output folder
-    #[arg(long, conflicts_with = "resume")]
-    overwrite: bool,
 }
 
-pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
-    let interrupt =
-        signals::watch().map_err(|cause| Error::run(format!("cannot watch for Ctrl-C: {cause}")))?;
-    let model = arguments.model.load()?;
-    let usage = match (arguments.resume, arguments.overwrite) {
-        (true, _) => Use::Resume,
-        (_, true) => Use::Overwrite,
-        _ => Use::Fresh,
-    };
-    let folder = arguments.out.clone().unwrap_or_else(|| Folder::default_path(&arguments.model.model, usage));
-
+pub fn execute(arguments: &Arguments, team: &Team, terminal: &Terminal) -> Result<()> {
+    let interrupt = signals::watch()?;
+    let model = arguments.model.load_on(team, &[])?;
+    let (folder, usage) = arguments.folder.resolve(&arguments.model.model, "out", team);
     let (options, precision) = (arguments.backend.options(), arguments.backend.precision);
     let run = Run::open(&model, options, precision, &folder, usage, arguments.accept_gaps, interrupt)?;
     terminal.note(format_args!("backend: {}\nmethod: {}", run.simulation.hardware, model.method));
+    if !team.is_alone() {
+        let (axis, along) = model.grid.last();
+        terminal.note(format_args!(
+            "ranks: {}, each with about {} planes along {}",
+            team.size(),
+            along.owned().len(),
+            AXES[axis]
+        ));
+    }
     let start = run.simulation.time();
     match usage {
         Use::Resume if run.recorder.frames.is_empty() => {
@@ -88,6 +83,10 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
             String::new()
         },
     ));
+    if !team.is_alone() {
+        let [messages, bytes] = team.traffic().map(|own| team.most(own as f64));
+        terminal.note(format_args!("a rank sent at most {messages} messages and {bytes} bytes"));
+    }
     for (name, norms) in &summary.errors {
         terminal.note(format_args!("error of {name}: max {:.3e}, l2 {:.3e}", norms.max, norms.l2));
     }

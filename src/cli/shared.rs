@@ -1,11 +1,12 @@
 //! Arguments that several commands take.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use crate::io::fresh_path;
+use crate::io::{Folder, Use, fresh_path};
+use crate::team::Team;
 use crate::{BackendChoice, Error, Model, Options, Precision, Result};
 
 /// Parses one of the names in `choices`.
@@ -37,13 +38,45 @@ pub struct ModelArguments {
 
 impl ModelArguments {
     pub fn load(&self) -> Result<Model> {
-        let overrides: Vec<&str> = self.overrides.iter().map(String::as_str).collect();
-        Model::from_file(&self.model, &overrides).map_err(|error| match self.model.to_str() {
+        self.load_on(&Team::default(), &[])
+    }
+
+    /// This rank's part of it, with `more` overrides.
+    pub fn load_on(&self, team: &Team, more: &[String]) -> Result<Model> {
+        let overrides: Vec<&str> = self.overrides.iter().chain(more).map(String::as_str).collect();
+        Model::from_file_on(&self.model, &overrides, team).map_err(|error| match self.model.to_str() {
             Some(name) if !self.model.exists() && super::example::find(name).is_some() => error.with_line(
                 format!("to use the built-in model, save it first: idcos example {name} > model.toml"),
             ),
             _ => error,
         })
+    }
+}
+
+#[derive(Args)]
+pub struct FolderArguments {
+    /// The output folder [default: a fresh one, named after the model]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Go on from what is in the output folder
+    #[arg(long)]
+    resume: bool,
+    /// Replace earlier results in the output folder
+    #[arg(long, conflicts_with = "resume")]
+    overwrite: bool,
+}
+
+impl FolderArguments {
+    /// The folder, and what to do with what it holds. The leader names a default one, with this `ending`.
+    pub fn resolve(&self, model: &Path, ending: &str, team: &Team) -> (PathBuf, Use) {
+        let usage = match (self.resume, self.overwrite) {
+            (true, _) => Use::Resume,
+            (_, true) => Use::Overwrite,
+            _ => Use::Fresh,
+        };
+        let default =
+            || team.text_from(0, Folder::default_path(model, ending, usage).to_string_lossy().into()).into();
+        (self.out.clone().unwrap_or_else(default), usage)
     }
 }
 

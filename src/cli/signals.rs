@@ -7,12 +7,18 @@ use std::time::Instant;
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::low_level::{exit, register};
 
+use crate::{Error, Result};
+
 /// Programs such as `timeout` send a signal twice at once. A Ctrl-C this long after the first is a person's.
 const DELIBERATE_MILLISECONDS: u64 = 1000;
 
 /// Returns the flag that signals set.
+pub fn watch() -> Result<&'static AtomicBool> {
+    register_handlers().map_err(|cause| Error::run(format!("cannot watch for Ctrl-C: {cause}")))
+}
+
 #[allow(unsafe_code)]
-pub fn watch() -> std::io::Result<&'static AtomicBool> {
+fn register_handlers() -> std::io::Result<&'static AtomicBool> {
     static ASKED: AtomicBool = AtomicBool::new(false);
     static FIRST_CTRL_C: AtomicU64 = AtomicU64::new(u64::MAX);
     let (started, ask) = (Instant::now(), || ASKED.store(true, Relaxed));

@@ -7,13 +7,16 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::{Error, Result};
 
+#[derive(Clone, Copy)]
 pub struct Terminal {
+    /// Of several ranks, only the leader gives notes and warnings.
+    is_mute: bool,
     is_quiet: bool,
     has_colour: bool,
 }
 
 impl Terminal {
-    pub fn new(is_quiet: bool) -> Self {
+    pub fn new(is_quiet: bool, is_mute: bool) -> Self {
         // The GPU backend turns this panic of wgpu's into an error of its own.
         let report = std::panic::take_hook();
         std::panic::set_hook(Box::new(move |panic| {
@@ -22,7 +25,11 @@ impl Terminal {
             }
         }));
         let wants_none = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
-        Self { is_quiet, has_colour: io::stderr().is_terminal() && !wants_none }
+        Self { is_mute, is_quiet, has_colour: io::stderr().is_terminal() && !wants_none }
+    }
+
+    pub fn for_every_rank(&self) -> Self {
+        Self { is_mute: false, ..*self }
     }
 
     pub fn print(&self, text: impl Display) -> Result<()> {
@@ -36,14 +43,14 @@ impl Terminal {
     }
 
     pub fn note(&self, text: impl Display) {
-        if !self.is_quiet {
+        if !self.is_quiet && !self.is_mute {
             say(text);
         }
     }
 
     pub fn warn(&self, warnings: &[String]) {
         let label = console::style("warning").yellow().bold().force_styling(self.has_colour);
-        warnings.iter().for_each(|warning| say(format_args!("{label}: {warning}")));
+        warnings.iter().filter(|_| !self.is_mute).for_each(|warning| say(format_args!("{label}: {warning}")));
     }
 
     pub fn error(&self, error: &Error) {
@@ -54,11 +61,16 @@ impl Terminal {
     pub fn progress_bar(&self, length: u64) -> ProgressBar {
         let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%  {msg:16} {eta} left")
             .expect("the template is valid");
-        if self.is_quiet { ProgressBar::hidden() } else { ProgressBar::new(length).with_style(style) }
+        if self.is_quiet || self.is_mute {
+            ProgressBar::hidden()
+        } else {
+            ProgressBar::new(length).with_style(style)
+        }
     }
 }
 
 /// A run outlives a closed terminal, so a failure to write is ignored.
 fn say(text: impl Display) {
-    let _ = writeln!(io::stderr(), "{text}");
+    // One write keeps the lines of several ranks apart.
+    let _ = io::stderr().write_all(format!("{text}\n").as_bytes());
 }

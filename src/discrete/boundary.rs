@@ -33,14 +33,15 @@ impl Boundary {
         is_flat: bool,
     ) -> Self {
         let (grid, quadrature) = (&model.grid, model.quadratures()[axis]);
-        let along = grid.axes[axis];
+        let along = grid.axes[axis].whole();
         let thickness = if is_flat { quadrature.flat() } else { quadrature }.thickness(end) * along.spacing();
         let Some(region) = region else {
             let is_on = Self::is_on_wall(graph, model, [axis, end]);
             let plane = Some((axis, along.point(along.wall(end))));
             return Self { density: graph.scale(thickness.recip(), is_on), sites: None, plane };
         };
-        let open = grid.wall_points(axis, end).filter(|&point| region.opening(point, axis, end) > 0.0);
+        let is_open = |&point: &usize| !grid.axes[axis].is_cut(end) && region.opening(point, axis, end) > 0.0;
+        let open = grid.wall_points(axis, end).filter(is_open);
         let sites = Sites {
             size: grid.size(),
             places: open.map(|point| (point, region.domain.position(point))).collect(),
@@ -56,7 +57,7 @@ impl Boundary {
 
     /// One at the points of a wall of the box, and else zero.
     pub fn is_on_wall(graph: &mut Graph, model: &Model, [axis, end]: [usize; 2]) -> Expr {
-        let along = model.grid.axes[axis];
+        let along = model.grid.axes[axis].whole();
         let limit = graph.constant(along.at([0.5, along.cells as f64 - 0.5][end]));
         let coordinate = graph.variable(Variable::Coordinate(axis));
         graph.expand(["a < b", "a > b"][end], &[coordinate, limit])

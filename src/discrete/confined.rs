@@ -10,7 +10,7 @@ pub fn tabulated(graph: &mut Graph, model: &Model, roots: &[Expr]) -> Vec<Expr> 
     graph.tabulate(roots, |program| {
         let mut values = model.sample_program(program, 0.0);
         // A value that occurs inside leaves the bounds as they are.
-        let spare = values[model.first_active()];
+        let spare = model.team().first_some(model.first_active().map(|point| values[point])).unwrap_or(0.0);
         (0..values.len()).filter(|&point| !domain.is_active(point)).for_each(|point| values[point] = spare);
         values
     })
@@ -51,13 +51,14 @@ impl Sites {
 
     /// `root` at the sites, and zero elsewhere.
     pub fn confine(&self, graph: &mut Graph, root: Expr) -> Expr {
+        let team = graph.holding.team.clone();
         let root = graph.tabulate(&[root], |program| {
             let mut room = Vec::new();
             let at = |&(number, position)| {
                 program.first(Point { position, number, ..Point::default() }, &mut room)
             };
             let values: Vec<f64> = self.places.iter().map(at).collect();
-            self.spread(values.iter().copied(), values.first().copied().unwrap_or(0.0))
+            self.spread(values.iter().copied(), team.first_some(values.first().copied()).unwrap_or(0.0))
         });
         let is_site = self.field(graph, std::iter::repeat(1.0));
         graph.select(is_site, root[0], Expr::ZERO)

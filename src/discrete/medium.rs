@@ -6,6 +6,7 @@ use super::differences::Differences;
 use super::metric::Metric;
 use super::{Stencil, Table};
 use crate::grid::Axis;
+use crate::team::Team;
 
 // In seeded random media, drifts and walls, looser limits than these four let some modes grow.
 /// The sixth difference of a coefficient, over 64, as a share of its value.
@@ -118,12 +119,12 @@ impl Medium {
     }
 
     /// `G` for the flux `v u` at the points.
-    pub fn drift_stencil(&self, differences: Differences) -> Stencil {
+    pub fn drift_stencil(&self, differences: Differences, team: &Team) -> Stencil {
         let Differences { quadrature, order } = differences;
         // Without diffusion to damp them, rows of order 6 by a wall have growing modes.
-        differences.flux_of_points(
-            [0, 1].map(|end| if self.drift_dominates(quadrature.axis, order, end) { 4 } else { order }),
-        )
+        let dominates =
+            |end| team.any(!quadrature.axis.is_cut(end) && self.drift_dominates(quadrature.axis, order, end));
+        differences.flux_of_points([0, 1].map(|end| if dominates(end) { 4 } else { order }))
     }
 
     /// Where the velocity is smooth, gives `monotone` faces the one with which `drift` carries a uniform

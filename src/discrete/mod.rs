@@ -6,6 +6,7 @@
 mod boundary;
 mod coarsening;
 mod confined;
+mod cuts;
 mod differences;
 mod exchange;
 pub mod general;
@@ -29,6 +30,7 @@ mod transport;
 mod wall;
 
 pub use coarsening::Coarsening;
+pub use network::OwnEquations;
 pub use preconditioner::Preconditioner;
 pub use rate::{Input, MOST_STAGE_TERMS, MOST_STAGES, Stage, Term};
 pub use resolution::unresolved_formulas;

@@ -23,11 +23,12 @@ pub fn is_chosen(system: &System, model: &Model, warnings: &mut Vec<String>) -> 
     let room = limits::CUT_POINTS
         .check(nodes)
         .and_then(|()| require_memory(nodes as f64 * Multigrid::bytes_per_node(system.grid.dimensions)));
-    warnings.extend(room.is_err().then(|| {
+    let fits = model.team().all(room.is_ok());
+    warnings.extend((!fits).then(|| {
         "the medium is rough, but its multigrid does not fit in memory, so the run will take more steps"
             .into()
     }));
-    room.is_ok()
+    fits
 }
 
 /// Whether the line factors of some species do not nearly commute, and multigrid can stand in for them.
@@ -48,8 +49,8 @@ pub fn least_gamma(system: &System, model: &Model) -> f64 {
     if model.domain.is_some() { f64::NEG_INFINITY } else { MOST_STIFFNESS_OF_LINES / stiffness }
 }
 
-/// It has a node for each active point of each species that moves.
-pub fn multigrid(system: &System, model: &Model) -> Multigrid {
+/// It has a node for each active point of each species that moves. A slab's comes with the equations of its own points.
+pub fn multigrid(system: &System, model: &Model) -> (Multigrid, Option<OwnEquations>) {
     let size = system.grid.size();
     let moving =
         (0..system.species()).filter(|&species| system.transports[species].iter().any(Option::is_some));
@@ -76,7 +77,45 @@ pub fn multigrid(system: &System, model: &Model) -> Multigrid {
     };
     let (mass, drain) =
         places.iter().map(|&place| (cells.mass(place) * weight(place), cells.drain(place))).unzip();
-    Multigrid::new(Network { mass, drain, links }, &places)
+    let network = Network { mass, drain, links };
+    let own = (!model.team().is_alone()).then(|| OwnEquations::new(&network, &places, &cells));
+    (Multigrid::new(network, &places), own)
+}
+
+/// The part of a network that one rank owns.
+#[derive(Debug)]
+pub struct OwnEquations {
+    /// Its links lead to places, and not to nodes.
+    pub network: Network,
+    pub places: Vec<usize>,
+    /// The places of the Dirichlet points, in the halo too.
+    pub held: Vec<usize>,
+}
+
+impl OwnEquations {
+    fn new(network: &Network, places: &[usize], cells: &Cells) -> Self {
+        let owned = cells.system.grid.owned();
+        let is_own = |&node: &usize| {
+            owned.contains(&cells.species_and_point(places[node]).1) && !cells.is_held(places[node])
+        };
+        let nodes: Vec<usize> = (0..places.len()).filter(is_own).collect();
+        let links = Csr::by_rows(nodes.len(), |own, row| {
+            row.extend(
+                network
+                    .links
+                    .row(nodes[own])
+                    .iter()
+                    .map(|&(other, link)| (places[other as usize] as u32, link)),
+            );
+        });
+        let [mass, drain] =
+            [&network.mass, &network.drain].map(|all| nodes.iter().map(|&node| all[node]).collect());
+        Self {
+            network: Network { mass, drain, links },
+            places: nodes.iter().map(|&node| places[node]).collect(),
+            held: places.iter().copied().filter(|&place| cells.is_held(place)).collect(),
+        }
+    }
 }
 
 /// The cells of all species. A *place* counts through their points, species after species.

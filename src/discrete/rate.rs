@@ -5,6 +5,7 @@ use super::medium::Medium;
 use super::metric::Metric;
 use super::{Row, Stencil, Table};
 use crate::grid::Quadrature;
+use crate::team::Team;
 
 pub const MOST_STAGES: usize = 5;
 /// In all stages together.
@@ -47,9 +48,16 @@ impl Builder {
 
     /// Adds `weight · outer(coefficient · inner(u))`.
     fn add_nested(&mut self, weight: &Table, outer: Stencil, coefficient: &Table, inner: Stencil) {
-        if !coefficient.varies_along() {
+        if coefficient.varies_along() {
+            self.add_staged(weight, outer, coefficient, inner);
+        } else {
             self.add(weight.times(coefficient), outer.after(&inner));
-        } else if !weight.is_zero() {
+        }
+    }
+
+    /// The same, with the inner part as a stage.
+    fn add_staged(&mut self, weight: &Table, outer: Stencil, coefficient: &Table, inner: Stencil) {
+        if !weight.is_zero() {
             let input = Input::Stage(self.stages.len());
             self.stages.push(vec![Term {
                 coefficient: coefficient.clone(),
@@ -68,6 +76,7 @@ pub fn stages(
     monotone: &Table,
     differences: Differences,
     drift: Stencil,
+    team: &Team,
 ) -> Vec<Stage> {
     let (Differences { quadrature: Quadrature { axis, .. }, order }, mut builder) =
         (differences, Builder::default());
@@ -81,8 +90,9 @@ pub fn stages(
             [1.0, -1.0].map(|sign| Table::combine([monotone], |[monotone]| sign * (1.0 - monotone)));
         // Faces that take high order are whole, so they need no table of their own in a cut domain.
         let diffusion = medium.diffusion.times(&metric.whole_faces);
-        if diffusion.varies_along() {
-            builder.add_nested(&wide, differences.flux_of_faces(), &diffusion, differences.gradient());
+        // The two forms differ by more than rounding, so all ranks take the same.
+        if team.any(diffusion.varies_along()) {
+            builder.add_staged(&wide, differences.flux_of_faces(), &diffusion, differences.gradient());
         } else {
             builder.add(wide.times(&diffusion), differences.flux_of_slope());
         }

@@ -3,7 +3,8 @@
 use crate::Model;
 use crate::formula::{Binary, Expr, Graph, Interval, Node, Point, Position, Program, Uses, Variable};
 use crate::grid::{Axis, Grid};
-use crate::model::{Domain, SIDES, Species};
+use crate::model::{SIDES, Species};
+use crate::team::Team;
 
 /// By the number of axes. What a grid of this many cells resolves, a finer one does too, so most formulas need no more samples.
 const PROBE_CELLS: [usize; 3] = [128, 128, 32];
@@ -30,7 +31,7 @@ pub fn unresolved_formulas(model: &Model) -> Vec<String> {
             let snapshots = TIMES.map(|share| graph.fix(formula, Variable::Time, share * model.end));
             let found = spatial_parts(&graph, &snapshots)
                 .into_iter()
-                .find_map(|part| unresolved(&model.grid, model.domain.as_deref(), &graph.program(&[part])));
+                .find_map(|part| unresolved(model, &graph.program(&[part])));
             if let Some(mut position) = found {
                 wall.into_iter().for_each(|(axis, at)| position[axis] = at);
                 let (name, place) = (&species.name, model.grid.describe(position));
@@ -84,33 +85,39 @@ fn spatial_parts(graph: &Graph, roots: &[Expr]) -> Vec<Expr> {
     parts
 }
 
-fn unresolved(grid: &Grid, domain: Option<&Domain>, formula: &Program) -> Option<Position> {
+fn unresolved(model: &Model, formula: &Program) -> Option<Position> {
+    let (grid, domain, team) = (&model.grid, &model.domain, model.team());
     let is_inside =
-        |position| domain.is_none_or(|domain| domain.contains(grid.within(grid.cells_at(position))));
+        |position| domain.as_ref().is_none_or(|domain| domain.contains(grid.within(grid.cells_at(position))));
     let with_at_most = |cells: usize| {
         let mut probe = *grid;
         // Periodic axes get their last point too, so that every cell has all its corners.
         for axis in &mut probe.axes[..grid.dimensions] {
-            *axis = Axis { cells: axis.cells.min(cells), periodic: false, ..*axis };
+            let (whole, owned) = (axis.whole(), axis.owned());
+            let span =
+                [owned.start, owned.end].map(|own| own.wrapping_add_signed(axis.first()).min(whole.cells));
+            let ends = if axis.slab.is_some() { span.map(|own| whole.point(own)) } else { axis.ends };
+            let cells = ((span[1] - span[0]) * whole.cells.min(cells)).div_ceil(whole.cells);
+            *axis = Axis { ends, cells, periodic: false, slab: None };
         }
         let mut samples = probe.sample(formula, 0.0);
         if domain.is_some() {
             let outside =
                 samples.iter_mut().enumerate().filter(|(point, _)| !is_inside(probe.position(*point)));
             outside.for_each(|(_, sample)| *sample = f64::NAN);
-        } else if !samples.iter().all(|value| value.is_finite()) {
+        } else if !team.all(samples.iter().all(|value| value.is_finite())) {
             return None;
         }
-        let peak = hidden_peak(&probe, formula, &samples).filter(|&position| is_inside(position));
-        peak.or_else(|| worst_misfit(&probe, formula, &samples))
+        let peak = hidden_peak(&probe, formula, &samples, team).filter(|&position| is_inside(position));
+        team.first_some(peak).or_else(|| worst_misfit(&probe, formula, &samples, team))
     };
     with_at_most(PROBE_CELLS[grid.dimensions - 1]).and_then(|_| with_at_most(usize::MAX))
 }
 
 /// A point whose value lies far outside the range of the `samples`, by branch and bound.
-fn hidden_peak(grid: &Grid, formula: &Program, samples: &[f64]) -> Option<Position> {
-    let Interval { low, high } =
-        Interval::around([f64::min, f64::max].map(|pick| samples.iter().copied().fold(f64::NAN, pick)));
+fn hidden_peak(grid: &Grid, formula: &Program, samples: &[f64], team: &Team) -> Option<Position> {
+    let [least, most] = [f64::min, f64::max].map(|pick| samples.iter().copied().fold(f64::NAN, pick));
+    let Interval { low, high } = Interval::around([team.least(least), team.most(most)]);
     let margin = HIDDEN_PEAK * (high - low) + 1e-6 * low.abs().max(high.abs()) + f64::MIN_POSITIVE;
     let excess = |bounds: Interval| (bounds.high - high).max(low - bounds.low) - margin;
     let excess_in = |region| excess(formula.enclose(region, Interval::point(0.0), &[])[0]);
@@ -140,7 +147,7 @@ fn hidden_peak(grid: &Grid, formula: &Program, samples: &[f64]) -> Option<Positi
 
 /// The cell whose centre its corners predict worst, if the `samples` as a whole predict the centres badly.
 /// Those that are NaN do not count.
-fn worst_misfit(grid: &Grid, formula: &Program, samples: &[f64]) -> Option<Position> {
+fn worst_misfit(grid: &Grid, formula: &Program, samples: &[f64], team: &Team) -> Option<Position> {
     let centres = Grid {
         axes: grid.axes.map(|axis| Axis {
             ends: axis.ends.map(|end| end + axis.spacing() / 2.0),
@@ -154,15 +161,17 @@ fn worst_misfit(grid: &Grid, formula: &Program, samples: &[f64]) -> Option<Posit
         let corners = grid.corners(centres.indices(cell).map(|index| index as f64 + 0.5));
         *misfit = (*misfit - corners.map(|(point, weight)| weight * samples[point]).sum::<f64>()).abs();
     }
-    let level = mean(samples.iter().copied());
-    let variation = mean(samples.iter().map(|sample| (sample - level).abs())) + 1e-9 * level.abs();
-    let worst = misfits.iter().enumerate().filter(|own| !own.1.is_nan()).max_by(|a, b| a.1.total_cmp(b.1))?.0;
-    (mean(misfits.into_iter()) > MOST_MISFIT * variation).then(|| centres.position(worst))
+    let level = mean(samples.iter().copied(), team);
+    let variation = mean(samples.iter().map(|sample| (sample - level).abs()), team) + 1e-9 * level.abs();
+    let worst = misfits.iter().enumerate().filter(|own| !own.1.is_nan()).max_by(|a, b| a.1.total_cmp(b.1));
+    let is_worst = team.strongest(worst.map_or(-1.0, |own| *own.1)) == team.rank();
+    let place = team.first_some(worst.filter(|_| is_worst).map(|own| centres.position(own.0)))?;
+    (mean(misfits.into_iter(), team) > MOST_MISFIT * variation).then_some(place)
 }
 
-fn mean(values: impl Iterator<Item = f64>) -> f64 {
+fn mean(values: impl Iterator<Item = f64>, team: &Team) -> f64 {
     let [sum, count] = values
         .filter(|value| !value.is_nan())
         .fold([0.0; 2], |[sum, count], value| [sum + value, count + 1.0]);
-    sum / count
+    team.sum(sum) / team.sum(count)
 }

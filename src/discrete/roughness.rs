@@ -33,8 +33,8 @@ impl Roughness {
         worst
     }
 
-    fn note(&mut self, size: f64, point: usize) {
-        if size > self.size {
+    fn note(&mut self, size: f64, point: usize, grid: &Grid) {
+        if size > self.size && grid.owned().contains(&point) {
             *self = Self { size, point };
         }
     }
@@ -62,7 +62,7 @@ impl Roughness {
                 sizes.iter_mut().zip(values).for_each(|(size, value)| *size += weight / 64.0 * value);
             }
             (margin..columns - margin)
-                .for_each(|column| self.note(sizes[column].abs(), row * columns + column));
+                .for_each(|column| self.note(sizes[column].abs(), row * columns + column, grid));
         }
     }
 
@@ -80,7 +80,7 @@ impl Roughness {
             let points = [0, 1, 2].map(|distance| grid.number_on(axis, line, along.inward(end, distance)));
             let [first, second] = [0, 1].map(|cell| (field[points[cell]] - field[points[cell + 1]]).abs());
             if second < THIN_LAYER * first {
-                self.note(LAYER_SHARE * first, points[0]);
+                self.note(LAYER_SHARE * first, points[0], grid);
             }
         }
     }

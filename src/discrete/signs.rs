@@ -149,7 +149,11 @@ fn are_non_negative(graph: &Graph, formulas: &[Expr], model: &Model, species: &[
 fn starts_non_negative(model: &Model, species: usize) -> bool {
     let start = &model.species[species].start;
     matches!(*start, Start::Formula(formula, _) if are_non_negative(&model.graph, &[formula], model, &[]))
-        || model.start(species).is_ok_and(|field| field.iter().all(|&value| value >= 0.0))
+        || model.team().all(
+            model
+                .start(species)
+                .is_ok_and(|field| field[model.grid.owned()].iter().all(|&value| value >= 0.0)),
+        )
 }
 
 /// The operations in `roots` that `species` reaches, each with whether it reaches their first and second operand.

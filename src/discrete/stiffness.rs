@@ -23,9 +23,11 @@ impl System {
         let rate = |species: usize| {
             let whole: f64 = self.transports[species].iter().flatten().map(|own| own.stiffness).sum();
             let largest = |values: &[f64]| values.iter().copied().fold(0.0, f64::max);
-            let in_slivers =
-                self.multigrid.as_ref().map(|_| largest(&network::excess_stiffness(self, species)));
-            whole + in_slivers.unwrap_or_else(|| self.fastest_wall(species))
+            let in_slivers = self
+                .multigrid
+                .as_ref()
+                .map(|_| largest(&network::excess_stiffness(self, species)[self.grid.owned()]));
+            whole + self.team().most(in_slivers.unwrap_or_else(|| self.fastest_wall(species)))
         };
         (0..self.species()).map(rate).collect()
     }
@@ -46,7 +48,7 @@ impl System {
     }
 
     fn has_varying_medium(&self) -> bool {
-        self.transports.iter().flatten().flatten().any(|own| own.stages.len() > 1)
+        self.team().any(self.transports.iter().flatten().flatten().any(|own| own.stages.len() > 1))
     }
 
     /// Whether two species act on each other, in a uniform box where long explicit steps are stable.

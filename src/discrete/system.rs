@@ -5,11 +5,12 @@ use std::sync::Arc;
 use super::exchange::Exchange;
 use super::general::{self, General, Rates};
 use super::transport::Subject;
-use super::{Coarsening, Kinetics, Transport, Wall, confined, network};
+use super::{Coarsening, Kinetics, OwnEquations, Transport, Wall, confined, network};
 use crate::formula::{AXES, Expr, Graph, Uses, Variable};
 use crate::grid::{Grid, Quadrature};
 use crate::linalg::multigrid::Multigrid;
 use crate::model::{Domain, Indices, Lines};
+use crate::team::Team;
 use crate::{Model, Result};
 
 /// Operators are numbered: transport along each axis, and then the reaction.
@@ -39,11 +40,13 @@ pub struct System {
     /// It takes the place of the line solves above `least_multigrid_gamma`.
     pub multigrid: Option<Arc<Multigrid>>,
     pub least_multigrid_gamma: f64,
+    /// On a slab, what multigrid is to solve.
+    pub own_equations: Option<Arc<OwnEquations>>,
     /// Outside it every rate is zero, and so is every state.
     pub domain: Option<Arc<Domain>>,
     /// One at the active points, and zero at the others.
     pub activity: Expr,
-    pub first_active: usize,
+    pub first_active: Option<usize>,
     /// A formula whose largest value the steps ask for: how stiff the reaction is, or on a coarse grid how fast it
     /// [amplifies errors](super::growth).
     pub gauge: Expr,
@@ -73,12 +76,14 @@ impl System {
                 .for_each(|own| own.add(&mut system.graph, &sides));
         }
         if network::is_chosen(&system, model, warnings) {
-            system.multigrid = Some(Arc::new(network::multigrid(&system, model)));
+            let (multigrid, own) = network::multigrid(&system, model);
+            (system.multigrid, system.own_equations) = (Some(Arc::new(multigrid)), own.map(Arc::new));
             system.least_multigrid_gamma = network::least_gamma(&system, model);
         } else {
             system.coarsening =
                 model.coarse_grid().and_then(|grid| Coarsening::new(model, &system, grid)).map(Box::new);
         }
+        system.cut_lines();
         system.transport_rates = system.find_transport_rates();
         if model.domain.is_some() {
             system.confine(model);
@@ -140,6 +145,7 @@ impl System {
             general_order,
             coarsening: None,
             multigrid: None,
+            own_equations: None,
             least_multigrid_gamma: f64::INFINITY,
             domain: model.domain.clone(),
             first_active: model.first_active(),
@@ -205,6 +211,10 @@ impl System {
     fn supplies(&self, species: usize) -> Vec<Expr> {
         let exchanged = self.exchanges.get(species).into_iter().flat_map(|own| own.supplies.iter().copied());
         self.walls_of(species).map(|wall| wall.value).chain(exchanged).collect()
+    }
+
+    pub fn team(&self) -> &Team {
+        &self.graph.holding.team
     }
 
     pub fn is_active(&self, point: usize) -> bool {

@@ -8,6 +8,7 @@ use super::{Preconditioner, Stage, Table, Wall, rate};
 use crate::formula::{Expr, Graph, Position, Uses};
 use crate::grid::{Grid, Quadrature};
 use crate::model::Lines;
+use crate::team::Team;
 use crate::{Model, Result};
 
 /// The fastest mode at a centre is faster than on a straight line by this share for each power of the radius.
@@ -70,12 +71,17 @@ impl Transport {
         // Coefficients end at a rim, which is no fault of theirs.
         let roomy = Table::combine([&metric.cramped], |[cramped]| 1.0 - cramped);
         let rough = medium.rough_faces(along).times(&roomy);
-        let is_rough = !rough.is_zero()
-            && (!medium.drifts() || !medium.without_drift().rough_faces(along).times(&roomy).is_zero());
-        if order > 2 && !rough.is_zero() {
+        // The ends of a slab may look like a jump.
+        let owned =
+            Table::along((0..along.points()).map(|face| f64::from(along.owned().contains(&face))).collect());
+        let (team, found) = (model.team(), rough.times(&owned));
+        let is_rough = !found.is_zero()
+            && (!medium.drifts()
+                || !medium.without_drift().rough_faces(along).times(&roomy).times(&owned).is_zero());
+        if order > 2 && !found.is_zero() {
             let (what, table) =
                 if is_rough { ("diffusion", &medium.diffusion) } else { ("velocity", &medium.velocity) };
-            let place = grid.describe(steepest(table, &rough, grid, axis));
+            let place = grid.describe(steepest(table, &found, grid, axis));
             warnings.push(format!(
                 "the grid does not resolve the {what} of `{}` near {place}, so the order is at most 2 there: \
                  use more cells, or set grid.order = 2 if it jumps",
@@ -93,28 +99,30 @@ impl Transport {
             false if lines != Lines::Linear && subject.general_order == 2 => Table::uniform(1.0),
             false => medium.monotone_faces(&rough, &metric, along, order, &drains),
         };
-        let drift = medium.drift_stencil(differences);
+        let drift = medium.drift_stencil(differences, team);
         if order > 2 && !quadrature.is_round() && model.domain.is_none() {
             medium.match_velocities(&monotone, &drift);
         }
         let preconditioner = Preconditioner::new(&medium, &metric, &monotone, differences);
         let slopes_vary = walls.iter().flatten().any(|wall| graph.uses(wall.slope).any(Uses::SPACE));
         let lines_differ = slopes_vary || preconditioner.tables().iter().any(|table| table.varies_across());
-        let least_diffusion = medium.diffusion.values().fold(f64::INFINITY, |least, &own| least.min(own));
+        let least_diffusion =
+            team.least(medium.diffusion.values().fold(f64::INFINITY, |least, &own| least.min(own)));
+        let has_contrast = team.any(medium.diffusion.largest() >= LEAST_CONTRAST * least_diffusion);
         Ok(Some(Self {
             stages: match lines {
-                Lines::Linear => rate::stages(&medium, &metric, &monotone, differences, drift),
+                Lines::Linear => rate::stages(&medium, &metric, &monotone, differences, drift, team),
                 _ => vec![Vec::new()],
             },
             is_shared: lines != Lines::Local && (grid.lines(axis) == 1 || !lines_differ),
-            stiffness: stiffness(&medium, differences),
+            stiffness: stiffness(&medium, differences, team),
             least_diffusion,
-            drift_time: drift_time(&medium),
+            drift_time: team.least(drift_time(&medium)),
             lines,
             has_weights: lines == Lines::Local && species.treatment.weight != Expr::ONE,
-            is_rough: is_rough && medium.diffusion.largest() >= LEAST_CONTRAST * least_diffusion,
+            is_rough: team.any(is_rough) && has_contrast,
             wide_faces: Table::combine([&monotone], |[monotone]| f64::from(order > 2) * (1.0 - monotone)),
-            has_excess_drift: !medium.excess_drift(&monotone, along, 0..=0).is_zero(),
+            has_excess_drift: team.any(!medium.excess_drift(&monotone, along, 0..=0).times(&owned).is_zero()),
             preconditioner,
             walls,
         }))
@@ -129,15 +137,16 @@ impl Transport {
 }
 
 /// From bounds on the symbols of the central second and first differences.
-fn stiffness(medium: &Medium, differences: Differences) -> f64 {
+fn stiffness(medium: &Medium, differences: Differences, team: &Team) -> f64 {
     let radius = |flux: super::Stencil| -> f64 {
         differences.divergence().after(&flux).central.weights().map(|(_, weight)| weight.abs()).sum()
     };
     let [second, first] =
         [differences.flux_of_slope(), differences.flux_of_points([differences.order; 2])].map(radius);
     let at_centre = 1.0 + CENTRE_STIFFNESS * f64::from(differences.quadrature.geometry.power());
-    let of_diffusion = at_centre * second * medium.diffusion.largest().max(medium.harmonic.largest());
-    of_diffusion + first * medium.velocity.values().fold(0.0, |most: f64, own| most.max(own.abs()))
+    let of_diffusion =
+        at_centre * second * team.most(medium.diffusion.largest().max(medium.harmonic.largest()));
+    of_diffusion + first * team.most(medium.velocity.values().fold(0.0, |most: f64, own| most.max(own.abs())))
 }
 
 fn drift_time(medium: &Medium) -> f64 {

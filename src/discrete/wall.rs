@@ -37,7 +37,7 @@ impl Wall {
 
     fn new(graph: &mut Graph, subject: Subject, movement: &Movement, end: usize) -> Self {
         let Subject { model, grid, quadrature, species, axis, .. } = subject;
-        let (along, condition) = (grid.axes[axis], movement.walls[end].linear_condition());
+        let (along, condition) = (grid.axes[axis].whole(), movement.walls[end].linear_condition());
         let on_wall = |graph: &mut Graph, data| {
             graph.fix(data, Variable::Coordinate(axis), along.point(along.wall(end)))
         };
@@ -107,7 +107,8 @@ impl Wall {
         let program = graph.program(&[self.value, self.slope]);
         let is_bad =
             |&point: &usize| program.evaluate(grid.point(point, 0.0)).iter().any(|value| !value.is_finite());
-        let Some(point) = grid.wall_points(axis, end).find(is_bad) else { return Ok(()) };
+        let fault = grid.wall_points(axis, end).find(is_bad).filter(|_| !grid.axes[axis].is_cut(end));
+        let Some(point) = fault else { return Ok(()) };
         let message = format!(
             "the {} wall's condition is not finite at t = 0, {}",
             SIDES[axis][end],

@@ -13,6 +13,7 @@ use crate::cli::shared::{BACKENDS, PRECISIONS};
 use crate::error::suggest;
 use crate::io::{Status, Summary};
 use crate::model::Files;
+use crate::team::Team;
 use crate::{Error, Model, Options, Result, Simulation};
 
 /// Runs `work`, and turns a panic into an error.
@@ -33,12 +34,12 @@ pub fn on_own_threads<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Resul
 /// The model with this `text`. Its files lie in `folder`, or are among the `arrays`.
 pub fn model_from_text(text: &str, folder: PathBuf, arrays: BTreeMap<String, ArrayD<f64>>) -> Result<Model> {
     let arrays = arrays.into_iter().map(|(name, array)| (name, Arc::new(array))).collect();
-    Model::from_toml_among(text, &[], &Files { folder, arrays })
+    Model::from_toml_among(text, &[], &Files { folder, arrays }, &Team::default())
 }
 
 /// The model in the file at `path`, whose own files lie in `folder`.
 pub fn model_from_file(path: &Path, folder: PathBuf) -> Result<Model> {
-    Model::from_file_among(path, &[], &Files { folder, ..Files::default() })
+    Model::from_file_among(path, &[], &Files { folder, ..Files::default() }, &Team::default())
 }
 
 /// The model's text as plain TOML, overrides included.

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ops::{BitOr, Index};
 use std::sync::Arc;
 
-use super::{Binary, Operator, Samples, Space, Unary};
+use super::{Binary, Holding, Operator, Samples, Space, Unary};
 
 /// A node of a [`Graph`] or of a [`Program`](super::Program).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -140,13 +140,19 @@ pub struct Graph {
     nodes: Vec<(Node, Uses, Depth)>,
     known: HashMap<Node, Expr>,
     pub fields: Vec<Arc<Samples>>,
+    pub holding: Holding,
     pub space: Space,
 }
 
 impl Default for Graph {
     fn default() -> Self {
-        let mut graph =
-            Self { nodes: Vec::new(), known: HashMap::new(), fields: Vec::new(), space: Space::default() };
+        let mut graph = Self {
+            nodes: Vec::new(),
+            known: HashMap::new(),
+            fields: Vec::new(),
+            holding: Holding::default(),
+            space: Space::default(),
+        };
         graph.constant(0.0);
         graph.constant(1.0);
         graph

@@ -25,7 +25,7 @@ pub use lexer::{DASHES, DECIMAL_COMMA, is_decimal_comma, is_name};
 pub use operation::{Binary, Unary};
 pub use operator::{Operator, Space};
 pub use program::{AXES, Point, Position, Program};
-pub use samples::Samples;
+pub use samples::{Holding, Samples};
 pub use symbol::Symbol;
 pub use syntax::Formula;
 pub use terms::Term;

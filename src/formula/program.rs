@@ -16,6 +16,8 @@ pub struct Program {
     pub nodes: Vec<Node>,
     pub outputs: Vec<Expr>,
     pub fields: Vec<Arc<Samples>>,
+    /// Noise goes by a point's number in the whole grid.
+    first_point: u64,
 }
 
 /// Where a program is evaluated.
@@ -31,14 +33,16 @@ pub struct Point<'a> {
 
 impl Point<'_> {
     #[inline]
-    pub(super) fn value(&self, variable: Variable, fields: &[Arc<Samples>]) -> f64 {
+    pub(super) fn value(&self, variable: Variable, program: &Program) -> f64 {
         match variable {
             Variable::Coordinate(axis) => self.position[axis],
             Variable::Time => self.time,
             Variable::Gamma => self.gamma,
             Variable::Species(index) => self.species[index],
-            Variable::Noise(stream) => noise::uniform(stream, self.number as u64),
-            Variable::Field(index) => fields[index].values[self.number],
+            Variable::Noise(stream) => {
+                noise::uniform(stream, program.first_point.wrapping_add(self.number as u64))
+            }
+            Variable::Field(index) => program.fields[index].values[self.number],
             Variable::Signal(_) | Variable::Forcing(_) => unreachable!("only backends hoist"),
             Variable::Applied(..) | Variable::Tap(_) => unreachable!("passes evaluate operators"),
         }
@@ -54,6 +58,7 @@ impl Graph {
             nodes: needed.iter().map(|&expr| self[expr].map(|operand| positions[&operand])).collect(),
             outputs: outputs.iter().map(|output| positions[output]).collect(),
             fields: self.fields.clone(),
+            first_point: self.holding.first,
         }
     }
 
@@ -88,7 +93,7 @@ impl Program {
         for &node in &self.nodes {
             values.push(match node {
                 Node::Constant(bits) => f64::from_bits(bits),
-                Node::Variable(variable) => point.value(variable, &self.fields),
+                Node::Variable(variable) => point.value(variable, self),
                 Node::Unary(op, a) => op.apply(values[a.0]),
                 Node::Binary(op, a, b) => op.apply(values[a.0], values[b.0]),
                 Node::Select(condition, yes, no) => {

@@ -1,9 +1,11 @@
 //! Data at the points of a grid, which formulas read as they do any other variable.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Expr, Graph, Interval, Node, Program, Uses, Variable};
+use crate::team::Team;
 
 #[derive(Debug)]
 pub struct Samples {
@@ -15,27 +17,54 @@ pub struct Samples {
     pub bounds: Interval,
 }
 
-impl Samples {
-    pub fn new(name: &str, values: Vec<f64>) -> Arc<Self> {
-        let ends = [f64::min, f64::max].map(|pick| values.iter().copied().fold(f64::NAN, pick));
-        Arc::new(Self { name: name.into(), bounds: Interval::around(ends), values })
+/// The points at which this process has data. All ranks judge data together, so that they build the same formulas.
+#[derive(Clone, Debug, Default)]
+pub struct Holding {
+    pub team: Team,
+    pub points: usize,
+    /// Those that are its own, if other ranks have some.
+    pub owned: Option<Range<usize>>,
+    /// The number that its first point has in the whole grid, modulo 2⁶⁴.
+    pub first: u64,
+}
+
+impl Holding {
+    /// One value alone stands for all.
+    pub fn own<'a>(&self, values: &'a [f64]) -> &'a [f64] {
+        self.owned.clone().and_then(|owned| values.get(owned)).unwrap_or(values)
+    }
+
+    /// The least and the largest of the values on any rank that are not NaN.
+    pub fn extremes(&self, values: &[f64]) -> [f64; 2] {
+        let [least, most] =
+            [f64::min, f64::max].map(|pick| self.own(values).iter().copied().fold(f64::NAN, pick));
+        [self.team.least(least), self.team.most(most)]
+    }
+
+    pub fn samples(&self, name: &str, values: Vec<f64>) -> Arc<Samples> {
+        Arc::new(Samples { name: name.into(), bounds: Interval::around(self.extremes(&values)), values })
     }
 }
 
 impl Graph {
     /// A new variable for data that is yet to be read.
     pub fn declare_field(&mut self, name: &str) -> Expr {
-        self.fields.push(Samples::new(name, Vec::new()));
+        self.fields.push(self.holding.samples(name, Vec::new()));
         self.variable(Variable::Field(self.fields.len() - 1))
     }
 
     /// A formula with these `values`: a constant, or else a variable, which is new unless one has them already.
     pub fn field(&mut self, values: Vec<f64>) -> Expr {
-        if values.iter().all(|&value| value == values[0]) {
-            return self.constant(values[0]);
+        let (holding, team) = (&self.holding, &self.holding.team);
+        let mut first = [holding.own(&values)[0]];
+        team.broadcast(0, &mut first);
+        if team.all(holding.own(&values).iter().all(|&value| value == first[0])) {
+            return self.constant(first[0]);
         }
-        let index = self.fields.iter().position(|field| field.values == values).unwrap_or_else(|| {
-            self.fields.push(Samples::new("", values));
+        let values = if values.len() == 1 { values.repeat(holding.points) } else { values };
+        let is_same = |field: &Arc<Samples>| team.all(holding.own(&field.values) == holding.own(&values));
+        let index = self.fields.iter().position(is_same).unwrap_or_else(|| {
+            self.fields.push(self.holding.samples("", values));
             self.fields.len() - 1
         });
         self.variable(Variable::Field(index))
@@ -56,7 +85,7 @@ impl Graph {
         for field in
             self.fields.iter_mut().filter(|field| !kept.iter().any(|(_, own)| Arc::ptr_eq(own, field)))
         {
-            *field = Samples::new(&field.name, Vec::new());
+            *field = self.holding.samples(&field.name, Vec::new());
         }
     }
 

@@ -36,7 +36,7 @@ impl Program {
                     let (earlier, later) = values.split_at_mut(index);
                     let count = if varies[index].by_column { results.len() } else { 1 };
                     let (lanes, rest) = later[0][..results.len()].split_at_mut(count);
-                    let variable = |own, lane| point(row, first + lane).value(own, &self.fields);
+                    let variable = |own, lane| point(row, first + lane).value(own, self);
                     step(self.nodes[index], earlier, lanes, variable);
                     rest.fill(lanes[0]);
                 }

@@ -122,7 +122,7 @@ mod tests {
         for (geometry, order) in
             [Geometry::Cylindrical, Geometry::Spherical].into_iter().flat_map(|own| [(own, 4), (own, 6)])
         {
-            let axis = Axis { ends: [0.0, 90.0], cells: 90, periodic: false };
+            let axis = Axis { ends: [0.0, 90.0], cells: 90, periodic: false, slab: None };
             let weights = Quadrature::new(axis, order).around(geometry).weights();
             // A wide Gaussian leaves only the rule at the centre to be judged.
             let sum: f64 = weights
@@ -143,7 +143,7 @@ mod tests {
     #[test]
     fn polynomials_below_the_order_are_integrated_exactly() {
         for (order, cells) in [(2, 2), (4, 5), (4, 30), (6, 7), (6, 10), (6, 31)] {
-            let axis = Axis { ends: [0.0, 1.0], cells, periodic: false };
+            let axis = Axis { ends: [0.0, 1.0], cells, periodic: false, slab: None };
             let weights = Quadrature::new(axis, order).weights();
             for power in 0..order as i32 {
                 let sum: f64 =

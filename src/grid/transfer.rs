@@ -126,7 +126,8 @@ mod tests {
     use crate::testing::seeded;
 
     fn both(cells: [usize; 2], order: usize, mirrors: Option<[Mirror; 2]>) -> [(Weights, Axis, Axis); 2] {
-        let [fine, coarse] = cells.map(|cells| Axis { ends: [0.0, 1.0], cells, periodic: mirrors.is_none() });
+        let [fine, coarse] =
+            cells.map(|cells| Axis { ends: [0.0, 1.0], cells, periodic: mirrors.is_none(), slab: None });
         Transfer::both(Quadrature::new(fine, order), coarse)
             .map(|own| (own.weights(mirrors.unwrap_or([Mirror::Odd; 2])), own.from, own.to))
     }

@@ -39,12 +39,14 @@ impl Model {
 
     /// The integral over the domain of a field's `values`, those of hidden points included.
     pub(crate) fn integral(&self, values: impl Iterator<Item = f64>) -> f64 {
+        let owned = self.grid.owned();
         let weighted = |(point, value): (usize, f64)| match self.domain.as_ref().map(|own| own.volume(point))
         {
+            _ if !owned.contains(&point) => 0.0,
             Some(0.0) => 0.0,
             share => share.unwrap_or(1.0) * value,
         };
-        self.grid.integral_by(self.quadratures(), values.enumerate().map(weighted))
+        self.team().sum(self.grid.integral_by(self.quadratures(), values.enumerate().map(weighted)))
     }
 
     pub(crate) fn is_inside(&self, point: usize) -> bool {
@@ -55,9 +57,9 @@ impl Model {
         self.domain.as_ref().is_none_or(|domain| domain.is_active(point))
     }
 
-    /// The lowest number of an active point.
-    pub(crate) fn first_active(&self) -> usize {
-        (0..self.grid.size()).find(|&point| self.is_active(point)).unwrap_or(0)
+    /// The lowest number of an active point that this rank owns.
+    pub(crate) fn first_active(&self) -> Option<usize> {
+        self.grid.owned().find(|&point| self.is_active(point))
     }
 
     /// A field as users see it, with NaN outside the domain.

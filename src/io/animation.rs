@@ -15,7 +15,7 @@ pub fn write_animation(path: &Path, frames: &[PathBuf]) -> Result<()> {
     };
     write_durably(path, |writer| {
         let first = read(&frames[0])?;
-        let mut encoder = png_encoder(writer, &first);
+        let mut encoder = png_encoder(writer, [first.width(), first.height()], first.has_alpha());
         encoder.set_animated(frames.len() as u32, 0)?;
         encoder.set_frame_delay(1, FRAMES_PER_SECOND)?;
         let mut stream = encoder.write_header()?;

@@ -5,11 +5,11 @@ use std::path::Path;
 
 use ndarray_npy::npy::header::{Header, Layout};
 
-use super::file::{write_text, write_whole};
-use crate::{Precision, Result, Simulation};
+use super::file::{write_text, write_together, write_whole};
+use crate::{Model, Precision, Result, Simulation};
 
 /// Little-endian, in the run's own precision.
-pub fn write_values(writer: &mut impl Write, values: &[f64], precision: Precision) -> io::Result<()> {
+pub fn write_values(writer: &mut dyn Write, values: &[f64], precision: Precision) -> io::Result<()> {
     values.chunks(4096).try_for_each(|chunk| match precision {
         Precision::F64 => {
             let bytes: Vec<_> = chunk.iter().map(|value| value.to_le_bytes()).collect();
@@ -22,22 +22,36 @@ pub fn write_values(writer: &mut impl Write, values: &[f64], precision: Precisio
     })
 }
 
-pub fn write_npy(path: &Path, shape: Vec<usize>, values: &[f64], precision: Precision) -> Result<()> {
-    write_whole(path, |writer| {
+/// A whole field, from the `values` that each rank holds.
+pub fn write_field(
+    writer: &mut dyn Write,
+    model: &Model,
+    values: &[f64],
+    precision: Precision,
+) -> io::Result<()> {
+    let team = model.team();
+    team.stream(model.graph.holding.own(values), 0..team.size(), |piece| {
+        write_values(writer, piece, precision)
+    })
+}
+
+pub fn write_npy(path: &Path, model: &Model, values: &[f64], precision: Precision) -> Result<()> {
+    let shape = model.grid.whole().array_shape();
+    write_together(model.team(), write_whole, path, |writer| {
         let type_descriptor = format!("'<f{}'", precision.bytes()).parse().map_err(io::Error::other)?;
         Header { type_descriptor, layout: Layout::Standard, shape }
             .write(&mut *writer)
             .map_err(io::Error::other)?;
-        write_values(writer, values, precision)
+        write_field(writer, model, values, precision)
     })
 }
 
 /// All species as one `.vti` file. Their names hold nothing that XML would need escaped.
 pub fn write_vti(path: &Path, simulation: &mut Simulation) -> Result<()> {
-    let (grid, precision) = (simulation.model.grid, simulation.hardware.precision);
+    let (grid, precision) = (simulation.model.grid.whole(), simulation.hardware.precision);
     let (extent, length) =
         (grid.extent().map(|points| format!("0 {}", points - 1)).join(" "), grid.size() * precision.bytes());
-    write_whole(path, |writer| {
+    write_together(&simulation.model.team().clone(), write_whole, path, |writer| {
         writeln!(writer, r#"<?xml version="1.0" encoding="UTF-8"?>"#)?;
         writeln!(
             writer,
@@ -61,7 +75,8 @@ pub fn write_vti(path: &Path, simulation: &mut Simulation) -> Result<()> {
         write!(writer, "</PointData></Piece>\n</ImageData>\n<AppendedData encoding=\"raw\">_")?;
         for species in 0..simulation.model.species.len() {
             writer.write_all(&(length as u64).to_le_bytes())?;
-            write_values(writer, &simulation.shown_values(species).map_err(io::Error::other)?, precision)?;
+            let values = simulation.shown_values(species).map_err(io::Error::other)?;
+            write_field(writer, &simulation.model, &values, precision)?;
         }
         writeln!(writer, "\n</AppendedData>\n</VTKFile>")
     })

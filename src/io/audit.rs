@@ -52,7 +52,7 @@ pub fn is_whole(path: &Path, model: &Model) -> bool {
             _ => {
                 // The precision may differ from one part of a run to the next.
                 let is_single = Header::from_reader(&mut file).ok()?.type_descriptor.as_string()? == "<f4";
-                let length = model.grid.size() as u64 * if is_single { 4 } else { 8 };
+                let length = model.grid.whole().size() as u64 * if is_single { 4 } else { 8 };
                 return Some(file.stream_position().ok()? + length == file.metadata().ok()?.len());
             }
         };

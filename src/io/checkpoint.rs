@@ -3,14 +3,15 @@
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, Write};
 use std::iter::repeat_n;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
 use super::Frame;
-use super::arrays::write_values;
-use super::file::write_durably;
+use super::file::{write_durably, write_together};
 use crate::model::Steering;
+use crate::team::Team;
 use crate::time::Progress;
 use crate::{Error, Precision, Result, limits};
 
@@ -63,17 +64,28 @@ impl<W: Write> Write for Summing<W> {
     }
 }
 
+/// The CRC-32 of what `fill` writes.
+pub fn checksum<E>(fill: impl FnOnce(&mut dyn Write) -> Result<(), E>) -> Result<u32, E> {
+    let mut summing = Summing { writer: io::sink(), hasher: crc32fast::Hasher::new() };
+    fill(&mut summing).map(|()| summing.hasher.finalize())
+}
+
 impl Header {
     /// Replaces the checkpoint at `path`, which stays as it is if this fails at any point.
-    /// `field` takes the number of a state and of a species.
-    pub fn write(&self, path: &Path, field: impl FnMut(usize, usize) -> Result<Vec<f64>>) -> Result<()> {
-        write_durably(path, |writer| self.encode(writer, field))
+    /// `field` writes that of a state and a species.
+    pub fn write(
+        &self,
+        team: &Team,
+        path: &Path,
+        field: impl FnMut(&mut dyn Write, usize, usize) -> io::Result<()>,
+    ) -> Result<()> {
+        write_together(team, write_durably, path, |writer| self.encode(writer, field))
     }
 
     fn encode(
         &self,
         writer: impl Write,
-        mut field: impl FnMut(usize, usize) -> Result<Vec<f64>>,
+        mut field: impl FnMut(&mut dyn Write, usize, usize) -> io::Result<()>,
     ) -> io::Result<()> {
         let (header, mut summing) =
             (serde_json::to_vec(self)?, Summing { writer, hasher: crc32fast::Hasher::new() });
@@ -81,7 +93,7 @@ impl Header {
             &[&MAGIC[..], &VERSION.to_le_bytes(), &(header.len() as u64).to_le_bytes(), &header].concat(),
         )?;
         for (state, species) in ndarray::indices((self.state_points().count(), self.species)) {
-            write_values(&mut summing, &field(state, species).map_err(io::Error::other)?, self.precision)?;
+            field(&mut summing, state, species)?;
         }
         summing.writer.write_all(&summing.hasher.finalize().to_le_bytes())
     }
@@ -103,30 +115,45 @@ impl Header {
 }
 
 impl Checkpoint {
-    pub fn open(path: &Path) -> Result<Self> {
-        Self::decode(BufReader::new(File::open(path).map_err(|cause| Error::unreadable(path, cause))?), path)
+    /// Only the leader reads all of it, to verify it.
+    pub fn open(path: &Path, team: &Team) -> Result<Self> {
+        Self::decode(
+            BufReader::new(File::open(path).map_err(|cause| Error::unreadable(path, cause))?),
+            path,
+            team.is_leader(),
+        )
     }
 }
 
 impl<R: Read + Seek> Checkpoint<R> {
-    fn decode(mut reader: R, path: &Path) -> Result<Self> {
-        let header = read_header(&mut reader)
+    fn decode(mut reader: R, path: &Path, verifies: bool) -> Result<Self> {
+        let header = read_header(&mut reader, verifies)
             .map_err(|cause| Error::input(format!("cannot resume from {}: {cause}", path.display())))?;
         Ok(Self { header, path: path.into(), reader })
     }
 
-    /// Each species' field in turn, for one state after another.
-    pub fn fields(mut self) -> impl Iterator<Item = Result<Vec<f64>>> {
-        let Header { precision, species, .. } = self.header;
-        self.header.state_points().flat_map(move |points| repeat_n(points, species)).map(move |points| {
-            let value = |_| match precision {
-                Precision::F64 => read(&mut self.reader).map(f64::from_le_bytes),
-                Precision::F32 => read(&mut self.reader).map(|bytes| f32::from_le_bytes(bytes).into()),
+    /// Each species' field in turn, for one state after another. Of those on the model's grid it reads only some `runs` of points.
+    pub fn fields(mut self, runs: Vec<Range<usize>>) -> impl Iterator<Item = Result<Vec<f64>>> {
+        let (Header { precision, species, .. }, fine) = (self.header.clone(), self.header.progress.states());
+        let states = self.header.state_points().enumerate().flat_map(move |state| repeat_n(state, species));
+        states.map(move |(state, points)| {
+            let (reader, all, mut field) = (&mut self.reader, 0..points, Vec::new());
+            let mut fill = || {
+                let start = reader.stream_position()?;
+                let place = |point: usize| io::SeekFrom::Start(start + (point * precision.bytes()) as u64);
+                for run in if state < fine { &runs } else { std::slice::from_ref(&all) } {
+                    reader.seek(place(run.start))?;
+                    field.reserve_exact(run.len());
+                    for _ in run.clone() {
+                        field.push(match precision {
+                            Precision::F64 => f64::from_le_bytes(read(reader)?),
+                            Precision::F32 => f32::from_le_bytes(read(reader)?).into(),
+                        });
+                    }
+                }
+                reader.seek(place(points))
             };
-            (0..points)
-                .map(value)
-                .collect::<io::Result<_>>()
-                .map_err(|cause| Error::unreadable(&self.path, cause))
+            fill().map(|_| field).map_err(|cause| Error::unreadable(&self.path, cause))
         })
     }
 }
@@ -136,8 +163,8 @@ fn read<const N: usize>(reader: &mut impl Read) -> io::Result<[u8; N]> {
     reader.read_exact(&mut bytes).map(|()| bytes)
 }
 
-/// Verifies the whole file, and leaves `reader` at the first field.
-fn read_header(reader: &mut (impl Read + Seek)) -> io::Result<Header> {
+/// Leaves `reader` at the first field.
+fn read_header(reader: &mut (impl Read + Seek), verifies: bool) -> io::Result<Header> {
     let damaged = |how: &str| io::Error::other(format!("the checkpoint is damaged: {how}"));
     let length = reader.seek(io::SeekFrom::End(0))?;
     let body = length.checked_sub(PREFIX_BYTES + CHECKSUM_BYTES).ok_or_else(|| damaged("it is cut short"))?;
@@ -148,9 +175,10 @@ fn read_header(reader: &mut (impl Read + Seek)) -> io::Result<Header> {
     let version = u32::from_le_bytes(read(reader)?);
 
     reader.rewind()?;
-    let mut summing = Summing { writer: io::sink(), hasher: crc32fast::Hasher::new() };
-    io::copy(&mut reader.by_ref().take(length - CHECKSUM_BYTES), &mut summing)?;
-    if summing.hasher.finalize() != u32::from_le_bytes(read(reader)?) {
+    if verifies
+        && checksum(|sum| io::copy(&mut reader.by_ref().take(length - CHECKSUM_BYTES), sum).map(drop))?
+            != u32::from_le_bytes(read(reader)?)
+    {
         return Err(damaged("its checksum does not match, so it was cut short or altered"));
     }
     if !(1..=VERSION).contains(&version) {
@@ -179,6 +207,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::io::arrays::write_values;
     use crate::testing::seeded;
 
     /// A checkpoint with every kind of state, cut down to a few points.
@@ -191,13 +220,18 @@ mod tests {
     /// Each field is as much of `values` as it has points.
     fn encoded(header: &Header, values: &[f64]) -> Vec<u8> {
         let (mut bytes, points) = (Vec::new(), header.state_points().collect::<Vec<_>>());
-        header.encode(&mut bytes, |state, _| Ok(values[..points[state]].to_vec())).unwrap();
+        header
+            .encode(&mut bytes, |writer, state, _| {
+                write_values(writer, &values[..points[state]], header.precision)
+            })
+            .unwrap();
         bytes
     }
 
     fn decode(bytes: &[u8]) -> Result<(Header, Vec<Vec<f64>>)> {
-        let checkpoint = Checkpoint::decode(io::Cursor::new(bytes), Path::new("test"))?;
-        Ok((checkpoint.header.clone(), checkpoint.fields().collect::<Result<_>>()?))
+        let checkpoint = Checkpoint::decode(io::Cursor::new(bytes), Path::new("test"), true)?;
+        let all = 0..checkpoint.header.points;
+        Ok((checkpoint.header.clone(), checkpoint.fields(vec![all]).collect::<Result<_>>()?))
     }
 
     fn with_fresh_checksum(mut bytes: Vec<u8>) -> Vec<u8> {

@@ -7,15 +7,18 @@ use std::path::{Path, PathBuf};
 use image::DynamicImage;
 use rayon::prelude::*;
 
+use crate::team::Team;
 use crate::{Error, Result};
 
 /// Ends the name of a file that is still being written.
 pub const PARTIAL: &str = ".partial";
 
-pub type Writer = BufWriter<File>;
-
 /// Writes beside `path`, and renames once `fill` has succeeded. A power cut may undo it until a [`sync`].
-pub fn write_whole(path: &Path, fill: impl FnOnce(&mut Writer) -> io::Result<()>) -> Result<()> {
+pub fn write_whole(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    write_beside(path, |writer| fill(writer))
+}
+
+fn write_beside(path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<()> {
     let mut partial = path.as_os_str().to_owned();
     partial.push(PARTIAL);
     let written = File::create(&partial).and_then(|file| {
@@ -32,13 +35,27 @@ pub fn write_whole(path: &Path, fill: impl FnOnce(&mut Writer) -> io::Result<()>
 }
 
 /// After a power cut, `path` holds either what it held or all that `fill` wrote.
-pub fn write_durably(path: &Path, fill: impl FnOnce(&mut Writer) -> io::Result<()>) -> Result<()> {
-    write_whole(path, |writer| {
+pub fn write_durably(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    write_beside(path, |writer| {
         fill(writer)?;
         writer.flush()?;
         sync_file(writer.get_ref())
     })?;
     sync(&path.with_file_name("."))
+}
+
+/// On the leader, `write` puts what `fill` gives at `path`. The others fill nothing, but pass their parts on as they do.
+pub fn write_together<F: FnOnce(&mut dyn Write) -> io::Result<()>>(
+    team: &Team,
+    write: fn(&Path, F) -> Result<()>,
+    path: &Path,
+    fill: F,
+) -> Result<()> {
+    if team.is_leader() {
+        write(path, fill)
+    } else {
+        fill(&mut io::sink()).map_err(|cause| Error::run(cause.to_string()))
+    }
 }
 
 /// A network file system may report a failed write only here, and dropping the file would ignore that.
@@ -82,25 +99,37 @@ pub fn write_text(path: &Path, text: &str) -> Result<()> {
     write_durably(path, |writer| writer.write_all(text.as_bytes()))
 }
 
-/// For images like `sample`, whose channels have eight bits.
-pub fn png_encoder<'a>(
-    writer: &'a mut Writer,
-    sample: &DynamicImage,
-) -> png::Encoder<'static, &'a mut Writer> {
-    let mut encoder = png::Encoder::new(writer, sample.width(), sample.height());
-    encoder.set_color(if sample.has_alpha() { png::ColorType::Rgba } else { png::ColorType::Rgb });
+/// For images whose channels have eight bits.
+pub fn png_encoder<W: Write>(
+    writer: W,
+    [width, height]: [u32; 2],
+    has_alpha: bool,
+) -> png::Encoder<'static, W> {
+    let mut encoder = png::Encoder::new(writer, width, height);
+    encoder.set_color(if has_alpha { png::ColorType::Rgba } else { png::ColorType::Rgb });
     encoder.set_compression(png::Compression::Fast);
     encoder
 }
 
 pub fn write_png(path: &Path, image: impl Into<DynamicImage>) -> Result<()> {
     let image = image.into();
-    write_whole(path, |writer| {
-        let mut encoder = png_encoder(writer, &image);
+    write_png_in_bands(&Team::default(), path, image.height(), &image)
+}
+
+/// An image of this `height`, of which each rank has a `band`. The leader's is the lowest.
+pub fn write_png_in_bands(team: &Team, path: &Path, height: u32, band: &DynamicImage) -> Result<()> {
+    let ranks = (0..team.size()).rev();
+    write_together(team, write_whole, path, |writer| {
+        if !team.is_leader() {
+            return team.stream(band.as_bytes(), ranks, |_| Ok(()));
+        }
+        let mut encoder = png_encoder(writer, [band.width(), height], band.has_alpha());
         encoder.set_filter(png::Filter::Up);
-        let mut stream = encoder.write_header()?;
-        stream.write_image_data(image.as_bytes())?;
-        Ok(stream.finish()?)
+        let mut file = encoder.write_header()?;
+        let mut rows = file.stream_writer_with_size(1 << 16)?;
+        team.stream(band.as_bytes(), ranks, |bytes| rows.write_all(bytes))?;
+        rows.finish()?;
+        Ok(file.finish()?)
     })
 }
 

@@ -1,12 +1,11 @@
 //! The output folder: what is in it, and keeping one run's results apart from another's.
 
 use std::fs::{self, File, TryLockError};
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 
-use super::file::{PARTIAL, numbered_paths, sync, write_durably, write_text};
+use super::file::{PARTIAL, numbered_paths, sync};
 use crate::formula::is_name;
-use crate::model::Raster;
 use crate::{Error, Model, Result};
 
 pub const SUMMARY: &str = "summary.json";
@@ -16,7 +15,7 @@ pub const STATISTICS: &str = "statistics.csv";
 pub const SERIES: &str = "fields.pvd";
 pub const FRAMES: &str = "frames";
 pub const FIELDS: &str = "fields";
-const START: &str = "start";
+pub const START: &str = "start";
 const LOCK: &str = ".idcos-lock";
 
 /// What to do about earlier results.
@@ -29,51 +28,14 @@ pub enum Use {
 
 pub struct Folder {
     pub path: PathBuf,
-    /// Held while the run lasts, so that a second run cannot share the folder.
-    _lock: File,
-}
-
-/// What tells one model from another: its text, and a checksum of the files that it reads.
-pub struct Identity {
-    pub text: String,
-    pub checksum: u32,
-}
-
-/// The model as it is run, with its own copies of any start files and fields.
-pub struct ModelCopy {
-    pub identity: Identity,
-    files: Vec<(String, Vec<u8>)>,
-}
-
-impl ModelCopy {
-    pub fn new(model: &Model) -> Result<Self> {
-        let (mut document, mut files) = (model.to_toml(), Vec::new());
-        let mut keep = |name: &str, raster: &Raster, entry: &mut toml::Value| {
-            let name = format!("{START}/{name}.{}", if raster.shades.is_some() { "png" } else { "npy" });
-            *(if entry.is_table() { &mut entry["file"] } else { entry }) = name.as_str().into();
-            let mut bytes = Vec::new();
-            raster
-                .copy_to(&mut bytes)
-                .map(|()| files.push((name, bytes)))
-                .map_err(|cause| Error::unreadable(&raster.path, cause))
-        };
-        for (name, raster) in model.species.iter().filter_map(|own| Some((&own.name, own.start.file()?))) {
-            keep(name, raster, &mut document["species"][name]["initial"])?;
-        }
-        for (raster, name) in model.fields.iter().zip(model.field_names()) {
-            keep(name, raster, &mut document["fields"][name])?;
-        }
-        let mut hasher = crc32fast::Hasher::new();
-        files.iter().for_each(|(_, bytes)| hasher.update(bytes));
-        let text = toml::to_string(&document).map_err(|cause| Error::run(cause.to_string()))?;
-        Ok(Self { identity: Identity { text, checksum: hasher.finalize() }, files })
-    }
+    /// Held while the run lasts, so that a second run cannot share the folder. Only the leader has it, and writes.
+    lock: Option<File>,
 }
 
 impl Folder {
     /// The folder for a run that names none: a new one, or to go on with or replace, the latest.
-    pub fn default_path(model_file: &Path, usage: Use) -> PathBuf {
-        let stem = format!("{}-out", model_file.file_stem().unwrap_or_default().to_string_lossy());
+    pub fn default_path(model_file: &Path, ending: &str, usage: Use) -> PathBuf {
+        let stem = format!("{}-{ending}", model_file.file_stem().unwrap_or_default().to_string_lossy());
         let latest = numbered_paths(&stem, "").take_while(|path| path.exists()).last();
         latest.filter(|_| usage != Use::Fresh).unwrap_or_else(|| super::fresh_path(&stem, ""))
     }
@@ -81,7 +43,9 @@ impl Folder {
     /// Refuses a folder that does not suit `usage`, without touching it.
     pub fn check(path: &Path, model: &Model, usage: Use) -> Result<()> {
         let shown = path.display();
-        if path.exists() && !path.is_dir() {
+        if !model.team().is_leader() {
+            return Ok(());
+        } else if path.exists() && !path.is_dir() {
             return Err(Error::input(format!("{shown} is a file, not a folder")));
         }
         match (usage, results(path, model).first()) {
@@ -97,6 +61,9 @@ impl Folder {
     }
 
     pub fn open(path: &Path, model: &Model, usage: Use) -> Result<Self> {
+        if !model.team().is_leader() {
+            return Ok(Self { path: path.into(), lock: None });
+        }
         let unwritable = |cause: io::Error| Error::unwritable(path, cause);
         let new: Vec<&Path> =
             path.ancestors().take_while(|folder| folder.file_name().is_some() && !folder.exists()).collect();
@@ -107,7 +74,7 @@ impl Folder {
         if let Err(TryLockError::WouldBlock) = lock.try_lock() {
             return Err(Error::input(format!("another run is writing to {}", path.display())));
         }
-        let folder = Self { path: path.into(), _lock: lock };
+        let folder = Self { path: path.into(), lock: Some(lock) };
         Self::check(path, model, usage)?;
         let names: Vec<&str> = model.species().chain(model.field_names()).collect();
         let twins = names
@@ -141,14 +108,6 @@ impl Folder {
             .try_for_each(|(_, path)| remove(&path))
     }
 
-    pub fn write_model(&self, copy: &ModelCopy) -> Result<()> {
-        for (name, bytes) in &copy.files {
-            self.make_subfolder(START)?;
-            write_durably(&self.join(name), |writer| writer.write_all(bytes))?;
-        }
-        write_text(&self.join(MODEL), &copy.identity.text)
-    }
-
     pub fn make_subfolder(&self, name: &str) -> Result<()> {
         fs::create_dir_all(self.join(name)).map_err(|cause| Error::unwritable(&self.join(name), cause))
     }
@@ -157,7 +116,7 @@ impl Folder {
 impl Drop for Folder {
     fn drop(&mut self) {
         // A lock file left behind is harmless.
-        let _ = fs::remove_file(self.join(LOCK));
+        let _ = self.lock.as_ref().map(|_| fs::remove_file(self.join(LOCK)));
     }
 }
 

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::animation::write_animation;
 use super::arrays::{write_npy, write_pvd, write_vti};
 use super::audit::is_whole;
-use super::file::{sync, sync_many, write_png, write_text};
+use super::file::{sync, sync_many, write_text};
 use super::folder::{self, FIELDS, FRAMES, Folder, SERIES, STATISTICS, SUMMARY, numbered};
 use super::table::Table;
 use super::{Picture, Status, Summary};
@@ -32,6 +32,9 @@ impl Recorder {
     /// Goes on after `frames`, which are in the folder already.
     pub fn new(folder: Folder, model: &Model, frames: Vec<Frame>) -> Result<Self> {
         let output = &model.output;
+        if !model.team().is_leader() {
+            return Ok(Self { folder, synced: frames.len(), frames, table: None });
+        }
         folder.clear_after(frames.len())?;
         folder.make_subfolder(FRAMES)?;
         if !output.fields.is_empty() {
@@ -53,19 +56,14 @@ impl Recorder {
             };
             let picture = Picture::new(model, species, time, &values);
             if model.output.species.contains(&species) {
-                write_png(&path(FRAMES, "png"), simulation.threads().install(|| picture.frame())?)?;
+                simulation.threads().install(|| picture.write_frame(&path(FRAMES, "png")))?;
             }
-            if self.table.is_some() {
+            if has_table(model) {
                 row.extend(Table::cells(model, &values, picture.extremes));
             }
             ranges.push(picture.range);
             if model.output.fields.contains(&FieldFormat::Npy) {
-                write_npy(
-                    &path(FIELDS, "npy"),
-                    model.grid.array_shape(),
-                    &model.shown(values),
-                    simulation.hardware.precision,
-                )?;
+                write_npy(&path(FIELDS, "npy"), model, &model.shown(values), simulation.hardware.precision)?;
             }
         }
         if simulation.model.output.fields.contains(&FieldFormat::Vtk) {
@@ -78,6 +76,9 @@ impl Recorder {
 
     /// Puts all that was recorded on the disk. Doing so for each frame would hold up the run.
     pub fn sync(&mut self, model: &Model) -> Result<()> {
+        if !model.team().is_leader() {
+            return Ok(());
+        }
         let files = (self.synced..self.frames.len()).flat_map(|number| files_of(model, number));
         let names = files.chain([FRAMES, FIELDS].map(String::from));
         sync_many(&names.map(|name| self.folder.join(name)).collect::<Vec<_>>())?;
@@ -97,14 +98,17 @@ impl Recorder {
         for species in 0..simulation.model.species.len() {
             let (values, model) = (simulation.shown_values(species)?, &simulation.model);
             let path = self.folder.join(folder::final_field(&model.species[species].name));
-            write_npy(&path, model.grid.array_shape(), &values, simulation.hardware.precision)?;
-            sync(&path)?;
+            write_npy(&path, model, &values, simulation.hardware.precision)?;
+            model.team().is_leader().then(|| sync(&path)).transpose()?;
         }
         Ok(())
     }
 
     /// Writes what spans all frames, however the run ended. The summary comes last.
     pub fn close(&self, model: &Model, summary: &Summary) -> Result<()> {
+        if !model.team().is_leader() {
+            return Ok(());
+        }
         if summary.status != Status::Finished {
             // Those of an earlier end would pass for this run's.
             model

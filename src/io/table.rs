@@ -60,11 +60,10 @@ impl Table {
 
     /// One species' part of a row.
     pub fn cells(model: &Model, field: &[f64], [least, most]: [f64; 2]) -> impl Iterator<Item = f64> {
-        let probes = model
-            .output
-            .probes
-            .iter()
-            .map(|&position| model.interpolate(field, model.grid.cells_at(position)));
+        let probes =
+            model.output.probes.iter().map(|&position| model.grid.cells_at(position)).filter_map(|place| {
+                model.team().first_some(model.grid.owns(place).then(|| model.interpolate(field, place)))
+            });
         [least, most, model.integral(field.iter().copied())].into_iter().chain(probes)
     }
 

@@ -4,7 +4,7 @@ use super::document::Item;
 use super::raster::{Files, Raster};
 use super::scope::Scope;
 use super::{Domain, Grid};
-use crate::formula::{Graph, Samples};
+use crate::formula::Graph;
 use crate::memory::require_memory;
 use crate::{Error, Result};
 
@@ -21,7 +21,7 @@ pub fn load(items: &[Item], files: &Files, grid: &Grid, scope: &mut Scope) -> Re
         let values = raster
             .values(grid)
             .map_err(|error| error.with_line(format!("it is the field `{}`", item.key)))?;
-        scope.graph.fields[index] = Samples::new(&item.key, values);
+        scope.graph.fields[index] = scope.graph.holding.samples(&item.key, values);
         rasters.push(raster);
     }
     Ok(rasters)
@@ -31,7 +31,7 @@ pub fn load(items: &[Item], files: &Files, grid: &Grid, scope: &mut Scope) -> Re
 pub fn confine(rasters: &[Raster], grid: &Grid, domain: Option<&Domain>, graph: &mut Graph) -> Result<()> {
     for (raster, field) in rasters.iter().zip(&mut graph.fields) {
         if let Some(domain) = domain {
-            *field = Samples::new(&field.name, domain.continued(field.values.clone(), f64::NAN));
+            *field = graph.holding.samples(&field.name, domain.continued(field.values.clone(), f64::NAN));
         }
         let is_bad = |&(point, value): &(usize, &f64)| {
             !value.is_finite() && domain.is_none_or(|domain| domain.is_inside(point))

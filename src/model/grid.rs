@@ -5,6 +5,7 @@ use std::f64::consts::TAU;
 use ndarray::Array2;
 use ndarray::parallel::prelude::*;
 
+use super::slab::Slab;
 use crate::formula::{AXES, Point, Position, Program};
 use crate::text::significant;
 
@@ -16,18 +17,20 @@ pub struct Axis {
     pub ends: [f64; 2],
     pub cells: usize,
     pub periodic: bool,
+    /// If set, `cells` are those of one rank's part, and `ends` those of the whole.
+    pub slab: Option<Slab>,
 }
 
 impl Axis {
     /// An axis that the model does not have: one point, of weight one.
-    pub const ABSENT: Self = Self { ends: [0.0, 1.0], cells: 1, periodic: true };
+    pub const ABSENT: Self = Self { ends: [0.0, 1.0], cells: 1, periodic: true, slab: None };
 
     pub fn points(&self) -> usize {
         self.cells + usize::from(!self.periodic)
     }
 
     pub fn spacing(&self) -> f64 {
-        (self.ends[1] - self.ends[0]) / self.cells as f64
+        (self.ends[1] - self.ends[0]) / self.whole().cells as f64
     }
 
     pub fn point(&self, index: usize) -> f64 {
@@ -36,7 +39,15 @@ impl Axis {
 
     /// The coordinate at a distance of `cells` from the low end.
     pub fn at(&self, cells: f64) -> f64 {
-        self.ends[0] + (self.ends[1] - self.ends[0]) * cells / self.cells as f64
+        let (cells, all) = self
+            .slab
+            .map_or((cells, self.cells), |slab| (slab.in_whole(cells, self.periodic), slab.all_cells));
+        self.ends[0] + (self.ends[1] - self.ends[0]) * cells / all as f64
+    }
+
+    /// The inverse of [`at`](Self::at).
+    pub fn cells_at(&self, coordinate: f64) -> f64 {
+        (coordinate - self.ends[0]) / self.spacing() - self.first() as f64
     }
 
     /// The index of the point `offset` on from `index`, unless that is beyond a wall.
@@ -162,7 +173,7 @@ impl Grid {
 
     /// The inverse of [`position_at`](Self::position_at).
     pub fn cells_at(&self, position: Position) -> Position {
-        std::array::from_fn(|axis| (position[axis] - self.axes[axis].ends[0]) / self.axes[axis].spacing())
+        std::array::from_fn(|axis| self.axes[axis].cells_at(position[axis]))
     }
 
     /// `cells`, wrapped around each periodic axis and kept between the walls of any other.

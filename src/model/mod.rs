@@ -12,6 +12,7 @@ mod output;
 mod raster;
 mod scope;
 mod settings;
+mod slab;
 mod species;
 mod start;
 mod steering;
@@ -47,6 +48,7 @@ pub(crate) use self::treatment::Lines;
 pub(crate) use self::view::View;
 pub(crate) use self::walls::{Condition, SIDES, Wall as Side};
 use crate::formula::{Expr, Graph, Space};
+use crate::team::Team;
 use crate::{Error, Result, limits};
 
 /// Equations, grid, method and outputs, as a model file gives them.
@@ -89,37 +91,48 @@ pub struct Model {
 impl Model {
     /// Reads a model file. Each override has the form `dotted.key=value`, as for `--set`.
     pub fn from_file(path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self> {
-        let (path, arrays) = (path.as_ref(), Default::default());
-        Self::from_file_among(
-            path,
-            overrides,
-            &Files { folder: path.parent().unwrap_or(path).into(), arrays },
-        )
+        Self::from_file_on(path.as_ref(), overrides, &Team::default())
     }
 
-    pub(crate) fn from_file_among(path: &Path, overrides: &[&str], files: &Files) -> Result<Self> {
+    /// One rank's part of the model in a file.
+    pub(crate) fn from_file_on(path: &Path, overrides: &[&str], team: &Team) -> Result<Self> {
+        let folder = path.parent().unwrap_or(path).into();
+        Self::from_file_among(path, overrides, &Files { folder, ..Files::default() }, team)
+    }
+
+    pub(crate) fn from_file_among(
+        path: &Path,
+        overrides: &[&str],
+        files: &Files,
+        team: &Team,
+    ) -> Result<Self> {
         let mut bytes = Vec::new();
         File::open(path)
             .and_then(|file| file.take(limits::FILE_SIZE.most as u64 + 1).read_to_end(&mut bytes))
             .map_err(|cause| Error::unreadable(path, cause))?;
         limits::FILE_SIZE.check(bytes.len()).map_err(|cause| Error::unreadable(path, cause))?;
         let document = Item::parse(&path.display().to_string(), &decode::decode(&bytes))?;
-        Self::read(document, overrides, files)
+        Self::read(document, overrides, files, team)
     }
 
     /// Reads the text of a model file. Paths in it are relative to the current folder.
     pub fn from_toml(text: &str, overrides: &[&str]) -> Result<Self> {
-        Self::from_toml_among(text, overrides, &Files::default())
+        Self::from_toml_among(text, overrides, &Files::default(), &Team::default())
     }
 
-    pub(crate) fn from_toml_among(text: &str, overrides: &[&str], files: &Files) -> Result<Self> {
+    pub(crate) fn from_toml_among(
+        text: &str,
+        overrides: &[&str],
+        files: &Files,
+        team: &Team,
+    ) -> Result<Self> {
         limits::FILE_SIZE.check(text.len())?;
-        Self::read(Item::parse("model", text)?, overrides, files)
+        Self::read(Item::parse("model", text)?, overrides, files, team)
     }
 
     /// This model with further overrides.
     pub fn with(&self, overrides: &[&str]) -> Result<Self> {
-        Self::read(self.document.clone(), overrides, &self.files)
+        Self::read(self.document.clone(), overrides, &self.files, self.team())
     }
 
     /// The names of the species, in the file's order.
@@ -143,6 +156,10 @@ impl Model {
         self.document.to_toml()
     }
 
+    pub(crate) fn team(&self) -> &Team {
+        &self.graph.holding.team
+    }
+
     pub(crate) fn to_text(&self) -> Result<String> {
         toml::to_string(&self.to_toml()).map_err(|cause| Error::run(cause.to_string()))
     }
@@ -164,7 +181,7 @@ impl Model {
         self.species.iter().map(|species| species.reaction).collect()
     }
 
-    fn read(mut document: Item, overrides: &[&str], files: &Files) -> Result<Self> {
+    fn read(mut document: Item, overrides: &[&str], files: &Files, team: &Team) -> Result<Self> {
         overrides.iter().try_for_each(|assignment| document.set(assignment))?;
         let empty = Item { value: Value::Table(Vec::new()), ..document.clone() };
         let [grid, parameters, definitions, fields, boundary, species, time, method, output, seed] = document
@@ -208,7 +225,7 @@ impl Model {
             files,
         };
         let mut species = Species::read_all(declared.species, &context, &mut scope, &mut warnings)?;
-        let grid = read_grid(&context, &species, &mut scope)?;
+        let grid = read_grid(&context, &species, &mut scope)?.slab(team, &species, &mut scope.graph)?;
         let fields = fields::load(declared.fields, files, &grid, &mut scope)?;
         let domain = outline.domain.map(|item| Domain::read(item, grid, &mut scope)).transpose()?;
         if let Some(domain) = &domain {
@@ -222,8 +239,11 @@ impl Model {
             .and_then(|()| choices.resolve(time.stepping))
             .map_err(|error| error.at(&method.key_place, ""))?;
         let is_adaptive = matches!(time.stepping, Stepping::Tolerance(_));
-        let allows_coarse_grid =
-            choices.allows_coarse_grid && is_adaptive && !method.is_general && method.extrapolates();
+        let allows_coarse_grid = choices.allows_coarse_grid
+            && team.is_alone()
+            && is_adaptive
+            && !method.is_general
+            && method.extrapolates();
         let names: Vec<&str> = species.iter().map(|species| species.name.as_str()).collect();
         let output =
             Output::read(output, time.end, (&grid, domain.as_ref()), &names, &mut scope, &mut warnings)?;
@@ -285,6 +305,7 @@ fn is_differentiated(species: &[Species], graph: &Graph, axis: usize) -> bool {
 fn require_scheme_fits(scheme: Scheme, outline: &Outline, species: &[Species], graph: &Graph) -> Result<()> {
     let reason = match scheme {
         Scheme::Douglas => return Ok(()),
+        _ if !graph.holding.team.is_alone() => "cannot be shared among ranks: use `douglas`, or one process",
         _ if outline.domain.is_some() => {
             "solves along whole lines, and cannot take a `domain`: use `douglas`"
         }

@@ -75,6 +75,7 @@ impl<'a> Outline<'a> {
                 ends: scope.range(span)?,
                 cells: scope.count(count, 1, limits::CELLS)?,
                 periodic: periodic[index],
+                slab: None,
             };
             let (fewest, place) = match order {
                 2 => (2, "between walls"),

@@ -121,7 +121,7 @@ impl Output {
             colormap: colormap
                 .map_or(Ok(COLORMAPS[0]), |item| item.choice(&COLORMAPS.map(|map| (map.0, map))))?,
             ranges: by_species(range, names, |item| scope.range(item))?,
-            views: view::read([view, slices, level], grid, scope)?,
+            views: view::read([view, slices, level], &grid.whole(), scope)?,
             levels: by_species(level, names, |item| scope.number(item))?,
             size: size
                 .map(|item| scope.count(item, 16, limits::FRAME_SIDE))
@@ -210,7 +210,13 @@ fn points(item: &Item, grid: &Grid, domain: Option<&Domain>, scope: &mut Scope) 
                 return Err(written.error("this probe lies outside the grid", ""));
             }
         }
-        match domain.is_none_or(|domain| domain.touches(grid.cells_at(point))) {
+        let place = grid.cells_at(point);
+        match scope
+            .graph
+            .holding
+            .team
+            .all(domain.is_none_or(|domain| !grid.owns(place) || domain.touches(place)))
+        {
             true => Ok(point),
             false => Err(entry.error("this probe lies outside the domain", "")),
         }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::{self, BufReader, Seek, Write};
+use std::io::{self, BufReader, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -103,24 +103,32 @@ type Cause = Box<dyn std::error::Error>;
 fn read_array(path: &Path, grid: &Grid) -> Result<Vec<f64>, Cause> {
     let mut reader = BufReader::new(File::open(path)?);
     let header = Header::from_reader(&mut reader)?;
-    let shape = grid.array_shape();
-    grid.require_shape(&header.shape)?;
+    let whole = grid.whole();
+    whole.require_shape(&header.shape)?;
     let descriptor = header.type_descriptor.as_string().map_or("", String::as_str);
     let element = Element::parse(descriptor).ok_or("its elements are not real numbers of a known type")?;
-    let length = (grid.size() * element.size) as u64;
     let start = reader.stream_position()?;
-    if reader.get_ref().metadata()?.len() - start < length {
+    if reader.get_ref().metadata()?.len() - start < (whole.size() * element.size) as u64 {
         return Err("it ends before its data does".into());
     }
-    let mut bytes = vec![0; length as usize];
-    std::io::Read::read_exact(&mut reader, &mut bytes)?;
-    let values = bytes.chunks_exact_mut(element.size).map(|bytes| element.decode(bytes)).collect();
-    let array = ArrayD::from_shape_vec(IxDyn(&shape).set_f(header.layout.is_fortran()), values)?;
-    Ok(if array.is_standard_layout() {
-        array.into_raw_vec_and_offset().0
-    } else {
-        array.into_iter().collect()
-    })
+    let (mut values, mut bytes) = (Vec::with_capacity(grid.size()), Vec::new());
+    let mut read = |first: usize, count: usize, values: &mut Vec<f64>| {
+        bytes.resize(count * element.size, 0);
+        reader.seek(io::SeekFrom::Start(start + (first * element.size) as u64))?;
+        reader.read_exact(&mut bytes)?;
+        values.extend(bytes.chunks_exact_mut(element.size).map(|bytes| element.decode(bytes)));
+        io::Result::Ok(())
+    };
+    if !header.layout.is_fortran() {
+        grid.runs().into_iter().try_for_each(|run| read(run.start, run.len(), &mut values))?;
+        return Ok(values);
+    }
+    // Here each line along the last axis lies together.
+    let (plane, points, runs) = (grid.plane(), whole.last().1.points(), grid.runs());
+    for (line, run) in (0..plane).flat_map(|line| runs.iter().map(move |run| (line, run))) {
+        read(line * points + run.start / plane, run.len() / plane, &mut values)?;
+    }
+    Ok(ArrayD::from_shape_vec(IxDyn(&grid.array_shape()).f(), values)?.into_iter().collect())
 }
 
 /// A NumPy element type such as `<f8`.
@@ -185,8 +193,9 @@ fn read_picture(path: &Path, grid: &Grid) -> Result<Array2<f64>, Cause> {
         let position = index as f64 * f64::from(pixels - 1) / (points - 1).max(1) as f64;
         [(position as u32, 1.0 - position.fract()), ((position as u32 + 1).min(pixels - 1), position.fract())]
     };
-    let [columns, rows, _] = grid.extent();
-    Ok(Array2::from_shape_fn((rows, columns), |(j, i)| {
+    let ([columns, rows, _], y) = (grid.whole().extent(), grid.axes[1]);
+    Ok(Array2::from_shape_fn((y.points(), columns), |(j, i)| {
+        let j = (y.first() + j as isize).rem_euclid(rows as isize) as usize;
         let along_row =
             |row| neighbours(i, columns, width).map(|(column, weight)| weight * shade(column, row));
         neighbours(j, rows, height)

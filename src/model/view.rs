@@ -47,6 +47,13 @@ pub fn read(keys: [Option<&Item>; 3], grid: &Grid, scope: &mut Scope) -> Result<
         chosen.into_iter().flat_map(|own| own.map_or(planes.clone(), |own| vec![own])).collect();
     match view.or(slices) {
         Some(item) if views.is_empty() => Err(item.error("a frame needs at least one view", "")),
+        _ if !scope.graph.holding.team.is_alone()
+            && views.iter().any(|own| !matches!(own, View::Slice { .. })) =>
+        {
+            let error = Error::input("an `isosurface` or a `volume` needs the whole grid, which no rank has");
+            let advice = r#"use view = "slices" and no `level`, and open fields = ["vtk"] in ParaView"#;
+            Err(view.or(level).into_iter().fold(error, |error, item| error.at(&item.place, advice)))
+        }
         _ => Ok(views),
     }
 }

@@ -18,12 +18,13 @@ use self::prepare::restore;
 pub(crate) use self::prepare::{Saved, discretise, integrator_for, start_field};
 use self::resolution::ResolutionWatch;
 use crate::backend::{
-    self, Backend, GridBackend, Hardware, Measure, Needs, Norms, Options, Room, Sample, Slot,
+    self, Backend, GridBackend, Hardware, Measure, Needs, Norms, Options, Room, Sample, Slot, magnitude,
 };
 use crate::error::suggest;
 use crate::model::same_time;
+use crate::team::Team;
 use crate::text::number;
-use crate::time::{Integrator, Progress, Site, Work};
+use crate::time::{Failure, Integrator, Progress, Site, Work};
 use crate::{Error, Fault, Model, Precision, Result};
 
 /// A model's fields at some time, on the GPU or the CPU.
@@ -66,6 +67,12 @@ pub struct Field {
     pub values: Vec<f64>,
 }
 
+/// The threads of one rank, if it has others to share its cores with.
+pub(crate) fn share_of_cores(team: &Team) -> Option<usize> {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    (team.seat().on_cores > 1).then(|| (cores / team.seat().on_cores).max(1))
+}
+
 impl Simulation {
     /// Puts `model` on a backend at t = 0.
     pub fn new(model: &Model, options: &Options) -> Result<Self> {
@@ -74,7 +81,7 @@ impl Simulation {
 
     /// Puts `model` on a backend as it was `saved`, or else at t = 0.
     pub(crate) fn open(model: &Model, options: &Options, saved: Option<Saved>) -> Result<Self> {
-        let pool = Arc::new(backend::cpu::pool(options.threads)?);
+        let pool = Arc::new(backend::cpu::pool(options.threads.or(share_of_cores(model.team())))?);
         Self::open_on(
             model,
             pool,
@@ -233,28 +240,11 @@ impl Simulation {
     ) -> Result<()> {
         let points = self.backend.points_on_threads();
         let Self { model, backend, integrator, pool, watch, warnings, .. } = self;
-        let describe = |Site { species, point }| {
-            (
-                format!("species `{}`", model.species[species].name),
-                model.grid.describe(model.grid.position(point)),
-            )
-        };
         let steps = || {
             while integrator.progress.time < stop {
                 let was_settled = integrator.unsettled.is_none();
                 if let Err(failure) = integrator.step_on_grids(&mut **backend, stop) {
-                    let may_be_the_grid =
-                        integrator.progress.work.steps > 0 && integrator.unsettled.is_none();
-                    let mut findings =
-                        (0..model.species.len()).filter(|_| may_be_the_grid).filter_map(|species| {
-                            watch.unresolved(model, integrator, &mut **backend, species).ok()?
-                        });
-                    let fault = failure.origin().map(|(time, site)| Fault {
-                        time,
-                        species: model.species[site.species].name.clone(),
-                        position: model.grid.position(site.point)[..model.grid.dimensions].into(),
-                    });
-                    return Err(failure.into_error(describe, findings.next()).with_fault(fault));
+                    return Err(explain(failure, model, integrator, watch, &mut **backend));
                 }
                 if let Some((species, time)) = integrator.unsettled.filter(|_| was_settled) {
                     warnings.push(format!(
@@ -285,10 +275,11 @@ impl Simulation {
 
     /// The norms of `species` less `other`, over the points inside. A box is reduced where the fields are.
     pub(crate) fn distance(&mut self, species: usize, other: Vec<f64>) -> Result<Norms> {
-        if self.model.domain.is_some() {
+        if self.model.domain.is_some() || !self.model.team().is_alone() {
             let (own, model) = (self.values(species)?, &self.model);
             let gap = |point: usize| if model.is_inside(point) { own[point] - other[point] } else { 0.0 };
-            return Ok(Norms::by((0..own.len()).map(gap), |squares| model.integral(squares)));
+            let max = model.team().most(magnitude(model.grid.owned().map(gap)));
+            return Ok(Norms::by(max, (0..own.len()).map(gap), |squares| model.integral(squares)));
         }
         let (current, scratch, backend) =
             (self.integrator.current(), self.integrator.scratch(), &mut self.backend);
@@ -326,4 +317,33 @@ impl Simulation {
             .install(|| backend::cpu::stay_awake(points, || backend.profile(measure, &mut step, yardstick)));
         outcome.map_err(|failure| failure.into_error(|_| Default::default(), None)).and(samples)
     }
+}
+
+/// The error for a `failure`. Unless that is of its own device, every rank gets the same.
+fn explain(
+    failure: Failure,
+    model: &Model,
+    integrator: &Integrator,
+    watch: &ResolutionWatch,
+    backend: &mut dyn Backend,
+) -> Error {
+    let describe = |Site { species, point, .. }| {
+        (
+            format!("species `{}`", model.species[species].name),
+            model.grid.describe(model.grid.position(point)),
+        )
+    };
+    let Some((time, site)) = failure.origin() else { return failure.into_error(describe, None) };
+    let may_be_the_grid = integrator.progress.work.steps > 0 && integrator.unsettled.is_none();
+    let mut suspects = (0..model.species.len()).filter(|_| may_be_the_grid);
+    let finding = suspects.find_map(|species| watch.unresolved(model, integrator, backend, species).ok()?);
+    let (team, mut position) = (model.team(), model.grid.position(site.point));
+    let worst = team.strongest(site.size);
+    team.broadcast(worst, &mut position);
+    let fault = Fault {
+        time,
+        species: model.species[site.species].name.clone(),
+        position: position[..model.grid.dimensions].into(),
+    };
+    Error::run(team.text_from(worst, failure.into_error(describe, finding).to_string())).with_fault(fault)
 }

@@ -78,6 +78,7 @@ pub fn discretise(model: &Model, integrator: &mut Integrator, warnings: &mut Vec
     let system = System::new(model, &mut unresolved)?;
     // One place for each subject is enough.
     let mut subjects = HashSet::new();
+    let mut unresolved = model.team().all_texts(unresolved);
     unresolved.extend(unresolved_formulas(model));
     warnings.extend(
         unresolved.into_iter().filter(|text| subjects.insert(text.split(" near ").next().map(String::from))),
@@ -107,7 +108,9 @@ pub fn fit_plan(model: &Model, system: &System, integrator: &mut Integrator) {
     let mut scales = integrator.plan.scales.clone();
     for species in (0..scales.len()).filter(|&own| integrator.plan.switching[own]) {
         // A start that cannot be read is refused later.
-        scales[species] = scales[species].max(model.start(species).map_or(0.0, magnitude));
+        scales[species] = scales[species].max(model.team().most(
+            model.start(species).map_or(0.0, |field| magnitude(field[model.grid.owned()].iter().copied())),
+        ));
     }
     integrator.revise_plans(|plan| (plan.drift_time, plan.scales) = (system.drift_time(), scales.clone()));
     let plan = &mut integrator.plan;
@@ -126,12 +129,9 @@ pub fn start_field(
     precision: Precision,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<f64>> {
-    let species = &model.species[index];
     let field = model.start(index)?;
-    let inside =
-        field.iter().enumerate().filter(|&(point, _)| model.is_inside(point)).map(|(_, &value)| value);
-    warnings.extend(faint_start(&species.name, inside, precision));
-    require_range(&species.name, &field, precision).map(|()| field)
+    warnings.extend(faint_start(model, index, &field, precision));
+    require_range(model, index, &field, precision).map(|()| field)
 }
 
 /// A simulation as it was left.
@@ -163,7 +163,7 @@ pub fn restore(
     for ((slot, species), field) in places(integrator.kept()).zip(&mut fields) {
         let field = field?;
         if precision != saved_precision && slot == integrator.current() {
-            require_range(&model.species[species].name, &field, precision)?;
+            require_range(model, species, &field, precision)?;
         }
         backend.upload(slot, species, &field);
     }

@@ -98,10 +98,9 @@ impl ResolutionWatch {
                 (axis, rate, Roughness::of(&field, &model.grid, axis, own.has_dirichlet_wall()))
             })
             .max_by(|a, b| a.2.size.total_cmp(&b.2.size));
-        let [least, most] = field.iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[least, most], &value| {
-            [if value < least { value } else { least }, if value > most { value } else { most }]
-        });
+        let (team, [least, most]) = (model.team(), model.graph.holding.extremes(&field));
         let Some((axis, rate, Roughness { size, point })) = roughest else { return Ok(None) };
+        let (worst, size) = (team.strongest(size), team.most(size));
         let range = (most - least).max(integrator.negligible_size(species));
         let share = size / range;
         // Steps may leave errors as large as the tolerance in the shortest waves.
@@ -110,15 +109,18 @@ impl ResolutionWatch {
             || self.non_negative.contains(&species) && -least > MOST_UNDERSHOOT.max(tolerance) * range
             || share > FAINT_ROUGHNESS
                 && least.abs() < 0.01 * most
-                && growth_from_zero(model, integrator, backend, Site { species, point })?
-                    > MOST_GROWTH * rate;
-        Ok(is_unresolved.then(|| {
-        let (place, time) = (model.grid.describe(model.grid.position(point)), significant(integrator.progress.time, 4));
-        format!(
+                && team.any(
+                    growth_from_zero(model, integrator, backend, Site { species, point, size })?
+                        > MOST_GROWTH * rate
+                        && team.rank() == worst,
+                );
+        let (place, time) =
+            (model.grid.describe(model.grid.position(point)), significant(integrator.progress.time, 4));
+        let finding = format!(
             "the grid does not resolve `{}` near {place} at t = {time}: it changes within a few cells there, so use more cells along {}",
             own.name, AXES[axis]
-        )
-    }))
+        );
+        Ok(is_unresolved.then(|| team.text_from(worst, finding)))
     }
 }
 

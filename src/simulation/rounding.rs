@@ -29,8 +29,9 @@ pub fn require_reachable(model: &Model, precision: Precision) -> Result<()> {
     }
 }
 
-pub fn require_range(name: &str, field: &[f64], precision: Precision) -> Result<()> {
-    let (size, [least, most]) = (magnitude(field.iter().copied()), precision.range());
+pub fn require_range(model: &Model, species: usize, field: &[f64], precision: Precision) -> Result<()> {
+    let (name, [least, most]) = (&model.species[species].name, precision.range());
+    let size = magnitude(model.graph.holding.extremes(field));
     if size > most || (size > 0.0 && size < least && precision == Precision::F32) {
         let size = significant(size, 3);
         return Err(Error::input(format!(
@@ -41,13 +42,12 @@ pub fn require_range(name: &str, field: &[f64], precision: Precision) -> Result<
 }
 
 /// Warns of a start in f32 that is so nearly uniform that rounding is a good part of its variation.
-pub fn faint_start(
-    name: &str,
-    values: impl Iterator<Item = f64> + Clone,
-    precision: Precision,
-) -> Option<String> {
-    let first = values.clone().next()?;
-    let share = magnitude(values.clone().map(|value| value - first)) / magnitude(values);
+pub fn faint_start(model: &Model, species: usize, field: &[f64], precision: Precision) -> Option<String> {
+    let (name, team) = (&model.species[species].name, model.team());
+    let values = model.grid.owned().filter(|&point| model.is_inside(point)).map(|point| field[point]);
+    let first = team.first_some(values.clone().next())?;
+    let share =
+        team.most(magnitude(values.clone().map(|value| value - first))) / team.most(magnitude(values));
     // Less than this is the rounding of the formula.
     let is_faint = (1e3 * f64::EPSILON..FEWEST_LEVELS * precision.epsilon()).contains(&share);
     (is_faint && precision == Precision::F32).then(|| {

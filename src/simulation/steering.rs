@@ -40,7 +40,7 @@ impl Simulation {
             field = domain.continued(field, 0.0);
             kept.into_iter().for_each(|(point, _)| field[point] = old[point]);
         }
-        require_range(species, &field, self.hardware.precision)?;
+        require_range(&self.model, index, &field, self.hardware.precision)?;
         if self.watch.non_negative.contains(&index) && field.iter().any(|&value| value < 0.0) {
             // Its reactions were continued below zero on the proof that it would never be there.
             let mut steering = self.model.steering.clone();

@@ -9,6 +9,8 @@ use crate::{Error, Result};
 pub struct Site {
     pub species: usize,
     pub point: usize,
+    /// How much it stands out. Of the sites that ranks find, the one that does most is blamed.
+    pub size: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -42,9 +44,14 @@ impl Failure {
     pub fn origin(&self) -> Option<(f64, Site)> {
         match self {
             Self::Device(_) => None,
-            Self::IllPosed { violation, time } => {
-                Some((*time, Site { species: violation.requirement.species, point: violation.point }))
-            }
+            Self::IllPosed { violation, time } => Some((
+                *time,
+                Site {
+                    species: violation.requirement.species,
+                    point: violation.point,
+                    size: -violation.value,
+                },
+            )),
             Self::Numerical { time, site, .. } => Some((*time, *site)),
         }
     }
@@ -58,8 +65,8 @@ impl Failure {
         let (cause, time, (name, position), is_adaptive) = match self {
             Self::Device(error) => return error,
             Self::IllPosed { violation, time } => {
-                let Violation { requirement, point } = *violation;
-                let (_, position) = describe(Site { species: requirement.species, point });
+                let Violation { requirement, point, value } = *violation;
+                let (_, position) = describe(Site { species: requirement.species, point, size: -value });
                 return Error::run(format!(
                     "{} at t = {}, {position}\n{}",
                     requirement.fault,
@@ -168,7 +175,7 @@ pub fn extreme(backend: &mut dyn Backend, slot: Slot, species: usize) -> Result<
     let field = backend.download(slot, species)?;
     let size = |point: &usize| if field[*point].is_finite() { field[*point].abs() } else { f64::INFINITY };
     let point = (0..field.len()).rev().max_by(|a, b| size(a).total_cmp(&size(b))).unwrap_or(0);
-    Ok(Site { species, point })
+    Ok(Site { species, point, size: size(&point) })
 }
 
 impl Backend for Tracer<'_> {

@@ -6,7 +6,8 @@ use std::path::Path;
 use crate::common::root;
 
 /// The files at the top of `src` come before all of these.
-const LAYERS: [&str; 12] = [
+const LAYERS: [&str; 13] = [
+    "team",
     "formula",
     "model",
     "grid",
@@ -69,7 +70,7 @@ fn check(path: &Path, layer: Option<usize>) {
 fn no_layer_imports_a_later_one() {
     assert_eq!(
         imports("use crate::{Error, Simulation, io::Picture};\nfn f() { crate::grid::g() } "),
-        [7, 8, 2]
+        [8, 9, 3]
     );
     for path in fs::read_dir(root("src")).unwrap().map(|entry| entry.unwrap().path()) {
         let layer = LAYERS.iter().position(|layer| path.ends_with(layer));

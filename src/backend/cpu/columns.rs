@@ -120,13 +120,14 @@ impl<S: Simd, T: Real> Conveyor<Pack<S, T>> for Columns<'_, S, T> {
     fn deliver(&mut self, start: usize, points: &[Pack<S, T>; STRETCH]) {
         let (simd, base, stride, at) = (self.pass.setup.simd, self.pass.base, self.step, self.at);
         let points = &points[..STRETCH.min(self.points - start)];
+        let layout = &self.pass.setup.layout;
         if self.pass.is_watched {
-            for change in points {
+            for (change, _) in points.iter().zip(start..).filter(|own| layout.owns(own.1)) {
                 self.largest.note(&change.0);
             }
         }
         let Some(target) = &mut self.target else { return };
-        for (&change, row) in points.iter().zip(start..) {
+        for (&change, row) in points.iter().zip(start..).filter(|own| layout.owns(own.1)) {
             let values = target.row_mut(row).into_slice().expect("rows are contiguous");
             let sum = match base {
                 Base::Zero => change,

@@ -84,7 +84,9 @@ impl<S: Simd, T: Real> Commit<'_, S, T> {
     fn rows(&self, rows: Range<usize>, mut target: Option<&mut [T]>, changes: &mut [f64]) {
         let (setup, layout) = (self.setup, &self.setup.layout);
         for (row, species) in ndarray::indices((rows.len(), layout.species)) {
-            if self.solves.solver(setup, species, layout.last_axis()).is_none() {
+            if self.solves.solver(setup, species, layout.last_axis()).is_none()
+                && layout.owns_row(rows.start + row)
+            {
                 let target = target.as_mut().map(|all| &mut all[layout.offset(row, species)..]);
                 changes[species] =
                     changes[species].max(self.add(layout.offset(rows.start + row, species), target));

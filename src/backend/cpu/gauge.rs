@@ -17,7 +17,9 @@ pub fn watch<S: Simd, T: Real>(
     let (layout, rows) = (&setup.layout, setup.layout.rows_per_part());
     share((0..layout.rows).step_by(rows), |first| {
         let Workspace { gauge, reading, row: values, .. } = &mut *workspaces.own();
-        for row in (first..layout.rows.min(first + rows)).filter(|&row| layout.place(row).is_some()) {
+        for row in (first..layout.rows.min(first + rows))
+            .filter(|&row| layout.place(row).is_some() && layout.owns_row(row))
+        {
             gauge.run(setup, (time, T::default()), row, &state[layout.offset(row, 0)..], values);
             values[layout.columns..].fill(T::default());
             *reading = reading.max(largest(setup.simd, values));

@@ -83,7 +83,8 @@ impl<S: Simd, T: Real> LineSolver<S, T> {
         let transport = system.transports[species][axis].as_ref()?;
         let breadth = system.grid.axes[across(axis)[0]].points();
         let source = if let Some(factors) = SharedFactors::new(system, species, axis, capacity) {
-            let banded = (axis == 1 && layout.last_axis() == 1).then(|| (layout.tile()[0], Vec::new()));
+            let banded = (axis == 1 && layout.last_axis() == 1 && system.team().is_alone())
+                .then(|| (layout.tile()[0], Vec::new()));
             Source::Shared { factors: Box::new(factors), stored: Vec::new(), current: 0, banded }
         } else {
             let Preconditioner { mass, rate, .. } = &transport.preconditioner;

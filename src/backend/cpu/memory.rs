@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 use std::marker::PhantomData;
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
 
 use memmap2::MmapMut;
 
@@ -43,11 +43,14 @@ pub struct Layout {
     /// The padded length of one species' row.
     pub pitch: usize,
     covered: usize,
+    /// The first plane along the last axis that is this rank's own, and the end of those.
+    owned: [usize; 2],
 }
 
 impl Layout {
     pub fn new(grid: &Grid, species: usize, vector_length: usize) -> Self {
         let ([columns, height, depth], block) = (grid.extent(), BLOCK * vector_length);
+        let owned = grid.last().1.owned();
         let plane_rows = height | usize::from(depth > 1);
         let unpadded = Self {
             columns,
@@ -59,6 +62,7 @@ impl Layout {
             pack: PACK * vector_length,
             pitch: 0,
             covered: 0,
+            owned: if grid.dimensions > 1 { [owned.start, owned.end] } else { [0, 1] },
         };
         let (whole, has_tail) = unpadded.blocks();
         let covered = whole * block + usize::from(has_tail) * TAIL * vector_length;
@@ -116,6 +120,23 @@ impl Layout {
 
     pub fn species_at(&self, address: usize) -> usize {
         address % self.stride() / self.pitch
+    }
+
+    /// Whether a plane along the last axis counts in norms.
+    #[inline(always)]
+    pub fn owns(&self, plane: usize) -> bool {
+        (self.owned[0]..self.owned[1]).contains(&plane)
+    }
+
+    #[inline(always)]
+    pub fn owns_row(&self, row: usize) -> bool {
+        let rows = if self.extent[1] > 1 { self.plane_rows } else { 1 };
+        (self.owned[0] * rows..self.owned[1] * rows).contains(&row)
+    }
+
+    /// The planes along the last axis that need a δ: its own, and one beyond each end.
+    pub fn needed(&self) -> Range<usize> {
+        self.owned[0].saturating_sub(1)..self.extent[self.last_axis() - 1].min(self.owned[1] + 1)
     }
 
     /// The axis whose solves come last.

@@ -28,6 +28,7 @@ mod ring;
 mod row_formulas;
 mod rows;
 mod setup;
+mod slab;
 mod stage_times;
 mod stages;
 mod sums;
@@ -39,11 +40,12 @@ mod walls;
 mod weighted_sum;
 mod workspace;
 
+use std::ops::Range;
 use std::time::Instant;
 
 use fearless_simd::Level;
 use fearless_simd::prelude::*;
-use ndarray::{ArrayViewMut2, Axis, ShapeBuilder};
+use ndarray::{ArrayViewMut2, Axis, ShapeBuilder, s};
 
 use self::commit::{Base, Commit};
 use self::formulas::Formulas;
@@ -61,8 +63,8 @@ use self::transfer::Coarse;
 use self::vector::Real;
 use self::workspace::Workspaces;
 use super::{
-    Backend, GridBackend, Implicit, Measure, Needs, Norms, PassSetting, Precision, Sample, Slot, StepNorms,
-    Total, Update, YARDSTICK, magnitude,
+    Backend, GridBackend, Implicit, Measure, Needs, Norms, PassSetting, Precision, Sample, SlabBackend, Slot,
+    StepNorms, Total, Update, YARDSTICK, magnitude,
 };
 use crate::discrete::general::Store;
 use crate::discrete::{REACTION, System};
@@ -121,6 +123,10 @@ fn memory_on(model: &Model, grid: &Grid, precision: Precision, needs: Needs) -> 
     (planes * (layout.rows * layout.pitch) as f64 + (padding + factors) as f64) * precision.bytes() as f64
 }
 
+fn is_one_pass(update: &Update) -> bool {
+    update.factorisation.is_none() && update.slots().all(|own| Some(own) != update.target)
+}
+
 struct Cpu<S: Simd, T: Real> {
     setup: Setup<S, T>,
     slots: Arrays<T>,
@@ -134,6 +140,8 @@ struct Cpu<S: Simd, T: Real> {
     totals: Vec<Total>,
     stiffness: f64,
     exact_axes: [bool; AXES.len()],
+    /// The planes on which the first pass of the next update is done already.
+    ahead: Range<usize>,
     /// Filled while a profile is taken.
     timings: Option<Vec<Sample>>,
 }
@@ -162,6 +170,7 @@ impl<S: Simd, T: Real> Cpu<S, T> {
             totals: vec![Total::EMPTY; system.general.as_ref().map_or(0, |own| own.passes.totals)],
             stiffness: magnitude(system.stiffness()),
             exact_axes: system.exact_axes(),
+            ahead: 0..0,
             timings: None,
             setup,
         })
@@ -175,8 +184,18 @@ impl<S: Simd, T: Real> Cpu<S, T> {
 
     /// Returns whether that was all. It is if there are no factors, and the update does not read its target.
     fn row_pass(&mut self, update: &Update, entries: &Entries) -> bool {
-        let is_one_pass =
-            update.factorisation.is_none() && update.slots().all(|own| Some(own) != update.target);
+        let (needed, done) = (self.setup.layout.needed(), std::mem::take(&mut self.ahead));
+        let left =
+            if done.is_empty() { [needed, 0..0] } else { [needed.start..done.start, done.end..needed.end] };
+        left.into_iter()
+            .filter(|own| !own.is_empty())
+            .for_each(|planes| self.row_pass_on(update, entries, planes));
+        is_one_pass(update)
+    }
+
+    /// The same, on some planes along the last axis.
+    fn row_pass_on(&mut self, update: &Update, entries: &Entries, part: Range<usize>) {
+        let is_one_pass = is_one_pass(update);
         let (setup, layout, times) = (&self.setup, &self.setup.layout, &self.stage_times);
         let (task, results) = match update.target.filter(|_| is_one_pass) {
             Some(target) => {
@@ -195,17 +214,40 @@ impl<S: Simd, T: Real> Cpu<S, T> {
         let rows = if is_cheap { LEAST_POINTS.div_ceil(layout.stride()) } else { rows };
         let shape = (depth, height * layout.stride()).strides((layout.step(2), 1));
         let mut results = ArrayViewMut2::from_shape(shape, results).expect("a whole state");
-        let slabs = results.axis_chunks_iter_mut(Axis(0), planes).zip((0..).step_by(planes));
+        let [ys, zs] = if depth > 1 {
+            [0..height, part]
+        } else {
+            [part.start - part.start % layout.pack..part.end, 0..1]
+        };
+        let mut results =
+            results.slice_mut(s![zs.clone(), ys.start * layout.stride()..ys.end * layout.stride()]);
+        let slabs = results.axis_chunks_iter_mut(Axis(0), planes).zip((zs.start..).step_by(planes));
         let tiles = slabs.flat_map(|(slab, z)| {
             let bands = slab.into_axis_chunks_iter_mut(Axis(1), rows * layout.stride());
-            bands.zip((0..).step_by(rows)).map(move |(tile, y)| ([y, z], tile))
+            bands.zip((ys.start..).step_by(rows)).map(move |(tile, y)| ([y, z], tile))
         });
         let mut ports = self.ports.chunks_mut(bands::band_length(layout));
         let tiles: Vec<_> = tiles.map(|own| (own, ports.next().unwrap_or_default())).collect();
         share_out(tiles.into_iter(), |tiles| {
             RowPass { setup, task: &task, workspace: &mut self.workspaces.own() }.run(tiles);
         });
-        is_one_pass
+    }
+
+    /// Makes the wall data, the forcing and the factors that `update` needs.
+    fn prepare(&mut self, update: &Update) -> Entries {
+        let entries = Entries::prepare(update, &self.setup, &mut self.stage_times, &self.workspaces);
+        if let Some(factorisation) =
+            update.factorisation.as_ref().filter(|_| entries.multigrid_gamma.is_none())
+        {
+            for (species, axis) in ndarray::indices((self.setup.layout.species, AXES.len())) {
+                if let Some(solver) =
+                    self.setup.solvers[species][axis].as_mut().filter(|_| update.includes(axis))
+                {
+                    solver.prepare(update.line_gamma(species, axis), factorisation.time);
+                }
+            }
+        }
+        entries
     }
 
     /// Solves what lies between the x solves and the last ones, if anything does, and names that.
@@ -222,6 +264,37 @@ impl<S: Simd, T: Real> Cpu<S, T> {
             planes::solve(&self.setup, solves, &self.workspaces, &mut self.change);
             "y solve"
         })
+    }
+
+    /// Sizes are about each species' first value, or else about its own of `firsts`.
+    fn take_norms(&mut self, slot: Slot, floor: f64, firsts: Option<&[f64]>) -> StepNorms {
+        let (Setup { simd, layout, spans, .. }, state) = (&self.setup, self.slots.get(slot.0));
+        share(spans.chunks(layout.rows_per_part()), |part| {
+            for (species, size) in self.workspaces.own().sizes.iter_mut().enumerate() {
+                let field = &state[layout.offset(0, species)..];
+                let runs = part.iter().map(|span| &field[span.clone()]);
+                *size = size.max(vector::size(
+                    *simd,
+                    runs,
+                    firsts.map_or(field[spans[0].start], |all| T::from_f64(all[species])),
+                    floor,
+                    layout.stride(),
+                ));
+            }
+        });
+        let zeros = vec![0.0; layout.species];
+        let mut norms = StepNorms { sizes: zeros.clone(), changes: zeros, gauge: 0.0, newton_failed: false };
+        let gather = |all: &mut [f64], own: &mut [f64]| {
+            all.iter_mut().zip(own).for_each(|(all, own)| *all = all.max(std::mem::take(own)))
+        };
+        let on_coarse = self.coarse.iter_mut().flat_map(|coarse| coarse.backend.workspaces.all());
+        for workspace in self.workspaces.all().chain(on_coarse) {
+            gather(&mut norms.sizes, &mut workspace.sizes);
+            gather(&mut norms.changes, &mut workspace.changes);
+            norms.gauge = norms.gauge.max(std::mem::take(&mut workspace.reading));
+            norms.newton_failed |= std::mem::take(&mut workspace.newton_failed);
+        }
+        norms
     }
 
     fn commit(&mut self, update: &Update, entries: &Entries) {
@@ -260,18 +333,7 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
             return;
         }
         let started = Instant::now();
-        let entries = Entries::prepare(update, &self.setup, &mut self.stage_times, &self.workspaces);
-        if let Some(factorisation) =
-            update.factorisation.as_ref().filter(|_| entries.multigrid_gamma.is_none())
-        {
-            for (species, axis) in ndarray::indices((self.setup.layout.species, AXES.len())) {
-                if let Some(solver) =
-                    self.setup.solvers[species][axis].as_mut().filter(|_| update.includes(axis))
-                {
-                    solver.prepare(update.line_gamma(species, axis), factorisation.time);
-                }
-            }
-        }
+        let entries = self.prepare(update);
         let prepared = Instant::now();
         if self.row_pass(update, &entries) {
             return;
@@ -343,27 +405,7 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
     }
 
     fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
-        let (Setup { simd, layout, spans, .. }, state) = (&self.setup, self.slots.get(slot.0));
-        share(spans.chunks(layout.rows_per_part()), |part| {
-            for (species, size) in self.workspaces.own().sizes.iter_mut().enumerate() {
-                let field = &state[layout.offset(0, species)..];
-                let runs = part.iter().map(|span| &field[span.clone()]);
-                *size = size.max(vector::size(*simd, runs, field[spans[0].start], floor, layout.stride()));
-            }
-        });
-        let zeros = vec![0.0; layout.species];
-        let mut norms = StepNorms { sizes: zeros.clone(), changes: zeros, gauge: 0.0, newton_failed: false };
-        let gather = |all: &mut [f64], own: &mut [f64]| {
-            all.iter_mut().zip(own).for_each(|(all, own)| *all = all.max(std::mem::take(own)))
-        };
-        let on_coarse = self.coarse.iter_mut().flat_map(|coarse| coarse.backend.workspaces.all());
-        for workspace in self.workspaces.all().chain(on_coarse) {
-            gather(&mut norms.sizes, &mut workspace.sizes);
-            gather(&mut norms.changes, &mut workspace.changes);
-            norms.gauge = norms.gauge.max(std::mem::take(&mut workspace.reading));
-            norms.newton_failed |= std::mem::take(&mut workspace.newton_failed);
-        }
-        Ok(norms)
+        Ok(self.take_norms(slot, floor, None))
     }
 
     fn watch_gauge(&mut self, time: f64, slot: Slot) {
@@ -430,6 +472,10 @@ impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
 
     fn totals(&mut self) -> Result<Vec<Total>> {
         Ok(self.totals.clone())
+    }
+
+    fn slab(&mut self) -> Option<&mut dyn SlabBackend> {
+        Some(self)
     }
 
     fn points_on_threads(&self) -> usize {

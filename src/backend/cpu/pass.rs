@@ -83,7 +83,11 @@ impl<S: Simd, T: Real> PassRun<'_, S, T> {
         share(target.chunks_mut(rows * layout.stride()).enumerate(), |(part, values)| {
             let space = &mut workspaces.own().passes;
             for (values, row) in values.chunks_mut(layout.stride()).zip(part * rows..) {
-                layout.place(row).into_iter().for_each(|place| self.fill_row(&inputs, place, space, values));
+                layout
+                    .place(row)
+                    .filter(|_| layout.owns_row(row))
+                    .into_iter()
+                    .for_each(|place| self.fill_row(&inputs, place, space, values));
             }
         });
         for (field, total) in
@@ -115,13 +119,16 @@ impl<S: Simd, T: Real> PassRun<'_, S, T> {
         match *input {
             Input::Uniform(value) => target.fill(value),
             Input::Draw(stream) => {
-                let first = grid.number([0, place[0], place[1]]) as u64;
+                let first = grid.first_point().wrapping_add(grid.number([0, place[0], place[1]]) as u64);
                 simd.vectorize(
                     #[inline(always)]
                     || {
                         for (column, value) in target.iter_mut().enumerate() {
-                            *value =
-                                T::from_f64(noise::draw(self.setting.key, stream, first + column as u64));
+                            *value = T::from_f64(noise::draw(
+                                self.setting.key,
+                                stream,
+                                first.wrapping_add(column as u64),
+                            ));
                         }
                     },
                 );

@@ -21,7 +21,9 @@ pub fn solve<S: Simd, T: Real>(
     let planes = LEAST_POINTS.div_ceil(length);
     share(change.chunks_mut(planes * length).enumerate(), |(part, change)| {
         let lines = &mut workspaces.own().lines;
-        for (plane, z) in change.chunks_mut(length).zip(part * planes..) {
+        for (plane, z) in
+            change.chunks_mut(length).zip(part * planes..).filter(|own| layout.needed().contains(&own.1))
+        {
             for species in 0..layout.species {
                 if let Some((solver, stage_time)) = solves.solver(setup, species, 1) {
                     for first in (0..layout.columns).step_by(layout.pack) {

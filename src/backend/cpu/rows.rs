@@ -105,7 +105,7 @@ impl<S: Simd, T: Real> RowPass<'_, S, T> {
         let changes = &mut self.workspace.changes;
         for (species, (values, largest)) in values.chunks_exact_mut(layout.pitch).zip(changes).enumerate() {
             let (values, start) = (&mut values[..layout.covered()], layout.offset(row, species));
-            if task.is_watched {
+            if task.is_watched && layout.owns_row(row) {
                 *largest = largest.max(vector::largest(*simd, values));
             }
             if let Some(base) = addend {

@@ -102,13 +102,13 @@ fn interleave<T: Real>(fields: &[Arc<Samples>], layout: &Layout) -> Result<Memor
 }
 
 fn spans(system: &System, layout: &Layout) -> Vec<Range<usize>> {
-    let rows = layout.used_rows().map(|row| layout.offset(row, 0));
+    let rows = layout.used_rows().filter(|&row| layout.owns_row(row)).map(|row| layout.offset(row, 0));
     let Some(domain) = &system.domain else {
         return rows.map(|start| start..start + layout.columns).collect();
     };
     let mut spans: Vec<Range<usize>> = Vec::new();
     for address in
-        (0..system.grid.size()).filter(|&point| domain.is_active(point)).map(|point| layout.address(0, point))
+        system.grid.owned().filter(|&point| domain.is_active(point)).map(|point| layout.address(0, point))
     {
         match spans.last_mut() {
             Some(span) if span.end == address => span.end += 1,

@@ -41,7 +41,7 @@ pub fn try_apply<S: Simd, T: Real>(
     share(values.chunks_mut(rows * layout.stride()).enumerate(), |(part, values)| {
         let dirichlet = &mut workspaces.own().dirichlet;
         for (values, row) in values.chunks_mut(layout.stride()).zip(part * rows..) {
-            let Some(place) = layout.place(row) else { continue };
+            let Some(place) = layout.place(row).filter(|_| layout.owns_row(row)) else { continue };
             for (species, (values, dirichlet)) in
                 values.chunks_mut(layout.pitch).zip(&mut *dirichlet).enumerate()
             {

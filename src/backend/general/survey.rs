@@ -15,6 +15,8 @@ pub struct Violation {
     pub requirement: Requirement<Quantity>,
     /// The number of the point at which it is furthest from holding.
     pub point: usize,
+    /// Its value there.
+    pub value: f64,
 }
 
 fn range(totals: &[Total], quantity: Quantity) -> [f64; 2] {
@@ -117,9 +119,11 @@ impl GeneralBackend {
         };
         let inside =
             (0..field.len()).filter(|&point| self.domain.as_ref().is_none_or(|own| own.is_active(point)));
+        let point = inside.min_by(|&a, &b| field[a].total_cmp(&field[b]));
         Ok(Some(Violation {
             requirement,
-            point: inside.min_by(|&a, &b| field[a].total_cmp(&field[b])).unwrap_or(0),
+            point: point.unwrap_or(0),
+            value: point.map_or(f64::INFINITY, |own| field[own]),
         }))
     }
 

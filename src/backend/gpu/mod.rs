@@ -16,6 +16,7 @@ mod profile;
 mod readback;
 mod records;
 mod self_test;
+mod slab;
 mod source;
 mod stream;
 mod tables;
@@ -38,8 +39,8 @@ use self::stream::{Dispatch, Stream};
 use self::transfer::Coarse;
 use super::recent::Recent;
 use super::{
-    Backend, GridBackend, Implicit, Measure, Norms, PassSetting, Precision, Sample, Slot, StepNorms, Total,
-    Update,
+    Backend, GridBackend, Implicit, Measure, Norms, PassSetting, Precision, Sample, SlabBackend, Slot,
+    StepNorms, Total, Update,
 };
 use crate::Result;
 use crate::discrete::REACTION;
@@ -105,6 +106,26 @@ impl Gpu {
         self.dispatch(kernel, Job { groups: self.plan.model.shape.groups(), ..job }, layers);
     }
 
+    /// `firsts` is the address of the values that sizes are about, or `NONE` for each species' own first.
+    fn take_norms(&mut self, slot: Slot, floor: f64, firsts: u32) -> Result<StepNorms> {
+        let (source, gamma, species) =
+            (self.address(Some(slot)), real(floor, self.precision), self.species());
+        self.on_points(
+            Kernel::Sizes,
+            Job { source, base: firsts, gamma, report: STATUS_HEADER as u32, ..Job::default() },
+            species,
+        );
+        let (flags, keys) = self.stream().take_status(2 * species as usize + 1)?;
+        let has_failed = std::mem::replace(&mut self.line_solves, Ok(false))?;
+        let mut sizes: Vec<f64> = keys.into_iter().map(size_from_key).collect();
+        Ok(StepNorms {
+            gauge: sizes.pop().unwrap_or_default(),
+            changes: sizes.split_off(species as usize),
+            sizes,
+            newton_failed: has_failed || flags & NEWTON_FAILED != 0,
+        })
+    }
+
     fn on_walls(&self, kernel: Kernel, job: Job) {
         let groups = [self.plan.model.wall_length.div_ceil(GROUP), 2 * self.plan.axes as u32, 1];
         self.dispatch(kernel, Job { groups, ..job }, self.species());
@@ -150,22 +171,7 @@ impl Backend for Gpu {
     }
 
     fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
-        let (source, gamma, species) =
-            (self.address(Some(slot)), real(floor, self.precision), self.species());
-        self.on_points(
-            Kernel::Sizes,
-            Job { source, gamma, report: STATUS_HEADER as u32, ..Job::default() },
-            species,
-        );
-        let (flags, keys) = self.stream().take_status(2 * species as usize + 1)?;
-        let has_failed = std::mem::replace(&mut self.line_solves, Ok(false))?;
-        let mut sizes: Vec<f64> = keys.into_iter().map(size_from_key).collect();
-        Ok(StepNorms {
-            gauge: sizes.pop().unwrap_or_default(),
-            changes: sizes.split_off(species as usize),
-            sizes,
-            newton_failed: has_failed || flags & NEWTON_FAILED != 0,
-        })
+        self.take_norms(slot, floor, NONE)
     }
 
     fn watch_gauge(&mut self, time: f64, slot: Slot) {
@@ -239,6 +245,10 @@ impl GridBackend for Gpu {
 
     fn totals(&mut self) -> Result<Vec<Total>> {
         self.read_totals()
+    }
+
+    fn slab(&mut self) -> Option<&mut dyn SlabBackend> {
+        Some(self)
     }
 
     fn profile(

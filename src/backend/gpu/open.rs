@@ -68,7 +68,10 @@ impl<'a> Design<'a> {
             memory.list(formulas.fields.iter().flat_map(|field| shape.padded(&field.values)).collect());
         model.constants = memory.list(formulas.constants.clone());
         (model.activity, model.first_active) =
-            (formulas.activity, shape.place(self.system.first_active) as u32);
+            (formulas.activity, shape.place(self.system.first_active.unwrap_or(0)) as u32);
+        let (owned, first) = (self.system.grid.last().1.owned(), self.system.grid.first_point());
+        (model.owned, model.first_point) =
+            ([owned.start as u32, owned.end as u32], [first as u32, (first >> 32) as u32]);
         plan.cycle = self.system.multigrid.clone().map(|own| Cycle::new(own, shape, *precision, memory));
         plan.passes = self.system.general.as_ref().map(|general| Passes::new(general, memory));
         plan

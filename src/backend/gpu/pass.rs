@@ -108,6 +108,10 @@ impl Gpu {
         }
     }
 
+    pub(super) fn write_sum(&self, total: usize, sum: f64) {
+        self.stream().write(Arena::State, self.passes().totals.0 + 3 * total as u32, &[sum]);
+    }
+
     pub(super) fn read_totals(&self) -> Result<Vec<Total>> {
         let (address, count) = self.passes().totals;
         let values = self.stream().read(address, 3 * count)?;

@@ -67,6 +67,7 @@ records! {
         axes: [Axis; MOST_AXES],
         species: u32, change: u32, signals: u32, wall_length: u32,
         fields: u32, activity: u32, first_active: u32, constants: u32,
+        owned: [u32; 2], first_point: [u32; 2],
         zero: u32, two: u32, nan_bits: u32, infinity_bits: u32,
         transports: [Transport; MOST_AXES * limits::SPECIES.most],
         stage_terms: [StageTerm; MOST_AXES * limits::SPECIES.most * MOST_STAGE_TERMS],

@@ -18,9 +18,15 @@ use crate::discrete::REACTION;
 
 impl Gpu {
     pub(super) fn update(&mut self, update: &Update) {
+        self.begin_update(update).into_iter().for_each(|job| self.commit(job));
+    }
+
+    /// Does all but the last chain and the commit, and returns their job if they are still due.
+    pub(super) fn begin_update(&mut self, update: &Update) -> Option<Job> {
         let (job, base) = (self.job(update), self.address(update.addend()));
         if update.rates.is_empty() && update.factorisation.is_none() {
-            return self.on_points(Kernel::Sums, job, self.species());
+            self.on_points(Kernel::Sums, job, self.species());
+            return None;
         }
         if !update.rates.is_empty() {
             self.store_stages(job);
@@ -34,7 +40,7 @@ impl Gpu {
                     .jobs(gamma)
                     .for_each(|pass| self.dispatch(Kernel::Multigrid, Job { species, ..pass }, 1));
             }
-            return self.on_tiles(Kernel::Commit, Job { base, ..job }, self.species());
+            return Some(Job { base, ..job });
         }
         let moving = (0..self.plan.axes as u32).filter(|axis| job.operators & 1 << axis != 0);
         let mut solved = moving.filter(|_| update.factorisation.is_some()).peekable();
@@ -50,9 +56,21 @@ impl Gpu {
             self.on_tiles(Kernel::Lines, Job { axis, next_axis, across: next_axis, ..job }, self.species());
             axis = next_axis;
         }
-        self.chain(axis, job);
         let across = if axis == NONE { 1 } else { axis.max(1) };
-        self.on_tiles(Kernel::Commit, Job { axis, across, base, ..job }, self.species());
+        Some(Job { axis, across, base, ..job })
+    }
+
+    fn commit(&self, job: Job) {
+        self.chain(job.axis, job);
+        self.on_tiles(Kernel::Commit, job, self.species());
+    }
+
+    /// The solves along the last axis again, from the right sides that the beginning of an update has left, and the commit.
+    pub(super) fn solve_last_axis(&mut self, update: &Update) {
+        // The walls' motion is in those right sides already.
+        let (job, axis) = (Job { walls_from: NONE, ..self.job(update) }, self.plan.axes as u32 - 1);
+        self.on_tiles(Kernel::Lines, Job { next_axis: axis, across: axis, ..job }, self.species());
+        self.commit(Job { axis, across: axis, base: self.address(update.addend()), ..job });
     }
 
     fn store_stages(&self, job: Job) {

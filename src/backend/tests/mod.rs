@@ -3,6 +3,7 @@
 mod choice;
 mod coarse;
 mod general;
+mod slabs;
 
 use fearless_simd::Level;
 use proptest::prelude::*;

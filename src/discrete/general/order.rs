@@ -17,7 +17,8 @@ pub fn order(model: &Model, warnings: &mut Vec<String>) -> usize {
     }
     // Narrow rows need room, or they meet.
     let is_cramped = |axis: usize| {
-        grid.axes[axis].points() < 2 * grid.order && waves::ring_at_walls(&mut graph.clone(), model, axis)
+        grid.axes[axis].whole().points() < 2 * grid.order
+            && waves::ring_at_walls(&mut graph.clone(), model, axis)
     };
     if !model.is_plain() && (0..grid.dimensions).any(is_cramped) {
         warnings.push(format!(
@@ -32,14 +33,16 @@ pub fn order(model: &Model, warnings: &mut Vec<String>) -> usize {
             graph.largest(&differentiated(model, species), |uses| uses.any(Uses::SPACE) && uses.is_static())
         {
             let field = grid.sample(&graph.program(&[medium]), 0.0);
-            let limit = MOST_ROUGHNESS * field.iter().fold(0.0, |most: f64, own| most.max(own.abs()));
+            let limit = MOST_ROUGHNESS
+                * model.team().most(field.iter().fold(0.0, |most: f64, own| most.max(own.abs())));
             let mut all = (0..grid.dimensions).map(|axis| Roughness::of(&field, grid, axis, false));
-            if let Some(rough) = all.find(|own| own.size > limit) {
+            let place = all.find(|own| own.size > limit).map(|rough| grid.position(rough.point));
+            if let Some(place) = model.team().first_some(place) {
                 warnings.push(format!(
                     "the grid does not resolve a coefficient of `{}` near {}, so the order is at most 2: \
                      use more cells, or set grid.order = 2 if it jumps",
                     species.name,
-                    grid.describe(grid.position(rough.point))
+                    grid.describe(place)
                 ));
                 return 2;
             }

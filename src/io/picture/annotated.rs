@@ -86,7 +86,7 @@ impl Picture<'_> {
         Ok(())
     }
 
-    fn draw_bar(&self, area: &Area) -> Drawn {
+    pub fn draw_bar(&self, area: &Area) -> Drawn {
         let [low, high] = self.range;
         let mut builder = ChartBuilder::on(area);
         builder.margin_top(42).margin_bottom(56).right_y_label_area_size(90);
@@ -117,7 +117,7 @@ impl Picture<'_> {
     }
 }
 
-fn copy(image: &RgbaImage, area: &Area) -> Drawn {
+pub fn copy(image: &RgbaImage, area: &Area) -> Drawn {
     for (column, row, &image::Rgba([red, green, blue, opacity])) in image.enumerate_pixels() {
         area.draw_pixel(
             (column as i32, row as i32),

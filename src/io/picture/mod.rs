@@ -7,9 +7,10 @@ mod slice;
 
 use std::path::Path;
 
-use image::{DynamicImage, RgbaImage, imageops};
+use image::{DynamicImage, Rgb, Rgba, RgbaImage, imageops};
 
-use super::write_png;
+pub use self::annotated::copy;
+use super::file::{write_png, write_png_in_bands};
 use crate::model::View;
 use crate::text::number;
 use crate::{Model, Result, Simulation};
@@ -49,22 +50,12 @@ impl<'a> Picture<'a> {
         let widen = |[least, most]: [f64; 2], &value: &f64| {
             [if value < least { value } else { least }, if value > most { value } else { most }]
         };
-        let inside = values.iter().enumerate().filter(|&(point, _)| model.is_inside(point));
-        let extremes @ [least, most] =
-            inside.map(|(_, value)| value).fold([f64::INFINITY, f64::NEG_INFINITY], widen);
-        // A field that is flat but for rounding is drawn flat, in the middle of the range.
-        let size = least.abs().max(most.abs());
-        let margin = if most - least > 1e-11 * size {
-            0.0
-        } else if size > 1e-300 {
-            size / 2.0
-        } else {
-            1.0
-        };
-        let (name, range) = (
-            &model.species[species].name,
-            model.output.ranges[species].unwrap_or([least - margin, most + margin]),
-        );
+        let inside = model.grid.owned().filter(|&point| model.is_inside(point));
+        let [least, most] =
+            inside.map(|point| &values[point]).fold([f64::INFINITY, f64::NEG_INFINITY], widen);
+        let extremes = [model.team().least(least), model.team().most(most)];
+        let name = &model.species[species].name;
+        let range = model.output.ranges[species].unwrap_or(Self::range_around(extremes));
         Self {
             model,
             title: format!("{name} at t = {}", number(time)),
@@ -79,15 +70,62 @@ impl<'a> Picture<'a> {
         }
     }
 
-    /// What a frame of this model looks like.
-    pub fn frame(&self) -> Result<DynamicImage> {
+    /// A field that is flat but for rounding is drawn flat, in the middle of the range.
+    pub fn range_around([least, most]: [f64; 2]) -> [f64; 2] {
+        let size = least.abs().max(most.abs());
+        match size {
+            _ if most - least > 1e-11 * size => [least, most],
+            1e-300.. => [least - size / 2.0, most + size / 2.0],
+            _ => [-1.0, 1.0],
+        }
+    }
+
+    pub fn with_range(self, range: [f64; 2]) -> Self {
+        Self { range, ..self }
+    }
+
+    /// Writes a frame as the model asks for it.
+    pub fn write_frame(&self, path: &Path) -> Result<()> {
         let Model { grid, output, domain, .. } = self.model;
-        Ok(match output.views[..] {
+        let image: DynamicImage = match output.views[..] {
             _ if output.annotate || grid.dimensions == 1 => self.annotated()?.into(),
-            [View::Slice { axis, at }] if domain.is_none() => {
-                self.plain_slice::<image::Rgb<u8>>(axis, at).into()
+            // It may have a pixel for each point of the grid, so no rank holds all of it.
+            [View::Slice { axis, at }] => {
+                let band: DynamicImage = match domain {
+                    None => self.plain_band::<Rgb<u8>>(axis, at).into(),
+                    Some(_) => self.plain_band::<Rgba<u8>>(axis, at).into(),
+                };
+                return write_png_in_bands(self.model.team(), path, self.plain_size(axis)[1], &band);
             }
             _ => side_by_side(output.views.iter().map(|&view| self.plain(view)).collect()).into(),
+        };
+        if self.model.team().is_leader() { write_png(path, image) } else { Ok(()) }
+    }
+
+    /// The first view, within a square of this `side`.
+    pub fn thumbnail(&self, side: u32) -> RgbaImage {
+        match self.model.output.views.first() {
+            Some(&View::Slice { axis, at }) => {
+                let sides = self.sides(axis, side);
+                self.slice(
+                    axis,
+                    at,
+                    sides.map(|own| (own / sides[0].max(sides[1]) * f64::from(side)).ceil() as u32),
+                )
+            }
+            Some(&view) => self.shaded(view, side),
+            None => self.profile(side),
+        }
+    }
+
+    /// The area under the curve of a field with one axis.
+    fn profile(&self, side: u32) -> RgbaImage {
+        let middle = |pixel: u32| (f64::from(pixel) + 0.5) / f64::from(side);
+        slice::paint([side; 2], |[column, row]| {
+            let place = [middle(column) * self.model.grid.axes[0].cells as f64, 0.0, 0.0];
+            let value = self.model.interpolate(self.values, place);
+            let is_below = self.is_shown(place) && middle(row) <= 0.03 + 0.97 * self.share(value);
+            if is_below { slice::opaque(self.colour(value)) } else { [240, 240, 240, 255] }
         })
     }
 
@@ -99,7 +137,7 @@ impl<'a> Picture<'a> {
                 self.model.output.size.unwrap_or(longest.clamp(LEAST_SHADED_SIDE, 4 * LEAST_SHADED_SIDE)),
             );
         };
-        self.plain_slice(axis, at)
+        self.joined(self.plain_band(axis, at))
     }
 
     /// Where `value` lies in the range, from 0 to 1.

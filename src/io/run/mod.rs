@@ -8,8 +8,8 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
-use crate::io::folder::{CHECKPOINT, Identity};
-use crate::io::{Folder, ModelCopy, Recorder, Status, Summary, Use, audit};
+use crate::io::folder::CHECKPOINT;
+use crate::io::{Folder, Identity, ModelCopy, Recorder, Status, Summary, Use, audit};
 use crate::model::same_time;
 use crate::text::number;
 use crate::{Error, Model, Norms, Options, Precision, Result, Simulation};
@@ -59,12 +59,12 @@ impl Run {
             )));
         }
         let folder = Folder::open(path, model, usage)?;
-        let (frames, earlier_seconds) = match earlier {
-            Some(earlier) => earlier,
-            None => folder.clear(model).map(|()| (Vec::new(), 0.0))?,
-        };
-        let gaps = audit(&folder, model, &frames, accepts_gaps)?;
-        folder.write_model(&copy)?;
+        let (is_new, (frames, earlier_seconds)) = (earlier.is_none(), earlier.unwrap_or_default());
+        let mut gaps = Vec::new();
+        if model.team().is_leader() {
+            gaps = audit(&folder, model, &frames, accepts_gaps)?;
+            copy.write(&folder, || if is_new { folder.clear(model) } else { Ok(()) })?;
+        }
         let recorder = Recorder::new(folder, model, frames)?;
         Ok(Self {
             simulation,
@@ -79,7 +79,10 @@ impl Run {
 
     /// Runs to the end, or until `interrupt` is set. `report` hears the time after each step.
     pub fn finish(mut self, interrupt: &AtomicBool, report: &(dyn Fn(f64) + Sync)) -> Result<Summary> {
-        let (status, errors, failure) = match self.advance(interrupt, report) {
+        let outcome = self.advance(interrupt, report);
+        // A fault in the solution stops all ranks together, and any other only this one.
+        let is_shared = outcome.as_ref().map_or_else(|error| error.fault().is_some(), |_| true);
+        let (status, errors, failure) = match outcome {
             Ok(Some(errors)) => (Status::Finished, errors, None),
             Ok(None) => {
                 let time = number(self.simulation.time());
@@ -94,6 +97,9 @@ impl Run {
             Summary::new(status, &self.simulation, &self.recorder.frames, errors, self.seconds());
         summary.warnings.append(&mut self.gaps);
         let closed = self.recorder.close(&self.simulation.model, &summary);
+        if is_shared {
+            self.simulation.model.team().meet();
+        }
         match failure {
             Some(error) => {
                 let error = closed.err().into_iter().fold(error, Error::with_line);
@@ -115,6 +121,7 @@ impl Run {
         report: &(dyn Fn(f64) + Sync),
     ) -> Result<Option<BTreeMap<String, Norms>>> {
         let (end, output) = (self.simulation.model.end, self.simulation.model.output.clone());
+        let team = self.simulation.model.team().clone();
         let mut saved = (self.simulation.time(), Instant::now());
         loop {
             let time = self.simulation.time();
@@ -127,14 +134,16 @@ impl Run {
                 continue;
             }
             // A checkpoint waits for the end of a step, so that saving never changes the result.
-            let is_due = move |time: f64| {
-                let passes_multiple =
-                    |every: f64| (time / every + 1e-9).floor() > (saved.0 / every + 1e-9).floor();
-                output.checkpoint_every.is_some_and(passes_multiple)
-                    || saved.1.elapsed() >= output.checkpoint_period
+            let passes_multiple = move |time: f64| {
+                output
+                    .checkpoint_every
+                    .is_some_and(|every| (time / every + 1e-9).floor() > (saved.0 / every + 1e-9).floor())
             };
-            let (has_ended, is_interrupted) = (time >= end, interrupt.load(Ordering::Relaxed));
-            if has_ended || is_interrupted || time > saved.0 && is_due(time) {
+            // Clocks and signals differ between ranks.
+            let is_late = move || saved.1.elapsed() >= output.checkpoint_period;
+            let (has_ended, is_interrupted) = (time >= end, team.any(interrupt.load(Ordering::Relaxed)));
+            if has_ended || is_interrupted || time > saved.0 && (passes_multiple(time) || team.any(is_late()))
+            {
                 self.save_checkpoint()?;
                 saved = (time, Instant::now());
                 if has_ended {
@@ -146,7 +155,7 @@ impl Run {
             }
             self.simulation.advance_while(next_frame.unwrap_or(end), |time| {
                 report(time);
-                !(is_due(time) || interrupt.load(Ordering::Relaxed))
+                !(team.poll(is_late() || interrupt.load(Ordering::Relaxed)) || passes_multiple(time))
             })?;
         }
     }
@@ -159,7 +168,9 @@ impl Run {
 
     fn write_results(&mut self) -> Result<BTreeMap<String, Norms>> {
         let Recorder { folder, frames, .. } = &self.recorder;
-        self.gaps = audit(folder, &self.simulation.model, frames, self.accepts_gaps)?;
+        if self.simulation.model.team().is_leader() {
+            self.gaps = audit(folder, &self.simulation.model, frames, self.accepts_gaps)?;
+        }
         self.recorder.write_final_fields(&mut self.simulation)?;
         self.simulation.errors()
     }

@@ -4,8 +4,8 @@ use std::path::Path;
 
 use toml::{Table, Value};
 
-use crate::io::folder::{CHECKPOINT, Identity, MODEL};
-use crate::io::{Checkpoint, Header};
+use crate::io::folder::{CHECKPOINT, MODEL};
+use crate::io::{Checkpoint, Header, Identity};
 use crate::model::same_time;
 use crate::text::number;
 use crate::{Error, Model, Result};
@@ -23,12 +23,16 @@ const MAY_CHANGE: [&str; 6] = [
 /// The checkpoint, or `None` if the same model was stopped before it saved one.
 pub fn find(folder: &Path, model: &Model, identity: &Identity) -> Result<Option<Checkpoint>> {
     let refuse = |reason: String| Error::input(format!("cannot resume {}: {reason}", folder.display()));
-    if !folder.join(CHECKPOINT).exists() {
+    let (team, path) = (model.team(), folder.join(CHECKPOINT));
+    let is_there = team.any(team.is_leader() && path.exists());
+    if !team.is_leader() {
+        return is_there.then(|| Checkpoint::open(&path, team)).transpose();
+    } else if !is_there {
         let earlier =
             std::fs::read_to_string(folder.join(MODEL)).map_err(|cause| refuse(cause.to_string()))?;
         return compare(&earlier, &identity.text).map(|()| None).map_err(refuse);
     }
-    let checkpoint = Checkpoint::open(&folder.join(CHECKPOINT))?;
+    let checkpoint = Checkpoint::open(&path, team)?;
     require_fit(&checkpoint.header, model, identity).map(|()| Some(checkpoint)).map_err(refuse)
 }
 
@@ -37,7 +41,7 @@ pub fn require_fit(header: &Header, model: &Model, identity: &Identity) -> Resul
     compare(&header.model, &identity.text)?;
     let reason = if header.start_checksum != identity.checksum {
         "the model has changed: a start file or a field differs".into()
-    } else if (header.species, header.points) != (model.species.len(), model.grid.size()) {
+    } else if (header.species, header.points) != (model.species.len(), model.grid.whole().size()) {
         "the checkpoint's fields do not fit the grid".into()
     } else if header.progress.time > model.end && !same_time(header.progress.time, model.end) {
         format!(

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use super::resume::require_fit;
-use crate::io::folder::Identity;
-use crate::io::{Checkpoint, Frame, Header, ModelCopy};
+use crate::io::arrays::write_field;
+use crate::io::{Checkpoint, Frame, Header, Identity, ModelCopy};
 use crate::simulation::Saved;
 use crate::{Error, Model, Options, Result, Simulation};
 
@@ -18,7 +18,7 @@ impl Simulation {
     ///
     /// Parameters that had been set keep those values. The model may differ only as it may for `--resume`.
     pub fn load_checkpoint(model: &Model, path: impl AsRef<Path>, options: &Options) -> Result<Self> {
-        let (path, checkpoint) = (path.as_ref(), Checkpoint::open(path.as_ref())?);
+        let (path, checkpoint) = (path.as_ref(), Checkpoint::open(path.as_ref(), model.team())?);
         let model = model.steered(checkpoint.header.steering.clone())?;
         require_fit(&checkpoint.header, &model, &ModelCopy::new(&model)?.identity)
             .map_err(|reason| Error::input(format!("cannot resume from {}: {reason}", path.display())))?;
@@ -32,7 +32,12 @@ impl Simulation {
         Self::open(
             &model,
             options,
-            Some(Saved { progress, precision, coarse_points, fields: Box::new(checkpoint.fields()) }),
+            Some(Saved {
+                progress,
+                precision,
+                coarse_points,
+                fields: Box::new(checkpoint.fields(model.grid.runs())),
+            }),
         )
     }
 
@@ -48,13 +53,16 @@ impl Simulation {
             start_checksum: identity.checksum,
             precision: self.hardware.precision,
             species: self.model.species.len(),
-            points: self.model.grid.size(),
+            points: self.model.grid.whole().size(),
             coarse_points: self.model.coarse_grid().map_or(0, |grid| grid.size()),
             seconds,
             progress: self.progress().clone(),
             frames: frames.into(),
             steering: self.model.steering.clone(),
         };
-        header.write(path, |state, species| self.kept_values(state, species))
+        header.write(&self.model.team().clone(), path, |writer, state, species| {
+            let values = self.kept_values(state, species).map_err(std::io::Error::other)?;
+            write_field(writer, &self.model, &values, header.precision)
+        })
     }
 }

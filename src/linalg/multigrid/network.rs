@@ -7,6 +7,7 @@ use crate::linalg::csr::Csr;
 const STRONG_SHARE: f64 = 0.25;
 
 /// The equations `mass·x[i] + γ (drain·x[i] + Σ link·(x[i] - x[j])) = mass·r[i]`, where no link is negative.
+#[derive(Debug)]
 pub struct Network {
     pub mass: Vec<f64>,
     pub drain: Vec<f64>,

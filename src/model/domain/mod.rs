@@ -14,8 +14,9 @@ use self::shape::{Probe, Shape, between};
 use super::Grid;
 use super::document::Item;
 use super::scope::Scope;
-use crate::formula::{Position, Uses};
+use crate::formula::{AXES, Position, Uses};
 use crate::memory::require_memory;
+use crate::team::Team;
 use crate::text::significant;
 use crate::{Result, limits};
 
@@ -32,6 +33,9 @@ pub struct Domain {
     /// Those that are partly open. Both lists are in the order of their points.
     pub cells: Vec<Cell>,
     pub crossings: Vec<Crossing>,
+    /// These are of all ranks' parts together. The second is by axis and end.
+    has_rim: bool,
+    reached: [[bool; 2]; AXES.len()],
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -72,12 +76,13 @@ impl Domain {
             return Err(item.error("`domain` must be a condition, which is true or false", label));
         }
         let is_inside: Vec<bool> = values.into_iter().map(|value| value == 1.0).collect();
-        if !is_inside.contains(&true) {
+        let team = &scope.graph.holding.team;
+        if !team.any(is_inside.contains(&true)) {
             return Err(item.error("the domain is empty", "this holds at no point of the grid"));
         }
         let (shape, text) =
             (Shape::new(grid, &scope.graph, condition, &is_inside), scope.graph.display(condition, &[]));
-        Ok(Self::new(grid, text, shape, &is_inside))
+        Ok(Self::new(grid, text, shape, &is_inside).with_sides(team))
     }
 
     fn new(grid: Grid, text: String, shape: Shape, is_inside: &[bool]) -> Self {
@@ -99,7 +104,28 @@ impl Domain {
         for &Cell { point, .. } in &cells {
             kinds[point] = if is_inside[point] { Kind::Cut } else { Kind::Hidden };
         }
-        Self { grid, text, shape, kinds, cells, crossings: crossings.concat() }
+        Self {
+            grid,
+            text,
+            shape,
+            kinds,
+            cells,
+            crossings: crossings.concat(),
+            has_rim: false,
+            reached: Default::default(),
+        }
+    }
+
+    fn with_sides(self, team: &Team) -> Self {
+        let owned = self.grid.owned();
+        let mut on_rim =
+            self.cells.iter().map(|own| own.point).chain(self.crossings.iter().map(|own| own.point));
+        let reaches = |axis: usize, end: usize| {
+            let points = self.grid.wall_points(axis, end).filter(|point| owned.contains(point));
+            team.sum(points.map(|point| self.opening(point, axis, end)).sum()) > LEAST_REACH
+        };
+        let reached = std::array::from_fn(|axis| [0, 1].map(|end| reaches(axis, end)));
+        Self { has_rim: team.any(on_rim.any(|point| owned.contains(&point))), reached, ..self }
     }
 
     pub fn is_inside(&self, point: usize) -> bool {
@@ -119,7 +145,7 @@ impl Domain {
     }
 
     pub fn has_rim(&self) -> bool {
-        !(self.cells.is_empty() && self.crossings.is_empty())
+        self.has_rim
     }
 
     pub fn hidden(&self) -> impl Iterator<Item = (usize, StandIn)> {
@@ -162,8 +188,7 @@ impl Domain {
 
     /// Whether the domain has the low (0) or high (1) wall of `axis` as a side.
     pub fn reaches(&self, axis: usize, end: usize) -> bool {
-        self.grid.wall_points(axis, end).map(|point| self.opening(point, axis, end)).sum::<f64>()
-            > LEAST_REACH
+        self.reached[axis][end]
     }
 
     /// `values` with hidden points given those of their stand-ins, and `outside` at the points beyond.

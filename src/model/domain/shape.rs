@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::formula::{Expr, Graph, Point, Position, Program, Samples, Variable};
 use crate::model::Grid;
+use crate::team::Team;
 
 /// They find the rim to within 6e-8 of the distance searched.
 const BISECTIONS: usize = 24;
@@ -26,8 +27,8 @@ pub struct Probe<'a> {
 }
 
 /// Whether `field` holds labels or has gaps, so that a value between two of its own means nothing.
-fn is_mask(field: &Samples) -> bool {
-    let all = |test: &dyn Fn(f64) -> bool| field.values.iter().all(|&value| test(value));
+fn is_mask(field: &Samples, team: &Team) -> bool {
+    let all = |test: &dyn Fn(f64) -> bool| team.all(field.values.iter().all(|&value| test(value)));
     !all(&f64::is_finite)
         || all(&|value| value.fract() == 0.0)
         || all(&|value| value == field.bounds.low || value == field.bounds.high)
@@ -38,7 +39,7 @@ impl Shape {
         let (mut graph, (variables, fields)): (_, (Vec<_>, Vec<_>)) =
             (graph.clone(), graph.fields_of(&[condition]).into_iter().unzip());
         let condition = graph.hoist(&[condition], &variables, Variable::Species);
-        let mask = fields.iter().any(|field| is_mask(field)).then(|| at_points.into());
+        let mask = fields.iter().any(|field| is_mask(field, &graph.holding.team)).then(|| at_points.into());
         graph.fields.clear();
         Self { grid, program: graph.program(&condition), fields, mask }
     }

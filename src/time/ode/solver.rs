@@ -98,7 +98,7 @@ impl<'a> Solver<'a> {
 
     fn explain(&self, failure: Failure) -> Error {
         failure.into_error(
-            |Site { species, point }| {
+            |Site { species, point, .. }| {
                 ("the state".into(), format!("component {}", self.system.groups[species].start + point))
             },
             None,

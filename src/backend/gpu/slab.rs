@@ -1,0 +1,83 @@
+//! What the GPU does for a slab: planes in and out, and an update in parts. Only those planes pass through the host.
+
+use std::ops::Range;
+
+use super::Gpu;
+use super::arena::Arena;
+use crate::Result;
+use crate::backend::{SlabBackend, Slot, StepNorms, Update};
+
+impl Gpu {
+    /// The points in a row, the reals that it takes up, and the rows in a plane along the last axis.
+    fn plane_shape(&self) -> [usize; 3] {
+        let shape = self.plan.model.shape;
+        [shape.points[0], shape.pitch, if self.plan.axes > 2 { shape.points[1] } else { 1 }]
+            .map(|own| own as usize)
+    }
+
+    fn write_planes_at(&self, arena: Arena, state: u32, first: usize, values: &[f64]) {
+        let ([columns, pitch, rows], count) = (self.plane_shape(), self.species() as usize);
+        for species in 0..count {
+            let own = values
+                .chunks(rows * columns)
+                .skip(species)
+                .step_by(count)
+                .flat_map(|plane| plane.chunks(columns));
+            let padded: Vec<f64> = own
+                .flat_map(|row| row.iter().copied().chain(std::iter::repeat_n(0.0, pitch - columns)))
+                .collect();
+            let start = species * self.plan.model.shape.length() + first * rows * pitch;
+            self.stream().write(arena, state + start as u32, &padded);
+        }
+    }
+}
+
+impl SlabBackend for Gpu {
+    fn read_planes(&mut self, slot: Slot, planes: Range<usize>, values: &mut Vec<f64>) -> Result<()> {
+        let [columns, pitch, rows] = self.plane_shape();
+        let (start, length) = ((planes.start * rows * pitch) as u32, planes.len() * rows * pitch);
+        let read = |species| self.stream().read(self.field_address(slot, species) + start, length);
+        let fields = (0..self.species() as usize).map(read).collect::<Result<Vec<_>>>()?;
+        for (plane, species, row) in ndarray::indices((planes.len(), fields.len(), rows)) {
+            values.extend_from_slice(&fields[species][(plane * rows + row) * pitch..][..columns]);
+        }
+        Ok(())
+    }
+
+    fn write_planes(&mut self, slot: Slot, first: usize, values: &[f64]) {
+        self.write_planes_at(Arena::State, self.address(Some(slot)), first, values);
+    }
+
+    fn start_solves(&mut self, update: &Update) {
+        self.begin_update(update);
+    }
+
+    fn feed(&mut self, first: usize, values: &[f64]) {
+        self.write_planes_at(Arena::Work, self.plan.model.change, first, values);
+    }
+
+    fn peek(&mut self, update: &Update, spare: Slot, planes: [usize; 4]) -> Result<Vec<f64>> {
+        self.solve_last_axis(&Update {
+            target: Some(spare),
+            leaves_base_out: true,
+            is_watched: false,
+            ..*update
+        });
+        let mut values = Vec::new();
+        planes.into_iter().try_for_each(|plane| self.read_planes(spare, plane..plane + 1, &mut values))?;
+        Ok(values)
+    }
+
+    fn finish_solves(&mut self, update: &Update) {
+        self.solve_last_axis(update);
+    }
+
+    fn norms_about(&mut self, slot: Slot, floor: f64, firsts: &[f64]) -> Result<StepNorms> {
+        self.stream().write(Arena::State, self.plan.partials, firsts);
+        self.take_norms(slot, floor, self.plan.partials)
+    }
+
+    fn set_sum(&mut self, total: usize, sum: f64) {
+        self.write_sum(total, sum);
+    }
+}

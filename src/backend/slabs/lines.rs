@@ -1,0 +1,201 @@
+//! Line solves across slabs.
+//!
+//! Each rank solves its part of a line with nothing in the [feeders](crate::discrete::System::cut_lines). With how the
+//! part responds to them, that gives its port. Each rank chains the ports of a share of the lines. Then the feeders get
+//! what makes each ghost equal its neighbour's point, and the parts are solved again.
+
+use super::Slabs;
+use crate::backend::{Factorisation, Slot, Update, magnitude};
+use crate::discrete::general::Store;
+use crate::linalg::chain::{self, Port};
+use crate::team::Team;
+
+type Matrix = [[f64; 2]; 2];
+
+#[derive(Clone, Copy, PartialEq)]
+struct Response {
+    /// What the two feeders need, to move each ghost by one.
+    feeds: Matrix,
+    /// How far the first and the last point then move.
+    shares: Matrix,
+}
+
+/// By species, one for each line, or one for all if they are alike.
+#[derive(Clone, Default)]
+pub struct Responses(Vec<Vec<Response>>);
+
+impl Response {
+    /// From the low ghost, the first and last points and the high ghost, with a one in each feeder in turn.
+    fn new(probed: [[f64; 4]; 2]) -> Self {
+        // A wall has no feeder, and with no γ a feeder does nothing.
+        let acts = [probed[0][0], probed[1][3]].map(f64::is_normal);
+        let cross = if acts == [true; 2] {
+            [probed[1][0] / probed[1][3], probed[0][3] / probed[0][0]]
+        } else {
+            [0.0; 2]
+        };
+        let gains = [0, 1].map(|end| {
+            if acts[end] { (probed[end][3 * end] * (1.0 - cross[0] * cross[1])).recip() } else { 0.0 }
+        });
+        let feeds = [[gains[0], -gains[0] * cross[0]], [-gains[1] * cross[1], gains[1]]];
+        let share = |point: usize, ghost: usize| {
+            probed[0][point] * feeds[0][ghost] + probed[1][point] * feeds[1][ghost]
+        };
+        Self { feeds, shares: [1, 2].map(|point| [0, 1].map(|ghost| share(point, ghost))) }
+    }
+}
+
+impl Responses {
+    fn each(&self, lines: usize) -> impl Iterator<Item = &Response> {
+        self.0.iter().flat_map(move |own| own.iter().cycle().take(lines))
+    }
+}
+
+fn times(matrix: &Matrix, [low, high]: [f64; 2]) -> [f64; 2] {
+    matrix.map(|row| row[0] * low + row[1] * high)
+}
+
+impl Slabs {
+    pub(super) fn solve_by_lines(&mut self, update: &Update) {
+        let entry = self.responses_for(update);
+        self.refresh(update.slots(), Some(update));
+        self.local().start_solves(update);
+        self.clear_feeders();
+        let (length, lines, alone) = (self.plane_length(), self.grid.plane(), self.peek(update));
+        let ghosts = |line: usize| [alone[line], alone[3 * length + line]];
+        let port = |(line, own): (usize, &Response)| {
+            let owed = times(&own.shares, ghosts(line));
+            [0, 1].map(|end| {
+                [alone[(1 + end) * length + line] - owed[end], own.shares[end][0], own.shares[end][1]]
+            })
+        };
+        let mut ports = Vec::with_capacity(length);
+        ports.extend(self.responses[entry].each(lines).enumerate().map(port));
+
+        let mut feeds = chained(&self.team, &ports);
+        for (line, (own, values)) in self.responses[entry].each(lines).zip(&mut feeds).enumerate() {
+            *values = times(&own.feeds, [0, 1].map(|end| values[end] - ghosts(line)[end]));
+        }
+        for (end, plane) in self.feeders() {
+            self.local().feed(plane, &Vec::from_iter(feeds.iter().map(|own| own[end])));
+        }
+        self.local().finish_solves(update);
+    }
+
+    /// Each end that has a feeder, and its plane.
+    fn feeders(&self) -> Vec<(usize, usize)> {
+        let along = self.grid.last().1;
+        let plane =
+            |end: usize| (end, if end == 0 { along.owned().start - 2 } else { along.owned().end + 1 });
+        (0..2).filter(|&end| along.has_neighbour(end)).map(plane).collect()
+    }
+
+    /// Zeroes the right sides from each feeder outwards. What the halo left there may not even be finite.
+    fn clear_feeders(&mut self) {
+        let (points, length) = (self.grid.last().1.points(), self.plane_length());
+        for (end, plane) in self.feeders() {
+            let planes = if end == 0 { 0..plane + 1 } else { plane..points };
+            self.local().feed(planes.start, &vec![0.0; planes.len() * length]);
+        }
+    }
+
+    /// The low ghost, the first and the last point, and the high ghost of each line.
+    fn peek(&mut self, update: &Update) -> Vec<f64> {
+        let (along, spare) = (self.grid.last().1, self.spare);
+        let (first, end) = (along.owned().start, along.owned().end);
+        let values = self.local().peek(
+            update,
+            spare,
+            [first.saturating_sub(1), first, end - 1, end.min(along.points() - 1)],
+        );
+        self.or_zeros(values, 4 * self.plane_length())
+    }
+
+    /// The entry that holds the responses of the solves of `update`. Finding new ones takes no message.
+    fn responses_for(&mut self, update: &Update) -> usize {
+        let (axis, factorisation) =
+            (self.grid.last().0, update.factorisation.map(|own| Factorisation { walls_from: None, ..own }));
+        let time = factorisation.map(|own| own.time).filter(|_| self.walls_move);
+        let (entry, is_new) = self
+            .recent
+            .entry((0..self.species).map(|own| update.line_gamma(own, axis)).chain(time).collect());
+        if is_new {
+            let empty = Update {
+                only: Some(axis),
+                factorisation,
+                line_gammas: update.line_gammas,
+                ..Update::default()
+            };
+            let (length, lines) = (self.plane_length(), self.grid.plane());
+            let mut probed = [(); 2].map(|()| vec![0.0; 4 * length]);
+            self.local().start_solves(&empty);
+            for (end, plane) in self.feeders() {
+                self.clear_feeders();
+                self.local().feed(plane, &vec![1.0; length]);
+                probed[end] = self.peek(&empty);
+            }
+            let at = |line: usize| {
+                probed.each_ref().map(|own| std::array::from_fn(|plane| own[plane * length + line]))
+            };
+            let of_species = |species: usize| {
+                let own = species * lines..(species + 1) * lines;
+                let are_alike = own.clone().all(|line| at(line) == at(own.start));
+                own.take(if are_alike { 1 } else { lines }).map(|line| Response::new(at(line))).collect()
+            };
+            self.responses[entry] = Responses((0..self.species).map(of_species).collect());
+        }
+        entry
+    }
+
+    /// Local lines take their links from the medium, so the feeders need a strong one there.
+    pub(super) fn give_feeders_media(&mut self, media: [Slot; Store::MEDIA]) {
+        let ((axis, along), lines) = (self.grid.last(), self.grid.plane());
+        self.recent.forget(|_| true);
+        for (end, feeder) in self.feeders() {
+            let (ghost, last_face) =
+                if end == 0 { (feeder + 1, feeder + 1) } else { (feeder - 1, feeder - 2) };
+            for part in self.media.clone().into_iter().filter(|&part| part == axis || part == Store::WEIGHTS)
+            {
+                let last_true = if part == axis { last_face } else { ghost };
+                let mut values = self.planes(media[part], std::slice::from_ref(&(last_true..last_true + 1)));
+                for own in values.chunks_mut(lines) {
+                    own.fill(
+                        Some(magnitude(own.iter().copied())).filter(|most| most.is_normal()).unwrap_or(1.0),
+                    );
+                }
+                let beyond = if end == 0 { 0..last_true } else { last_true + 1..along.points() };
+                self.local().write_planes(media[part], beyond.start, &values.repeat(beyond.len()));
+            }
+        }
+    }
+}
+
+/// For each line, the values just before and after this rank's part.
+fn chained(team: &Team, ports: &[Port]) -> Vec<[f64; 2]> {
+    let (ranks, count) = (0..team.size(), team.share(ports.len(), team.rank()).len());
+    let mut gathered = vec![vec![Port::default(); count]; team.size()];
+    team.exchange(
+        &Vec::from_iter(ranks.clone().map(|rank| (rank, &ports[team.share(ports.len(), rank)]))),
+        &mut Vec::from_iter(gathered.iter_mut().map(Vec::as_mut_slice).enumerate()),
+        &mut || {},
+    );
+
+    let mut solved = vec![vec![[0.0; 2]; count]; team.size()];
+    let (mut parts, mut joints, mut beside) = (Vec::new(), Vec::new(), vec![[0.0; 2]; team.size()]);
+    for line in 0..count {
+        parts.clear();
+        parts.extend(gathered.iter().map(|own| own[line]));
+        chain::solve(&parts, &mut joints, &mut beside);
+        solved.iter_mut().zip(&beside).for_each(|(own, &values)| own[line] = values);
+    }
+
+    let mut all = vec![[0.0; 2]; ports.len()];
+    let mut rest = &mut all[..];
+    let room = |rank| (rank, rest.split_off_mut(..team.share(ports.len(), rank).len()).unwrap_or_default());
+    team.exchange(
+        &Vec::from_iter(solved.iter().map(Vec::as_slice).enumerate()),
+        &mut Vec::from_iter(ranks.map(room)),
+        &mut || {},
+    );
+    all
+}
