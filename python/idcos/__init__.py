@@ -1,7 +1,7 @@
 """Reaction-diffusion equations on large grids, on any GPU or the CPU.
 
 `Model` holds the equations, `solve` runs them, and `Simulation` runs them under your control.
-`load` opens what the `idcos` command wrote.
+`sweep` runs them for many settings, and `load` opens what the `idcos` command wrote.
 """
 
 from ._errors import ModelWarning, RunError
@@ -10,5 +10,6 @@ from ._model import Model
 from ._native import __version__
 from ._simulation import Simulation
 from ._solve import solve
+from ._sweep import sweep
 
-__all__ = ["Model", "ModelWarning", "RunError", "Simulation", "__version__", "load", "solve"]
+__all__ = ["Model", "ModelWarning", "RunError", "Simulation", "__version__", "load", "solve", "sweep"]

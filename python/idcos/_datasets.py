@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ._model import Model
 
 if TYPE_CHECKING:
@@ -10,6 +12,8 @@ if TYPE_CHECKING:
 
 # They describe the PNG frames.
 LEFT_OUT = ("colormap", "frame_times", "frame_ranges")
+# What a sweep gives for each run, and for one that does not say.
+RESULTS = {"status": "", "message": "", "steps": np.nan, "rejected": np.nan, "node_solves": np.nan, "seconds": np.nan}
 
 
 def attributes(summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -30,3 +34,22 @@ def dataset(
     coordinates = {"t": list(times)} | dict(reversed(model.coordinates.items()))
     variables = {name: xr.Variable(list(coordinates), values) for name, values in fields.items()}
     return xr.Dataset(variables, coordinates, attributes(summary))
+
+
+def setting_axes(model: Model, lists: Mapping[str, Sequence[Any]]) -> dict[str, list[Any]]:
+    """The axes of a sweep. Values that are not all numbers are labelled by their text."""
+    taken, axes = {*RESULTS, *model.species, "t", "x", "y", "z"}, {}
+    for key, values in lists.items():
+        name = key.removeprefix("parameters.")
+        are_numbers = all(isinstance(own, int | float | np.number) for own in values)
+        axes[key if name in taken or name != key and name in lists else name] = [
+            own if are_numbers else str(own) for own in values
+        ]
+    return axes
+
+
+def setting_results(axes: Mapping[str, Sequence[Any]], rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """How each run went, as variables along those `axes`."""
+    shape = [len(values) for values in axes.values()]
+    columns = {key: np.reshape([row.get(key, blank) for row in rows], shape) for key, blank in RESULTS.items()}
+    return {key: (list(axes), column) for key, column in columns.items()}

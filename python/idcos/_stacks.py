@@ -13,12 +13,12 @@ Opener = Callable[[], NDArray[Any]]
 
 
 class Stack(BackendArray):
-    """Arrays of one shape, along a new first axis. Each is mapped into memory for as long as it is read."""
+    """Arrays of one shape, along some new `leading` axes. Each is mapped into memory for as long as it is read."""
 
-    def __init__(self, openers: Sequence[Opener]) -> None:
+    def __init__(self, openers: Sequence[Opener], leading: Sequence[int]) -> None:
         first, last = openers[0](), openers[-1]()
-        self.openers = openers
-        self.shape = (len(openers), *first.shape)
+        self.openers, self.numbers = openers, np.arange(len(openers)).reshape(leading)
+        self.shape = (*leading, *first.shape)
         # The precision may have changed when the run was resumed.
         self.dtype = np.result_type(first, last)
 
@@ -26,16 +26,16 @@ class Stack(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> NDArray[Any]:
-        chosen = np.arange(len(self.openers))[key[0]]
+        chosen, within = self.numbers[key[: self.numbers.ndim]], key[self.numbers.ndim :]
         values = np.empty(np.broadcast_to(0, self.shape)[key].shape, self.dtype)
         for place, number in np.ndenumerate(chosen):
-            values[place] = self.openers[number]()[key[1:]]
+            values[place] = self.openers[number]()[within]
         return values
 
 
-def lazy_stack(openers: Sequence[Opener]) -> Any:
+def lazy_stack(openers: Sequence[Opener], leading: Sequence[int]) -> Any:
     """The data of an xarray variable."""
-    return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(Stack(openers))))
+    return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(Stack(openers, leading))))
 
 
 def npy_opener(path: object) -> Opener:

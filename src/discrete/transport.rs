@@ -75,10 +75,11 @@ impl Transport {
         let owned =
             Table::along((0..along.points()).map(|face| f64::from(along.owned().contains(&face))).collect());
         let (team, found) = (model.team(), rough.times(&owned));
-        let is_rough = !found.is_zero()
+        let is_rough_here = !found.is_zero()
             && (!medium.drifts()
                 || !medium.without_drift().rough_faces(along).times(&roomy).times(&owned).is_zero());
-        if order > 2 && !found.is_zero() {
+        let is_rough = team.any(is_rough_here);
+        if order > 2 && !found.is_zero() && is_rough_here == is_rough {
             let (what, table) =
                 if is_rough { ("diffusion", &medium.diffusion) } else { ("velocity", &medium.velocity) };
             let place = grid.describe(steepest(table, &found, grid, axis));
@@ -120,7 +121,7 @@ impl Transport {
             drift_time: team.least(drift_time(&medium)),
             lines,
             has_weights: lines == Lines::Local && species.treatment.weight != Expr::ONE,
-            is_rough: team.any(is_rough) && has_contrast,
+            is_rough: is_rough && has_contrast,
             wide_faces: Table::combine([&monotone], |[monotone]| f64::from(order > 2) * (1.0 - monotone)),
             has_excess_drift: team.any(!medium.excess_drift(&monotone, along, 0..=0).times(&owned).is_zero()),
             preconditioner,

@@ -20,7 +20,7 @@ use bytemuck::{Pod, cast_slice, cast_slice_mut};
 pub use self::launch::Launch;
 
 /// A stream reaches the leader in pieces of about so many bytes.
-const PIECE_BYTES: usize = 8 << 20;
+const PIECE_BYTES: usize = 1 << 20;
 
 /// The means by which messages travel.
 pub trait Link: Send + Sync + RefUnwindSafe + UnwindSafe {

@@ -136,7 +136,7 @@ impl Link for World {
                 }
             }
             meanwhile();
-            while requests.wait_any().is_some() {}
+            requests.wait_all(&mut Vec::new());
         });
     }
 

@@ -19,9 +19,12 @@ mod ode;
 mod ordinary;
 mod outputs;
 mod paper;
+#[cfg(all(feature = "mpi", target_os = "linux"))]
+mod ranks;
 mod released_api;
 mod resolution;
 mod resume;
 mod steering;
 mod stiffness;
+mod sweeps;
 mod switches;

@@ -127,6 +127,10 @@ impl<S: Simd, T: Real> LineSolver<S, T> {
         }
     }
 
+    pub fn is_shared(&self) -> bool {
+        matches!(self.source, Source::Shared { .. })
+    }
+
     pub fn band_rows(&self) -> Option<&[BandRow<T>]> {
         let Source::Shared { current, banded: Some((_, stored)), .. } = &self.source else { return None };
         Some(&stored[*current])

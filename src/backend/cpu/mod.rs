@@ -21,6 +21,7 @@ mod multigrid;
 mod native;
 mod newton;
 mod pass;
+mod peek;
 mod planes;
 mod prefetch;
 mod right_side;
@@ -73,7 +74,7 @@ use crate::grid::Grid;
 use crate::{Model, Result};
 
 /// δ means nothing between updates. Above this many values, it gives its memory up for a field that is read out.
-const LEAST_RELEASED: usize = 1 << 23;
+const LEAST_RELEASED: usize = 1 << 22;
 
 /// Makes the backend with the widest vectors that `level` has, and names them.
 pub fn new(
@@ -184,7 +185,10 @@ impl<S: Simd, T: Real> Cpu<S, T> {
 
     /// Returns whether that was all. It is if there are no factors, and the update does not read its target.
     fn row_pass(&mut self, update: &Update, entries: &Entries) -> bool {
-        let (needed, done) = (self.setup.layout.needed(), std::mem::take(&mut self.ahead));
+        let (layout, done) = (&self.setup.layout, std::mem::take(&mut self.ahead));
+        // Multigrid reaches through the whole halo of a slab.
+        let needed =
+            entries.multigrid_gamma.map_or(layout.needed(), |_| 0..layout.extent[layout.last_axis() - 1]);
         let left =
             if done.is_empty() { [needed, 0..0] } else { [needed.start..done.start, done.end..needed.end] };
         left.into_iter()

@@ -72,9 +72,9 @@ impl Equations<'_> {
     /// `None` if it does not converge. A right side that is not finite is returned as it is.
     fn solve(&self, right: Vec<f64>, mut precondition: impl FnMut(&[f64]) -> Vec<f64>) -> Option<Vec<f64>> {
         let OwnEquations { network, places, held } = self.own;
-        // A sliver follows its neighbours, so its residual counts for less than its mass.
+        // A residual counts for the change that would remove it, which in a sliver is far less.
         let weight = |(node, species): (usize, usize)| {
-            network.mass[node].powi(2) / (network.mass[node] + self.gammas[species] * network.outflow(node))
+            (1.0 + self.gammas[species] * network.outflow(node) / network.mass[node]).powi(-2)
         };
         let weights: Vec<f64> = self.species().enumerate().map(weight).collect();
         let known: Vec<f64> = places.iter().map(|&place| right[place]).collect();

@@ -65,9 +65,10 @@ impl Slabs {
         let ghosts = |line: usize| [alone[line], alone[3 * length + line]];
         let port = |(line, own): (usize, &Response)| {
             let owed = times(&own.shares, ghosts(line));
-            [0, 1].map(|end| {
+            let of = |end: usize| {
                 [alone[(1 + end) * length + line] - owed[end], own.shares[end][0], own.shares[end][1]]
-            })
+            };
+            [of(0), of(1)]
         };
         let mut ports = Vec::with_capacity(length);
         ports.extend(self.responses[entry].each(lines).enumerate().map(port));

@@ -71,7 +71,12 @@ const LINEAR: [&[&str]; 9] = [
     &[WALLS, "boundary.top=outflow", "species.u.velocity=['y', '30*y*(y > 1.3)']"],
     &["species.u.diffusion=0.3 + max(0.5 - (y - 1.5)^2 - x^2, 0)^4"],
     &[WALLS, "species.v.diffusion=if(y < 1, 4, 0)", "species.u.diffusion=[1, 0]"],
-    &["boundary={ x = 'no-flux', y = 'periodic' }", "grid.geometry=cylindrical", "time.end=40"],
+    &[
+        "boundary={ x = 'no-flux', y = 'periodic' }",
+        "grid.geometry=cylindrical",
+        "species.u.reaction=-u",
+        "time.end=4",
+    ],
 ];
 
 const GENERAL: [&[&str]; 7] = [

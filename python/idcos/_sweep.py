@@ -1,0 +1,87 @@
+"""A model run for every combination of some settings."""
+
+import itertools
+import os
+import threading
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._datasets import setting_axes, setting_results
+from ._model import Model
+from ._progress import progress_bar
+from ._simulation import Backend, Precision, Simulation, warn
+from ._solve import record
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+
+def sweep(
+    model: Model,
+    vary: Mapping[str, Iterable[Any]],
+    backend: Backend = "auto",
+    precision: Precision = "f64",
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> "xr.Dataset":
+    """Runs `model` for every combination of the values of some dotted keys, as in `{"parameters.F": [0.02, 0.03]}`.
+
+    Each key is an axis of the result, before those of `solve`. A parameter's has the parameter's name. The runs share
+    `threads` cores. One that fails gives a warning, and NaN with a `status` and a `message`.
+    """
+    lists = {key: [] if isinstance(values, str) else list(values) for key, values in vary.items()}
+    if not lists or not all(lists.values()):
+        raise ValueError("a sweep needs at least one key, and a list of values for each")
+    settings = [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
+    cores = threads or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    workers, is_stopped = 1 if backend == "gpu" else min(cores, len(settings)), threading.Event()
+
+    def go_on(_: float) -> None:
+        if is_stopped.is_set():
+            raise CancelledError
+
+    def run(changes: Mapping[str, Any]) -> "xr.Dataset | Exception":
+        try:
+            own = model.replace(changes)
+            return record(own, Simulation(own, backend, precision, cores // workers), go_on)
+        except (ValueError, RuntimeError) as error:
+            return error
+
+    with ThreadPoolExecutor(workers) as pool, progress_bar(len(settings), progress, "{n} of {total},") as bar:
+        try:
+            futures = [pool.submit(run, changes) for changes in settings]
+            for _ in as_completed(futures):
+                bar.update()
+        finally:
+            is_stopped.set()
+            pool.shutdown(cancel_futures=True)
+    outcomes = [future.result() for future in futures]
+    errors = [(changes, own) for changes, own in zip(settings, outcomes, strict=True) if isinstance(own, Exception)]
+    if len(errors) == len(outcomes):
+        raise errors[0][1]
+    for changes, error in errors:
+        warn(f"the run with {changes} failed: {error}")
+    return joined(model, lists, outcomes)
+
+
+def joined(model: Model, lists: Mapping[str, Sequence[Any]], outcomes: Sequence["xr.Dataset | Exception"]) -> "xr.Dataset":
+    """Runs whose times or points differ get all of them, with NaN where they have none."""
+    import xarray as xr
+
+    blank = next(own for own in outcomes if isinstance(own, xr.Dataset)) * np.nan
+    runs = xr.align(*[own if isinstance(own, xr.Dataset) else blank for own in outcomes], join="outer", copy=False)
+    axes, fields = setting_axes(model, lists), {}
+    for name, first in runs[0].data_vars.items():
+        values = np.stack([own[name].values for own in runs]).reshape(*map(len, axes.values()), *first.shape)
+        fields[str(name)] = xr.Variable([*axes, *first.dims], values)
+    rows = [
+        own.attrs | {"message": own.attrs["warnings"]}
+        if isinstance(own, xr.Dataset)
+        else {"status": "failed", "message": str(own)}
+        for own in outcomes
+    ]
+    return xr.Dataset(setting_results(axes, rows) | fields, {**axes, **runs[0].coords})
