@@ -11,3 +11,9 @@ install_packages() {
     "${as_root[@]}" apt-get update -qq
     "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@"
 }
+
+# Puts the linters and what the Python tests import into target/tools.
+install_python_tools() {
+    [ -d target/tools ] || python3 -m venv target/tools
+    target/tools/bin/pip install --quiet --disable-pip-version-check --no-compile -r python/requirements-test.txt
+}

@@ -30,6 +30,18 @@ pub fn require_memory(needed: f64) -> Result<()> {
     Ok(())
 }
 
+/// glibc keeps freed blocks of up to 32 MB, in each thread's heap. That can be a whole field of a slab, so this lowers it.
+#[cfg(feature = "mpi")]
+#[allow(unsafe_code)]
+pub fn return_large_blocks() {
+    // SAFETY: these only set two thresholds of the allocator, under its own lock.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 12 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 24 << 20);
+    }
+}
+
 /// The bytes that the user allows, whatever the system says.
 pub fn stated() -> Result<Option<f64>> {
     let Some(text) = std::env::var_os(VARIABLE).filter(|text| !text.is_empty()) else { return Ok(None) };

@@ -96,6 +96,7 @@ fn run_as_rank(launch: Launch) -> u8 {
         Ok(session) => session,
         Err(reason) => return refuse(launch, reason),
     };
+    crate::memory::return_large_blocks();
     let team = session.team.clone();
     let Arguments { command, quiet } = match Arguments::try_parse() {
         Ok(arguments) => arguments,

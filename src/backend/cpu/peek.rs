@@ -72,6 +72,8 @@ impl<S: Simd, T: Real> Peek<'_, S, T> {
             let least =
                 NEGLIGIBLE * T::PRECISION.epsilon() * own.iter().map(|own| size(own.0)).fold(0.0, f64::max);
             own.retain(|&(weight, plane)| size(weight) > if layout.owns(plane) { least } else { 0.0 });
+            // Rows are summed as differences from the first, which must not be a feeder's.
+            own.sort_by_key(|&(_, plane)| !layout.owns(plane));
         }
         Some(all)
     }
