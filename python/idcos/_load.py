@@ -51,7 +51,10 @@ def load(folder: str | os.PathLike[str]) -> "xr.Dataset":
         frames[summary["time"]] = [npy_opener(path) for path in final]
     if not frames:
         raise ValueError(f"{folder} holds no arrays: its run is {summary['status']}, and had no `output.fields`")
-    fields = {name: lazy_stack([own[index] for own in frames.values()], [len(frames)]) for index, name in enumerate(model.species)}
+    fields = {
+        name: lazy_stack([own[index] for own in frames.values()], [len(frames)])
+        for index, name in enumerate(model.species)
+    }
     return dataset(model, list(frames), fields, summary)
 
 
@@ -85,9 +88,14 @@ def load_sweep(folder: Path) -> "xr.Dataset":
 
 def outcome_of(run: Path) -> dict[str, Any]:
     """The summary of one run of a sweep, with a message."""
-    summary, error = (path.read_text(encoding="utf-8") if path.is_file() else "" for path in [run / "summary.json", run / "error.txt"])
+    summary, error = (
+        path.read_text(encoding="utf-8") if path.is_file() else "" for path in [run / "summary.json", run / "error.txt"]
+    )
     row: dict[str, Any] = json.loads(summary or "{}")
-    return {"status": "failed" if error else "waiting", "message": error.strip() or "\n".join(row.get("warnings", []))} | row
+    return {
+        "status": "failed" if error else "waiting",
+        "message": error.strip() or "\n".join(row.get("warnings", [])),
+    } | row
 
 
 def number_or_text(text: str) -> float | str:

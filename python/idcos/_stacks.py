@@ -35,7 +35,7 @@ class Stack(BackendArray):
 
 def lazy_stack(openers: Sequence[Opener], leading: Sequence[int]) -> Any:
     """The data of an xarray variable."""
-    return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(Stack(openers, leading))))
+    return indexing.LazilyIndexedArray(Stack(openers, leading))
 
 
 def npy_opener(path: object) -> Opener:

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-
 def sweep(
     model: Model,
     vary: Mapping[str, Iterable[Any]],
@@ -68,7 +67,9 @@ def sweep(
     return joined(model, lists, outcomes)
 
 
-def joined(model: Model, lists: Mapping[str, Sequence[Any]], outcomes: Sequence["xr.Dataset | Exception"]) -> "xr.Dataset":
+def joined(
+    model: Model, lists: Mapping[str, Sequence[Any]], outcomes: Sequence["xr.Dataset | Exception"]
+) -> "xr.Dataset":
     """Runs whose times or points differ get all of them, with NaN where they have none."""
     import xarray as xr
 

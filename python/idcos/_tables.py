@@ -21,10 +21,10 @@ def as_field(values: ArrayLike, name: str) -> Array:
     labels = getattr(values, "dims", ())
     if labels and set(labels) <= set(AXES):
         values = np.transpose(np.asarray(values), [labels.index(axis) for axis in reversed(AXES) if axis in labels])
-    array = np.ma.asarray(values)
+    array: Any = np.ma.asarray(values)
     if array.dtype.kind not in "biuf":
         raise ValueError(f"`{name}` must hold real numbers, not {array.dtype}")
-    return np.array(array.astype(np.float64).filled(np.nan), order="C")
+    return np.array(array.astype(np.float64).filled(np.nan), np.float64, order="C")
 
 
 def may_be_file(key: Key) -> bool:

@@ -151,8 +151,9 @@ fn slabs_agree_on_gpus_and_in_single_precision() {
 fn multigrid_across_slabs_agrees_and_keeps_the_mass() {
     let disc = "grid.domain=(x - 0.5)^2 + (y - 0.5)^2 < 0.2";
     let ring = "grid.domain=abs(x - 0.5 - 0.2*sin(pi*y)) < 0.25";
-    let cases: [&[&str]; 6] = [
+    let cases: [&[&str]; 7] = [
         &[WALLS, disc],
+        &[ring, "boundary.edge={ flux = 'sin(pi*y) - u' }"],
         &[ring, "boundary.edge={ value = 'y*(2 - y)' }"],
         &[ring, "boundary={ all = 'no-flux', top = { value = '1 + t' }, bottom = { flux = 1 } }"],
         &[WALLS, ring, "species.v.diffusion=v"],
@@ -160,7 +161,7 @@ fn multigrid_across_slabs_agrees_and_keeps_the_mass() {
         &[WALLS, BOX[0], BOX[1], "grid.domain=x + y + 0.3*z < 1.4"],
     ];
     for case in cases {
-        agree(cpu(), PLANE, &[case, &["time.steps=16"]].concat(), &[2, 4], 1e-4);
+        agree(cpu(), PLANE, &[case, &["time.steps=16"]].concat(), &[2, 4], 1e-5);
     }
     agree(
         Options { backend: BackendChoice::Gpu, ..cpu() },

@@ -149,12 +149,22 @@ impl<'a, 'b> Survey<'a, 'b> {
         self.open_share(&on_wall.map(|base| base.iter().copied().collect()).collect::<Vec<_>>(), 0)
     }
 
+    /// The position of a `place` near the cell. Unlike a slab's own, it does not jump where a periodic axis wraps.
+    fn position(&self, place: Position) -> Position {
+        std::array::from_fn(|axis| {
+            let (along, index) = (self.grid.axes[axis], self.indices[axis] as isize);
+            let in_whole = (index + along.first()).rem_euclid(along.whole().points() as isize);
+            along.whole().at(place[axis] + (in_whole - index) as f64)
+        })
+    }
+
     fn rim(&mut self, simplices: &[ArrayVec<usize, 4>], faces: &[[f64; 2]; AXES.len()]) -> Option<Rim> {
         let (grid, is_inside) = (self.grid, self.is_inside);
         let (mut area, mut moment) = (0.0, [0.0; AXES.len()]);
         for corners in simplices {
             let vertex = |(from, to)| {
-                grid.position_at(between(self.place(from), self.place(to), self.crossing(from, to)))
+                let place = between(self.place(from), self.place(to), self.crossing(from, to));
+                self.position(place)
             };
             if let Some((own, centre)) = Split::new(corners, &is_inside).facet(vertex) {
                 area += own;
@@ -172,9 +182,10 @@ impl<'a, 'b> Survey<'a, 'b> {
         let outwards: Position = std::array::from_fn(|axis| (faces[axis][0] - faces[axis][1]) / widths[axis]);
         let size = length(outwards);
         let normal = outwards.map(|part| if size > 0.5 * area { part / size } else { 0.0 });
-        let way = difference(centre, grid.position_at(self.place(CENTRE)));
+        let way = difference(centre, self.position(self.place(CENTRE)));
         let distance = way.iter().zip(normal).map(|(way, normal)| way * normal).sum();
-        let centre = grid.position_at(grid.within(grid.cells_at(centre)));
+        let whole = grid.whole();
+        let centre = whole.position_at(whole.within(whole.cells_at(centre)));
         (area > 0.0).then_some(Rim { area, centre, normal, distance })
     }
 
@@ -199,7 +210,7 @@ impl<'a, 'b> Survey<'a, 'b> {
             (self.is_inside[sample] && is_inside(point))
                 .then(|| (point, between(own, self.place(sample), 2.0)))
         };
-        let gap = |place: Position| length(difference(grid.position_at(place), rim.centre));
+        let gap = |place: Position| length(difference(self.position(place), rim.centre));
         let (point, nearest) =
             (0..SAMPLES).filter_map(beyond).min_by(|a, b| gap(a.1).total_cmp(&gap(b.1)))?;
         let reach: f64 =
