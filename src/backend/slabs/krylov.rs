@@ -10,8 +10,10 @@ use crate::discrete::OwnEquations;
 use crate::formula::AXES;
 use crate::team::Team;
 
-/// The share of the right side that the residual may keep.
-const ACCURACY: f64 = 1e-4;
+/// The last iteration starts from an error of at most about this share, as a single multigrid ends with.
+const ACCURACY: f64 = 3e-3;
+/// Only where sides give and take is more than this share of a solution missing, and then it is not lost mass.
+const MOST_BALANCE: f64 = 0.1;
 const MOST_DIRECTIONS: usize = 30;
 const MOST_ITERATIONS: usize = 600;
 
@@ -69,6 +71,16 @@ impl Equations<'_> {
             .for_each(|((own, change), species)| *own += factors[species] * change);
     }
 
+    /// By species, the largest value on any rank.
+    fn sizes(&self, field: &[f64]) -> Vec<f64> {
+        let mut sizes = vec![0.0; self.gammas.len()];
+        for (&place, species) in self.own.places.iter().zip(self.species()) {
+            sizes[species] = magnitude([sizes[species], field[place]]);
+        }
+        self.team.keep_largest(&mut sizes);
+        sizes
+    }
+
     /// `None` if it does not converge. A right side that is not finite is returned as it is.
     fn solve(&self, right: Vec<f64>, mut precondition: impl FnMut(&[f64]) -> Vec<f64>) -> Option<Vec<f64>> {
         let OwnEquations { network, places, held } = self.own;
@@ -77,62 +89,57 @@ impl Equations<'_> {
             (1.0 + self.gammas[species] * network.outflow(node) / network.mass[node]).powi(-2)
         };
         let weights: Vec<f64> = self.species().enumerate().map(weight).collect();
-        let known: Vec<f64> = places.iter().map(|&place| right[place]).collect();
         let residual =
-            |image: &[f64]| Vec::from_iter(known.iter().zip(image).map(|(known, own)| known - own));
-        let ratios = |pair: &[Vec<f64>]| {
-            Vec::from_iter(pair[0].iter().zip(&pair[1]).map(|(a, &b)| if b > 0.0 { a / b } else { 0.0 }))
-        };
+            |image: &[f64]| Vec::from_iter(places.iter().zip(image).map(|(&place, own)| right[place] - own));
 
         let mut start = precondition(&right);
         held.iter().for_each(|&place| start[place] = right[place]);
-        let (image, mut directions) = (self.image(&start), Vec::<[Vec<f64>; 2]>::new());
-        let (mut solution, mut lengths, mut sizes) = ([start, image], Vec::new(), None);
+        let image = self.image(&start);
+        let (mut solution, mut directions, mut lengths) =
+            ([start, image], Vec::<[Vec<f64>; 2]>::new(), Vec::<Vec<f64>>::new());
         for _ in 0..MOST_ITERATIONS {
-            let left = residual(&solution[1]);
-            let [squares, first]: [Vec<f64>; 2] =
-                self.products(&weights, [[&left[..]; 2], [&known[..]; 2]].into_iter()).try_into().ok()?;
-            // Where only a wall moves, the right side is zero.
-            let sizes = sizes.get_or_insert_with(|| {
-                Vec::from_iter(first.iter().zip(&squares).map(|(&a, &b)| if a > 0.0 { a } else { b }))
-            });
-            if !squares.iter().all(|own| own.is_finite()) {
-                return Some(right);
-            } else if squares.iter().zip(sizes).all(|(&own, size)| own <= ACCURACY.powi(2) * *size) {
-                // What is left is spread as the solution is, so that no mass is lost.
-                let mut spread: Vec<f64> = solution[0].iter().map(|own| own.abs()).collect();
-                held.iter().for_each(|&place| spread[place] = 0.0);
-                let (image, ones) = (self.image(&spread), vec![1.0; left.len()]);
-                let factors =
-                    ratios(&self.products(&network.mass, [[&left[..], &ones], [&image, &ones]].into_iter()));
-                self.add(
-                    &Vec::from_iter(factors.iter().map(|own| own.clamp(-0.01, 0.01))),
-                    &[spread, image],
-                    &mut solution,
-                );
-                return solution.into_iter().next();
-            }
             if directions.len() == MOST_DIRECTIONS {
                 (directions, lengths) = Default::default();
             }
-            let mut field = vec![0.0; right.len()];
+            let (left, mut field) = (residual(&solution[1]), vec![0.0; right.len()]);
             places.iter().zip(&left).for_each(|(&place, &value)| field[place] = value);
+            // It is about the error, which in smooth modes the residual would understate.
             let field = precondition(&field);
-            let image = self.image(&field);
+            let (errors, image) = (self.sizes(&field), self.image(&field));
+            if !errors.iter().all(|own| own.is_finite()) {
+                return Some(right);
+            }
             let overlaps = self.products(&weights, directions.iter().map(|[_, other]| [&image[..], other]));
             let mut direction = [field, image];
             for ((other, overlap), length) in directions.iter().zip(overlaps).zip(&lengths) {
-                let factors = ratios(&[overlap, Vec::clone(length)]);
-                self.add(&Vec::from_iter(factors.iter().map(|own| -own)), other, &mut direction);
+                self.add(&Vec::from_iter(ratios(&overlap, length).map(|own| -own)), other, &mut direction);
             }
             let mut pair =
                 self.products(&weights, [[&left[..], &direction[1]], [&direction[1][..]; 2]].into_iter());
-            self.add(&ratios(&pair), &direction, &mut solution);
+            self.add(&Vec::from_iter(ratios(&pair[0], &pair[1])), &direction, &mut solution);
+            if errors.iter().zip(self.sizes(&solution[0])).all(|(&error, size)| error <= ACCURACY * size) {
+                return Some(self.balanced(&residual(&solution[1]), solution));
+            }
             lengths.extend(pair.pop());
             directions.push(direction);
         }
         None
     }
+
+    /// The `solution`, with the mass in its `residual` spread as it is itself, so that none is lost.
+    fn balanced(&self, residual: &[f64], mut solution: [Vec<f64>; 2]) -> Vec<f64> {
+        let mut spread: Vec<f64> = solution[0].iter().map(|own| own.abs()).collect();
+        self.own.held.iter().for_each(|&place| spread[place] = 0.0);
+        let (image, ones) = (self.image(&spread), vec![1.0; residual.len()]);
+        let masses = self.products(&self.own.network.mass, [[residual, &ones], [&image, &ones]].into_iter());
+        let factors = ratios(&masses[0], &masses[1]).map(|own| own.clamp(-MOST_BALANCE, MOST_BALANCE));
+        self.add(&Vec::from_iter(factors), &[spread, image], &mut solution);
+        std::mem::take(&mut solution[0])
+    }
+}
+
+fn ratios(above: &[f64], below: &[f64]) -> impl Iterator<Item = f64> {
+    above.iter().zip(below).map(|(above, &below)| if below > 0.0 { above / below } else { 0.0 })
 }
 
 impl Slabs {
