@@ -3,9 +3,8 @@
 import statistics
 import time
 
-from solver import ROOT, SPOTS, run
-
 import idcos
+from solver import ROOT, SPOTS, run
 
 REPEATS = 7
 

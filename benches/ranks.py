@@ -93,7 +93,11 @@ def main() -> None:
         speeds = sorted(one["seconds"] / two["seconds"] for one, two in pairs)
         peaks = [max(pair[side]["peak"] for pair in pairs) for side in (0, 1)]
         rows.append(
-            [name, *[f"{own:.1f} s" for own in seconds], f"{speeds[REPEATS // 2]:.0%} ({speeds[0]:.0%} to {speeds[-1]:.0%})"]
+            [
+                name,
+                *[f"{own:.1f} s" for own in seconds],
+                f"{speeds[REPEATS // 2]:.0%} ({speeds[0]:.0%} to {speeds[-1]:.0%})",
+            ]
             + [f"{own / 1e6:.0f} MB" for own in peaks]
             + [f"{peaks[1] / peaks[0]:.0%}"]
         )

@@ -47,7 +47,7 @@ pub(crate) use self::timeline::{Timeline, Window, same_time};
 pub(crate) use self::treatment::Lines;
 pub(crate) use self::view::View;
 pub(crate) use self::walls::{Condition, SIDES, Wall as Side};
-use crate::formula::{Expr, Graph, Space};
+use crate::formula::{Expr, Graph, Space, Uses};
 use crate::team::Team;
 use crate::{Error, Result, limits};
 
@@ -175,6 +175,13 @@ impl Model {
 
     pub(crate) fn has_noise(&self) -> bool {
         self.species.iter().any(|species| species.equation.noise != Expr::ZERO)
+    }
+
+    pub(crate) fn starts_from_noise(&self) -> bool {
+        self.species
+            .iter()
+            .filter_map(|own| own.start.formula())
+            .any(|start| self.graph.uses(start).any(Uses::NOISE))
     }
 
     pub(crate) fn reactions(&self) -> Vec<Expr> {

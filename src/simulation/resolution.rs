@@ -2,8 +2,8 @@
 
 use crate::backend::Backend;
 use crate::discrete::{Roughness, System};
-use crate::formula::{AXES, Point, Uses, Variable};
-use crate::model::{Species, Stepping};
+use crate::formula::{AXES, Point, Variable};
+use crate::model::Stepping;
 use crate::text::significant;
 use crate::time::{Integrator, Site};
 use crate::{Model, Result};
@@ -61,9 +61,7 @@ impl ResolutionWatch {
         let since =
             time - model.timeline.switches().take_while(|&switch| switch < time).last().unwrap_or(0.0);
         // Noise is meant to be as fine as the grid, and passes from one species to the others.
-        let has_noise =
-            |own: &Species| own.start.formula().is_some_and(|start| model.graph.uses(start).any(Uses::NOISE));
-        let is_noisy = model.species.iter().any(has_noise);
+        let is_noisy = model.starts_from_noise();
         for species in 0..model.species.len() {
             let sources = if is_noisy { &self.rates[..] } else { &self.rates[species..=species] };
             let is_smoothed = sources.iter().flatten().flatten().all(|rate| rate * since > GRACE);

@@ -30,12 +30,12 @@ fn the_cpu_reproduces_every_table() {
     published::tables().unwrap().iter().for_each(|table| check(table, |_| true, &cpu()));
 }
 
-/// Corrections on the larger grids take minutes in software, so they run only on request.
+/// Corrections take minutes in software, so beyond the first table they run only on request.
 #[test]
 fn the_gpu_reproduces_the_first_column_of_every_table() {
     let is_thorough = std::env::var_os("IDCOS_THOROUGH").is_some();
-    for table in published::tables().unwrap() {
-        let most = if is_thorough || table.title.contains("45 cells") { 2 } else { 0 };
+    for (number, table) in published::tables().unwrap().into_iter().enumerate() {
+        let most = if is_thorough || number == 0 { 2 } else { 0 };
         check(&table, |entry| entry.steps == table.entries[0].steps && entry.corrections <= most, &gpu());
     }
 }

@@ -163,7 +163,7 @@ fn backends_agree_on_three_axes() {
         ),
     ];
     for (row, (boundary, more)) in cases.into_iter().enumerate() {
-        let subjects = [fast_backends(), narrower_vectors()].concat();
+        let subjects = [fast_backends_in_turn(row), narrower_vectors()].concat();
         for method in [METHODS[0], METHODS[1 + row]] {
             check(&subjects, SPECIES, &[&THIRD_AXIS, boundary, more, method].concat());
         }

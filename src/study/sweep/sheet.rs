@@ -96,7 +96,7 @@ impl Sheet<'_> {
             while area.estimate_text_size(&label, &style)?.0 > SIDE {
                 label = format!("…{}", label.chars().skip(2).collect::<String>());
             }
-            area.draw_text(&label, &style, (middle, (SIDE + 2 + line * LINE) as i32))?;
+            area.draw_text(&label, &style, (middle, (SIDE + 5 + line * LINE) as i32))?;
         }
         Ok(())
     }
