@@ -14,9 +14,6 @@ const FOURTH_ORDER: [f64; 2] = [0.0, 4.0];
 const DOMAIN: [f64; 2] = [0.5, 18.0];
 /// Each stage has a time of its own, where sweeps come back to theirs.
 const COSTLY_FORCING: [f64; 2] = [4.0, 1.0];
-/// On a pattern that grows from noise, implicit steps end about a hundred times further off than explicit ones at one tolerance. To make that up
-/// would take this many times the work.
-const PATTERN_HANDICAP: f64 = 3.0;
 
 impl System {
     pub(super) fn find_transport_rates(&self) -> Vec<f64> {
@@ -49,14 +46,6 @@ impl System {
 
     fn has_varying_medium(&self) -> bool {
         self.team().any(self.transports.iter().flatten().flatten().any(|own| own.stages.len() > 1))
-    }
-
-    /// Whether two species act on each other, in a uniform box where long explicit steps are stable.
-    fn may_form_patterns(&self) -> bool {
-        let count = self.species();
-        let acts = |own: usize, other: usize| self.kinetics.jacobian[own * count + other] != Expr::ZERO;
-        let is_coupled = (0..count).any(|own| (0..own).any(|other| acts(own, other) && acts(other, own)));
-        is_coupled && self.domain.is_none() && !self.has_varying_medium() && !self.has_walls_of_high_order()
     }
 
     fn fastest_wall(&self, species: usize) -> f64 {
@@ -94,7 +83,7 @@ impl System {
     }
 
     /// The work of an explicit stage, in node solves. It is the same for every backend, so that all take the same steps.
-    pub fn stage_price(&self, starts_from_noise: bool) -> f64 {
+    pub fn stage_price(&self) -> f64 {
         let is_forcing =
             |uses: Uses| [Uses::TIME, Uses::SPACE, Uses::COSTLY].map(|own| uses.any(own)) == [true; 3];
         let formulas = [&self.kinetics.rates[..], &self.general_formulas()].concat();
@@ -108,6 +97,6 @@ impl System {
             (COSTLY_FORCING, fixed.into_iter().any(|own| is_forcing(self.graph.uses(own)))),
         ];
         let work = |kind: usize| features.iter().filter(|own| own.1).map(|own| own.0[kind]).sum::<f64>();
-        work(0) / work(1) / if starts_from_noise && self.may_form_patterns() { PATTERN_HANDICAP } else { 1.0 }
+        work(0) / work(1)
     }
 }

@@ -115,8 +115,7 @@ pub fn fit_plan(model: &Model, system: &System, integrator: &mut Integrator) {
     integrator.revise_plans(|plan| (plan.drift_time, plan.scales) = (system.drift_time(), scales.clone()));
     let plan = &mut integrator.plan;
     if let Some(prices) = &mut plan.prices {
-        (prices.stage, plan.transport_rate) =
-            (system.stage_price(model.starts_from_noise()), magnitude(system.linear_rates()));
+        (prices.stage, plan.transport_rate) = (system.stage_price(), magnitude(system.linear_rates()));
         if system.has_walls_of_high_order() {
             prices.reach = prices.reach.min(explicit::WALL_REACH);
         }
