@@ -22,6 +22,8 @@ pub struct System {
     /// By axis.
     pub quadratures: [Quadrature; AXES.len()],
     pub graph: Graph,
+    /// Whether the numbers in its formulas may be set during a run.
+    pub has_parameters: bool,
     /// It holds where no `guarded` species is negative, and `continued` holds everywhere.
     pub kinetics: Kinetics,
     pub continued: Kinetics,
@@ -135,6 +137,7 @@ impl System {
             quadratures,
             activity: confined::activity(&mut graph, model),
             graph,
+            has_parameters: model.has_parameters(),
             kinetics,
             continued,
             guarded,

@@ -17,6 +17,10 @@ pub struct Steering {
 }
 
 impl Model {
+    pub(crate) fn has_parameters(&self) -> bool {
+        self.to_toml().get("parameters").is_some()
+    }
+
     /// This model after `steering`. Its points must stay the same.
     pub(crate) fn steered(&self, steering: Steering) -> Result<Self> {
         let document = self.to_toml();

@@ -1,4 +1,5 @@
-//! A model's formulas, as WGSL functions. Their numbers go into a table, so that a change of one leaves the text as it is.
+//! A model's formulas, as WGSL functions. If it has parameters, their numbers go into a table,
+//! so that a change of one leaves the text as it is.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -57,7 +58,8 @@ impl Formulas {
         let (outputs, rest) = rest.split_at(system.general_formulas().len());
         let (gauge, walls) = rest.split_at(1);
 
-        let mut writer = Writer { graph: &graph, precision, constants: Vec::new() };
+        let mut writer =
+            Writer { graph: &graph, precision, may_change: system.has_parameters, constants: Vec::new() };
         let arguments = "point: vec3<u32>, stage_time: u32";
         let negatives: Vec<String> =
             system.guarded.iter().map(|species| format!("values[{species}] < 0.0")).collect();
@@ -141,6 +143,8 @@ pub fn literal(value: f64, precision: Precision) -> Result<String> {
 struct Writer<'a> {
     graph: &'a Graph,
     precision: Precision,
+    /// Whether the numbers may change. If not, they are written out, since those from the table take scalar registers.
+    may_change: bool,
     constants: Vec<f64>,
 }
 
@@ -153,29 +157,37 @@ impl Writer<'_> {
 
     /// Each use of a number has an entry of its own, as two that are equal now may not stay so.
     fn constant(&mut self, value: f64) -> Result<String> {
-        let literal = literal(value, self.precision)?;
+        // The table has the range of a literal.
+        literal(value, self.precision)?;
         self.constants.push(value);
-        Ok(match value {
-            _ if value.is_finite() => format!("load_table(model.constants, {}u)", self.constants.len() - 1),
-            _ => literal,
-        })
+        Ok(format!("load_table(model.constants, {}u)", self.constants.len() - 1))
     }
 
     /// Statements that compute `outputs`, and the names that they give them.
     fn statements(&mut self, outputs: &[Expr]) -> Result<(String, Vec<String>)> {
-        let program = self.graph.program(outputs);
+        let (program, precision) = (self.graph.program(outputs), self.precision);
+        let in_table = |expr: Expr| match program.nodes[expr.index()] {
+            Node::Constant(bits) if self.may_change => {
+                Some(f64::from_bits(bits)).filter(|own| own.is_finite())
+            }
+            _ => None,
+        };
         let mut order = program.depth_first();
-        order.retain(|own| !matches!(program.nodes[own.index()], Node::Constant(_)));
+        order.retain(|&own| in_table(own).is_none());
         let numbers: HashMap<Expr, usize> = order.iter().copied().zip(0..).collect();
         let mut name = |expr: Expr| match program.nodes[expr.index()] {
-            Node::Constant(bits) => self.constant(f64::from_bits(bits)),
+            Node::Constant(bits) if !numbers.contains_key(&expr) => self.constant(f64::from_bits(bits)),
             _ => Ok(format!("v{}", numbers[&expr])),
         };
         let mut text = String::new();
         // Drivers mostly keep the order that they get.
         for (number, node) in order.iter().map(|own| program.nodes[own.index()]).enumerate() {
             let operands = node.operands().map(&mut name).collect::<Result<Vec<_>>>()?;
-            text += &format!("let v{number} = {};\n", expression(node, &operands));
+            let value = match node {
+                Node::Constant(bits) => literal(f64::from_bits(bits), precision)?,
+                _ => expression(node, &operands),
+            };
+            text += &format!("let v{number} = {value};\n");
         }
         Ok((text, program.outputs.iter().copied().map(name).collect::<Result<_>>()?))
     }
