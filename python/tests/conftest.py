@@ -1,5 +1,6 @@
 """What the tests share."""
 
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,11 @@ import pytest
 import idcos
 
 ROOT = Path(__file__).parents[2]
+
+
+def pytest_configure():
+    # A shell starts its background jobs with Ctrl-C ignored, and some tests wait for it.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)
