@@ -31,7 +31,20 @@ class Case:
 
     @property
     def is_held_out(self) -> bool:
-        return self.path.parent.name == "held_out"
+        return "held_out" in self.path.relative_to(FOLDER).parts
+
+    @property
+    def is_mild(self) -> bool:
+        """Whether explicit steps suit it."""
+        return self.path.parent.name == "mild"
+
+    @property
+    def is_single(self) -> bool:
+        return self.name.endswith("_f32")
+
+    @property
+    def type(self) -> Any:
+        return np.float32 if self.is_single else np.float64
 
     @property
     def species(self) -> dict[str, dict[str, Any]]:
@@ -102,8 +115,8 @@ class Case:
         return np.array([at(medium, a / 2, b / 2) * at(inside, 0, 0) * at(inside, a, b) for a, b in [(1, 0), (0, 1)]])
 
     def stiffness(self) -> float:
-        """The size of the largest eigenvalue of the transport, with differences of the case's order."""
-        laplacian = self.dimensions * SECOND_DIFFERENCE[self.order] / self.spacing**2
+        """The size of the largest eigenvalue of the transport, with the C loop's differences."""
+        laplacian = self.dimensions * SECOND_DIFFERENCE[self.order if self.is_uniform else 2] / self.spacing**2
         if self.is_fourth_order:
             return laplacian**2
         return laplacian * max(self.diffusions()) * (1 if self.is_uniform else float(self.faces().max()))
@@ -115,4 +128,4 @@ def plain(formula: str) -> str:
     return product.replace("if(", "choose(")
 
 
-CASES = [Case.read(path) for half in ("held_out", "tuned") for path in sorted((FOLDER / half).glob("*.toml"))]
+CASES = [Case.read(path) for path in sorted(FOLDER.rglob("*.toml"))]

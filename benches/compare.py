@@ -44,7 +44,7 @@ def among(*names: str) -> Callable[[Case], bool]:
 TOOLS = [
     Tool("idcos", "ours", 70, lambda _: True),
     Tool("no coarse grid", "ours", 40, among("cima", "schnakenberg", "walls"), ("method.coarse_grid=false",)),
-    Tool("Exponax", "spectral", 30, lambda case: case.is_periodic and not case.is_fourth_order),
+    Tool("Exponax", "spectral", 30, lambda case: case.is_periodic and not case.is_fourth_order and not case.is_mild),
     Tool("C loop", "loop", 10, lambda case: not case.is_fourth_order),
     Tool("CVODE", "cvode", 15, among("aliev_panfilov", "predators", "schnakenberg", "walls")),
     Tool("py-pde", "py_pde", 85, among("cahn_hilliard")),

@@ -4,12 +4,16 @@ from cases import Case
 from ladder import Outcome, by_tolerance
 from solver import Field, run
 
+TIGHTEST_IN_F32 = 13
+
 
 def measure(case: Case, cap: float, *settings: str) -> Outcome:
     def attempt(tolerance: float) -> tuple[float, Field]:
-        result = run(str(case.path), *settings, f"time.tolerance={tolerance}")
+        flags = ("--precision", "f32" if case.is_single else "f64")
+        result = run(str(case.path), *settings, f"time.tolerance={tolerance}", flags=flags)
         return result.seconds, result.field
 
     # Runs in 3D are long, so those that are far too loose are left out.
     powers = range(4, 17) if case.dimensions < 3 else range(8, 17, 2)
-    return by_tolerance(attempt, [10 ** (-power / 2) for power in powers], cap)
+    tolerances = [10 ** (-power / 2) for power in powers if power <= TIGHTEST_IN_F32 or not case.is_single]
+    return by_tolerance(attempt, tolerances, cap)

@@ -14,7 +14,7 @@ const FRONT: &str = r#"
 
 const STRIPES: &str = "benches/cases/tuned/brusselator_drift.toml";
 const SMALL_STRIPES: [&str; 3] = ["grid.cells=48", "grid.x=[0, 24]", "grid.y=[0, 24]"];
-const GATE: &str = "benches/cases/tuned/gate.toml";
+const GATE: &str = "benches/cases/tuned/mild/gate.toml";
 
 fn is_mostly_explicit(work: Work) -> bool {
     4 * work.explicit_stages > 3 * work.node_solves
