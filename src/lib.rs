@@ -16,6 +16,7 @@ mod error;
 mod formula;
 mod grid;
 mod io;
+mod kernel;
 mod lagrange;
 mod limits;
 mod linalg;

@@ -6,6 +6,7 @@ use fearless_simd::Level;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
+use crate::backend::cpu::{Processor, Target};
 use crate::backend::gpu::{Adapter, Gpu, NO_ADAPTER};
 use crate::backend::reference::Reference;
 use crate::backend::{Backend, GridBackend, cpu, relative_distance, with_general_terms};
@@ -38,11 +39,18 @@ pub fn gpu_precisions() -> Vec<Precision> {
 #[derive(Clone)]
 pub enum Subject {
     Reference,
-    Cpu(Level),
+    Cpu(Processor),
     Gpu(Box<Adapter>),
 }
 
 impl Subject {
+    /// With the widest vectors, and compiled kernels.
+    pub fn cpu() -> Self {
+        let target = Target::available()[0];
+        assert_ne!(target, Target::Interpreter, "the tests need a processor with AVX2 or NEON");
+        Self::Cpu(Processor { level: Level::new(), target, fallback: None })
+    }
+
     pub fn gpu(change: impl FnOnce(&mut Adapter)) -> Self {
         let mut adapter = adapter();
         change(&mut adapter);
@@ -56,7 +64,7 @@ impl Subject {
         crate::simulation::fit_plan(model, &system, &mut integrator);
         let mut backend = with_general_terms(&system, needs, |needs| match self {
             Self::Reference => Ok(Box::new(Reference::new(system.clone(), needs))),
-            Self::Cpu(level) => Ok(cpu::new(&system, precision, needs, *level)?.0),
+            Self::Cpu(processor) => cpu::new(&system, precision, needs, *processor),
             Self::Gpu(adapter) => Ok(Box::new(Gpu::new(adapter, &system, precision, needs, |_| Ok(()))?)),
         })
         .unwrap();

@@ -2,8 +2,6 @@
 
 use std::fmt;
 
-use fearless_simd::Level;
-
 use super::gpu::{self, Adapter, Gpu, NO_ADAPTER};
 use super::reference::Reference;
 use super::slabs::with_other_slabs;
@@ -54,6 +52,8 @@ pub struct Hardware {
     pub detail: String,
     /// Why `auto` chose it.
     pub reason: Option<String>,
+    /// That it falls back to something slow.
+    pub warning: Option<String>,
     /// It gives the same backend again, with the kernels that it has.
     pub room: Room,
 }
@@ -180,7 +180,7 @@ pub(super) struct Candidates<'a> {
 impl Candidates<'_> {
     fn hardware(&self, backend: &'static str, room: Room, detail: String) -> Hardware {
         let adapter = if let Room::Gpu(adapter) = &room { Some(adapter.name.clone()) } else { None };
-        Hardware { backend, adapter, precision: self.precision, detail, reason: None, room }
+        Hardware { backend, adapter, precision: self.precision, detail, reason: None, warning: None, room }
     }
 
     /// The backend that `open` makes, with the system's general terms and the other ranks' slabs.
@@ -202,15 +202,13 @@ impl Candidates<'_> {
     }
 
     fn cpu(&self) -> Result<Opened> {
-        let mut vectors = "";
+        let processor = cpu::Processor::best_for(self.model, self.precision);
         let cpu = self.wrapped(|needs| {
             require_memory(cpu::memory_needed(self.model, self.precision, needs))?;
-            let cpu;
-            (cpu, vectors) = cpu::new(self.system, self.precision, needs, Level::new())?;
-            Ok(cpu)
+            cpu::new(self.system, self.precision, needs, processor)
         })?;
-        let detail = format!("{vectors} vectors, {}", counted(rayon::current_num_threads(), "thread"));
-        Ok((cpu, self.hardware("cpu", Room::Cpu, detail)))
+        let detail = format!("kernels {}, {}", processor.target, counted(rayon::current_num_threads(), "thread"));
+        Ok((cpu, Hardware { warning: processor.warning(), ..self.hardware("cpu", Room::Cpu, detail) }))
     }
 
     /// The choice of `auto`. Loading the drivers takes longer than a small run, so `find` may not be called.

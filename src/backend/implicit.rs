@@ -1,23 +1,10 @@
 //! An implicit equation for one operator, as the schemes other than Douglas need it solved.
 
-use super::{Backend, Factorisation, Precision, Rate, Slot, Update};
+use super::{Backend, Factorisation, Implicit, Precision, Rate, Slot, Update};
 use crate::Result;
 
 /// Each iteration gains a digit with diffusion, but as little as a tenth of one with a strong drift.
 const MOST_ITERATIONS: usize = 400;
-
-/// The equation `u - γ f(time, u) = right_side` for one operator `f`.
-#[derive(Clone, Copy, Debug)]
-pub struct Implicit {
-    pub operator: usize,
-    pub time: f64,
-    pub gamma: f64,
-    /// It is not the target.
-    pub right_side: Slot,
-    /// Where iteration starts. It also gives the Dirichlet points.
-    pub guess: Slot,
-    pub target: Slot,
-}
 
 impl Implicit {
     /// Takes one Newton step, which solves the equation if the operator is linear and its factor exact.

@@ -20,10 +20,8 @@ mod resolution;
 mod roughness;
 mod sampler;
 mod signs;
-mod stencil;
 mod stiffness;
 mod system;
-mod table;
 #[cfg(test)]
 mod tests;
 mod transport;
@@ -36,8 +34,8 @@ pub use rate::{Input, MOST_STAGE_TERMS, MOST_STAGES, Stage, Term};
 pub use resolution::unresolved_formulas;
 pub use roughness::Roughness;
 pub use signs::Kinetics;
-pub use stencil::{Row, Stencil};
 pub use system::{REACTION, System};
-pub use table::Table;
 pub use transport::Transport;
 pub use wall::Wall;
+
+pub use crate::kernel::{Row, Stencil, Table};

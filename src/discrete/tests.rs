@@ -303,7 +303,7 @@ fn with_multigrid_an_iteration_gains_in_a_rough_medium_of_high_order() {
         let model = Model::from_toml(include_str!("../../benches/models/grains.toml"), &overrides).unwrap();
         for gamma in [1e-5, 1e-1] {
             let (integrator, mut backend) =
-                Subject::Cpu(fearless_simd::Level::new()).open(&model, Precision::F64);
+                Subject::cpu().open(&model, Precision::F64);
             let error = integrator.current();
             let mut iterate = || {
                 backend.apply(&Update {

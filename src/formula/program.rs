@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::{Expr, Graph, Node, Samples, Variable, noise};
+use super::{Expr, Graph, Node, Samples, Uses, Variable, noise};
 
 /// The names of the coordinates.
 pub const AXES: [&str; 3] = ["x", "y", "z"];
@@ -14,6 +14,7 @@ pub type Position = [f64; AXES.len()];
 pub struct Program {
     /// Operands refer to earlier positions in this list.
     pub nodes: Vec<Node>,
+    pub uses: Vec<Uses>,
     pub outputs: Vec<Expr>,
     pub fields: Vec<Arc<Samples>>,
     /// Noise goes by a point's number in the whole grid.
@@ -56,6 +57,7 @@ impl Graph {
             needed.iter().enumerate().map(|(position, &expr)| (expr, Expr(position))).collect();
         Program {
             nodes: needed.iter().map(|&expr| self[expr].map(|operand| positions[&operand])).collect(),
+            uses: needed.iter().map(|&expr| self.uses(expr)).collect(),
             outputs: outputs.iter().map(|output| positions[output]).collect(),
             fields: self.fields.clone(),
             first_point: self.holding.first,

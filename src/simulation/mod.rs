@@ -105,6 +105,7 @@ impl Simulation {
             let system = discretise(model, &mut integrator, &mut warnings)?;
             let watch = ResolutionWatch::new(&system);
             let (mut backend, hardware) = backend::open(model, system, precision, needs, room)?;
+            warnings.extend(hardware.warning.clone());
             if let Some(saved) = saved {
                 restore(model, saved, &mut integrator, &mut *backend)?;
             } else {

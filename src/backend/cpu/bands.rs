@@ -8,8 +8,7 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::commit::Base;
-use super::memory::{Layout, Memory};
+use super::memory::{Base, Layout, Memory};
 use super::prefetch;
 use super::vector::{Largest, Pack, Real, store};
 use crate::Result;
@@ -65,7 +64,7 @@ pub fn ports<T: Real>(layout: &Layout) -> Result<Memory<T>> {
 }
 
 pub fn band_length(layout: &Layout) -> usize {
-    if layout.last_axis() == 1 { layout.species * PORTS * layout.stride_of_one() } else { 1 }
+    if layout.last_axis() == 1 { layout.species * PORTS * layout.stride_of(1) } else { 1 }
 }
 
 /// One species' solves.
@@ -80,7 +79,7 @@ pub struct Bands<'a, S, T> {
 impl<S: Simd, T: Real> Bands<'_, S, T> {
     #[inline(always)]
     fn port(&self, port: usize) -> usize {
-        (self.species * PORTS + port) * self.layout.stride_of_one()
+        (self.species * PORTS + port) * self.layout.stride_of(1)
     }
 
     #[inline(always)]

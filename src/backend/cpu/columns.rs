@@ -3,8 +3,9 @@
 use fearless_simd::prelude::*;
 use ndarray::{ArrayViewMut2, ArrayViewMut4, Axis, ShapeBuilder, s};
 
-use super::Setup;
-use super::commit::{Base, Commit};
+use super::setup::Setup;
+use super::commit::Commit;
+use super::memory::Base;
 use super::prefetch::Ahead;
 use super::threads::share;
 use super::vector::{Largest, Pack, Real, store};
@@ -59,12 +60,12 @@ impl<S: Simd, T: Real> Commit<'_, S, T> {
         {
             let solver =
                 self.solves.solver(self.setup, species, axis).filter(|_| self.goes_by_columns(species));
-            let Some((solver, stage_time)) = solver else { continue };
+            let Some((solver, walls)) = solver else { continue };
             let own = pack * layout.pack..(pack + 1) * layout.pack;
             let first = [start + own.start, first_sheet + sheet];
             let target = target.as_mut().map(|target| target.slice_mut(s![.., sheet, species, own]));
             let mut columns = Columns::new(self, species, first, target);
-            solver.solve(*simd, first, &stage_time.walls[species][axis], lines, &mut columns);
+            solver.solve(*simd, first, &walls[species][axis], lines, &mut columns);
             changes[species] = changes[species].max(columns.largest.value());
         }
     }

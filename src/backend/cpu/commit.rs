@@ -6,26 +6,20 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 
 use super::bands::band_length;
-use super::task::Solves;
+use super::memory::Base;
+use super::solves::Solves;
 use super::threads::share;
 use super::vector::{Largest, Real, Vector, each, for_blocks, load_first, store};
 use super::workspace::{Workspace, Workspaces};
-use super::{Setup, prefetch};
+use super::prefetch;
+use super::setup::Setup;
 
 /// How many values ahead a row is fetched.
 const LEAD: usize = 512;
 
-/// What the change is added to.
-#[derive(Clone, Copy)]
-pub enum Base<'a, T> {
-    Zero,
-    Target,
-    Other(&'a [T]),
-}
-
 pub struct Commit<'a, S: Simd, T: Real> {
     pub setup: &'a Setup<S, T>,
-    pub solves: Solves<'a, T>,
+    pub solves: Solves<'a>,
     pub change: &'a [T],
     pub ports: &'a [T],
     pub base: Base<'a, T>,

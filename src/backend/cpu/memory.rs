@@ -4,9 +4,10 @@ use std::cmp::Ordering;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut, Range};
 
+use bytemuck::Pod;
 use memmap2::MmapMut;
 
-use super::vector::{BLOCK, PACK, Real, TAIL};
+use super::vector::{BLOCK, PACK, TAIL};
 use crate::grid::Grid;
 use crate::linalg::tridiagonal::STRETCH;
 use crate::text::bytes;
@@ -23,6 +24,10 @@ const BAND_ROWS: usize = 32;
 const MOST_BANDS: usize = 64;
 /// A part first reads the planes around it, so it should have this many of its own.
 const LEAST_DEPTH: usize = 16;
+
+/// Kernels may load so many numbers from beyond the ends of a row, which they then discard. So much is mapped around all memory.
+pub const MARGIN: usize = 64;
+const MARGIN_BYTES: usize = MARGIN * size_of::<f64>();
 
 pub type Place = [usize; 2];
 
@@ -72,13 +77,13 @@ impl Layout {
     /// The length of a row of all species. The spare pack spreads a column over the cache's sets.
     #[inline(always)]
     pub fn stride(&self) -> usize {
-        self.species * self.pitch + self.pack
+        self.stride_of(self.species)
     }
 
-    /// The same for a row of one field.
+    /// The same for a row of so many `fields`.
     #[inline(always)]
-    pub fn stride_of_one(&self) -> usize {
-        self.pitch + self.pack
+    pub fn stride_of(&self, fields: usize) -> usize {
+        fields * self.pitch + self.pack
     }
 
     #[inline(always)]
@@ -132,6 +137,15 @@ impl Layout {
     pub fn owns_row(&self, row: usize) -> bool {
         let rows = if self.extent[1] > 1 { self.plane_rows } else { 1 };
         (self.owned[0] * rows..self.owned[1] * rows).contains(&row)
+    }
+
+    /// All planes along the last axis.
+    pub fn planes(&self) -> Range<usize> {
+        0..self.extent[self.last_axis() - 1]
+    }
+
+    pub fn owned(&self) -> Range<usize> {
+        self.owned[0]..self.owned[1]
     }
 
     /// The planes along the last axis that need a δ: its own, and one beyond each end.
@@ -213,9 +227,9 @@ pub struct Memory<T> {
     element: PhantomData<T>,
 }
 
-impl<T: Real> Memory<T> {
+impl<T: Pod> Memory<T> {
     pub fn new(length: usize) -> Result<Self> {
-        let size = length.max(1) * size_of::<T>();
+        let size = length * size_of::<T>() + 2 * MARGIN_BYTES;
         let mapping = MmapMut::map_anon(size)
             .map_err(|cause| Error::run(format!("cannot allocate {}: {cause}", bytes(size as f64))))?;
         // Sweeps along y touch a new small page on every row. Huge pages are a hint, so a refusal
@@ -224,21 +238,46 @@ impl<T: Real> Memory<T> {
         let _ = mapping.advise(memmap2::Advice::HugePage);
         Ok(Self { mapping, length, element: PhantomData })
     }
+
+    pub fn region(&mut self) -> Region<'_> {
+        Region::of(self)
+    }
 }
 
-impl<T: Real> Deref for Memory<T> {
+impl<T: Pod> Deref for Memory<T> {
     type Target = [T];
 
     #[inline(always)]
     fn deref(&self) -> &[T] {
-        &bytemuck::cast_slice(&self.mapping)[..self.length]
+        &bytemuck::cast_slice(&self.mapping[MARGIN_BYTES..])[..self.length]
     }
 }
 
-impl<T: Real> DerefMut for Memory<T> {
+impl<T: Pod> DerefMut for Memory<T> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [T] {
-        &mut bytemuck::cast_slice_mut(&mut self.mapping)[..self.length]
+        &mut bytemuck::cast_slice_mut(&mut self.mapping[MARGIN_BYTES..])[..self.length]
+    }
+}
+
+/// Where some memory lies, in bytes.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Span {
+    pub address: usize,
+    pub bytes: usize,
+}
+
+/// Memory that is lent to kernels, to read or to write. It has its [`MARGIN`].
+#[derive(Clone, Copy)]
+pub struct Region<'a>(Span, PhantomData<&'a ()>);
+
+impl<'a> Region<'a> {
+    fn of<T>(values: &'a mut [T]) -> Self {
+        Self(Span { address: values.as_mut_ptr().expose_provenance(), bytes: size_of_val(values) }, PhantomData)
+    }
+
+    pub fn span(self) -> Span {
+        self.0
     }
 }
 
@@ -247,34 +286,53 @@ pub struct Arrays<T> {
     memory: Memory<T>,
     length: usize,
     spacing: usize,
+    /// The place of each in the mapping.
+    places: Vec<usize>,
 }
 
-impl<T: Real> Arrays<T> {
+impl<T: Pod> Arrays<T> {
     pub fn new(count: usize, length: usize) -> Result<Self> {
         // Arrays a whole number of pages apart would fight over the same cache sets.
         let spacing = length.next_multiple_of(4096 / size_of::<T>()) + 576 / size_of::<T>();
-        Ok(Self { memory: Memory::new(count * spacing)?, length, spacing })
+        Ok(Self { memory: Memory::new(count * spacing)?, length, spacing, places: (0..count).collect() })
     }
 
     pub fn get(&self, index: usize) -> &[T] {
-        &self.memory[index * self.spacing..][..self.length]
+        &self.memory[self.places[index] * self.spacing..][..self.length]
     }
 
     pub fn get_mut(&mut self, index: usize) -> &mut [T] {
-        &mut self.memory[index * self.spacing..][..self.length]
+        &mut self.memory[self.places[index] * self.spacing..][..self.length]
+    }
+
+    pub fn swap(&mut self, a: usize, b: usize) {
+        self.places.swap(a, b);
+    }
+
+    pub fn regions(&mut self) -> Vec<Region<'_>> {
+        let all = Vec::from_iter(self.memory.chunks_mut(self.spacing).map(|own| Region::of(&mut own[..self.length])));
+        self.places.iter().map(|&place| all[place]).collect()
     }
 
     /// Array `target` to write, and a way to read any other.
     pub fn isolate<'a>(&'a mut self, target: usize) -> (&'a mut [T], impl Fn(usize) -> Option<&'a [T]>) {
-        let (length, spacing) = (self.length, self.spacing);
-        let (before, rest) = self.memory.split_at_mut(target * spacing);
+        let (length, spacing, places) = (self.length, self.spacing, &self.places);
+        let (before, rest) = self.memory.split_at_mut(places[target] * spacing);
         let (own, after) = rest.split_at_mut(spacing);
         let (before, after) = (&*before, &*after);
-        let other = move |index: usize| match index.cmp(&target) {
-            Ordering::Less => Some(&before[index * spacing..][..length]),
+        let other = move |index: usize| match places[index].cmp(&places[target]) {
+            Ordering::Less => Some(&before[places[index] * spacing..][..length]),
             Ordering::Equal => None,
-            Ordering::Greater => Some(&after[(index - target - 1) * spacing..][..length]),
+            Ordering::Greater => Some(&after[(places[index] - places[target] - 1) * spacing..][..length]),
         };
         (&mut own[..length], other)
     }
+}
+
+/// What a change is added to.
+#[derive(Clone, Copy)]
+pub enum Base<'a, T> {
+    Zero,
+    Target,
+    Other(&'a [T]),
 }

@@ -3,12 +3,11 @@
 use fearless_simd::prelude::*;
 use ndarray::{ArrayViewMut2, ArrayViewMut4, Axis, s};
 
-use super::Setup;
+use super::setup::Setup;
 use super::prefetch::Ahead;
-use super::task::Solves;
+use super::solves::Solves;
 use super::threads::share;
-use super::vector::{PACK, Pack, Real, WIDEST, store};
-use super::weighted_sum::add_rows;
+use super::vector::{PACK, Pack, Real, WIDEST, store, weighted_sum};
 use super::workspace::{Workspace, Workspaces};
 use crate::linalg::tridiagonal::{Conveyor, STRETCH};
 
@@ -21,7 +20,7 @@ type Weights<T> = [Vec<(T, usize)>; PLANES];
 
 pub struct Peek<'a, S: Simd, T: Real> {
     pub setup: &'a Setup<S, T>,
-    pub solves: Solves<'a, T>,
+    pub solves: Solves<'a>,
     pub change: &'a [T],
     pub planes: [usize; PLANES],
 }
@@ -92,7 +91,7 @@ impl<S: Simd, T: Real> Peek<'_, S, T> {
             let terms = weights
                 .iter()
                 .map(|&(weight, plane)| (weight, &self.change[start + plane * layout.step(2)..]));
-            add_rows(self.setup.simd, terms, true, &mut sum[..layout.covered()]);
+            weighted_sum(self.setup.simd, terms, &mut sum[..layout.covered()]);
             found.iter_mut().zip(&*sum).for_each(|(found, &value)| *found = value.into());
         }
     }
@@ -125,7 +124,7 @@ impl<S: Simd, T: Real> Peek<'_, S, T> {
         workspace: &mut Workspace<S, T>,
     ) -> Option<[[T; PACK * WIDEST]; PLANES]> {
         let (Setup { simd, layout, .. }, axis) = (self.setup, self.setup.layout.last_axis());
-        let (solver, stage_time) = self.solves.solver(self.setup, species, axis)?;
+        let (solver, walls) = self.solves.solver(self.setup, species, axis)?;
         let (next, found) = (
             Ahead::new(values.as_ptr().wrapping_add(layout.pack), step),
             [[T::default(); PACK * WIDEST]; PLANES],
@@ -139,7 +138,7 @@ impl<S: Simd, T: Real> Peek<'_, S, T> {
             planes: self.planes,
             found,
         };
-        solver.solve(*simd, first, &stage_time.walls[species][axis], &mut workspace.lines, &mut ends);
+        solver.solve(*simd, first, &walls[species][axis], &mut workspace.lines, &mut ends);
         Some(ends.found)
     }
 }

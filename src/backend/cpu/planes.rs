@@ -2,10 +2,10 @@
 
 use fearless_simd::prelude::*;
 
-use super::Setup;
+use super::setup::Setup;
 use super::memory::LEAST_POINTS;
 use super::prefetch::Ahead;
-use super::task::Solves;
+use super::solves::Solves;
 use super::threads::share;
 use super::vector::{Pack, Real, store};
 use super::workspace::Workspaces;
@@ -13,7 +13,7 @@ use crate::linalg::tridiagonal::{Conveyor, STRETCH};
 
 pub fn solve<S: Simd, T: Real>(
     setup: &Setup<S, T>,
-    solves: Solves<T>,
+    solves: Solves,
     workspaces: &Workspaces<S, T>,
     change: &mut [T],
 ) {
@@ -25,7 +25,7 @@ pub fn solve<S: Simd, T: Real>(
             change.chunks_mut(length).zip(part * planes..).filter(|own| layout.needed().contains(&own.1))
         {
             for species in 0..layout.species {
-                if let Some((solver, stage_time)) = solves.solver(setup, species, 1) {
+                if let Some((solver, walls)) = solves.solver(setup, species, 1) {
                     for first in (0..layout.columns).step_by(layout.pack) {
                         let values = &mut plane[species * layout.pitch + first..];
                         let next = Ahead::new(values.as_ptr().wrapping_add(layout.pack), layout.stride());
@@ -33,7 +33,7 @@ pub fn solve<S: Simd, T: Real>(
                         solver.solve(
                             setup.simd,
                             [first, z],
-                            &stage_time.walls[species][1],
+                            &walls[species][1],
                             lines,
                             &mut columns,
                         );

@@ -4,10 +4,9 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::Cpu;
+use super::device::Cpu;
 use super::memory::Layout;
 use super::peek::Peek;
-use super::task::Solves;
 use super::vector::Real;
 use crate::Result;
 use crate::backend::{SlabBackend, Slot, StepNorms, Update};
@@ -40,7 +39,7 @@ impl<S: Simd, T: Real> SlabBackend for Cpu<S, T> {
     }
 
     fn write_planes(&mut self, slot: Slot, first: usize, values: &[f64]) {
-        write(self.setup.layout, self.slots.get_mut(slot.0), first, values);
+        write(self.setup.layout, self.state_mut(slot), first, values);
     }
 
     fn get_ahead(&mut self, update: &Update, planes: Range<usize>) {
@@ -48,15 +47,15 @@ impl<S: Simd, T: Real> SlabBackend for Cpu<S, T> {
         let unit = if self.setup.layout.last_axis() == 1 { self.setup.layout.pack } else { 1 };
         self.ahead = planes.start.next_multiple_of(unit)..planes.end - planes.end % unit;
         if !self.ahead.is_empty() {
-            let entries = self.prepare(update);
-            self.row_pass_on(update, &entries, self.ahead.clone());
+            self.prepare(update);
+            self.row_pass_on(update, self.ahead.clone());
         }
     }
 
     fn start_solves(&mut self, update: &Update) {
-        let entries = self.prepare(update);
-        self.row_pass(update, &entries);
-        self.middle_pass(update, &entries);
+        self.prepare(update);
+        self.row_pass(update);
+        self.middle_pass(update);
     }
 
     fn feed(&mut self, first: usize, values: &[f64]) {
@@ -64,18 +63,18 @@ impl<S: Simd, T: Real> SlabBackend for Cpu<S, T> {
     }
 
     fn peek(&mut self, update: &Update, _: Slot, planes: [usize; 4]) -> Result<Vec<f64>> {
-        let entries = self.prepare(update);
-        let solves = Solves::new(update, &entries, &self.stage_times);
+        self.prepare(update);
+        let solves = self.setup.solves(update);
         Ok(Peek { setup: &self.setup, solves, change: &self.change, planes }.run(&self.workspaces))
     }
 
     fn finish_solves(&mut self, update: &Update) {
-        let entries = self.prepare(update);
-        self.commit(update, &entries);
+        self.prepare(update);
+        self.commit(update);
     }
 
     fn norms_about(&mut self, slot: Slot, floor: f64, firsts: &[f64]) -> Result<StepNorms> {
-        Ok(self.take_norms(slot, floor, Some(firsts)))
+        self.take_norms(slot, floor, Some(firsts))
     }
 
     fn set_sum(&mut self, total: usize, sum: f64) {

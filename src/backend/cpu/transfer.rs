@@ -8,17 +8,16 @@ use fearless_simd::prelude::*;
 use super::memory::Layout;
 use super::threads::share;
 use super::vector::{BLOCK, Real, Vector, each, for_blocks, load_first, splat, store};
-use super::{Cpu, Setup, prefetch};
-use crate::Result;
-use crate::backend::{Needs, Slot};
+use super::prefetch;
+use super::setup::Setup;
 use crate::discrete::Coarsening;
 use crate::grid::Weights;
 
 /// Neighbouring output rows read mostly the same rows, so this many are made a block at a time.
 const TILE: usize = 8;
 
-pub struct Coarse<S: Simd, T: Real> {
-    pub backend: Cpu<S, T>,
+pub struct Transfers<S: Simd, T: Real> {
+    coarse: Layout,
     restriction: Way<S, T>,
     prolongation: Way<S, T>,
 }
@@ -40,10 +39,9 @@ struct AlongX<S: Simd, T: Real> {
 /// For each output row, the rows that it reads and their weights.
 struct Across<T>(Vec<Vec<(usize, T)>>);
 
-impl<S: Simd, T: Real> Coarse<S, T> {
-    pub fn new(simd: S, coarsening: &Coarsening, fine: &Layout, needs: Needs) -> Result<Self> {
-        let backend = Cpu::new(simd, &coarsening.system, needs.on_coarse_grid())?;
-        let (coarse, plane) = (backend.setup.layout, fine.plane_rows);
+impl<S: Simd, T: Real> Transfers<S, T> {
+    pub fn new(simd: S, coarsening: &Coarsening, fine: &Layout, coarse: Layout) -> Self {
+        let plane = fine.plane_rows;
         let way = |all: &[Vec<Weights>], [from, to]: [usize; 2]| Way {
             x: all.iter().map(|own| AlongX::new(simd, &own[0])).collect(),
             y: all
@@ -54,44 +52,31 @@ impl<S: Simd, T: Real> Coarse<S, T> {
                 Across::new(own, own.starts.len() * plane, |row| (row / plane, row % plane, plane))
             })),
         };
-        Ok(Self {
+        Self {
             restriction: way(&coarsening.restriction, [plane, coarse.plane_rows]),
             prolongation: way(&coarsening.prolongation, [coarse.plane_rows, plane]),
-            backend,
-        })
+            coarse,
+        }
     }
-}
 
-impl<S: Simd, T: Real> Cpu<S, T> {
-    pub(super) fn restrict_state(&mut self, from: Slot, to: Slot) {
-        let Some(Coarse { backend, restriction: Way { x, y, z }, .. }) = self.coarse.as_deref_mut() else {
-            return;
-        };
-        let (fine, coarse) = (&self.setup.layout, &backend.setup.layout);
-        let (lines, planes) = self.change.split_at_mut(coarse.rows * fine.stride());
-        let mut source = self.slots.get(from.0);
+    /// `room` is a state of the fine grid.
+    pub fn restrict(&self, fine: &Setup<S, T>, source: &[T], room: &mut [T], target: &mut [T]) {
+        let (Way { x, y, z }, (lines, planes)) = (&self.restriction, room.split_at_mut(self.coarse.rows * fine.layout.stride()));
         if !z.is_empty() {
-            Across::mix_all(z, &self.setup, source, None, planes);
-            source = planes;
+            Across::mix_all(z, fine, source, None, planes);
         }
-        Across::mix_all(y, &self.setup, source, None, lines);
-        AlongX::mix_all(x, (lines, fine), (backend.slots.get_mut(to.0), coarse));
+        Across::mix_all(y, fine, if z.is_empty() { source } else { planes }, None, lines);
+        AlongX::mix_all(x, (lines, &fine.layout), (target, &self.coarse));
     }
 
-    pub(super) fn prolong_state(&mut self, from: Slot, base: Slot, target: Slot) {
-        let Some(Coarse { backend, prolongation: Way { x, y, z }, .. }) = self.coarse.as_deref() else {
-            return;
-        };
-        let (fine, coarse) = (&self.setup.layout, &backend.setup.layout);
-        let (lines, planes) = self.change.split_at_mut(coarse.rows * fine.stride());
-        AlongX::mix_all(x, (backend.slots.get(from.0), coarse), (lines, fine));
-        let (targets, other) = self.slots.isolate(target.0);
-        let base = Some(other(base.0).expect("the base is not the target"));
+    pub fn prolong(&self, fine: &Setup<S, T>, [source, base]: [&[T]; 2], room: &mut [T], target: &mut [T]) {
+        let (Way { x, y, z }, (lines, planes)) = (&self.prolongation, room.split_at_mut(self.coarse.rows * fine.layout.stride()));
+        AlongX::mix_all(x, (source, &self.coarse), (lines, &fine.layout));
         if z.is_empty() {
-            return Across::mix_all(y, &self.setup, lines, base, targets);
+            return Across::mix_all(y, fine, lines, Some(base), target);
         }
-        Across::mix_all(y, &self.setup, lines, None, planes);
-        Across::mix_all(z, &self.setup, planes, base, targets);
+        Across::mix_all(y, fine, lines, None, planes);
+        Across::mix_all(z, fine, planes, Some(base), target);
     }
 }
 

@@ -8,7 +8,6 @@ use std::ops::{Add, Mul, Neg, Sub};
 use fearless_simd::SimdFloatElement;
 use fearless_simd::prelude::*;
 
-use super::prefetch;
 use crate::backend::Precision;
 use crate::linalg::tridiagonal::Lane;
 
@@ -38,7 +37,7 @@ impl Real for f32 {
 
 pub type Vector<S, T> = <T as SimdFloatElement>::Native<S>;
 
-/// Vectors in a block: enough to hide the cost of interpreting, few enough to stay in registers.
+/// Vectors in a block: few enough to stay in registers.
 pub const BLOCK: usize = 8;
 /// Vectors in the short block that may end a row, as the wall's point does after 2^k cells. Kernels
 /// with a parameter `N` work on that many vectors of a block, which is this or [`BLOCK`].
@@ -60,11 +59,6 @@ pub fn splat<S: Simd, T: Real>(simd: S, value: f64) -> Vector<S, T> {
 #[inline(always)]
 pub fn load<S: Simd, T: Real>(simd: S, values: &[T], at: usize) -> Vector<S, T> {
     Vector::<S, T>::from_slice(simd, &values[at..][..Vector::<S, T>::LEN])
-}
-
-#[inline(always)]
-pub fn load_block<S: Simd, T: Real>(simd: S, values: &[T]) -> Block<S, T> {
-    load_first::<S, T, BLOCK>(simd, values)
 }
 
 /// The first `N` vectors of a block.
@@ -191,47 +185,23 @@ impl<S: Simd, T: Real> Largest<S, T> {
     }
 }
 
-/// The largest absolute value in some whole packs, or infinity if one is not finite.
-pub fn largest<S: Simd, T: Real>(simd: S, values: &[T]) -> f64 {
+/// Fills `target` with `Σ weight·row`, taken by differences from the first row. It is whole vectors long.
+pub fn weighted_sum<'a, S: Simd, T: Real>(simd: S, terms: impl Iterator<Item = (T, &'a [T])>, target: &mut [T]) {
+    let terms = Vec::from_iter(terms);
+    let total = terms.iter().fold(T::default(), |total, own| total + own.0);
     simd.vectorize(
         #[inline(always)]
         || {
-            let mut largest = Largest::<S, T>::new(simd);
-            for values in values.chunks_exact(Pack::<S, T>::LINES) {
-                largest.note(&Pack::<S, T>::load(simd, values).0);
-            }
-            largest.value()
-        },
-    )
-}
-
-/// The size of `rows` as `Backend::norms` defines it, given the field's `first` value. They are mostly `stride` apart.
-pub fn size<'a, S: Simd, T: Real>(
-    simd: S,
-    rows: impl Iterator<Item = &'a [T]>,
-    first: T,
-    floor: f64,
-    stride: usize,
-) -> f64 {
-    simd.vectorize(
-        #[inline(always)]
-        || {
-            let (length, half) = (BLOCK * Vector::<S, T>::LEN, splat::<S, T>(simd, 0.5));
-            let (mut spread, mut level) = (Largest::<S, T>::new(simd), Largest::<S, T>::new(simd));
-            let mut last = [first; BLOCK * WIDEST];
-            for row in rows {
-                last[..row.len() % length].copy_from_slice(row.chunks_exact(length).remainder());
-                for start in (0..row.len()).step_by(length) {
-                    let mut block = load_block(simd, row.get(start..start + length).unwrap_or(&last));
-                    prefetch::fetch(row, start + stride, size_of::<Block<S, T>>());
-                    level.note(&block);
-                    each!(block, k => half * block[k] - half * first);
-                    spread.note(&block);
+            for (at, target) in (0..).step_by(Vector::<S, T>::LEN).zip(target.chunks_exact_mut(Vector::<S, T>::LEN)) {
+                let first = load::<S, T>(simd, terms[0].1, at);
+                let mut sum = first * total;
+                for &(weight, row) in &terms[1..] {
+                    sum = (load::<S, T>(simd, row, at) - first).mul_add(weight, sum);
                 }
+                sum.store_slice(target);
             }
-            spread.value().max(floor * level.value())
         },
-    )
+    );
 }
 
 /// The same point of neighbouring lines.

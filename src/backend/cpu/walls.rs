@@ -1,10 +1,11 @@
-//! The points on walls. They are few, so this is plain code in `f64`.
+//! What line solves need of the walls: their slopes, and their motion. Their points are few, so this is plain code in `f64`.
 
-use super::memory::{Layout, Place};
+use super::memory::Place;
 use super::vector::Real;
 use crate::backend::Update;
+use crate::backend::recent::Recent;
 use crate::discrete::System;
-use crate::formula::{AXES, Expr, Point, Program};
+use crate::formula::{AXES, Point, Program};
 use crate::grid::Grid;
 use crate::model::across;
 
@@ -18,14 +19,10 @@ pub struct Walls {
     grid: Grid,
     /// By species and axis.
     sides: Vec<[Option<[Side; 2]>; AXES.len()]>,
-    /// By species, whether any wall holds its points.
-    have_dirichlet_points: Vec<bool>,
 }
 
 struct Side {
     is_dirichlet: bool,
-    /// Whether it adds to the rate of its points.
-    has_source: bool,
     formulas: [Program; 3],
     /// Its points' place along the axis.
     index: usize,
@@ -44,7 +41,6 @@ impl Walls {
         let side = |species: usize, axis: usize, end: usize| {
             system.wall(species, axis, end).map(|wall| Side {
                 is_dirichlet: wall.is_dirichlet,
-                has_source: !wall.is_dirichlet && [wall.value, wall.slope] != [Expr::ZERO; 2],
                 formulas: wall.formulas().map(|formula| system.graph.program(&[formula])),
                 index: system.grid.axes[axis].wall(end),
             })
@@ -52,16 +48,14 @@ impl Walls {
         let both = |species, axis| Some([side(species, axis, 0)?, side(species, axis, 1)?]);
         let sides: Vec<[_; AXES.len()]> =
             (0..system.species()).map(|species| std::array::from_fn(|axis| both(species, axis))).collect();
-        let have_dirichlet_points =
-            sides.iter().map(|own| own.iter().flatten().flatten().any(|side| side.is_dirichlet)).collect();
-        Self { grid: system.grid, have_dirichlet_points, sides }
+        Self { grid: system.grid, sides }
     }
 
     fn sides(&self, species: usize, axis: usize) -> impl Iterator<Item = (usize, &Side)> {
         self.sides[species][axis].iter().flatten().enumerate()
     }
 
-    pub fn evaluate(&self, time: f64, data: &mut AllWallData) {
+    fn evaluate(&self, time: f64, data: &mut AllWallData) {
         data.resize(self.sides.len(), Default::default());
         for (species, axis) in ndarray::indices((self.sides.len(), AXES.len())) {
             let (grid, [inner, outer]) = (&self.grid, across(axis));
@@ -81,42 +75,6 @@ impl Walls {
         }
     }
 
-    /// Passes the column of each Dirichlet point in the row at `place` to `visit`, with the mean of `value` over
-    /// its walls. `value` takes an axis, an end and a line.
-    pub fn visit_dirichlet(
-        &self,
-        species: usize,
-        place @ [y, z]: Place,
-        value: impl Fn(usize, usize, usize) -> f64,
-        mut visit: impl FnMut(usize, f64),
-    ) {
-        if !self.have_dirichlet_points[species] {
-            return;
-        }
-        let dirichlet = |axis| self.sides(species, axis).filter(|(_, side)| side.is_dirichlet);
-        let end_at =
-            |axis, index| dirichlet(axis).find(|(_, side)| side.index == index).map(|(end, _)| (axis, end));
-        let whole_row = [1, 2].map(|axis| end_at(axis, place[axis - 1]));
-        let mut hold = |x: usize| {
-            let walls = end_at(0, x).into_iter().chain(whole_row.into_iter().flatten());
-            let values = walls.map(|(axis, end)| value(axis, end, self.grid.line_through(axis, [x, y, z])));
-            let [sum, count] = values.fold([0.0; 2], |[sum, count], own| [sum + own, count + 1.0]);
-            visit(x, sum / count);
-        };
-        match whole_row {
-            [None, None] => dirichlet(0).for_each(|(_, side)| hold(side.index)),
-            _ => (0..self.grid.axes[0].points()).for_each(hold),
-        }
-    }
-
-    pub fn impose<T: Real>(&self, data: &AllWallData, layout: &Layout, state: &mut [T]) {
-        for (z, y, species) in ndarray::indices((layout.extent[1], layout.extent[0], layout.species)) {
-            let values = &mut state[layout.offset(layout.row([y, z]), species)..];
-            let value = |axis: usize, end: usize, line: usize| data[species][axis][end][0][line];
-            self.visit_dirichlet(species, [y, z], value, |column, value| values[column] = T::from_f64(value));
-        }
-    }
-
     /// The line and the column of each point of `side` in a row.
     fn points_in(
         &self,
@@ -129,19 +87,6 @@ impl Walls {
             _ => 0..usize::from(side.index == place[axis - 1]) * self.grid.axes[0].points(),
         };
         columns.map(move |x| (self.grid.line_through(axis, [x, y, z]), x))
-    }
-
-    /// Passes the end, the line and the column of each point in a row that a wall of `axis` feeds to `visit`.
-    pub fn visit_sources(
-        &self,
-        species: usize,
-        axis: usize,
-        place: Place,
-        mut visit: impl FnMut(usize, usize, usize),
-    ) {
-        for (end, side) in self.sides(species, axis).filter(|(_, side)| side.has_source) {
-            self.points_in(side, axis, place).for_each(|(line, column)| visit(end, line, column));
-        }
     }
 
     /// Puts the motion of the walls of `axis` into the `values` of a row, which lines are then solved for.
@@ -166,8 +111,30 @@ impl Walls {
     }
 }
 
+/// The data of the walls at the times that a step comes back to.
+pub struct WallTimes {
+    recent: Recent<f64>,
+    do_move: bool,
+    pub data: Vec<AllWallData>,
+}
+
+impl WallTimes {
+    pub fn new(system: &System, capacity: usize) -> Self {
+        Self { recent: Recent::new(capacity), do_move: system.walls_move(), data: vec![Vec::new(); capacity] }
+    }
+
+    /// The entry for `time`, filled if need be.
+    pub fn entry(&mut self, walls: &Walls, time: f64) -> usize {
+        let (entry, is_new) = self.recent.entry(if self.do_move { time } else { 0.0 });
+        if is_new {
+            walls.evaluate(time, &mut self.data[entry]);
+        }
+        entry
+    }
+}
+
 impl Motion<'_> {
-    pub fn change(&self, species: usize, axis: usize, end: usize, which: usize, line: usize) -> f64 {
+    fn change(&self, species: usize, axis: usize, end: usize, which: usize, line: usize) -> f64 {
         self.to[species][axis][end][which][line] - self.from[species][axis][end][which][line]
     }
 }

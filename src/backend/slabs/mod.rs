@@ -10,43 +10,13 @@ use std::sync::Arc;
 use self::halos::Routes;
 use self::lines::Responses;
 use super::recent::Recent;
-use super::{Backend, GridBackend, Implicit, Needs, Norms, PassSetting, Slot, StepNorms, Total, Update};
+use super::{Backend, GridBackend, Implicit, Needs, Norms, PassSetting, SlabBackend, Slot, StepNorms, Total, Update};
 use crate::discrete::general::{Pass, Source, Store};
 use crate::discrete::{OwnEquations, System};
 use crate::grid::Grid;
 use crate::model::Lines;
 use crate::team::Team;
 use crate::{Error, Result};
-
-/// What a backend adds for a slab. Its norms and totals count only the planes that it owns.
-///
-/// Values come plane by plane along the last axis, and within a plane species by species.
-pub trait SlabBackend {
-    fn read_planes(&mut self, slot: Slot, planes: Range<usize>, values: &mut Vec<f64>) -> Result<()>;
-
-    fn write_planes(&mut self, slot: Slot, first: usize, values: &[f64]);
-
-    /// May begin the next update on some `planes`, which read no halo.
-    fn get_ahead(&mut self, _update: &Update, _planes: Range<usize>) {}
-
-    /// Takes `update` up to the solves along the last axis.
-    fn start_solves(&mut self, update: &Update);
-
-    /// Replaces planes of those solves' right sides.
-    fn feed(&mut self, first: usize, values: &[f64]);
-
-    /// Some `planes` of the δ that those solves would now give. `spare` is a slot to work in.
-    fn peek(&mut self, update: &Update, spare: Slot, planes: [usize; 4]) -> Result<Vec<f64>>;
-
-    /// Does the rest of `update`.
-    fn finish_solves(&mut self, update: &Update);
-
-    /// As [`Backend::norms`], with these values in place of each species' first.
-    fn norms_about(&mut self, slot: Slot, floor: f64, firsts: &[f64]) -> Result<StepNorms>;
-
-    /// Replaces the sum that later passes read from a total.
-    fn set_sum(&mut self, total: usize, sum: f64);
-}
 
 struct Slabs {
     inner: Box<dyn GridBackend>,

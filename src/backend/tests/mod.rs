@@ -9,6 +9,7 @@ use fearless_simd::Level;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, TestRunner};
 
+use super::cpu::{Processor, Target};
 use super::gpu::Gpu;
 use super::{Precision, Slot};
 use crate::discrete::System;
@@ -77,7 +78,7 @@ const METHODS: [&[&str]; 6] = [
 ];
 
 fn widest_vectors() -> Vec<(&'static str, Subject, Precision)> {
-    [Precision::F64, Precision::F32].map(|precision| ("cpu", Subject::Cpu(Level::new()), precision)).into()
+    [Precision::F64, Precision::F32].map(|precision| ("cpu", Subject::cpu(), precision)).into()
 }
 
 fn fast_backends() -> Vec<(&'static str, Subject, Precision)> {
@@ -311,7 +312,7 @@ fn backends_agree_on_adaptive_steps() {
         fast_backends().into_iter().filter(|&(.., precision)| precision == Precision::F64).collect();
     // Explicit steps multiply rounding, the more so the more stages they have.
     let mixed = ["grid.cells=[20, 10]", "time={ end = 0.2, tolerance = 1e-4 }", BOUNDARIES[0][0]];
-    let work = Subject::Cpu(Level::new()).run(&Model::from_toml(SPECIES, &mixed).unwrap(), Precision::F64).1;
+    let work = Subject::cpu().run(&Model::from_toml(SPECIES, &mixed).unwrap(), Precision::F64).1;
     assert!((1..work.node_solves).contains(&work.explicit_stages), "{work:?}");
     check(&doubles, SPECIES, &mixed);
     let extrapolating = [
@@ -327,17 +328,20 @@ fn backends_agree_on_adaptive_steps() {
     check(&doubles, SPECIES, &extrapolating);
 }
 
+/// Each slower kind of processor that this one can stand in for. The last interprets its kernels.
 fn narrower_vectors() -> Vec<(&'static str, Subject, Precision)> {
-    #[cfg(target_arch = "x86_64")]
-    let levels = {
-        let widest = Level::new();
-        [widest.as_avx512().and(widest.as_avx2()).map(Level::Avx2), widest.as_sse2().map(Level::Sse2)]
+    let level = |target: Target| match target {
+        #[cfg(target_arch = "x86_64")]
+        Target::Avx2 => Level::Avx2(Level::new().as_avx2().unwrap()),
+        #[cfg(target_arch = "x86_64")]
+        Target::Interpreter => Level::Sse2(Level::new().as_sse2().unwrap()),
+        _ => Level::new(),
     };
-    #[cfg(not(target_arch = "x86_64"))]
-    let levels: [Option<Level>; 0] = [];
-    let both =
-        |level| [Precision::F64, Precision::F32].map(|precision| ("cpu", Subject::Cpu(level), precision));
-    levels.into_iter().flatten().flat_map(both).collect()
+    let both = |&target: &Target| {
+        let subject = Subject::Cpu(Processor { level: level(target), target, fallback: None });
+        [Precision::F64, Precision::F32].map(|precision| ("a narrower cpu", subject.clone(), precision))
+    };
+    Target::available()[1..].iter().flat_map(both).collect()
 }
 
 fn all_vectors() -> Vec<(&'static str, Subject, Precision)> {
@@ -345,7 +349,6 @@ fn all_vectors() -> Vec<(&'static str, Subject, Precision)> {
 }
 
 #[test]
-#[cfg(target_arch = "x86_64")]
 fn narrower_vectors_agree() {
     let subjects = narrower_vectors();
     for (boundary, method) in BOUNDARIES.iter().zip(METHODS) {

@@ -1,4 +1,4 @@
-//! Stabilised explicit steps of order 4. Each stage is one pass over memory, and s of them are stable for `Hλ` up to `0.35 s²`.
+//! Stabilised explicit steps of order 4. With s stages they are stable for `Hλ` up to `0.35 s²`.
 
 mod finish;
 mod polynomial;
@@ -10,7 +10,7 @@ use arrayvec::ArrayVec;
 use self::finish::{Finish, Weights};
 use self::polynomial::Recurrence;
 use super::Step;
-use crate::backend::{Backend, Rate, Slot, Update};
+use crate::backend::{Backend, ExplicitStage, Rate, Slot, Update};
 
 /// The states that a step needs beside its start and its end.
 pub const ROOM: usize = finish::STAGES;
@@ -85,21 +85,10 @@ impl Explicit {
             let recurrence = polynomial::recurrence(stages - finish::STAGES, reach(stages));
             Scheme { finish: Finish::after(&recurrence), recurrence }
         });
-        let rate = |weight: f64, time: f64, slot| {
-            [Rate { weight: weight * step.length, time: step.time(time), slot }]
-        };
-        let mut stage = |from: Slot, differences: &[_], weight: f64, to: Slot, times: [f64; 2]| {
-            let rates = &rate(weight, times[0], from);
-            backend.apply(&Update {
-                differences,
-                rates,
-                base: Some(from),
-                target: Some(to),
-                ..Update::default()
-            });
-            if self.walls_move {
-                backend.impose_walls(step.time(times[1]), to);
-            }
+        let mut all: Vec<(Terms, [Rate; 1], Option<Slot>, f64)> = Vec::with_capacity(stages + 1);
+        let mut add = |from: Slot, differences: Terms, weight: f64, to: Option<Slot>, [start, end]: [f64; 2]| {
+            let rate = Rate { weight: weight * step.length, time: step.time(start), slot: from };
+            all.push((differences, [rate], to, step.time(end)));
         };
 
         let States { from, room, to } = states;
@@ -107,28 +96,28 @@ impl Explicit {
         for (own, left) in recurrence.iter().zip((0..recurrence.len()).rev()) {
             let next = (room[left % 3], own.next(earlier.1, last.1, 1.0));
             let back = Some((own.back, earlier.0)).filter(|_| earlier.0 != last.0);
-            stage(last.0, back.as_slice(), own.rate, next.0, [last.1, next.1]);
+            add(last.0, back.into_iter().collect(), own.rate, Some(next.0), [last.1, next.1]);
             (earlier, last) = (last, next);
         }
 
         let slots = [room[0], room[1], room[2], room[3], to];
-        let terms = |weights: Weights, count: usize| -> ArrayVec<_, { ROOM + 1 }> {
-            weights.into_iter().zip(slots).take(count).collect()
-        };
+        let terms = |weights: Weights, count: usize| -> Terms { weights.into_iter().zip(slots).take(count).collect() };
         for (index, own) in finish.stages.iter().enumerate() {
             let end = finish.stages.get(index + 1).map_or(1.0, |next| next.time);
-            stage(slots[index], &terms(own.weights, index), own.rate, slots[index + 1], [own.time, end]);
+            add(slots[index], terms(own.weights, index), own.rate, Some(slots[index + 1]), [own.time, end]);
         }
 
-        let (mut differences, rates) = (terms(finish.error, ROOM), &rate(finish.end, 1.0, to));
+        let mut differences = terms(finish.error, ROOM);
         differences[0].0 -= finish.start;
         differences.push((finish.start, from));
-        backend.apply(&Update {
-            differences: &differences,
-            rates,
-            base: Some(to),
-            is_watched: true,
-            ..Update::default()
+        add(to, differences, finish.end, None, [1.0; 2]);
+
+        let all = all.iter().map(|&(ref differences, ref rates, target, end)| ExplicitStage {
+            update: Update { differences, rates, base: Some(rates[0].slot), target, is_watched: target.is_none(), ..Update::default() },
+            walls_at: target.and(self.walls_move.then_some(end)),
         });
+        backend.take_stages(&Vec::from_iter(all), to);
     }
 }
+
+type Terms = ArrayVec<(f64, Slot), { ROOM + 1 }>;

@@ -1,6 +1,5 @@
 //! Grids of every shape and size: tiles that are cut short, long lines and large fields.
 
-use fearless_simd::Level;
 use proptest::prelude::*;
 use proptest::test_runner::TestRunner;
 
@@ -60,7 +59,7 @@ fn a_line_of_millions_of_points_matches_the_cpu() {
                 method = { corrections = 0, subintervals = 1 }\nspecies.u = { diffusion = 1, initial = 'cos(pi*x)' }";
     let (model, precision) = (Model::from_toml(line, &[]).unwrap(), gpu_precisions()[0]);
     let [gpu, cpu] =
-        [Subject::gpu(|_| {}), Subject::Cpu(Level::new())].map(|own| own.solve(&model, precision));
+        [Subject::gpu(|_| {}), Subject::cpu()].map(|own| own.solve(&model, precision));
     assert!(distance(&gpu, &cpu) < 1e3 * precision.epsilon());
 }
 
@@ -85,6 +84,6 @@ fn a_step_on_4096_squared_points_matches_the_cpu() {
     let model = Model::from_toml(include_str!("../../../../examples/allen_cahn.toml"), &overrides).unwrap();
     let precision = gpu_precisions()[0];
     let [gpu, cpu] =
-        [Subject::gpu(|_| {}), Subject::Cpu(Level::new())].map(|subject| subject.solve(&model, precision));
+        [Subject::gpu(|_| {}), Subject::cpu()].map(|subject| subject.solve(&model, precision));
     assert!(distance(&gpu, &cpu) < 100.0 * precision.epsilon());
 }

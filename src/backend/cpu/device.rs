@@ -1,0 +1,376 @@
+//! The states of one grid, and the passes that each request takes.
+
+use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
+use std::time::Instant;
+
+use fearless_simd::prelude::*;
+
+use super::commit::Commit;
+use super::compiler::Target;
+use super::memory::{Arrays, Base, Memory};
+use super::multigrid::Cycle;
+use super::schedule::{Engine, Filled, Sweep, Task, groups};
+use super::setup::Setup;
+use super::threads::share;
+use super::transfer::Transfers;
+use super::vector::{self, Real};
+use super::workspace::Workspaces;
+use super::{bands, planes, rows};
+use crate::Result;
+use crate::backend::lowering::{Extras, Recipe, stores};
+use crate::backend::{
+    Backend, ExplicitStage, GridBackend, Implicit, Measure, Needs, Norms, PassSetting, Sample, SlabBackend, Slot, StepNorms,
+    Total, Update, YARDSTICK, magnitude,
+};
+use crate::discrete::general::Store;
+use crate::discrete::{REACTION, System};
+use crate::formula::AXES;
+
+/// δ means nothing between updates. Above this many values, it gives its memory up for a field that is read out.
+const LEAST_RELEASED: usize = 1 << 22;
+
+pub struct Cpu<S: Simd, T: Real> {
+    engine: Engine,
+    pub setup: Setup<S, T>,
+    pub workspaces: Workspaces<S, T>,
+    pub slots: Arrays<T>,
+    /// δ between the passes.
+    pub change: Memory<T>,
+    ports: Memory<T>,
+    cycle: Option<Cycle>,
+    least_multigrid_gamma: f64,
+    coarse: Option<Box<(Self, Transfers<S, T>)>>,
+    pub totals: Vec<Total>,
+    /// What has been watched since the last norms.
+    watched: StepNorms,
+    /// A state whose least and largest values came with its last stage.
+    measured: Option<(Slot, Vec<f64>)>,
+    first_active: usize,
+    operators: Vec<bool>,
+    stiffness: f64,
+    exact_axes: [bool; AXES.len()],
+    has_dirichlet_points: bool,
+    /// The planes on which the first pass of the next update is done already.
+    pub ahead: Range<usize>,
+    /// Filled while a profile is taken.
+    timings: Option<Vec<Sample>>,
+}
+
+/// Whether a kernel does all of `update`. It cannot store where its stencils read.
+fn is_one_pass(update: &Update) -> bool {
+    update.factorisation.is_none() && (update.rates.is_empty() || update.slots().all(|own| Some(own) != update.target))
+}
+
+fn keep_largest(all: &mut [f64], found: impl IntoIterator<Item = f64>) {
+    all.iter_mut().zip(found).for_each(|(own, found)| *own = own.max(found));
+}
+
+impl<S: Simd, T: Real> Cpu<S, T> {
+    pub fn new(simd: S, system: &System, needs: Needs, target: Target) -> Result<Self> {
+        let setup = Setup::new(simd, system, needs);
+        let layout = setup.layout;
+        let coarse = system.coarsening.as_ref().map(|own| {
+            let backend = Self::new(simd, &own.system, needs.on_coarse_grid(), target)?;
+            let transfers = Transfers::new(simd, own, &layout, backend.setup.layout);
+            Result::<_>::Ok(Box::new((backend, transfers)))
+        });
+        Ok(Self {
+            engine: Engine::new(system, layout, T::PRECISION, target, needs.times)?,
+            workspaces: Workspaces::new(&setup),
+            slots: Arrays::new(needs.slots, layout.state_length())?,
+            change: Memory::new(layout.state_length())?,
+            ports: bands::ports(&layout)?,
+            cycle: system.multigrid.clone().map(|own| Cycle::new(own, &layout, system.grid.size())),
+            least_multigrid_gamma: system.least_multigrid_gamma,
+            coarse: coarse.transpose()?,
+            totals: vec![Total::EMPTY; system.general.as_ref().map_or(0, |own| own.passes.totals)],
+            watched: StepNorms::none(layout.species),
+            measured: None,
+            first_active: system.first_active.unwrap_or(0),
+            operators: system.active_operators(),
+            stiffness: magnitude(system.stiffness()),
+            exact_axes: system.exact_axes(),
+            has_dirichlet_points: system.has_dirichlet_points(),
+            ahead: 0..0,
+            timings: None,
+            setup,
+        })
+    }
+
+    pub fn state_mut(&mut self, slot: Slot) -> &mut [T] {
+        self.measured = None;
+        self.slots.get_mut(slot.0)
+    }
+
+    /// A field's rows in order, without the padding.
+    fn rows(&self, slot: Slot, species: usize) -> impl Iterator<Item = &[T]> + Clone {
+        let (layout, state) = (self.setup.layout, self.slots.get(slot.0));
+        layout.used_rows().map(move |row| &state[layout.offset(row, species)..][..layout.columns])
+    }
+
+    /// Runs any kernel but an update's, and returns its reductions.
+    fn run(&mut self, recipe: Recipe, (slots, weights, time): (&[Slot], &[f64], f64), target: Option<Slot>, sweep: Sweep) -> Vec<f64> {
+        let (job, regions) = (self.engine.library.job(recipe, slots, weights, time), self.slots.regions());
+        self.measured.take_if(|own| Some(own.0) == target);
+        self.engine.run(job, &regions, target.map(|slot| regions[slot.0]), sweep)
+    }
+
+    pub fn prepare(&mut self, update: &Update) {
+        self.measured = None;
+        self.setup.prepare(update, update.multigrid_gamma(self.least_multigrid_gamma).is_none());
+    }
+
+    pub fn row_pass(&mut self, update: &Update) {
+        let (layout, done) = (&self.setup.layout, std::mem::take(&mut self.ahead));
+        // Multigrid reaches through the whole halo of a slab.
+        let needed = update.multigrid_gamma(self.least_multigrid_gamma).map_or(layout.needed(), |_| layout.planes());
+        let left = if done.is_empty() { [needed, 0..0] } else { [needed.start..done.start, done.end..needed.end] };
+        left.into_iter().filter(|own| !own.is_empty()).for_each(|planes| self.row_pass_on(update, planes));
+    }
+
+    /// The same, on some planes along the last axis.
+    pub fn row_pass_on(&mut self, update: &Update, planes: Range<usize>) {
+        let Self { engine, setup, workspaces, .. } = self;
+        let extras = Extras { stops_at_change: !is_one_pass(update), ..Extras::default() };
+        let (job, slots) = (engine.library.update(update, extras), self.slots.regions());
+        if is_one_pass(update) {
+            let changes = engine.run(job, &slots, update.target.map(|slot| slots[slot.0]), planes.into());
+            return keep_largest(&mut self.watched.changes, changes);
+        }
+        let ports = Vec::from_iter(self.ports.chunks_mut(bands::band_length(&setup.layout)).map(Mutex::new));
+        let after = |filled: Filled| {
+            let mut ports = ports.get(filled.tile).map(|own| own.lock().unwrap_or_else(PoisonError::into_inner));
+            let ports = ports.as_deref_mut().map_or(&mut [][..], |own| own);
+            rows::solve(setup, setup.solves(update), &mut workspaces.own(), filled, ports);
+        };
+        engine.run(job, &slots, Some(self.change.region()), Sweep { after: Some(&after), ..planes.into() });
+    }
+
+    /// Solves what lies between the x solves and the last ones, if anything does, and names that.
+    pub fn middle_pass(&mut self, update: &Update) -> Option<&'static str> {
+        if let Some((cycle, gamma)) = self.cycle.as_mut().zip(update.multigrid_gamma(self.least_multigrid_gamma)) {
+            update.multigrid_solves(gamma).into_iter().for_each(|(gamma, others)| cycle.run(gamma, others, &mut self.change));
+            return Some("multigrid");
+        }
+        (self.setup.layout.last_axis() == 2).then(|| {
+            planes::solve(&self.setup, self.setup.solves(update), &self.workspaces, &mut self.change);
+            "y solve"
+        })
+    }
+
+    pub fn commit(&mut self, update: &Update) {
+        let (target, other) = update.target.map(|slot| self.slots.isolate(slot.0)).unzip();
+        let base = match update.addend().zip(other) {
+            Some((base, other)) => other(base.0).map_or(Base::Target, Base::Other),
+            None => Base::Zero,
+        };
+        let (setup, solves) = (&self.setup, self.setup.solves(update));
+        (0..setup.layout.species).filter_map(|own| solves.bands(setup, own)).for_each(|own| own.chain(&mut self.ports));
+        Commit { setup, solves, change: &self.change, ports: &self.ports, base, is_watched: update.is_watched }
+            .run(&self.workspaces, target);
+    }
+
+    /// All that has been watched, on this grid and the coarse one.
+    fn take_watched(&mut self) -> Result<StepNorms> {
+        let mut norms = std::mem::replace(&mut self.watched, StepNorms::none(self.setup.layout.species));
+        for workspace in self.workspaces.all() {
+            keep_largest(&mut norms.changes, workspace.changes.iter_mut().map(std::mem::take));
+        }
+        if let Some(coarse) = self.coarse.as_mut().map(|own| own.0.take_watched()).transpose()? {
+            keep_largest(&mut norms.changes, coarse.changes);
+            norms.gauge = norms.gauge.max(coarse.gauge);
+        }
+        self.engine.fault.take().map_or(Ok(norms), Err)
+    }
+
+    /// Sizes are about each species' first value, or else about its own of `firsts`.
+    pub fn take_norms(&mut self, slot: Slot, floor: f64, firsts: Option<&[f64]>) -> Result<StepNorms> {
+        let (layout, measured) = (self.setup.layout, self.measured.take().filter(|own| own.0 == slot));
+        let extremes = measured.map_or_else(|| self.run(Recipe::Extremes, (&[slot], &[], 0.0), None, layout.owned().into()), |own| own.1);
+        let size = |(species, &[least, most]): (usize, &[f64; 2])| {
+            let own = self.slots.get(slot.0)[layout.address(species, self.first_active)].into();
+            let first = firsts.map_or(own, |all| all[species]);
+            // A slab may have no active point.
+            let ends = [least, most].into_iter().filter(|_| least <= most);
+            magnitude(ends.flat_map(|value| [value / 2.0 - first / 2.0, floor * value]))
+        };
+        let sizes = extremes.as_chunks().0.iter().enumerate().map(size).collect();
+        Ok(StepNorms { sizes, ..self.take_watched()? })
+    }
+}
+
+impl<S: Simd, T: Real> Backend for Cpu<S, T> {
+    fn operators(&self) -> Vec<bool> {
+        self.operators.clone()
+    }
+
+    fn stiffness(&mut self, _: f64, _: Slot) -> f64 {
+        self.stiffness
+    }
+
+    fn apply(&mut self, update: &Update) {
+        let started = Instant::now();
+        self.prepare(update);
+        let prepared = Instant::now();
+        self.row_pass(update);
+        if is_one_pass(update) {
+            return;
+        }
+        let filled = Instant::now();
+        let middle = self.middle_pass(update);
+        let solved = Instant::now();
+        self.commit(update);
+        if let Some(timings) = &mut self.timings {
+            let (setup, species, last) = (&self.setup, self.setup.layout.species, self.setup.layout.last_axis());
+            let first = species * (update.states_read() + 1) + setup.fields(0) + self.engine.coefficient_fields();
+            timings.push(Sample::new("factors, walls and forcing", prepared - started, 0));
+            timings.push(Sample::new("residual, reaction, x solve", filled - prepared, first));
+            timings.extend(middle.map(|name| Sample::new(name, solved - filled, 2 * species + setup.fields(1))));
+            let name = ["y solve, update", "z solve, update"][last - 1];
+            timings.push(Sample::new(name, solved.elapsed(), species * update.states_committed() + setup.fields(last)));
+        }
+    }
+
+    fn take_stages(&mut self, stages: &[ExplicitStage], result: Slot) {
+        let (species, last) = (self.setup.layout.species, stages.iter().rposition(|own| own.update.target == Some(result)));
+        let task = |(index, &ExplicitStage { ref update, walls_at }): (usize, &ExplicitStage)| {
+            let extras = Extras { walls_at, is_measured: Some(index) == last, is_passing: true, ..Extras::default() };
+            Task { job: self.engine.library.update(update, extras), target: update.target }
+        };
+        let (tasks, mut reductions) = (Vec::from_iter(stages.iter().enumerate().map(task)), Vec::new());
+        for group in groups(&self.engine, &tasks, result) {
+            let (own, slots) = (&tasks[group.tasks], self.slots.regions());
+            let stores = Vec::from_iter(group.stores.iter().map(|store| store.map(|slot| slots[slot.0])));
+            reductions.extend(self.engine.run_together(own, &slots, &stores, self.setup.layout.planes().into()));
+            let places = own.iter().zip(group.stores).filter_map(|(task, store)| task.target.zip(store));
+            places.for_each(|(target, store)| self.slots.swap(target.0, store.0));
+        }
+        let mut reductions = reductions.into_iter();
+        for (index, stage) in stages.iter().enumerate() {
+            keep_largest(&mut self.watched.changes, reductions.by_ref().take(species * usize::from(stage.update.is_watched)));
+            if Some(index) == last {
+                self.measured = Some((result, reductions.by_ref().take(2 * species).collect()));
+            }
+        }
+    }
+
+    fn solve(&mut self, equation: &Implicit) {
+        let &Implicit { operator, time, gamma, right_side, guess, target } = equation;
+        let has_failed = match operator {
+            REACTION => {
+                let found = self.run(Recipe::Newton, (&[right_side, guess], &[gamma], time), Some(target), self.setup.layout.planes().into());
+                found[found.len() - 1] > 0.0
+            }
+            axis if self.exact_axes[axis] => return equation.newton_step(self),
+            _ => equation.iterate(self, T::PRECISION).unwrap_or_else(|fault| self.engine.fault.replace(fault).is_some()),
+        };
+        self.watched.newton_failed |= has_failed;
+    }
+
+    fn impose_walls(&mut self, time: f64, slot: Slot) {
+        if self.has_dirichlet_points {
+            self.run(Recipe::Walls, (&[], &[], time), Some(slot), self.setup.layout.planes().into());
+        }
+    }
+
+    fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
+        self.take_norms(slot, floor, None)
+    }
+
+    fn watch_gauge(&mut self, time: f64, slot: Slot) {
+        let reading = self.run(Recipe::Gauge, (&[slot], &[], time), None, self.setup.layout.owned().into())[0];
+        self.watched.gauge = self.watched.gauge.max(reading);
+    }
+
+    fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
+        let (layout, state) = (self.setup.layout, self.state_mut(slot));
+        for (row, values) in layout.used_rows().zip(field.chunks_exact(layout.columns)) {
+            state[layout.offset(row, species)..].iter_mut().zip(values).for_each(|(stored, &value)| *stored = T::from_f64(value));
+        }
+    }
+
+    fn download(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>> {
+        if self.change.len() > LEAST_RELEASED {
+            self.change = Memory::new(self.change.len())?;
+        }
+        let mut field = Vec::with_capacity(self.engine.setting.grid.size());
+        self.rows(slot, species).for_each(|row| field.extend(row.iter().map(|&value| value.into())));
+        self.engine.fault.take().map_or(Ok(field), Err)
+    }
+}
+
+impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
+    fn distance(&mut self, states: [Slot; 2], species: usize) -> Result<Norms> {
+        let [a, b] = states.map(|slot| self.rows(slot, species).flatten().map(|&value| value.into()));
+        Ok(Norms::of(a.zip(b).map(|(a, b): (f64, f64)| a - b), &self.engine.setting.grid))
+    }
+
+    fn coarse(&mut self) -> Option<&mut dyn Backend> {
+        Some(&mut self.coarse.as_mut()?.0)
+    }
+
+    fn restrict(&mut self, from: Slot, to: Slot) {
+        if let Some((coarse, transfers)) = self.coarse.as_deref_mut() {
+            transfers.restrict(&self.setup, self.slots.get(from.0), &mut self.change, coarse.state_mut(to));
+        }
+    }
+
+    fn prolong(&mut self, from: Slot, base: Slot, target: Slot) {
+        let ((target, other), Some((coarse, transfers))) = (self.slots.isolate(target.0), self.coarse.as_deref()) else { return };
+        let sources = [coarse.slots.get(from.0), other(base.0).expect("the base is not the target")];
+        transfers.prolong(&self.setup, sources, &mut self.change, target);
+        self.measured = None;
+    }
+
+    fn run_pass(&mut self, number: usize, setting: PassSetting) {
+        let pass = &self.engine.library.formulas.passes[number];
+        let (slots, target, first_total) = (Vec::from_iter(stores(pass).into_iter().map(|own| setting.slot(own))), setting.slot(pass.target), pass.first_total);
+        let weights = Vec::from_iter([setting.gamma].into_iter().chain(self.totals.iter().map(|own| own.sum)));
+        let sweep = Sweep { key: setting.key, ..self.setup.layout.owned().into() };
+        let found = self.run(Recipe::Pass(number), (&slots, &weights, setting.time), Some(target), sweep);
+        for (total, &[sum, least, most]) in self.totals[first_total.unwrap_or(0)..].iter_mut().zip(found.as_chunks().0) {
+            *total = Total { sum, least, most };
+        }
+    }
+
+    fn take_media(&mut self, media: [Slot; Store::MEDIA]) {
+        let Setup { simd, layout, solvers, .. } = &mut self.setup;
+        for (species, axis) in ndarray::indices((layout.species, AXES.len())) {
+            let field = |part: usize| &self.slots.get(media[part].0)[layout.offset(0, species)..];
+            solvers[species][axis].iter_mut().for_each(|solver| solver.take_medium(*simd, layout, axis, field));
+        }
+    }
+
+    fn totals(&mut self) -> Result<Vec<Total>> {
+        self.engine.fault.take().map_or(Ok(self.totals.clone()), Err)
+    }
+
+    fn slab(&mut self) -> Option<&mut dyn SlabBackend> {
+        Some(self)
+    }
+
+    fn points_on_threads(&self) -> usize {
+        self.engine.setting.grid.size() * self.setup.layout.species
+    }
+
+    fn profile(
+        &mut self,
+        _: Measure,
+        work: &mut dyn FnMut(&mut dyn Backend),
+        [x, y]: [Slot; 2],
+    ) -> Result<Vec<Sample>> {
+        self.timings = Some(Vec::new());
+        work(self);
+        let mut samples = self.timings.take().unwrap_or_default();
+        let Setup { simd, layout, .. } = self.setup;
+        let (length, part) = (layout.rows * layout.pitch, layout.rows_per_part() * layout.pitch);
+        let (y, other) = self.slots.isolate(y.0);
+        if let Some(x) = other(x.0) {
+            let started = Instant::now();
+            share(y[..length].chunks_mut(part).zip(x.chunks(part)), |(y, x)| vector::axpy(simd, 1e-9, x, y));
+            samples.push(Sample::new(YARDSTICK, started.elapsed(), 3));
+        }
+        Ok(samples)
+    }
+}

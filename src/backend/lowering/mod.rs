@@ -1,0 +1,13 @@
+//! Writes what is asked of a system as [kernels](crate::kernel), for any device.
+
+mod formulas;
+mod library;
+mod newton;
+mod recipe;
+mod terms;
+mod update;
+mod writer;
+
+pub use formulas::Formulas;
+pub use library::{Extras, Job, Library};
+pub use recipe::{Recipe, stores};

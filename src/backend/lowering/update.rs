@@ -1,0 +1,137 @@
+//! All of an update but its line solves, as a kernel.
+
+use super::writer::Writer;
+use crate::formula::AXES;
+use crate::kernel::{Ending, Reduction, Source, Value};
+
+/// With more species, their solve is a stage of its own, whose code all updates share.
+const MOST_SOLVED_IN_PASSING: usize = 4;
+
+/// An update without its numbers. States and times are numbered, and the scalars are the weights in this order, and then γ.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Shape {
+    pub values: Vec<usize>,
+    pub differences: Vec<usize>,
+    pub rates: Vec<RateShape>,
+    pub base: Option<usize>,
+    /// The operators that count.
+    pub axes: [bool; AXES.len()],
+    pub reacts: bool,
+    /// The time of the reaction's factor, if there is one.
+    pub factor: Option<usize>,
+    /// Dirichlet points change as their walls do between these times.
+    pub motion: Option<[usize; 2]>,
+    pub outcome: Outcome,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct RateShape {
+    pub state: usize,
+    pub time: usize,
+    /// That of the walls' values.
+    pub wall_time: usize,
+}
+
+/// What becomes of δ. The reductions are each species' largest δ, and then its [`extremes`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Outcome {
+    pub is_kept: bool,
+    pub adds_base: bool,
+    /// The Dirichlet points of the result take their values at this time.
+    pub walls: Option<usize>,
+    pub is_watched: bool,
+    pub is_measured: bool,
+}
+
+impl Shape {
+    pub fn scalars(&self) -> usize {
+        self.values.len() + self.differences.len() + self.rates.len() + 1
+    }
+
+    pub fn write<'a>(&self, writer: &Writer<'a>) -> Ending<'a> {
+        let (builder, gamma) = (&writer.draft.builder, writer.scalar(self.scalars() - 1));
+        let state = |number: usize| writer.state(Source::Bound(number));
+        let base = self.base.map_or(vec![writer.constant(0.0); writer.formulas.species()], state);
+        let (mut sums, mut rare) = self.rates(writer);
+        for (index, &own) in self.values.iter().chain(&self.differences).enumerate() {
+            for ((sum, value), &base) in sums.iter_mut().zip(state(own)).zip(&base) {
+                *sum = *sum + writer.scalar(index) * if index < self.values.len() { value } else { value - base };
+            }
+        }
+        for (species, sum) in sums.iter_mut().enumerate() {
+            let moved = self.motion.map(|times| times.map(|time| writer.held_value(species, time)));
+            *sum = writer.is_held(species).select(moved.map_or(builder.constant(0.0), |[from, to]| to - from), *sum);
+        }
+        if let Some(time) = self.factor {
+            if sums.len() > MOST_SOLVED_IN_PASSING {
+                sums = writer.state(writer.draft.end_stage(Ending { rare: Some(rare), ..sums.into() }));
+                rare = builder.truth(false);
+            }
+            let (kinetics, needs_pivots);
+            kinetics = writer.kinetics(&base, time, Some(gamma));
+            (sums, needs_pivots) = writer.solve((gamma, &kinetics[base.len()..]), &sums, |entry| entry);
+            let is_known = self.rates.iter().any(|rate| Some(rate.state) == self.base) && rare.known().is_none();
+            rare = if is_known { rare } else { rare | writer.is_below_zero(&base) } | needs_pivots;
+        }
+        Ending { rare: Some(rare), ..self.outcome.write(writer, sums, &base) }
+    }
+
+    /// Their weighted sum for each species, and the points at which that needs the continued kinetics.
+    fn rates<'a>(&self, writer: &Writer<'a>) -> (Vec<Value<'a>>, Value<'a>) {
+        let (builder, first_weight) = (&writer.draft.builder, self.values.len() + self.differences.len());
+        let weights: Vec<Value> = (0..self.rates.len()).map(|index| writer.scalar(first_weight + index)).collect();
+        let states: Vec<_> = self.rates.iter().map(|rate| writer.state(Source::Bound(rate.state))).collect();
+        let zeros = vec![builder.constant(0.0); writer.formulas.species()];
+        let local = |(rate, state): (&RateShape, &Vec<Value<'a>>)| {
+            let reactions = if self.reacts { writer.kinetics(state, rate.time, None) } else { zeros.clone() };
+            let inflow = |species| writer.inflow(species, self.axes, state[species], [rate.wall_time, rate.time]);
+            Vec::from_iter(reactions.into_iter().enumerate().map(|(species, own)| own + inflow(species)))
+        };
+        let locals: Vec<_> = self.rates.iter().zip(&states).map(local).collect();
+        let rare = builder.any(states.iter().filter(|_| self.reacts).map(|state| writer.is_below_zero(state)));
+        let weighted = |all: &[Vec<Value<'a>>], species: usize| {
+            builder.sum(weights.iter().zip(all).map(|(&weight, own)| weight * own[species]))
+        };
+        let plus = |start: Value<'a>, terms: Vec<Value<'a>>| terms.into_iter().fold(start, |sum, term| sum + term);
+        let moves = |&species: &usize| (0..AXES.len()).any(|axis| self.axes[axis] && !writer.terms.transports[species][axis].is_empty());
+        let moving: Vec<usize> = (0..zeros.len()).filter(moves).collect();
+        let sums = match self.rates[..] {
+            [only] => {
+                let transport = writer.transport(self.axes, |species| (Source::Bound(only.state), species));
+                transport.into_iter().zip(&locals[0]).map(|(terms, &own)| weights[0] * plus(own, terms)).collect()
+            }
+            [_, ..] if !moving.is_empty() => {
+                // Transport is linear, so one pass over the weighted sum of the states serves for them all.
+                let sum = writer.draft.end_stage(Vec::from_iter(moving.iter().map(|&own| weighted(&states, own))).into());
+                let transport = writer.transport(self.axes, |species| (sum, moving.partition_point(|&own| own < species)));
+                transport.into_iter().enumerate().map(|(species, terms)| plus(weighted(&locals, species), terms)).collect()
+            }
+            _ => (0..zeros.len()).map(|species| weighted(&locals, species)).collect(),
+        };
+        (sums, rare)
+    }
+}
+
+impl Outcome {
+    fn write<'a>(self, writer: &Writer<'a>, changes: Vec<Value<'a>>, base: &[Value<'a>]) -> Ending<'a> {
+        let result = |species: usize| {
+            let sum = if self.adds_base { base[species] + changes[species] } else { changes[species] };
+            self.walls.map_or(sum, |time| writer.is_held(species).select(writer.held_value(species, time), sum))
+        };
+        let outputs: Vec<Value> = (0..changes.len()).filter(|_| self.is_kept).map(result).collect();
+        let mut reductions: Vec<_> = changes.iter().filter(|_| self.is_watched).map(|&own| largest(own)).collect();
+        reductions.extend(outputs.iter().filter(|_| self.is_measured).flat_map(|&own| extremes(writer, own)));
+        Ending { reductions, ..outputs.into() }
+    }
+}
+
+/// The largest absolute value, or infinity if one is not finite.
+pub fn largest(value: Value) -> (Reduction, Value) {
+    (Reduction::Most, value.abs().min_number(f64::INFINITY))
+}
+
+/// The least and the largest value at the active points. A NaN makes the largest infinite.
+pub fn extremes<'a>(writer: &Writer<'a>, value: Value<'a>) -> [(Reduction, Value<'a>); 2] {
+    [(Reduction::Least, value), (Reduction::Most, value.min_number(f64::INFINITY))]
+        .map(|(kind, value)| (kind, writer.is_active().select(value, kind.neutral())))
+}
