@@ -1,5 +1,4 @@
 // Sets Dirichlet points to their wall values. One thread for each line's end on each wall of each species.
-// The twin of `src/backend/cpu/dirichlet.rs`.
 
 fn run(group: u32, thread: u32) {
     let side = side_of(group, thread);

@@ -1,5 +1,4 @@
 // Reports the largest value of `gauge`, which the host generates, over the source. One thread for each point.
-// The twin of `src/backend/cpu/gauge.rs`.
 
 fn run(group: u32, thread: u32) {
     let point = point_of(group, thread);

@@ -1,6 +1,5 @@
 // Solves u - γ R(u) = source by Newton's method from the guess in `base`. One thread for each point.
 // The rules are those of `src/backend/newton.rs`, which also gives their constants.
-// The twin of `src/backend/cpu/newton.rs`.
 
 // The first species whose step is still too large, or NONE.
 fn unsettled(

@@ -1,5 +1,5 @@
 // The right side of an update, with the reaction's factor solved and the x lines reduced to their ports.
-// A group takes one tile of all species, a band at a time. The twin of `src/backend/cpu/right_side.rs`.
+// A group takes one tile of all species, a band at a time. The host generates `transport_rate`.
 
 // What enters through a Robin wall of `axis`, if `point` is on one.
 fn wall_rate(species: u32, axis: u32, point: vec3<u32>) -> real {
@@ -14,25 +14,18 @@ fn wall_rate(species: u32, axis: u32, point: vec3<u32>) -> real {
     return sum;
 }
 
-fn linear_part(species: u32, point: vec3<u32>, cell: vec2<u32>) -> real {
+fn linear_part(species: u32, point: vec3<u32>) -> real {
     var sum = real(0.0);
     for (var axis = 0u; axis < AXES; axis++) {
-        // The last stage is one term: the divergence.
-        let terms = transport(species, axis).terms;
-        if includes(axis) && terms > 0u && job.rates_end > job.differences_end {
-            sum += term_at(stage_term(species, axis, terms - 1u), species, axis, point, cell);
-            if is_inside(point) {
-                sum += wall_rate(species, axis, point);
-            }
+        if includes(axis) && transport(species, axis).stages > 0u && job.rates_end > job.differences_end {
+            sum += transport_rate(species, axis, point) + wall_rate(species, axis, point);
         }
     }
-    if is_inside(point) {
-        sum += sum_of_states(place_of(species, point));
-        if is_dirichlet(species, point) {
-            sum = 0.0;
-            if walls_move() {
-                sum = dirichlet_value(job.stage_time, species, point) - dirichlet_value(job.walls_from, species, point);
-            }
+    sum += sum_of_states(place_of(species, point));
+    if is_dirichlet(species, point) {
+        sum = 0.0;
+        if walls_move() {
+            sum = dirichlet_value(job.stage_time, species, point) - dirichlet_value(job.walls_from, species, point);
         }
     }
     return sum;
@@ -81,8 +74,8 @@ fn run(group: u32, thread: u32) {
         let point = point_at(band, cell_of(thread));
         var values: Species;
         // With `!=` the host leaves this long loop rolled.
-        for (var species = 0u; species != SPECIES; species++) {
-            values[species] = linear_part(species, point, cell_of(thread));
+        for (var species = 0u; species != SPECIES && is_inside(point); species++) {
+            values[species] = linear_part(species, point);
         }
         if includes(REACTION) && is_inside(point) {
             values = with_reaction(values, point);

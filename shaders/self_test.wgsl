@@ -6,12 +6,12 @@ fn run(group: u32, thread: u32) {
         return;
     }
     let place = job.destination;
-    store_state(place, 0u, real_exp(load_state(place, 0u)));
-    store_state(place, 1u, real_sin(load_state(place, 1u)));
-    store_state(place, 2u, real_log(load_state(place, 2u)));
+    store_state(place, 0u, sample_exp(load_state(place, 0u)));
+    store_state(place, 1u, sample_sin(load_state(place, 1u)));
+    store_state(place, 2u, sample_log(load_state(place, 2u)));
     store_state(place, 3u, 1.0 / load_state(place, 3u));
     let huge = load_state(place, 4u);
     store_state(place, 4u, real(size_key(huge * huge) == NONE));
     let zero = load_state(place, 5u);
-    store_state(place, 5u, real(size_key(real_max(zero * (huge * huge), 1.0)) == NONE));
+    store_state(place, 5u, real(size_key(greater(zero * (huge * huge), 1.0)) == NONE));
 }

@@ -1,5 +1,5 @@
-// Stores one stage of the rates, where it is not the last. A group takes one band of a tile, for one species
-// along one axis. The twin of `src/backend/cpu/stages.rs`.
+// Stores one stage of the rates that is not the last, within `job.taps` points of the walls. One thread for each such
+// point, for one species along one axis. The host generates `stage_by_wall`.
 
 // The species and the axis of a layer. Layers are the set bits of `job.staged`, in order.
 fn layer_at(number: u32) -> vec2<u32> {
@@ -14,17 +14,12 @@ fn layer_at(number: u32) -> vec2<u32> {
 }
 
 fn run(group: u32, thread: u32) {
-    let layer = layer_at(group / BANDS / volume(job.groups));
-    let species = layer.x;
+    let layer = layer_at(species_of(group));
     let axis = layer.y;
-    let band = point_at(origin_of(group / BANDS), vec2(0u, group % BANDS * BAND));
-    let point = point_at(band, cell_of(thread));
-    let ends = transport(species, axis).stage_ends;
-    var value = real(0.0);
-    for (var number = select(0u, ends[max(job.stage, 1u) - 1u], job.stage > 0u); number < ends[job.stage]; number++) {
-        value += term_at(stage_term(species, axis, number), species, axis, point, cell_of(thread));
-    }
+    let count = min(points_along(axis), 2u * job.taps);
+    let near = point_in(moved(model.shape.points, axis, count), number_of(group, thread));
+    let point = moved(near, axis, near[axis] + select(0u, points_along(axis) - count, near[axis] >= job.taps));
     if is_inside(point) {
-        store_state(transport(species, axis).outputs[job.stage], place_of(0u, point), value);
+        store_state(transport(layer.x, axis).outputs[job.stage], place_of(0u, point), stage_by_wall(layer.x, axis, point));
     }
 }

@@ -1,5 +1,4 @@
 // An update with no rates and no factors, in one pass. One thread for each point of each species.
-// The twin of `src/backend/cpu/sums.rs`.
 
 fn run(group: u32, thread: u32) {
     let species = species_of(group);

@@ -1,5 +1,4 @@
 // The species at one point. The host generates `reaction` and `jacobian` from the model.
-// The twin of `src/backend/cpu/coupling.rs`.
 // The host unrolls the loops that run while `< SPECIES`, so that these arrays stay in registers.
 
 alias Species = array<real, SPECIES>;

@@ -2,11 +2,8 @@
 
 alias real = f32;
 
-const IS_F64 = false;
 const INTO_F32 = 1.0f;
-const EXP_LIMIT = 104.0f;
-const LN_2_PARTS = vec2(0.693359375f, -2.12194440e-4f);
-const HALF_PI_PARTS = vec3(1.5703125f, 4.837512969970703e-4f, 7.549789954891882e-8f);
+const LARGEST_EXPONENT = 127.0f;
 
 fn within_f32(x: real) -> vec2<real> {
     return vec2(x, 0.0);

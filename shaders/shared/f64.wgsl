@@ -4,13 +4,8 @@ enable wgpu_f64;
 
 alias real = f64;
 
-const IS_F64 = true;
 const INTO_F32 = 1e-271lf;
-// Beyond this, exp overflows or underflows.
-const EXP_LIMIT = 746.0lf;
-// Constants cut into parts so short that their products with a quotient are exact.
-const LN_2_PARTS = vec2(0.6931471803691238lf, 1.9082149292705877e-10lf);
-const HALF_PI_PARTS = vec3(1.5707963267341256lf, 6.077100506303966e-11lf, 2.0222662487959506e-21lf);
+const LARGEST_EXPONENT = 1023.0lf;
 
 fn rescaled(scaled: vec2<real>, power: real, exponent: real) -> vec2<real> {
     let smaller = select(scaled, vec2(scaled.x * power, scaled.y - exponent), scaled.x < 1.0 / power);

@@ -25,36 +25,26 @@ struct Axis {
     chunks: u32,
 }
 
-// coefficient · stencil(input), in one stage of a rate.
-struct StageTerm {
-    coefficient: Table,
-    // How far the central row reads below and above its point, and then how far any does.
-    reach: vec4<u32>,
-    // The stencil: its central row, then as many as `ends` says from each wall inwards.
-    ends: vec2<u32>,
-    rows: u32,
-    row_length: u32,
-    // The field of an earlier stage, or NONE for the species.
-    @size(16) input: u32,
-}
-
 // One species along one axis. It has no stages if the species keeps still that way.
 struct Transport {
     // The preconditioner's mass and then its rate, each on the points below and above a face.
     faces: array<Table, 4>,
-    // For every stage but the last: its field, and the number of the first term after its own.
+    // The fields of the stages that are stored by the walls.
     outputs: vec4<u32>,
-    stage_ends: vec4<u32>,
     // NONE, ROBIN or DIRICHLET.
     walls: vec2<u32>,
     stages: u32,
-    terms: u32,
+    // Which of the generated texts it has.
+    form: u32,
     // What `ports.wgsl` keeps for each tile: flows for all lines, and shares for all or for one.
     flows: u32,
     shares: u32,
     distinct_lines: u32,
     // Where its own are among a job's factors, or NONE if the medium is not uniform.
     factors: u32,
+    // Where its numbers start among the model's constants, and its tables among the coefficients.
+    numbers: u32,
+    @size(12) coefficients: u32,
 }
 
 const MOST_STAGE_TERMS = 9u;
@@ -83,8 +73,10 @@ struct Model {
     two: u32,
     nan_bits: u32,
     infinity_bits: u32,
+    // The rows of all stencils.
+    @size(16) stencils: u32,
     transports: array<Transport, 90>,
-    stage_terms: array<StageTerm, 90 * MOST_STAGE_TERMS>,
+    coefficients: array<Table, 90 * MOST_STAGE_TERMS>,
 }
 
 struct Term {

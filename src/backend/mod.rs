@@ -22,6 +22,7 @@ mod update;
 pub use choice::{BackendChoice, Hardware, Options, Room, memory_needed, open, require_room};
 pub use general::{GeneralBackend, Violation, with_general_terms};
 pub use interface::{Backend, GridBackend, SlabBackend};
+pub use lowering::stage_price;
 pub use newton::Newton;
 pub use norms::{Norms, StepNorms, Total, magnitude, relative_distance, size};
 pub use profile::{Measure, Sample, YARDSTICK};

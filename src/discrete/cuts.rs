@@ -3,7 +3,7 @@
 //! A line solve there keeps the true equations of the rank's own points. They read one *ghost* point beyond each end.
 //! Beyond that lies a *feeder*, whose right side can give the ghost any value, and which drains away from the line.
 
-use super::{Stage, Stencil, System, Table};
+use super::{System, Table};
 
 impl System {
     /// Gives the preconditioner along the last axis its feeders, and unlinks all beyond them.
@@ -33,26 +33,5 @@ impl System {
             own.mass = [0, 1].map(|side| cut(&own.mass[side], 0.0, side));
             own.rate = [0, 1].map(|side| cut(&own.rate[side], strong, side));
         }
-    }
-
-    /// How many planes of the halo the rates of a rank's own points and its ghosts read, away from walls.
-    pub fn halo_read(&self) -> usize {
-        let axis = self.grid.last().0;
-        let reach = |stencil: &Stencil| {
-            stencil.central.weights().map(|(offset, _)| offset.unsigned_abs()).max().unwrap_or(0)
-        };
-        let of_stage = |stage: &Stage| stage.iter().map(|term| reach(&term.stencil)).max().unwrap_or(0);
-        let linear = self
-            .transports
-            .iter()
-            .flat_map(|all| &all[axis])
-            .map(|own| own.stages.iter().map(of_stage).sum());
-        let general = self
-            .general
-            .iter()
-            .flat_map(|own| &own.stencils)
-            .filter(|own| own.0 == axis)
-            .map(|own| reach(&own.1));
-        1 + self.team().most(linear.chain(general).max().unwrap_or(0) as f64) as usize
     }
 }

@@ -3,17 +3,8 @@
 //! These are estimates from Gershgorin's discs. Step control sees where they fall short.
 
 use super::{System, network};
-use crate::formula::{Binary, Expr, Uses, Variable};
+use crate::formula::{Binary, Expr, Variable};
 use crate::model::Lines;
-
-/// The work of a stage and of a node solve with constant diffusion, and what each feature adds. The unit is such a stage.
-const PLAIN: [f64; 2] = [1.0, 4.0];
-const VARYING_MEDIUM: [f64; 2] = [1.0, 3.0];
-const GENERAL_TERMS: [f64; 2] = [1.5, 1.5];
-const FOURTH_ORDER: [f64; 2] = [0.0, 4.0];
-const DOMAIN: [f64; 2] = [0.5, 18.0];
-/// Each stage has a time of its own, where sweeps come back to theirs.
-const COSTLY_FORCING: [f64; 2] = [4.0, 1.0];
 
 impl System {
     pub(super) fn find_transport_rates(&self) -> Vec<f64> {
@@ -42,10 +33,6 @@ impl System {
 
     pub fn has_walls_of_high_order(&self) -> bool {
         self.grid.order > 2 && self.domain.is_none() && self.walls().next().is_some()
-    }
-
-    fn has_varying_medium(&self) -> bool {
-        self.team().any(self.transports.iter().flatten().flatten().any(|own| own.stages.len() > 1))
     }
 
     fn fastest_wall(&self, species: usize) -> f64 {
@@ -80,23 +67,5 @@ impl System {
             });
             graph.binary(Binary::Max, most, sum)
         })
-    }
-
-    /// The work of an explicit stage, in node solves. It is the same for every backend, so that all take the same steps.
-    pub fn stage_price(&self) -> f64 {
-        let is_forcing =
-            |uses: Uses| [Uses::TIME, Uses::SPACE, Uses::COSTLY].map(|own| uses.any(own)) == [true; 3];
-        let formulas = [&self.kinetics.rates[..], &self.general_formulas()].concat();
-        let fixed = self.graph.largest(&formulas, |uses| !uses.any(Uses::SPECIES));
-        let features = [
-            (PLAIN, true),
-            (VARYING_MEDIUM, self.has_varying_medium()),
-            (GENERAL_TERMS, self.general.as_ref().is_some_and(|own| !own.rate.is_empty())),
-            (FOURTH_ORDER, self.general.as_ref().is_some_and(|own| own.has_fourth_order())),
-            (DOMAIN, self.domain.is_some()),
-            (COSTLY_FORCING, fixed.into_iter().any(|own| is_forcing(self.graph.uses(own)))),
-        ];
-        let work = |kind: usize| features.iter().filter(|own| own.1).map(|own| own.0[kind]).sum::<f64>();
-        work(0) / work(1)
     }
 }

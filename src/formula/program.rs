@@ -105,20 +105,6 @@ impl Program {
         }
     }
 
-    /// The nodes in an order that makes each just before its first use. In their own, many values wait in registers.
-    pub fn depth_first(&self) -> Vec<Expr> {
-        let (mut order, mut is_made) = (Vec::new(), vec![false; self.nodes.len()]);
-        let mut pending: Vec<Expr> = self.outputs.iter().rev().copied().collect();
-        while let Some(&Expr(index)) = pending.last() {
-            match self.nodes[index].operands().find(|operand| !is_made[operand.0]) {
-                Some(operand) => pending.push(operand),
-                None if std::mem::replace(&mut is_made[index], true) => drop(pending.pop()),
-                None => order.extend(pending.pop()),
-            }
-        }
-        order
-    }
-
     /// The outputs of a program that depends on time alone.
     pub fn at_time(&self, time: f64) -> Vec<f64> {
         self.evaluate(Point { time, ..Point::default() })

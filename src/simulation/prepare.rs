@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::rounding::{faint_start, long_run, require_range, require_reachable, rounding_gain};
-use crate::backend::{GridBackend, Needs, Slot, magnitude};
+use crate::backend::{GridBackend, Needs, Slot, magnitude, stage_price};
 use crate::discrete::{System, unresolved_formulas};
 use crate::model::{Scheme, Stepping};
 use crate::text::{round_down, significant};
@@ -115,7 +115,7 @@ pub fn fit_plan(model: &Model, system: &System, integrator: &mut Integrator) {
     integrator.revise_plans(|plan| (plan.drift_time, plan.scales) = (system.drift_time(), scales.clone()));
     let plan = &mut integrator.plan;
     if let Some(prices) = &mut plan.prices {
-        (prices.stage, plan.transport_rate) = (system.stage_price(), magnitude(system.linear_rates()));
+        (prices.stage, plan.transport_rate) = (stage_price(system), magnitude(system.linear_rates()));
         if system.has_walls_of_high_order() {
             prices.reach = prices.reach.min(explicit::WALL_REACH);
         }

@@ -1,6 +1,6 @@
 //! The kernels, each named after its file in `shaders/`, and what they cost.
 
-use super::records::{GROUP, Job, Model, TILE};
+use super::records::{GROUP, Job, MOST_AXES, Model, TILE};
 use crate::backend::Newton;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -52,13 +52,13 @@ impl Kernel {
         Self::SelfTest,
     ];
 
-    /// About the most operations that one group does, if the model's formulas take `formulas`.
-    pub fn cost(self, job: &Job, model: &Model, formulas: u64) -> u64 {
+    /// About the most operations that one group does, if the model's formulas and a transport take so many.
+    pub fn cost(self, job: &Job, model: &Model, [formulas, transport]: [u64; 2]) -> u64 {
         let (group, tile, species) = (u64::from(GROUP), u64::from(TILE * TILE), u64::from(model.species));
         let (terms, rates) = (u64::from(job.rates_end), u64::from(job.rates_end - job.differences_end));
         let point_solve = formulas + species.pow(3);
         match self {
-            Self::RightSide => tile * (species * (PASS_COST + 4 * terms) + rates * formulas + point_solve),
+            Self::RightSide => tile * (species * (PASS_COST + 4 * terms + MOST_AXES as u64 * transport) + rates * formulas + point_solve),
             Self::Stages => group * (PASS_COST + 16 * rates),
             Self::Lines | Self::Commit => tile * PASS_COST,
             Self::Chain => {

@@ -4,6 +4,7 @@ mod adapter;
 mod arena;
 mod connection;
 mod device;
+mod drafts;
 mod factors;
 mod formulas;
 mod kernel;
@@ -23,7 +24,9 @@ mod tables;
 #[cfg(test)]
 mod tests;
 mod transfer;
+mod transports;
 mod update;
+mod wgsl;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -61,7 +64,7 @@ pub struct Gpu {
     operators: Vec<bool>,
     stiffness: f64,
     signals: Program,
-    formula_cost: u64,
+    formula_cost: [u64; 2],
     /// The times whose signals and wall data are on the device.
     stage_times: Recent<f64>,
     has_dirichlet_points: bool,

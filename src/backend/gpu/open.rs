@@ -20,6 +20,7 @@ use crate::backend::{Needs, Precision, magnitude};
 use crate::discrete::{REACTION, System};
 use crate::formula::Expr;
 use crate::grid::Grid;
+use crate::kernel::Coefficient;
 use crate::text::bytes;
 use crate::{Error, Result};
 
@@ -62,10 +63,13 @@ impl<'a> Design<'a> {
 
     pub fn plan(&self, memory: &mut Memory) -> Plan {
         let Sources { formulas, precision, .. } = &self.sources;
-        let mut plan = Plan::new(&self.lattice, self.needs, formulas.signals.outputs.len(), memory);
+        let mut plan = Plan::new(&self.lattice, self.needs, formulas, memory);
         let (model, shape) = (&mut plan.model, self.lattice.shape());
-        model.fields =
-            memory.list(formulas.fields.iter().flat_map(|field| shape.padded(&field.values)).collect());
+        let field = |&own: &usize| match &formulas.catalogue.coefficients[own] {
+            Coefficient::Points(samples) => shape.padded(&samples.values),
+            Coefficient::Lines(..) => unreachable!("a formula's data are by point"),
+        };
+        model.fields = memory.list(formulas.fields.iter().flat_map(field).collect());
         model.constants = memory.list(formulas.constants.clone());
         (model.activity, model.first_active) =
             (formulas.activity, shape.place(self.system.first_active.unwrap_or(0)) as u32);
@@ -80,7 +84,7 @@ impl<'a> Design<'a> {
     fn kernels(&self, plan: &Plan) -> Vec<Kernel> {
         let (system, is_coarse) = (self.system, self.needs.is_coarse);
         let is_used = |kernel: &Kernel| match kernel {
-            Kernel::Stages => (0..plan.axes).any(|axis| plan.species_with(2, axis) != 0),
+            Kernel::Stages => plan.forms.iter().any(|own| own.stored > 0),
             Kernel::Lines => plan.axes > 1,
             Kernel::Multigrid => plan.cycle.is_some(),
             Kernel::Pass => system.general.as_ref().is_some_and(|own| !own.passes.list.is_empty()),
@@ -98,8 +102,10 @@ impl<'a> Design<'a> {
 
     /// Adds the grid to the device of `stream`.
     fn build(self, plan: Plan, stream: &Arc<Mutex<Stream>>) -> Result<Gpu> {
-        let (kernels, Self { system, lattice, needs, sources }) = (self.kernels(&plan), self);
-        let (signals, formula_cost) = (sources.formulas.signals.clone(), sources.formulas.cost);
+        let (kernels, Self { system, lattice, needs, mut sources }) = (self.kernels(&plan), self);
+        let (signals, formula_cost) = (sources.formulas.signals.clone(), [sources.formulas.cost, sources.formulas.transports.cost as u64]);
+        // The device keeps the sources, but has its own copy of the data.
+        sources.formulas.catalogue.coefficients.clear();
         let device = &mut super::lock(stream).device;
         device.add_grid(&plan.model, sources, &kernels)?;
         Ok(Gpu {

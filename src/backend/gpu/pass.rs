@@ -1,61 +1,26 @@
-//! The passes of the general terms: the text that `shaders/pass.wgsl` calls, and their jobs.
+//! The passes of the general terms: their jobs, and their totals.
 
 use super::Gpu;
 use super::arena::{Arena, Memory};
+use super::formulas::term;
 use super::kernel::Kernel;
 use super::records::{GROUP, Job, real};
-use super::tables::stencil_rows;
 use crate::Result;
 use crate::backend::{PassSetting, Total};
-use crate::discrete::general::{General, Pass, Source, Store};
+use crate::discrete::general::{General, Pass, Source};
 
 /// Where the passes' own data lie.
 pub struct Passes {
     list: Vec<Pass>,
-    stencils: u32,
     /// The address of the totals and their count, and room for one from each of `GROUP` groups.
     totals: (u32, usize),
     partials: u32,
-}
-
-/// The number of the job's term that names `store`.
-fn term(store: Store) -> usize {
-    match store {
-        Store::State => 0,
-        Store::Medium(part) => 1 + part,
-        Store::Scratch(number) => 1 + Store::MEDIA + number,
-        Store::Result => unreachable!("no pass reads it"),
-    }
-}
-
-/// Statements that put the inputs of `pass` into `values`.
-pub fn gather(general: &General, pass: &Pass) -> String {
-    let input = |source: &Source| match *source {
-        Source::Sum(total) => format!("sum_in({total}u)"),
-        Source::Draw(stream) => format!("draw({stream}u, point)"),
-        Source::Field { store, field, stencil: None } => {
-            format!("value_in({}u, {field}u, point)", term(store))
-        }
-        Source::Field { store, field, stencil: Some(number) } => {
-            let start: usize =
-                general.stencils[..number].iter().map(|own| stencil_rows(&own.1).0.len()).sum();
-            let (axis, stencil) = &general.stencils[number];
-            let ([low, high], length) = (stencil.ends.each_ref().map(Vec::len), stencil_rows(stencil).1);
-            format!(
-                "stencil_in({}u, {field}u, point, {axis}u, vec2({start}u, {length}u), vec2({low}u, {high}u))",
-                term(store)
-            )
-        }
-    };
-    let inputs: Vec<String> = pass.inputs.iter().map(input).collect();
-    if inputs.is_empty() { String::new() } else { format!("let values = array({});\n", inputs.join(",\n")) }
 }
 
 impl Passes {
     pub fn new(general: &General, memory: &mut Memory) -> Self {
         Self {
             list: general.passes.list.clone(),
-            stencils: memory.list(general.stencils.iter().flat_map(|own| stencil_rows(&own.1).0).collect()),
             totals: (memory.entry(Arena::State, 3 * general.passes.totals), general.passes.totals),
             partials: memory.entry(Arena::State, 3 * GROUP as usize),
         }
@@ -75,7 +40,6 @@ impl Gpu {
             stage: number as u32,
             staged: [setting.key as u32, (setting.key >> 32) as u32, 0],
             gamma: real(setting.gamma, self.precision),
-            weights: passes.stencils,
             base: passes.totals.0,
             destination: address(target),
             stage_time,

@@ -4,11 +4,15 @@ use bytemuck::Zeroable;
 
 use super::arena::{Arena, Memory};
 use super::factors::LINE_LENGTH;
+use super::formulas::Formulas;
 use super::lattice::Lattice;
 use super::multigrid::Cycle;
 use super::pass::Passes;
 use super::records::{self, DIRICHLET, GROUP, MOST_AXES, NONE, ROBIN, TILE};
+use super::tables::stencil_rows;
+use super::transports::Form;
 use crate::backend::Needs;
+use crate::kernel::{Catalogue, Coefficient};
 use crate::discrete::{MOST_STAGE_TERMS, Table, Transport};
 
 /// A group of the chain reads at least this many neighbouring lines, a whole memory transaction.
@@ -25,10 +29,12 @@ pub struct Plan {
     pub partials: u32,
     pub cycle: Option<Cycle>,
     pub passes: Option<Passes>,
+    pub forms: Vec<Form>,
 }
 
 impl Plan {
-    pub fn new(lattice: &Lattice, needs: Needs, signals: usize, memory: &mut Memory) -> Self {
+    pub fn new(lattice: &Lattice, needs: Needs, formulas: &Formulas, memory: &mut Memory) -> Self {
+        let (signals, stencils) = (formulas.signals.outputs.len(), &formulas.catalogue.stencils);
         let (shape, axes) = (lattice.shape(), lattice.quadratures.len());
         let species = lattice.transports.len() / axes;
         let mut model = Box::new(records::Model {
@@ -36,6 +42,7 @@ impl Plan {
             species: species as u32,
             change: memory.entry(Arena::Work, species * shape.length()),
             signals: signals as u32,
+            stencils: memory.list(stencils.iter().flat_map(|own| stencil_rows(&own.1).0).collect()),
             two: 2,
             nan_bits: f32::NAN.to_bits(),
             infinity_bits: f32::INFINITY.to_bits(),
@@ -68,12 +75,13 @@ impl Plan {
             slots: memory.entries(Arena::State, needs.slots, species * shape.length()),
             cycle: None,
             passes: None,
+            forms: formulas.transports.forms.clone(),
             model,
             axes,
         };
         for (index, transport) in lattice.transports.iter().enumerate() {
             plan.model.transports[index].walls = [NONE; 2];
-            transport.iter().for_each(|transport| plan.add_transport(index, transport, memory));
+            transport.iter().for_each(|transport| plan.add_transport(index, transport, &formulas.catalogue, memory));
         }
         for ((index, ..), offset) in lattice.uniform().zip((lattice.gammas() as u32..).step_by(LINE_LENGTH)) {
             plan.model.transports[index].factors = offset;
@@ -81,27 +89,27 @@ impl Plan {
         plan
     }
 
-    fn add_transport(&mut self, index: usize, transport: &Transport, memory: &mut Memory) {
-        let (model, axis, stages) = (&mut *self.model, index % self.axes, &transport.stages);
-        let outputs = memory.entries(Arena::State, stages.len() - 1, model.shape.length());
-        let terms_in = |count: usize| stages.iter().take(count).map(Vec::len).sum::<usize>() as u32;
-        assert!(stages[stages.len() - 1].len() <= 1, "the right side's kernel takes one term");
-        for (record, term) in
-            model.stage_terms[index * MOST_STAGE_TERMS..].iter_mut().zip(stages.iter().flatten())
-        {
-            *record = memory.stage_term(term, axis, &outputs);
+    fn add_transport(&mut self, index: usize, transport: &Transport, catalogue: &Catalogue, memory: &mut Memory) {
+        let (model, axis, form) = (&mut *self.model, index % self.axes, &self.forms[index]);
+        let outputs = memory.entries(Arena::State, form.stored, model.shape.length());
+        for (record, &number) in model.coefficients[index * MOST_STAGE_TERMS..].iter_mut().zip(&form.coefficients) {
+            let Coefficient::Lines(_, table) = &catalogue.coefficients[number] else { continue };
+            *record = memory.table(table, axis > 0);
         }
         let (tiles, lines) = (model.shape.points[axis].div_ceil(TILE) as usize, model.axes[axis].lines);
         let distinct_lines = if transport.is_shared { 1 } else { lines };
         let kinds =
             transport.walls.map(|walls| walls.map(|wall| if wall.is_dirichlet { DIRICHLET } else { ROBIN }));
         model.transports[index] = records::Transport {
-            faces: transport.preconditioner.tables().map(|table| memory.table(table, true)),
+            // They are mostly the rate's own tables, which one pass then reads once.
+            faces: transport.preconditioner.tables().map(|table| memory.table(table, axis > 0)),
             outputs: std::array::from_fn(|stage| outputs.get(stage).copied().unwrap_or(NONE)),
-            stage_ends: std::array::from_fn(|stage| terms_in(stage + 1)),
             walls: kinds.unwrap_or([NONE; 2]),
-            stages: stages.len() as u32,
-            terms: terms_in(stages.len()),
+            stages: transport.stages.len() as u32,
+            form: form.number as u32,
+            numbers: form.first_number as u32,
+            coefficients: (index * MOST_STAGE_TERMS) as u32,
+            _padding: [0; 2],
             flows: memory.entry(Arena::Work, 3 * tiles * lines as usize),
             shares: memory.entry(Arena::Work, 4 * tiles * distinct_lines as usize),
             distinct_lines,
@@ -109,11 +117,14 @@ impl Plan {
         };
     }
 
-    /// A bit for each species that has at least this many `stages` along `axis`.
-    pub fn species_with(&self, stages: u32, axis: usize) -> u32 {
-        let along =
-            self.model.transports.iter().skip(axis).step_by(self.axes).take(self.model.species as usize);
-        along.enumerate().map(|(species, own)| u32::from(own.stages >= stages) << species).sum()
+    pub fn moves_along(&self, axis: usize) -> bool {
+        self.model.transports.iter().skip(axis).step_by(self.axes).any(|own| own.stages > 0)
+    }
+
+    /// A bit for each species that stores this `stage` by the walls of `axis`.
+    pub fn species_storing(&self, stage: usize, axis: usize) -> u32 {
+        let along = self.forms.iter().skip(axis).step_by(self.axes);
+        along.enumerate().map(|(species, own)| u32::from(own.stored > stage) << species).sum()
     }
 
     /// The groups that cover a field with tiles which span x and `across`.

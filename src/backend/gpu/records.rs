@@ -15,8 +15,6 @@ pub const DIRICHLET: u32 = 2;
 /// Threads in a group, and the side of a group's square tile.
 pub const GROUP: u32 = 256;
 pub const TILE: u32 = 32;
-/// A group covers its tile in this many bands of rows.
-pub const BANDS: u32 = TILE * TILE / GROUP;
 /// No row of a stencil reads further from its point.
 pub const HALO: u32 = 8;
 pub const MOST_AXES: usize = AXES.len();
@@ -49,18 +47,12 @@ records! {
     struct Shape { points: [u32; MOST_AXES], pitch: u32 }
     struct Table { address: u32, line_stride: u32, place_stride: u32, _padding: u32 }
     struct Axis { weights: Table, coordinates: u32, periodic: u32, lines: u32, chunks: u32 }
-    struct StageTerm {
-        coefficient: Table,
-        reach: [u32; 4],
-        ends: [u32; 2], rows: u32, row_length: u32,
-        input: u32, _padding: [u32; 3],
-    }
     struct Transport {
         faces: [Table; 4],
         outputs: [u32; MOST_STAGES - 1],
-        stage_ends: [u32; MOST_STAGES - 1],
-        walls: [u32; 2], stages: u32, terms: u32,
+        walls: [u32; 2], stages: u32, form: u32,
         flows: u32, shares: u32, distinct_lines: u32, factors: u32,
+        numbers: u32, coefficients: u32, _padding: [u32; 2],
     }
     struct Model {
         shape: Shape,
@@ -69,8 +61,9 @@ records! {
         fields: u32, activity: u32, first_active: u32, constants: u32,
         owned: [u32; 2], first_point: [u32; 2],
         zero: u32, two: u32, nan_bits: u32, infinity_bits: u32,
+        stencils: u32, _padding: [u32; 3],
         transports: [Transport; MOST_AXES * limits::SPECIES.most],
-        stage_terms: [StageTerm; MOST_AXES * limits::SPECIES.most * MOST_STAGE_TERMS],
+        coefficients: [Table; MOST_AXES * limits::SPECIES.most * MOST_STAGE_TERMS],
     }
     struct Term { weight: u64, state: u32, stage_time: u32 }
     struct Level {

@@ -1,7 +1,8 @@
 //! Assembles each kernel's WGSL: the files in `shaders/`, after constants, formulas and memory access.
 
 use super::arena::{Arena, Memory};
-use super::formulas::{Formulas, literal};
+use super::formulas::Formulas;
+use super::wgsl::literal;
 use super::kernel::Kernel;
 use super::lattice::Lattice;
 use crate::Result;
@@ -58,7 +59,7 @@ impl Sources {
             ("NEWTON_TOLERANCE", literal(Newton::tolerance(precision), precision)?),
         ];
         Ok(Self {
-            formulas: Formulas::new(system, lattice, precision)?,
+            formulas: Formulas::new(system, precision)?,
             precision,
             species: system.species(),
             axes: lattice.quadratures.len(),
@@ -68,12 +69,13 @@ impl Sources {
 
     /// The whole of `kernel`. If it `is_counted`, its loads and stores go through `traffic.wgsl`.
     pub fn kernel(&self, kernel: Kernel, memory: &Memory, is_counted: bool) -> String {
-        let Formulas { kinetics, gauge, walls, passes, .. } = &self.formulas;
+        let Formulas { kinetics, gauge, walls, passes, transports, samples, .. } = &self.formulas;
+        let rates = [&**kinetics, &transports.rates].concat();
         let (generated, files): (&str, _) = match kernel {
-            Kernel::Stages => ("", shaders!("tile", "stencil"; "stages")),
+            Kernel::Stages => (&transports.stages, shaders!("stencil"; "stages")),
             Kernel::RightSide => (
-                kinetics,
-                shaders!("elementary", "coupling", "linear", "tile", "stencil", "ports", "thomas", "stored", "tridiagonal"; "right_side"),
+                &rates,
+                shaders!("operations", "coupling", "linear", "tile", "stencil", "ports", "thomas", "stored", "tridiagonal"; "right_side"),
             ),
             Kernel::Chain => ("", shaders!("ports"; "chain")),
             Kernel::Lines => ("", shaders!("tile", "ports", "thomas", "stored", "tridiagonal"; "lines")),
@@ -83,18 +85,18 @@ impl Sources {
             ),
             Kernel::Multigrid => ("", shaders!(; "multigrid")),
             Kernel::Sums => ("", shaders!("linear", "report"; "sums")),
-            Kernel::Pass => (passes, shaders!("elementary"; "pass")),
+            Kernel::Pass => (passes, shaders!("operations", "stencil"; "pass")),
             Kernel::Total => ("", shaders!("reduction"; "total")),
             Kernel::Sizes => ("", shaders!("report"; "sizes")),
-            Kernel::Walls => (walls, shaders!("elementary"; "walls")),
+            Kernel::Walls => (walls, shaders!("operations"; "walls")),
             Kernel::Dirichlet => ("", shaders!(; "dirichlet")),
-            Kernel::Newton => (kinetics, shaders!("elementary", "coupling"; "newton")),
+            Kernel::Newton => (kinetics, shaders!("operations", "coupling"; "newton")),
             Kernel::Transfer => ("", shaders!("linear"; "transfer")),
-            Kernel::Gauge => (gauge, shaders!("elementary", "coupling", "report"; "gauge")),
+            Kernel::Gauge => (gauge, shaders!("operations", "coupling", "report"; "gauge")),
             Kernel::Distance => ("", shaders!("reduction"; "distance")),
             Kernel::Axpy => ("", shaders!(; "axpy")),
             Kernel::Receipt => ("", shaders!(; "receipt")),
-            Kernel::SelfTest => ("", shaders!("elementary", "report"; "self_test")),
+            Kernel::SelfTest => (samples, shaders!("operations", "report"; "self_test")),
         };
         let files = unrolled(
             &[shaders!("records", "common", "finite", "grid", "boundary"), files].concat(),

@@ -3,8 +3,8 @@
 use ndarray::{ArcArray2, Array1, Axis};
 
 use super::arena::{Arena, Memory};
-use super::records::{self, HALO, NONE, StageTerm};
-use crate::discrete::{Input, Row, Stencil, Table, Term};
+use super::records;
+use crate::kernel::{Row, Stencil, Table};
 
 /// How far `row` reads below and above its own point.
 fn reach(row: &Row) -> [u32; 2] {
@@ -23,6 +23,15 @@ pub fn stencil_rows(stencil: &Stencil) -> (Vec<f64>, usize) {
         }
     }
     (rows, length)
+}
+
+/// The WGSL that reads a field at a point, as it is or through one of the `stencils`. `field` names its state and its number.
+pub fn stencil_call(stencils: &[(usize, Stencil)], field: &str, stencil: Option<usize>) -> String {
+    let Some(number) = stencil else { return format!("value_in({field}, point)") };
+    let start: usize = stencils[..number].iter().map(|own| stencil_rows(&own.1).0.len()).sum();
+    let (axis, stencil) = &stencils[number];
+    let ([low, high], length) = (stencil.ends.each_ref().map(Vec::len), stencil_rows(stencil).1);
+    format!("stencil_in({field}, point, {axis}u, vec2({start}u, {length}u), vec2({low}u, {high}u))")
 }
 
 impl Memory {
@@ -51,24 +60,6 @@ impl Memory {
             line_stride: if table.varies_across() { strides[0] as u32 } else { 0 },
             place_stride: if table.varies_along() { strides[1] as u32 } else { 0 },
             _padding: 0,
-        }
-    }
-
-    /// The record of a term along `axis`. `outputs` are the fields of the stages.
-    pub fn stage_term(&mut self, term: &Term, axis: usize, outputs: &[u32]) -> StageTerm {
-        let Term { coefficient, stencil, input } = term;
-        let (rows, length) = stencil_rows(stencil);
-        let reaches = stencil.ends.iter().flatten().map(reach);
-        let widest = reaches.fold(reach(&stencil.central), |a, b| [a[0].max(b[0]), a[1].max(b[1])]);
-        assert!(widest[0].max(widest[1]) <= HALO, "a stencil reaches past a tile's halo");
-        StageTerm {
-            coefficient: self.table(coefficient, axis > 0),
-            reach: bytemuck::cast([reach(&stencil.central), widest]),
-            ends: stencil.ends.each_ref().map(|rows| rows.len() as u32),
-            rows: self.list(rows),
-            row_length: length as u32,
-            input: if let Input::Stage(earlier) = *input { outputs[earlier] } else { NONE },
-            _padding: [0; 3],
         }
     }
 }

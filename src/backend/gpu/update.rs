@@ -11,7 +11,7 @@ use super::Gpu;
 use super::arena::Arena;
 use super::kernel::Kernel;
 use super::records::{
-    BANDS, GROUP, Job, MOST_AXES, MULTIGRID_BIT, NONE, REACTION_BIT, STATUS_HEADER, Term, real,
+    GROUP, HALO, Job, MOST_AXES, MULTIGRID_BIT, NONE, REACTION_BIT, STATUS_HEADER, Term, real,
 };
 use crate::backend::Update;
 use crate::discrete::REACTION;
@@ -73,15 +73,22 @@ impl Gpu {
         self.commit(Job { axis, across: axis, base: self.address(update.addend()), ..job });
     }
 
+    /// For the points by the walls.
     fn store_stages(&self, job: Job) {
-        for stage in 0.. {
+        let (plan, points) = (&self.plan, self.plan.model.shape.points);
+        for stage in 0..plan.forms.iter().map(|own| own.stored).max().unwrap_or(0) {
             let staged: [u32; MOST_AXES] = std::array::from_fn(|axis| match job.operators & 1 << axis {
                 0 => 0,
-                _ => self.plan.species_with(stage + 2, axis),
+                _ => plan.species_storing(stage, axis),
             });
-            match staged.iter().map(|bits| bits.count_ones()).sum::<u32>() {
-                0 => return,
-                layers => self.on_tiles(Kernel::Stages, Job { staged, stage, ..job }, BANDS * layers),
+            // Each later stage reads a little further from the wall.
+            let depths = plan.forms.iter().map(|own| own.depth as u32 + HALO * own.stored.saturating_sub(stage) as u32);
+            let taps = depths.max().unwrap_or(0);
+            let counts = (0..plan.axes).map(|axis| plan.model.axes[axis].lines * points[axis].min(2 * taps));
+            let groups = [counts.max().unwrap_or(0).div_ceil(GROUP), 1, 1];
+            let layers = staged.iter().map(|bits| bits.count_ones()).sum();
+            if layers > 0 {
+                self.dispatch(Kernel::Stages, Job { groups, staged, stage: stage as u32, taps, ..job }, layers);
             }
         }
     }
@@ -99,7 +106,7 @@ impl Gpu {
 
     fn job(&mut self, update: &Update) -> Job {
         let moving =
-            (0..self.plan.axes).filter(|&axis| update.includes(axis) && self.plan.species_with(1, axis) != 0);
+            (0..self.plan.axes).filter(|&axis| update.includes(axis) && self.plan.moves_along(axis));
         let reacts = update.includes(REACTION) && self.operators[REACTION];
         let mut job = Job {
             operators: moving.map(|axis| 1 << axis).sum::<u32>() | if reacts { REACTION_BIT } else { 0 },

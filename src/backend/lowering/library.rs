@@ -39,7 +39,7 @@ pub struct Extras {
 pub struct Library {
     pub formulas: Formulas,
     pub terms: Terms,
-    precision: Precision,
+    pub precision: Precision,
     reacts: bool,
     least_multigrid_gamma: f64,
     /// By recipe, and by where the forcing and the signals start.

@@ -3,6 +3,7 @@
 mod formulas;
 mod library;
 mod newton;
+mod prices;
 mod recipe;
 mod terms;
 mod update;
@@ -10,4 +11,6 @@ mod writer;
 
 pub use formulas::Formulas;
 pub use library::{Extras, Job, Library};
+pub use prices::{halo_read, stage_price};
 pub use recipe::{Recipe, stores};
+pub use writer::Writer;

@@ -62,7 +62,7 @@ fn pass<'a>(writer: &Writer<'a>, pass: &Pass) -> Ending<'a> {
         general::Source::Field { store, field, stencil } => {
             let (stencil, factor) = stencil.map(|own| writer.terms.general[own]).unzip();
             let source = Source::Bound(stores.iter().take_while(|&&own| own != store).count());
-            draft.field(source, field, stencil) * (writer.number)(factor.unwrap_or(1.0))
+            draft.field(source, field, stencil) * factor.map_or(writer.constant(1.0), writer.number)
         }
     };
     let outputs = writer.evaluate(&pass.outputs, 0, &Vec::from_iter(pass.inputs.iter().map(input)), writer.scalar(0));

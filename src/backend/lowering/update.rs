@@ -97,13 +97,13 @@ impl Shape {
         let moving: Vec<usize> = (0..zeros.len()).filter(moves).collect();
         let sums = match self.rates[..] {
             [only] => {
-                let transport = writer.transport(self.axes, |species| (Source::Bound(only.state), species));
+                let transport = writer.transport(self.axes, |species| Some((Source::Bound(only.state), species)));
                 transport.into_iter().zip(&locals[0]).map(|(terms, &own)| weights[0] * plus(own, terms)).collect()
             }
             [_, ..] if !moving.is_empty() => {
                 // Transport is linear, so one pass over the weighted sum of the states serves for them all.
                 let sum = writer.draft.end_stage(Vec::from_iter(moving.iter().map(|&own| weighted(&states, own))).into());
-                let transport = writer.transport(self.axes, |species| (sum, moving.partition_point(|&own| own < species)));
+                let transport = writer.transport(self.axes, |species| Some((sum, moving.binary_search(&species).ok()?)));
                 transport.into_iter().enumerate().map(|(species, terms)| plus(weighted(&locals, species), terms)).collect()
             }
             _ => (0..zeros.len()).map(|species| weighted(&locals, species)).collect(),

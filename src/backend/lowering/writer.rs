@@ -94,14 +94,14 @@ impl<'a> Writer<'a> {
         point_solve::solve(&matrix, right_side, self.draft.read(Leaf::Rare))
     }
 
-    /// The terms of each species' transport along some `axes`. `input` gives the source and the field that hold a species.
-    pub fn transport(&self, axes: [bool; AXES.len()], input: impl Fn(usize) -> (Source, usize)) -> Vec<Vec<Value<'a>>> {
+    /// The terms of each species' transport along some `axes`. `input` gives the source and the field that hold a species, if it counts.
+    pub fn transport(&self, axes: [bool; AXES.len()], input: impl Fn(usize) -> Option<(Source, usize)>) -> Vec<Vec<Value<'a>>> {
         let (all, mut rates) = (&self.terms.transports, vec![Vec::new(); self.formulas.species()]);
         for axis in (0..AXES.len()).filter(|&axis| axes[axis]) {
-            let mut inputs: Vec<Vec<(Source, usize)>> = (0..all.len()).map(|species| vec![input(species)]).collect();
+            let mut inputs: Vec<Vec<(Source, usize)>> = (0..all.len()).map(|species| Vec::from_iter(input(species))).collect();
             for level in 0..all.iter().map(|own| own[axis].len()).max().unwrap_or(0) {
                 let (mut outputs, mut owners) = (Vec::new(), Vec::new());
-                for (species, stages) in all.iter().map(|own| &own[axis]).enumerate().filter(|own| level < own.1.len()) {
+                for (species, stages) in all.iter().map(|own| &own[axis]).enumerate().filter(|own| level < own.1.len() && !inputs[own.0].is_empty()) {
                     let terms = stages[level].iter().map(|term| self.term(term, &inputs[species]));
                     if level + 1 == stages.len() {
                         rates[species].extend(terms);

@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use self::halos::Routes;
 use self::lines::Responses;
+use super::lowering;
 use super::recent::Recent;
 use super::{Backend, GridBackend, Implicit, Needs, Norms, PassSetting, SlabBackend, Slot, StepNorms, Total, Update};
 use crate::discrete::general::{Pass, Source, Store};
@@ -62,7 +63,7 @@ pub fn with_other_slabs(
         team: team.clone(),
         grid: system.grid,
         species: system.species(),
-        routes: [system.halo_read().min(slab.halo), slab.halo]
+        routes: [lowering::halo_read(system).min(slab.halo), slab.halo]
             .map(|depth| Arc::new(Routes::new(along, team, depth))),
         is_fresh: vec![false; needs.slots + 1],
         spare: Slot(needs.slots),

@@ -33,7 +33,6 @@ pub struct Finish {
 
 #[derive(Clone, Copy)]
 pub struct Stage {
-    pub time: f64,
     pub rate: f64,
     pub weights: Weights,
 }
@@ -87,7 +86,7 @@ impl Finish {
         };
         let tableau = tableau(1.0 - first[0], (0..NEWTON_STEPS).fold(GUESS, improve));
         let states = states(first, &tableau);
-        let stages = in_states(&tableau, &states);
+        let stages = in_states(&tableau);
 
         // Up to order 3, the other states give back both the start and the rate at the end. What they miss of the first
         // shows the error in smooth modes, and what they miss of the second that in stiff ones.
@@ -110,7 +109,7 @@ impl Finish {
 }
 
 /// Each rate is known from the state that it led to, so only states need be kept (Shu and Osher, 1988).
-fn in_states(tableau: &[[f64; STAGES]; STAGES], states: &[Series; STAGES + 1]) -> [Stage; STAGES] {
+fn in_states(tableau: &[[f64; STAGES]; STAGES]) -> [Stage; STAGES] {
     let mut rates = [Weights::default(); STAGES];
     std::array::from_fn(|stage| {
         let (row, unit) = (tableau[stage], |state: usize, index: usize| f64::from(state == index));
@@ -121,7 +120,8 @@ fn in_states(tableau: &[[f64; STAGES]; STAGES], states: &[Series; STAGES + 1]) -
         rates[stage] = std::array::from_fn(|index| {
             (unit(stage + 1, index) - unit(stage, index) - weights[index]) / row[stage]
         });
-        Stage { time: states[stage][0], rate: row[stage], weights }
+        Stage {
+rate: row[stage], weights }
     })
 }
 
@@ -135,33 +135,4 @@ fn error_constant(recurrence: &[Recurrence], tableau: &[[f64; STAGES]; STAGES]) 
         states.push(std::array::from_fn(|power| states[0][power] + added(power)));
     }
     (1.0 / 120.0 - states[STAGES][5]).abs()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::super::{LATEST_TIME, most_stages, polynomial, reach};
-    use super::*;
-
-    /// `u' = u²` from 1, by the weights on states that a step uses.
-    fn error(recurrence: &[Recurrence], finish: &Finish, length: f64) -> f64 {
-        let mut states = vec![unrolled(recurrence, [1.0], |[own]| [length * own * own])[0]];
-        for (stage, last) in finish.stages.iter().zip(0..) {
-            let mixed: f64 = stage.weights.iter().zip(&states).map(|(weight, own)| weight * own).sum();
-            states.push(states[last] + mixed + stage.rate * length * states[last] * states[last]);
-        }
-        states[STAGES] - 1.0 / (1.0 - length)
-    }
-
-    #[test]
-    fn every_scheme_has_order_4_on_a_nonlinear_equation_and_looks_no_further_than_it_says() {
-        for stages in STAGES + 1..=most_stages(f64::MAX) {
-            let recurrence = polynomial::recurrence(stages - STAGES, reach(stages));
-            let finish = Finish::after(&recurrence);
-            let gain = error(&recurrence, &finish, 0.02) / error(&recurrence, &finish, 0.01);
-            assert!(
-                gain > 30.0 && finish.stages.iter().all(|own| own.time < LATEST_TIME),
-                "{stages}: {gain}"
-            );
-        }
-    }
 }

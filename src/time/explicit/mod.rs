@@ -1,19 +1,18 @@
-//! Stabilised explicit steps of order 4. With s stages they are stable for `Hλ` up to `0.35 s²`.
+//! Explicit steps of order 4. With s stages, ROCK4 is stable for `Hλ` up to `0.35 s²`. In place of the fewest it has a [mild] scheme.
 
 mod finish;
+mod mild;
 mod polynomial;
+mod scheme;
 
 use std::collections::BTreeMap;
 
-use arrayvec::ArrayVec;
-
 use self::finish::{Finish, Weights};
-use self::polynomial::Recurrence;
+pub use self::scheme::{ROOM, States};
+use self::scheme::{Scheme, Stage};
 use super::Step;
-use crate::backend::{Backend, ExplicitStage, Rate, Slot, Update};
+use crate::backend::Backend;
 
-/// The states that a step needs beside its start and its end.
-pub const ROOM: usize = finish::STAGES;
 /// The power of the step that the error estimate follows.
 pub const LOCAL_ORDER: usize = 4;
 /// The last stage looks a little past the end of the step, to no later a time than this.
@@ -22,7 +21,7 @@ pub const LATEST_TIME: f64 = 1.05;
 pub const NODES: [f64; 2] = [0.0, 1.0];
 /// Above order 2, the rows by a wall have a pair of eigenvalues 30° off the axis, where more stages gain nothing.
 /// Every scheme is stable for them up to this `Hλ`.
-pub const WALL_REACH: f64 = 5.1;
+pub const WALL_REACH: f64 = 4.5;
 
 const FEWEST_STAGES: usize = finish::STAGES + 1;
 /// The stiffest modes are then damped to 0.95 or less.
@@ -55,9 +54,19 @@ pub fn caution(stages: usize) -> f64 {
     1.0 + MILD_CAUTION * (FEWEST_STAGES as f64 / stages as f64).powi(4)
 }
 
-struct Scheme {
-    recurrence: Vec<Recurrence>,
-    finish: Finish,
+fn rock(stages: usize) -> Scheme {
+    let recurrence = polynomial::recurrence(stages - finish::STAGES, reach(stages));
+    let (finish, first) = (Finish::after(&recurrence), recurrence.len());
+    let damping = recurrence.iter().enumerate().map(|(last, own)| Stage {
+        rate: own.rate,
+        differences: Vec::from_iter(last.checked_sub(1).map(|earlier| (own.back, earlier))),
+    });
+    let terms = |weights: Weights, count: usize| Vec::from_iter(weights.into_iter().zip(first..).take(count));
+    let raising = finish.stages.iter().enumerate().map(|(index, own)| Stage { rate: own.rate, differences: terms(own.weights, index) });
+    let mut differences = terms(finish.error, finish::STAGES);
+    differences[0].0 -= finish.start;
+    differences.push((finish.start, 0));
+    Scheme::new(damping.chain(raising).collect(), Stage { rate: finish.end, differences })
 }
 
 /// The schemes that have been needed so far, by their stages.
@@ -66,58 +75,29 @@ pub struct Explicit {
     walls_move: bool,
 }
 
-/// The slots of a step.
-#[derive(Clone, Copy)]
-pub struct States {
-    pub from: Slot,
-    pub room: [Slot; ROOM],
-    pub to: Slot,
-}
-
 impl Explicit {
     pub fn new(walls_move: bool) -> Self {
         Self { schemes: BTreeMap::new(), walls_move }
     }
 
-    /// Takes `step` in so many `stages`, and watches its error in one more.
-    pub fn step(&mut self, backend: &mut dyn Backend, step: Step, stages: usize, states: States) {
-        let Scheme { recurrence, finish } = self.schemes.entry(stages).or_insert_with(|| {
-            let recurrence = polynomial::recurrence(stages - finish::STAGES, reach(stages));
-            Scheme { finish: Finish::after(&recurrence), recurrence }
-        });
-        let mut all: Vec<(Terms, [Rate; 1], Option<Slot>, f64)> = Vec::with_capacity(stages + 1);
-        let mut add = |from: Slot, differences: Terms, weight: f64, to: Option<Slot>, [start, end]: [f64; 2]| {
-            let rate = Rate { weight: weight * step.length, time: step.time(start), slot: from };
-            all.push((differences, [rate], to, step.time(end)));
-        };
-
-        let States { from, room, to } = states;
-        let (mut earlier, mut last) = ((from, 0.0), (from, 0.0));
-        for (own, left) in recurrence.iter().zip((0..recurrence.len()).rev()) {
-            let next = (room[left % 3], own.next(earlier.1, last.1, 1.0));
-            let back = Some((own.back, earlier.0)).filter(|_| earlier.0 != last.0);
-            add(last.0, back.into_iter().collect(), own.rate, Some(next.0), [last.1, next.1]);
-            (earlier, last) = (last, next);
-        }
-
-        let slots = [room[0], room[1], room[2], room[3], to];
-        let terms = |weights: Weights, count: usize| -> Terms { weights.into_iter().zip(slots).take(count).collect() };
-        for (index, own) in finish.stages.iter().enumerate() {
-            let end = finish.stages.get(index + 1).map_or(1.0, |next| next.time);
-            add(slots[index], terms(own.weights, index), own.rate, Some(slots[index + 1]), [own.time, end]);
-        }
-
-        let mut differences = terms(finish.error, ROOM);
-        differences[0].0 -= finish.start;
-        differences.push((finish.start, from));
-        add(to, differences, finish.end, None, [1.0; 2]);
-
-        let all = all.iter().map(|&(ref differences, ref rates, target, end)| ExplicitStage {
-            update: Update { differences, rates, base: Some(rates[0].slot), target, is_watched: target.is_none(), ..Update::default() },
-            walls_at: target.and(self.walls_move.then_some(end)),
-        });
-        backend.take_stages(&Vec::from_iter(all), to);
+    /// Takes `step` in so many `stages` and one more, and watches its error. Returns how many rates that took.
+    pub fn step(&mut self, backend: &mut dyn Backend, step: Step, stages: usize, states: States) -> usize {
+        let scheme = self.schemes.entry(stages).or_insert_with(|| if stages == FEWEST_STAGES { mild::scheme() } else { rock(stages) });
+        scheme.take(backend, step, states, self.walls_move)
     }
 }
 
-type Terms = ArrayVec<(f64, Slot), { ROOM + 1 }>;
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_scheme_has_order_4_on_a_nonlinear_equation_and_looks_no_further_than_it_says() {
+        for (stages, scheme) in (FEWEST_STAGES + 1..=most_stages(f64::MAX)).map(|own| (own, rock(own))).chain([(0, mild::scheme())]) {
+            let [long, short] = [0.02, 0.01].map(|length| scheme.on_a_square(length));
+            let [error, estimate] = [0, 1].map(|own| (long[own] / short[own]).abs());
+            assert!(error > 30.0 && long[2] < LATEST_TIME, "{stages}: {error}, {long:?}");
+            assert!(estimate > 15.0 && long[1].abs() > long[0].abs(), "{stages}: {estimate}, {long:?}");
+        }
+    }
+}

@@ -44,9 +44,9 @@ impl Integrator<'_> {
         let room = self.room();
         let states =
             States { from: self.current, room: std::array::from_fn(|index| room[index]), to: self.next };
-        self.explicit.step(backend, step, stages, states);
-        self.progress.work.node_solves += stages + 1;
-        self.progress.work.explicit_stages += stages + 1;
+        let rates = self.explicit.step(backend, step, stages, states);
+        self.progress.work.node_solves += rates;
+        self.progress.work.explicit_stages += rates;
         let mut norms = self.finish_trial(backend, step)?;
         // Rounding in the estimate must still pass, or no step would do.
         let Stepping::Tolerance(tolerance) = self.plan.stepping else { return Ok(norms) };

@@ -10,6 +10,8 @@ mod registers;
 mod routine;
 mod steps;
 mod target;
+#[cfg(test)]
+mod tests;
 mod x86;
 
 pub use function::Function;

@@ -1,0 +1,63 @@
+//! What follows from a system's kernels for those who order the work: the price of a stage, and the depth of a halo.
+
+use super::library::{Extras, Library};
+use super::recipe::Recipe;
+use crate::backend::update::{Factorisation, Rate, Slot, Update};
+use crate::discrete::System;
+use crate::kernel::{Kernel, Precision};
+
+/// The time of the work that is no kernel, in additions, for a point of one species. They are from profiles on a CPU with AVX2.
+const TRIP_TO_MEMORY: usize = 12;
+const SHARED_LINE: usize = 30;
+const OWN_LINE: usize = 75;
+const MULTIGRID: usize = 900;
+/// A fourth-order factor takes so many line solves.
+const FOURTH_ORDER_SOLVES: usize = 3;
+/// Prices are powers of two with so many rungs between, so that a slab, whose medium may be simpler, finds the grid's.
+const RUNGS: f64 = 4.0;
+
+/// An explicit stage, and a node solve with two rates.
+fn updates(library: &mut Library) -> [Kernel; 2] {
+    let rates = [0, 1].map(|own| Rate { weight: 1.0, time: own as f64, slot: Slot(own) });
+    let update = Update { differences: &[(1.0, Slot(2)), (1.0, Slot(3))], base: Some(Slot(0)), target: Some(Slot(4)), ..Update::default() };
+    let stage = (Update { rates: &rates[..1], ..update }, Extras { is_passing: true, ..Extras::default() });
+    let factorisation = Some(Factorisation::new(1.0, 0.0));
+    let solve = (Update { rates: &rates, factorisation, ..update }, Extras { stops_at_change: true, ..Extras::default() });
+    [stage, solve].map(|(update, extras)| {
+        let job = library.update(&update, extras);
+        library.kernel(job.kernel).clone()
+    })
+}
+
+fn passes(library: &mut Library, numbers: std::ops::Range<usize>) -> Vec<Kernel> {
+    Vec::from_iter(numbers.map(|number| {
+        let job = library.job(Recipe::Pass(number), &[], &[], 0.0);
+        library.kernel(job.kernel).clone()
+    }))
+}
+
+/// The work of an explicit stage, in node solves. It is the same for every backend, so that all take the same steps.
+pub fn stage_price(system: &System) -> f64 {
+    let ((mut library, catalogue), general) = (Library::new(system, Precision::F64), system.general.as_ref());
+    let trip = TRIP_TO_MEMORY * system.species();
+    let rate = passes(&mut library, general.map_or(0..0, |own| own.rate.clone()));
+    // General terms keep stages from sharing a pass.
+    let general_terms = rate.iter().map(|own| own.cost(&catalogue.stencils) + trip).sum::<usize>() + general.map_or(0, |_| trip);
+    let [stage, solve] = updates(&mut library).map(|own| own.cost(&catalogue.stencils) + general_terms);
+    let lines = system.transports.iter().map(|all| match system.multigrid {
+        Some(_) => MULTIGRID * usize::from(all.iter().any(Option::is_some)),
+        None => all.iter().flatten().map(|own| if own.is_shared { SHARED_LINE } else { OWN_LINE }).sum(),
+    });
+    let solves = if general.is_some_and(|own| own.has_fourth_order()) { FOURTH_ORDER_SOLVES } else { 1 };
+    let [stage, solve] = [stage, solve + solves * (lines.sum::<usize>() + 2 * trip)].map(|own| system.team().most(own as f64));
+    (((stage / solve).log2() * RUNGS).round() / RUNGS).exp2()
+}
+
+/// How many planes of the halo the kernels read for a rank's own points and its ghosts, away from walls.
+pub fn halo_read(system: &System) -> usize {
+    let (mut library, catalogue) = Library::new(system, Precision::F64);
+    let all = 0..library.formulas.passes.len();
+    let kernels = passes(&mut library, all).into_iter().chain(updates(&mut library));
+    let reach = kernels.map(|own| own.reach(system.grid.last().0, &catalogue.stencils)).max().unwrap_or(0);
+    1 + system.team().most(reach as f64) as usize
+}
