@@ -207,7 +207,8 @@ impl Candidates<'_> {
             require_memory(cpu::memory_needed(self.model, self.precision, needs))?;
             cpu::new(self.system, self.precision, needs, processor)
         })?;
-        let detail = format!("kernels {}, {}", processor.target, counted(rayon::current_num_threads(), "thread"));
+        let detail =
+            format!("kernels {}, {}", processor.target, counted(rayon::current_num_threads(), "thread"));
         Ok((cpu, Hardware { warning: processor.warning(), ..self.hardware("cpu", Room::Cpu, detail) }))
     }
 

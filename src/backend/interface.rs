@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::general::GeneralBackend;
+use super::general_terms::GeneralTerms;
 use super::norms::{Norms, StepNorms, Total};
 use super::profile::{Measure, Sample};
 use super::update::{ExplicitStage, Implicit, PassSetting, Slot, Update};
@@ -46,7 +46,7 @@ pub trait Backend {
     fn watch_gauge(&mut self, _time: f64, _slot: Slot) {}
 
     /// What a system with general terms needs done around each step.
-    fn general(&mut self) -> Option<&mut GeneralBackend> {
+    fn general(&mut self) -> Option<&mut dyn GeneralTerms> {
         None
     }
 }
@@ -125,4 +125,3 @@ pub trait SlabBackend {
     /// Replaces the sum that later passes read from a total.
     fn set_sum(&mut self, total: usize, sum: f64);
 }
-

@@ -3,6 +3,7 @@
 mod choice;
 pub mod cpu;
 mod general;
+mod general_terms;
 pub mod gpu;
 mod implicit;
 mod interface;
@@ -20,13 +21,16 @@ mod trial;
 mod update;
 
 pub use choice::{BackendChoice, Hardware, Options, Room, memory_needed, open, require_room};
-pub use general::{GeneralBackend, Violation, with_general_terms};
+pub use general::with_general_terms;
+pub use general_terms::{GeneralTerms, Violation};
 pub use interface::{Backend, GridBackend, SlabBackend};
 pub use lowering::stage_price;
 pub use newton::Newton;
 pub use norms::{Norms, StepNorms, Total, magnitude, relative_distance, size};
 pub use profile::{Measure, Sample, YARDSTICK};
 pub use trial::agreement_bound;
-pub use update::{ExplicitStage, Factorisation, Implicit, MOST_TERMS, Needs, PassSetting, Rate, Slot, Update};
+pub use update::{
+    ExplicitStage, Factorisation, Implicit, MOST_TERMS, Needs, PassSetting, Rate, Slot, Update,
+};
 
 pub use crate::kernel::Precision;

@@ -28,4 +28,3 @@ impl Sample {
 
 /// The name of the kernel that the others are measured against.
 pub const YARDSTICK: &str = "y += a*x";
-

@@ -191,4 +191,3 @@ pub struct Implicit {
     pub guess: Slot,
     pub target: Slot,
 }
-

@@ -3,6 +3,7 @@
 use super::equations;
 use super::shared::{ModelArguments, PRECISIONS, one_of};
 use super::terminal::Terminal;
+use crate::backend::cpu::Processor;
 use crate::formula::AXES;
 use crate::model::{Geometry, Grid, Stepping};
 use crate::simulation::{discretise, integrator_for, start_field};
@@ -40,9 +41,13 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
                 .try_for_each(|species| start_field(&model, species, precision, &mut warnings).map(drop))?;
         }
     }
+    let processor = Processor::best_for(&model, precision);
+    warnings.extend(processor.warning());
     terminal.warn(&warnings);
     (0..model.species.len()).try_for_each(|species| terminal.print(equations::describe(&model, species)))?;
     terminal.print(settings(&model, coarse_grid))?;
+    terminal
+        .print(format_args!("kernels: {} on this CPU; compiled through WGSL on a GPU", processor.target))?;
     terminal.print(format_args!(
         "memory: about {} in {precision}",
         bytes(backend::memory_needed(&model, precision, needs))

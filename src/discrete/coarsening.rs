@@ -5,22 +5,13 @@ use std::f64::consts::PI;
 use rayon::prelude::*;
 
 use super::growth::growth;
+use super::system::Coarsening;
 use super::{Kinetics, System, Transport};
 use crate::Model;
-use crate::grid::{Grid, Mirror, Quadrature, Transfer, Weights};
+use crate::grid::{Grid, Mirror, Quadrature, Transfer};
 
 /// With a drift, a rough mode must decay at least the root of this times as fast as it turns.
 const LEAST_DAMPING: f64 = 9.0;
-
-#[derive(Clone, Debug)]
-pub struct Coarsening {
-    pub system: System,
-    /// By species and axis.
-    pub restriction: Vec<Vec<Weights>>,
-    pub prolongation: Vec<Vec<Weights>>,
-    /// Diffusion damps every mode that the coarse grid cannot hold at least this fast.
-    pub rough_rate: f64,
-}
 
 impl Coarsening {
     /// There is none if a coefficient is not valid at some place that only `grid` samples, or if a drift is too strong.

@@ -3,6 +3,7 @@
 //! Along a line of points, *face* `f` lies between points `f` and `f + 1`. Lines have a place for as
 //! many faces as points, so between walls the last place is spare.
 
+mod assembly;
 mod boundary;
 mod coarsening;
 mod confined;
@@ -14,6 +15,7 @@ mod growth;
 mod medium;
 mod metric;
 mod network;
+mod own_equations;
 mod preconditioner;
 mod rate;
 mod resolution;
@@ -21,20 +23,20 @@ mod roughness;
 mod sampler;
 mod signs;
 mod stiffness;
+mod subject;
 mod system;
 #[cfg(test)]
 mod tests;
 mod transport;
 mod wall;
 
-pub use coarsening::Coarsening;
-pub use network::OwnEquations;
+pub use own_equations::OwnEquations;
 pub use preconditioner::Preconditioner;
 pub use rate::{Input, MOST_STAGE_TERMS, MOST_STAGES, Stage, Term};
 pub use resolution::unresolved_formulas;
 pub use roughness::Roughness;
 pub use signs::Kinetics;
-pub use system::{REACTION, System};
+pub use system::{Coarsening, REACTION, System};
 pub use transport::Transport;
 pub use wall::Wall;
 

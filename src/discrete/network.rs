@@ -1,6 +1,7 @@
 //! The transport along all axes as one network of points, for the models on which line factors fail.
 
 use super::metric::Region;
+use super::own_equations::OwnEquations;
 use super::{System, Transport};
 use crate::formula::{AXES, Expr, Uses};
 use crate::linalg::csr::Csr;
@@ -78,43 +79,27 @@ pub fn multigrid(system: &System, model: &Model) -> (Multigrid, Option<OwnEquati
     let (mass, drain) =
         places.iter().map(|&place| (cells.mass(place) * weight(place), cells.drain(place))).unzip();
     let network = Network { mass, drain, links };
-    let own = (!model.team().is_alone()).then(|| OwnEquations::new(&network, &places, &cells));
+    let own = (!model.team().is_alone()).then(|| own_equations(&network, &places, &cells));
     (Multigrid::new(network, &places), own)
 }
 
-/// The part of a network that one rank owns.
-#[derive(Debug)]
-pub struct OwnEquations {
-    /// Its links lead to places, and not to nodes.
-    pub network: Network,
-    pub places: Vec<usize>,
-    /// The places of the Dirichlet points, in the halo too.
-    pub held: Vec<usize>,
-}
-
-impl OwnEquations {
-    fn new(network: &Network, places: &[usize], cells: &Cells) -> Self {
-        let owned = cells.system.grid.owned();
-        let is_own = |&node: &usize| {
-            owned.contains(&cells.species_and_point(places[node]).1) && !cells.is_held(places[node])
-        };
-        let nodes: Vec<usize> = (0..places.len()).filter(is_own).collect();
-        let links = Csr::by_rows(nodes.len(), |own, row| {
-            row.extend(
-                network
-                    .links
-                    .row(nodes[own])
-                    .iter()
-                    .map(|&(other, link)| (places[other as usize] as u32, link)),
-            );
-        });
-        let [mass, drain] =
-            [&network.mass, &network.drain].map(|all| nodes.iter().map(|&node| all[node]).collect());
-        Self {
-            network: Network { mass, drain, links },
-            places: nodes.iter().map(|&node| places[node]).collect(),
-            held: places.iter().copied().filter(|&place| cells.is_held(place)).collect(),
-        }
+fn own_equations(network: &Network, places: &[usize], cells: &Cells) -> OwnEquations {
+    let owned = cells.system.grid.owned();
+    let is_own = |&node: &usize| {
+        owned.contains(&cells.species_and_point(places[node]).1) && !cells.is_held(places[node])
+    };
+    let nodes: Vec<usize> = (0..places.len()).filter(is_own).collect();
+    let links = Csr::by_rows(nodes.len(), |own, row| {
+        row.extend(
+            network.links.row(nodes[own]).iter().map(|&(other, link)| (places[other as usize] as u32, link)),
+        );
+    });
+    let [mass, drain] =
+        [&network.mass, &network.drain].map(|all| nodes.iter().map(|&node| all[node]).collect());
+    OwnEquations {
+        network: Network { mass, drain, links },
+        places: nodes.iter().map(|&node| places[node]).collect(),
+        held: places.iter().copied().filter(|&place| cells.is_held(place)).collect(),
     }
 }
 

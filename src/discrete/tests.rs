@@ -302,8 +302,7 @@ fn with_multigrid_an_iteration_gains_in_a_rough_medium_of_high_order() {
         let overrides = ["grid.cells=128", &format!("boundary.all={side}"), "species.u.initial=normal()"];
         let model = Model::from_toml(include_str!("../../benches/models/grains.toml"), &overrides).unwrap();
         for gamma in [1e-5, 1e-1] {
-            let (integrator, mut backend) =
-                Subject::cpu().open(&model, Precision::F64);
+            let (integrator, mut backend) = Subject::cpu().open(&model, Precision::F64);
             let error = integrator.current();
             let mut iterate = || {
                 backend.apply(&Update {

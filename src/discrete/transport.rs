@@ -4,30 +4,19 @@ use super::differences::Differences;
 use super::medium::Medium;
 use super::metric::{Metric, Region};
 use super::sampler::Sampler;
+use super::subject::Subject;
 use super::{Preconditioner, Stage, Table, Wall, rate};
+use crate::Result;
 use crate::formula::{Expr, Graph, Position, Uses};
-use crate::grid::{Grid, Quadrature};
+use crate::grid::Grid;
 use crate::model::Lines;
 use crate::team::Team;
-use crate::{Model, Result};
 
 /// The fastest mode at a centre is faster than on a straight line by this share for each power of the radius.
 const CENTRE_STIFFNESS: f64 = 0.3;
 
 /// Line factors cope with jumps in a diffusion that varies by less than this factor.
 const LEAST_CONTRAST: f64 = 2.0;
-
-/// Where a transport belongs.
-#[derive(Clone, Copy)]
-pub(super) struct Subject<'a> {
-    pub model: &'a Model,
-    /// The model's, or a coarser one.
-    pub grid: &'a Grid,
-    pub quadrature: Quadrature,
-    pub species: usize,
-    pub axis: usize,
-    pub general_order: usize,
-}
 
 #[derive(Clone, Debug)]
 pub struct Transport {

@@ -2,7 +2,7 @@
 
 use ndarray::Array2;
 
-use super::transport::Subject;
+use super::subject::Subject;
 use super::{Table, confined};
 use crate::formula::{Expr, Graph, Unary, Uses, Variable};
 use crate::grid::Grid;

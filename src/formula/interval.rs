@@ -4,7 +4,7 @@
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
-use super::{Binary, Node, Program, Unary, Variable};
+use super::{Binary, Unary};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Interval {
@@ -13,7 +13,7 @@ pub struct Interval {
 }
 
 impl Interval {
-    const EVERYTHING: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
+    pub(super) const EVERYTHING: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
 
     pub fn point(value: f64) -> Self {
         Self::around([value])
@@ -38,19 +38,19 @@ impl Interval {
         self.low == self.high
     }
 
-    fn holds(self, value: f64) -> bool {
+    pub(super) fn holds(self, value: f64) -> bool {
         self.low <= value && value <= self.high
     }
 
-    fn holds_repeating(self, value: f64, period: f64) -> bool {
+    pub(super) fn holds_repeating(self, value: f64, period: f64) -> bool {
         self.holds(value + period * ((self.low - value) / period).ceil())
     }
 
-    fn truth(certain: bool, possible: bool) -> Self {
+    pub(super) fn truth(certain: bool, possible: bool) -> Self {
         Self::around([f64::from(certain), f64::from(possible)])
     }
 
-    fn unary(self, op: Unary) -> Self {
+    pub(super) fn unary(self, op: Unary) -> Self {
         let ends = Self::around([op.apply(self.low), op.apply(self.high)]);
         match op {
             _ if self.is_point() => ends,
@@ -71,7 +71,7 @@ impl Interval {
         }
     }
 
-    fn binary(self, op: Binary, other: Self) -> Self {
+    pub(super) fn binary(self, op: Binary, other: Self) -> Self {
         let corners =
             [(self.low, other.low), (self.low, other.high), (self.high, other.low), (self.high, other.high)];
         // An infinite end stands for large finite values. Where two such ends, or one and zero, give NaN, the
@@ -94,33 +94,5 @@ impl Interval {
             Binary::Equal => Self::truth(false, self.low <= other.high && other.low <= self.high),
             _ => corners,
         }
-    }
-}
-
-impl Program {
-    /// Bounds on each output while the coordinates, time and the species range over their intervals.
-    pub fn enclose(&self, position: [Interval; 3], time: Interval, species: &[Interval]) -> Vec<Interval> {
-        let mut bounds: Vec<Interval> = Vec::with_capacity(self.nodes.len());
-        for &node in &self.nodes {
-            bounds.push(match node {
-                Node::Constant(bits) => Interval::point(f64::from_bits(bits)),
-                Node::Variable(Variable::Coordinate(axis)) => position[axis],
-                Node::Variable(Variable::Field(index)) => self.fields[index].bounds,
-                Node::Variable(Variable::Time) => time,
-                Node::Variable(Variable::Species(index)) => species[index],
-                Node::Variable(Variable::Noise(_)) => Interval::around([0.0, 1.0]),
-                Node::Variable(_) => Interval::EVERYTHING,
-                Node::Unary(op, a) => bounds[a.0].unary(op),
-                Node::Binary(Binary::Mul, a, b) if a == b => {
-                    let size = bounds[a.0].unary(Unary::Abs);
-                    size.binary(Binary::Mul, size)
-                }
-                Node::Binary(op, a, b) => bounds[a.0].binary(op, bounds[b.0]),
-                Node::Select(condition, yes, _) if !bounds[condition.0].holds(0.0) => bounds[yes.0],
-                Node::Select(condition, _, no) if bounds[condition.0].is_point() => bounds[no.0],
-                Node::Select(_, yes, no) => bounds[yes.0].hull(bounds[no.0]),
-            });
-        }
-        self.outputs.iter().map(|output| bounds[output.0]).collect()
     }
 }

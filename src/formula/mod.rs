@@ -2,6 +2,8 @@
 
 mod derivative;
 mod display;
+mod enclosure;
+mod fields;
 mod graph;
 mod interval;
 mod lexer;
@@ -11,6 +13,7 @@ mod operator;
 mod parser;
 mod program;
 mod samples;
+mod space;
 mod symbol;
 mod syntax;
 mod table;
@@ -18,14 +21,15 @@ mod terms;
 #[cfg(test)]
 pub mod tests;
 mod value;
+mod vocabulary;
 
 pub use graph::{Expr, Graph, Node, Uses, Variable};
 pub use interval::Interval;
 pub use lexer::{DASHES, DECIMAL_COMMA, is_decimal_comma, is_name};
 pub use operation::{Binary, Unary};
-pub use operator::{Operator, Space};
 pub use program::{AXES, Point, Position, Program};
 pub use samples::{Holding, Samples};
+pub use space::{Operator, Space};
 pub use symbol::Symbol;
 pub use syntax::Formula;
 pub use terms::Term;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::lexer::{self, DECIMAL_COMMA, Text, Token};
-use super::syntax::{FUNCTIONS, Step, takes};
+use super::vocabulary::{FUNCTIONS, Step, takes};
 use crate::{Error, Result, limits};
 
 const NOT: u8 = 3;

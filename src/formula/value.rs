@@ -52,7 +52,7 @@ pub(super) fn apply(
         let at = |value: &Value, axis: usize| value.scalar().unwrap_or_else(|| value.components()[axis]);
         let component = |axis| {
             let own: Vec<Expr> = arguments.iter().map(|value| at(value, axis)).collect();
-            super::syntax::apply(graph, name, &own)
+            super::vocabulary::apply(graph, name, &own)
         };
         Value::Vector((0..dimensions).map(component).collect())
     };

@@ -7,7 +7,7 @@ use std::path::Path;
 use ndarray_npy::npy::header::Header;
 
 use super::folder::STATISTICS;
-use super::recorder::{files_of, has_table};
+use super::frame::{files_of, has_table};
 use super::table::{LOST, Table};
 use super::{Folder, Frame};
 use crate::text::{counted, number};

@@ -1,24 +1,15 @@
 //! Writes what a model asks for at each output time and at the end.
 
-use serde::{Deserialize, Serialize};
-
 use super::animation::write_animation;
 use super::arrays::{write_npy, write_pvd, write_vti};
 use super::audit::is_whole;
 use super::file::{sync, sync_many, write_text};
 use super::folder::{self, FIELDS, FRAMES, Folder, SERIES, STATISTICS, SUMMARY, numbered};
+use super::frame::{Frame, files_of, has_table, vtk_file};
 use super::table::Table;
 use super::{Picture, Status, Summary};
 use crate::model::FieldFormat;
 use crate::{Model, Result, Simulation};
-
-/// An output time that has been written. Checkpoints store these.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Frame {
-    pub time: f64,
-    /// The colour range of each species.
-    pub ranges: Vec<[f64; 2]>,
-}
 
 pub struct Recorder {
     pub folder: Folder,
@@ -129,25 +120,4 @@ impl Recorder {
         sync(&self.folder.path)?;
         write_text(&self.folder.join(SUMMARY), &summary.to_text()?)
     }
-}
-
-pub fn has_table(model: &Model) -> bool {
-    model.output.statistics || !model.output.probes.is_empty()
-}
-
-/// The files that [`Recorder::record`] writes for one output time.
-pub fn files_of(model: &Model, number: usize) -> impl Iterator<Item = String> {
-    let has = |format| model.output.fields.contains(&format);
-    let pictures = model
-        .output
-        .species
-        .iter()
-        .map(move |&own| numbered(FRAMES, &model.species[own].name, number, "png"));
-    let arrays = model.species().filter(move |_| has(FieldFormat::Npy));
-    let arrays = arrays.map(move |name| numbered(FIELDS, name, number, "npy"));
-    pictures.chain(arrays).chain(has(FieldFormat::Vtk).then(|| vtk_file(number)))
-}
-
-fn vtk_file(number: usize) -> String {
-    numbered(FIELDS, "fields", number, "vti")
 }

@@ -135,7 +135,9 @@ impl<'a> Value<'a> {
         match (op, a.known(), b.known()) {
             (_, Some(a), Some(b)) => return self.builder.known(op.apply(a, b), op.gives_mask()),
             (Add | Mul | Min | Max | Equal | And | Or, Some(_), _) => return b.binary(op, a),
-            (Add | Sub | Or, _, Some(0.0)) | (Mul | Div | And, _, Some(1.0)) | (Div, Some(0.0), _) => return a,
+            (Add | Sub | Or, _, Some(0.0)) | (Mul | Div | And, _, Some(1.0)) | (Div, Some(0.0), _) => {
+                return a;
+            }
             (Mul | And, _, Some(0.0)) | (Or, _, Some(1.0)) => return b,
             (Mul, _, Some(-1.0)) => return -a,
             (Sub, Some(0.0), _) => return -b,

@@ -44,7 +44,9 @@ impl Coefficient {
 
     fn is(&self, other: &Self) -> bool {
         match (self, other) {
-            (Self::Lines(axis, own), Self::Lines(along, other)) => axis == along && own.shares_memory_with(other),
+            (Self::Lines(axis, own), Self::Lines(along, other)) => {
+                axis == along && own.shares_memory_with(other)
+            }
             (Self::Points(own), Self::Points(other)) => Arc::ptr_eq(own, other),
             _ => false,
         }
@@ -63,7 +65,8 @@ impl Catalogue {
     ///
     /// Entries have one as their largest weight, so that its products vanish.
     pub fn stencil(&mut self, axis: usize, stencil: &Stencil) -> (usize, f64) {
-        let largest = stencil.central.neighbours().map(|(_, weight)| weight.abs()).reduce(f64::max).unwrap_or(1.0);
+        let largest =
+            stencil.central.neighbours().map(|(_, weight)| weight.abs()).reduce(f64::max).unwrap_or(1.0);
         let entry = (axis, stencil.divided_by(largest));
         (number_in(&mut self.stencils, entry, |a, b| a.0 == b.0 && a.1.equals(&b.1)), largest)
     }

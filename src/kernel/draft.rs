@@ -62,9 +62,11 @@ impl Draft {
             };
             ops.push(Op::Input(leaves.len()));
             leaves.push(match self.leaves.borrow()[number] {
-                Leaf::Field { source, field, stencil } => {
-                    Leaf::Field { source: sources.insert_full(self.sources.borrow()[source]).0, field, stencil }
-                }
+                Leaf::Field { source, field, stencil } => Leaf::Field {
+                    source: sources.insert_full(self.sources.borrow()[source]).0,
+                    field,
+                    stencil,
+                },
                 Leaf::Scalar(own) => Leaf::Scalar(scalars.insert_full(own).0),
                 leaf => leaf,
             });
@@ -77,7 +79,8 @@ impl Draft {
             ops,
             leaves,
         };
-        let (mut stages, sources, scalars) = (self.stages.borrow_mut(), Vec::from_iter(sources), Vec::from_iter(scalars));
+        let (mut stages, sources, scalars) =
+            (self.stages.borrow_mut(), Vec::from_iter(sources), Vec::from_iter(scalars));
         stages.push(Stage { body: Arc::new(body), sources, scalars, store: None });
         Source::Stage(stages.len() - 1)
     }

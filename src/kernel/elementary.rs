@@ -27,7 +27,9 @@ pub fn unary(op: Unary, x: Value) -> Value {
         Unary::Tanh => tanh(x),
         Unary::Log2 => snapped(log(x) * LOG2_E),
         Unary::Log10 => snapped(log(x) * LOG10_E),
-        Unary::Asinh => inverse_hyperbolic(x.abs(), x.abs() + x * x / (1.0 + (1.0 + x * x).sqrt())).times_sign(x),
+        Unary::Asinh => {
+            inverse_hyperbolic(x.abs(), x.abs() + x * x / (1.0 + (1.0 + x * x).sqrt())).times_sign(x)
+        }
         Unary::Acosh => inverse_hyperbolic(x, (x - 1.0) + (x - 1.0).sqrt() * (x + 1.0).sqrt()),
         Unary::Atanh => (0.5 * log_one_plus(2.0 * x.abs() / (1.0 - x.abs()))).times_sign(x),
         Unary::Erf => x.abs().less(0.5).select(erf_series(x), (1.0 - erfc_tail(x.abs())).times_sign(x)),
@@ -90,7 +92,8 @@ fn less_multiple<'a>(x: Value<'a>, n: Value<'a>, parts: &[f64]) -> Value<'a> {
 /// n and r, where `x = n ln 2 + r`.
 fn in_octaves(x: Value) -> [Value; 2] {
     let n = (x * LOG2_E).nearest();
-    let parts = pick(x, [0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10], [0.693_359_375, -2.121_944_4e-4]);
+    let parts =
+        pick(x, [0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10], [0.693_359_375, -2.121_944_4e-4]);
     [n, less_multiple(x, n, &parts)]
 }
 
@@ -158,7 +161,7 @@ fn log_one_plus(x: Value) -> Value {
 /// `log(1 + excess)`. For a large `size` that is `log(2·size)`, and the excess may have overflowed.
 fn inverse_hyperbolic<'a>(size: Value<'a>, excess: Value<'a>) -> Value<'a> {
     let is_large = size.greater(1e9);
-    log_one_plus(is_large.select(size, excess)) + is_large.select(LN_2, 0.0)
+    log_one_plus(is_large.select(size - 1.0, excess)) + is_large.select(LN_2, 0.0)
 }
 
 /// For |x| up to 0.5.

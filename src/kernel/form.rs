@@ -100,15 +100,14 @@ impl Body {
 
     /// About its time at an ordinary point, in additions.
     fn cost(&self, stencils: &[(usize, Stencil)]) -> usize {
-        let is_seldom = |id: Id| {
-            matches!(self.ops[id], Op::Input(own) if matches!(self.leaves[own], Leaf::Rare | Leaf::OnWall { .. }))
-        };
+        let is_seldom = |id: Id| matches!(self.ops[id], Op::Input(own) if matches!(self.leaves[own], Leaf::Rare | Leaf::OnWall { .. }));
         let ordinary = |&op: &Op| match op {
             Op::Select(mask, _, no) if is_seldom(mask) => Op::Unary(super::operation::Unary::Sealed, no),
             _ => op,
         };
         let ops: Vec<Op> = self.ops.iter().map(ordinary).collect();
-        let roots = self.outputs.iter().copied().chain(self.reductions.iter().map(|own| own.1)).chain(self.rare);
+        let roots =
+            self.outputs.iter().copied().chain(self.reductions.iter().map(|own| own.1)).chain(self.rare);
         let cost = |id: Id| match ops[id] {
             Op::Input(own) => match self.leaves[own] {
                 Leaf::Field { stencil: Some(own), .. } => 2 * stencils[own].1.central.neighbours().count(),
@@ -149,7 +148,8 @@ impl Kernel {
         for Stage { body, sources, .. } in &self.stages {
             let of = |source: &Source| if let Source::Stage(own) = *source { reaches[own] } else { 0 };
             let along = body.stencils().filter(|&(_, stencil)| stencils[stencil].0 == axis);
-            let spread = along.map(|(source, stencil)| of(&sources[source]) + stencils[stencil].1.central.reach());
+            let spread =
+                along.map(|(source, stencil)| of(&sources[source]) + stencils[stencil].1.central.reach());
             reaches.push(spread.chain(sources.iter().map(of)).max().unwrap_or(0));
         }
         reaches.into_iter().max().unwrap_or(0)

@@ -20,7 +20,9 @@ pub fn import<'a>(program: &Program, leaf: &mut dyn FnMut(Node) -> Value<'a>) ->
         let value = match node {
             Node::Constant(_) | Node::Variable(_) => None,
             Node::Unary(op, a) => Some(elementary::unary(op, of(a.index()))),
-            Node::Binary(Binary::Div, a, b) if may_share && divisions[b.index()] > 1 && uses.any(Uses::SPECIES) => {
+            Node::Binary(Binary::Div, a, b)
+                if may_share && divisions[b.index()] > 1 && uses.any(Uses::SPECIES) =>
+            {
                 Some(of(a.index()) * (1.0 / of(b.index())))
             }
             Node::Binary(op, a, b) => Some(elementary::binary(op, of(a.index()), of(b.index()))),
@@ -30,5 +32,9 @@ pub fn import<'a>(program: &Program, leaf: &mut dyn FnMut(Node) -> Value<'a>) ->
         };
         values.push(value);
     }
-    program.outputs.iter().map(|own| values[own.index()].unwrap_or_else(|| leaf(program.nodes[own.index()]))).collect()
+    program
+        .outputs
+        .iter()
+        .map(|own| values[own.index()].unwrap_or_else(|| leaf(program.nodes[own.index()])))
+        .collect()
 }

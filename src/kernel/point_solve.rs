@@ -9,14 +9,19 @@ const MOST_MULTIPLIER: f64 = 100.0;
 ///
 /// Pivots differ from point to point, so they cost many selections and fill the matrix. `pivoting` should
 /// therefore be a mask that is known when code is generated.
-pub fn solve<'a>(matrix: &[Vec<Value<'a>>], right_side: &[Value<'a>], pivoting: Value<'a>) -> (Vec<Value<'a>>, Value<'a>) {
+pub fn solve<'a>(
+    matrix: &[Vec<Value<'a>>],
+    right_side: &[Value<'a>],
+    pivoting: Value<'a>,
+) -> (Vec<Value<'a>>, Value<'a>) {
     let builder = pivoting.builder;
     if let ([first, second], &[u, v]) = (matrix, right_side) {
         let inverse = 1.0 / (first[0] * second[1] - first[1] * second[0]);
         let solution = [second[1] * u - first[1] * v, first[0] * v - second[0] * u];
         return (solution.map(|own| own * inverse).into(), builder.truth(false));
     }
-    let rows: Vec<Vec<Value>> = matrix.iter().zip(right_side).map(|(row, &own)| [row, &[own][..]].concat()).collect();
+    let rows: Vec<Vec<Value>> =
+        matrix.iter().zip(right_side).map(|(row, &own)| [row, &[own][..]].concat()).collect();
     let ((plain, largest), (pivoted, _)) = (eliminate(rows.clone(), false), eliminate(rows, true));
     let solution = plain.into_iter().zip(pivoted).map(|(plain, pivoted)| pivoting.select(pivoted, plain));
     (solution.collect(), largest.greater(MOST_MULTIPLIER))

@@ -60,10 +60,12 @@ impl Row {
         let (mut left, mut terms) = (Vec::from_iter(self.neighbours()), vec![own * self.total()]);
         while let Some(size) = left.iter().map(|own| own.1.abs()).reduce(f64::max) {
             let alike = Vec::from_iter(left.extract_if(.., |own| own.1.abs() >= (1.0 - SAME) * size));
-            let [above, below] = [1.0, -1.0].map(|sign| Vec::from_iter(alike.iter().filter(|own| sign * own.1 > 0.0)));
+            let [above, below] =
+                [1.0, -1.0].map(|sign| Vec::from_iter(alike.iter().filter(|own| sign * own.1 > 0.0)));
             let at = |all: &[&(isize, f64)], index: usize| all.get(index).map_or(own, |own| neighbour(own.0));
             // What is taken away can be read from memory, while `own` stays in its register.
-            let differences = (0..above.len().max(below.len())).map(|index| at(&below, index) - at(&above, index));
+            let differences =
+                (0..above.len().max(below.len())).map(|index| at(&below, index) - at(&above, index));
             terms.push(own.builder.sum(differences) * -size);
         }
         own.builder.sum(terms)
@@ -101,13 +103,16 @@ impl Stencil {
     }
 
     pub fn divided_by(&self, divisor: f64) -> Self {
-        let divided = |row: &Row| Row(row.weights().map(|(offset, weight)| (offset, weight / divisor)).collect());
+        let divided =
+            |row: &Row| Row(row.weights().map(|(offset, weight)| (offset, weight / divisor)).collect());
         let ends = self.ends.each_ref().map(|rows| rows.iter().map(divided).collect());
         Self { axis: self.axis, central: divided(&self.central), ends }
     }
 
     pub fn equals(&self, other: &Self) -> bool {
-        let rows = |own: &Self| Vec::from_iter(own.ends.iter().flatten().chain([&own.central]).map(|row| row.0.clone()));
+        let rows = |own: &Self| {
+            Vec::from_iter(own.ends.iter().flatten().chain([&own.central]).map(|row| row.0.clone()))
+        };
         self.ends[0].len() == other.ends[0].len() && rows(self) == rows(other)
     }
 

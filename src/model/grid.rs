@@ -5,7 +5,6 @@ use std::f64::consts::TAU;
 use ndarray::Array2;
 use ndarray::parallel::prelude::*;
 
-use super::slab::Slab;
 use crate::formula::{AXES, Point, Position, Program};
 use crate::text::significant;
 
@@ -272,4 +271,22 @@ impl Grid {
 #[inline]
 pub fn across(axis: usize) -> [usize; 2] {
     [[1, 2], [0, 2], [0, 1]][axis]
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Slab {
+    pub all_cells: usize,
+    /// The index of its first point along the whole axis. A periodic one goes on beyond both ends.
+    pub(super) first: isize,
+    /// The planes that are its own, counted from that point.
+    pub(super) owned: [usize; 2],
+    pub halo: usize,
+}
+
+impl Slab {
+    #[inline]
+    pub(super) fn in_whole(self, cells: f64, periodic: bool) -> f64 {
+        let cells = cells + self.first as f64;
+        if periodic { cells.rem_euclid(self.all_cells as f64) } else { cells }
+    }
 }

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::grid::Slab;
 use super::{Axis, Grid, Species};
 use crate::formula::{AXES, Expr, Graph, Holding, Position, Uses};
 use crate::team::Team;
@@ -17,24 +18,6 @@ const LEAST_HALO: usize = 3;
 const STENCIL_HALO: usize = 8;
 /// A jump in a medium changes the weights this far away.
 const MEDIUM_HALO: usize = 16;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Slab {
-    pub all_cells: usize,
-    /// The index of its first point along the whole axis. A periodic one goes on beyond both ends.
-    first: isize,
-    /// The planes that are its own, counted from that point.
-    owned: [usize; 2],
-    pub halo: usize,
-}
-
-impl Slab {
-    #[inline]
-    pub(super) fn in_whole(self, cells: f64, periodic: bool) -> f64 {
-        let cells = cells + self.first as f64;
-        if periodic { cells.rem_euclid(self.all_cells as f64) } else { cells }
-    }
-}
 
 impl Axis {
     #[inline]

@@ -3,11 +3,12 @@
 use super::Domain;
 use super::document::Item;
 use super::equation::{Ends, Equation, Keys};
+use super::lines::Lines;
 use super::outline::Outline;
 use super::raster::Files;
 use super::scope::Scope;
 use super::start::Start;
-use super::treatment::{Lines, Treatment, treatments};
+use super::treatment::{Treatment, treatments};
 use super::walls::{self, Condition, SIDES, Sides, Wall};
 use crate::error::Place;
 use crate::formula::{AXES, Expr, Graph, Uses};

@@ -1,18 +1,8 @@
 //! Decides from the equations' symbols how the line solves take each species, and who needs sides.
 
 use super::equation::Equation;
+use super::lines::Lines;
 use crate::formula::{AXES, Expr, Graph, Symbol};
-
-/// What the line solves take of a species.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Lines {
-    /// Its linear transport, which is a part of its rate too.
-    Linear,
-    /// A diffusion of a fixed shape, scaled to bound its own as the run goes.
-    Scaled,
-    /// Its own coefficients at each place, as they are at the start of each step.
-    Local,
-}
 
 #[derive(Clone, Debug)]
 pub struct Treatment {

@@ -2,15 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
-use std::path::Path;
 
 use serde::Serialize;
 
-use super::convergence_plot;
 use crate::formula::Uses;
 use crate::grid::Grid;
 use crate::model::{Raster, Species, Start};
-use crate::{Error, ErrorKind, Model, Norms, Options, Result, Simulation, io};
+use crate::{Error, ErrorKind, Model, Norms, Options, Result, Simulation};
 
 /// What a study refines.
 #[derive(Clone, Debug)]
@@ -130,11 +128,6 @@ impl Convergence {
         variants.extend(corrections.is_empty().then(|| model.clone()));
         variants.iter().try_for_each(|variant| study.add_series(variant, refinement, has_exact, options))?;
         Ok(study)
-    }
-
-    /// Draws error against size on logarithmic axes, with guides of whole slopes, as a PNG file.
-    pub fn plot(&self, path: impl AsRef<Path>) -> Result<()> {
-        io::write_png(path.as_ref(), convergence_plot::draw(self)?)
     }
 
     pub(super) fn series(&self) -> impl Iterator<Item = &[Row]> {

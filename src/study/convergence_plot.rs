@@ -1,12 +1,14 @@
 //! Draws a convergence study.
 
+use std::path::Path;
+
 use image::RgbImage;
 use plotters::prelude::*;
 
 use super::{Convergence, Row};
-use crate::Result;
 use crate::io::plot::{self, axes, legend};
 use crate::text::{counted, significant};
+use crate::{Result, io};
 
 fn points(rows: &[Row]) -> Vec<(f64, f64)> {
     rows.iter()
@@ -22,7 +24,7 @@ fn guide(points: &[(f64, f64)]) -> Option<(f64, [(f64, f64); 2])> {
     (slope >= 1.0).then_some((slope, line))
 }
 
-pub fn draw(study: &Convergence) -> Result<RgbImage> {
+fn draw(study: &Convergence) -> Result<RgbImage> {
     let all = points(&study.rows);
     let span = |values: Vec<f64>, margin: f64| {
         let [low, high] = [f64::min, f64::max].map(|pick| values.iter().copied().reduce(pick).unwrap_or(1.0));
@@ -57,4 +59,11 @@ pub fn draw(study: &Convergence) -> Result<RgbImage> {
         }
         Ok(legend!(chart, LowerLeft)?)
     })
+}
+
+impl Convergence {
+    /// Draws error against size on logarithmic axes, with guides of whole slopes, as a PNG file.
+    pub fn plot(&self, path: impl AsRef<Path>) -> Result<()> {
+        io::write_png(path.as_ref(), draw(self)?)
+    }
 }

@@ -1,16 +1,14 @@
 //! Linear stability, found by running the integrator itself on the test equation.
 
 use std::fmt;
-use std::path::Path;
 
 use num_complex::Complex64;
 
-use super::stability_plot;
 use crate::model::{Choices, Method, Stepping};
 use crate::text::significant;
 use crate::time::modes::amplification;
 use crate::time::stability::{FARTHEST, edges, first_unstable};
-use crate::{Error, Nodes, Result, Scheme, io};
+use crate::{Nodes, Result, Scheme};
 
 /// The stability of a method on `u' = λ₁u + λ₂u`, with each term as one operator.
 ///
@@ -55,15 +53,6 @@ impl Stability {
     /// The limit on `-H(λ₁ + λ₂)` along the real axis when `λ₁ = λ₂`, as the paper plots it.
     pub fn diagonal_limit(&self) -> Option<f64> {
         first_unstable(&self.method, FARTHEST, |sum| vec![[sum / 2.0; 2]])
-    }
-
-    /// Draws the regions of `methods` in one PNG file: in the complex plane with `λ₁ = λ₂`, and over
-    /// independent real eigenvalues. `reach` fixes how far left the complex plane is shown.
-    pub fn plot(methods: &[Self], reach: Option<f64>, path: impl AsRef<Path>) -> Result<()> {
-        if methods.is_empty() || reach.is_some_and(|reach| !(1e-3..=FARTHEST).contains(&reach)) {
-            return Err(Error::input("a stability plot needs a method, and a reach from 1e-3 to 1e7"));
-        }
-        io::write_png(path.as_ref(), stability_plot::draw(methods, reach)?)
     }
 }
 

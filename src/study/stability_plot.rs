@@ -1,18 +1,20 @@
 //! Draws stability regions.
 
+use std::path::Path;
+
 use image::RgbImage;
 use ndarray::Array2;
 use num_complex::Complex64;
 use plotters::prelude::*;
 
 use super::Stability;
-use crate::Result;
 use crate::io::plot::{self, Area, Drawn, axes, legend, tick};
 use crate::text::counted;
 use crate::time::modes::amplification;
-use crate::time::stability::STABLE;
+use crate::time::stability::{FARTHEST, STABLE};
+use crate::{Error, Result, io};
 
-pub fn draw(methods: &[Stability], reach: Option<f64>) -> Result<RgbImage> {
+fn draw(methods: &[Stability], reach: Option<f64>) -> Result<RgbImage> {
     plot::draw((1200, 640), |area| {
         let area = area.titled(
             &format!("Stability of {} (tinted: unstable)", methods[0].method.scheme),
@@ -116,4 +118,15 @@ fn paint(
         ))?;
     }
     Ok(())
+}
+
+impl Stability {
+    /// Draws the regions of `methods` in one PNG file: in the complex plane with `λ₁ = λ₂`, and over
+    /// independent real eigenvalues. `reach` fixes how far left the complex plane is shown.
+    pub fn plot(methods: &[Self], reach: Option<f64>, path: impl AsRef<Path>) -> Result<()> {
+        if methods.is_empty() || reach.is_some_and(|reach| !(1e-3..=FARTHEST).contains(&reach)) {
+            return Err(Error::input("a stability plot needs a method, and a reach from 1e-3 to 1e7"));
+        }
+        io::write_png(path.as_ref(), draw(methods, reach)?)
+    }
 }

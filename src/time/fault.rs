@@ -1,6 +1,6 @@
 //! Why a run cannot go on, and the search for where the trouble starts.
 
-use crate::backend::{Backend, GeneralBackend, Implicit, Rate, Slot, StepNorms, Update, Violation};
+use crate::backend::{Backend, GeneralTerms, Implicit, Rate, Slot, StepNorms, Update, Violation};
 use crate::text::{number, significant};
 use crate::{Error, Result};
 
@@ -222,7 +222,7 @@ impl Backend for Tracer<'_> {
         self.backend.download(slot, species)
     }
 
-    fn general(&mut self) -> Option<&mut GeneralBackend> {
+    fn general(&mut self) -> Option<&mut dyn GeneralTerms> {
         self.backend.general()
     }
 }

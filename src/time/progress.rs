@@ -4,7 +4,6 @@ use serde::{Deserialize, Serialize};
 
 use super::contest::{Contest, Prices};
 use super::extrapolation::REMEMBERED;
-use super::schedule::Schedule;
 use crate::Precision;
 use crate::model::{Stepping, Timeline};
 
@@ -113,4 +112,32 @@ pub struct Plan {
     pub transport_rate: f64,
     /// Whether a wall's value changes.
     pub walls_move: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Schedule {
+    /// The coarse run under way.
+    #[serde(rename = "spell")]
+    pub run: Option<CoarseRun>,
+    /// The step count at which the next may begin, and the pause that ends there.
+    pub(super) resumes: usize,
+    pub(super) pause: usize,
+    /// The steps that coarse runs have taken since the last term ended, and the length of that term.
+    #[serde(rename = "led")]
+    pub(super) taken: usize,
+    pub(super) term: usize,
+}
+
+/// A run of steps by way of the coarse grid.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CoarseRun {
+    /// The coarse grid's own progress.
+    pub progress: Box<Progress>,
+    /// When τ was sampled, the latest first.
+    pub times: Vec<f64>,
+    /// The length of the next step, once one is known.
+    pub proposal: Option<f64>,
+    /// The plain step at its start, if there had been one.
+    pub(super) plain: Option<f64>,
+    pub(super) credit: f64,
 }

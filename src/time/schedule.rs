@@ -1,8 +1,7 @@
 //! When the coarse grid takes steps: for as long as that saves work, and ever more rarely if it does not.
 
-use serde::{Deserialize, Serialize};
-
 use super::Progress;
+use super::progress::{CoarseRun, Schedule};
 
 /// A parabola through this many samples carries τ forward. A cubic would be unstable.
 pub const SAMPLES: usize = 3;
@@ -19,34 +18,6 @@ const PAUSES: [usize; 2] = [4, 256];
 /// twice as many each time, a coarse run gives way to a few plain steps.
 const FIRST_TERM: usize = 64;
 const PLAIN_STEPS: usize = 2;
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Schedule {
-    /// The coarse run under way.
-    #[serde(rename = "spell")]
-    pub run: Option<CoarseRun>,
-    /// The step count at which the next may begin, and the pause that ends there.
-    resumes: usize,
-    pause: usize,
-    /// The steps that coarse runs have taken since the last term ended, and the length of that term.
-    #[serde(rename = "led")]
-    taken: usize,
-    term: usize,
-}
-
-/// A run of steps by way of the coarse grid.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct CoarseRun {
-    /// The coarse grid's own progress.
-    pub progress: Box<Progress>,
-    /// When τ was sampled, the latest first.
-    pub times: Vec<f64>,
-    /// The length of the next step, once one is known.
-    pub proposal: Option<f64>,
-    /// The plain step at its start, if there had been one.
-    plain: Option<f64>,
-    credit: f64,
-}
 
 impl Schedule {
     pub fn is_due(&self, steps: usize) -> bool {

@@ -69,11 +69,22 @@ impl File {
         let mut lines = product.lines().map(str::trim).filter(|line| !line.starts_with("//"));
         let (mut imports, mut paths) = (BTreeMap::new(), BTreeSet::new());
         while let Some(line) = lines.next() {
-            let visibility = line.split_once("use ").filter(|own| own.0.is_empty() || own.0.starts_with("pub") && !own.0.contains(" fn"));
+            let visibility = line
+                .split_once("use ")
+                .filter(|own| own.0.is_empty() || own.0.starts_with("pub") && !own.0.contains(" fn"));
             let Some((visibility, start)) = visibility else {
                 // A field or a variable may be named as a module is.
-                let is_path = |own: &&str| own.contains("::") || own.starts_with(char::is_uppercase) || line.contains(&format!(" {own}("));
-                paths.extend(line.split(|own| !is_in_path(own)).filter(|own| !own.is_empty()).filter(is_path).map(names));
+                let is_path = |own: &&str| {
+                    own.contains("::")
+                        || own.starts_with(char::is_uppercase)
+                        || line.contains(&format!(" {own}("))
+                };
+                paths.extend(
+                    line.split(|own| !is_in_path(own))
+                        .filter(|own| !own.is_empty())
+                        .filter(is_path)
+                        .map(names),
+                );
                 continue;
             };
             let mut tree = start.to_string();
@@ -113,7 +124,9 @@ impl Sources {
             ("crate", _) => self.home(&[], rest),
             ("super", _) => self.home(&module[..module.len() - 1], rest),
             ("self", _) => self.home(module, rest),
-            (_, import) if self.0.contains_key(&child) && (import.is_none() || !rest.is_empty()) => self.home(&child, rest),
+            (_, import) if self.0.contains_key(&child) && (import.is_none() || !rest.is_empty()) => {
+                self.home(&child, rest)
+            }
             (_, Some(import)) if import.len() > 1 => self.home(module, &[import, rest].concat()),
             _ => module.into(),
         }
@@ -123,7 +136,9 @@ impl Sources {
     fn graph(&self) -> BTreeMap<Names, BTreeSet<Names>> {
         let of = |module: &Names, file: &File| {
             // A module that is imported whole counts only for what is taken from it.
-            let is_whole = |path: &Names, home: &Names| path.last() == home.last() && self.0[home].imports.get(&path[path.len() - 1]).is_none();
+            let is_whole = |path: &Names, home: &Names| {
+                path.last() == home.last() && self.0[home].imports.get(&path[path.len() - 1]).is_none()
+            };
             let homes = file.paths.iter().map(|path| (path, self.home(module, path)));
             homes.filter(|(path, home)| home != module && !is_whole(path, home)).map(|own| own.1).collect()
         };
@@ -147,7 +162,12 @@ fn circles(graph: &BTreeMap<Names, BTreeSet<Names>>) -> BTreeSet<String> {
                 way.rotate_left(first);
                 return Some(Vec::from_iter(way.iter().map(|own| own.join("/"))).join(" → "));
             }
-            ways.extend(graph[way[way.len() - 1]].iter().filter(|&own| seen.insert(own)).map(|own| [&way[..], &[own]].concat()));
+            ways.extend(
+                graph[way[way.len() - 1]]
+                    .iter()
+                    .filter(|&own| seen.insert(own))
+                    .map(|own| [&way[..], &[own]].concat()),
+            );
         }
         None
     };
@@ -156,7 +176,9 @@ fn circles(graph: &BTreeMap<Names, BTreeSet<Names>>) -> BTreeSet<String> {
 
 #[test]
 fn no_layer_imports_a_later_one() {
-    let (graph, layer) = (graph(), |module: &Names| LAYERS.iter().position(|&own| module.first().is_some_and(|first| first == own)));
+    let (graph, layer) = (graph(), |module: &Names| {
+        LAYERS.iter().position(|&own| module.first().is_some_and(|first| first == own))
+    });
     assert!(graph[&names("simulation::prepare")].contains(&names("discrete::system")));
     for (module, imports) in &graph {
         assert!(layer(module).is_some() || module.len() < 2, "{module:?} is in no layer");

@@ -3,10 +3,10 @@
 use fearless_simd::prelude::*;
 use ndarray::{ArrayViewMut2, ArrayViewMut4, Axis, ShapeBuilder, s};
 
-use super::setup::Setup;
 use super::commit::Commit;
 use super::memory::Base;
 use super::prefetch::Ahead;
+use super::setup::Setup;
 use super::threads::share;
 use super::vector::{Largest, Pack, Real, store};
 use super::workspace::{Workspace, Workspaces};

@@ -7,12 +7,12 @@ use fearless_simd::prelude::*;
 
 use super::bands::band_length;
 use super::memory::Base;
+use super::prefetch;
+use super::setup::Setup;
 use super::solves::Solves;
 use super::threads::share;
 use super::vector::{Largest, Real, Vector, each, for_blocks, load_first, store};
 use super::workspace::{Workspace, Workspaces};
-use super::prefetch;
-use super::setup::Setup;
 
 /// How many values ahead a row is fetched.
 const LEAD: usize = 512;

@@ -20,8 +20,8 @@ use super::{bands, planes, rows};
 use crate::Result;
 use crate::backend::lowering::{Extras, Recipe, stores};
 use crate::backend::{
-    Backend, ExplicitStage, GridBackend, Implicit, Measure, Needs, Norms, PassSetting, Sample, SlabBackend, Slot, StepNorms,
-    Total, Update, YARDSTICK, magnitude,
+    Backend, ExplicitStage, GridBackend, Implicit, Measure, Needs, Norms, PassSetting, Sample, SlabBackend,
+    Slot, StepNorms, Total, Update, YARDSTICK, magnitude,
 };
 use crate::discrete::general::Store;
 use crate::discrete::{REACTION, System};
@@ -59,7 +59,8 @@ pub struct Cpu<S: Simd, T: Real> {
 
 /// Whether a kernel does all of `update`. It cannot store where its stencils read.
 fn is_one_pass(update: &Update) -> bool {
-    update.factorisation.is_none() && (update.rates.is_empty() || update.slots().all(|own| Some(own) != update.target))
+    update.factorisation.is_none()
+        && (update.rates.is_empty() || update.slots().all(|own| Some(own) != update.target))
 }
 
 fn keep_largest(all: &mut [f64], found: impl IntoIterator<Item = f64>) {
@@ -110,7 +111,13 @@ impl<S: Simd, T: Real> Cpu<S, T> {
     }
 
     /// Runs any kernel but an update's, and returns its reductions.
-    fn run(&mut self, recipe: Recipe, (slots, weights, time): (&[Slot], &[f64], f64), target: Option<Slot>, sweep: Sweep) -> Vec<f64> {
+    fn run(
+        &mut self,
+        recipe: Recipe,
+        (slots, weights, time): (&[Slot], &[f64], f64),
+        target: Option<Slot>,
+        sweep: Sweep,
+    ) -> Vec<f64> {
         let (job, regions) = (self.engine.library.job(recipe, slots, weights, time), self.slots.regions());
         self.measured.take_if(|own| Some(own.0) == target);
         self.engine.run(job, &regions, target.map(|slot| regions[slot.0]), sweep)
@@ -124,8 +131,10 @@ impl<S: Simd, T: Real> Cpu<S, T> {
     pub fn row_pass(&mut self, update: &Update) {
         let (layout, done) = (&self.setup.layout, std::mem::take(&mut self.ahead));
         // Multigrid reaches through the whole halo of a slab.
-        let needed = update.multigrid_gamma(self.least_multigrid_gamma).map_or(layout.needed(), |_| layout.planes());
-        let left = if done.is_empty() { [needed, 0..0] } else { [needed.start..done.start, done.end..needed.end] };
+        let needed =
+            update.multigrid_gamma(self.least_multigrid_gamma).map_or(layout.needed(), |_| layout.planes());
+        let left =
+            if done.is_empty() { [needed, 0..0] } else { [needed.start..done.start, done.end..needed.end] };
         left.into_iter().filter(|own| !own.is_empty()).for_each(|planes| self.row_pass_on(update, planes));
     }
 
@@ -140,7 +149,8 @@ impl<S: Simd, T: Real> Cpu<S, T> {
         }
         let ports = Vec::from_iter(self.ports.chunks_mut(bands::band_length(&setup.layout)).map(Mutex::new));
         let after = |filled: Filled| {
-            let mut ports = ports.get(filled.tile).map(|own| own.lock().unwrap_or_else(PoisonError::into_inner));
+            let mut ports =
+                ports.get(filled.tile).map(|own| own.lock().unwrap_or_else(PoisonError::into_inner));
             let ports = ports.as_deref_mut().map_or(&mut [][..], |own| own);
             rows::solve(setup, setup.solves(update), &mut workspaces.own(), filled, ports);
         };
@@ -149,8 +159,13 @@ impl<S: Simd, T: Real> Cpu<S, T> {
 
     /// Solves what lies between the x solves and the last ones, if anything does, and names that.
     pub fn middle_pass(&mut self, update: &Update) -> Option<&'static str> {
-        if let Some((cycle, gamma)) = self.cycle.as_mut().zip(update.multigrid_gamma(self.least_multigrid_gamma)) {
-            update.multigrid_solves(gamma).into_iter().for_each(|(gamma, others)| cycle.run(gamma, others, &mut self.change));
+        if let Some((cycle, gamma)) =
+            self.cycle.as_mut().zip(update.multigrid_gamma(self.least_multigrid_gamma))
+        {
+            update
+                .multigrid_solves(gamma)
+                .into_iter()
+                .for_each(|(gamma, others)| cycle.run(gamma, others, &mut self.change));
             return Some("multigrid");
         }
         (self.setup.layout.last_axis() == 2).then(|| {
@@ -166,9 +181,18 @@ impl<S: Simd, T: Real> Cpu<S, T> {
             None => Base::Zero,
         };
         let (setup, solves) = (&self.setup, self.setup.solves(update));
-        (0..setup.layout.species).filter_map(|own| solves.bands(setup, own)).for_each(|own| own.chain(&mut self.ports));
-        Commit { setup, solves, change: &self.change, ports: &self.ports, base, is_watched: update.is_watched }
-            .run(&self.workspaces, target);
+        (0..setup.layout.species)
+            .filter_map(|own| solves.bands(setup, own))
+            .for_each(|own| own.chain(&mut self.ports));
+        Commit {
+            setup,
+            solves,
+            change: &self.change,
+            ports: &self.ports,
+            base,
+            is_watched: update.is_watched,
+        }
+        .run(&self.workspaces, target);
     }
 
     /// All that has been watched, on this grid and the coarse one.
@@ -187,7 +211,10 @@ impl<S: Simd, T: Real> Cpu<S, T> {
     /// Sizes are about each species' first value, or else about its own of `firsts`.
     pub fn take_norms(&mut self, slot: Slot, floor: f64, firsts: Option<&[f64]>) -> Result<StepNorms> {
         let (layout, measured) = (self.setup.layout, self.measured.take().filter(|own| own.0 == slot));
-        let extremes = measured.map_or_else(|| self.run(Recipe::Extremes, (&[slot], &[], 0.0), None, layout.owned().into()), |own| own.1);
+        let extremes = measured.map_or_else(
+            || self.run(Recipe::Extremes, (&[slot], &[], 0.0), None, layout.owned().into()),
+            |own| own.1,
+        );
         let size = |(species, &[least, most]): (usize, &[f64; 2])| {
             let own = self.slots.get(slot.0)[layout.address(species, self.first_active)].into();
             let first = firsts.map_or(own, |all| all[species]);
@@ -222,33 +249,50 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
         let solved = Instant::now();
         self.commit(update);
         if let Some(timings) = &mut self.timings {
-            let (setup, species, last) = (&self.setup, self.setup.layout.species, self.setup.layout.last_axis());
-            let first = species * (update.states_read() + 1) + setup.fields(0) + self.engine.coefficient_fields();
+            let (setup, species, last) =
+                (&self.setup, self.setup.layout.species, self.setup.layout.last_axis());
+            let first =
+                species * (update.states_read() + 1) + setup.fields(0) + self.engine.coefficient_fields();
             timings.push(Sample::new("factors, walls and forcing", prepared - started, 0));
             timings.push(Sample::new("residual, reaction, x solve", filled - prepared, first));
-            timings.extend(middle.map(|name| Sample::new(name, solved - filled, 2 * species + setup.fields(1))));
+            timings
+                .extend(middle.map(|name| Sample::new(name, solved - filled, 2 * species + setup.fields(1))));
             let name = ["y solve, update", "z solve, update"][last - 1];
-            timings.push(Sample::new(name, solved.elapsed(), species * update.states_committed() + setup.fields(last)));
+            timings.push(Sample::new(
+                name,
+                solved.elapsed(),
+                species * update.states_committed() + setup.fields(last),
+            ));
         }
     }
 
     fn take_stages(&mut self, stages: &[ExplicitStage], result: Slot) {
-        let (species, last) = (self.setup.layout.species, stages.iter().rposition(|own| own.update.target == Some(result)));
+        let (species, last) =
+            (self.setup.layout.species, stages.iter().rposition(|own| own.update.target == Some(result)));
         let task = |(index, &ExplicitStage { ref update, walls_at }): (usize, &ExplicitStage)| {
-            let extras = Extras { walls_at, is_measured: Some(index) == last, is_passing: true, ..Extras::default() };
+            let extras =
+                Extras { walls_at, is_measured: Some(index) == last, is_passing: true, ..Extras::default() };
             Task { job: self.engine.library.update(update, extras), target: update.target }
         };
         let (tasks, mut reductions) = (Vec::from_iter(stages.iter().enumerate().map(task)), Vec::new());
         for group in groups(&self.engine, &tasks, result) {
             let (own, slots) = (&tasks[group.tasks], self.slots.regions());
             let stores = Vec::from_iter(group.stores.iter().map(|store| store.map(|slot| slots[slot.0])));
-            reductions.extend(self.engine.run_together(own, &slots, &stores, self.setup.layout.planes().into()));
+            reductions.extend(self.engine.run_together(
+                own,
+                &slots,
+                &stores,
+                self.setup.layout.planes().into(),
+            ));
             let places = own.iter().zip(group.stores).filter_map(|(task, store)| task.target.zip(store));
             places.for_each(|(target, store)| self.slots.swap(target.0, store.0));
         }
         let mut reductions = reductions.into_iter();
         for (index, stage) in stages.iter().enumerate() {
-            keep_largest(&mut self.watched.changes, reductions.by_ref().take(species * usize::from(stage.update.is_watched)));
+            keep_largest(
+                &mut self.watched.changes,
+                reductions.by_ref().take(species * usize::from(stage.update.is_watched)),
+            );
             if Some(index) == last {
                 self.measured = Some((result, reductions.by_ref().take(2 * species).collect()));
             }
@@ -259,11 +303,18 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
         let &Implicit { operator, time, gamma, right_side, guess, target } = equation;
         let has_failed = match operator {
             REACTION => {
-                let found = self.run(Recipe::Newton, (&[right_side, guess], &[gamma], time), Some(target), self.setup.layout.planes().into());
+                let found = self.run(
+                    Recipe::Newton,
+                    (&[right_side, guess], &[gamma], time),
+                    Some(target),
+                    self.setup.layout.planes().into(),
+                );
                 found[found.len() - 1] > 0.0
             }
             axis if self.exact_axes[axis] => return equation.newton_step(self),
-            _ => equation.iterate(self, T::PRECISION).unwrap_or_else(|fault| self.engine.fault.replace(fault).is_some()),
+            _ => equation
+                .iterate(self, T::PRECISION)
+                .unwrap_or_else(|fault| self.engine.fault.replace(fault).is_some()),
         };
         self.watched.newton_failed |= has_failed;
     }
@@ -279,14 +330,18 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
     }
 
     fn watch_gauge(&mut self, time: f64, slot: Slot) {
-        let reading = self.run(Recipe::Gauge, (&[slot], &[], time), None, self.setup.layout.owned().into())[0];
+        let reading =
+            self.run(Recipe::Gauge, (&[slot], &[], time), None, self.setup.layout.owned().into())[0];
         self.watched.gauge = self.watched.gauge.max(reading);
     }
 
     fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
         let (layout, state) = (self.setup.layout, self.state_mut(slot));
         for (row, values) in layout.used_rows().zip(field.chunks_exact(layout.columns)) {
-            state[layout.offset(row, species)..].iter_mut().zip(values).for_each(|(stored, &value)| *stored = T::from_f64(value));
+            state[layout.offset(row, species)..]
+                .iter_mut()
+                .zip(values)
+                .for_each(|(stored, &value)| *stored = T::from_f64(value));
         }
     }
 
@@ -317,7 +372,11 @@ impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
     }
 
     fn prolong(&mut self, from: Slot, base: Slot, target: Slot) {
-        let ((target, other), Some((coarse, transfers))) = (self.slots.isolate(target.0), self.coarse.as_deref()) else { return };
+        let ((target, other), Some((coarse, transfers))) =
+            (self.slots.isolate(target.0), self.coarse.as_deref())
+        else {
+            return;
+        };
         let sources = [coarse.slots.get(from.0), other(base.0).expect("the base is not the target")];
         transfers.prolong(&self.setup, sources, &mut self.change, target);
         self.measured = None;
@@ -325,11 +384,18 @@ impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
 
     fn run_pass(&mut self, number: usize, setting: PassSetting) {
         let pass = &self.engine.library.formulas.passes[number];
-        let (slots, target, first_total) = (Vec::from_iter(stores(pass).into_iter().map(|own| setting.slot(own))), setting.slot(pass.target), pass.first_total);
-        let weights = Vec::from_iter([setting.gamma].into_iter().chain(self.totals.iter().map(|own| own.sum)));
+        let (slots, target, first_total) = (
+            Vec::from_iter(stores(pass).into_iter().map(|own| setting.slot(own))),
+            setting.slot(pass.target),
+            pass.first_total,
+        );
+        let weights =
+            Vec::from_iter([setting.gamma].into_iter().chain(self.totals.iter().map(|own| own.sum)));
         let sweep = Sweep { key: setting.key, ..self.setup.layout.owned().into() };
         let found = self.run(Recipe::Pass(number), (&slots, &weights, setting.time), Some(target), sweep);
-        for (total, &[sum, least, most]) in self.totals[first_total.unwrap_or(0)..].iter_mut().zip(found.as_chunks().0) {
+        for (total, &[sum, least, most]) in
+            self.totals[first_total.unwrap_or(0)..].iter_mut().zip(found.as_chunks().0)
+        {
             *total = Total { sum, least, most };
         }
     }
@@ -338,7 +404,9 @@ impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
         let Setup { simd, layout, solvers, .. } = &mut self.setup;
         for (species, axis) in ndarray::indices((layout.species, AXES.len())) {
             let field = |part: usize| &self.slots.get(media[part].0)[layout.offset(0, species)..];
-            solvers[species][axis].iter_mut().for_each(|solver| solver.take_medium(*simd, layout, axis, field));
+            solvers[species][axis]
+                .iter_mut()
+                .for_each(|solver| solver.take_medium(*simd, layout, axis, field));
         }
     }
 

@@ -273,7 +273,10 @@ pub struct Region<'a>(Span, PhantomData<&'a ()>);
 
 impl<'a> Region<'a> {
     fn of<T>(values: &'a mut [T]) -> Self {
-        Self(Span { address: values.as_mut_ptr().expose_provenance(), bytes: size_of_val(values) }, PhantomData)
+        Self(
+            Span { address: values.as_mut_ptr().expose_provenance(), bytes: size_of_val(values) },
+            PhantomData,
+        )
     }
 
     pub fn span(self) -> Span {
@@ -310,7 +313,9 @@ impl<T: Pod> Arrays<T> {
     }
 
     pub fn regions(&mut self) -> Vec<Region<'_>> {
-        let all = Vec::from_iter(self.memory.chunks_mut(self.spacing).map(|own| Region::of(&mut own[..self.length])));
+        let all = Vec::from_iter(
+            self.memory.chunks_mut(self.spacing).map(|own| Region::of(&mut own[..self.length])),
+        );
         self.places.iter().map(|&place| all[place]).collect()
     }
 

@@ -26,7 +26,8 @@ pub struct Processor {
 impl Processor {
     /// The quickest way to run `model` here.
     pub fn best_for(model: &Model, precision: Precision) -> Self {
-        let (target, nothing) = (Target::available()[0], Routine { precision, ops: vec![], inputs: vec![], loops: vec![] });
+        let (target, nothing) =
+            (Target::available()[0], Routine { precision, ops: vec![], inputs: vec![], loops: vec![] });
         let row_bytes = model.grid.extent()[0] * (model.species.len() + 2) * precision.bytes();
         let fallback = match target {
             Target::Interpreter => Some("this processor has neither AVX2 nor NEON"),
@@ -37,12 +38,24 @@ impl Processor {
     }
 
     pub fn warning(&self) -> Option<String> {
-        self.fallback.map(|reason| format!("kernels are interpreted, which is several times slower: {reason}"))
+        self.fallback
+            .map(|reason| format!("kernels are interpreted, which is several times slower: {reason}"))
     }
 }
 
-pub fn new(system: &System, precision: Precision, needs: Needs, processor: Processor) -> Result<Box<dyn GridBackend>> {
-    fn with<S: Simd>(simd: S, system: &System, precision: Precision, needs: Needs, target: Target) -> Result<Box<dyn GridBackend>> {
+pub fn new(
+    system: &System,
+    precision: Precision,
+    needs: Needs,
+    processor: Processor,
+) -> Result<Box<dyn GridBackend>> {
+    fn with<S: Simd>(
+        simd: S,
+        system: &System,
+        precision: Precision,
+        needs: Needs,
+        target: Target,
+    ) -> Result<Box<dyn GridBackend>> {
         Ok(match precision {
             Precision::F64 => Box::new(Cpu::<S, f64>::new(simd, system, needs, target)?),
             Precision::F32 => Box::new(Cpu::<S, f32>::new(simd, system, needs, target)?),

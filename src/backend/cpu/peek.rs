@@ -3,8 +3,8 @@
 use fearless_simd::prelude::*;
 use ndarray::{ArrayViewMut2, ArrayViewMut4, Axis, s};
 
-use super::setup::Setup;
 use super::prefetch::Ahead;
+use super::setup::Setup;
 use super::solves::Solves;
 use super::threads::share;
 use super::vector::{PACK, Pack, Real, WIDEST, store, weighted_sum};

@@ -2,9 +2,9 @@
 
 use fearless_simd::prelude::*;
 
-use super::setup::Setup;
 use super::memory::LEAST_POINTS;
 use super::prefetch::Ahead;
+use super::setup::Setup;
 use super::solves::Solves;
 use super::threads::share;
 use super::vector::{Pack, Real, store};
@@ -30,13 +30,7 @@ pub fn solve<S: Simd, T: Real>(
                         let values = &mut plane[species * layout.pitch + first..];
                         let next = Ahead::new(values.as_ptr().wrapping_add(layout.pack), layout.stride());
                         let mut columns = Columns { setup, values, next };
-                        solver.solve(
-                            setup.simd,
-                            [first, z],
-                            &walls[species][1],
-                            lines,
-                            &mut columns,
-                        );
+                        solver.solve(setup.simd, [first, z], &walls[species][1], lines, &mut columns);
                     }
                 }
                 solves.move_walls(setup, [species, 2], [0, z], plane);

@@ -27,7 +27,12 @@ pub fn solve<S: Simd, T: Real>(
         }
         solves.move_walls(setup, [species, 0], first, pack);
         if let Some((solver, walls)) = solves.solver(setup, species, 0) {
-            let mut rows = Rows { simd: *simd, values: &mut pack[species * layout.pitch..], stride, last: rows.len() - 1 };
+            let mut rows = Rows {
+                simd: *simd,
+                values: &mut pack[species * layout.pitch..],
+                stride,
+                last: rows.len() - 1,
+            };
             solver.solve(*simd, first, &walls[species][0], &mut workspace.lines, &mut rows);
         }
         solves.move_walls(setup, [species, 1], first, pack);

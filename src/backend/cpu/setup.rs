@@ -24,7 +24,9 @@ pub struct Setup<S: Simd, T: Real> {
 impl<S: Simd, T: Real> Setup<S, T> {
     pub fn new(simd: S, system: &System, needs: Needs) -> Self {
         let layout = Layout::new(&system.grid, system.species(), Vector::<S, T>::LEN);
-        let solvers = |species| std::array::from_fn(|axis| LineSolver::new(simd, system, &layout, species, axis, needs.gammas));
+        let solvers = |species| {
+            std::array::from_fn(|axis| LineSolver::new(simd, system, &layout, species, axis, needs.gammas))
+        };
         Self {
             simd,
             layout,

@@ -36,14 +36,26 @@ impl<S: Simd, T: Real> Setup<S, T> {
     /// Those of the update that was last prepared.
     pub fn solves<'a>(&'a self, update: &'a Update) -> Solves<'a> {
         let data = |entry: usize| &self.wall_times.data[entry];
-        Solves { update, walls: self.entries.map(|own| data(own.0)), walls_from: self.entries.and_then(|own| own.1.map(data)) }
+        Solves {
+            update,
+            walls: self.entries.map(|own| data(own.0)),
+            walls_from: self.entries.and_then(|own| own.1.map(data)),
+        }
     }
 }
 
 impl<'a> Solves<'a> {
     /// Puts the motion of the walls of `axis` into the right sides of its lines, as far as some `rows` of one plane have them.
-    pub fn move_walls<S: Simd, T: Real>(&self, setup: &Setup<S, T>, [species, axis]: [usize; 2], first: Place, rows: &mut [T]) {
-        let Some((from, to)) = self.walls_from.zip(self.walls).filter(|_| self.update.includes(axis)) else { return };
+    pub fn move_walls<S: Simd, T: Real>(
+        &self,
+        setup: &Setup<S, T>,
+        [species, axis]: [usize; 2],
+        first: Place,
+        rows: &mut [T],
+    ) {
+        let Some((from, to)) = self.walls_from.zip(self.walls).filter(|_| self.update.includes(axis)) else {
+            return;
+        };
         let (Setup { layout, walls, .. }, motion) = (setup, Motion { from, to, update: self.update });
         for (values, y) in rows.chunks_exact_mut(layout.stride()).zip(first[0]..layout.extent[0]) {
             walls.add_motion(motion, [species, axis], [y, first[1]], &mut values[species * layout.pitch..]);
@@ -51,7 +63,11 @@ impl<'a> Solves<'a> {
     }
 
     /// The y solves of `species`, if they go by bands.
-    pub fn bands<'b, S: Simd, T: Real>(&self, setup: &'b Setup<S, T>, species: usize) -> Option<Bands<'b, S, T>> {
+    pub fn bands<'b, S: Simd, T: Real>(
+        &self,
+        setup: &'b Setup<S, T>,
+        species: usize,
+    ) -> Option<Bands<'b, S, T>> {
         let rows = self.solver(setup, species, 1)?.0.band_rows()?;
         Some(Bands { simd: setup.simd, layout: &setup.layout, species, rows })
     }

@@ -6,10 +6,10 @@
 use fearless_simd::prelude::*;
 
 use super::memory::Layout;
-use super::threads::share;
-use super::vector::{BLOCK, Real, Vector, each, for_blocks, load_first, splat, store};
 use super::prefetch;
 use super::setup::Setup;
+use super::threads::share;
+use super::vector::{BLOCK, Real, Vector, each, for_blocks, load_first, splat, store};
 use crate::discrete::Coarsening;
 use crate::grid::Weights;
 
@@ -61,7 +61,8 @@ impl<S: Simd, T: Real> Transfers<S, T> {
 
     /// `room` is a state of the fine grid.
     pub fn restrict(&self, fine: &Setup<S, T>, source: &[T], room: &mut [T], target: &mut [T]) {
-        let (Way { x, y, z }, (lines, planes)) = (&self.restriction, room.split_at_mut(self.coarse.rows * fine.layout.stride()));
+        let (Way { x, y, z }, (lines, planes)) =
+            (&self.restriction, room.split_at_mut(self.coarse.rows * fine.layout.stride()));
         if !z.is_empty() {
             Across::mix_all(z, fine, source, None, planes);
         }
@@ -70,7 +71,8 @@ impl<S: Simd, T: Real> Transfers<S, T> {
     }
 
     pub fn prolong(&self, fine: &Setup<S, T>, [source, base]: [&[T]; 2], room: &mut [T], target: &mut [T]) {
-        let (Way { x, y, z }, (lines, planes)) = (&self.prolongation, room.split_at_mut(self.coarse.rows * fine.layout.stride()));
+        let (Way { x, y, z }, (lines, planes)) =
+            (&self.prolongation, room.split_at_mut(self.coarse.rows * fine.layout.stride()));
         AlongX::mix_all(x, (source, &self.coarse), (lines, &fine.layout));
         if z.is_empty() {
             return Across::mix_all(y, fine, lines, Some(base), target);

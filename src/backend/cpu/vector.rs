@@ -186,13 +186,19 @@ impl<S: Simd, T: Real> Largest<S, T> {
 }
 
 /// Fills `target` with `Σ weight·row`, taken by differences from the first row. It is whole vectors long.
-pub fn weighted_sum<'a, S: Simd, T: Real>(simd: S, terms: impl Iterator<Item = (T, &'a [T])>, target: &mut [T]) {
+pub fn weighted_sum<'a, S: Simd, T: Real>(
+    simd: S,
+    terms: impl Iterator<Item = (T, &'a [T])>,
+    target: &mut [T],
+) {
     let terms = Vec::from_iter(terms);
     let total = terms.iter().fold(T::default(), |total, own| total + own.0);
     simd.vectorize(
         #[inline(always)]
         || {
-            for (at, target) in (0..).step_by(Vector::<S, T>::LEN).zip(target.chunks_exact_mut(Vector::<S, T>::LEN)) {
+            for (at, target) in
+                (0..).step_by(Vector::<S, T>::LEN).zip(target.chunks_exact_mut(Vector::<S, T>::LEN))
+            {
                 let first = load::<S, T>(simd, terms[0].1, at);
                 let mut sum = first * total;
                 for &(weight, row) in &terms[1..] {

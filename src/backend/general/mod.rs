@@ -2,25 +2,24 @@
 
 mod factors;
 mod survey;
+mod terms;
 
 use std::sync::Arc;
 
 use arrayvec::ArrayVec;
 
 use self::factors::Extremes;
-pub use self::survey::Violation;
 use super::recent::Recent;
 use super::{
-    Backend, Factorisation, GridBackend, Implicit, MOST_TERMS, Needs, Norms, PassSetting, Slot, StepNorms,
-    Total, Update,
+    Backend, Factorisation, GeneralTerms, GridBackend, Implicit, MOST_TERMS, Needs, Norms, PassSetting, Slot,
+    StepNorms, Total, Update,
 };
 use crate::Result;
 use crate::discrete::System;
 use crate::discrete::general::{General, Store};
-use crate::formula::noise;
 use crate::model::Domain;
 
-pub struct GeneralBackend {
+struct GeneralBackend {
     inner: Box<dyn GridBackend>,
     general: General,
     domain: Option<Arc<Domain>>,
@@ -104,19 +103,6 @@ fn crowding(system: &System, general: &General) -> Vec<f64> {
 }
 
 impl GeneralBackend {
-    pub fn has_noise(&self) -> bool {
-        !self.general.noise.is_empty()
-    }
-
-    /// Draws the noise that acts, as a steady force, on a step of `length` from `state`. Its amplitude is that at the
-    /// start, as Itô's integral has it. Steps with different `labels` have independent noise.
-    pub fn draw_noise(&mut self, time: f64, state: Slot, length: f64, labels: [u64; 3]) {
-        let key = labels.into_iter().fold(self.general.seed, noise::branch);
-        let setting = PassSetting { key, ..self.setting(time, state, Slot(self.slots.noise)) };
-        self.general.noise.clone().for_each(|pass| self.inner.run_pass(pass, setting));
-        self.noise_factor = length.sqrt().recip();
-    }
-
     fn setting(&self, time: f64, state: Slot, result: Slot) -> PassSetting {
         PassSetting {
             time,
@@ -194,7 +180,7 @@ impl Backend for GeneralBackend {
 
     fn stiffness(&mut self, time: f64, slot: Slot) -> f64 {
         let linear = self.inner.stiffness(time, slot);
-        self.fitted_rates().fold(linear, |most, (.., rate)| most.max(rate))
+        self.fitted_rates().into_iter().fold(linear, |most, (.., rate)| most.max(rate))
     }
 
     fn apply(&mut self, update: &Update) {
@@ -232,7 +218,7 @@ impl Backend for GeneralBackend {
         self.inner.watch_gauge(time, slot);
     }
 
-    fn general(&mut self) -> Option<&mut GeneralBackend> {
+    fn general(&mut self) -> Option<&mut dyn GeneralTerms> {
         Some(self)
     }
 }

@@ -1,25 +1,16 @@
 //! Measures a state's coefficients, to fit Φ to them and to see that the equations are still well posed.
 
 use super::GeneralBackend;
-use super::factors::{Extremes, MOST_SHORTFALL};
+use super::factors::{Extremes, MOST_SHORTFALL, SOLVES, solves};
 use crate::Result;
-use crate::backend::{PassSetting, Slot, Total};
-use crate::discrete::general::{Quantity, Requirement, Store};
+use crate::backend::{Factorisation, Slot, Total};
+use crate::discrete::general::Quantity;
+use crate::formula::AXES;
 
 /// Bounds are powers of two with this many rungs between, so that factors are reused.
 const RUNGS: f64 = 16.0;
 
-/// A requirement that does not hold.
-#[derive(Debug)]
-pub struct Violation {
-    pub requirement: Requirement<Quantity>,
-    /// The number of the point at which it is furthest from holding.
-    pub point: usize,
-    /// Its value there.
-    pub value: f64,
-}
-
-fn range(totals: &[Total], quantity: Quantity) -> [f64; 2] {
+pub fn range(totals: &[Total], quantity: Quantity) -> [f64; 2] {
     match quantity {
         Quantity::Constant(value) => [value; 2],
         Quantity::Measured(index) => [totals[index].least, totals[index].most],
@@ -27,7 +18,7 @@ fn range(totals: &[Total], quantity: Quantity) -> [f64; 2] {
 }
 
 impl GeneralBackend {
-    fn survey(&mut self, time: f64, state: Slot) -> Result<Vec<Total>> {
+    pub(super) fn survey(&mut self, time: f64, state: Slot) -> Result<Vec<Total>> {
         let ((entry, is_new), setting) =
             (self.surveyed.entry(self.key(state, time)), self.setting(time, state, state));
         if is_new && !self.general.survey.is_empty() {
@@ -37,7 +28,7 @@ impl GeneralBackend {
         Ok(self.surveys[entry].clone())
     }
 
-    fn extremes(&mut self, time: f64, state: Slot) -> Result<Vec<Extremes>> {
+    pub(super) fn extremes(&mut self, time: f64, state: Slot) -> Result<Vec<Extremes>> {
         let totals = self.survey(time, state)?;
         // A coefficient that is not finite is left for the rate to show, which can say where.
         let on_ladder = |quantity| match (quantity, range(&totals, quantity)) {
@@ -65,70 +56,8 @@ impl GeneralBackend {
         Ok(all)
     }
 
-    /// About the size of the largest eigenvalue of the transport that depends on `state`.
-    pub fn fastest_rate(&mut self, time: f64, state: Slot) -> Result<f64> {
-        // By species: the sums over the axes of the second-order rates, and of the roots of the fourth-order ones.
-        let mut sums = vec![[0.0; 2]; self.crowding.len()];
-        for (own, bound) in self.extremes(time, state)?.into_iter().zip(&self.general.bounds) {
-            let unit =
-                own.shape * self.general.stiffness[bound.species][bound.axis] * self.crowding[bound.species];
-            sums[bound.species][0] += unit * own.diffusion[1];
-            sums[bound.species][1] += unit * own.hyperdiffusion[1].sqrt();
-        }
-        Ok(sums.into_iter().map(|[second, root]| second + root * root).fold(0.0, f64::max))
-    }
-
-    /// Fits Φ to the coefficients in `state`.
-    pub fn fit(&mut self, time: f64, state: Slot) -> Result<()> {
-        self.fitted = self.extremes(time, state)?;
-        if !self.general.media.is_empty() {
-            let setting = self.setting(time, state, state);
-            self.general.media.clone().for_each(|pass| self.inner.run_pass(pass, setting));
-            self.inner.take_media(std::array::from_fn(|part| setting.slot(Store::Medium(part))));
-        }
-        Ok(())
-    }
-
-    /// Whether the coefficients grew past what Φ bounds, for a solve with `gamma`, in a step that ended in `state`.
-    pub fn is_outgrown(&mut self, time: f64, state: Slot, gamma: f64) -> Result<bool> {
-        let extremes = self.extremes(time, state)?;
-        if self.is_outgrown_by(&extremes, gamma) || self.general.growth.is_empty() {
-            return Ok(self.is_outgrown_by(&extremes, gamma));
-        }
-        let setting = PassSetting { gamma, ..self.setting(time, state, state) };
-        self.general.growth.clone().for_each(|pass| self.inner.run_pass(pass, setting));
-        Ok(self.inner.totals()?.last().is_some_and(|growth| growth.most > MOST_SHORTFALL))
-    }
-
-    /// The largest values of [`General::cancelling`](crate::discrete::general::General::cancelling) in `state`.
-    pub fn cancelling(&mut self, time: f64, state: Slot) -> Result<Vec<[f64; 2]>> {
-        let totals = self.survey(time, state)?;
-        Ok(self.general.cancelling.iter().map(|own| own.map(|own| range(&totals, own)[1])).collect())
-    }
-
-    pub fn violation(&mut self, time: f64, state: Slot) -> Result<Option<Violation>> {
-        let totals = self.survey(time, state)?;
-        let is_broken =
-            |own: &&Requirement<_>| own.is_broken(range(&totals, own.value)[0], range(&totals, own.scale)[1]);
-        let Some(requirement) = self.general.requirements.iter().find(is_broken).cloned() else {
-            return Ok(None);
-        };
-        let field = match requirement.value {
-            Quantity::Measured(total) => self.field_of(total, time, state)?,
-            Quantity::Constant(_) => Vec::new(),
-        };
-        let inside =
-            (0..field.len()).filter(|&point| self.domain.as_ref().is_none_or(|own| own.is_active(point)));
-        let point = inside.min_by(|&a, &b| field[a].total_cmp(&field[b]));
-        Ok(Some(Violation {
-            requirement,
-            point: point.unwrap_or(0),
-            value: point.map_or(f64::INFINITY, |own| field[own]),
-        }))
-    }
-
     /// The values that a total is of. Later passes overwrite them, so the survey is run again as far as theirs.
-    fn field_of(&mut self, total: usize, time: f64, state: Slot) -> Result<Vec<f64>> {
+    pub(super) fn field_of(&mut self, total: usize, time: f64, state: Slot) -> Result<Vec<f64>> {
         let setting = self.setting(time, state, state);
         for number in self.general.survey.clone() {
             self.inner.run_pass(number, setting);
@@ -142,5 +71,33 @@ impl GeneralBackend {
             }
         }
         unreachable!("each total has its pass")
+    }
+
+    /// For each solve, by species and axis.
+    pub(super) fn line_gammas(&self, factorisation: Factorisation) -> [Vec<[f64; AXES.len()]>; SOLVES] {
+        let mut all = [(); SOLVES].map(|()| vec![[0.0; AXES.len()]; self.general.stiffness.len()]);
+        let (gamma, end) = (factorisation.line_gamma, usize::from(!factorisation.takes_least));
+        for (bound, own) in self.general.bounds.iter().zip(&self.fitted) {
+            for (gammas, own) in
+                all.iter_mut().zip(solves(gamma * own.diffusion[end], gamma * own.hyperdiffusion[end]))
+            {
+                gammas[bound.species][bound.axis] = own;
+            }
+        }
+        all
+    }
+
+    /// The fastest rate of each bound.
+    pub(super) fn stiffnesses<'a>(&'a self, extremes: &'a [Extremes]) -> impl Iterator<Item = f64> + 'a {
+        self.general.bounds.iter().zip(extremes).map(|(bound, own)| {
+            let unit = own.shape * self.general.stiffness[bound.species][bound.axis];
+            unit * (own.diffusion[1] + unit * own.hyperdiffusion[1])
+        })
+    }
+
+    /// Whether `extremes` are too stiff for Φ, in a solve with `gamma`.
+    pub(super) fn is_outgrown_by(&self, extremes: &[Extremes], gamma: f64) -> bool {
+        let mut pairs = self.stiffnesses(&self.fitted).zip(self.stiffnesses(extremes));
+        pairs.any(|(fitted, found)| 1.0 + gamma * found > MOST_SHORTFALL * (1.0 + gamma * fitted))
     }
 }

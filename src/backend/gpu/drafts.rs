@@ -23,5 +23,12 @@ pub fn kernel(library: &Library, numbers: Option<&RefCell<Vec<f64>>>, write: imp
         }
         None => draft.builder.constant(value),
     };
-    draft.finish(write(&Writer { formulas, terms, draft, first_signal: FIRST_SIGNAL, first_forcing: None, number }))
+    draft.finish(write(&Writer {
+        formulas,
+        terms,
+        draft,
+        first_signal: FIRST_SIGNAL,
+        first_forcing: None,
+        number,
+    }))
 }

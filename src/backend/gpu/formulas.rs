@@ -58,22 +58,36 @@ struct Printer<'a> {
 
 impl Printer<'_> {
     /// The statements of a kernel of one stage. Its sources are the `stores`, or else `values`.
-    fn print(&mut self, stores: Option<&[Store]>, leave: &dyn Fn(&[String]) -> String, write: impl Writing) -> Result<String> {
+    fn print(
+        &mut self,
+        stores: Option<&[Store]>,
+        leave: &dyn Fn(&[String]) -> String,
+        write: impl Writing,
+    ) -> Result<String> {
         let (known, precision) = (self.numbers.map_or(0, |own| own.borrow().len()), self.library.precision);
         let kernel = kernel(self.library, self.numbers, write);
         // The table has the range of a literal.
-        self.numbers.iter().try_for_each(|own| own.borrow()[known..].iter().try_for_each(|&own| literal(own, precision).map(drop)))?;
+        self.numbers.iter().try_for_each(|own| {
+            own.borrow()[known..].iter().try_for_each(|&own| literal(own, precision).map(drop))
+        })?;
         self.cost = self.cost.max(kernel.cost(&self.catalogue.stencils));
         let (stage, terms) = (&kernel.stages[0], &self.library.terms);
         let leaf = &mut |leaf: Leaf| match (leaf, stores) {
             (Leaf::Field { field, .. }, None) => format!("values[{field}]"),
             (Leaf::Field { source, field, stencil }, Some(stores)) => {
                 let Source::Bound(own) = stage.sources[source] else { unreachable!("there is one stage") };
-                stencil_call(&self.catalogue.stencils, &format!("job.terms[{}].state, {field}u", term(stores[own])), stencil)
+                stencil_call(
+                    &self.catalogue.stencils,
+                    &format!("job.terms[{}].state, {field}u", term(stores[own])),
+                    stencil,
+                )
             }
             (Leaf::Coefficient(own), _) => match terms.coordinates.iter().position(|&axis| axis == own) {
                 Some(axis) => format!("coordinate({axis}u, point)"),
-                None => format!("field({}u, point)", terms.fields.iter().take_while(|&&field| field != own).count()),
+                None => format!(
+                    "field({}u, point)",
+                    terms.fields.iter().take_while(|&&field| field != own).count()
+                ),
             },
             (Leaf::Scalar(own), _) => match stage.scalars[own] {
                 0 => "gamma".into(),
@@ -99,7 +113,12 @@ impl Formulas {
         let (formulas, axes) = (&library.formulas, system.grid.dimensions);
         let transports = Transports::new(&library, &catalogue, axes, &numbers)?;
         // Numbers that cannot change are written out, so that the driver can fold them.
-        let mut printer = Printer { library: &library, catalogue: &catalogue, numbers: system.has_parameters.then_some(&numbers), cost: 0 };
+        let mut printer = Printer {
+            library: &library,
+            catalogue: &catalogue,
+            numbers: system.has_parameters.then_some(&numbers),
+            cost: 0,
+        };
 
         let [reaction, jacobian] = [("Species", false), ("Jacobian", true)].map(|(kind, is_jacobian)| {
             printer.returning(kind, |writer| {
@@ -115,22 +134,35 @@ impl Formulas {
             reaction?, jacobian?
         );
         // It multiplies constants of the model, so it can leave the range of `f32` where they do not.
-        let gauge = printer.returning("real", |writer| vec![Recipe::Gauge.write(writer).reductions[0].1].into());
+        let gauge =
+            printer.returning("real", |writer| vec![Recipe::Gauge.write(writer).reductions[0].1].into());
         let gauge = gauge.unwrap_or_else(|_| "return infinity();\n".into());
 
         let (mut walls, mut passes, mut samples) = (String::new(), String::new(), String::new());
-        for (species, side) in formulas.sides.iter().enumerate().flat_map(|(own, all)| all.iter().map(move |side| (own, side))) {
-            let text = printer.returning("vec3", |writer| Vec::from(side.formulas.map(|own| writer.at_time(own, 0))).into())?;
+        for (species, side) in
+            formulas.sides.iter().enumerate().flat_map(|(own, all)| all.iter().map(move |side| (own, side)))
+        {
+            let text = printer.returning("vec3", |writer| {
+                Vec::from(side.formulas.map(|own| writer.at_time(own, 0))).into()
+            })?;
             walls += &format!("case {}u: {{\n{text}}}\n", 2 * (axes * species + side.axis) + side.end);
         }
         for (number, pass) in formulas.passes.iter().enumerate() {
-            let put = |names: &[String]| names.iter().zip(0..).map(|(name, field)| format!("put({field}u, point, {name});\n")).collect();
-            let text = printer.print(Some(&lowering::stores(pass)), &put, |writer| Recipe::Pass(number).write(writer))?;
+            let put = |names: &[String]| {
+                names
+                    .iter()
+                    .zip(0..)
+                    .map(|(name, field)| format!("put({field}u, point, {name});\n"))
+                    .collect()
+            };
+            let text = printer
+                .print(Some(&lowering::stores(pass)), &put, |writer| Recipe::Pass(number).write(writer))?;
             passes += &format!("case {number}u: {{\n{text}}}\n");
         }
         let cost = printer.cost as u64;
         for op in [Unary::Exp, Unary::Sin, Unary::Log] {
-            let text = printer.returning("real", |writer| vec![elementary::unary(op, writer.scalar(0))].into())?;
+            let text =
+                printer.returning("real", |writer| vec![elementary::unary(op, writer.scalar(0))].into())?;
             samples += &format!("fn sample_{}(gamma: real) -> real {{\n{text}}}\n", op.name());
         }
         Ok(Self {
@@ -139,8 +171,14 @@ impl Formulas {
             walls: format!(
                 "fn wall_formulas(side: u32, {PLACE}) -> vec3<real> {{\nswitch side {{\n{walls}default: {{ return vec3<real>(); }}\n}}\n}}\n"
             ),
-            passes: format!("fn run_pass(gamma: real, {PLACE}) {{\nswitch job.stage {{\n{passes}default: {{}}\n}}\n}}\n"),
-            activity: if let Node::Variable(Variable::Field(own)) = formulas.graph[formulas.activity] { own as u32 } else { NONE },
+            passes: format!(
+                "fn run_pass(gamma: real, {PLACE}) {{\nswitch job.stage {{\n{passes}default: {{}}\n}}\n}}\n"
+            ),
+            activity: if let Node::Variable(Variable::Field(own)) = formulas.graph[formulas.activity] {
+                own as u32
+            } else {
+                NONE
+            },
             fields: library.terms.fields.clone(),
             constants: numbers.take(),
             catalogue,

@@ -58,7 +58,11 @@ impl Kernel {
         let (terms, rates) = (u64::from(job.rates_end), u64::from(job.rates_end - job.differences_end));
         let point_solve = formulas + species.pow(3);
         match self {
-            Self::RightSide => tile * (species * (PASS_COST + 4 * terms + MOST_AXES as u64 * transport) + rates * formulas + point_solve),
+            Self::RightSide => {
+                tile * (species * (PASS_COST + 4 * terms + MOST_AXES as u64 * transport)
+                    + rates * formulas
+                    + point_solve)
+            }
             Self::Stages => group * (PASS_COST + 16 * rates),
             Self::Lines | Self::Commit => tile * PASS_COST,
             Self::Chain => {

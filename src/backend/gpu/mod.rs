@@ -36,10 +36,10 @@ use self::factors::StoredFactors;
 use self::kernel::Kernel;
 pub use self::open::check_grid;
 use self::plan::Plan;
-use self::profile::Meter;
+use self::profile::Profiler;
 use self::records::{GROUP, Job, NEWTON_FAILED, NONE, STATUS_HEADER, real, size_from_key};
 use self::stream::{Dispatch, Stream};
-use self::transfer::Coarse;
+use self::transfer::Transfers;
 use super::recent::Recent;
 use super::{
     Backend, GridBackend, Implicit, Measure, Norms, PassSetting, Precision, Sample, SlabBackend, Slot,
@@ -262,7 +262,7 @@ impl GridBackend for Gpu {
     ) -> Result<Vec<Sample>> {
         let (mut stream, shape) = (self.stream(), self.plan.model.shape);
         stream.finish();
-        stream.meter = Some(Meter::new(&stream.device, measure, shape.size()));
+        stream.meter = Some(Box::new(Profiler::new(&stream.device, measure, shape.size())));
         drop(stream);
         work(self);
         let [source, destination] = [x, y].map(|slot| self.address(Some(slot)));
@@ -272,7 +272,12 @@ impl GridBackend for Gpu {
             1,
         );
         let mut stream = self.stream();
-        let samples = stream.meter.take().map(|meter| meter.into_samples(&mut stream));
+        let samples = stream.meter.take().map(|mut meter| meter.samples(&mut stream));
         stream.device.check().map(|()| samples.unwrap_or_default())
     }
+}
+
+pub struct Coarse {
+    pub backend: Gpu,
+    pub transfers: Transfers,
 }

@@ -2,7 +2,6 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::Gpu;
 use super::adapter::Adapter;
 use super::arena::{Arena, Memory};
 use super::device::Device;
@@ -10,11 +9,11 @@ use super::factors::StoredFactors;
 use super::kernel::Kernel;
 use super::lattice::Lattice;
 use super::multigrid::Cycle;
-use super::pass::Passes;
-use super::plan::Plan;
+use super::plan::{Passes, Plan};
 use super::source::Sources;
 use super::stream::Stream;
-use super::transfer::{Coarse, Transfers};
+use super::transfer::Transfers;
+use super::{Coarse, Gpu};
 use crate::backend::recent::Recent;
 use crate::backend::{Needs, Precision, magnitude};
 use crate::discrete::{REACTION, System};
@@ -103,7 +102,10 @@ impl<'a> Design<'a> {
     /// Adds the grid to the device of `stream`.
     fn build(self, plan: Plan, stream: &Arc<Mutex<Stream>>) -> Result<Gpu> {
         let (kernels, Self { system, lattice, needs, mut sources }) = (self.kernels(&plan), self);
-        let (signals, formula_cost) = (sources.formulas.signals.clone(), [sources.formulas.cost, sources.formulas.transports.cost as u64]);
+        let (signals, formula_cost) = (
+            sources.formulas.signals.clone(),
+            [sources.formulas.cost, sources.formulas.transports.cost as u64],
+        );
         // The device keeps the sources, but has its own copy of the data.
         sources.formulas.catalogue.coefficients.clear();
         let device = &mut super::lock(stream).device;

@@ -1,31 +1,14 @@
 //! The passes of the general terms: their jobs, and their totals.
 
 use super::Gpu;
-use super::arena::{Arena, Memory};
+use super::arena::Arena;
 use super::formulas::term;
 use super::kernel::Kernel;
+use super::plan::Passes;
 use super::records::{GROUP, Job, real};
 use crate::Result;
 use crate::backend::{PassSetting, Total};
-use crate::discrete::general::{General, Pass, Source};
-
-/// Where the passes' own data lie.
-pub struct Passes {
-    list: Vec<Pass>,
-    /// The address of the totals and their count, and room for one from each of `GROUP` groups.
-    totals: (u32, usize),
-    partials: u32,
-}
-
-impl Passes {
-    pub fn new(general: &General, memory: &mut Memory) -> Self {
-        Self {
-            list: general.passes.list.clone(),
-            totals: (memory.entry(Arena::State, 3 * general.passes.totals), general.passes.totals),
-            partials: memory.entry(Arena::State, 3 * GROUP as usize),
-        }
-    }
-}
+use crate::discrete::general::{Pass, Source};
 
 impl Gpu {
     fn passes(&self) -> &Passes {

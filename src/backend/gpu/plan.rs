@@ -7,13 +7,13 @@ use super::factors::LINE_LENGTH;
 use super::formulas::Formulas;
 use super::lattice::Lattice;
 use super::multigrid::Cycle;
-use super::pass::Passes;
 use super::records::{self, DIRICHLET, GROUP, MOST_AXES, NONE, ROBIN, TILE};
 use super::tables::stencil_rows;
 use super::transports::Form;
 use crate::backend::Needs;
-use crate::kernel::{Catalogue, Coefficient};
+use crate::discrete::general::{General, Pass};
 use crate::discrete::{MOST_STAGE_TERMS, Table, Transport};
+use crate::kernel::{Catalogue, Coefficient};
 
 /// A group of the chain reads at least this many neighbouring lines, a whole memory transaction.
 const LEAST_LINES: u32 = 4;
@@ -81,7 +81,9 @@ impl Plan {
         };
         for (index, transport) in lattice.transports.iter().enumerate() {
             plan.model.transports[index].walls = [NONE; 2];
-            transport.iter().for_each(|transport| plan.add_transport(index, transport, &formulas.catalogue, memory));
+            transport
+                .iter()
+                .for_each(|transport| plan.add_transport(index, transport, &formulas.catalogue, memory));
         }
         for ((index, ..), offset) in lattice.uniform().zip((lattice.gammas() as u32..).step_by(LINE_LENGTH)) {
             plan.model.transports[index].factors = offset;
@@ -89,10 +91,18 @@ impl Plan {
         plan
     }
 
-    fn add_transport(&mut self, index: usize, transport: &Transport, catalogue: &Catalogue, memory: &mut Memory) {
+    fn add_transport(
+        &mut self,
+        index: usize,
+        transport: &Transport,
+        catalogue: &Catalogue,
+        memory: &mut Memory,
+    ) {
         let (model, axis, form) = (&mut *self.model, index % self.axes, &self.forms[index]);
         let outputs = memory.entries(Arena::State, form.stored, model.shape.length());
-        for (record, &number) in model.coefficients[index * MOST_STAGE_TERMS..].iter_mut().zip(&form.coefficients) {
+        for (record, &number) in
+            model.coefficients[index * MOST_STAGE_TERMS..].iter_mut().zip(&form.coefficients)
+        {
             let Coefficient::Lines(_, table) = &catalogue.coefficients[number] else { continue };
             *record = memory.table(table, axis > 0);
         }
@@ -134,5 +144,23 @@ impl Plan {
             groups[axis] = groups[axis].div_ceil(TILE);
         }
         groups
+    }
+}
+
+/// Where the passes' own data lie.
+pub struct Passes {
+    pub list: Vec<Pass>,
+    /// The address of the totals and their count, and room for one from each of `GROUP` groups.
+    pub totals: (u32, usize),
+    pub partials: u32,
+}
+
+impl Passes {
+    pub fn new(general: &General, memory: &mut Memory) -> Self {
+        Self {
+            list: general.passes.list.clone(),
+            totals: (memory.entry(Arena::State, 3 * general.passes.totals), general.passes.totals),
+            partials: memory.entry(Arena::State, 3 * GROUP as usize),
+        }
     }
 }

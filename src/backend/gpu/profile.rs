@@ -8,13 +8,13 @@ use wgpu::{BindGroup, BindGroupLayout, Buffer, BufferUsages, ComputePipeline, Qu
 use super::device::{self, Device, STORAGE};
 use super::kernel::Kernel;
 use super::readback::RESULTS;
-use super::stream::{Dispatch, Stream, fill_pass, plain_pass};
+use super::stream::{Dispatch, Meter, Stream, fill_pass, plain_pass};
 use crate::backend::{Measure, Sample, YARDSTICK};
 
 /// Timestamps are read back after this many dispatches.
 const MOST_TIMED: u32 = 1024;
 
-pub struct Meter {
+pub struct Profiler {
     instrument: Instrument,
     samples: Vec<Sample>,
     /// The reals in a field, without padding.
@@ -34,7 +34,7 @@ enum Instrument {
     },
 }
 
-impl Meter {
+impl Profiler {
     pub fn new(device: &Device, measure: Measure, field: usize) -> Self {
         let instrument = match measure {
             Measure::Traffic => {
@@ -62,8 +62,30 @@ impl Meter {
         Self { instrument, samples: Vec::new(), field: field as f64 }
     }
 
-    /// Submits the batch in hand, which holds `dispatch` alone. A fault stays with the device.
-    pub fn measure(&mut self, stream: &mut Stream, dispatch: &Dispatch) {
+    /// Gives the waiting samples their times.
+    fn resolve(&mut self, stream: &mut Stream) {
+        let Instrument::Timestamps { queries, resolved, pending: pending @ 1.. } = &mut self.instrument
+        else {
+            return;
+        };
+        let (count, period) =
+            (std::mem::take(pending), f64::from(stream.device.queue.get_timestamp_period()));
+        // After this wait, every timestamp is written.
+        stream.finish();
+        let bytes = stream.read_back(16 * count as usize, |encoder, device, dispatches| {
+            plain_pass(encoder, device, dispatches);
+            encoder.resolve_query_set(queries, 0..2 * count, resolved, 0);
+            encoder.copy_buffer_to_buffer(resolved, 0, &device.readback, RESULTS, 16 * u64::from(count));
+        });
+        let ticks: Vec<[u64; 2]> = bytemuck::pod_collect_to_vec(&bytes.unwrap_or_default());
+        for (sample, [start, end]) in self.samples.iter_mut().rev().zip(ticks.into_iter().rev()) {
+            sample.time = Duration::from_secs_f64(end.saturating_sub(start) as f64 * period * 1e-9);
+        }
+    }
+}
+
+impl Meter for Profiler {
+    fn measure(&mut self, stream: &mut Stream, dispatch: &Dispatch) {
         let mut sample = Sample::new(name(dispatch), Duration::ZERO, 0);
         match &mut self.instrument {
             Instrument::HostClock => {
@@ -109,30 +131,9 @@ impl Meter {
         }
     }
 
-    /// Gives the waiting samples their times.
-    fn resolve(&mut self, stream: &mut Stream) {
-        let Instrument::Timestamps { queries, resolved, pending: pending @ 1.. } = &mut self.instrument
-        else {
-            return;
-        };
-        let (count, period) =
-            (std::mem::take(pending), f64::from(stream.device.queue.get_timestamp_period()));
-        // After this wait, every timestamp is written.
-        stream.finish();
-        let bytes = stream.read_back(16 * count as usize, |encoder, device, dispatches| {
-            plain_pass(encoder, device, dispatches);
-            encoder.resolve_query_set(queries, 0..2 * count, resolved, 0);
-            encoder.copy_buffer_to_buffer(resolved, 0, &device.readback, RESULTS, 16 * u64::from(count));
-        });
-        let ticks: Vec<[u64; 2]> = bytemuck::pod_collect_to_vec(&bytes.unwrap_or_default());
-        for (sample, [start, end]) in self.samples.iter_mut().rev().zip(ticks.into_iter().rev()) {
-            sample.time = Duration::from_secs_f64(end.saturating_sub(start) as f64 * period * 1e-9);
-        }
-    }
-
-    pub fn into_samples(mut self, stream: &mut Stream) -> Vec<Sample> {
+    fn samples(&mut self, stream: &mut Stream) -> Vec<Sample> {
         self.resolve(stream);
-        self.samples
+        std::mem::take(&mut self.samples)
     }
 }
 

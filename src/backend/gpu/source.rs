@@ -2,9 +2,9 @@
 
 use super::arena::{Arena, Memory};
 use super::formulas::Formulas;
-use super::wgsl::literal;
 use super::kernel::Kernel;
 use super::lattice::Lattice;
+use super::wgsl::literal;
 use crate::Result;
 use crate::backend::{Newton, Precision};
 use crate::discrete::{System, Transport};

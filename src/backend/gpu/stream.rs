@@ -11,9 +11,8 @@ use wgpu::{Buffer, CommandEncoder, ComputePass, MapMode, PollType, SubmissionInd
 use super::arena::Arena;
 use super::device::{Device, IN_FLIGHT, JOB_BYTES, MOST_JOBS, TRANSFER_BYTES};
 use super::kernel::Kernel;
-use super::profile::Meter;
 use super::records::Job;
-use crate::backend::Precision;
+use crate::backend::{Precision, Sample};
 
 /// The device is idle after a readback, so the next batch is this short. Each later one is twice as long.
 const FEWEST_JOBS: usize = 8;
@@ -50,11 +49,19 @@ struct Batch {
     operations: u64,
 }
 
+/// What a profile does in place of each dispatch.
+pub trait Meter: Send {
+    /// Submits the batch in hand, which holds `dispatch` alone. A fault stays with the device.
+    fn measure(&mut self, stream: &mut Stream, dispatch: &Dispatch);
+
+    fn samples(&mut self, stream: &mut Stream) -> Vec<Sample>;
+}
+
 pub struct Stream {
     pub device: Device,
     pub counts: Counts,
     /// If set, it runs each dispatch.
-    pub meter: Option<Meter>,
+    pub meter: Option<Box<dyn Meter>>,
     /// How many operations a batch may hold.
     pub budget: u64,
     /// Stands in for a device that fails without a word.

@@ -1,17 +1,10 @@
 //! Carries states between the grid and the coarse one, an axis at a time.
 
-use super::Gpu;
 use super::arena::{Arena, Memory};
-use super::kernel::Kernel;
 use super::plan::Plan;
 use super::records::{Job, NONE, Shape};
 use crate::discrete::Coarsening;
 use crate::grid::Weights;
-
-pub struct Coarse {
-    pub backend: Gpu,
-    pub transfers: Transfers,
-}
 
 /// The jobs of each way in the order that they run, but for the first source and the last destination.
 pub struct Transfers {
@@ -59,17 +52,6 @@ impl Transfers {
         Self {
             restriction: (0..axes).rev().map(|axis| job(down, axis, [axis + 1, axis])).collect(),
             prolongation: (0..axes).map(|axis| job(up, axis, [axis, axis + 1])).collect(),
-        }
-    }
-}
-
-impl Gpu {
-    /// Runs one way's jobs between the states at these addresses.
-    pub(super) fn transfer(&self, jobs: &[Job], source: u32, base: u32, destination: u32) {
-        for &job in jobs {
-            let job = if job.source == NONE { Job { source, ..job } } else { job };
-            let job = if job.destination == NONE { Job { base, destination, ..job } } else { job };
-            self.dispatch(Kernel::Transfer, job, self.species());
         }
     }
 }

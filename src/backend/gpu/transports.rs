@@ -37,40 +37,74 @@ pub struct Transports {
 }
 
 impl Transports {
-    pub fn new(library: &Library, catalogue: &Catalogue, axes: usize, numbers: &RefCell<Vec<f64>>) -> Result<Self> {
+    pub fn new(
+        library: &Library,
+        catalogue: &Catalogue,
+        axes: usize,
+        numbers: &RefCell<Vec<f64>>,
+    ) -> Result<Self> {
         let (mut texts, mut forms, mut cost) = (IndexSet::new(), Vec::new(), 0);
         for (species, axis) in ndarray::indices((library.formulas.species(), axes)) {
             let first_number = numbers.borrow().len();
             let kernel = kernel(library, Some(numbers), |writer| {
                 let input = |own: usize| (own == species).then_some((Source::Bound(0), 0));
-                let terms = writer.transport(std::array::from_fn(|own| own == axis), input).swap_remove(species);
+                let terms =
+                    writer.transport(std::array::from_fn(|own| own == axis), input).swap_remove(species);
                 vec![writer.draft.builder.sum(terms)].into()
             });
             let (stencils, precision) = (&catalogue.stencils[..], library.precision);
-            let mut printer = Printer { kernel: &kernel, stencils, precision, axis, first_number, coefficients: IndexSet::new() };
+            let mut printer = Printer {
+                kernel: &kernel,
+                stencils,
+                precision,
+                axis,
+                first_number,
+                coefficients: IndexSet::new(),
+            };
             let (mut rate, mut stages, depths) = (printer.inlined()?, Vec::new(), printer.depths());
             let [low, high] = depths;
             if low + high > 0 {
-                stages = (0..kernel.stages.len()).map(|stage| printer.by_wall(stage)).collect::<Result<_>>()?;
+                stages =
+                    (0..kernel.stages.len()).map(|stage| printer.by_wall(stage)).collect::<Result<_>>()?;
                 let last = stages.pop().unwrap_or_default();
                 rate = format!("if is_by_wall(point, {axis}u, vec2({low}u, {high}u)) {{\n{last}}}\n{rate}");
             }
             cost = cost.max(kernel.cost(stencils) * kernel.stages.len().pow(2));
-            let (coefficients, stored, depth) = (Vec::from_iter(printer.coefficients), stages.len(), low.max(high));
-            forms.push(Form { number: texts.insert_full((axis, rate, stages)).0, first_number, coefficients, stored, depth });
+            let (coefficients, stored, depth) =
+                (Vec::from_iter(printer.coefficients), stages.len(), low.max(high));
+            forms.push(Form {
+                number: texts.insert_full((axis, rate, stages)).0,
+                first_number,
+                coefficients,
+                stored,
+                depth,
+            });
         }
-        let switch = |selector: &str, cases: String| format!("switch {selector} {{\n{cases}default: {{}}\n}}\n");
+        let switch =
+            |selector: &str, cases: String| format!("switch {selector} {{\n{cases}default: {{}}\n}}\n");
         let case = |number: usize, text: &str| format!("case {number}u: {{\n{text}}}\n");
         let function = |name: &str, text: String| {
-            format!("fn {name}(species: u32, axis: u32, point: vec3<u32>) -> real {{\nlet own = transport(species, axis);\n{text}return 0.0;\n}}\n")
+            format!(
+                "fn {name}(species: u32, axis: u32, point: vec3<u32>) -> real {{\nlet own = transport(species, axis);\n{text}return 0.0;\n}}\n"
+            )
         };
         // Each call has a constant axis, so the driver keeps only that axis' forms.
         let along = |axis: usize| {
-            let cases = texts.iter().enumerate().filter(|own| own.1.0 == axis).map(|(number, own)| case(number, &own.1));
+            let cases = texts
+                .iter()
+                .enumerate()
+                .filter(|own| own.1.0 == axis)
+                .map(|(number, own)| case(number, &own.1));
             format!("if axis == {axis}u {{\n{}}}\n", switch("own.form", cases.collect()))
         };
         let stages = texts.iter().enumerate().map(|(number, (.., stages))| {
-            case(number, &switch("job.stage", stages.iter().enumerate().map(|(stage, text)| case(stage, text)).collect()))
+            case(
+                number,
+                &switch(
+                    "job.stage",
+                    stages.iter().enumerate().map(|(stage, text)| case(stage, text)).collect(),
+                ),
+            )
         });
         Ok(Self {
             rates: function("transport_rate", (0..axes).map(along).collect()),
@@ -99,7 +133,10 @@ impl Printer<'_> {
         let mut all: Vec<[usize; 2]> = Vec::new();
         for stage in &self.kernel.stages {
             let depth = |(source, stencil): (usize, usize), end: usize| {
-                let (own, earlier) = (&self.stencils[stencil].1, if let Source::Stage(own) = stage.sources[source] { all[own][end] } else { 0 });
+                let (own, earlier) = (
+                    &self.stencils[stencil].1,
+                    if let Source::Stage(own) = stage.sources[source] { all[own][end] } else { 0 },
+                );
                 own.ends[end].len().max(if earlier > 0 { earlier + own.central.reach() } else { 0 })
             };
             all.push([0, 1].map(|end| stage.body.stencils().map(|own| depth(own, end)).max().unwrap_or(0)));
@@ -110,10 +147,16 @@ impl Printer<'_> {
     /// A number, or a coefficient at the place along the line that `index` names.
     fn table(&mut self, leaf: Leaf, index: &str) -> String {
         match leaf {
-            Leaf::Scalar(number) => format!("load_table(model.constants, own.numbers + {}u)", number - FIRST_NUMBER - self.first_number),
+            Leaf::Scalar(number) => format!(
+                "load_table(model.constants, own.numbers + {}u)",
+                number - FIRST_NUMBER - self.first_number
+            ),
             Leaf::Coefficient(number) => {
                 let number = self.coefficients.insert_full(number).0;
-                format!("table_at(model.coefficients[own.coefficients + {number}u], line_of({}u, point), {index})", self.axis)
+                format!(
+                    "table_at(model.coefficients[own.coefficients + {number}u], line_of({}u, point), {index})",
+                    self.axis
+                )
             }
             _ => unreachable!("a transport has no {leaf:?}"),
         }
@@ -125,7 +168,9 @@ impl Printer<'_> {
         let leaf = &mut |leaf: Leaf| match leaf {
             Leaf::Field { source, stencil, .. } => match stage.sources[source] {
                 Source::Bound(_) => stencil_call(self.stencils, "NONE, species", stencil),
-                Source::Stage(own) => stencil_call(self.stencils, &format!("own.outputs[{own}], 0u"), stencil),
+                Source::Stage(own) => {
+                    stencil_call(self.stencils, &format!("own.outputs[{own}], 0u"), stencil)
+                }
             },
             Leaf::Scalar(own) => self.table(Leaf::Scalar(stage.scalars[own]), ""),
             _ => self.table(leaf, &index),
@@ -135,7 +180,9 @@ impl Printer<'_> {
 
     /// The output of a `stage` so far along the line from the point.
     fn value<'a>(&self, builder: &'a Builder, inputs: &Inputs, stage: usize, distance: isize) -> Value<'a> {
-        let (stage, input) = (&self.kernel.stages[stage], |leaf, distance| builder.input(inputs.borrow_mut().insert_full((leaf, distance)).0));
+        let (stage, input) = (&self.kernel.stages[stage], |leaf, distance| {
+            builder.input(inputs.borrow_mut().insert_full((leaf, distance)).0)
+        });
         let leaf = |&leaf: &Leaf| match leaf {
             Leaf::Field { source, stencil, .. } => {
                 let at = |offset: isize| match stage.sources[source] {
@@ -147,24 +194,33 @@ impl Printer<'_> {
             Leaf::Scalar(own) => input(Leaf::Scalar(stage.scalars[own]), 0),
             _ => input(leaf, distance),
         };
-        builder.copy(&stage.body.ops, &Vec::from_iter(stage.body.leaves.iter().map(leaf)))[stage.body.outputs[0]]
+        builder.copy(&stage.body.ops, &Vec::from_iter(stage.body.leaves.iter().map(leaf)))
+            [stage.body.outputs[0]]
     }
 
     fn inlined(&mut self) -> Result<String> {
         let (builder, inputs, axis) = (Builder::new(self.precision), Inputs::default(), self.axis);
-        let (root, inputs) = (self.value(&builder, &inputs, self.kernel.stages.len() - 1, 0).id, inputs.take());
+        let (root, inputs) =
+            (self.value(&builder, &inputs, self.kernel.stages.len() - 1, 0).id, inputs.take());
         let [first, last] = [isize::min, isize::max].map(|pick| inputs.iter().map(|own| own.1).fold(0, pick));
         let mut text = format!("let index0 = behind(point, {axis}u, {}u);\n", -first);
-        text.extend((1..=last - first).map(|own| format!("let index{own} = following({axis}u, index{});\n", own - 1)));
+        text.extend(
+            (1..=last - first).map(|own| format!("let index{own} = following({axis}u, index{});\n", own - 1)),
+        );
         // Transport is linear, so one pass over the weighted sum of the states serves for them all.
         let read = || inputs.iter().filter(|own| own.0 == Leaf::Own(0)).map(|own| own.1 - first);
         text.extend(read().map(|own| format!("var sum{own} = real(0.0);\n")));
         text += "for (var term = job.differences_end; term < job.rates_end; term++) {\n";
-        text.extend(read().map(|own| format!("sum{own} += weighted(term, species, moved(point, {axis}u, index{own}));\n")));
-        let (statements, names) = wgsl::statements(&builder.ops(), &[root], self.precision, &mut |number| match inputs[number] {
-            (Leaf::Own(_), distance) => format!("sum{}", distance - first),
-            (leaf, distance) => self.table(leaf, &format!("index{}", distance - first)),
-        })?;
+        text.extend(
+            read().map(|own| {
+                format!("sum{own} += weighted(term, species, moved(point, {axis}u, index{own}));\n")
+            }),
+        );
+        let (statements, names) =
+            wgsl::statements(&builder.ops(), &[root], self.precision, &mut |number| match inputs[number] {
+                (Leaf::Own(_), distance) => format!("sum{}", distance - first),
+                (leaf, distance) => self.table(leaf, &format!("index{}", distance - first)),
+            })?;
         Ok(format!("{text}}}\n{statements}return {};\n", names[0]))
     }
 }

@@ -82,13 +82,20 @@ impl Gpu {
                 _ => plan.species_storing(stage, axis),
             });
             // Each later stage reads a little further from the wall.
-            let depths = plan.forms.iter().map(|own| own.depth as u32 + HALO * own.stored.saturating_sub(stage) as u32);
+            let depths = plan
+                .forms
+                .iter()
+                .map(|own| own.depth as u32 + HALO * own.stored.saturating_sub(stage) as u32);
             let taps = depths.max().unwrap_or(0);
             let counts = (0..plan.axes).map(|axis| plan.model.axes[axis].lines * points[axis].min(2 * taps));
             let groups = [counts.max().unwrap_or(0).div_ceil(GROUP), 1, 1];
             let layers = staged.iter().map(|bits| bits.count_ones()).sum();
             if layers > 0 {
-                self.dispatch(Kernel::Stages, Job { groups, staged, stage: stage as u32, taps, ..job }, layers);
+                self.dispatch(
+                    Kernel::Stages,
+                    Job { groups, staged, stage: stage as u32, taps, ..job },
+                    layers,
+                );
             }
         }
     }
@@ -105,8 +112,7 @@ impl Gpu {
     }
 
     fn job(&mut self, update: &Update) -> Job {
-        let moving =
-            (0..self.plan.axes).filter(|&axis| update.includes(axis) && self.plan.moves_along(axis));
+        let moving = (0..self.plan.axes).filter(|&axis| update.includes(axis) && self.plan.moves_along(axis));
         let reacts = update.includes(REACTION) && self.operators[REACTION];
         let mut job = Job {
             operators: moving.map(|axis| 1 << axis).sum::<u32>() | if reacts { REACTION_BIT } else { 0 },
@@ -164,5 +170,16 @@ impl Gpu {
             self.on_walls(Kernel::Walls, Job { stage_time, ..Job::default() });
         }
         stage_time
+    }
+}
+
+impl Gpu {
+    /// Runs one way's jobs between the states at these addresses.
+    pub(super) fn transfer(&self, jobs: &[Job], source: u32, base: u32, destination: u32) {
+        for &job in jobs {
+            let job = if job.source == NONE { Job { source, ..job } } else { job };
+            let job = if job.destination == NONE { Job { base, destination, ..job } } else { job };
+            self.dispatch(Kernel::Transfer, job, self.species());
+        }
     }
 }

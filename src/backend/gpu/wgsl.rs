@@ -51,7 +51,9 @@ pub fn body(
 ) -> Result<String> {
     let mut part = |is_rare: bool, roots: &[Id]| {
         let builder = Builder::new(precision);
-        let input = |(number, own): (usize, &Leaf)| if *own == Leaf::Rare { builder.truth(is_rare) } else { builder.input(number) };
+        let input = |(number, own): (usize, &Leaf)| {
+            if *own == Leaf::Rare { builder.truth(is_rare) } else { builder.input(number) }
+        };
         let values = builder.copy(&body.ops, &Vec::from_iter(body.leaves.iter().enumerate().map(input)));
         let roots = Vec::from_iter(roots.iter().map(|&own| values[own].id));
         statements(&builder.ops(), &roots, precision, &mut |own| leaf(body.leaves[own]))

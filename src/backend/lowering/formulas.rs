@@ -49,7 +49,8 @@ impl Formulas {
         let (mut gauge, mut activity) = (system.gauge, system.activity);
 
         let outputs = passes.iter_mut().flat_map(|pass| &mut pass.outputs);
-        let mut places: Vec<&mut Expr> = kinetics.iter_mut().flatten().chain(outputs).chain([&mut gauge]).collect();
+        let mut places: Vec<&mut Expr> =
+            kinetics.iter_mut().flatten().chain(outputs).chain([&mut gauge]).collect();
         let read = |places: &[&mut Expr]| Vec::from_iter(places.iter().map(|own| **own));
         let write = |places: &mut [&mut Expr], roots: Vec<Expr>| {
             places.iter_mut().zip(roots).for_each(|(place, root)| **place = root);

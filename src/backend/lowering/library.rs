@@ -80,14 +80,18 @@ impl Library {
 
     pub fn update(&mut self, update: &Update, extras: Extras) -> Job {
         let (mut slots, mut times) = (Vec::new(), Vec::new());
-        let mut time = |time: f64| number_in(&mut times, if self.formulas.depend_on_time { time } else { 0.0 });
+        let mut time =
+            |time: f64| number_in(&mut times, if self.formulas.depend_on_time { time } else { 0.0 });
         let mut state = |slot: Slot| number_in(&mut slots, slot);
         let mut weights: Vec<f64> = update.values.iter().chain(update.differences).map(|own| own.0).collect();
         let (first_rate, mut rates) = (weights.len(), Vec::new());
         let has_lines = update.multigrid_gamma(self.least_multigrid_gamma).is_none();
         for rate in update.rates {
             let wall_time = time(if has_lines { update.wall_time(rate) } else { rate.time });
-            let own = number_in(&mut rates, RateShape { state: state(rate.slot), time: time(rate.time), wall_time });
+            let own = number_in(
+                &mut rates,
+                RateShape { state: state(rate.slot), time: time(rate.time), wall_time },
+            );
             weights.resize(first_rate + rates.len(), 0.0);
             weights[first_rate + own] += rate.weight;
         }
@@ -98,8 +102,14 @@ impl Library {
             values: update.values.iter().map(|own| state(own.1)).collect(),
             differences: update.differences.iter().map(|own| state(own.1)).collect(),
             axes: std::array::from_fn(|axis| update.includes(axis)),
-            factor: update.factorisation.filter(|_| reacts && update.base.is_some()).map(|own| time(own.time)),
-            motion: update.factorisation.and_then(|own| Some([time(own.walls_from?), time(own.time)])).filter(|own| own[0] != own[1]),
+            factor: update
+                .factorisation
+                .filter(|_| reacts && update.base.is_some())
+                .map(|own| time(own.time)),
+            motion: update
+                .factorisation
+                .and_then(|own| Some([time(own.walls_from?), time(own.time)]))
+                .filter(|own| own[0] != own[1]),
             outcome: Outcome {
                 is_kept: update.target.is_some() || !finishes,
                 adds_base: finishes && update.addend().is_some(),
@@ -120,7 +130,14 @@ impl Library {
         entry.or_insert_with_key(|&(ref recipe, first_forcing, first_signal)| {
             let (formulas, terms, draft) = (&self.formulas, &self.terms, &Draft::new(self.precision));
             let number = &|value| draft.builder.constant(value);
-            draft.finish(recipe.write(&Writer { formulas, terms, draft, first_signal, first_forcing, number }))
+            draft.finish(recipe.write(&Writer {
+                formulas,
+                terms,
+                draft,
+                first_signal,
+                first_forcing,
+                number,
+            }))
         });
         Job { kernel, ..job }
     }

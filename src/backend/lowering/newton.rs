@@ -13,10 +13,12 @@ pub fn write<'a>(writer: &Writer<'a>) -> Ending<'a> {
     let (was_settled, round) = (draft.read(Leaf::Own(count)).greater(0.0), draft.read(Leaf::Own(count + 1)));
     let is_before = |number: usize| round.less(number as f64);
     let is_escaping = !is_before(Newton::ESCAPE_ITERATIONS.start) & is_before(Newton::ESCAPE_ITERATIONS.end);
-    let values: Vec<Value> = (0..count).map(|own| is_before(1).select(guess[own], draft.read(Leaf::Own(own)))).collect();
+    let values: Vec<Value> =
+        (0..count).map(|own| is_before(1).select(guess[own], draft.read(Leaf::Own(own)))).collect();
 
     let kinetics = writer.kinetics(&values, 0, Some(zero));
-    let residual = |own: usize| writer.is_held(own).select(0.0, (known[own] - values[own]) + gamma * kinetics[own]);
+    let residual =
+        |own: usize| writer.is_held(own).select(0.0, (known[own] - values[own]) + gamma * kinetics[own]);
     let residuals: Vec<Value> = (0..count).map(residual).collect();
     let (steps, needs_pivots) =
         writer.solve((gamma, &kinetics[count..]), &residuals, |entry| is_escaping.select(entry.abs(), entry));
@@ -30,7 +32,8 @@ pub fn write<'a>(writer: &Writer<'a>) -> Ending<'a> {
     let largest = sizes.iter().fold(zero, |most, size| size.max_number(most));
     let floor = is_before(Newton::STRICT_ITERATIONS).select(0.0, largest);
     let tolerance = Newton::tolerance(draft.builder.precision);
-    let is_unsettled = |own: usize| !was_settled & steps[own].abs().greater(tolerance * sizes[own].max_number(floor));
+    let is_unsettled =
+        |own: usize| !was_settled & steps[own].abs().greater(tolerance * sizes[own].max_number(floor));
     let goes_on = draft.builder.any((0..count).map(is_unsettled));
     let is_last = !is_before(Newton::MOST_ITERATIONS - 1);
     let results = (0..count).map(|own| (is_last & is_unsettled(own)).select(f64::NAN, next[own]));
@@ -40,5 +43,8 @@ pub fn write<'a>(writer: &Writer<'a>) -> Ending<'a> {
         rare: Some(writer.is_below_zero(&values) | needs_pivots),
         most_rounds: Newton::MOST_ITERATIONS,
     });
-    Ending { reductions: vec![(Reduction::Most, 1.0 - draft.field(rounds, count, None))], ..writer.state(rounds).into() }
+    Ending {
+        reductions: vec![(Reduction::Most, 1.0 - draft.field(rounds, count, None))],
+        ..writer.state(rounds).into()
+    }
 }

@@ -19,10 +19,18 @@ const RUNGS: f64 = 4.0;
 /// An explicit stage, and a node solve with two rates.
 fn updates(library: &mut Library) -> [Kernel; 2] {
     let rates = [0, 1].map(|own| Rate { weight: 1.0, time: own as f64, slot: Slot(own) });
-    let update = Update { differences: &[(1.0, Slot(2)), (1.0, Slot(3))], base: Some(Slot(0)), target: Some(Slot(4)), ..Update::default() };
+    let update = Update {
+        differences: &[(1.0, Slot(2)), (1.0, Slot(3))],
+        base: Some(Slot(0)),
+        target: Some(Slot(4)),
+        ..Update::default()
+    };
     let stage = (Update { rates: &rates[..1], ..update }, Extras { is_passing: true, ..Extras::default() });
     let factorisation = Some(Factorisation::new(1.0, 0.0));
-    let solve = (Update { rates: &rates, factorisation, ..update }, Extras { stops_at_change: true, ..Extras::default() });
+    let solve = (
+        Update { rates: &rates, factorisation, ..update },
+        Extras { stops_at_change: true, ..Extras::default() },
+    );
     [stage, solve].map(|(update, extras)| {
         let job = library.update(&update, extras);
         library.kernel(job.kernel).clone()
@@ -42,14 +50,16 @@ pub fn stage_price(system: &System) -> f64 {
     let trip = TRIP_TO_MEMORY * system.species();
     let rate = passes(&mut library, general.map_or(0..0, |own| own.rate.clone()));
     // General terms keep stages from sharing a pass.
-    let general_terms = rate.iter().map(|own| own.cost(&catalogue.stencils) + trip).sum::<usize>() + general.map_or(0, |_| trip);
+    let general_terms = rate.iter().map(|own| own.cost(&catalogue.stencils) + trip).sum::<usize>()
+        + general.map_or(0, |_| trip);
     let [stage, solve] = updates(&mut library).map(|own| own.cost(&catalogue.stencils) + general_terms);
     let lines = system.transports.iter().map(|all| match system.multigrid {
         Some(_) => MULTIGRID * usize::from(all.iter().any(Option::is_some)),
         None => all.iter().flatten().map(|own| if own.is_shared { SHARED_LINE } else { OWN_LINE }).sum(),
     });
     let solves = if general.is_some_and(|own| own.has_fourth_order()) { FOURTH_ORDER_SOLVES } else { 1 };
-    let [stage, solve] = [stage, solve + solves * (lines.sum::<usize>() + 2 * trip)].map(|own| system.team().most(own as f64));
+    let [stage, solve] =
+        [stage, solve + solves * (lines.sum::<usize>() + 2 * trip)].map(|own| system.team().most(own as f64));
     (((stage / solve).log2() * RUNGS).round() / RUNGS).exp2()
 }
 

@@ -42,10 +42,14 @@ impl Recipe {
             Self::Update(shape) => shape.write(writer),
             Self::Newton => newton::write(writer),
             Self::Pass(number) => pass(writer, &formulas.passes[*number]),
-            Self::Gauge => reducing(vec![largest(writer.evaluate(&[formulas.gauge], 0, &state, writer.constant(0.0))[0])]),
+            Self::Gauge => reducing(vec![largest(
+                writer.evaluate(&[formulas.gauge], 0, &state, writer.constant(0.0))[0],
+            )]),
             Self::Extremes => reducing(state.into_iter().flat_map(|own| extremes(writer, own)).collect()),
             Self::Walls => {
-                let set = |own| writer.is_held(own).select(writer.held_value(own, 0), writer.draft.read(Leaf::Own(own)));
+                let set = |own| {
+                    writer.is_held(own).select(writer.held_value(own, 0), writer.draft.read(Leaf::Own(own)))
+                };
                 Vec::from_iter((0..state.len()).map(set)).into()
             }
             Self::Forcing => writer.evaluate(&formulas.forcing, 0, &[], writer.constant(0.0)).into(),
@@ -65,9 +69,11 @@ fn pass<'a>(writer: &Writer<'a>, pass: &Pass) -> Ending<'a> {
             draft.field(source, field, stencil) * factor.map_or(writer.constant(1.0), writer.number)
         }
     };
-    let outputs = writer.evaluate(&pass.outputs, 0, &Vec::from_iter(pass.inputs.iter().map(input)), writer.scalar(0));
+    let outputs =
+        writer.evaluate(&pass.outputs, 0, &Vec::from_iter(pass.inputs.iter().map(input)), writer.scalar(0));
     let totals = |&output: &Value<'a>| {
-        [Reduction::Sum, Reduction::Least, Reduction::Most].map(|kind| (kind, writer.is_active().select(output, kind.neutral())))
+        [Reduction::Sum, Reduction::Least, Reduction::Most]
+            .map(|kind| (kind, writer.is_active().select(output, kind.neutral())))
     };
     let reductions = outputs.iter().filter(|_| pass.first_total.is_some()).flat_map(totals).collect();
     Ending { reductions, ..outputs.into() }

@@ -32,7 +32,8 @@ impl Terms {
             let varies = !coefficient.is_uniform();
             Term {
                 factor: if varies { factor } else { factor * coefficient.at(0, 0) },
-                coefficient: varies.then(|| catalogue.coefficient(Coefficient::Lines(axis, coefficient.clone()))),
+                coefficient: varies
+                    .then(|| catalogue.coefficient(Coefficient::Lines(axis, coefficient.clone()))),
                 stencil,
                 input: *input,
             }
@@ -45,7 +46,10 @@ impl Terms {
         });
         let points = |axis: usize| {
             let along = system.grid.axes[axis];
-            Coefficient::Lines(axis, Table::along((0..along.points()).map(|index| along.point(index)).collect()))
+            Coefficient::Lines(
+                axis,
+                Table::along((0..along.points()).map(|index| along.point(index)).collect()),
+            )
         };
         let stencils = system.general.iter().flat_map(|general| &general.stencils);
         Self {

@@ -52,15 +52,21 @@ impl Shape {
         let (builder, gamma) = (&writer.draft.builder, writer.scalar(self.scalars() - 1));
         let state = |number: usize| writer.state(Source::Bound(number));
         let base = self.base.map_or(vec![writer.constant(0.0); writer.formulas.species()], state);
-        let (mut sums, mut rare) = self.rates(writer);
+        let (rates, mut rare) = self.rates(writer);
+        let mut sums = vec![writer.constant(0.0); rates.len()];
         for (index, &own) in self.values.iter().chain(&self.differences).enumerate() {
             for ((sum, value), &base) in sums.iter_mut().zip(state(own)).zip(&base) {
-                *sum = *sum + writer.scalar(index) * if index < self.values.len() { value } else { value - base };
+                *sum = *sum
+                    + writer.scalar(index) * if index < self.values.len() { value } else { value - base };
             }
         }
         for (species, sum) in sums.iter_mut().enumerate() {
+            // The rates come last, as they take longest to arrive.
+            *sum = *sum + rates[species];
             let moved = self.motion.map(|times| times.map(|time| writer.held_value(species, time)));
-            *sum = writer.is_held(species).select(moved.map_or(builder.constant(0.0), |[from, to]| to - from), *sum);
+            *sum = writer
+                .is_held(species)
+                .select(moved.map_or(builder.constant(0.0), |[from, to]| to - from), *sum);
         }
         if let Some(time) = self.factor {
             if sums.len() > MOST_SOLVED_IN_PASSING {
@@ -70,7 +76,8 @@ impl Shape {
             let (kinetics, needs_pivots);
             kinetics = writer.kinetics(&base, time, Some(gamma));
             (sums, needs_pivots) = writer.solve((gamma, &kinetics[base.len()..]), &sums, |entry| entry);
-            let is_known = self.rates.iter().any(|rate| Some(rate.state) == self.base) && rare.known().is_none();
+            let is_known =
+                self.rates.iter().any(|rate| Some(rate.state) == self.base) && rare.known().is_none();
             rare = if is_known { rare } else { rare | writer.is_below_zero(&base) } | needs_pivots;
         }
         Ending { rare: Some(rare), ..self.outcome.write(writer, sums, &base) }
@@ -79,32 +86,50 @@ impl Shape {
     /// Their weighted sum for each species, and the points at which that needs the continued kinetics.
     fn rates<'a>(&self, writer: &Writer<'a>) -> (Vec<Value<'a>>, Value<'a>) {
         let (builder, first_weight) = (&writer.draft.builder, self.values.len() + self.differences.len());
-        let weights: Vec<Value> = (0..self.rates.len()).map(|index| writer.scalar(first_weight + index)).collect();
+        let weights: Vec<Value> =
+            (0..self.rates.len()).map(|index| writer.scalar(first_weight + index)).collect();
         let states: Vec<_> = self.rates.iter().map(|rate| writer.state(Source::Bound(rate.state))).collect();
         let zeros = vec![builder.constant(0.0); writer.formulas.species()];
         let local = |(rate, state): (&RateShape, &Vec<Value<'a>>)| {
             let reactions = if self.reacts { writer.kinetics(state, rate.time, None) } else { zeros.clone() };
-            let inflow = |species| writer.inflow(species, self.axes, state[species], [rate.wall_time, rate.time]);
+            let inflow =
+                |species| writer.inflow(species, self.axes, state[species], [rate.wall_time, rate.time]);
             Vec::from_iter(reactions.into_iter().enumerate().map(|(species, own)| own + inflow(species)))
         };
         let locals: Vec<_> = self.rates.iter().zip(&states).map(local).collect();
-        let rare = builder.any(states.iter().filter(|_| self.reacts).map(|state| writer.is_below_zero(state)));
+        let rare =
+            builder.any(states.iter().filter(|_| self.reacts).map(|state| writer.is_below_zero(state)));
         let weighted = |all: &[Vec<Value<'a>>], species: usize| {
             builder.sum(weights.iter().zip(all).map(|(&weight, own)| weight * own[species]))
         };
-        let plus = |start: Value<'a>, terms: Vec<Value<'a>>| terms.into_iter().fold(start, |sum, term| sum + term);
-        let moves = |&species: &usize| (0..AXES.len()).any(|axis| self.axes[axis] && !writer.terms.transports[species][axis].is_empty());
+        let plus =
+            |start: Value<'a>, terms: Vec<Value<'a>>| terms.into_iter().fold(start, |sum, term| sum + term);
+        let moves = |&species: &usize| {
+            (0..AXES.len()).any(|axis| self.axes[axis] && !writer.terms.transports[species][axis].is_empty())
+        };
         let moving: Vec<usize> = (0..zeros.len()).filter(moves).collect();
         let sums = match self.rates[..] {
             [only] => {
-                let transport = writer.transport(self.axes, |species| Some((Source::Bound(only.state), species)));
-                transport.into_iter().zip(&locals[0]).map(|(terms, &own)| weights[0] * plus(own, terms)).collect()
+                let transport =
+                    writer.transport(self.axes, |species| Some((Source::Bound(only.state), species)));
+                transport
+                    .into_iter()
+                    .zip(&locals[0])
+                    .map(|(terms, &own)| weights[0] * plus(own, terms))
+                    .collect()
             }
             [_, ..] if !moving.is_empty() => {
                 // Transport is linear, so one pass over the weighted sum of the states serves for them all.
-                let sum = writer.draft.end_stage(Vec::from_iter(moving.iter().map(|&own| weighted(&states, own))).into());
-                let transport = writer.transport(self.axes, |species| Some((sum, moving.binary_search(&species).ok()?)));
-                transport.into_iter().enumerate().map(|(species, terms)| plus(weighted(&locals, species), terms)).collect()
+                let sum = writer
+                    .draft
+                    .end_stage(Vec::from_iter(moving.iter().map(|&own| weighted(&states, own))).into());
+                let transport =
+                    writer.transport(self.axes, |species| Some((sum, moving.binary_search(&species).ok()?)));
+                transport
+                    .into_iter()
+                    .enumerate()
+                    .map(|(species, terms)| plus(weighted(&locals, species), terms))
+                    .collect()
             }
             _ => (0..zeros.len()).map(|species| weighted(&locals, species)).collect(),
         };
@@ -116,10 +141,12 @@ impl Outcome {
     fn write<'a>(self, writer: &Writer<'a>, changes: Vec<Value<'a>>, base: &[Value<'a>]) -> Ending<'a> {
         let result = |species: usize| {
             let sum = if self.adds_base { base[species] + changes[species] } else { changes[species] };
-            self.walls.map_or(sum, |time| writer.is_held(species).select(writer.held_value(species, time), sum))
+            self.walls
+                .map_or(sum, |time| writer.is_held(species).select(writer.held_value(species, time), sum))
         };
         let outputs: Vec<Value> = (0..changes.len()).filter(|_| self.is_kept).map(result).collect();
-        let mut reductions: Vec<_> = changes.iter().filter(|_| self.is_watched).map(|&own| largest(own)).collect();
+        let mut reductions: Vec<_> =
+            changes.iter().filter(|_| self.is_watched).map(|&own| largest(own)).collect();
         reductions.extend(outputs.iter().filter(|_| self.is_measured).flat_map(|&own| extremes(writer, own)));
         Ending { reductions, ..outputs.into() }
     }

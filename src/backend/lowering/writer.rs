@@ -32,13 +32,21 @@ impl<'a> Writer<'a> {
         (0..self.formulas.species()).map(|species| self.draft.field(source, species, None)).collect()
     }
 
-    pub fn evaluate(&self, roots: &[Expr], time: usize, species: &[Value<'a>], gamma: Value<'a>) -> Vec<Value<'a>> {
+    pub fn evaluate(
+        &self,
+        roots: &[Expr],
+        time: usize,
+        species: &[Value<'a>],
+        gamma: Value<'a>,
+    ) -> Vec<Value<'a>> {
         let Self { formulas, terms, draft, .. } = *self;
         import(&formulas.graph.program(roots), &mut |node| match node {
             Node::Constant(bits) => (self.number)(f64::from_bits(bits)),
             Node::Variable(Variable::Species(own)) => species[own],
             Node::Variable(Variable::Gamma) => gamma,
-            Node::Variable(Variable::Coordinate(axis)) => draft.read(Leaf::Coefficient(terms.coordinates[axis])),
+            Node::Variable(Variable::Coordinate(axis)) => {
+                draft.read(Leaf::Coefficient(terms.coordinates[axis]))
+            }
             Node::Variable(Variable::Field(own)) => draft.read(Leaf::Coefficient(terms.fields[own])),
             Node::Variable(Variable::Signal(own)) => {
                 self.scalar(self.first_signal + time * formulas.signals.outputs.len() + own)
@@ -67,10 +75,16 @@ impl<'a> Writer<'a> {
     }
 
     /// The rates, and `with_jacobian` that after them.
-    pub fn kinetics(&self, state: &[Value<'a>], time: usize, with_jacobian: Option<Value<'a>>) -> Vec<Value<'a>> {
+    pub fn kinetics(
+        &self,
+        state: &[Value<'a>],
+        time: usize,
+        with_jacobian: Option<Value<'a>>,
+    ) -> Vec<Value<'a>> {
         let count = state.len() * with_jacobian.map_or(1, |_| 1 + state.len());
         let gamma = with_jacobian.unwrap_or(self.constant(0.0));
-        let [plain, continued] = self.formulas.kinetics.each_ref().map(|own| self.evaluate(&own[..count], time, state, gamma));
+        let [plain, continued] =
+            self.formulas.kinetics.each_ref().map(|own| self.evaluate(&own[..count], time, state, gamma));
         let is_rare = self.draft.read(Leaf::Rare);
         plain.into_iter().zip(continued).map(|(plain, continued)| is_rare.select(continued, plain)).collect()
     }
@@ -95,13 +109,23 @@ impl<'a> Writer<'a> {
     }
 
     /// The terms of each species' transport along some `axes`. `input` gives the source and the field that hold a species, if it counts.
-    pub fn transport(&self, axes: [bool; AXES.len()], input: impl Fn(usize) -> Option<(Source, usize)>) -> Vec<Vec<Value<'a>>> {
+    pub fn transport(
+        &self,
+        axes: [bool; AXES.len()],
+        input: impl Fn(usize) -> Option<(Source, usize)>,
+    ) -> Vec<Vec<Value<'a>>> {
         let (all, mut rates) = (&self.terms.transports, vec![Vec::new(); self.formulas.species()]);
         for axis in (0..AXES.len()).filter(|&axis| axes[axis]) {
-            let mut inputs: Vec<Vec<(Source, usize)>> = (0..all.len()).map(|species| Vec::from_iter(input(species))).collect();
+            let mut inputs: Vec<Vec<(Source, usize)>> =
+                (0..all.len()).map(|species| Vec::from_iter(input(species))).collect();
             for level in 0..all.iter().map(|own| own[axis].len()).max().unwrap_or(0) {
                 let (mut outputs, mut owners) = (Vec::new(), Vec::new());
-                for (species, stages) in all.iter().map(|own| &own[axis]).enumerate().filter(|own| level < own.1.len() && !inputs[own.0].is_empty()) {
+                for (species, stages) in all
+                    .iter()
+                    .map(|own| &own[axis])
+                    .enumerate()
+                    .filter(|own| level < own.1.len() && !inputs[own.0].is_empty())
+                {
                     let terms = stages[level].iter().map(|term| self.term(term, &inputs[species]));
                     if level + 1 == stages.len() {
                         rates[species].extend(terms);
@@ -112,7 +136,10 @@ impl<'a> Writer<'a> {
                 }
                 if !outputs.is_empty() {
                     let stage = self.draft.end_stage(outputs.into());
-                    owners.into_iter().enumerate().for_each(|(field, species)| inputs[species].push((stage, field)));
+                    owners
+                        .into_iter()
+                        .enumerate()
+                        .for_each(|(field, species)| inputs[species].push((stage, field)));
                 }
             }
         }
@@ -122,7 +149,8 @@ impl<'a> Writer<'a> {
     fn term(&self, term: &Term, inputs: &[(Source, usize)]) -> Value<'a> {
         let (source, field) = inputs[if let Input::Stage(stage) = term.input { stage + 1 } else { 0 }];
         let stencil = self.draft.field(source, field, Some(term.stencil));
-        let coefficient = term.coefficient.map_or(self.constant(1.0), |own| self.draft.read(Leaf::Coefficient(own)));
+        let coefficient =
+            term.coefficient.map_or(self.constant(1.0), |own| self.draft.read(Leaf::Coefficient(own)));
         stencil * (coefficient * (self.number)(term.factor))
     }
 
@@ -142,13 +170,21 @@ impl<'a> Writer<'a> {
     /// The value of such a point. A corner takes the mean of its walls.
     pub fn held_value(&self, species: usize, time: usize) -> Value<'a> {
         let total = |value: &dyn Fn(&Side) -> Value<'a>| {
-            self.draft.builder.sum(self.holders(species).map(|side| self.is_on(side).select(value(side), 0.0)))
+            self.draft
+                .builder
+                .sum(self.holders(species).map(|side| self.is_on(side).select(value(side), 0.0)))
         };
         total(&|side| self.at_time(side.formulas[0], time)) / total(&|_| self.constant(1.0))
     }
 
     /// What the other walls of some `axes` add to the rate of `species`, by the times of their values and their slopes.
-    pub fn inflow(&self, species: usize, axes: [bool; AXES.len()], own: Value<'a>, times: [usize; 2]) -> Value<'a> {
+    pub fn inflow(
+        &self,
+        species: usize,
+        axes: [bool; AXES.len()],
+        own: Value<'a>,
+        times: [usize; 2],
+    ) -> Value<'a> {
         let sides = self.formulas.sides[species].iter().filter(|side| !side.is_dirichlet && axes[side.axis]);
         self.draft.builder.sum(sides.map(|side| {
             let [value, slope] = [0, 1].map(|which| self.at_time(side.formulas[which], times[which]));

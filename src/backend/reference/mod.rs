@@ -1,19 +1,20 @@
 //! The judge of the other backends: slow, plain, in `f64`, and sharing no kernel with them.
 
-mod coarse;
 mod passes;
+mod transfer;
 
 use ndarray::{Array2, ArrayView1};
 
-use self::coarse::Coarse;
+use self::transfer::resample;
 use super::{
     Backend, Factorisation, GridBackend, Implicit, Needs, Newton, Norms, PassSetting, Precision, Rate, Slot,
     StepNorms, Total, Update, magnitude, size,
 };
 use crate::Result;
 use crate::discrete::general::Store;
-use crate::discrete::{Input, REACTION, System, Table, Term};
+use crate::discrete::{Coarsening, Input, REACTION, System, Table, Term};
 use crate::formula::{AXES, Point, Program};
+use crate::grid::Weights;
 use crate::linalg::sparse::{self, Row, solve_shifted};
 use crate::model::Lines;
 
@@ -417,5 +418,29 @@ impl GridBackend for Reference {
 
     fn totals(&mut self) -> Result<Vec<Total>> {
         Ok(self.totals.clone())
+    }
+}
+
+pub struct Coarse {
+    pub backend: Reference,
+    restriction: Vec<Vec<Weights>>,
+    prolongation: Vec<Vec<Weights>>,
+}
+
+impl Coarse {
+    pub fn new(coarsening: Coarsening, needs: Needs) -> Self {
+        Self {
+            backend: Reference::new(coarsening.system, needs.on_coarse_grid()),
+            restriction: coarsening.restriction,
+            prolongation: coarsening.prolongation,
+        }
+    }
+
+    pub fn restrict(&mut self, state: &State, to: Slot) {
+        self.backend.slots[to.0] = resample(state, &self.restriction);
+    }
+
+    pub fn prolong(&self, from: Slot) -> State {
+        resample(&self.backend.slots[from.0], &self.prolongation)
     }
 }

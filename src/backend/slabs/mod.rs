@@ -3,15 +3,19 @@
 mod halos;
 mod krylov;
 mod lines;
+mod responses;
+mod routes;
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use self::halos::Routes;
-use self::lines::Responses;
+use self::responses::Responses;
+use self::routes::Routes;
 use super::lowering;
 use super::recent::Recent;
-use super::{Backend, GridBackend, Implicit, Needs, Norms, PassSetting, SlabBackend, Slot, StepNorms, Total, Update};
+use super::{
+    Backend, GridBackend, Implicit, Needs, Norms, PassSetting, SlabBackend, Slot, StepNorms, Total, Update,
+};
 use crate::discrete::general::{Pass, Source, Store};
 use crate::discrete::{OwnEquations, System};
 use crate::grid::Grid;

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use serde::Serialize;
 
-use super::{DURATION, FEWEST_STEPS, median};
+use super::timing::{DURATION, FEWEST_STEPS, median};
 use crate::backend::{Measure, Sample, YARDSTICK};
 use crate::{Error, Result, Simulation};
 

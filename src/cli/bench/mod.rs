@@ -2,19 +2,15 @@
 
 mod kernels;
 mod report;
-
-use std::time::Duration;
+mod timing;
 
 use self::kernels::Kernels;
 use self::report::Report;
+use self::timing::{STEP, step};
 use super::shared::BackendArguments;
 use super::terminal::Terminal;
 use crate::{BackendChoice, Error, Model, Options, Result, Simulation};
 
-/// Steps are timed for this long, and the median of each kernel is reported.
-const DURATION: Duration = Duration::from_secs(2);
-const FEWEST_STEPS: usize = 3;
-const STEP: f64 = 1e-3;
 /// Counting is slow, and the traffic for each point hardly depends on the grid. Both are for 2D and 3D.
 const MOST_COUNTED_CELLS: [usize; 2] = [512, 64];
 const DEFAULT_CELLS: [usize; 2] = [1024, 96];
@@ -78,15 +74,6 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
         Some(report) if !report.agrees_with_cpu => Err(Error::run("the GPU does not agree with the CPU")),
         _ => Ok(()),
     }
-}
-
-fn step(simulation: &mut Simulation) -> Result<()> {
-    simulation.advance_to(simulation.time() + STEP)
-}
-
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
 }
 
 /// The lines, with the report in that of the node solve.

@@ -6,7 +6,7 @@ use std::time::Instant;
 use serde::Serialize;
 
 use super::kernels::Kernels;
-use super::{DURATION, FEWEST_STEPS, median, step};
+use super::timing::{DURATION, FEWEST_STEPS, median, step};
 use crate::backend::{agreement_bound, relative_distance};
 use crate::text::significant;
 use crate::{Precision, Result, Simulation};

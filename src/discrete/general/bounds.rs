@@ -4,9 +4,11 @@
 //! follow its coefficients, so most of its bounds are one.
 
 use super::calculus::{Calculus, Flux, Midway};
-use super::passes::Store;
-use super::rates::{Rates, clamped};
+use super::clamp::clamped;
+use super::rates::Rates;
+use super::store::Store;
 use super::taps::Tap;
+use super::waves::coupling;
 use crate::Model;
 use crate::discrete::boundary::Boundary;
 use crate::formula::{Expr, Graph, Term, Variable};
@@ -53,16 +55,6 @@ pub struct Coefficients {
     /// The share of the diffusion that is left across a tensor's fibres, since line solves leave mixed derivatives out.
     across_fibres: Expr,
     hyperdiffusion: Expr,
-}
-
-/// The product of the coefficients of `orders` by which two species drive each other, in the units of the first.
-pub fn coupling(graph: &mut Graph, model: &Model, pair: [usize; 2], axis: usize, orders: [u8; 2]) -> Expr {
-    let [own, other] = pair.map(|species| &model.species[species]);
-    let [forth, back] = [
-        own.treatment.symbol.along(pair[1], axis, orders[0]),
-        other.treatment.symbol.along(pair[0], axis, orders[1]),
-    ];
-    graph.expand("a*b*c/d", &[forth, back, own.equation.capacity, other.equation.capacity])
 }
 
 impl Coefficients {

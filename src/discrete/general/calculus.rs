@@ -4,7 +4,7 @@
 
 use std::collections::HashMap;
 
-use super::rates::clamped;
+use super::clamp::clamped;
 use super::taps::{Kind, Line, Tap, Taps};
 use super::{conditions, waves};
 use crate::Model;

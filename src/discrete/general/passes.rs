@@ -3,25 +3,9 @@
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
+use super::store::Store;
 use super::taps::Tap;
-use crate::formula::{AXES, Expr, Graph, Node, Variable};
-
-/// Storage with a field for each species.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Store {
-    /// The state that is being looked at.
-    State,
-    /// Where the last pass leaves its result.
-    Result,
-    /// For local lines: the shapes at the faces along an axis, or the weights.
-    Medium(usize),
-    Scratch(usize),
-}
-
-impl Store {
-    pub const WEIGHTS: usize = AXES.len();
-    pub const MEDIA: usize = Self::WEIGHTS + 1;
-}
+use crate::formula::{Expr, Graph, Node, Variable};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Source {

@@ -1,6 +1,7 @@
 //! Each species' general terms: first as formulas with operators, and then as taps.
 
 use super::calculus::{Calculus, Flux};
+use super::clamp::clamped;
 use super::sides::{Inflow, Subject};
 use super::taps::Line;
 use super::upwind::Drift;
@@ -8,7 +9,7 @@ use super::{conditions, upwind, waves};
 use crate::discrete::boundary::Boundary;
 use crate::discrete::exchange::Exchange;
 use crate::discrete::{Kinetics, confined};
-use crate::formula::{AXES, Expr, Graph, Node, Operator, Symbol, Term, Uses, Variable};
+use crate::formula::{AXES, Expr, Graph, Operator, Symbol, Term, Uses, Variable};
 use crate::model::{Lines, Species};
 use crate::{Model, Result};
 
@@ -110,24 +111,6 @@ fn flux(graph: &mut Graph, model: &Model, species: usize, axis: usize) -> Flux {
     let is_staggered = graph.uses(diffusion.factor).any(Uses::STAGGERED[axis]);
     let flux = Flux { diffusion, others };
     if is_alone && varies && !is_staggered { flux } else { Flux::plain(flux.whole(graph)) }
-}
-
-/// `root`, with each `non_negative` species counted as zero below zero, wherever `is_needed` of a formula and it.
-/// A derivative of the species itself is left alone, so diffusion still fills an undershoot.
-pub fn clamped(
-    graph: &mut Graph,
-    root: Expr,
-    non_negative: &[usize],
-    is_needed: fn(&mut Graph, Expr, Variable) -> bool,
-) -> Expr {
-    let clamp = |graph: &mut Graph, formula: Expr| {
-        graph.replace(formula, |graph, expr| {
-            let Node::Variable(own @ Variable::Species(species)) = graph[expr] else { return None };
-            (non_negative.contains(&species) && is_needed(graph, formula, own))
-                .then(|| graph.expand("max(a, 0)", &[expr]))
-        })
-    };
-    graph.throughout(root, &|_, operand| !matches!(operand, Node::Variable(Variable::Species(_))), &clamp)
 }
 
 fn is_nonlinear(graph: &mut Graph, formula: Expr, variable: Variable) -> bool {

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::passes::Store;
+use super::store::Store;
 use crate::Model;
 use crate::discrete::differences::Differences;
 use crate::discrete::{Row, Stencil};

@@ -1,6 +1,5 @@
 //! Pairs of species whose coupling makes short waves oscillate.
 
-use super::bounds::coupling;
 use super::conditions::{condition, ends, refusal};
 use crate::formula::{Expr, Graph, Operator};
 use crate::model::Condition;
@@ -119,4 +118,14 @@ pub fn check_sides(model: &Model) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// The product of the coefficients of `orders` by which two species drive each other, in the units of the first.
+pub fn coupling(graph: &mut Graph, model: &Model, pair: [usize; 2], axis: usize, orders: [u8; 2]) -> Expr {
+    let [own, other] = pair.map(|species| &model.species[species]);
+    let [forth, back] = [
+        own.treatment.symbol.along(pair[1], axis, orders[0]),
+        other.treatment.symbol.along(pair[0], axis, orders[1]),
+    ];
+    graph.expand("a*b*c/d", &[forth, back, own.equation.capacity, other.equation.capacity])
 }

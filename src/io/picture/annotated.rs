@@ -6,7 +6,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::Picture;
 use super::camera::Camera;
-use super::slice::{opaque, paint};
+use super::pixels::{opaque, paint};
 use crate::Result;
 use crate::formula::AXES;
 use crate::io::plot::{self, Area, Drawn, axes, tick};

@@ -2,6 +2,7 @@
 
 mod annotated;
 mod camera;
+mod pixels;
 mod shaded;
 mod slice;
 
@@ -121,11 +122,11 @@ impl<'a> Picture<'a> {
     /// The area under the curve of a field with one axis.
     fn profile(&self, side: u32) -> RgbaImage {
         let middle = |pixel: u32| (f64::from(pixel) + 0.5) / f64::from(side);
-        slice::paint([side; 2], |[column, row]| {
+        pixels::paint([side; 2], |[column, row]| {
             let place = [middle(column) * self.model.grid.axes[0].cells as f64, 0.0, 0.0];
             let value = self.model.interpolate(self.values, place);
             let is_below = self.is_shown(place) && middle(row) <= 0.03 + 0.97 * self.share(value);
-            if is_below { slice::opaque(self.colour(value)) } else { [240, 240, 240, 255] }
+            if is_below { pixels::opaque(self.colour(value)) } else { [240, 240, 240, 255] }
         })
     }
 

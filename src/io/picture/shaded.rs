@@ -5,7 +5,7 @@ use ndarray::{Array2, Zip};
 
 use super::Picture;
 use super::camera::{Camera, Ray, dot};
-use super::slice::paint;
+use super::pixels::paint;
 use crate::formula::Position;
 use crate::model::View;
 

@@ -2,17 +2,16 @@
 
 use std::io::Write;
 
-use image::{ImageBuffer, Pixel, RgbaImage};
+use image::{Pixel, RgbaImage};
 use rayon::prelude::*;
 
 use super::Picture;
+use super::pixels::{Image, opaque, paint};
 use crate::formula::Position;
 use crate::model::across;
 
 /// A pixel's share of the domain is counted at this many places each way.
 const SAMPLES: u32 = 3;
-
-type Image<P> = ImageBuffer<P, Vec<u8>>;
 
 impl Picture<'_> {
     /// This rank's rows of the plane on which the coordinate of `axis` is `at`, in the size that the model asks for.
@@ -125,22 +124,4 @@ impl Picture<'_> {
     fn colour_at(&self, place: Position) -> Option<[u8; 3]> {
         self.is_shown(place).then(|| self.colour(self.model.interpolate(self.values, place)))
     }
-}
-
-pub(super) fn opaque([red, green, blue]: [u8; 3]) -> [u8; 4] {
-    [red, green, blue, u8::MAX]
-}
-
-/// `colour` takes a column, and a row counted from the bottom.
-pub(super) fn paint<P: Pixel<Subpixel = u8>>(
-    [width, height]: [u32; 2],
-    colour: impl Fn([u32; 2]) -> [u8; 4] + Sync,
-) -> Image<P> {
-    let (mut image, channels) = (Image::<P>::new(width, height), usize::from(P::CHANNEL_COUNT));
-    image.par_chunks_exact_mut(channels * width as usize).rev().enumerate().for_each(|(row, pixels)| {
-        for (pixel, column) in pixels.chunks_exact_mut(usize::from(P::CHANNEL_COUNT)).zip(0..) {
-            pixel.copy_from_slice(&colour([column, row as u32])[..pixel.len()]);
-        }
-    });
-    image
 }

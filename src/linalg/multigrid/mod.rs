@@ -4,6 +4,7 @@
 //! levels that merged cells two by two would not. Backends run the cycle, as a list of [`Pass`]es.
 
 mod balance;
+mod level;
 mod network;
 mod passes;
 mod plain;
@@ -12,8 +13,10 @@ mod splitting;
 use rayon::prelude::*;
 
 pub use self::balance::Balance;
+pub use self::level::Level;
 pub use self::network::Network;
 pub use self::passes::{Pass, Vector};
+use self::plain::cycle;
 use super::csr::Csr;
 
 /// Halving the nodes this often leaves none of any grid.
@@ -32,35 +35,6 @@ pub struct Multigrid {
     /// Levels hold `L` over this, which keeps it within the range of `f32`.
     pub unit: f64,
     pub balance: Option<Balance>,
-}
-
-/// A network, with the nodes that the next level keeps put first.
-#[derive(Debug)]
-pub struct Level {
-    pub mass: Vec<f64>,
-    pub drain: Vec<f64>,
-    /// The drain and the links together.
-    pub outflow: Vec<f64>,
-    pub links: Csr<f32>,
-    pub coarse_nodes: usize,
-    stiffness: f64,
-    /// How many cycles a solve takes if this level is its deepest.
-    cycles: usize,
-    /// To and from the level before. The finest has empty ones.
-    pub prolongation: Csr<f32>,
-    pub restriction: Csr<f32>,
-}
-
-impl Level {
-    pub fn nodes(&self) -> usize {
-        self.mass.len()
-    }
-
-    /// `gamma` includes the unit.
-    #[inline]
-    pub fn diagonal(&self, node: usize, gamma: f64) -> f64 {
-        self.mass[node] + gamma * self.outflow[node]
-    }
 }
 
 /// The nodes of a level in their stored order, and the place of each in that.
@@ -171,5 +145,25 @@ impl Multigrid {
             .iter()
             .position(|level| gamma * level.stiffness <= MILD)
             .map_or(self.levels.len(), |mild| mild + 1)
+    }
+}
+
+impl Multigrid {
+    /// Solves for `change` in place.
+    pub fn solve(&self, gamma: f64, change: &mut [f64]) {
+        let (levels, places, mass) = (&self.levels[..self.depth(gamma)], &self.places, &self.levels[0].mass);
+        let known: Vec<f64> = places.iter().zip(mass).map(|(&place, mass)| mass * change[place]).collect();
+        let improved = |guess, _| Some(cycle(levels, 0, gamma * self.unit, &known, guess));
+        let solution = (0..levels[levels.len() - 1].cycles).fold(None, improved).unwrap_or_default();
+        let part = |node: usize| self.balance.as_ref().map_or(0, |balance| balance.parts[node] as usize);
+        let (mut defects, mut sizes) = (vec![0.0; places.len()], vec![0.0; places.len()]);
+        for (node, value) in solution.iter().enumerate().filter(|&(node, _)| part(node) > 0) {
+            defects[part(node)] += known[node] - mass[node] * value;
+            sizes[part(node)] += mass[node] * value.abs();
+        }
+        for (node, value) in solution.into_iter().enumerate() {
+            let share = if sizes[part(node)] > 0.0 { value.abs() / sizes[part(node)] } else { 0.0 };
+            change[places[node]] = value + share * defects[part(node)];
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Level, Multigrid};
+use super::level::Level;
 use crate::formula::noise;
 
 /// A solve leaves about this share of its error. Corrections then converge as they do with an exact one.
@@ -10,26 +10,6 @@ const ACCURACY: f64 = 3e-3;
 pub(super) const MOST_CYCLES: usize = 8;
 /// After this many cycles, noise holds only the errors that are the slowest to go.
 const WARM_UP: usize = 2;
-
-impl Multigrid {
-    /// Solves for `change` in place.
-    pub fn solve(&self, gamma: f64, change: &mut [f64]) {
-        let (levels, places, mass) = (&self.levels[..self.depth(gamma)], &self.places, &self.levels[0].mass);
-        let known: Vec<f64> = places.iter().zip(mass).map(|(&place, mass)| mass * change[place]).collect();
-        let improved = |guess, _| Some(cycle(levels, 0, gamma * self.unit, &known, guess));
-        let solution = (0..levels[levels.len() - 1].cycles).fold(None, improved).unwrap_or_default();
-        let part = |node: usize| self.balance.as_ref().map_or(0, |balance| balance.parts[node] as usize);
-        let (mut defects, mut sizes) = (vec![0.0; places.len()], vec![0.0; places.len()]);
-        for (node, value) in solution.iter().enumerate().filter(|&(node, _)| part(node) > 0) {
-            defects[part(node)] += known[node] - mass[node] * value;
-            sizes[part(node)] += mass[node] * value.abs();
-        }
-        for (node, value) in solution.into_iter().enumerate() {
-            let share = if sizes[part(node)] > 0.0 { value.abs() / sizes[part(node)] } else { 0.0 };
-            change[places[node]] = value + share * defects[part(node)];
-        }
-    }
-}
 
 /// How many cycles on `levels` reach the accuracy. `gamma` includes the unit.
 pub(super) fn cycles_needed(levels: &[Level], gamma: f64) -> usize {
@@ -59,7 +39,13 @@ fn errors(levels: &[Level], gamma: f64) -> impl Iterator<Item = Vec<f64>> {
 }
 
 /// One V-cycle from the level with this `index` down.
-fn cycle(levels: &[Level], index: usize, gamma: f64, known: &[f64], guess: Option<Vec<f64>>) -> Vec<f64> {
+pub(super) fn cycle(
+    levels: &[Level],
+    index: usize,
+    gamma: f64,
+    known: &[f64],
+    guess: Option<Vec<f64>>,
+) -> Vec<f64> {
     let level = &levels[index];
     let (coarse, fine) = (&(0..level.coarse_nodes), &(level.coarse_nodes..level.nodes()));
     let residual = |values: &[f64], node: usize| {

@@ -1,6 +1,7 @@
 //! A model run for every combination of some settings.
 
 mod outcome;
+mod plan;
 mod sheet;
 mod table;
 mod variation;
@@ -13,6 +14,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use serde_json::json;
 
 use self::outcome::{ERROR, Outcome};
+pub use self::plan::Sweep;
+use self::plan::{name, overrides, values};
 pub use self::variation::Variation;
 use crate::io::folder::{self, CHECKPOINT, MODEL};
 use crate::io::run::Run;
@@ -26,16 +29,6 @@ use crate::{BackendChoice, Error, Model, Options, Result, backend, limits};
 /// What the runs are, so that they can be resumed and read.
 const PLAN: &str = "sweep.json";
 pub const TABLE: &str = "sweep.csv";
-
-pub struct Sweep<'a> {
-    /// Reads the model with some further overrides.
-    load: &'a (dyn Fn(&[String]) -> Result<Model> + Sync),
-    variations: Vec<Variation>,
-    pub folder: PathBuf,
-    options: Options,
-    /// That of the first run which is not refused.
-    model: Model,
-}
 
 impl<'a> Sweep<'a> {
     /// It is refused if all its runs are.
@@ -215,33 +208,6 @@ impl<'a> Sweep<'a> {
             ))),
         }
     }
-}
-
-fn name(run: usize) -> String {
-    format!("run-{run:05}")
-}
-
-/// The value of each variation in a run. The last varies fastest.
-fn values(variations: &[Variation], run: usize) -> Vec<&str> {
-    let value = |(index, own): (usize, &'_ Variation)| {
-        let stride: usize = variations[index + 1..].iter().map(|later| later.values.len()).product();
-        run / stride % own.values.len()
-    };
-    variations
-        .iter()
-        .enumerate()
-        .map(value)
-        .zip(variations)
-        .map(|(index, own)| own.values[index].as_str())
-        .collect()
-}
-
-fn overrides(variations: &[Variation], run: usize) -> Vec<String> {
-    variations
-        .iter()
-        .zip(values(variations, run))
-        .map(|(own, value)| format!("{}={value}", own.key))
-        .collect()
 }
 
 /// Another rank may be the one to make the table.

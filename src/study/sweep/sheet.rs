@@ -4,7 +4,7 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::outcome::Outcome;
-use super::{Sweep, overrides};
+use super::plan::{Sweep, overrides};
 use crate::io::plot::{self, Area, Drawn};
 use crate::io::{Picture, copy, write_png};
 use crate::{Model, Result};

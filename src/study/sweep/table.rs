@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::outcome::{Outcome, STATISTICS};
-use super::{Sweep, name, values};
+use super::plan::{Sweep, name, values};
 
 const SUMMARY_KEYS: [&str; 5] = ["time", "steps", "rejected", "node_solves", "seconds"];
 

@@ -120,8 +120,7 @@ fn in_states(tableau: &[[f64; STAGES]; STAGES]) -> [Stage; STAGES] {
         rates[stage] = std::array::from_fn(|index| {
             (unit(stage + 1, index) - unit(stage, index) - weights[index]) / row[stage]
         });
-        Stage {
-rate: row[stage], weights }
+        Stage { rate: row[stage], weights }
     })
 }
 

@@ -62,7 +62,11 @@ fn rock(stages: usize) -> Scheme {
         differences: Vec::from_iter(last.checked_sub(1).map(|earlier| (own.back, earlier))),
     });
     let terms = |weights: Weights, count: usize| Vec::from_iter(weights.into_iter().zip(first..).take(count));
-    let raising = finish.stages.iter().enumerate().map(|(index, own)| Stage { rate: own.rate, differences: terms(own.weights, index) });
+    let raising = finish
+        .stages
+        .iter()
+        .enumerate()
+        .map(|(index, own)| Stage { rate: own.rate, differences: terms(own.weights, index) });
     let mut differences = terms(finish.error, finish::STAGES);
     differences[0].0 -= finish.start;
     differences.push((finish.start, 0));
@@ -82,7 +86,10 @@ impl Explicit {
 
     /// Takes `step` in so many `stages` and one more, and watches its error. Returns how many rates that took.
     pub fn step(&mut self, backend: &mut dyn Backend, step: Step, stages: usize, states: States) -> usize {
-        let scheme = self.schemes.entry(stages).or_insert_with(|| if stages == FEWEST_STAGES { mild::scheme() } else { rock(stages) });
+        let scheme = self
+            .schemes
+            .entry(stages)
+            .or_insert_with(|| if stages == FEWEST_STAGES { mild::scheme() } else { rock(stages) });
         scheme.take(backend, step, states, self.walls_move)
     }
 }
@@ -93,8 +100,13 @@ mod tests {
 
     #[test]
     fn every_scheme_has_order_4_on_a_nonlinear_equation_and_looks_no_further_than_it_says() {
-        for (stages, scheme) in (FEWEST_STAGES + 1..=most_stages(f64::MAX)).map(|own| (own, rock(own))).chain([(0, mild::scheme())]) {
-            let [long, short] = [0.02, 0.01].map(|length| scheme.on_a_square(length));
+        for (stages, scheme) in (FEWEST_STAGES + 1..=most_stages(f64::MAX))
+            .map(|own| (own, rock(own)))
+            .chain([(0, mild::scheme())])
+        {
+            // The mild scheme's error of order 5 is so small that the next order shows in longer steps.
+            let [long, short] =
+                [2.0, 1.0].map(|own| scheme.on_a_square(own * if stages == 0 { 2e-3 } else { 0.01 }));
             let [error, estimate] = [0, 1].map(|own| (long[own] / short[own]).abs());
             assert!(error > 30.0 && long[2] < LATEST_TIME, "{stages}: {error}, {long:?}");
             assert!(estimate > 15.0 && long[1].abs() > long[0].abs(), "{stages}: {estimate}, {long:?}");

@@ -34,9 +34,14 @@ impl Scheme {
         stages.push(estimate);
         let (mut states, mut held) = (vec![(0.0, 0)], [None; ROOM]);
         for (last, Stage { rate, differences }) in stages[..stages.len() - 2].iter().enumerate() {
-            let moved: f64 = differences.iter().map(|&(weight, own)| weight * (states[own].0 - states[last].0)).sum();
-            let is_read = |state: usize| state == last || stages[last..].iter().flat_map(|own| &own.differences).any(|own| own.1 == state);
-            let place = held.iter().position(|own| !own.is_some_and(is_read)).expect("a scheme fits its room");
+            let moved: f64 =
+                differences.iter().map(|&(weight, own)| weight * (states[own].0 - states[last].0)).sum();
+            let is_read = |state: usize| {
+                state == last
+                    || stages[last..].iter().flat_map(|own| &own.differences).any(|own| own.1 == state)
+            };
+            let place =
+                held.iter().position(|own| !own.is_some_and(is_read)).expect("a scheme fits its room");
             held[place] = Some(last + 1);
             states.push((states[last].0 + moved + rate, place));
         }
@@ -45,13 +50,30 @@ impl Scheme {
     }
 
     /// Takes `step`, and watches its error. Returns how many rates that took.
-    pub fn take(&self, backend: &mut dyn Backend, step: Step, States { from, room, to }: States, walls_move: bool) -> usize {
+    pub fn take(
+        &self,
+        backend: &mut dyn Backend,
+        step: Step,
+        States { from, room, to }: States,
+        walls_move: bool,
+    ) -> usize {
         let end = self.states.len() - 1;
-        let slot = |state: usize| if state == 0 { from } else if state == end { to } else { room[self.states[state].1] };
+        let slot = |state: usize| {
+            if state == 0 {
+                from
+            } else if state == end {
+                to
+            } else {
+                room[self.states[state].1]
+            }
+        };
         let time = |state: usize| step.time(self.states[state].0);
         let terms = |(last, own): (usize, &Stage)| -> (ArrayVec<_, { ROOM + 1 }>, Option<Rate>) {
             let rate = Rate { weight: own.rate * step.length, time: time(last), slot: slot(last) };
-            (own.differences.iter().map(|&(weight, state)| (weight, slot(state))).collect(), (own.rate != 0.0).then_some(rate))
+            (
+                own.differences.iter().map(|&(weight, state)| (weight, slot(state))).collect(),
+                (own.rate != 0.0).then_some(rate),
+            )
         };
         let terms = Vec::from_iter(self.stages.iter().enumerate().map(terms));
         let stages = terms.iter().enumerate().map(|(last, (differences, rate))| ExplicitStage {
@@ -76,10 +98,12 @@ impl Scheme {
     pub fn on_a_square(&self, length: f64) -> [f64; 3] {
         let mut states = vec![1.0];
         for (last, Stage { rate, differences }) in self.stages.iter().enumerate() {
-            let moved: f64 = differences.iter().map(|&(weight, own)| weight * (states[own] - states[last])).sum();
+            let moved: f64 =
+                differences.iter().map(|&(weight, own)| weight * (states[own] - states[last])).sum();
             states.push(states[last] + moved + rate * length * states[last] * states[last]);
         }
-        let (end, latest) = (states[states.len() - 2], self.states.iter().map(|own| own.0).fold(0.0, f64::max));
+        let (end, latest) =
+            (states[states.len() - 2], self.states.iter().map(|own| own.0).fold(0.0, f64::max));
         [end - 1.0 / (1.0 - length), states[states.len() - 1] - end, latest]
     }
 }

@@ -6,12 +6,12 @@ mod explicit;
 mod fixed;
 mod general;
 
-use self::coarse::Coarse;
 use super::control;
 use super::explicit::{Explicit, ROOM};
 use super::extrapolation::{Extrapolation, MOST_DRIFT, REMEMBERED};
 use super::fault::{self, Cause, Failure, Tracer};
 use super::progress::{Plan, Progress};
+use super::schedule::SAMPLES;
 use super::step::{Slots, Step, Sweeper};
 use crate::Result;
 use crate::backend::{Backend, Slot, StepNorms, Update};
@@ -41,6 +41,19 @@ pub struct Integrator<'a> {
     unsettled_since: Option<(usize, f64)>,
     /// By species, at the start of the last step: the size of the terms that may cancel, and its own damping.
     cancelling: Vec<[f64; 2]>,
+}
+
+/// The coarse grid's integrator, and its slots for talking to the model's grid.
+struct Coarse<'a> {
+    integrator: Integrator<'a>,
+    /// `R u` for the solution, and for the trial in hand.
+    image: Slot,
+    next_image: Slot,
+    /// The samples of τ, the latest first, after the trial's own.
+    samples: [Slot; SAMPLES + 1],
+    /// The coarse state that the trial in hand started from.
+    start: Slot,
+    scratch: Slot,
 }
 
 impl<'a> Integrator<'a> {

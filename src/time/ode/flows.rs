@@ -1,14 +1,9 @@
 //! Splitting with each sub-problem solved to near rounding error, which leaves only the splitting's
 //! own error (the paper's Theorem 4.1).
 
-use super::subproblems::{Subproblems, VectorScheme};
+use super::subproblems::{ExactFlows, Subproblems, VectorScheme};
 use super::{Method, Solver};
 use crate::time::{ErrorForm, Flow};
-
-pub struct ExactFlows {
-    pub flows: Vec<Flow>,
-    pub order: usize,
-}
 
 impl VectorScheme for ExactFlows {
     fn order(&self) -> usize {

@@ -3,8 +3,7 @@
 use std::ops::Range;
 
 use super::Tableau;
-use super::flows::ExactFlows;
-use super::subproblems::{OnVectors, VectorScheme};
+use super::subproblems::{ExactFlows, OnVectors, VectorScheme};
 use super::system::Operators;
 use crate::model::{Choices, Stepping};
 use crate::time::{self, BaseScheme, Flow, Idc, Rule, Slots, Splitting, Stages, Sweeper};

@@ -11,7 +11,7 @@ use super::Operator;
 use super::dense::{add_scaled, plus_scaled};
 use super::system::Operators;
 use crate::backend::{Backend, Slot};
-use crate::time::{BaseScheme, Equation, ErrorForm, Sum};
+use crate::time::{BaseScheme, Equation, ErrorForm, Flow, Sum};
 
 /// A one-step method on plain vectors.
 pub trait VectorScheme: Send {
@@ -132,4 +132,9 @@ impl Subproblems<'_> {
             unknown.copy_from_slice(&plus_scaled(&solution, -1.0, &known.shift));
         })
     }
+}
+
+pub struct ExactFlows {
+    pub flows: Vec<Flow>,
+    pub order: usize,
 }

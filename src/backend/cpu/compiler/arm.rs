@@ -37,8 +37,19 @@ pub fn encode(instructions: &[Instruction], precision: Precision) -> Vec<u8> {
     let mut kept = pointers_by_use(instructions);
     kept.truncate(KEPT.len());
     let (words, labels, jumps) = Default::default();
-    let mut own = Encoder { words, size: u32::from(precision == Precision::F64) << 22, kept, pointed: None, labels, jumps };
-    own.kept.clone().into_iter().zip(KEPT).for_each(|(pointer, register)| own.load_pointer(register, pointer));
+    let mut own = Encoder {
+        words,
+        size: u32::from(precision == Precision::F64) << 22,
+        kept,
+        pointed: None,
+        labels,
+        jumps,
+    };
+    own.kept
+        .clone()
+        .into_iter()
+        .zip(KEPT)
+        .for_each(|(pointer, register)| own.load_pointer(register, pointer));
     instructions.iter().for_each(|&instruction| own.encode(instruction));
     for (jump, label) in own.jumps {
         let place = own.labels.iter().find(|own| own.0 == label).expect("each jump has its label").1;
@@ -109,7 +120,9 @@ impl Encoder {
             return self.emit(0x3d80_0000 | load | (offset as u32 / 16) << 10, register, base, 0); // ldr or str
         }
         // The neighbours of a point then share a register.
-        let near = self.pointed.filter(|own| Address { offset, ..*own } == address && (offset - own.offset).abs() < 256);
+        let near = self
+            .pointed
+            .filter(|own| Address { offset, ..*own } == address && (offset - own.offset).abs() < 256);
         let start = near.map_or(if offset.abs() < 256 { 0 } else { offset }, |own| own.offset);
         let base = self.point_to(Address { offset: start, ..address });
         self.emit(0x3c80_0000 | load | ((offset - start) as u32 & 0x1ff) << 12, register, base, 0); // ldur or stur

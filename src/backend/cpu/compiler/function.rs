@@ -54,7 +54,9 @@ impl Image {
             code.extend([Instruction::Start(columns.start * precision.bytes()), Instruction::Label(top)]);
             code.extend(plain.body);
             code.push(Instruction::Label(next));
-            code.extend(is_loop.then_some(Instruction::Repeat { label: top, end: columns.end * precision.bytes() }));
+            code.extend(
+                is_loop.then_some(Instruction::Repeat { label: top, end: columns.end * precision.bytes() }),
+            );
         }
         code.push(Instruction::Return);
         code.extend(aside);
@@ -88,7 +90,8 @@ fn hoist(routine: &Routine, lanes: usize) -> (Vec<(Access, Id)>, Routine) {
             op => op.operands().next().is_some(),
         };
         if takes_work {
-            let access = Access { pointer: FRAME, offset: (stores.len() * lanes) as isize, mode: Mode::Fixed };
+            let access =
+                Access { pointer: FRAME, offset: (stores.len() * lanes) as isize, mode: Mode::Fixed };
             inner.ops[id] = Op::Input(inner.inputs.len());
             inner.inputs.push(access);
             stores.push((access, id));

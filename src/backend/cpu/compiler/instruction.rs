@@ -62,7 +62,12 @@ pub enum Instruction {
     Store(Address, Register),
     Single(Single, Register, Register),
     Pair(Pair, Register, Register, Operand),
-    Blend { to: Register, mask: Register, yes: Operand, no: Register },
+    Blend {
+        to: Register,
+        mask: Register,
+        yes: Operand,
+        no: Register,
+    },
     /// `to = ±factor·other ± to`.
     OntoAddend(Signs, Register, Register, Operand),
     /// `to = ±to·factor ± other`.
@@ -73,7 +78,10 @@ pub enum Instruction {
     /// Sets the column, in bytes.
     Start(usize),
     /// Goes on to the next vector, and back to the label if that lies before the column `end`.
-    Repeat { label: usize, end: usize },
+    Repeat {
+        label: usize,
+        end: usize,
+    },
     Return,
 }
 

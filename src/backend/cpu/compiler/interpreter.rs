@@ -41,8 +41,9 @@ impl Interpreted {
             pointers[pointer].wrapping_add_signed((offset + within as isize) * precision.bytes() as isize)
         };
         // SAFETY: here and below, the caller vouches for the frame and for each access.
-        let values: &mut [Vector] =
-            unsafe { std::slice::from_raw_parts_mut(std::ptr::with_exposed_provenance_mut(pointers[FRAME]), ops.len()) };
+        let values: &mut [Vector] = unsafe {
+            std::slice::from_raw_parts_mut(std::ptr::with_exposed_provenance_mut(pointers[FRAME]), ops.len())
+        };
         for (own, [plain, rare]) in loops.iter().zip(&self.orders) {
             for column in own.columns.clone().step_by(LANES) {
                 let load = |access: Access| -> Vector {
@@ -52,7 +53,8 @@ impl Interpreted {
                     })
                 };
                 self.evaluate(plain, load, values);
-                let instead = own.rare.as_ref().filter(|(mask, _)| values[*mask].iter().any(|&own| own != 0.0));
+                let instead =
+                    own.rare.as_ref().filter(|(mask, _)| values[*mask].iter().any(|&own| own != 0.0));
                 self.evaluate(if instead.is_some() { rare } else { &[] }, load, values);
                 for &(access, id) in instead.map_or(&own.stores, |own| &own.1) {
                     for (at, value) in (0..LANES).map(|lane| address(access, column, lane)).zip(values[id]) {
@@ -69,7 +71,9 @@ impl Interpreted {
     fn evaluate(&self, order: &[Id], load: impl Fn(Access) -> Vector, values: &mut [Vector]) {
         let Routine { precision, ref ops, ref inputs, .. } = self.routine;
         for &id in order {
-            let pair = |op: Binary, a: Id, b: Id| std::array::from_fn(|lane| op.apply(values[a][lane], values[b][lane]));
+            let pair = |op: Binary, a: Id, b: Id| {
+                std::array::from_fn(|lane| op.apply(values[a][lane], values[b][lane]))
+            };
             let result: Vector = match ops[id] {
                 Op::Input(number) => load(inputs[number]),
                 Op::Constant(bits) => [f64::from_bits(bits); LANES],
@@ -84,7 +88,8 @@ impl Interpreted {
                     std::array::from_fn(|lane| values[if values[mask][lane] != 0.0 { yes } else { no }][lane])
                 }
             };
-            values[id] = if precision == Precision::F64 { result } else { result.map(|own| (own as f32).into()) };
+            values[id] =
+                if precision == Precision::F64 { result } else { result.map(|own| (own as f32).into()) };
         }
     }
 }

@@ -34,7 +34,8 @@ impl Machine {
             step.operands().for_each(|value| uses[value].push(index));
         }
         let pinned = if is_loop { self.pinned(steps, &uses) } else { Vec::new() };
-        let homes: Vec<_> = steps.iter().map(|step| if let Step::Read(own, _) = *step { Some(own) } else { None }).collect();
+        let homes: Vec<_> =
+            steps.iter().map(|step| if let Step::Read(own, _) = *step { Some(own) } else { None }).collect();
         let mut allocator = Allocator {
             machine: self,
             readers: homes.iter().zip(0..).filter_map(|(home, value)| Some(((*home)?, value))).collect(),
@@ -77,7 +78,8 @@ impl Machine {
             changes[first] += 1;
             changes[last] -= 1;
         }
-        let (_, most_live) = changes.into_iter().fold((0, 0), |(live, most), own| (live + own, most.max(live + own)));
+        let (_, most_live) =
+            changes.into_iter().fold((0, 0), |(live, most), own| (live + own, most.max(live + own)));
         fixed.sort_by_key(|&own| std::cmp::Reverse(uses[own].len()));
         fixed.truncate(self.registers.saturating_sub(MOST_OPERANDS.max(most_live as usize + 1)));
         fixed
@@ -120,10 +122,12 @@ impl Allocator<'_> {
 
     /// A register that holds no operand of this step. What it held is saved if need be.
     fn vacant(&mut self) -> Register {
-        let next_use = |held: Option<Value>| held.and_then(|own| self.uses[own].last().copied()).unwrap_or(usize::MAX);
+        let next_use =
+            |held: Option<Value>| held.and_then(|own| self.uses[own].last().copied()).unwrap_or(usize::MAX);
         let register = (0..self.unpinned).max_by_key(|&own| next_use(self.held[own])).unwrap_or(0);
         if let Some(value) = self.held[register].filter(|&own| !self.dies(own) && self.homes[own].is_none()) {
-            let place = self.spilled.iter().position(|&own| self.uses[own].is_empty()).unwrap_or(self.spilled.len());
+            let place =
+                self.spilled.iter().position(|&own| self.uses[own].is_empty()).unwrap_or(self.spilled.len());
             self.spilled.resize(self.spilled.len().max(place + 1), value);
             (self.spilled[place], self.done.frame) = (value, self.machine.reserved + self.spilled.len());
             let offset = ((self.machine.reserved + place) * self.machine.vector_bytes) as isize;
@@ -160,7 +164,11 @@ impl Allocator<'_> {
 
     /// Only a second operand can be read from memory.
     fn held_first(&self, a: Value, b: Value) -> (Value, Value) {
-        if self.registers[a].is_none() && (self.registers[b].is_some() || self.dies(a)) { (b, a) } else { (a, b) }
+        if self.registers[a].is_none() && (self.registers[b].is_some() || self.dies(a)) {
+            (b, a)
+        } else {
+            (a, b)
+        }
     }
 
     fn take(&mut self, step: Step) {
@@ -193,7 +201,8 @@ impl Allocator<'_> {
                 (to, Instruction::Single(op, to, from))
             }
             Step::Pair(op, a, b) => {
-                let commutes = matches!(op, Pair::Add | Pair::Multiply | Pair::And | Pair::Or | Pair::Xor | Pair::Equal);
+                let commutes =
+                    matches!(op, Pair::Add | Pair::Multiply | Pair::And | Pair::Or | Pair::Xor | Pair::Equal);
                 let (a, b) = if commutes { self.held_first(a, b) } else { (a, b) };
                 let (first, to) = (self.register(a), self.result(step));
                 (to, Instruction::Pair(op, to, first, self.operand(b)))
@@ -204,9 +213,12 @@ impl Allocator<'_> {
             }
             Step::Fused(signs, [a, b, addend]) => {
                 let (a, b) = self.held_first(a, b);
-                let (factor, spent) = (self.register(a), self.registers[addend].filter(|_| self.dies(addend)));
+                let (factor, spent) =
+                    (self.register(a), self.registers[addend].filter(|_| self.dies(addend)));
                 // The instruction overwrites its addend or a factor.
-                let spent_factor = [(a, b), (b, a)].into_iter().find(|&(own, _)| self.dies(own) && self.registers[own].is_some());
+                let spent_factor = [(a, b), (b, a)]
+                    .into_iter()
+                    .find(|&(own, _)| self.dies(own) && self.registers[own].is_some());
                 if let Some((own, other)) = spent_factor.filter(|_| spent.is_none()) {
                     let (to, other) = (self.register(own), self.register(other));
                     (to, Instruction::OntoFactor(signs, to, other, self.operand(addend)))

@@ -46,7 +46,13 @@ pub struct Context {
 
 impl Context {
     /// The steps that make `stores`. They first leave for the label of an `exit` if its mask holds anywhere.
-    pub fn steps(&mut self, ops: &[Op], inputs: &[Access], exit: Option<(Id, usize)>, stores: &[(Access, Id)]) -> Vec<Step> {
+    pub fn steps(
+        &mut self,
+        ops: &[Op],
+        inputs: &[Access],
+        exit: Option<(Id, usize)>,
+        stores: &[(Access, Id)],
+    ) -> Vec<Step> {
         let roots = exit.iter().map(|own| own.0).chain(stores.iter().map(|own| own.1));
         let (order, mut uses) = (depth_first(ops, roots.clone()), vec![0; ops.len()]);
         order.iter().flat_map(|&id| ops[id].operands()).for_each(|id| uses[id] += 1);
@@ -100,12 +106,20 @@ impl Selection<'_> {
     }
 
     fn bits_of(&self, value: f64) -> u64 {
-        if self.context.precision == Precision::F64 { value.to_bits() } else { (value as f32).to_bits().into() }
+        if self.context.precision == Precision::F64 {
+            value.to_bits()
+        } else {
+            (value as f32).to_bits().into()
+        }
     }
 
     fn bits(&mut self, bits: u64) -> Value {
         let number = self.context.constants.insert_full(bits).0;
-        let address = Address { pointer: CONSTANTS, offset: (number * self.context.vector_bytes) as isize, moves: false };
+        let address = Address {
+            pointer: CONSTANTS,
+            offset: (number * self.context.vector_bytes) as isize,
+            moves: false,
+        };
         self.constants.resize(self.context.constants.len(), None);
         *self.constants[number].get_or_insert_with(|| {
             self.steps.push(Step::Read(address, true));
@@ -137,7 +151,9 @@ impl Selection<'_> {
             Op::Constant(bits) => self.bits(self.bits_of(f64::from_bits(bits))),
             Op::Truth(holds) => self.bits(if holds { u64::MAX } else { 0 }),
             Op::Input(number) => match self.inputs[number] {
-                access @ Access { mode: Mode::Broadcast, .. } => self.push(Step::Broadcast(self.context.address(access))),
+                access @ Access { mode: Mode::Broadcast, .. } => {
+                    self.push(Step::Broadcast(self.context.address(access)))
+                }
                 access => self.push(Step::Read(self.context.address(access), access.mode == Mode::Fixed)),
             },
             Op::Unary(op, a) => self.unary(op, a),
@@ -223,9 +239,11 @@ impl Selection<'_> {
         let step = match op {
             Binary::TimesSign => Step::Pair(pair, a, self.with_constant(Pair::And, b, -0.0)),
             Binary::Min | Binary::Max if is_number => Step::Pair(pair, b, a),
-            Binary::Min | Binary::Max => {
-                Step::Pair(Pair::Or, self.push(Step::Pair(pair, a, b)), self.push(Step::Single(Single::IsNan, a)))
-            }
+            Binary::Min | Binary::Max => Step::Pair(
+                Pair::Or,
+                self.push(Step::Pair(pair, a, b)),
+                self.push(Step::Single(Single::IsNan, a)),
+            ),
             _ => Step::Pair(pair, a, b),
         };
         self.push(step)

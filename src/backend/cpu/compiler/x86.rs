@@ -42,11 +42,16 @@ pub fn encode(instructions: &[Instruction], precision: Precision, is_wide: bool)
     let mut kept = pointers_by_use(instructions);
     kept.truncate(POINTER_REGISTERS.len());
     let (bytes, labels, jumps) = Default::default();
-    let mut own = Encoder { bytes, is_double: precision == Precision::F64, is_wide, kept, in_rax: None, labels, jumps };
+    let mut own =
+        Encoder { bytes, is_double: precision == Precision::F64, is_wide, kept, in_rax: None, labels, jumps };
     for register in own.saved() {
         own.bytes.extend([0x40 | register >> 3, 0x50 | register & 7]); // push
     }
-    own.kept.clone().into_iter().zip(POINTER_REGISTERS).for_each(|(pointer, register)| own.load_pointer(register, pointer));
+    own.kept
+        .clone()
+        .into_iter()
+        .zip(POINTER_REGISTERS)
+        .for_each(|(pointer, register)| own.load_pointer(register, pointer));
     instructions.iter().for_each(|&instruction| own.encode(instruction));
     for (end, label) in own.jumps {
         let place = own.labels.iter().find(|own| own.0 == label).expect("each jump has its label").1;
@@ -67,7 +72,10 @@ impl Encoder {
 
     fn load_pointer(&mut self, register: u8, pointer: usize) {
         // mov ..., [rdi + ...]
-        self.with_number(&[0x48 | register >> 3 << 2, 0x8b, 0x87 | (register & 7) << 3], 8 * pointer as isize);
+        self.with_number(
+            &[0x48 | register >> 3 << 2, 0x8b, 0x87 | (register & 7) << 3],
+            8 * pointer as isize,
+        );
     }
 
     fn base_of(&mut self, pointer: usize) -> u8 {
@@ -103,7 +111,12 @@ impl Encoder {
         let width = u8::from(self.is_double && (form.has_width || self.is_wide));
         let middle = width << 7 | (!first & 15) << 3 | 1 << 2 | form.prefix;
         match self.is_wide {
-            true => self.bytes.extend([0x62, high | clear(to, 4) << 4, middle, 0x40 | clear(first, 4) << 3 | u8::from(form.is_masked)]),
+            true => self.bytes.extend([
+                0x62,
+                high | clear(to, 4) << 4,
+                middle,
+                0x40 | clear(first, 4) << 3 | u8::from(form.is_masked),
+            ]),
             false => self.bytes.extend([0xc4, high, middle]),
         }
         let (to, base) = ((to & 7) << 3, base & 7);
@@ -184,8 +197,12 @@ impl Encoder {
                 self.vector(self.twin(3, 0x4a), to, no, yes);
                 self.bytes.push(mask << 4);
             }
-            Instruction::OntoAddend(signs, to, factor, other) => self.vector(self.fused(0xb8, signs), to, factor, other),
-            Instruction::OntoFactor(signs, to, factor, other) => self.vector(self.fused(0xa8, signs), to, factor, other),
+            Instruction::OntoAddend(signs, to, factor, other) => {
+                self.vector(self.fused(0xb8, signs), to, factor, other)
+            }
+            Instruction::OntoFactor(signs, to, factor, other) => {
+                self.vector(self.fused(0xa8, signs), to, factor, other)
+            }
             Instruction::Label(label) => {
                 self.labels.push((label, self.bytes.len()));
                 self.in_rax = None;
@@ -203,7 +220,10 @@ impl Encoder {
             Instruction::Start(column) => self.with_number(&[0xb9], column as isize), // mov ecx, ...
             Instruction::Repeat { label, end } => {
                 // add rcx, ...; cmp rcx, ...; jb
-                self.with_number(&[0x48, 0x83, 0xc1, if self.is_wide { 64 } else { 32 }, 0x48, 0x81, 0xf9], end as isize);
+                self.with_number(
+                    &[0x48, 0x83, 0xc1, if self.is_wide { 64 } else { 32 }, 0x48, 0x81, 0xf9],
+                    end as isize,
+                );
                 self.jump(&[0x0f, 0x82], label);
             }
             Instruction::Return => {

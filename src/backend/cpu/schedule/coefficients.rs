@@ -36,8 +36,10 @@ impl Coefficients {
         let (mut tables, mut places) = (Vec::new(), Vec::from_iter(all.iter().map(|own| (kind(own), 0))));
         for varies in [Varies::ByRow, Varies::ByColumn, Varies::ByPoint] {
             let members: Vec<usize> = (0..all.len()).filter(|&own| places[own].0 == varies).collect();
-            let (columns, pitch) = if varies == Varies::ByRow { (1, 1) } else { (layout.columns, layout.stride_of(1)) };
-            let (rows, length) = (if varies == Varies::ByColumn { 1 } else { layout.rows }, members.len() * pitch);
+            let (columns, pitch) =
+                if varies == Varies::ByRow { (1, 1) } else { (layout.columns, layout.stride_of(1)) };
+            let (rows, length) =
+                (if varies == Varies::ByColumn { 1 } else { layout.rows }, members.len() * pitch);
             members.iter().enumerate().for_each(|(index, &own)| places[own].1 = index * pitch);
             let mut numbers = Numbers::new(rows * length, precision)?;
             share(numbers.bytes.chunks_mut(length.max(1) * precision.bytes()).enumerate(), |(row, bytes)| {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::engine::{Engine, Task, load};
+use super::engine::{Engine, Task};
 use crate::backend::cpu::compiler::Target;
 use crate::backend::update::Slot;
 
@@ -22,7 +22,9 @@ pub struct Group {
 /// Only the `result` need outlast the `tasks`.
 pub fn groups(engine: &Engine, tasks: &[Task], result: Slot) -> Vec<Group> {
     let (most, mut groups) = (most_tasks(engine, &tasks[0]), Vec::<Group>::new());
-    while let Some(start) = Some(groups.last().map_or(0, |own| own.tasks.end)).filter(|&own| own < tasks.len()) {
+    while let Some(start) =
+        Some(groups.last().map_or(0, |own| own.tasks.end)).filter(|&own| own < tasks.len())
+    {
         // The last stages read each other most, so the short group comes first.
         let end = start + (tasks.len() - start - 1) % most + 1;
         let group = (start + 1..=end).rev().find_map(|end| group(tasks, start..end, result));
@@ -34,7 +36,6 @@ pub fn groups(engine: &Engine, tasks: &[Task], result: Slot) -> Vec<Group> {
 fn most_tasks(engine: &Engine, task: &Task) -> usize {
     let (layout, kernel) = (&engine.setting.layout, engine.library.kernel(task.job.kernel));
     let reach = kernel.reach(layout.last_axis(), &engine.setting.stencils);
-    let _ = load;
     if let Ok(own) = std::env::var("FUSE") {
         return own.parse().unwrap();
     }
@@ -48,11 +49,18 @@ fn most_tasks(engine: &Engine, task: &Task) -> usize {
 fn group(tasks: &[Task], own: Range<usize>, result: Slot) -> Option<Group> {
     // Whether these tasks read `slot` before they replace it, if they do either.
     let first_use = |tasks: &[Task], slot: Slot| {
-        tasks.iter().find_map(|own| if own.job.slots.contains(&slot) { Some(true) } else { (own.target == Some(slot)).then_some(false) })
+        tasks.iter().find_map(|own| {
+            if own.job.slots.contains(&slot) {
+                Some(true)
+            } else {
+                (own.target == Some(slot)).then_some(false)
+            }
+        })
     };
     let is_read = |slot: Slot| first_use(&tasks[own.clone()], slot) == Some(true);
     let is_needed = |slot: Slot| first_use(&tasks[own.end..], slot).unwrap_or(slot == result);
-    let mut spares: Vec<Slot> = tasks.iter().filter_map(|own| own.target).filter(|&own| !is_read(own) && !is_needed(own)).collect();
+    let mut spares: Vec<Slot> =
+        tasks.iter().filter_map(|own| own.target).filter(|&own| !is_read(own) && !is_needed(own)).collect();
     let store = |index: usize| {
         let is_last = |slot: Slot| tasks[index + 1..own.end].iter().all(|later| later.target != Some(slot));
         match tasks[index].target.filter(|&slot| is_last(slot) && is_needed(slot)) {

@@ -38,7 +38,12 @@ impl Numbers {
 #[inline]
 pub fn write(bytes: &mut [u8], precision: Precision, values: impl IntoIterator<Item = f64>) {
     match precision {
-        Precision::F64 => bytemuck::cast_slice_mut(bytes).iter_mut().zip(values).for_each(|(own, value)| *own = value),
-        Precision::F32 => bytemuck::cast_slice_mut(bytes).iter_mut().zip(values).for_each(|(own, value)| *own = value as f32),
+        Precision::F64 => {
+            bytemuck::cast_slice_mut(bytes).iter_mut().zip(values).for_each(|(own, value)| *own = value)
+        }
+        Precision::F32 => bytemuck::cast_slice_mut(bytes)
+            .iter_mut()
+            .zip(values)
+            .for_each(|(own, value)| *own = value as f32),
     }
 }

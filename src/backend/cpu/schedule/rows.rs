@@ -39,7 +39,10 @@ pub enum Pointer {
 pub enum Shift {
     By([isize; 2]),
     /// To one of the neighbours in a stencil's row there.
-    Tap { stencil: usize, tap: usize },
+    Tap {
+        stencil: usize,
+        tap: usize,
+    },
 }
 
 /// What all routines of a grid are written for.
@@ -88,18 +91,26 @@ impl Setting {
 
     /// For the rows that are, or are not, by a wall of y and of z.
     pub fn write(&self, body: &Body, by_wall: [bool; 2]) -> Written {
-        let (pointers, (inputs, table, streams)) = (IndexSet::from([Pointer::Constants, Pointer::Frame]).into(), Default::default());
+        let (pointers, (inputs, table, streams)) =
+            (IndexSet::from([Pointer::Constants, Pointer::Frame]).into(), Default::default());
         let (builder, depths) = (&Builder::new(self.precision), self.depths(body));
-        let shared = Shared { setting: self, body, builder, depths, by_wall, pointers, inputs, table, streams };
+        let shared =
+            Shared { setting: self, body, builder, depths, by_wall, pointers, inputs, table, streams };
         let (columns, lanes) = (self.layout.columns, self.lanes);
-        let (low, high) = (depths[0][0].next_multiple_of(lanes), columns.saturating_sub(depths[0][1]) / lanes * lanes);
+        let (low, high) =
+            (depths[0][0].next_multiple_of(lanes), columns.saturating_sub(depths[0][1]) / lanes * lanes);
         let (inner, end) = (if low < high { low..high } else { 0..0 }, columns.next_multiple_of(lanes));
         let parts = [(0..inner.start, false), (inner.clone(), true), (inner.end..end, false)];
         let loops = parts.into_iter().filter(|own| !own.0.is_empty());
         let loops = loops.map(|(columns, is_inner)| Part { shared: &shared, columns, is_inner }.write());
         let loops = loops.filter(|own| own.all_stores().next().is_some()).collect();
         Written {
-            routine: Routine { precision: self.precision, ops: builder.ops(), inputs: Vec::from_iter(shared.inputs.take()), loops },
+            routine: Routine {
+                precision: self.precision,
+                ops: builder.ops(),
+                inputs: Vec::from_iter(shared.inputs.take()),
+                loops,
+            },
             pointers: Vec::from_iter(shared.pointers.take()),
             table: shared.table.take(),
             streams: Vec::from_iter(shared.streams.take()),
@@ -134,7 +145,11 @@ impl<'a> Part<'a> {
         let mut leaves: Vec<Value> = body.leaves.iter().map(|&leaf| self.leaf(leaf)).collect();
         let plain = builder.copy(&body.ops, &leaves);
         let rare = body.rare.map(|mask| {
-            leaves.iter_mut().zip(&body.leaves).filter(|own| *own.1 == Leaf::Rare).for_each(|own| *own.0 = builder.truth(true));
+            leaves
+                .iter_mut()
+                .zip(&body.leaves)
+                .filter(|own| *own.1 == Leaf::Rare)
+                .for_each(|own| *own.0 = builder.truth(true));
             ((plain[mask] & is_real).id, self.stores(&builder.copy(&body.ops, &leaves), is_real))
         });
         Loop { columns: self.columns.clone(), stores: self.stores(&plain, is_real), rare }
@@ -150,8 +165,10 @@ impl<'a> Part<'a> {
             }
         }
         for (number, &(kind, value)) in body.reductions.iter().enumerate() {
-            let places = [0, 1].map(|own| self.access(Pointer::Running, (2 * number + own) * setting.lanes, Mode::Running));
-            let (value, [known, excess]) = (is_real.select(values[value], kind.neutral()), places.map(|own| self.load(own)));
+            let places = [0, 1]
+                .map(|own| self.access(Pointer::Running, (2 * number + own) * setting.lanes, Mode::Running));
+            let (value, [known, excess]) =
+                (is_real.select(values[value], kind.neutral()), places.map(|own| self.load(own)));
             let results = match kind {
                 Reduction::Least => vec![value.min_number(known)],
                 Reduction::Most => vec![value.max_number(known)],
@@ -167,7 +184,11 @@ impl<'a> Part<'a> {
     }
 
     fn access(&self, pointer: Pointer, offset: usize, mode: Mode) -> Access {
-        Access { pointer: self.shared.pointers.borrow_mut().insert_full(pointer).0, offset: offset as isize, mode }
+        Access {
+            pointer: self.shared.pointers.borrow_mut().insert_full(pointer).0,
+            offset: offset as isize,
+            mode,
+        }
     }
 
     fn load(&self, access: Access) -> Value<'a> {
@@ -191,7 +212,11 @@ impl<'a> Part<'a> {
         };
         let (bits, mut table) = (Vec::from_iter(values.iter().map(bits)), table.borrow_mut());
         let lanes = self.shared.setting.lanes;
-        let start = table.windows(bits.len()).step_by(lanes).position(|own| own == bits).map_or(table.len(), |own| own * lanes);
+        let start = table
+            .windows(bits.len())
+            .step_by(lanes)
+            .position(|own| own == bits)
+            .map_or(table.len(), |own| own * lanes);
         if start == table.len() {
             table.extend(bits);
             table.resize(start + values.len().next_multiple_of(lanes), 0);
@@ -211,19 +236,35 @@ impl<'a> Part<'a> {
     fn by_row(&self, axis: usize, is_mask: bool, value: impl Fn(usize) -> f64) -> Value<'a> {
         let (along, [low, high]) = (self.shared.setting.grid.axes[axis], self.shared.depths[axis]);
         let indices = (0..low).chain((0..high).map(|own| along.inward(1, own)));
-        self.tabled(is_mask, indices.map(value).collect(), |start| self.access(Pointer::Table(Some(axis)), start, Mode::Broadcast))
+        self.tabled(is_mask, indices.map(value).collect(), |start| {
+            self.access(Pointer::Table(Some(axis)), start, Mode::Broadcast)
+        })
     }
 
     fn leaf(&self, leaf: Leaf) -> Value<'a> {
-        let Shared { setting: Setting { grid, layout, lanes, stencils, coefficients, .. }, builder, by_wall, streams, .. } = self.shared;
+        let Shared {
+            setting: Setting { grid, layout, lanes, stencils, coefficients, .. },
+            builder,
+            by_wall,
+            streams,
+            ..
+        } = self.shared;
         match leaf {
             Leaf::Rare => builder.truth(false),
             Leaf::Own(field) => self.read(Pointer::Output, field * layout.pitch, Mode::Along),
             Leaf::Scalar(number) => self.read(Pointer::Scalars, number * lanes, Mode::Fixed),
-            Leaf::Draw(stream) => self.read(Pointer::Draws, streams.borrow_mut().insert_full(stream).0 * layout.pitch, Mode::Along),
+            Leaf::Draw(stream) => self.read(
+                Pointer::Draws,
+                streams.borrow_mut().insert_full(stream).0 * layout.pitch,
+                Mode::Along,
+            ),
             Leaf::Coefficient(number) => {
                 let (varies, offset) = coefficients[number];
-                self.read(Pointer::Coefficients(varies), offset, if varies == Varies::ByRow { Mode::Broadcast } else { Mode::Along })
+                self.read(
+                    Pointer::Coefficients(varies),
+                    offset,
+                    if varies == Varies::ByRow { Mode::Broadcast } else { Mode::Along },
+                )
             }
             Leaf::OnWall { axis, end } => {
                 let is_wall = |index: usize| f64::from(index == grid.axes[axis].wall(end));
@@ -234,13 +275,17 @@ impl<'a> Part<'a> {
                 }
             }
             Leaf::Field { source, field, stencil } => {
-                let access = |shift: Shift| self.access(Pointer::Source(source, shift), field * layout.pitch, Mode::Along);
+                let access = |shift: Shift| {
+                    self.access(Pointer::Source(source, shift), field * layout.pitch, Mode::Along)
+                };
                 let own = access(Shift::By([0, 0]));
                 match stencil.map(|number| (number, &stencils[number])) {
                     None => self.load(own),
                     Some((_, (0, stencil))) => self.along_row(stencil, own),
                     Some((number, &(axis, ref stencil))) if by_wall[axis - 1] => {
-                        self.by_wall(axis, stencil, self.load(own), |tap| self.load(access(Shift::Tap { stencil: number, tap })))
+                        self.by_wall(axis, stencil, self.load(own), |tap| {
+                            self.load(access(Shift::Tap { stencil: number, tap }))
+                        })
                     }
                     Some((_, (axis, stencil))) => stencil.central.apply(self.load(own), |offset| {
                         self.load(access(Shift::By(if *axis == 1 { [offset, 0] } else { [0, offset] })))
@@ -250,9 +295,19 @@ impl<'a> Part<'a> {
         }
     }
 
-    fn by_wall(&self, axis: usize, stencil: &Stencil, own: Value<'a>, tap: impl Fn(usize) -> Value<'a>) -> Value<'a> {
+    fn by_wall(
+        &self,
+        axis: usize,
+        stencil: &Stencil,
+        own: Value<'a>,
+        tap: impl Fn(usize) -> Value<'a>,
+    ) -> Value<'a> {
         let rows = stencil.ends.iter().flatten().chain([&stencil.central]);
-        let weight = |number: usize| self.by_row(axis, false, |index| stencil.row(index).neighbours().nth(number).map_or(0.0, |own| own.1));
+        let weight = |number: usize| {
+            self.by_row(axis, false, |index| {
+                stencil.row(index).neighbours().nth(number).map_or(0.0, |own| own.1)
+            })
+        };
         let start = own * self.by_row(axis, false, |index| stencil.row(index).total());
         let taps = 0..rows.map(|row| row.neighbours().count()).max().unwrap_or(0);
         taps.fold(start, |sum, number| sum + (tap(number) - own) * weight(number))
@@ -262,32 +317,48 @@ impl<'a> Part<'a> {
         let (count, centre) = (self.shared.setting.layout.columns, self.load(own));
         let beside = |distance: isize| {
             let reach = self.columns.start as isize + distance..self.columns.end as isize + distance;
-            assert!(reach.start >= -(MARGIN as isize) && reach.end <= (count + MARGIN) as isize, "a load strays too far");
+            assert!(
+                reach.start >= -(MARGIN as isize) && reach.end <= (count + MARGIN) as isize,
+                "a load strays too far"
+            );
             self.load(Access { offset: own.offset + distance, ..own })
         };
         if self.is_inner {
             return stencil.central.apply(centre, beside);
         }
         let real = self.columns.start..self.columns.end.min(count);
-        let distance = |column: usize, offset: isize| (column as isize + offset).rem_euclid(count as isize) - column as isize;
+        let distance = |column: usize, offset: isize| {
+            (column as isize + offset).rem_euclid(count as isize) - column as isize
+        };
         if real.clone().all(|column| std::ptr::eq(stencil.row(column), &stencil.central)) {
             // The arithmetic is that of the inner columns, so that a periodic grid has no seam.
             return stencil.central.apply(centre, |offset| {
                 let all: BTreeSet<isize> = real.clone().map(|column| distance(column, offset)).collect();
-                let with = |own: isize| self.by_column(true, |column| (distance(column, offset) == own).into());
-                all.into_iter().fold(None, |rest, own| Some(rest.map_or(beside(own), |rest| with(own).select(beside(own), rest)))).unwrap_or(centre)
+                let with =
+                    |own: isize| self.by_column(true, |column| (distance(column, offset) == own).into());
+                all.into_iter()
+                    .fold(None, |rest, own| {
+                        Some(rest.map_or(beside(own), |rest| with(own).select(beside(own), rest)))
+                    })
+                    .unwrap_or(centre)
             });
         }
         let row = |column: usize| -> &Row { stencil.row(column.min(count - 1)) };
         let mut weights = BTreeMap::<isize, BTreeMap<usize, f64>>::new();
-        for (column, (offset, weight)) in real.flat_map(|column| row(column).neighbours().map(move |own| (column, own))) {
+        for (column, (offset, weight)) in
+            real.flat_map(|column| row(column).neighbours().map(move |own| (column, own)))
+        {
             *weights.entry(distance(column, offset)).or_default().entry(column).or_default() += weight;
         }
         let start = centre * self.by_column(false, |column| row(column).total());
         weights.into_iter().fold(start, |sum, (distance, weights)| {
             // Beyond the row lies anything, which a weight of zero would not remove.
-            let is_within = |column: usize| column >= count || (0..count as isize).contains(&(column as isize + distance));
-            let difference = self.by_column(true, |column| is_within(column).into()).select(beside(distance) - centre, 0.0);
+            let is_within = |column: usize| {
+                column >= count || (0..count as isize).contains(&(column as isize + distance))
+            };
+            let difference = self
+                .by_column(true, |column| is_within(column).into())
+                .select(beside(distance) - centre, 0.0);
             sum + difference * self.by_column(false, |column| weights.get(&column).copied().unwrap_or(0.0))
         })
     }

@@ -95,7 +95,11 @@ struct Planned {
 impl Recorder<'_> {
     pub fn record(&mut self, extent: Extent) -> Result<Tape> {
         let (kernel, mut plan, mut marks) = (self.kernel, Vec::new(), Vec::new());
-        let ends = kernel.stages.iter().enumerate().filter(|(_, own)| own.store.is_some() || !own.body.reductions.is_empty());
+        let ends = kernel
+            .stages
+            .iter()
+            .enumerate()
+            .filter(|(_, own)| own.store.is_some() || !own.body.reductions.is_empty());
         for place in extent[1].clone().flat_map(|z| extent[0].clone().map(move |y| [y, z])) {
             ends.clone().try_for_each(|(stage, _)| self.ask(stage, place, &mut plan).map(drop))?;
             marks.push(plan.len());
@@ -149,11 +153,16 @@ impl Recorder<'_> {
         let (Setting { layout, precision, lanes, .. }, stages) = (self.setting, &self.kernel.stages);
         let word = |base: usize, numbers: usize| (numbers * precision.bytes()) << BASE_BITS | base;
         let absolute = |address: usize| address << BASE_BITS | ABSOLUTE;
-        let bound = |number: usize, place: Place| word(FIRST_BOUND + number, layout.row(place) * self.strides[number]);
-        let starts = |count: fn(&crate::kernel::Stage) -> usize| {
-            Vec::from_iter(stages.iter().scan(0, |sum, own| Some(std::mem::replace(sum, *sum + count(own) * lanes))))
+        let bound = |number: usize, place: Place| {
+            word(FIRST_BOUND + number, layout.row(place) * self.strides[number])
         };
-        let (scalars, reductions) = (starts(|own| own.scalars.len()), starts(|own| 2 * own.body.reductions.len()));
+        let starts = |count: fn(&crate::kernel::Stage) -> usize| {
+            Vec::from_iter(
+                stages.iter().scan(0, |sum, own| Some(std::mem::replace(sum, *sum + count(own) * lanes))),
+            )
+        };
+        let (scalars, reductions) =
+            (starts(|own| own.scalars.len()), starts(|own| 2 * own.body.reductions.len()));
 
         // The place that was freed last is the most likely to be in the cache.
         let (mut free, mut room) = (BTreeMap::<usize, Vec<usize>>::new(), self.scratch.rows);
@@ -174,16 +183,22 @@ impl Recorder<'_> {
                     word(SCRATCH, start)
                 }
             });
-            std::mem::take(&mut freed_by[number]).into_iter().for_each(|(length, start)| free.entry(length).or_default().push(start));
+            std::mem::take(&mut freed_by[number])
+                .into_iter()
+                .for_each(|(length, start)| free.entry(length).or_default().push(start));
         }
 
-        let (room, mut calls, mut words, mut counts) = (room.next_multiple_of(*lanes), Vec::new(), Vec::new(), vec![0]);
+        let (room, mut calls, mut words, mut counts) =
+            (room.next_multiple_of(*lanes), Vec::new(), Vec::new(), vec![0]);
         for (&Planned { stage, place, ref compiled, .. }, &output) in plan.iter().zip(&outputs) {
             let (row, body) = (layout.row(place), &stages[stage].body);
-            let running = reductions[stage] + if is_inside(place) && layout.owns_row(row) { 0 } else { self.scratch.unheeded };
+            let running = reductions[stage]
+                + if is_inside(place) && layout.owns_row(row) { 0 } else { self.scratch.unheeded };
             let pointed = |&pointer: &Pointer| match (pointer, self.read(stage, place, pointer)) {
                 (_, Some((Source::Bound(own), place))) => bound(own, place),
-                (_, Some((Source::Stage(own), place))) => outputs[self.call_of(own, place).expect("it was asked for")],
+                (_, Some((Source::Stage(own), place))) => {
+                    outputs[self.call_of(own, place).expect("it was asked for")]
+                }
                 (Pointer::Constants, _) => absolute(compiled.function.constants()),
                 (Pointer::Frame, _) => word(SCRATCH, room),
                 (Pointer::Scalars, _) => word(SCALARS, scalars[stage]),
@@ -200,12 +215,23 @@ impl Recorder<'_> {
                 let own_row = (output >> BASE_BITS) / precision.bytes();
                 let rounds = [body.most_rounds, running, own_row, body.outputs.len() * layout.pitch];
                 words.extend(compiled.pointers.iter().map(pointed));
-                calls.push(Call { compiled: Arc::clone(compiled), place, rounds: (rounds[0] > 1).then(|| rounds.into()) });
+                calls.push(Call {
+                    compiled: Arc::clone(compiled),
+                    place,
+                    rounds: (rounds[0] > 1).then(|| rounds.into()),
+                });
             }
             counts.push(calls.len());
         }
         let frame_bytes = plan.iter().map(|own| own.compiled.function.frame_bytes()).max().unwrap_or(0);
-        Tape { extent, calls, words, marks: marks.into_iter().map(|own| counts[own]).collect(), room, frame_bytes }
+        Tape {
+            extent,
+            calls,
+            words,
+            marks: marks.into_iter().map(|own| counts[own]).collect(),
+            room,
+            frame_bytes,
+        }
     }
 }
 
@@ -232,15 +258,21 @@ impl Run<'_> {
     pub unsafe fn play(&self, number: usize, tape: &Tape, scratch: &mut Numbers, results: &mut [f64]) {
         let Setting { layout, lanes, precision, .. } = *self.setting;
         for (index, kind) in self.reductions.iter().enumerate() {
-            scratch.set(2 * index * lanes, [kind.neutral(), 0.0].into_iter().flat_map(|own| std::iter::repeat_n(own, lanes)));
+            scratch.set(
+                2 * index * lanes,
+                [kind.neutral(), 0.0].into_iter().flat_map(|own| std::iter::repeat_n(own, lanes)),
+            );
         }
-        let (mut bases, mut pointers, mut words, mut done) = (self.bases.to_vec(), Vec::new(), &tape.words[..], 0);
+        let (mut bases, mut pointers, mut words, mut done) =
+            (self.bases.to_vec(), Vec::new(), &tape.words[..], 0);
         bases[SCRATCH] = scratch.bytes.as_mut_ptr().expose_provenance();
         let mut play_to = |end: usize| {
             for call in &tape.calls[std::mem::replace(&mut done, end)..end] {
                 let own = words.split_off(..call.compiled.pointers.len()).unwrap_or_default();
                 pointers.clear();
-                pointers.extend(own.iter().map(|word| bases[word & ((1 << BASE_BITS) - 1)] + (word >> BASE_BITS)));
+                pointers.extend(
+                    own.iter().map(|word| bases[word & ((1 << BASE_BITS) - 1)] + (word >> BASE_BITS)),
+                );
                 // SAFETY: the tape gives each pointer a whole row or table, and the caller vouches for its bases.
                 let make = || unsafe { call.compiled.function.call(&pointers) };
                 match call.rounds.is_some() || !call.compiled.streams.is_empty() {
@@ -258,7 +290,10 @@ impl Run<'_> {
                     let first = self.bases[FIRST_BOUND + store] + layout.row(corner) * row_bytes;
                     // SAFETY: these rows of the store are this tile's alone, and no call is under way.
                     let bytes = unsafe {
-                        std::slice::from_raw_parts_mut(std::ptr::with_exposed_provenance_mut(first), rows.len() * row_bytes)
+                        std::slice::from_raw_parts_mut(
+                            std::ptr::with_exposed_provenance_mut(first),
+                            rows.len() * row_bytes,
+                        )
                     };
                     after(Filled { tile: number, corner, bytes, rows: start..end });
                 }
@@ -266,8 +301,11 @@ impl Run<'_> {
         }
         play_to(tape.calls.len());
         for ((index, kind), result) in self.reductions.iter().enumerate().zip(results) {
-            let lane = |at: usize| scratch.get(at) - if *kind == Reduction::Sum { scratch.get(at + lanes) } else { 0.0 };
-            *result = (2 * index * lanes..).take(lanes).map(lane).fold(kind.neutral(), |a, b| kind.join(a, b));
+            let lane = |at: usize| {
+                scratch.get(at) - if *kind == Reduction::Sum { scratch.get(at + lanes) } else { 0.0 }
+            };
+            *result =
+                (2 * index * lanes..).take(lanes).map(lane).fold(kind.neutral(), |a, b| kind.join(a, b));
         }
     }
 
@@ -277,7 +315,8 @@ impl Run<'_> {
         let (Setting { grid, layout, lanes, .. }, [y, z]) = (self.setting, call.place);
         let first = grid.first_point().wrapping_add(grid.number([0, y, z]) as u64);
         for (index, &stream) in call.compiled.streams.iter().enumerate() {
-            let draws = (0..layout.columns as u64).map(|column| noise::draw(self.key, stream, first.wrapping_add(column)));
+            let draws = (0..layout.columns as u64)
+                .map(|column| noise::draw(self.key, stream, first.wrapping_add(column)));
             scratch.set(self.scratch.draws + index * layout.pitch, draws);
         }
         let Some(&[most, running, row, length]) = call.rounds.as_deref() else { return make() };

@@ -13,7 +13,7 @@ const PARTS_OF_A_SUM: usize = 64;
 /// The share of the work that borders may add for the sake of even loads.
 const BORDER_SHARE: f64 = 0.02;
 /// In 3D a band of rows moves along z. The planes of it that are under way should fit in so many bytes.
-pub const CACHE: usize = 1 << 20;
+const CACHE: usize = 1 << 20;
 
 /// Some rows along y, in some planes along z.
 pub type Extent = [Range<usize>; 2];
@@ -34,8 +34,12 @@ fn whole(layout: &Layout, planes: Range<usize>) -> Extent {
 }
 
 fn cut([rows, planes]: Extent, [height, depth]: [usize; 2]) -> Vec<Extent> {
-    let parts = |all: Range<usize>, size: usize| all.clone().step_by(size).map(move |start| start..all.end.min(start + size));
-    parts(planes, depth).flat_map(|planes| parts(rows.clone(), height).map(move |rows| [rows, planes.clone()])).collect()
+    let parts = |all: Range<usize>, size: usize| {
+        all.clone().step_by(size).map(move |start| start..all.end.min(start + size))
+    };
+    parts(planes, depth)
+        .flat_map(|planes| parts(rows.clone(), height).map(move |rows| [rows, planes.clone()]))
+        .collect()
 }
 
 /// The tiles that line solves go by, for some `planes` along the last axis.

@@ -1,5 +1,6 @@
 //! Devices that fail, lie or have no room.
 
+use super::super::wgsl;
 use super::*;
 use crate::Error;
 use crate::backend::gpu::adapter;
@@ -47,14 +48,12 @@ fn a_batch_that_is_dropped_without_a_word_fails_the_run() {
 
 #[test]
 fn a_device_with_fast_maths_fails_the_self_test() {
-    // Each is what such a compiler may make of the source.
+    // Each is what such a compiler may make of the source. Merging the parts of a constant loses its last.
+    let [ln_2_tail, half_pi_tail] =
+        [-2.121_944_4e-4, 7.549_789_954_891_882e-8].map(|own| wgsl::literal(own, Precision::F32).unwrap());
     let rewrites = [
-        ("exp", "sealed(x - n * LN_2_PARTS.x) - n * LN_2_PARTS.y", "x - sealed(n * LN_2)"),
-        (
-            "sin",
-            "sealed(x - n * HALF_PI_PARTS.x) - n * HALF_PI_PARTS.y",
-            "x - n * (HALF_PI_PARTS.x + HALF_PI_PARTS.y)",
-        ),
+        ("exp", &*ln_2_tail, "-2.1216e-4f"),
+        ("sin", &*half_pi_tail, "0.0f"),
         ("infinity", "exponent_probe(x) < 0x7f800000u", "true"),
         ("NaN", "exponent_probe(x) > 0x7f800000u", "false"),
     ];

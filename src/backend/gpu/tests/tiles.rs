@@ -58,8 +58,7 @@ fn a_line_of_millions_of_points_matches_the_cpu() {
     let line = "grid = { x = [0, 1e5], cells = 3000001 }\nboundary.all = 'no-flux'\ntime = { end = 0.1, steps = 1 }\n\
                 method = { corrections = 0, subintervals = 1 }\nspecies.u = { diffusion = 1, initial = 'cos(pi*x)' }";
     let (model, precision) = (Model::from_toml(line, &[]).unwrap(), gpu_precisions()[0]);
-    let [gpu, cpu] =
-        [Subject::gpu(|_| {}), Subject::cpu()].map(|own| own.solve(&model, precision));
+    let [gpu, cpu] = [Subject::gpu(|_| {}), Subject::cpu()].map(|own| own.solve(&model, precision));
     assert!(distance(&gpu, &cpu) < 1e3 * precision.epsilon());
 }
 
@@ -83,7 +82,6 @@ fn a_step_on_4096_squared_points_matches_the_cpu() {
         ["grid.cells=4096", "time={ end = 1e-3, steps = 1 }", "method.corrections=0", "output={}"];
     let model = Model::from_toml(include_str!("../../../../examples/allen_cahn.toml"), &overrides).unwrap();
     let precision = gpu_precisions()[0];
-    let [gpu, cpu] =
-        [Subject::gpu(|_| {}), Subject::cpu()].map(|subject| subject.solve(&model, precision));
+    let [gpu, cpu] = [Subject::gpu(|_| {}), Subject::cpu()].map(|subject| subject.solve(&model, precision));
     assert!(distance(&gpu, &cpu) < 100.0 * precision.epsilon());
 }

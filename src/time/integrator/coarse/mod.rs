@@ -5,12 +5,13 @@ mod tau;
 mod trial;
 
 use self::trial::Trial;
-use super::Integrator;
+use super::{Coarse, Integrator};
 use crate::Result;
 use crate::backend::{GridBackend, Slot, StepNorms};
 use crate::model::{Stepping, Window};
 use crate::time::contest::Contest;
-use crate::time::schedule::{CoarseRun, SAMPLES, Schedule};
+use crate::time::progress::{CoarseRun, Schedule};
+use crate::time::schedule::SAMPLES;
 use crate::time::{Failure, Plan, Progress, Slots, Step, Sweeper, Work, control};
 
 /// Several coarse steps make up one of the model's grid, so each gets this share of the tolerance.
@@ -29,19 +30,6 @@ const GROWTH_TOLERANCE: f64 = 1e-4;
 /// A step this much shorter than the one before replaces that one's sample of τ, as
 /// samples so close would extrapolate their rounding.
 const SLIVER: f64 = 0.125;
-
-/// The coarse grid's integrator, and its slots for talking to the model's grid.
-pub struct Coarse<'a> {
-    integrator: Integrator<'a>,
-    /// `R u` for the solution, and for the trial in hand.
-    image: Slot,
-    next_image: Slot,
-    /// The samples of τ, the latest first, after the trial's own.
-    samples: [Slot; SAMPLES + 1],
-    /// The coarse state that the trial in hand started from.
-    start: Slot,
-    scratch: Slot,
-}
 
 impl<'a> Integrator<'a> {
     /// Lets a coarse grid take adaptive steps. `sweeper` and `slots` are that grid's.

@@ -1,11 +1,11 @@
 //! One try at a step: the coarse grid goes ahead, the model's grid follows, and each is then corrected.
 
-use super::Coarse;
 use super::relaxation::Relaxation;
 use super::tau::{Tau, WithTau};
 use crate::Result;
 use crate::backend::{Backend, GridBackend, Rate, Slot, StepNorms, Update};
 use crate::model::Window;
+use crate::time::integrator::Coarse;
 use crate::time::{Failure, Integrator, Step};
 
 /// The model's grid sees the solution only at the end of a trial, so it looks at least this often.

@@ -5,7 +5,8 @@ use crate::formula::{Binary, Unary, noise};
 use crate::kernel::{Builder, Value, elementary};
 
 const COUNT: usize = 1 << 14;
-const SPECIAL: [f64; 12] = [0.0, 1.0, -1.0, 0.5, -0.5, 2.0, 2.5, 1000.0, -1000.0, f64::INFINITY, f64::NEG_INFINITY, f64::NAN];
+const SPECIAL: [f64; 12] =
+    [0.0, 1.0, -1.0, 0.5, -0.5, 2.0, 2.5, 1000.0, -1000.0, f64::INFINITY, f64::NEG_INFINITY, f64::NAN];
 
 /// As `docs/model-file.md` states them, in units of ε times the result.
 fn most_error(op: Unary) -> f64 {
@@ -20,29 +21,51 @@ fn most_error(op: Unary) -> f64 {
 fn arguments(stream: u64, largest: f64, precision: Precision) -> Vec<f64> {
     let draw = |index: usize| {
         let [size, sign] = [0, 1].map(|own| noise::uniform(stream + own, index as u64));
-        let size = [size * largest.min(3.0), size * largest.min(30.0), size * largest, 1e-20 * (largest * 1e20).powf(size)][index % 4];
+        let size = [
+            size * largest.min(3.0),
+            size * largest.min(30.0),
+            size * largest,
+            1e-20 * (largest * 1e20).powf(size),
+        ][index % 4];
         let special = SPECIAL.get(if stream == 0 { index % 12 } else { index / 12 }).filter(|_| index < 144);
         special.copied().unwrap_or(size.copysign(sign - 0.5))
     };
-    (0..COUNT).map(draw).map(|own| if precision == Precision::F64 { own } else { (own as f32).into() }).collect()
+    (0..COUNT)
+        .map(draw)
+        .map(|own| if precision == Precision::F64 { own } else { (own as f32).into() })
+        .collect()
 }
 
 /// `expected` gives the right value and the error that it may have.
-fn check(name: &str, largest: [f64; 2], write: impl for<'a> Fn(Value<'a>, Value<'a>) -> Value<'a>, expected: impl Fn(f64, f64) -> [f64; 2]) {
+fn check(
+    name: &str,
+    largest: [f64; 2],
+    write: impl for<'a> Fn(Value<'a>, Value<'a>) -> Value<'a>,
+    expected: impl Fn(f64, f64) -> [f64; 2],
+) {
     for (precision, largest) in [Precision::F64, Precision::F32].into_iter().zip(largest) {
         let builder = Builder::new(precision);
         let stores = vec![(along(2, 0), write(builder.input(0), builder.input(1)).id)];
         let loops = vec![Loop { columns: 0..COUNT, stores, rare: None }];
-        let routine = Routine { precision, ops: builder.ops(), inputs: vec![along(0, 0), along(1, 0)], loops };
-        let rows = [arguments(0, largest, precision), arguments(2, largest.min(30.0), precision), vec![0.0; COUNT]];
-        let [tiny, huge] = if precision == Precision::F64 { [f64::MIN_POSITIVE, f64::MAX] } else { [f32::MIN_POSITIVE, f32::MAX].map(f64::from) };
+        let routine =
+            Routine { precision, ops: builder.ops(), inputs: vec![along(0, 0), along(1, 0)], loops };
+        let rows =
+            [arguments(0, largest, precision), arguments(2, largest.min(30.0), precision), vec![0.0; COUNT]];
+        let [tiny, huge] = if precision == Precision::F64 {
+            [f64::MIN_POSITIVE, f64::MAX]
+        } else {
+            [f32::MIN_POSITIVE, f32::MAX].map(f64::from)
+        };
         for target in targets() {
             for ((&a, &b), &found) in rows[0].iter().zip(&rows[1]).zip(&run(&routine, target, &rows)[2]) {
                 let [expected, most] = expected(a, b);
                 let expected = if expected.abs() > huge { expected * f64::INFINITY } else { expected };
                 let error = ((found - expected).abs() - 8.0 * tiny) / (precision.epsilon() * expected.abs());
                 assert!(
-                    error <= most || found == expected || found.is_nan() && expected.is_nan() || most.is_infinite(),
+                    error <= most
+                        || found == expected
+                        || found.is_nan() && expected.is_nan()
+                        || most.is_infinite(),
                     "{name} of {a:e} and {b:e}, {target} in {precision}: {found:e} for {expected:e}, which is {error:.1} ε off"
                 );
             }
@@ -68,7 +91,9 @@ fn functions_of_two_arguments_keep_their_stated_errors() {
     for op in Binary::ALL {
         let most = |a: f64, b: f64| match op {
             // The standard library has conventions for these, where ours give NaN or the limit along another way.
-            Binary::Pow | Binary::Atan2 if a.is_infinite() && (b.is_infinite() || op == Binary::Pow) => f64::INFINITY,
+            Binary::Pow | Binary::Atan2 if a.is_infinite() && (b.is_infinite() || op == Binary::Pow) => {
+                f64::INFINITY
+            }
             Binary::Pow if b.is_infinite() && a.abs() == 1.0 => f64::INFINITY,
             Binary::Pow => 2.0 + 2.0 * (b * a.abs().ln()).abs().min(800.0),
             Binary::Atan2 | Binary::Hypot => 5.0,

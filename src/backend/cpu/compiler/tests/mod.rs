@@ -24,8 +24,15 @@ fn targets() -> Vec<Target> {
 
 fn output_of(command: &mut Command) -> Vec<u8> {
     let name = command.get_program().display().to_string();
-    let output = command.output().unwrap_or_else(|cause| panic!("cannot run {name}, which scripts/test installs: {cause}"));
-    assert!(output.status.success(), "{name}: {}, {}", output.status, String::from_utf8_lossy(&output.stderr));
+    let output = command
+        .output()
+        .unwrap_or_else(|cause| panic!("cannot run {name}, which scripts/test installs: {cause}"));
+    assert!(
+        output.status.success(),
+        "{name}: {}, {}",
+        output.status,
+        String::from_utf8_lossy(&output.stderr)
+    );
     output.stdout
 }
 
@@ -33,12 +40,18 @@ fn output_of(command: &mut Command) -> Vec<u8> {
 fn emulate(image: &Image, rows: &mut [u8], row_bytes: usize) {
     static HARNESS: LazyLock<Vec<u8>> = LazyLock::new(|| {
         let (folder, source) = (tempfile::tempdir().unwrap(), Path::new(file!()).with_file_name("harness.c"));
-        output_of(Command::new("aarch64-linux-gnu-gcc").args(["-O1", "-static", "-o"]).arg(folder.path().join("own")).arg(source));
+        output_of(
+            Command::new("aarch64-linux-gnu-gcc")
+                .args(["-O1", "-static", "-o"])
+                .arg(folder.path().join("own"))
+                .arg(source),
+        );
         std::fs::read(folder.path().join("own")).unwrap()
     });
     let folder = tempfile::tempdir().unwrap();
     let [harness, job] = ["harness", "job"].map(|name| folder.path().join(name));
-    let header = [image.bytes.len(), image.entry, image.frame_bytes, rows.len(), row_bytes].map(|own| own as u64);
+    let header =
+        [image.bytes.len(), image.entry, image.frame_bytes, rows.len(), row_bytes].map(|own| own as u64);
     std::fs::write(&job, [bytemuck::bytes_of(&header), &image.bytes, rows].concat()).unwrap();
     std::fs::write(&harness, &*HARNESS).unwrap();
     output_of(Command::new("chmod").arg("+x").arg(&harness));
@@ -48,8 +61,10 @@ fn emulate(image: &Image, rows: &mut [u8], row_bytes: usize) {
 /// Calls `routine` with a pointer to each of the `rows`, after its own two. They must be long enough.
 #[allow(unsafe_code)]
 fn run(routine: &Routine, target: Target, rows: &[Vec<f64>]) -> Vec<Vec<f64>> {
-    let (is_double, row_bytes) = (routine.precision == Precision::F64, rows[0].len() * routine.precision.bytes());
-    let stored = |&own: &f64| if is_double { own.to_ne_bytes().to_vec() } else { (own as f32).to_ne_bytes().to_vec() };
+    let (is_double, row_bytes) =
+        (routine.precision == Precision::F64, rows[0].len() * routine.precision.bytes());
+    let stored =
+        |&own: &f64| if is_double { own.to_ne_bytes().to_vec() } else { (own as f32).to_ne_bytes().to_vec() };
     let mut bytes = Memory::<u8>::new(rows.len() * row_bytes).unwrap();
     bytes.copy_from_slice(&Vec::from_iter(rows.iter().flatten().flat_map(stored)));
     if Target::available().contains(&target) {

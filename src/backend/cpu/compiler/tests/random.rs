@@ -29,7 +29,8 @@ fn next<'a>(dice: &mut Dice, values: &[Value<'a>], zero: Value<'a>) -> Value<'a>
     let [a, b, c, d] = [(); 4].map(|()| dice.pick(values));
     let whole = |own: Value<'a>| own.min(99.0).max(-99.0).floor();
     let normal = a.abs().min_number(1e30).max(1e-30);
-    let masks = [a.less(b), a.binary(Binary::LessEqual, b), whole(a).equals(whole(b)), a.is_nan(), a.is_finite()];
+    let masks =
+        [a.less(b), a.binary(Binary::LessEqual, b), whole(a).equals(whole(b)), a.is_nan(), a.is_finite()];
     let (mask, other) = (dice.pick(&masks), c.less(d));
     let choices = [
         a + b,
@@ -60,7 +61,8 @@ fn next<'a>(dice: &mut Dice, values: &[Value<'a>], zero: Value<'a>) -> Value<'a>
 fn routine(dice: &mut Dice, precision: Precision) -> Routine {
     let (builder, mut inputs) = (Builder::new(precision), vec![along(ROWS - 1, 0)]);
     for _ in 0..4 + dice.below(40) {
-        let access = along(OUTPUTS + dice.below(ROWS - 1 - OUTPUTS), dice.pick(&[0, 1, -3, 16, 45, 600, FAR]));
+        let access =
+            along(OUTPUTS + dice.below(ROWS - 1 - OUTPUTS), dice.pick(&[0, 1, -3, 16, 45, 600, FAR]));
         inputs.push(match dice.below(4) {
             0 => Access { mode: Mode::Broadcast, offset: access.offset.abs(), ..access },
             _ => access,
@@ -74,11 +76,15 @@ fn routine(dice: &mut Dice, precision: Precision) -> Routine {
         values.push(next(dice, &values, builder.input(0)));
     }
     // Sums of many values keep more alive than there are registers.
-    let mut output = |row| (along(row, 0), builder.sum((0..dice.pick(&[1, 3, 20])).map(|_| dice.pick(&values))).id);
+    let mut output =
+        |row| (along(row, 0), builder.sum((0..dice.pick(&[1, 3, 20])).map(|_| dice.pick(&values))).id);
     let [first, second] = [(); 2].map(|()| Vec::from_iter((0..OUTPUTS).map(&mut output)));
     // It holds in whole vectors of any width, so that all targets take the same branch.
     let rare = Some((builder.input(0).less(0.0).id, second.clone()));
-    let loops = vec![Loop { columns: 16..32, stores: second, rare: None }, Loop { columns: 32..COLUMNS, stores: first, rare }];
+    let loops = vec![
+        Loop { columns: 16..32, stores: second, rare: None },
+        Loop { columns: 32..COLUMNS, stores: first, rare },
+    ];
     Routine { precision, ops: builder.ops(), inputs, loops }
 }
 
@@ -91,7 +97,8 @@ fn compiled_code_gives_what_the_interpreter_does() {
             1 => f64::INFINITY,
             _ => (dice.below(81) as f64 - 40.0) / 4.0,
         };
-        let mut rows: Vec<Vec<f64>> = (0..ROWS).map(|_| (0..FAR as usize + COLUMNS).map(&mut number).collect()).collect();
+        let mut rows: Vec<Vec<f64>> =
+            (0..ROWS).map(|_| (0..FAR as usize + COLUMNS).map(&mut number).collect()).collect();
         rows[ROWS - 1].fill(0.0);
         rows[ROWS - 1][48..64].fill(-1.0);
         let routine = routine(dice, precision);
@@ -100,7 +107,10 @@ fn compiled_code_gives_what_the_interpreter_does() {
         for target in targets() {
             let found = run(&routine, target, &rows);
             for (at, (found, expected)) in found.concat().into_iter().zip(expected.concat()).enumerate() {
-                assert!(found == expected || found.is_nan() && expected.is_nan(), "{target} in {precision}, seed {seed}, at {at}: {found} for {expected}");
+                assert!(
+                    found == expected || found.is_nan() && expected.is_nan(),
+                    "{target} in {precision}, seed {seed}, at {at}: {found} for {expected}"
+                );
             }
         }
     }
