@@ -72,13 +72,15 @@ fn run(group: u32, thread: u32) {
     for (var row = 0u; row < TILE && is_inside(point_at(origin, vec2(0u, row))); row += BAND) {
         let band = point_at(origin, vec2(0u, row));
         let point = point_at(band, cell_of(thread));
-        var values: Species;
-        // With `!=` the host leaves this long loop rolled.
-        for (var species = 0u; species != SPECIES && is_inside(point); species++) {
-            values[species] = linear_part(species, point);
-        }
-        if includes(REACTION) && is_inside(point) {
-            values = with_reaction(values, point);
+        var values = Species();
+        if is_inside(point) {
+            // With `!=` the host leaves this long loop rolled.
+            for (var species = 0u; species != SPECIES; species++) {
+                values[species] = linear_part(species, point);
+            }
+            if includes(REACTION) {
+                values = with_reaction(values, point);
+            }
         }
         store_band(values, band, thread);
     }

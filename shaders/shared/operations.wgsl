@@ -47,9 +47,3 @@ fn mantissa_of(x: real) -> real {
     let scaled = within_f32(x).x;
     return ldexp(scaled, -exponent_within_f32(scaled));
 }
-
-// A number of a model with parameters. Its place seems to depend on the point, so the driver loads it where it is used.
-// Else it would keep them all in its few scalar registers.
-fn number(index: u32, point: vec3<u32>) -> real {
-    return load_table(model.constants, index + (point.x & model.zero));
-}

@@ -3,9 +3,9 @@
 // A row of a stencil is its total, how far it reads below its point, its count of weights, and then those.
 // It is applied as `total·own + Σ weight·(neighbour - own)`, so that a difference of a constant is exactly zero.
 
-// The index that lies `distance` below that of `point`, around the end if need be. No stencils together reach 32 places.
-fn behind(point: vec3<u32>, axis: u32, distance: u32) -> u32 {
-    return (point[axis] + 32u * points_along(axis) - distance) % points_along(axis);
+// The index that lies `distance` beyond that of `point`, around the end if need be. No stencils together reach 32 places.
+fn shifted(point: vec3<u32>, axis: u32, distance: i32) -> u32 {
+    return u32(i32(point[axis] + 32u * points_along(axis)) + distance) % points_along(axis);
 }
 
 fn following(axis: u32, index: u32) -> u32 {
@@ -39,7 +39,7 @@ fn stencil_in(state: u32, number: u32, point: vec3<u32>, axis: u32, rows: vec2<u
     let row = rows.x + kind * rows.y;
     let own = value_in(state, number, point);
     let taps = u32(load_table(model.stencils, row + 2u));
-    var index = behind(point, axis, u32(load_table(model.stencils, row + 1u)));
+    var index = shifted(point, axis, -i32(load_table(model.stencils, row + 1u)));
     var sum = load_table(model.stencils, row) * own;
     for (var tap = 0u; tap < taps; tap++) {
         sum += load_table(model.stencils, row + 3u + tap) * (value_in(state, number, moved(point, axis, index)) - own);

@@ -103,6 +103,12 @@ impl Contest {
         }
     }
 
+    /// A run whose first step, of `length`, is hardly stiff starts with explicit ones. Those need less memory too.
+    pub fn open(&mut self, prices: &Prices, length: f64) {
+        let is_mild = self.stages(length) == explicit::stages_for(0.0);
+        self.is_explicit = is_mild && self.explicit_share(prices, length) < LEAST_SAVING;
+    }
+
     /// The implicit step that goes with a `proposal` for the kind in use.
     pub fn implicit_step(&self, proposal: f64) -> f64 {
         if self.is_explicit { proposal / self.ratio } else { proposal }

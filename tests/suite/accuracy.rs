@@ -164,7 +164,10 @@ fn a_model_and_its_transpose_give_transposed_results() {
 
 #[test]
 fn results_do_not_depend_on_the_thread_count() {
-    let cases: [(&str, &[&str]); 4] = [
+    let cases: [(&str, &[&str]); 6] = [
+        // The threads decide how many explicit stages share a pass.
+        ("benches/cases/tuned/mild/flame.toml", &["grid.cells=[250, 131]", "time.end=1"]),
+        ("benches/cases/tuned/mild/scroll_3d.toml", &["grid.cells=[40, 45, 50]", "time.end=0.2"]),
         ("examples/schnakenberg.toml", &["grid.cells=[150, 131]", "time.end=0.02"]),
         ("examples/schnakenberg.toml", &["grid.cells=[70, 555]", "time.end=0.02"]),
         ("tests/models/every_wall.toml", &["grid.cells=[131, 150]", "time={ end = 0.02 }"]),

@@ -6,7 +6,10 @@ use crate::common::*;
 fn check_shows_what_was_understood() {
     let desk = Desk::new("examples/fisher.toml");
     insta::assert_snapshot!(
-        desk.stdout("check m.toml --set species.u.reaction=-u^2*if(t>1,2,3)").split("memory").next().unwrap()
+        desk.stdout("check m.toml --set species.u.reaction=-u^2*if(t>1,2,3)")
+            .split("kernels")
+            .next()
+            .unwrap()
     );
     assert_says(&desk.stderr("check m.toml --set species.u.diffusion=x", 2), &["negative"]);
     assert_eq!(desk.listing("."), ["m.toml"]);
@@ -34,8 +37,30 @@ fn every_example_is_built_in_and_runs() {
             "",
             "{name} warns of nothing"
         );
+        assert_says(&desk.stdout(&format!("check {name}")), &["kernels: compiled for"]);
     }
     assert_says(&desk.stderr("example grey_scott", 2), &["did you mean `gray_scott`"]);
+}
+
+#[test]
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+fn an_old_processor_interprets_and_says_so() {
+    let desk = Desk::new("examples/fisher.toml");
+    let on_nehalem = |arguments: &str| {
+        let mut command = std::process::Command::new("qemu-x86_64");
+        command.args(["-cpu", "Nehalem", env!("CARGO_BIN_EXE_idcos")]).args(arguments.split(' '));
+        let output = command.current_dir(desk.path(".")).output().expect("install qemu-user");
+        let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+        assert!(output.status.success(), "{text}");
+        text
+    };
+    let (run, warning) =
+        ("run m.toml --backend cpu --set time.end=0.5 --set output={}", "neither AVX2 nor NEON");
+    assert_says(&on_nehalem("check m.toml"), &["kernels: interpreted", warning]);
+    assert_says(&on_nehalem(&format!("{run} --out old")), &[warning]);
+    assert_says(&desk.stderr(&format!("{run} --out new"), 0), &["kernels compiled for"]);
+    let [old, new] = ["old/u.npy", "new/u.npy"].map(|own| Vec::from_iter(desk.array(own)));
+    assert!(distance(&old, &new) < 1e-9);
 }
 
 #[test]
@@ -80,7 +105,7 @@ fn bench_sums_its_kernels() {
         assert!(yardstick["bytes"] == 24.0 && total["kernel"] == "node solve");
         assert_eq!(kernels.iter().map(|line| line["bytes"].as_f64().unwrap()).sum::<f64>(), total["bytes"]);
         // On so small a grid, the GPU's tables of factors add 3 or 4.
-        assert_eq!(total["bytes"].as_f64().unwrap().round(), if backend == "cpu" { 58.0 } else { 83.0 });
+        assert_eq!(total["bytes"].as_f64().unwrap().round(), if backend == "cpu" { 58.0 } else { 82.0 });
         assert_eq!(total["agrees_with_cpu"].as_bool(), (backend == "gpu").then_some(true));
     }
 }

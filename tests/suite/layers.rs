@@ -137,7 +137,7 @@ impl Sources {
         let of = |module: &Names, file: &File| {
             // A module that is imported whole counts only for what is taken from it.
             let is_whole = |path: &Names, home: &Names| {
-                path.last() == home.last() && self.0[home].imports.get(&path[path.len() - 1]).is_none()
+                path.last() == home.last() && !self.0[home].imports.contains_key(&path[path.len() - 1])
             };
             let homes = file.paths.iter().map(|path| (path, self.home(module, path)));
             homes.filter(|(path, home)| home != module && !is_whole(path, home)).map(|own| own.1).collect()

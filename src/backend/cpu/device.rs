@@ -312,9 +312,10 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
                 found[found.len() - 1] > 0.0
             }
             axis if self.exact_axes[axis] => return equation.newton_step(self),
-            _ => equation
-                .iterate(self, T::PRECISION)
-                .unwrap_or_else(|fault| self.engine.fault.replace(fault).is_some()),
+            _ => match equation.iterate(self, T::PRECISION) {
+                Ok(has_failed) => has_failed,
+                Err(fault) => return self.engine.fault = Some(fault),
+            },
         };
         self.watched.newton_failed |= has_failed;
     }

@@ -52,7 +52,9 @@ pub fn term(store: Store) -> usize {
 struct Printer<'a> {
     library: &'a Library,
     catalogue: &'a Catalogue,
-    numbers: Option<&'a RefCell<Vec<f64>>>,
+    /// Numbers that cannot change are written out, so that the driver can fold them.
+    has_parameters: bool,
+    numbers: Vec<f64>,
     cost: usize,
 }
 
@@ -64,12 +66,11 @@ impl Printer<'_> {
         leave: &dyn Fn(&[String]) -> String,
         write: impl Writing,
     ) -> Result<String> {
-        let (known, precision) = (self.numbers.map_or(0, |own| own.borrow().len()), self.library.precision);
-        let kernel = kernel(self.library, self.numbers, write);
+        let (own_numbers, precision) = (RefCell::default(), self.library.precision);
+        let kernel = kernel(self.library, self.has_parameters.then_some(&own_numbers), write);
+        let own_numbers = own_numbers.take();
         // The table has the range of a literal.
-        self.numbers.iter().try_for_each(|own| {
-            own.borrow()[known..].iter().try_for_each(|&own| literal(own, precision).map(drop))
-        })?;
+        own_numbers.iter().try_for_each(|&own| literal(own, precision).map(drop))?;
         self.cost = self.cost.max(kernel.cost(&self.catalogue.stencils));
         let (stage, terms) = (&kernel.stages[0], &self.library.terms);
         let leaf = &mut |leaf: Leaf| match (leaf, stores) {
@@ -91,7 +92,11 @@ impl Printer<'_> {
             },
             (Leaf::Scalar(own), _) => match stage.scalars[own] {
                 0 => "gamma".into(),
-                own @ FIRST_NUMBER.. => format!("number({}u, point)", own - FIRST_NUMBER),
+                // Drivers load neighbours in the table together, so those must be used together.
+                own @ FIRST_NUMBER.. => {
+                    self.numbers.push(own_numbers[own - FIRST_NUMBER]);
+                    format!("load_table(model.constants, {}u)", self.numbers.len() - 1)
+                }
                 own @ FIRST_SIGNAL.. => format!("load_state(stage_time, {}u)", own - FIRST_SIGNAL),
                 own => format!("sum_in({}u)", own - 1),
             },
@@ -103,7 +108,8 @@ impl Printer<'_> {
 
     /// Statements that return the outputs as a `kind`.
     fn returning(&mut self, kind: &str, write: impl Writing) -> Result<String> {
-        self.print(None, &|names| format!("return {kind}({});\n", names.join(", ")), write)
+        let text = self.print(None, &|names| format!("result = {kind}({});\n", names.join(", ")), write)?;
+        Ok(format!("var result = {kind}();\n{text}return result;\n"))
     }
 }
 
@@ -112,11 +118,11 @@ impl Formulas {
         let ((library, catalogue), numbers) = (Library::new(system, precision), RefCell::default());
         let (formulas, axes) = (&library.formulas, system.grid.dimensions);
         let transports = Transports::new(&library, &catalogue, axes, &numbers)?;
-        // Numbers that cannot change are written out, so that the driver can fold them.
         let mut printer = Printer {
             library: &library,
             catalogue: &catalogue,
-            numbers: system.has_parameters.then_some(&numbers),
+            has_parameters: system.has_parameters,
+            numbers: numbers.take(),
             cost: 0,
         };
 
@@ -142,7 +148,7 @@ impl Formulas {
         for (species, side) in
             formulas.sides.iter().enumerate().flat_map(|(own, all)| all.iter().map(move |side| (own, side)))
         {
-            let text = printer.returning("vec3", |writer| {
+            let text = printer.returning("vec3<real>", |writer| {
                 Vec::from(side.formulas.map(|own| writer.at_time(own, 0))).into()
             })?;
             walls += &format!("case {}u: {{\n{text}}}\n", 2 * (axes * species + side.axis) + side.end);
@@ -180,7 +186,7 @@ impl Formulas {
                 NONE
             },
             fields: library.terms.fields.clone(),
-            constants: numbers.take(),
+            constants: printer.numbers,
             catalogue,
             kinetics,
             transports,

@@ -14,6 +14,9 @@ use crate::Result;
 use crate::backend::lowering::Library;
 use crate::kernel::{Builder, Catalogue, Kernel, Leaf, Precision, Source, Stencil, Value};
 
+/// More would take so many registers that fewer waves fit.
+const LOADS_AT_ONCE: usize = 4;
+
 /// What a transport's record must say.
 #[derive(Clone, Default)]
 pub struct Form {
@@ -67,7 +70,9 @@ impl Transports {
                 stages =
                     (0..kernel.stages.len()).map(|stage| printer.by_wall(stage)).collect::<Result<_>>()?;
                 let last = stages.pop().unwrap_or_default();
-                rate = format!("if is_by_wall(point, {axis}u, vec2({low}u, {high}u)) {{\n{last}}}\n{rate}");
+                rate = format!(
+                    "if is_by_wall(point, {axis}u, vec2({low}u, {high}u)) {{\n{last}}} else {{\n{rate}}}\n"
+                );
             }
             cost = cost.max(kernel.cost(stencils) * kernel.stages.len().pow(2));
             let (coefficients, stored, depth) =
@@ -85,7 +90,7 @@ impl Transports {
         let case = |number: usize, text: &str| format!("case {number}u: {{\n{text}}}\n");
         let function = |name: &str, text: String| {
             format!(
-                "fn {name}(species: u32, axis: u32, point: vec3<u32>) -> real {{\nlet own = transport(species, axis);\n{text}return 0.0;\n}}\n"
+                "fn {name}(species: u32, axis: u32, point: vec3<u32>) -> real {{\nlet own = transport(species, axis);\nvar result = real(0.0);\n{text}return result;\n}}\n"
             )
         };
         // Each call has a constant axis, so the driver keeps only that axis' forms.
@@ -164,7 +169,7 @@ impl Printer<'_> {
 
     fn by_wall(&mut self, number: usize) -> Result<String> {
         let (stage, index) = (&self.kernel.stages[number], format!("point[{}]", self.axis));
-        let (precision, leave) = (self.precision, |names: &[String]| format!("return {};\n", names[0]));
+        let (precision, leave) = (self.precision, |names: &[String]| format!("result = {};\n", names[0]));
         let leaf = &mut |leaf: Leaf| match leaf {
             Leaf::Field { source, stencil, .. } => match stage.sources[source] {
                 Source::Bound(_) => stencil_call(self.stencils, "NONE, species", stencil),
@@ -203,24 +208,25 @@ impl Printer<'_> {
         let (root, inputs) =
             (self.value(&builder, &inputs, self.kernel.stages.len() - 1, 0).id, inputs.take());
         let [first, last] = [isize::min, isize::max].map(|pick| inputs.iter().map(|own| own.1).fold(0, pick));
-        let mut text = format!("let index0 = behind(point, {axis}u, {}u);\n", -first);
+        let mut text = format!("let index0 = shifted(point, {axis}u, {first});\n");
         text.extend(
             (1..=last - first).map(|own| format!("let index{own} = following({axis}u, index{});\n", own - 1)),
         );
         // Transport is linear, so one pass over the weighted sum of the states serves for them all.
-        let read = || inputs.iter().filter(|own| own.0 == Leaf::Own(0)).map(|own| own.1 - first);
-        text.extend(read().map(|own| format!("var sum{own} = real(0.0);\n")));
-        text += "for (var term = job.differences_end; term < job.rates_end; term++) {\n";
-        text.extend(
-            read().map(|own| {
-                format!("sum{own} += weighted(term, species, moved(point, {axis}u, index{own}));\n")
-            }),
-        );
+        let read = Vec::from_iter(inputs.iter().filter(|own| own.0 == Leaf::Own(0)).map(|own| own.1 - first));
+        for group in read.chunks(LOADS_AT_ONCE) {
+            text.extend(group.iter().map(|own| format!("var sum{own} = real(0.0);\n")));
+            text += "for (var term = job.differences_end; term < job.rates_end; term++) {\n";
+            let add =
+                |own| format!("sum{own} += weighted(term, species, moved(point, {axis}u, index{own}));\n");
+            text.extend(group.iter().map(add).chain(["}\n".into()]));
+        }
         let (statements, names) =
             wgsl::statements(&builder.ops(), &[root], self.precision, &mut |number| match inputs[number] {
                 (Leaf::Own(_), distance) => format!("sum{}", distance - first),
-                (leaf, distance) => self.table(leaf, &format!("index{}", distance - first)),
+                // Keeping the indices until here would take a register each.
+                (leaf, distance) => self.table(leaf, &format!("shifted(point, {axis}u, {distance})")),
             })?;
-        Ok(format!("{text}}}\n{statements}return {};\n", names[0]))
+        Ok(format!("{text}{statements}result = {};\n", names[0]))
     }
 }

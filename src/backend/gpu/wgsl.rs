@@ -42,7 +42,8 @@ pub fn statements(
     Ok((text, roots.iter().map(|&own| names[own].clone()).collect()))
 }
 
-/// Statements that work out some `roots` of `body`. `leave` makes those that take their names and return.
+/// Statements that work out some `roots` of `body`. `leave` makes those that take their names.
+/// It should not return: Mesa keeps the result of an early return in registers throughout the caller's loops.
 pub fn body(
     (body, roots): (&Body, &[Id]),
     precision: Precision,
@@ -58,13 +59,10 @@ pub fn body(
         let roots = Vec::from_iter(roots.iter().map(|&own| values[own].id));
         statements(&builder.ops(), &roots, precision, &mut |own| leaf(body.leaves[own]))
     };
-    let mut text = String::new();
-    if let Some(mask) = body.rare {
-        let ((test, mask), (rare, names)) = (part(false, &[mask])?, part(true, roots)?);
-        text = format!("{{\n{test}if {} {{\n{rare}{}}}\n}}\n", mask[0], leave(&names));
-    }
-    let (plain, names) = part(false, roots)?;
-    Ok(text + &plain + &leave(&names))
+    let plain = part(false, roots).map(|(text, names)| text + &leave(&names))?;
+    let Some(mask) = body.rare else { return Ok(plain) };
+    let ((test, mask), (rare, names)) = (part(false, &[mask])?, part(true, roots)?);
+    Ok(format!("{test}if {} {{\n{rare}{}}} else {{\n{plain}}}\n", mask[0], leave(&names)))
 }
 
 /// Those that WGSL lacks are in `shaders/shared/operations.wgsl`.

@@ -6,11 +6,13 @@ use crate::backend::update::{Factorisation, Rate, Slot, Update};
 use crate::discrete::System;
 use crate::kernel::{Kernel, Precision};
 
-/// The time of the work that is no kernel, in additions, for a point of one species. They are from profiles on a CPU with AVX2.
+/// The time of the work that is no kernel, in additions, for a point of one species. They are rough, from runs on a CPU with AVX2.
 const TRIP_TO_MEMORY: usize = 12;
 const SHARED_LINE: usize = 30;
 const OWN_LINE: usize = 75;
-const MULTIGRID: usize = 900;
+const MULTIGRID: usize = 450;
+/// It has two passes, which each move about twice as much as a stage.
+const TRIPS_OF_A_SOLVE: usize = 4;
 /// A fourth-order factor takes so many line solves.
 const FOURTH_ORDER_SOLVES: usize = 3;
 /// Prices are powers of two with so many rungs between, so that a slab, whose medium may be simpler, finds the grid's.
@@ -49,17 +51,18 @@ pub fn stage_price(system: &System) -> f64 {
     let ((mut library, catalogue), general) = (Library::new(system, Precision::F64), system.general.as_ref());
     let trip = TRIP_TO_MEMORY * system.species();
     let rate = passes(&mut library, general.map_or(0..0, |own| own.rate.clone()));
-    // General terms keep stages from sharing a pass.
     let general_terms = rate.iter().map(|own| own.cost(&catalogue.stencils) + trip).sum::<usize>()
         + general.map_or(0, |_| trip);
     let [stage, solve] = updates(&mut library).map(|own| own.cost(&catalogue.stencils) + general_terms);
-    let lines = system.transports.iter().map(|all| match system.multigrid {
-        Some(_) => MULTIGRID * usize::from(all.iter().any(Option::is_some)),
-        None => all.iter().flatten().map(|own| if own.is_shared { SHARED_LINE } else { OWN_LINE }).sum(),
+    // Where line solves serve for short steps, it is those that explicit steps compete with.
+    let lines = system.transports.iter().map(|all| match system.least_multigrid_gamma > 0.0 {
+        true => all.iter().flatten().map(|own| if own.is_shared { SHARED_LINE } else { OWN_LINE }).sum(),
+        false => MULTIGRID * usize::from(all.iter().any(Option::is_some)),
     });
     let solves = if general.is_some_and(|own| own.has_fourth_order()) { FOURTH_ORDER_SOLVES } else { 1 };
-    let [stage, solve] =
-        [stage, solve + solves * (lines.sum::<usize>() + 2 * trip)].map(|own| system.team().most(own as f64));
+    // Stages share a trip only on the CPU, and the price must suit a GPU too.
+    let [stage, solve] = [stage + trip, solve + solves * (lines.sum::<usize>() + TRIPS_OF_A_SOLVE * trip)]
+        .map(|own| system.team().most(own as f64));
     (((stage / solve).log2() * RUNGS).round() / RUNGS).exp2()
 }
 

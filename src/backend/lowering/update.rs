@@ -102,8 +102,8 @@ impl Shape {
         let weighted = |all: &[Vec<Value<'a>>], species: usize| {
             builder.sum(weights.iter().zip(all).map(|(&weight, own)| weight * own[species]))
         };
-        let plus =
-            |start: Value<'a>, terms: Vec<Value<'a>>| terms.into_iter().fold(start, |sum, term| sum + term);
+        // A reaction takes longer to arrive than a stencil, so it comes last.
+        let plus = |reaction: Value<'a>, terms: Vec<Value<'a>>| builder.sum(terms) + reaction;
         let moves = |&species: &usize| {
             (0..AXES.len()).any(|axis| self.axes[axis] && !writer.terms.transports[species][axis].is_empty())
         };

@@ -307,11 +307,36 @@ fn backends_agree_where_plain_newton_would_cycle() {
 }
 
 #[test]
+fn stages_that_share_a_pass_agree_with_single_ones() {
+    let medium = "species.b.diffusion=1e-3*(2 + sin(pi*x)*cos(2*pi*y))";
+    let mild = [
+        "time={ end = 0.03, tolerance = 1e-4 }",
+        "species.a.diffusion=1e-3",
+        medium,
+        "species.b.velocity=[0, 0]",
+    ];
+    let tall = "grid={ x = [0, 2], y = [-8, 0], cells = [21, 400], order = 2 }";
+    let deep = "grid={ x = [0, 2], y = [-1, 0], z = [0, 9], cells = [9, 12, 150], order = 2 }";
+    let (third, resting) = ("species.a.velocity=[0, 0, 0.1]", "species.b.velocity=[0, 0, 0]");
+    for overrides in [
+        vec![tall, "grid.order=6", BOUNDARIES[0][0]],
+        [&[tall], BOUNDARIES[3]].concat(),
+        vec![deep, third, resting, BOUNDARIES[1][0]],
+    ] {
+        let overrides = [&mild[..], &overrides].concat();
+        let work = Subject::cpu().run(&Model::from_toml(SPECIES, &overrides).unwrap(), Precision::F64).1;
+        assert!(work.explicit_stages >= 12, "{work:?}");
+        check(&[("cpu", Subject::cpu(), Precision::F64)], SPECIES, &overrides);
+    }
+}
+
+#[test]
 fn backends_agree_on_adaptive_steps() {
     let doubles: Vec<_> =
         fast_backends().into_iter().filter(|&(.., precision)| precision == Precision::F64).collect();
     // Explicit steps multiply rounding, the more so the more stages they have.
-    let mixed = ["grid.cells=[20, 10]", "time={ end = 0.2, tolerance = 1e-4 }", BOUNDARIES[0][0]];
+    let mixed =
+        ["grid.cells=[20, 10]", "time={ end = 0.2, tolerance = 1e-4, switches = [0.1] }", BOUNDARIES[0][0]];
     let work = Subject::cpu().run(&Model::from_toml(SPECIES, &mixed).unwrap(), Precision::F64).1;
     assert!((1..work.node_solves).contains(&work.explicit_stages), "{work:?}");
     check(&doubles, SPECIES, &mixed);

@@ -3,7 +3,6 @@
 use std::io::Write;
 
 use image::{Pixel, RgbaImage};
-use rayon::prelude::*;
 
 use super::Picture;
 use super::pixels::{Image, opaque, paint};

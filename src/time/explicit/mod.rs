@@ -104,11 +104,12 @@ mod tests {
             .map(|own| (own, rock(own)))
             .chain([(0, mild::scheme())])
         {
-            // The mild scheme's error of order 5 is so small that the next order shows in longer steps.
-            let [long, short] =
-                [2.0, 1.0].map(|own| scheme.on_a_square(own * if stages == 0 { 2e-3 } else { 0.01 }));
+            let [long, short] = [0.02, 0.01].map(|own| scheme.on_a_square(own));
             let [error, estimate] = [0, 1].map(|own| (long[own] / short[own]).abs());
-            assert!(error > 30.0 && long[2] < LATEST_TIME, "{stages}: {error}, {long:?}");
+            assert!(
+                error > 30.0 && (1.0 - 1e-12..LATEST_TIME).contains(&long[2]),
+                "{stages}: {error}, {long:?}"
+            );
             assert!(estimate > 15.0 && long[1].abs() > long[0].abs(), "{stages}: {estimate}, {long:?}");
         }
     }

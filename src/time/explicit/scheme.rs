@@ -94,7 +94,7 @@ impl Scheme {
 
 #[cfg(test)]
 impl Scheme {
-    /// For a step of `u' = u²` from 1: the error, its estimate, and the latest time of a state.
+    /// For a step of `u' = u²` from 1: the error, its estimate, and the latest time of a rate.
     pub fn on_a_square(&self, length: f64) -> [f64; 3] {
         let mut states = vec![1.0];
         for (last, Stage { rate, differences }) in self.stages.iter().enumerate() {
@@ -102,8 +102,8 @@ impl Scheme {
                 differences.iter().map(|&(weight, own)| weight * (states[own] - states[last])).sum();
             states.push(states[last] + moved + rate * length * states[last] * states[last]);
         }
-        let (end, latest) =
-            (states[states.len() - 2], self.states.iter().map(|own| own.0).fold(0.0, f64::max));
+        let sampled = self.stages.iter().zip(&self.states).filter(|own| own.0.rate != 0.0);
+        let (end, latest) = (states[states.len() - 2], sampled.map(|own| own.1.0).fold(0.0, f64::max));
         [end - 1.0 / (1.0 - length), states[states.len() - 1] - end, latest]
     }
 }

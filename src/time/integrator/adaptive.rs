@@ -33,6 +33,9 @@ impl Integrator<'_> {
             Some(proposal) => proposal,
             None => self.first_step(backend, window, stop, tolerance)?.max(4.0 * shortest),
         };
+        if let Some(prices) = self.plan.prices.as_ref().filter(|_| self.progress.work.steps == 0) {
+            self.progress.contest.open(prices, proposal);
+        }
         let mut may_grow = true;
         loop {
             let step = self.next_step(window, proposal, stop, shortest);

@@ -71,7 +71,8 @@ impl Integrator<'_> {
 
     /// What rounding in terms that cancel can add to `species` in `duration`.
     pub(super) fn rounding(&self, species: usize, duration: f64) -> f64 {
-        let share = (2.0 * self.plan.precision.epsilon()).max(LEAST_ROUNDING);
+        let gain_by_walls = self.plan.rounding / self.plan.precision.resolution();
+        let share = (2.0 * gain_by_walls * self.plan.precision.epsilon()).max(LEAST_ROUNDING);
         let own = self
             .cancelling
             .get(species)

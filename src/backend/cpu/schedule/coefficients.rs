@@ -8,10 +8,10 @@ use crate::grid::Grid;
 use crate::kernel::{Coefficient, Precision};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Varies {
-    ByRow,
-    ByColumn,
-    ByPoint,
+pub enum VariesBy {
+    Row,
+    Column,
+    Point,
 }
 
 /// The coefficients of one kind, row by row and within a row side by side.
@@ -23,23 +23,23 @@ struct Table {
 pub struct Coefficients {
     tables: Vec<Table>,
     /// The table of each, and where it starts in a row of that.
-    pub places: Vec<(Varies, usize)>,
+    pub places: Vec<(VariesBy, usize)>,
 }
 
 impl Coefficients {
     pub fn new(all: &[Coefficient], grid: &Grid, layout: &Layout, precision: Precision) -> Result<Self> {
         let kind = |own: &Coefficient| match own.varies(grid) {
-            [false, ..] => Varies::ByRow,
-            [true, false, false] => Varies::ByColumn,
-            _ => Varies::ByPoint,
+            [false, ..] => VariesBy::Row,
+            [true, false, false] => VariesBy::Column,
+            _ => VariesBy::Point,
         };
         let (mut tables, mut places) = (Vec::new(), Vec::from_iter(all.iter().map(|own| (kind(own), 0))));
-        for varies in [Varies::ByRow, Varies::ByColumn, Varies::ByPoint] {
+        for varies in [VariesBy::Row, VariesBy::Column, VariesBy::Point] {
             let members: Vec<usize> = (0..all.len()).filter(|&own| places[own].0 == varies).collect();
             let (columns, pitch) =
-                if varies == Varies::ByRow { (1, 1) } else { (layout.columns, layout.stride_of(1)) };
+                if varies == VariesBy::Row { (1, 1) } else { (layout.columns, layout.stride_of(1)) };
             let (rows, length) =
-                (if varies == Varies::ByColumn { 1 } else { layout.rows }, members.len() * pitch);
+                (if varies == VariesBy::Column { 1 } else { layout.rows }, members.len() * pitch);
             members.iter().enumerate().for_each(|(index, &own)| places[own].1 = index * pitch);
             let mut numbers = Numbers::new(rows * length, precision)?;
             share(numbers.bytes.chunks_mut(length.max(1) * precision.bytes()).enumerate(), |(row, bytes)| {
@@ -53,7 +53,7 @@ impl Coefficients {
         Ok(Self { tables, places })
     }
 
-    pub fn address(&self, varies: Varies, row: usize) -> usize {
+    pub fn address(&self, varies: VariesBy, row: usize) -> usize {
         let Table { numbers, stride } = &self.tables[varies as usize];
         numbers.bytes.as_ptr().expose_provenance() + row * stride
     }

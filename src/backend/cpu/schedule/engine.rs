@@ -5,10 +5,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use rustc_hash::FxHashMap;
 
-use super::coefficients::{Coefficients, Varies};
+use super::coefficients::{Coefficients, VariesBy};
 use super::numbers::Numbers;
 use super::rows::Setting;
-use super::tape::{Compiled, FIRST_BOUND, Filled, Recorder, Run, Scratch, Tape};
+use super::tape::{Compiled, FIRST_BOUND, Recorder, Run, Scratch, Taker, Tape};
 use super::tiles::{self, Load};
 use crate::backend::cpu::compiler::{Function, Target};
 use crate::backend::cpu::memory::{Arrays, Layout, Region, Span};
@@ -34,7 +34,7 @@ pub struct Sweep<'a> {
     /// It picks the random numbers.
     pub key: u64,
     /// It takes each pack of stored rows while they are in the cache. The tiles are then those of the line solves.
-    pub after: Option<&'a (dyn Fn(Filled) + Sync)>,
+    pub after: Option<Taker<'a>>,
 }
 
 impl From<Range<usize>> for Sweep<'_> {
@@ -116,7 +116,7 @@ impl Engine {
 
     /// How many whole fields the coefficients take.
     pub fn coefficient_fields(&self) -> usize {
-        self.coefficients.places.iter().filter(|own| own.0 == Varies::ByPoint).count()
+        self.coefficients.places.iter().filter(|own| own.0 == VariesBy::Point).count()
     }
 
     /// Runs one job, and returns its reductions.
@@ -342,9 +342,10 @@ fn compile(setting: &Setting, target: Target, body: &Body, by_wall: [bool; 2]) -
     let (written, size) = (setting.write(body, by_wall), setting.precision.bytes());
     let mut table = Numbers::new(written.table.len(), setting.precision)?;
     for (bytes, bits) in table.bytes.chunks_mut(size).zip(written.table) {
-        bytes.copy_from_slice(
-            &[&bits.to_ne_bytes()[..], &(bits as u32).to_ne_bytes()][usize::from(size == 4)],
-        );
+        match setting.precision {
+            Precision::F64 => bytes.copy_from_slice(&bits.to_ne_bytes()),
+            Precision::F32 => bytes.copy_from_slice(&(bits as u32).to_ne_bytes()),
+        }
     }
     let is_idle = written.routine.loops.is_empty();
     let function = Function::new(written.routine, target)

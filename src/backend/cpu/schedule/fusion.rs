@@ -36,9 +36,6 @@ pub fn groups(engine: &Engine, tasks: &[Task], result: Slot) -> Vec<Group> {
 fn most_tasks(engine: &Engine, task: &Task) -> usize {
     let (layout, kernel) = (&engine.setting.layout, engine.library.kernel(task.job.kernel));
     let reach = kernel.reach(layout.last_axis(), &engine.setting.stencils);
-    if let Ok(own) = std::env::var("FUSE") {
-        return own.parse().unwrap();
-    }
     let rows = layout.planes().len().div_ceil(rayon::current_num_threads());
     let most = 1.0 + BORDER_SHARE * rows as f64 / reach as f64;
     // The interpreter would gain nothing, and must not read beside rows that another thread stores.

@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use indexmap::IndexSet;
 
-use super::coefficients::Varies;
+use super::coefficients::VariesBy;
 use crate::backend::cpu::compiler::{Access, Loop, Mode, Routine};
 use crate::backend::cpu::memory::{Layout, MARGIN};
 use crate::formula::AXES;
@@ -30,7 +30,7 @@ pub enum Pointer {
     Draws,
     /// The routine's own table. For an axis, from the entry that the row's [rank](rank_by_wall) along it gives.
     Table(Option<usize>),
-    Coefficients(Varies),
+    Coefficients(VariesBy),
     Source(usize, Shift),
 }
 
@@ -52,7 +52,7 @@ pub struct Setting {
     pub precision: Precision,
     pub lanes: usize,
     pub stencils: Vec<(usize, Stencil)>,
-    pub coefficients: Vec<(Varies, usize)>,
+    pub coefficients: Vec<(VariesBy, usize)>,
 }
 
 pub struct Written {
@@ -263,7 +263,7 @@ impl<'a> Part<'a> {
                 self.read(
                     Pointer::Coefficients(varies),
                     offset,
-                    if varies == Varies::ByRow { Mode::Broadcast } else { Mode::Along },
+                    if varies == VariesBy::Row { Mode::Broadcast } else { Mode::Along },
                 )
             }
             Leaf::OnWall { axis, end } => {

@@ -69,6 +69,9 @@ pub struct Filled<'a> {
     pub rows: std::ops::Range<usize>,
 }
 
+/// Work on rows while they are in the cache.
+pub type Taker<'a> = &'a (dyn Fn(Filled) + Sync);
+
 /// What the tapes of one kernel are made from.
 pub struct Recorder<'a> {
     pub setting: &'a Setting,
@@ -244,7 +247,7 @@ pub struct Run<'a> {
     /// It picks the random numbers.
     pub key: u64,
     /// The bound source whose rows are passed on a pack at a time, and to what.
-    pub after: Option<(usize, &'a (dyn Fn(Filled) + Sync))>,
+    pub after: Option<(usize, Taker<'a>)>,
 }
 
 impl Run<'_> {

@@ -42,6 +42,11 @@ fn community(count: usize, is_dense: bool) -> String {
            boundary = { x = 'no-flux', y = { value = '1 + t' } }"
 }
 
+/// Every number of such a model comes from a table.
+fn with_parameter(model: &str) -> String {
+    format!("parameters.rate = 1.5\n{}", model.replace("reaction = '", "reaction = 'rate*"))
+}
+
 /// As wgpu translates it for this driver.
 fn spirv(module: &Module, info: &ModuleInfo) -> Vec<u32> {
     let mut options = spv::Options {
@@ -132,6 +137,8 @@ fn kernels_suit_an_amd_chip() {
             ("4 species that all compete".into(), community(4, true)),
             ("8 species in a ring".into(), community(8, false)),
             ("8 species that all compete".into(), community(8, true)),
+            ("the ring, with a parameter".into(), with_parameter(&community(8, false))),
+            ("the 4 that compete, with a parameter".into(), with_parameter(&community(4, true))),
         ],
     };
     let mut faults = Vec::new();
