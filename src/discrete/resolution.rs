@@ -1,7 +1,9 @@
 //! Finds the parts of a model's formulas that its grid misses or aliases.
 
 use crate::Model;
-use crate::formula::{Binary, Expr, Graph, Interval, Node, Point, Position, Program, Uses, Variable};
+use crate::formula::{
+    Binary, Expr, Graph, Interval, Node, Point, Position, Program, Uses, Variable, extremes,
+};
 use crate::grid::{Axis, Grid};
 use crate::model::{SIDES, Species};
 use crate::team::Team;
@@ -116,7 +118,7 @@ fn unresolved(model: &Model, formula: &Program) -> Option<Position> {
 
 /// A point whose value lies far outside the range of the `samples`, by branch and bound.
 fn hidden_peak(grid: &Grid, formula: &Program, samples: &[f64], team: &Team) -> Option<Position> {
-    let [least, most] = [f64::min, f64::max].map(|pick| samples.iter().copied().fold(f64::NAN, pick));
+    let [least, most] = extremes(samples);
     let Interval { low, high } = Interval::around([team.least(least), team.most(most)]);
     let margin = HIDDEN_PEAK * (high - low) + 1e-6 * low.abs().max(high.abs()) + f64::MIN_POSITIVE;
     let excess = |bounds: Interval| (bounds.high - high).max(low - bounds.low) - margin;

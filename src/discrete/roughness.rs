@@ -1,5 +1,6 @@
 //! Measures how much of a field is in waves too short for the grid.
 
+use crate::formula::extremes;
 use crate::grid::Grid;
 use crate::model::across;
 
@@ -57,12 +58,21 @@ impl Roughness {
             } else {
                 std::array::from_fn(|shift| &field[beside(row, shift).unwrap_or(0)..][..columns])
             };
-            sizes.fill(0.0);
-            for (values, weight) in neighbours.into_iter().zip(SIXTH_DIFFERENCE) {
-                sizes.iter_mut().zip(values).for_each(|(size, value)| *size += weight / 64.0 * value);
+            let ([a, b, c, d, e, f, g], sizes) =
+                (neighbours.map(|own| &own[..columns]), &mut sizes[..columns]);
+            for at in 0..columns {
+                let values = [a[at] + g[at], b[at] + f[at], c[at] + e[at], d[at]];
+                sizes[at] = values
+                    .into_iter()
+                    .zip(SIXTH_DIFFERENCE)
+                    .map(|(own, weight)| weight / 64.0 * own)
+                    .sum::<f64>()
+                    .abs();
             }
-            (margin..columns - margin)
-                .for_each(|column| self.note(sizes[column].abs(), row * columns + column, grid));
+            if extremes(&sizes[margin..columns - margin])[1] > self.size {
+                (margin..columns - margin)
+                    .for_each(|column| self.note(sizes[column], row * columns + column, grid));
+            }
         }
     }
 

@@ -28,7 +28,7 @@ pub use interval::Interval;
 pub use lexer::{DASHES, DECIMAL_COMMA, is_decimal_comma, is_name};
 pub use operation::{Binary, Unary};
 pub use program::{AXES, Point, Position, Program};
-pub use samples::{Holding, Samples};
+pub use samples::{Holding, Samples, extremes};
 pub use space::{Operator, Space};
 pub use symbol::Symbol;
 pub use syntax::Formula;

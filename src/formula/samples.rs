@@ -27,6 +27,24 @@ pub struct Holding {
     pub first: u64,
 }
 
+/// The least and the largest of the values that are not NaN, or NaN if there are none.
+pub fn extremes(values: &[f64]) -> [f64; 2] {
+    // Several running results let the compiler use vectors.
+    let (mut least, mut most) = ([f64::INFINITY; 8], [f64::NEG_INFINITY; 8]);
+    let mut note = |values: &[f64]| {
+        for ((least, most), &value) in least.iter_mut().zip(&mut most).zip(values) {
+            (*least, *most) =
+                (if value < *least { value } else { *least }, if value > *most { value } else { *most });
+        }
+    };
+    let (whole, rest) = values.as_chunks::<8>();
+    whole.iter().for_each(|own| note(own));
+    note(rest);
+    let found =
+        [least.into_iter().fold(f64::INFINITY, f64::min), most.into_iter().fold(f64::NEG_INFINITY, f64::max)];
+    if found[0] <= found[1] { found } else { [f64::NAN; 2] }
+}
+
 impl Holding {
     /// One value alone stands for all.
     pub fn own<'a>(&self, values: &'a [f64]) -> &'a [f64] {
@@ -35,8 +53,7 @@ impl Holding {
 
     /// The least and the largest of the values on any rank that are not NaN.
     pub fn extremes(&self, values: &[f64]) -> [f64; 2] {
-        let [least, most] =
-            [f64::min, f64::max].map(|pick| self.own(values).iter().copied().fold(f64::NAN, pick));
+        let [least, most] = extremes(self.own(values));
         [self.team.least(least), self.team.most(most)]
     }
 

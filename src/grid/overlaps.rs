@@ -55,16 +55,18 @@ impl Overlaps {
                 };
                 (basis.first((start / cell) as isize), at)
             });
+        let mut products = vec![0.0; to.points * from.points];
         for &(share, weight) in lagrange::GAUSS.iter() {
             let (sources, weight) = (sources(share), weight * length / from.cells as f64);
-            for (output, value) in (first_output..).zip(outputs(share)) {
-                let skipped = (first_source - self.first(output)) as usize;
-                let row = self.weights.row_mut(output.rem_euclid(to.cells as isize) as usize);
-                row.into_iter()
-                    .skip(skipped)
-                    .zip(&sources)
-                    .for_each(|(sum, source)| *sum += weight * value * source);
+            for (row, value) in products.chunks_mut(from.points).zip(outputs(share)) {
+                row.iter_mut().zip(&sources).for_each(|(sum, source)| *sum += weight * value * source);
             }
+        }
+        for (output, row) in (first_output..).zip(products.chunks(from.points)) {
+            let (own, skipped) = (output.rem_euclid(to.cells as isize), first_source - self.first(output));
+            row.iter()
+                .zip(skipped as usize..)
+                .for_each(|(sum, source)| self.weights[[own as usize, source]] += sum);
         }
     }
 

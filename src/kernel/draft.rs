@@ -25,6 +25,7 @@ pub struct Ending<'a> {
     pub reductions: Vec<(Reduction, Value<'a>)>,
     pub rare: Option<Value<'a>>,
     pub most_rounds: usize,
+    pub may_round: bool,
 }
 
 impl<'a> From<Vec<Value<'a>>> for Ending<'a> {
@@ -49,7 +50,7 @@ impl Draft {
     }
 
     /// Adds a stage, and returns what later ones know it by.
-    pub fn end_stage(&self, Ending { outputs, reductions, rare, most_rounds }: Ending) -> Source {
+    pub fn end_stage(&self, Ending { outputs, reductions, rare, most_rounds, may_round }: Ending) -> Source {
         let (all, rare) = (self.builder.ops(), rare.filter(|mask| mask.known() != Some(0.0)));
         let roots = rare.iter().chain(&outputs).chain(reductions.iter().map(|own| &own.1));
         let (mut ids, mut ops, mut leaves) = (vec![0; all.len()], Vec::new(), Vec::new());
@@ -76,6 +77,7 @@ impl Draft {
             reductions: reductions.iter().map(|&(kind, own)| (kind, ids[own.id])).collect(),
             rare: rare.map(|own| ids[own.id]),
             most_rounds,
+            may_round,
             ops,
             leaves,
         };

@@ -53,6 +53,8 @@ pub struct Body {
     pub rare: Option<Id>,
     /// With more than one, the stage is repeated for as long as its first reduction is positive.
     pub most_rounds: usize,
+    /// Whether its stencils may round as much as the fields that they read. Else only as much as the differences of those.
+    pub may_round: bool,
 }
 
 #[derive(Clone, Debug)]

@@ -56,7 +56,13 @@ impl Row {
     }
 
     /// Its value at a point. Weights of one size share a product, and two that are opposite need not pass through `own`.
-    pub fn apply<'a>(&self, own: Value<'a>, neighbour: impl Fn(isize) -> Value<'a>) -> Value<'a> {
+    /// If it `may_round` as much as `own` does, two that are equal pass through it once. A constant still gives zero.
+    pub fn apply<'a>(
+        &self,
+        own: Value<'a>,
+        may_round: bool,
+        neighbour: impl Fn(isize) -> Value<'a>,
+    ) -> Value<'a> {
         let (mut left, mut terms) = (Vec::from_iter(self.neighbours()), vec![own * self.total()]);
         while let Some(size) = left.iter().map(|own| own.1.abs()).reduce(f64::max) {
             let alike = Vec::from_iter(left.extract_if(.., |own| own.1.abs() >= (1.0 - SAME) * size));
@@ -66,7 +72,12 @@ impl Row {
             // What is taken away can be read from memory, while `own` stays in its register.
             let differences =
                 (0..above.len().max(below.len())).map(|index| at(&below, index) - at(&above, index));
-            terms.push(own.builder.sum(differences) * -size);
+            terms.push(match alike[..] {
+                [(a, weight), (b, other)] if may_round && weight * other > 0.0 => {
+                    (neighbour(a) + neighbour(b) - own * 2.0) * size.copysign(weight)
+                }
+                _ => own.builder.sum(differences) * -size,
+            });
         }
         own.builder.sum(terms)
     }

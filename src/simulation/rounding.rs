@@ -44,13 +44,14 @@ pub fn require_range(model: &Model, species: usize, field: &[f64], precision: Pr
 /// Warns of a start in f32 that is so nearly uniform that rounding is a good part of its variation.
 pub fn faint_start(model: &Model, species: usize, field: &[f64], precision: Precision) -> Option<String> {
     let (name, team) = (&model.species[species].name, model.team());
-    let values = model.grid.owned().filter(|&point| model.is_inside(point)).map(|point| field[point]);
+    let inside = model.grid.owned().filter(|&point| model.is_inside(point));
+    let values = (precision == Precision::F32).then_some(inside)?.map(|point| field[point]);
     let first = team.first_some(values.clone().next())?;
     let share =
         team.most(magnitude(values.clone().map(|value| value - first))) / team.most(magnitude(values));
     // Less than this is the rounding of the formula.
     let is_faint = (1e3 * f64::EPSILON..FEWEST_LEVELS * precision.epsilon()).contains(&share);
-    (is_faint && precision == Precision::F32).then(|| {
+    is_faint.then(|| {
         format!(
             "`{name}` starts with a variation of only {} of its size, and f32 keeps under five digits of that. A pattern \
              that grows from it may differ altogether: use --precision f64, or solve for the difference from the uniform state",

@@ -16,6 +16,8 @@ const LEAST_SAVING: f64 = 0.85;
 const SETTLING_STEPS: usize = 3;
 /// The ratio is bent whenever the work has grown by this share, and by at least so many node solves.
 const PATIENCE: (f64, f64) = (0.5, 150.0);
+/// Explicit steps that are hardly stiff gain little from a change, so they wait so many times as long for the first.
+const MILD_PATIENCE: f64 = 20.0;
 const BEND: f64 = 3.0;
 /// An explicit step's error estimate and norms cost about so many stages.
 const OVERHEAD: f64 = 1.7;
@@ -133,6 +135,8 @@ impl Contest {
         if is_kept {
             self.margin = (self.margin / MARGIN_CHANGES[1]).max(LEAST_MARGIN);
         }
+        let is_mild = self.is_explicit && self.stages(proposal) <= explicit::stages_for(0.0) + 1;
+        let least_wait = PATIENCE.1 * if is_mild { MILD_PATIENCE } else { 1.0 };
         match self.trial.take() {
             Some((other, left @ 2..)) => {
                 self.trial = Some((other, left - usize::from(is_kept)));
@@ -143,7 +147,7 @@ impl Contest {
                 // A trial that failed may have been far too long, so its successor must show its length too.
                 (self.trial, self.work[1]) = ((!is_kept).then_some((other, 1)), self.work[0]);
             }
-            None if self.work[0] - self.work[1] > PATIENCE.1.max(PATIENCE.0 * self.work[1]) => {
+            None if self.work[0] - self.work[1] > least_wait.max(PATIENCE.0 * self.work[1]) => {
                 self.ratio =
                     if self.is_explicit { self.ratio / BEND } else { (BEND * self.ratio).min(MOST_RATIO) };
                 self.work[1] = self.work[0];

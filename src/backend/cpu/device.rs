@@ -267,11 +267,21 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
     }
 
     fn take_stages(&mut self, stages: &[ExplicitStage], result: Slot) {
+        // An estimate without a rate joins the stage before it, which reads much the same states.
+        let (stages, estimate) = match stages {
+            [
+                ..,
+                before,
+                ExplicitStage { update: own @ Update { rates: [], values: [], target: None, .. }, .. },
+            ] if own.base == before.update.target => (&stages[..stages.len() - 1], own.differences),
+            _ => (stages, &[][..]),
+        };
         let (species, last) =
             (self.setup.layout.species, stages.iter().rposition(|own| own.update.target == Some(result)));
         let task = |(index, &ExplicitStage { ref update, walls_at }): (usize, &ExplicitStage)| {
-            let extras =
-                Extras { walls_at, is_measured: Some(index) == last, is_passing: true, ..Extras::default() };
+            let (is_measured, estimate) =
+                (Some(index) == last, if index + 1 == stages.len() { estimate } else { &[] });
+            let extras = Extras { walls_at, is_measured, estimate, is_explicit: true, ..Extras::default() };
             Task { job: self.engine.library.update(update, extras), target: update.target }
         };
         let (tasks, mut reductions) = (Vec::from_iter(stages.iter().enumerate().map(task)), Vec::new());
@@ -289,9 +299,10 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
         }
         let mut reductions = reductions.into_iter();
         for (index, stage) in stages.iter().enumerate() {
+            let is_watched = stage.update.is_watched || index + 1 == stages.len() && !estimate.is_empty();
             keep_largest(
                 &mut self.watched.changes,
-                reductions.by_ref().take(species * usize::from(stage.update.is_watched)),
+                reductions.by_ref().take(species * usize::from(is_watched)),
             );
             if Some(index) == last {
                 self.measured = Some((result, reductions.by_ref().take(2 * species).collect()));

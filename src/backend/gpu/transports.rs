@@ -194,7 +194,7 @@ impl Printer<'_> {
                     Source::Bound(_) => input(Leaf::Own(0), distance + offset),
                     Source::Stage(own) => self.value(builder, inputs, own, distance + offset),
                 };
-                stencil.map_or_else(|| at(0), |own| self.stencils[own].1.central.apply(at(0), at))
+                stencil.map_or_else(|| at(0), |own| self.stencils[own].1.central.apply(at(0), false, at))
             }
             Leaf::Scalar(own) => input(Leaf::Scalar(stage.scalars[own]), 0),
             _ => input(leaf, distance),

@@ -25,15 +25,17 @@ pub struct Job {
 
 /// What a kernel is to do beyond its update.
 #[derive(Clone, Copy, Default)]
-pub struct Extras {
+pub struct Extras<'a> {
     /// Whether it leaves δ alone, for a later pass.
     pub stops_at_change: bool,
     /// The time at which the target's Dirichlet points take their values.
     pub walls_at: Option<f64>,
     /// Whether it finds the target's extremes.
     pub is_measured: bool,
-    /// Whether nothing comes back to its time, so that a forcing is not worth keeping.
-    pub is_passing: bool,
+    /// Whether it is a stage of an explicit step. Nothing comes back to its time, so a forcing is not worth keeping.
+    pub is_explicit: bool,
+    /// The differences from its target of a later update, which does nothing but watch them.
+    pub estimate: &'a [(f64, Slot)],
 }
 
 pub struct Library {
@@ -96,6 +98,7 @@ impl Library {
             weights[first_rate + own] += rate.weight;
         }
         weights.push(update.factorisation.map_or(0.0, |own| own.gamma));
+        weights.extend(extras.estimate.iter().map(|own| own.0));
         let (reacts, finishes) = (self.reacts && update.includes(REACTION), !extras.stops_at_change);
         let shape = Shape {
             base: update.base.map(&mut state),
@@ -114,13 +117,15 @@ impl Library {
                 is_kept: update.target.is_some() || !finishes,
                 adds_base: finishes && update.addend().is_some(),
                 walls: extras.walls_at.map(time),
-                is_watched: finishes && update.is_watched,
+                is_watched: finishes && update.is_watched || !extras.estimate.is_empty(),
+                estimate: extras.estimate.iter().map(|own| state(own.1)).collect(),
                 is_measured: extras.is_measured,
             },
+            is_explicit: extras.is_explicit,
             rates,
             reacts,
         };
-        let keeps_forcing = !(extras.is_passing && self.formulas.forcing_depends_on_time);
+        let keeps_forcing = !(extras.is_explicit && self.formulas.forcing_depends_on_time);
         self.written(Recipe::Update(shape), Job { kernel: 0, slots, weights, times }, keeps_forcing)
     }
 

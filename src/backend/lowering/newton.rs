@@ -42,6 +42,7 @@ pub fn write<'a>(writer: &Writer<'a>) -> Ending<'a> {
         reductions: vec![(Reduction::Most, goes_on.select(1.0, 0.0))],
         rare: Some(writer.is_below_zero(&values) | needs_pivots),
         most_rounds: Newton::MOST_ITERATIONS,
+        ..Ending::default()
     });
     Ending {
         reductions: vec![(Reduction::Most, 1.0 - draft.field(rounds, count, None))],

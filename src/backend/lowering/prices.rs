@@ -27,7 +27,7 @@ fn updates(library: &mut Library) -> [Kernel; 2] {
         target: Some(Slot(4)),
         ..Update::default()
     };
-    let stage = (Update { rates: &rates[..1], ..update }, Extras { is_passing: true, ..Extras::default() });
+    let stage = (Update { rates: &rates[..1], ..update }, Extras { is_explicit: true, ..Extras::default() });
     let factorisation = Some(Factorisation::new(1.0, 0.0));
     let solve = (
         Update { rates: &rates, factorisation, ..update },

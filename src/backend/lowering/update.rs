@@ -7,7 +7,7 @@ use crate::kernel::{Ending, Reduction, Source, Value};
 /// With more species, their solve is a stage of its own, whose code all updates share.
 const MOST_SOLVED_IN_PASSING: usize = 4;
 
-/// An update without its numbers. States and times are numbered, and the scalars are the weights in this order, and then γ.
+/// An update without its numbers. States and times are numbered, and the scalars are the weights in this order, then γ, and then the estimate's.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Shape {
     pub values: Vec<usize>,
@@ -21,6 +21,7 @@ pub struct Shape {
     pub factor: Option<usize>,
     /// Dirichlet points change as their walls do between these times.
     pub motion: Option<[usize; 2]>,
+    pub is_explicit: bool,
     pub outcome: Outcome,
 }
 
@@ -33,13 +34,15 @@ pub struct RateShape {
 }
 
 /// What becomes of δ. The reductions are each species' largest δ, and then its [`extremes`].
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Outcome {
     pub is_kept: bool,
     pub adds_base: bool,
     /// The Dirichlet points of the result take their values at this time.
     pub walls: Option<usize>,
     pub is_watched: bool,
+    /// If there are any, the result's differences from these states are watched in place of δ.
+    pub estimate: Vec<usize>,
     pub is_measured: bool,
 }
 
@@ -80,7 +83,12 @@ impl Shape {
                 self.rates.iter().any(|rate| Some(rate.state) == self.base) && rare.known().is_none();
             rare = if is_known { rare } else { rare | writer.is_below_zero(&base) } | needs_pivots;
         }
-        Ending { rare: Some(rare), ..self.outcome.write(writer, sums, &base) }
+        // An explicit stage is so short that its stencils round no more than its result does.
+        Ending {
+            rare: Some(rare),
+            may_round: self.is_explicit,
+            ..self.outcome.write(writer, sums, &base, self.scalars())
+        }
     }
 
     /// Their weighted sum for each species, and the points at which that needs the continued kinetics.
@@ -138,15 +146,30 @@ impl Shape {
 }
 
 impl Outcome {
-    fn write<'a>(self, writer: &Writer<'a>, changes: Vec<Value<'a>>, base: &[Value<'a>]) -> Ending<'a> {
+    fn write<'a>(
+        &self,
+        writer: &Writer<'a>,
+        changes: Vec<Value<'a>>,
+        base: &[Value<'a>],
+        first_weight: usize,
+    ) -> Ending<'a> {
         let result = |species: usize| {
             let sum = if self.adds_base { base[species] + changes[species] } else { changes[species] };
             self.walls
                 .map_or(sum, |time| writer.is_held(species).select(writer.held_value(species, time), sum))
         };
         let outputs: Vec<Value> = (0..changes.len()).filter(|_| self.is_kept).map(result).collect();
-        let mut reductions: Vec<_> =
-            changes.iter().filter(|_| self.is_watched).map(|&own| largest(own)).collect();
+        let estimate = |species: usize| {
+            let weighted = |(&state, weight)| {
+                writer.scalar(weight) * (writer.state(Source::Bound(state))[species] - outputs[species])
+            };
+            writer
+                .is_held(species)
+                .select(0.0, writer.draft.builder.sum(self.estimate.iter().zip(first_weight..).map(weighted)))
+        };
+        let watched =
+            |species| largest(if self.estimate.is_empty() { changes[species] } else { estimate(species) });
+        let mut reductions: Vec<_> = (0..changes.len()).filter(|_| self.is_watched).map(watched).collect();
         reductions.extend(outputs.iter().filter(|_| self.is_measured).flat_map(|&own| extremes(writer, own)));
         Ending { reductions, ..outputs.into() }
     }

@@ -115,43 +115,45 @@ impl<'a> Writer<'a> {
         input: impl Fn(usize) -> Option<(Source, usize)>,
     ) -> Vec<Vec<Value<'a>>> {
         let (all, mut rates) = (&self.terms.transports, vec![Vec::new(); self.formulas.species()]);
-        for axis in (0..AXES.len()).filter(|&axis| axes[axis]) {
-            let mut inputs: Vec<Vec<(Source, usize)>> =
-                (0..all.len()).map(|species| Vec::from_iter(input(species))).collect();
-            for level in 0..all.iter().map(|own| own[axis].len()).max().unwrap_or(0) {
-                let (mut outputs, mut owners) = (Vec::new(), Vec::new());
-                for (species, stages) in all
-                    .iter()
-                    .map(|own| &own[axis])
-                    .enumerate()
-                    .filter(|own| level < own.1.len() && !inputs[own.0].is_empty())
-                {
-                    let terms = stages[level].iter().map(|term| self.term(term, &inputs[species]));
-                    if level + 1 == stages.len() {
-                        rates[species].extend(terms);
-                    } else {
-                        outputs.push(self.draft.builder.sum(terms));
-                        owners.push(species);
-                    }
-                }
-                if !outputs.is_empty() {
-                    let stage = self.draft.end_stage(outputs.into());
-                    owners
-                        .into_iter()
-                        .enumerate()
-                        .for_each(|(field, species)| inputs[species].push((stage, field)));
+        // For each species and axis: its stages, and the fields that they read so far.
+        let mut chains = Vec::new();
+        for (species, axis) in ndarray::indices((all.len(), AXES.len())).into_iter().filter(|own| axes[own.1])
+        {
+            chains.extend(input(species).map(|own| (species, &all[species][axis], vec![own])));
+        }
+        for level in 0..chains.iter().map(|own| own.1.len()).max().unwrap_or(0) {
+            chains.retain(|own| level < own.1.len());
+            let (mut outputs, mut readers) = (Vec::new(), Vec::new());
+            for (species, stages, inputs) in &mut chains {
+                let terms = Vec::from_iter(stages[level].iter().map(|term| self.term(term, inputs)));
+                if level + 1 == stages.len() {
+                    rates[*species].extend(terms);
+                } else {
+                    outputs.push(self.draft.builder.sum(self.products(&terms)));
+                    readers.push(inputs);
                 }
             }
+            if !outputs.is_empty() {
+                let stage = self.draft.end_stage(outputs.into());
+                readers.into_iter().enumerate().for_each(|(field, inputs)| inputs.push((stage, field)));
+            }
         }
-        rates
+        rates.iter().map(|terms| self.products(terms)).collect()
     }
 
-    fn term(&self, term: &Term, inputs: &[(Source, usize)]) -> Value<'a> {
+    /// Its stencil and its coefficient.
+    fn term(&self, term: &Term, inputs: &[(Source, usize)]) -> [Value<'a>; 2] {
         let (source, field) = inputs[if let Input::Stage(stage) = term.input { stage + 1 } else { 0 }];
-        let stencil = self.draft.field(source, field, Some(term.stencil));
         let coefficient =
             term.coefficient.map_or(self.constant(1.0), |own| self.draft.read(Leaf::Coefficient(own)));
-        stencil * (coefficient * (self.number)(term.factor))
+        [self.draft.field(source, field, Some(term.stencil)), coefficient * (self.number)(term.factor)]
+    }
+
+    /// Neighbours with one coefficient share their product.
+    fn products(&self, terms: &[[Value<'a>; 2]]) -> Vec<Value<'a>> {
+        let product =
+            |alike: &[[Value<'a>; 2]]| self.draft.builder.sum(alike.iter().map(|own| own[0])) * alike[0][1];
+        terms.chunk_by(|a, b| a[1].id == b[1].id).map(product).collect()
     }
 
     fn is_on(&self, side: &Side) -> Value<'a> {

@@ -137,10 +137,10 @@ impl Selection<'_> {
         self.push(Step::Pair(Pair::And, value, all_but_sign))
     }
 
-    /// Those of a product that has one use. One with more is rounded once, so that sums which cancel it still do.
+    /// Those of a product that has one use, or is exact. Any other is rounded once, so that sums which cancel it still do.
     fn factors(&self, id: Id) -> Option<[Id; 2]> {
         let Op::Binary(Binary::Mul, a, b) = self.ops[id] else { return None };
-        (self.uses[id] == 1).then_some([a, b])
+        (self.uses[id] == 1 || self.ops[b] == Op::Constant(2_f64.to_bits())).then_some([a, b])
     }
 
     fn value(&mut self, id: Id) -> Value {

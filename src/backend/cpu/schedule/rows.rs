@@ -287,9 +287,11 @@ impl<'a> Part<'a> {
                             self.load(access(Shift::Tap { stencil: number, tap }))
                         })
                     }
-                    Some((_, (axis, stencil))) => stencil.central.apply(self.load(own), |offset| {
-                        self.load(access(Shift::By(if *axis == 1 { [offset, 0] } else { [0, offset] })))
-                    }),
+                    Some((_, (axis, stencil))) => {
+                        stencil.central.apply(self.load(own), self.shared.body.may_round, |offset| {
+                            self.load(access(Shift::By(if *axis == 1 { [offset, 0] } else { [0, offset] })))
+                        })
+                    }
                 }
             }
         }
@@ -324,7 +326,7 @@ impl<'a> Part<'a> {
             self.load(Access { offset: own.offset + distance, ..own })
         };
         if self.is_inner {
-            return stencil.central.apply(centre, beside);
+            return stencil.central.apply(centre, self.shared.body.may_round, beside);
         }
         let real = self.columns.start..self.columns.end.min(count);
         let distance = |column: usize, offset: isize| {
@@ -332,7 +334,7 @@ impl<'a> Part<'a> {
         };
         if real.clone().all(|column| std::ptr::eq(stencil.row(column), &stencil.central)) {
             // The arithmetic is that of the inner columns, so that a periodic grid has no seam.
-            return stencil.central.apply(centre, |offset| {
+            return stencil.central.apply(centre, self.shared.body.may_round, |offset| {
                 let all: BTreeSet<isize> = real.clone().map(|column| distance(column, offset)).collect();
                 let with =
                     |own: isize| self.by_column(true, |column| (distance(column, offset) == own).into());
