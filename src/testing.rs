@@ -2,7 +2,6 @@
 
 use std::sync::LazyLock;
 
-use fearless_simd::Level;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
@@ -48,7 +47,7 @@ impl Subject {
     pub fn cpu() -> Self {
         let target = Target::available()[0];
         assert_ne!(target, Target::Interpreter, "the tests need a processor with AVX2 or NEON");
-        Self::Cpu(Processor { level: Level::new(), target, fallback: None })
+        Self::Cpu(Processor { target, fallback: None })
     }
 
     pub fn gpu(change: impl FnOnce(&mut Adapter)) -> Self {

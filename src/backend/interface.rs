@@ -113,11 +113,8 @@ pub trait SlabBackend {
     /// Replaces planes of those solves' right sides.
     fn feed(&mut self, first: usize, values: &[f64]);
 
-    /// Some `planes` of the δ that those solves would now give. `spare` is a slot to work in.
-    fn peek(&mut self, update: &Update, spare: Slot, planes: [usize; 4]) -> Result<Vec<f64>>;
-
-    /// Does the rest of `update`.
-    fn finish_solves(&mut self, update: &Update);
+    /// Does the rest of `update`, at least on these `planes`. It leaves the right sides as they are.
+    fn finish_solves(&mut self, update: &Update, planes: &[Range<usize>]);
 
     /// As [`Backend::norms`], with these values in place of each species' first.
     fn norms_about(&mut self, slot: Slot, floor: f64, firsts: &[f64]) -> Result<StepNorms>;

@@ -13,7 +13,7 @@ mod norms;
 mod profile;
 mod recent;
 pub mod reference;
-mod shared_factors;
+mod shared_line;
 mod slabs;
 #[cfg(test)]
 mod tests;

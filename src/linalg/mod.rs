@@ -5,4 +5,3 @@ pub mod csr;
 pub mod multigrid;
 pub mod partition;
 pub mod sparse;
-pub mod tridiagonal;

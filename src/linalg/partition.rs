@@ -10,7 +10,32 @@
 
 use std::ops::Range;
 
-use super::tridiagonal::{End, Face, Faces, Matrices};
+pub const ROW_LENGTH: usize = 7;
+
+/// The matrices at a face. Each pair makes a flux, `pair[1]·u[f + 1] - pair[0]·u[f]`, and a row of a matrix
+/// is the difference of two fluxes. `M` has the weights of the points on its diagonal too.
+#[derive(Clone, Copy)]
+pub struct Face {
+    pub mass: [f64; 2],
+    pub rate: [f64; 2],
+}
+
+#[derive(Clone, Copy)]
+pub enum End {
+    /// The row is `x = r`.
+    Dirichlet,
+    /// `K` gains this times the point's weight.
+    Robin(f64),
+}
+
+/// Those of `(M - γK) x = M r`, which are tridiagonal.
+pub struct Matrices<'a, F> {
+    pub weights: &'a [f64],
+    pub faces: F,
+    /// `None` on a periodic line.
+    pub ends: Option<[End; 2]>,
+    pub gamma: f64,
+}
 
 #[derive(Clone, Copy, Default)]
 pub struct Row {
@@ -21,6 +46,13 @@ pub struct Row {
     pub sent: [f64; 2],
 }
 
+impl Row {
+    pub fn entries(self) -> [f64; ROW_LENGTH] {
+        let Self { mass: [before, own, after], lower, upper, sent: [down, up] } = self;
+        [before, own, after, lower, upper, down, up]
+    }
+}
+
 pub struct Partition {
     pub rows: Vec<Row>,
     /// The shares of what enters at the low and the high end.
@@ -29,11 +61,11 @@ pub struct Partition {
 }
 
 impl Partition {
-    pub fn new(matrices: &Matrices<f64, impl Faces<f64>>, points: Range<usize>) -> Self {
+    pub fn new(matrices: &Matrices<impl Fn(usize) -> Face>, points: Range<usize>) -> Self {
         let Matrices { weights, ref faces, ends, gamma } = *matrices;
         let last = weights.len() - 1;
         // The face's mass, and its conductance in place of its rate.
-        let face = |index: usize| match faces.at(index) {
+        let face = |index: usize| match faces(index) {
             _ if index == last && ends.is_some() => Face { mass: [0.0; 2], rate: [0.0; 2] },
             Face { mass, rate } => Face { mass, rate: [0, 1].map(|side| gamma * rate[side] - mass[side]) },
         };

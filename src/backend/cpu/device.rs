@@ -1,24 +1,18 @@
 //! The states of one grid, and the passes that each request takes.
 
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
-use fearless_simd::prelude::*;
-
-use super::commit::Commit;
 use super::compiler::Target;
-use super::memory::{Arrays, Base, Memory};
+use super::lines::Lines;
+use super::memory::{Arrays, Layout, Memory};
 use super::multigrid::Cycle;
 use super::schedule::{Engine, Filled, Sweep, Task, groups};
-use super::setup::Setup;
 use super::threads::share;
 use super::transfer::Transfers;
-use super::vector::{self, Real};
-use super::workspace::Workspaces;
-use super::{bands, planes, rows};
+use super::vector::{Real, vectorised};
 use crate::Result;
-use crate::backend::lowering::{Extras, Recipe, stores};
+use crate::backend::lowering::{Extras, Outcome, Recipe, stores};
 use crate::backend::{
     Backend, ExplicitStage, GridBackend, Implicit, Measure, Needs, Norms, PassSetting, Sample, SlabBackend,
     Slot, StepNorms, Total, Update, YARDSTICK, magnitude,
@@ -30,17 +24,16 @@ use crate::formula::AXES;
 /// δ means nothing between updates. Above this many values, it gives its memory up for a field that is read out.
 const LEAST_RELEASED: usize = 1 << 22;
 
-pub struct Cpu<S: Simd, T: Real> {
+pub struct Cpu<T: Real> {
     engine: Engine,
-    pub setup: Setup<S, T>,
-    pub workspaces: Workspaces<S, T>,
+    lines: Lines,
+    pub layout: Layout,
     pub slots: Arrays<T>,
     /// δ between the passes.
     pub change: Memory<T>,
-    ports: Memory<T>,
     cycle: Option<Cycle>,
     least_multigrid_gamma: f64,
-    coarse: Option<Box<(Self, Transfers<S, T>)>>,
+    coarse: Option<Box<(Self, Transfers<T>)>>,
     pub totals: Vec<Total>,
     /// What has been watched since the last norms.
     watched: StepNorms,
@@ -67,21 +60,19 @@ fn keep_largest(all: &mut [f64], found: impl IntoIterator<Item = f64>) {
     all.iter_mut().zip(found).for_each(|(own, found)| *own = own.max(found));
 }
 
-impl<S: Simd, T: Real> Cpu<S, T> {
-    pub fn new(simd: S, system: &System, needs: Needs, target: Target) -> Result<Self> {
-        let setup = Setup::new(simd, system, needs);
-        let layout = setup.layout;
+impl<T: Real> Cpu<T> {
+    pub fn new(system: &System, needs: Needs, target: Target) -> Result<Self> {
+        let layout = Layout::new(&system.grid, system.species(), Lines::pack(system, target, T::PRECISION));
         let coarse = system.coarsening.as_ref().map(|own| {
-            let backend = Self::new(simd, &own.system, needs.on_coarse_grid(), target)?;
-            let transfers = Transfers::new(simd, own, &layout, backend.setup.layout);
+            let backend = Self::new(&own.system, needs.on_coarse_grid(), target)?;
+            let transfers = Transfers::new(own, &layout, backend.layout);
             Result::<_>::Ok(Box::new((backend, transfers)))
         });
         Ok(Self {
             engine: Engine::new(system, layout, T::PRECISION, target, needs.times)?,
-            workspaces: Workspaces::new(&setup),
+            lines: Lines::new::<T>(system, layout, needs, target)?,
             slots: Arrays::new(needs.slots, layout.state_length())?,
             change: Memory::new(layout.state_length())?,
-            ports: bands::ports(&layout)?,
             cycle: system.multigrid.clone().map(|own| Cycle::new(own, &layout, system.grid.size())),
             least_multigrid_gamma: system.least_multigrid_gamma,
             coarse: coarse.transpose()?,
@@ -95,7 +86,7 @@ impl<S: Simd, T: Real> Cpu<S, T> {
             has_dirichlet_points: system.has_dirichlet_points(),
             ahead: 0..0,
             timings: None,
-            setup,
+            layout,
         })
     }
 
@@ -106,7 +97,7 @@ impl<S: Simd, T: Real> Cpu<S, T> {
 
     /// A field's rows in order, without the padding.
     fn rows(&self, slot: Slot, species: usize) -> impl Iterator<Item = &[T]> + Clone {
-        let (layout, state) = (self.setup.layout, self.slots.get(slot.0));
+        let (layout, state) = (self.layout, self.slots.get(slot.0));
         layout.used_rows().map(move |row| &state[layout.offset(row, species)..][..layout.columns])
     }
 
@@ -125,11 +116,15 @@ impl<S: Simd, T: Real> Cpu<S, T> {
 
     pub fn prepare(&mut self, update: &Update) {
         self.measured = None;
-        self.setup.prepare(update, update.multigrid_gamma(self.least_multigrid_gamma).is_none());
+        if let Err(fault) =
+            self.lines.prepare(update, update.multigrid_gamma(self.least_multigrid_gamma).is_none())
+        {
+            self.engine.fault.get_or_insert(fault);
+        }
     }
 
     pub fn row_pass(&mut self, update: &Update) {
-        let (layout, done) = (&self.setup.layout, std::mem::take(&mut self.ahead));
+        let (layout, done) = (&self.layout, std::mem::take(&mut self.ahead));
         // Multigrid reaches through the whole halo of a slab.
         let needed =
             update.multigrid_gamma(self.least_multigrid_gamma).map_or(layout.needed(), |_| layout.planes());
@@ -140,20 +135,14 @@ impl<S: Simd, T: Real> Cpu<S, T> {
 
     /// The same, on some planes along the last axis.
     pub fn row_pass_on(&mut self, update: &Update, planes: Range<usize>) {
-        let Self { engine, setup, workspaces, .. } = self;
+        let Self { engine, lines, .. } = self;
         let extras = Extras { stops_at_change: !is_one_pass(update), ..Extras::default() };
         let (job, slots) = (engine.library.update(update, extras), self.slots.regions());
         if is_one_pass(update) {
             let changes = engine.run(job, &slots, update.target.map(|slot| slots[slot.0]), planes.into());
             return keep_largest(&mut self.watched.changes, changes);
         }
-        let ports = Vec::from_iter(self.ports.chunks_mut(bands::band_length(&setup.layout)).map(Mutex::new));
-        let after = |filled: Filled| {
-            let mut ports =
-                ports.get(filled.tile).map(|own| own.lock().unwrap_or_else(PoisonError::into_inner));
-            let ports = ports.as_deref_mut().map_or(&mut [][..], |own| own);
-            rows::solve(setup, setup.solves(update), &mut workspaces.own(), filled, ports);
-        };
+        let after = |filled: Filled| lines.along_x::<T>(update, filled);
         engine.run(job, &slots, Some(self.change.region()), Sweep { after: Some(&after), ..planes.into() });
     }
 
@@ -168,39 +157,44 @@ impl<S: Simd, T: Real> Cpu<S, T> {
                 .for_each(|(gamma, others)| cycle.run(gamma, others, &mut self.change));
             return Some("multigrid");
         }
-        (self.setup.layout.last_axis() == 2).then(|| {
-            planes::solve(&self.setup, self.setup.solves(update), &self.workspaces, &mut self.change);
-            "y solve"
-        })
+        self.lines.along_middle(update, &mut self.change);
+        (self.layout.last_axis() == 2).then_some("y solve")
     }
 
-    pub fn commit(&mut self, update: &Update) {
-        let (target, other) = update.target.map(|slot| self.slots.isolate(slot.0)).unzip();
-        let base = match update.addend().zip(other) {
-            Some((base, other)) => other(base.0).map_or(Base::Target, Base::Other),
-            None => Base::Zero,
-        };
-        let (setup, solves) = (&self.setup, self.setup.solves(update));
-        (0..setup.layout.species)
-            .filter_map(|own| solves.bands(setup, own))
-            .for_each(|own| own.chain(&mut self.ports));
-        Commit {
-            setup,
-            solves,
-            change: &self.change,
-            ports: &self.ports,
-            base,
+    /// The solves along the last axis, and adding δ, for some `planes`.
+    pub fn commit(&mut self, update: &Update, planes: &[Range<usize>]) {
+        let (mut regions, base) = (self.slots.regions(), update.addend().filter(|_| update.target.is_some()));
+        let (change, [addend, target]) =
+            (Slot(regions.len()), [base, update.target].map(|own| own.map(|slot| regions[slot.0])));
+        regions.push(self.change.region());
+        let found = self.lines.along_last::<T>([Some(regions[change.0]), addend, target], planes);
+        keep_largest(&mut self.watched.changes, found);
+        let left = Vec::from_iter(
+            (0..self.layout.species).map(|own| self.lines.solver(own, self.layout.last_axis()).is_none()),
+        );
+        let outcome = Outcome {
+            is_kept: target.is_some(),
+            adds_base: base.is_some(),
             is_watched: update.is_watched,
+            ..Outcome::default()
+        };
+        for planes in planes.iter().filter(|_| left.contains(&true)) {
+            let job = self.engine.library.job(
+                Recipe::Commit(left.clone(), outcome.clone()),
+                &[change, base.unwrap_or(change)],
+                &[],
+                0.0,
+            );
+            keep_largest(
+                &mut self.watched.changes,
+                self.engine.run(job, &regions, target, planes.clone().into()),
+            );
         }
-        .run(&self.workspaces, target);
     }
 
     /// All that has been watched, on this grid and the coarse one.
     fn take_watched(&mut self) -> Result<StepNorms> {
-        let mut norms = std::mem::replace(&mut self.watched, StepNorms::none(self.setup.layout.species));
-        for workspace in self.workspaces.all() {
-            keep_largest(&mut norms.changes, workspace.changes.iter_mut().map(std::mem::take));
-        }
+        let mut norms = std::mem::replace(&mut self.watched, StepNorms::none(self.layout.species));
         if let Some(coarse) = self.coarse.as_mut().map(|own| own.0.take_watched()).transpose()? {
             keep_largest(&mut norms.changes, coarse.changes);
             norms.gauge = norms.gauge.max(coarse.gauge);
@@ -210,7 +204,7 @@ impl<S: Simd, T: Real> Cpu<S, T> {
 
     /// Sizes are about each species' first value, or else about its own of `firsts`.
     pub fn take_norms(&mut self, slot: Slot, floor: f64, firsts: Option<&[f64]>) -> Result<StepNorms> {
-        let (layout, measured) = (self.setup.layout, self.measured.take().filter(|own| own.0 == slot));
+        let (layout, measured) = (self.layout, self.measured.take().filter(|own| own.0 == slot));
         let extremes = measured.map_or_else(
             || self.run(Recipe::Extremes, (&[slot], &[], 0.0), None, layout.owned().into()),
             |own| own.1,
@@ -227,7 +221,7 @@ impl<S: Simd, T: Real> Cpu<S, T> {
     }
 }
 
-impl<S: Simd, T: Real> Backend for Cpu<S, T> {
+impl<T: Real> Backend for Cpu<T> {
     fn operators(&self) -> Vec<bool> {
         self.operators.clone()
     }
@@ -247,21 +241,20 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
         let filled = Instant::now();
         let middle = self.middle_pass(update);
         let solved = Instant::now();
-        self.commit(update);
+        self.commit(update, &[self.layout.owned()]);
         if let Some(timings) = &mut self.timings {
-            let (setup, species, last) =
-                (&self.setup, self.setup.layout.species, self.setup.layout.last_axis());
+            let (lines, species, last) = (&self.lines, self.layout.species, self.layout.last_axis());
             let first =
-                species * (update.states_read() + 1) + setup.fields(0) + self.engine.coefficient_fields();
+                species * (update.states_read() + 1) + lines.fields(0) + self.engine.coefficient_fields();
             timings.push(Sample::new("factors, walls and forcing", prepared - started, 0));
             timings.push(Sample::new("residual, reaction, x solve", filled - prepared, first));
             timings
-                .extend(middle.map(|name| Sample::new(name, solved - filled, 2 * species + setup.fields(1))));
+                .extend(middle.map(|name| Sample::new(name, solved - filled, 2 * species + lines.fields(1))));
             let name = ["y solve, update", "z solve, update"][last - 1];
             timings.push(Sample::new(
                 name,
                 solved.elapsed(),
-                species * update.states_committed() + setup.fields(last),
+                species * update.states_committed() + lines.fields(last),
             ));
         }
     }
@@ -277,7 +270,7 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
             _ => (stages, &[][..]),
         };
         let (species, last) =
-            (self.setup.layout.species, stages.iter().rposition(|own| own.update.target == Some(result)));
+            (self.layout.species, stages.iter().rposition(|own| own.update.target == Some(result)));
         let task = |(index, &ExplicitStage { ref update, walls_at }): (usize, &ExplicitStage)| {
             let (is_measured, estimate) =
                 (Some(index) == last, if index + 1 == stages.len() { estimate } else { &[] });
@@ -288,12 +281,7 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
         for group in groups(&self.engine, &tasks, result) {
             let (own, slots) = (&tasks[group.tasks], self.slots.regions());
             let stores = Vec::from_iter(group.stores.iter().map(|store| store.map(|slot| slots[slot.0])));
-            reductions.extend(self.engine.run_together(
-                own,
-                &slots,
-                &stores,
-                self.setup.layout.planes().into(),
-            ));
+            reductions.extend(self.engine.run_together(own, &slots, &stores, self.layout.planes().into()));
             let places = own.iter().zip(group.stores).filter_map(|(task, store)| task.target.zip(store));
             places.for_each(|(target, store)| self.slots.swap(target.0, store.0));
         }
@@ -318,7 +306,7 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
                     Recipe::Newton,
                     (&[right_side, guess], &[gamma], time),
                     Some(target),
-                    self.setup.layout.planes().into(),
+                    self.layout.planes().into(),
                 );
                 found[found.len() - 1] > 0.0
             }
@@ -333,7 +321,7 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
 
     fn impose_walls(&mut self, time: f64, slot: Slot) {
         if self.has_dirichlet_points {
-            self.run(Recipe::Walls, (&[], &[], time), Some(slot), self.setup.layout.planes().into());
+            self.run(Recipe::Walls, (&[], &[], time), Some(slot), self.layout.planes().into());
         }
     }
 
@@ -342,13 +330,12 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
     }
 
     fn watch_gauge(&mut self, time: f64, slot: Slot) {
-        let reading =
-            self.run(Recipe::Gauge, (&[slot], &[], time), None, self.setup.layout.owned().into())[0];
+        let reading = self.run(Recipe::Gauge, (&[slot], &[], time), None, self.layout.owned().into())[0];
         self.watched.gauge = self.watched.gauge.max(reading);
     }
 
     fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
-        let (layout, state) = (self.setup.layout, self.state_mut(slot));
+        let (layout, state) = (self.layout, self.state_mut(slot));
         for (row, values) in layout.used_rows().zip(field.chunks_exact(layout.columns)) {
             state[layout.offset(row, species)..]
                 .iter_mut()
@@ -367,7 +354,7 @@ impl<S: Simd, T: Real> Backend for Cpu<S, T> {
     }
 }
 
-impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
+impl<T: Real> GridBackend for Cpu<T> {
     fn distance(&mut self, states: [Slot; 2], species: usize) -> Result<Norms> {
         let [a, b] = states.map(|slot| self.rows(slot, species).flatten().map(|&value| value.into()));
         Ok(Norms::of(a.zip(b).map(|(a, b): (f64, f64)| a - b), &self.engine.setting.grid))
@@ -379,18 +366,15 @@ impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
 
     fn restrict(&mut self, from: Slot, to: Slot) {
         if let Some((coarse, transfers)) = self.coarse.as_deref_mut() {
-            transfers.restrict(&self.setup, self.slots.get(from.0), &mut self.change, coarse.state_mut(to));
+            transfers.restrict(&self.layout, self.slots.get(from.0), &mut self.change, coarse.state_mut(to));
         }
     }
 
     fn prolong(&mut self, from: Slot, base: Slot, target: Slot) {
-        let ((target, other), Some((coarse, transfers))) =
-            (self.slots.isolate(target.0), self.coarse.as_deref())
-        else {
-            return;
-        };
-        let sources = [coarse.slots.get(from.0), other(base.0).expect("the base is not the target")];
-        transfers.prolong(&self.setup, sources, &mut self.change, target);
+        if let Some((coarse, transfers)) = self.coarse.as_deref() {
+            let (target, base) = self.slots.pair(target.0, base.0);
+            transfers.prolong(&self.layout, [coarse.slots.get(from.0), base], &mut self.change, target);
+        }
         self.measured = None;
     }
 
@@ -403,7 +387,7 @@ impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
         );
         let weights =
             Vec::from_iter([setting.gamma].into_iter().chain(self.totals.iter().map(|own| own.sum)));
-        let sweep = Sweep { key: setting.key, ..self.setup.layout.owned().into() };
+        let sweep = Sweep { key: setting.key, ..self.layout.owned().into() };
         let found = self.run(Recipe::Pass(number), (&slots, &weights, setting.time), Some(target), sweep);
         for (total, &[sum, least, most]) in
             self.totals[first_total.unwrap_or(0)..].iter_mut().zip(found.as_chunks().0)
@@ -413,13 +397,7 @@ impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
     }
 
     fn take_media(&mut self, media: [Slot; Store::MEDIA]) {
-        let Setup { simd, layout, solvers, .. } = &mut self.setup;
-        for (species, axis) in ndarray::indices((layout.species, AXES.len())) {
-            let field = |part: usize| &self.slots.get(media[part].0)[layout.offset(0, species)..];
-            solvers[species][axis]
-                .iter_mut()
-                .for_each(|solver| solver.take_medium(*simd, layout, axis, field));
-        }
+        self.lines.take_media(|part| self.slots.get(media[part].0));
     }
 
     fn totals(&mut self) -> Result<Vec<Total>> {
@@ -431,7 +409,7 @@ impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
     }
 
     fn points_on_threads(&self) -> usize {
-        self.engine.setting.grid.size() * self.setup.layout.species
+        self.engine.setting.grid.size() * self.layout.species
     }
 
     fn profile(
@@ -443,14 +421,15 @@ impl<S: Simd, T: Real> GridBackend for Cpu<S, T> {
         self.timings = Some(Vec::new());
         work(self);
         let mut samples = self.timings.take().unwrap_or_default();
-        let Setup { simd, layout, .. } = self.setup;
+        let (layout, (y, x), started) = (self.layout, self.slots.pair(y.0, x.0), Instant::now());
         let (length, part) = (layout.rows * layout.pitch, layout.rows_per_part() * layout.pitch);
-        let (y, other) = self.slots.isolate(y.0);
-        if let Some(x) = other(x.0) {
-            let started = Instant::now();
-            share(y[..length].chunks_mut(part).zip(x.chunks(part)), |(y, x)| vector::axpy(simd, 1e-9, x, y));
-            samples.push(Sample::new(YARDSTICK, started.elapsed(), 3));
-        }
+        share(y[..length].chunks_mut(part).zip(x.chunks(part)), |(y, x)| {
+            vectorised(
+                #[inline(always)]
+                || y.iter_mut().zip(x).for_each(|(y, &x)| *y = *y + T::from_f64(1e-9) * x),
+            );
+        });
+        samples.push(Sample::new(YARDSTICK, started.elapsed(), 3));
         Ok(samples)
     }
 }

@@ -1,15 +1,13 @@
 //! Fields in memory: how they are laid out, and the mapping that holds them.
 
-use std::cmp::Ordering;
+use std::collections::BTreeSet;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut, Range};
 
 use bytemuck::Pod;
 use memmap2::MmapMut;
 
-use super::vector::{BLOCK, PACK, TAIL};
 use crate::grid::Grid;
-use crate::linalg::tridiagonal::STRETCH;
 use crate::text::bytes;
 use crate::{Error, Result};
 
@@ -29,10 +27,13 @@ const LEAST_DEPTH: usize = 16;
 pub const MARGIN: usize = 64;
 const MARGIN_BYTES: usize = MARGIN * size_of::<f64>();
 
+/// Rows are whole blocks of so many numbers, which is whole vectors of any kind.
+pub const BLOCK: usize = 16;
+
 pub type Place = [usize; 2];
 
 /// A state is stored row by row, and within a row species by species. Rows are padded with
-/// zeros to whole blocks, of which the last may be short. A row's *place* is its index along y and z.
+/// zeros to whole blocks and packs. A row's *place* is its index along y and z.
 #[derive(Clone, Copy, Debug)]
 pub struct Layout {
     pub columns: usize,
@@ -42,36 +43,30 @@ pub struct Layout {
     pub plane_rows: usize,
     pub rows: usize,
     pub species: usize,
-    /// Points in a block, and lines in a pack.
-    pub block: usize,
+    /// The lines that are solved side by side.
     pub pack: usize,
     /// The padded length of one species' row.
     pub pitch: usize,
-    covered: usize,
+    is_slab: bool,
     /// The first plane along the last axis that is this rank's own, and the end of those.
     owned: [usize; 2],
 }
 
 impl Layout {
-    pub fn new(grid: &Grid, species: usize, vector_length: usize) -> Self {
-        let ([columns, height, depth], block) = (grid.extent(), BLOCK * vector_length);
-        let owned = grid.last().1.owned();
+    pub fn new(grid: &Grid, species: usize, pack: usize) -> Self {
+        let ([columns, height, depth], along) = (grid.extent(), grid.last().1);
         let plane_rows = height | usize::from(depth > 1);
-        let unpadded = Self {
+        Self {
             columns,
             extent: [height, depth],
             plane_rows,
             rows: plane_rows * depth,
             species,
-            block,
-            pack: PACK * vector_length,
-            pitch: 0,
-            covered: 0,
-            owned: if grid.dimensions > 1 { [owned.start, owned.end] } else { [0, 1] },
-        };
-        let (whole, has_tail) = unpadded.blocks();
-        let covered = whole * block + usize::from(has_tail) * TAIL * vector_length;
-        Self { pitch: covered.next_multiple_of(STRETCH), covered, ..unpadded }
+            pack,
+            pitch: columns.next_multiple_of(pack.max(BLOCK)),
+            is_slab: along.slab.is_some(),
+            owned: if grid.dimensions > 1 { [along.owned().start, along.owned().end] } else { [0, 1] },
+        }
     }
 
     /// The length of a row of all species. The spare pack spreads a column over the cache's sets.
@@ -164,20 +159,6 @@ impl Layout {
         self.stride() * if axis == 1 { 1 } else { self.plane_rows }
     }
 
-    /// How many whole blocks cover a row, and whether a short one follows them.
-    #[inline(always)]
-    pub fn blocks(&self) -> (usize, bool) {
-        let count = (self.columns + self.block - 1) >> self.block.trailing_zeros();
-        let has_tail = self.columns - (count - 1) * self.block <= self.block / BLOCK * TAIL;
-        (count - usize::from(has_tail), has_tail)
-    }
-
-    /// The columns that those blocks cover.
-    #[inline(always)]
-    pub fn covered(&self) -> usize {
-        self.covered
-    }
-
     pub fn state_length(&self) -> usize {
         self.rows * self.stride()
     }
@@ -200,15 +181,19 @@ impl Layout {
         [band, depth.div_ceil(parts().div_ceil(height.div_ceil(band))).max(least)]
     }
 
-    /// Work on the lines along the last axis is shared in panels of this many columns, and of rows across them.
-    pub fn panel(&self) -> [usize; 2] {
-        match self.extent {
-            [_, 1] => [self.lines_per_part(self.columns, self.rows), 1],
-            [height, depth] => [
-                self.pitch,
-                (height / parts()).max(LEAST_POINTS / (self.species * self.pitch * depth)).max(1),
-            ],
-        }
+    /// Whether the tiles of the first pass are the stretches of the y solves.
+    pub fn has_bands(&self) -> bool {
+        self.last_axis() == 1 && !self.is_slab && self.tile()[0] < self.extent[0]
+    }
+
+    /// Those that lines along the last axis are cut into. A slab's first and last plane are wanted alone.
+    pub fn stretches(&self) -> Vec<Range<usize>> {
+        let ([first, end], all) = (self.owned, self.planes());
+        let height = if self.last_axis() == 1 { self.tile()[0] } else { all.end };
+        let of_slab = [first, first + 1, end - 1, end].into_iter().filter(|_| self.is_slab);
+        let cuts =
+            Vec::from_iter(BTreeSet::from_iter(all.clone().step_by(height).chain(of_slab).chain([all.end])));
+        cuts.windows(2).map(|own| own[0]..own[1]).collect()
     }
 
     pub fn lines_per_part(&self, lines: usize, length: usize) -> usize {
@@ -319,25 +304,12 @@ impl<T: Pod> Arrays<T> {
         self.places.iter().map(|&place| all[place]).collect()
     }
 
-    /// Array `target` to write, and a way to read any other.
-    pub fn isolate<'a>(&'a mut self, target: usize) -> (&'a mut [T], impl Fn(usize) -> Option<&'a [T]>) {
-        let (length, spacing, places) = (self.length, self.spacing, &self.places);
-        let (before, rest) = self.memory.split_at_mut(places[target] * spacing);
-        let (own, after) = rest.split_at_mut(spacing);
-        let (before, after) = (&*before, &*after);
-        let other = move |index: usize| match places[index].cmp(&places[target]) {
-            Ordering::Less => Some(&before[places[index] * spacing..][..length]),
-            Ordering::Equal => None,
-            Ordering::Greater => Some(&after[(places[index] - places[target] - 1) * spacing..][..length]),
-        };
-        (&mut own[..length], other)
+    /// Array `target` to write, and another to read.
+    pub fn pair(&mut self, target: usize, other: usize) -> (&mut [T], &[T]) {
+        let places = [target, other]
+            .map(|own| self.places[own] * self.spacing)
+            .map(|start| start..start + self.length);
+        let [target, other] = self.memory.get_disjoint_mut(places).expect("the two differ");
+        (target, other)
     }
-}
-
-/// What a change is added to.
-#[derive(Clone, Copy)]
-pub enum Base<'a, T> {
-    Zero,
-    Target,
-    Other(&'a [T]),
 }

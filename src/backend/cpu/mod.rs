@@ -1,31 +1,20 @@
 //! The CPU backend: vectors across points and lines, threads across rows and columns.
 //!
 //! All work at points is [kernels](crate::kernel), which the [`schedule`] runs as [machine code](compiler). A node solve
-//! is two passes over memory: a kernel with the solves of its [`rows`], and then [`commit`]. In 3D [`planes`] come between.
+//! is two passes over memory: a kernel with the solves of its [`lines`] along x, and then those along y. 3D takes a third.
 //! Each value is computed by the same operations whichever thread gets it, so results do not depend on the thread count.
 
-mod bands;
-mod columns;
-mod commit;
 mod compiler;
 mod device;
 mod lines;
 mod memory;
 mod multigrid;
 mod open;
-mod peek;
-mod planes;
-mod prefetch;
-mod rows;
 mod schedule;
-mod setup;
 mod slab;
-mod solves;
 mod threads;
 mod transfer;
 mod vector;
-mod walls;
-mod workspace;
 
 #[cfg(test)]
 pub use compiler::Target;

@@ -1,9 +1,8 @@
 //! Makes the backend that suits the processor.
 
-use fearless_simd::{Level, Simd};
-
 use super::compiler::{Function, Routine, Target};
 use super::device::Cpu;
+use super::lines::WIDEST_PACK;
 use super::memory::Layout;
 use crate::backend::lowering::Formulas;
 use crate::backend::{GridBackend, Needs, Precision};
@@ -11,13 +10,12 @@ use crate::discrete::System;
 use crate::grid::Grid;
 use crate::{Model, Result};
 
-/// Offsets within a row must fit an instruction.
+/// Offsets within a row, or in 3D a plane, must fit an instruction.
 const LONGEST_ROW_BYTES: usize = 1 << 30;
 
-/// The vectors of the line solves, and what kernels are compiled for.
+/// What kernels are compiled for.
 #[derive(Clone, Copy, Debug)]
 pub struct Processor {
-    pub level: Level,
     pub target: Target,
     /// Why kernels are interpreted, if they are.
     pub fallback: Option<&'static str>,
@@ -28,13 +26,15 @@ impl Processor {
     pub fn best_for(model: &Model, precision: Precision) -> Self {
         let (target, nothing) =
             (Target::available()[0], Routine { precision, ops: vec![], inputs: vec![], loops: vec![] });
-        let row_bytes = model.grid.extent()[0] * (model.species.len() + 2) * precision.bytes();
+        let row_bytes =
+            model.grid.plane().max(model.grid.extent()[0]) * (model.species.len() + 2) * precision.bytes();
         let fallback = match target {
             Target::Interpreter => Some("this processor has neither AVX2 nor NEON"),
             _ if Function::new(nothing, target).is_err() => Some("this system allows no new machine code"),
-            _ => (row_bytes > LONGEST_ROW_BYTES).then_some("a row of the grid takes over a gigabyte"),
+            _ => (row_bytes > LONGEST_ROW_BYTES)
+                .then_some("a row or a plane of the grid takes over a gigabyte"),
         };
-        Self { level: Level::new(), target: fallback.map_or(target, |_| Target::Interpreter), fallback }
+        Self { target: fallback.map_or(target, |_| Target::Interpreter), fallback }
     }
 
     pub fn warning(&self) -> Option<String> {
@@ -49,27 +49,10 @@ pub fn new(
     needs: Needs,
     processor: Processor,
 ) -> Result<Box<dyn GridBackend>> {
-    fn with<S: Simd>(
-        simd: S,
-        system: &System,
-        precision: Precision,
-        needs: Needs,
-        target: Target,
-    ) -> Result<Box<dyn GridBackend>> {
-        Ok(match precision {
-            Precision::F64 => Box::new(Cpu::<S, f64>::new(simd, system, needs, target)?),
-            Precision::F32 => Box::new(Cpu::<S, f32>::new(simd, system, needs, target)?),
-        })
-    }
-    let Processor { level, target, .. } = processor;
-    #[cfg(target_arch = "x86_64")]
-    match (level.as_avx512(), level.as_avx2(), level.as_sse2()) {
-        (Some(simd), ..) => with(simd, system, precision, needs, target),
-        (_, Some(simd), _) => with(simd, system, precision, needs, target),
-        (.., simd) => with(simd.expect("every x86-64 has SSE2"), system, precision, needs, target),
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    fearless_simd::dispatch!(level, simd => with(simd, system, precision, needs, target))
+    Ok(match precision {
+        Precision::F64 => Box::new(Cpu::<f64>::new(system, needs, processor.target)?),
+        Precision::F32 => Box::new(Cpu::<f32>::new(system, needs, processor.target)?),
+    })
 }
 
 /// About the bytes that the backend takes for `model`, apart from coefficients that vary.
@@ -79,7 +62,7 @@ pub fn memory_needed(model: &Model, precision: Precision, needs: Needs) -> f64 {
 }
 
 fn memory_on(model: &Model, grid: &Grid, precision: Precision, needs: Needs) -> f64 {
-    let layout = Layout::new(grid, model.species.len(), 64 / precision.bytes());
+    let layout = Layout::new(grid, model.species.len(), WIDEST_PACK / precision.bytes());
     let forcing = Formulas::forcing(&model.graph, &model.reactions(), layout.species).len() * needs.times;
     let padding =
         layout.pack * (layout.stride() + rayon::current_num_threads() * layout.pitch.max(layout.plane_rows));

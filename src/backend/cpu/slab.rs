@@ -2,11 +2,8 @@
 
 use std::ops::Range;
 
-use fearless_simd::prelude::*;
-
 use super::device::Cpu;
 use super::memory::Layout;
-use super::peek::Peek;
 use super::vector::Real;
 use crate::Result;
 use crate::backend::{SlabBackend, Slot, StepNorms, Update};
@@ -27,9 +24,9 @@ fn write<T: Real>(layout: Layout, state: &mut [T], first: usize, values: &[f64])
     }
 }
 
-impl<S: Simd, T: Real> SlabBackend for Cpu<S, T> {
+impl<T: Real> SlabBackend for Cpu<T> {
     fn read_planes(&mut self, slot: Slot, planes: Range<usize>, values: &mut Vec<f64>) -> Result<()> {
-        let (layout, state) = (self.setup.layout, self.slots.get(slot.0));
+        let (layout, state) = (self.layout, self.slots.get(slot.0));
         for start in row_starts(layout, planes.start)
             .take_while(|&own| own < planes.end * layout.step(layout.last_axis()))
         {
@@ -39,12 +36,12 @@ impl<S: Simd, T: Real> SlabBackend for Cpu<S, T> {
     }
 
     fn write_planes(&mut self, slot: Slot, first: usize, values: &[f64]) {
-        write(self.setup.layout, self.state_mut(slot), first, values);
+        write(self.layout, self.state_mut(slot), first, values);
     }
 
     fn get_ahead(&mut self, update: &Update, planes: Range<usize>) {
         // In 2D, a part starts with a whole pack of rows.
-        let unit = if self.setup.layout.last_axis() == 1 { self.setup.layout.pack } else { 1 };
+        let unit = if self.layout.last_axis() == 1 { self.layout.pack } else { 1 };
         self.ahead = planes.start.next_multiple_of(unit)..planes.end - planes.end % unit;
         if !self.ahead.is_empty() {
             self.prepare(update);
@@ -59,18 +56,12 @@ impl<S: Simd, T: Real> SlabBackend for Cpu<S, T> {
     }
 
     fn feed(&mut self, first: usize, values: &[f64]) {
-        write(self.setup.layout, &mut self.change, first, values);
+        write(self.layout, &mut self.change, first, values);
     }
 
-    fn peek(&mut self, update: &Update, _: Slot, planes: [usize; 4]) -> Result<Vec<f64>> {
+    fn finish_solves(&mut self, update: &Update, planes: &[Range<usize>]) {
         self.prepare(update);
-        let solves = self.setup.solves(update);
-        Ok(Peek { setup: &self.setup, solves, change: &self.change, planes }.run(&self.workspaces))
-    }
-
-    fn finish_solves(&mut self, update: &Update) {
-        self.prepare(update);
-        self.commit(update);
+        self.commit(update, planes);
     }
 
     fn norms_about(&mut self, slot: Slot, floor: f64, firsts: &[f64]) -> Result<StepNorms> {

@@ -3,47 +3,44 @@
 //! Halfway a state has coarse rows of fine length, so the work along x, which suits
 //! vectors least, is done on few rows.
 
-use fearless_simd::prelude::*;
-
-use super::memory::Layout;
-use super::prefetch;
-use super::setup::Setup;
+use super::memory::{BLOCK, Layout};
 use super::threads::share;
-use super::vector::{BLOCK, Real, Vector, each, for_blocks, load_first, splat, store};
+use super::vector::{Real, vectorised};
 use crate::discrete::Coarsening;
 use crate::grid::Weights;
 
 /// Neighbouring output rows read mostly the same rows, so this many are made a block at a time.
 const TILE: usize = 8;
+/// So many outputs along x are made together.
+const LANES: usize = 8;
 
-pub struct Transfers<S: Simd, T: Real> {
+pub struct Transfers<T: Real> {
     coarse: Layout,
-    restriction: Way<S, T>,
-    prolongation: Way<S, T>,
+    restriction: Way<T>,
+    prolongation: Way<T>,
 }
 
 /// Each list is by species. In 2D there is nothing along z.
-struct Way<S: Simd, T: Real> {
-    x: Vec<AlongX<S, T>>,
+struct Way<T: Real> {
+    x: Vec<AlongX<T>>,
     y: Vec<Across<T>>,
     z: Vec<Across<T>>,
 }
 
 /// [`Weights`] for whole vectors of outputs: each vector's first source, and the weights of its sources.
-struct AlongX<S: Simd, T: Real> {
-    simd: S,
+struct AlongX<T: Real> {
     sources: usize,
-    vectors: Vec<(usize, Vec<Vector<S, T>>)>,
+    vectors: Vec<(usize, Vec<[T; LANES]>)>,
 }
 
 /// For each output row, the rows that it reads and their weights.
 struct Across<T>(Vec<Vec<(usize, T)>>);
 
-impl<S: Simd, T: Real> Transfers<S, T> {
-    pub fn new(simd: S, coarsening: &Coarsening, fine: &Layout, coarse: Layout) -> Self {
+impl<T: Real> Transfers<T> {
+    pub fn new(coarsening: &Coarsening, fine: &Layout, coarse: Layout) -> Self {
         let plane = fine.plane_rows;
         let way = |all: &[Vec<Weights>], [from, to]: [usize; 2]| Way {
-            x: all.iter().map(|own| AlongX::new(simd, &own[0])).collect(),
+            x: all.iter().map(|own| AlongX::new(&own[0])).collect(),
             y: all
                 .iter()
                 .map(|own| Across::new(&own[1], coarse.extent[1] * to, |row| (row % to, row / to * from, 1)))
@@ -60,20 +57,20 @@ impl<S: Simd, T: Real> Transfers<S, T> {
     }
 
     /// `room` is a state of the fine grid.
-    pub fn restrict(&self, fine: &Setup<S, T>, source: &[T], room: &mut [T], target: &mut [T]) {
+    pub fn restrict(&self, fine: &Layout, source: &[T], room: &mut [T], target: &mut [T]) {
         let (Way { x, y, z }, (lines, planes)) =
-            (&self.restriction, room.split_at_mut(self.coarse.rows * fine.layout.stride()));
+            (&self.restriction, room.split_at_mut(self.coarse.rows * fine.stride()));
         if !z.is_empty() {
             Across::mix_all(z, fine, source, None, planes);
         }
         Across::mix_all(y, fine, if z.is_empty() { source } else { planes }, None, lines);
-        AlongX::mix_all(x, (lines, &fine.layout), (target, &self.coarse));
+        AlongX::mix_all(x, (lines, fine), (target, &self.coarse));
     }
 
-    pub fn prolong(&self, fine: &Setup<S, T>, [source, base]: [&[T]; 2], room: &mut [T], target: &mut [T]) {
+    pub fn prolong(&self, fine: &Layout, [source, base]: [&[T]; 2], room: &mut [T], target: &mut [T]) {
         let (Way { x, y, z }, (lines, planes)) =
-            (&self.prolongation, room.split_at_mut(self.coarse.rows * fine.layout.stride()));
-        AlongX::mix_all(x, (source, &self.coarse), (lines, &fine.layout));
+            (&self.prolongation, room.split_at_mut(self.coarse.rows * fine.stride()));
+        AlongX::mix_all(x, (source, &self.coarse), (lines, fine));
         if z.is_empty() {
             return Across::mix_all(y, fine, lines, Some(base), target);
         }
@@ -82,22 +79,21 @@ impl<S: Simd, T: Real> Transfers<S, T> {
     }
 }
 
-impl<S: Simd, T: Real> AlongX<S, T> {
-    fn new(simd: S, transfer: &Weights) -> Self {
+impl<T: Real> AlongX<T> {
+    fn new(transfer: &Weights) -> Self {
         let vector = |(starts, first): (&[usize], usize)| {
             let mut weights = Vec::new();
             for lane in 0..starts.len() {
                 for (source, weight) in transfer.of(first + lane) {
                     let offset = (source + transfer.sources - starts[0]) % transfer.sources;
-                    weights.resize(weights.len().max(offset + 1), splat::<S, T>(simd, 0.0));
-                    weights[offset].as_mut_slice()[lane] = T::from_f64(weight);
+                    weights.resize(weights.len().max(offset + 1), [T::default(); LANES]);
+                    weights[offset][lane] = T::from_f64(weight);
                 }
             }
             (starts[0], weights)
         };
-        let lanes = Vector::<S, T>::LEN;
-        let vectors = transfer.starts.chunks(lanes).zip((0..).step_by(lanes)).map(vector).collect();
-        Self { simd, sources: transfer.sources, vectors }
+        let vectors = transfer.starts.chunks(LANES).zip((0..).step_by(LANES)).map(vector).collect();
+        Self { sources: transfer.sources, vectors }
     }
 
     fn mix_all(all: &[Self], (sources, from): (&[T], &Layout), (targets, to): (&mut [T], &Layout)) {
@@ -119,23 +115,29 @@ impl<S: Simd, T: Real> AlongX<S, T> {
 
     /// Fills `target` with the outputs from `line`, and then with zeros.
     fn mix(&self, line: &[T], target: &mut [T]) {
-        let (line, lanes) = (&line[..self.sources], Vector::<S, T>::LEN);
-        target[self.vectors.len() * lanes..].fill(T::default());
-        self.simd.vectorize(
+        target[self.vectors.len() * LANES..].fill(T::default());
+        vectorised(
             #[inline(always)]
             || {
-                for ((start, weights), target) in self.vectors.iter().zip(target.chunks_exact_mut(lanes)) {
-                    let mut sum = splat::<S, T>(self.simd, 0.0);
-                    let (unwrapped, wrapped) = weights.split_at(weights.len().min(line.len() - start));
+                for ((start, weights), target) in self.vectors.iter().zip(target.as_chunks_mut().0) {
+                    let (unwrapped, wrapped) = weights.split_at(weights.len().min(self.sources - start));
+                    let mut sum = [T::default(); LANES];
                     for (weights, values) in [(unwrapped, &line[*start..]), (wrapped, line)] {
                         for (weights, &value) in weights.iter().zip(values) {
-                            sum = weights.mul_add(value, sum);
+                            add_product(&mut sum, value, weights);
                         }
                     }
-                    sum.store_slice(target);
+                    *target = sum;
                 }
             },
         );
+    }
+}
+
+#[inline(always)]
+fn add_product<T: Real, const N: usize>(sums: &mut [T; N], factor: T, values: &[T]) {
+    for (sum, &value) in sums.iter_mut().zip(&values[..N]) {
+        *sum = *sum + factor * value;
     }
 }
 
@@ -153,56 +155,44 @@ impl<T: Real> Across<T> {
         Self((0..rows).map(place).map(row).collect())
     }
 
-    fn mix_all<S: Simd>(
-        all: &[Self],
-        setup: &Setup<S, T>,
-        sources: &[T],
-        base: Option<&[T]>,
-        targets: &mut [T],
-    ) {
-        let (stride, count) = (setup.layout.stride(), all[0].0.len());
-        let rows = setup.layout.lines_per_part(count, setup.layout.pitch);
+    fn mix_all(all: &[Self], layout: &Layout, sources: &[T], base: Option<&[T]>, targets: &mut [T]) {
+        let (stride, count) = (layout.stride(), all[0].0.len());
+        let rows = layout.lines_per_part(count, layout.pitch);
         share(targets[..count * stride].chunks_mut(rows * stride).enumerate(), |(part, targets)| {
             for (targets, first) in targets.chunks_mut(TILE * stride).zip((part * rows..).step_by(TILE)) {
                 all.iter()
                     .enumerate()
-                    .for_each(|(species, own)| own.mix(setup, species, first, sources, base, targets));
+                    .for_each(|(species, own)| own.mix(layout, species, first, sources, base, targets));
             }
         });
     }
 
     /// Fills the `targets`' rows of `species` with `base` plus the outputs from number `first` on.
-    fn mix<S: Simd>(
+    fn mix(
         &self,
-        setup: &Setup<S, T>,
+        layout: &Layout,
         species: usize,
         first: usize,
         sources: &[T],
         base: Option<&[T]>,
         targets: &mut [T],
     ) {
-        let Setup { simd, layout, .. } = *setup;
-        let (stride, bytes) = (layout.stride(), layout.block * size_of::<T>());
-        simd.vectorize(
+        let stride = layout.stride();
+        vectorised(
             #[inline(always)]
             || {
-                for_blocks!(layout, column, N => {
-                    let at = layout.offset(0, species) + column;
+                for at in (layout.offset(0, species)..).step_by(BLOCK).take(layout.pitch / BLOCK) {
                     for (target, output) in targets.chunks_mut(stride).zip(first..) {
-                        let mut sum = [splat::<S, T>(simd, 0.0); BLOCK];
+                        let mut sum = [T::default(); BLOCK];
                         for &(row, weight) in &self.0[output] {
-                            let block = load_first::<S, T, N>(simd, &sources[row * stride + at..]);
-                            each!(sum, k < N => block[k].mul_add(weight, sum[k]));
+                            add_product(&mut sum, weight, &sources[row * stride + at..]);
                         }
                         if let Some(base) = base {
-                            prefetch::fetch(base, (output + TILE) * stride + at, bytes);
-                            prefetch::fetch(target, TILE * stride + at, bytes);
-                            let block = load_first::<S, T, N>(simd, &base[output * stride + at..]);
-                            each!(sum, k < N => block[k] + sum[k]);
+                            add_product(&mut sum, T::from_f64(1.0), &base[output * stride + at..]);
                         }
-                        store::<S, T>(&sum[..N], &mut target[at..]);
+                        target[at..][..BLOCK].copy_from_slice(&sum);
                     }
-                });
+                }
             },
         );
     }

@@ -6,14 +6,14 @@
 use super::lattice::Lattice;
 use super::records::TILE;
 use crate::backend::recent::Recent;
-use crate::backend::shared_factors::SharedLine;
+use crate::backend::shared_line::SharedLine;
 use crate::discrete::{System, Table, Transport};
 use crate::grid::Quadrature;
-use crate::linalg::partition::{Partition, Row};
+use crate::linalg::partition::{Partition, ROW_LENGTH, Row};
 
 const SIDE: usize = TILE as usize;
 /// The reals for one tile: four shares, and then its rows.
-const TILE_LENGTH: usize = 4 + SIDE * size_of::<Row>() / size_of::<f64>();
+const TILE_LENGTH: usize = 4 + SIDE * ROW_LENGTH;
 /// The reals for one species along one axis.
 pub const LINE_LENGTH: usize = 4 * TILE_LENGTH;
 
@@ -66,9 +66,7 @@ impl StoredFactors {
                 let Partition { rows, absorbed, passed } =
                     Partition::new(&matrices, tile * SIDE..points.min((tile + 1) * SIDE));
                 values.extend(absorbed.into_iter().chain(passed));
-                for Row { mass: [before, own, after], lower, upper, sent: [down, up] } in rows {
-                    values.extend([before, own, after, lower, upper, down, up]);
-                }
+                values.extend(rows.into_iter().flat_map(Row::entries));
                 values.resize(values.len().next_multiple_of(TILE_LENGTH), 0.0);
             }
         }

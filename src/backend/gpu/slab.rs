@@ -56,19 +56,7 @@ impl SlabBackend for Gpu {
         self.write_planes_at(Arena::Work, self.plan.model.change, first, values);
     }
 
-    fn peek(&mut self, update: &Update, spare: Slot, planes: [usize; 4]) -> Result<Vec<f64>> {
-        self.solve_last_axis(&Update {
-            target: Some(spare),
-            leaves_base_out: true,
-            is_watched: false,
-            ..*update
-        });
-        let mut values = Vec::new();
-        planes.into_iter().try_for_each(|plane| self.read_planes(spare, plane..plane + 1, &mut values))?;
-        Ok(values)
-    }
-
-    fn finish_solves(&mut self, update: &Update) {
+    fn finish_solves(&mut self, update: &Update, _: &[Range<usize>]) {
         self.solve_last_axis(update);
     }
 

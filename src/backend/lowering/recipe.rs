@@ -1,7 +1,7 @@
 //! The kinds of kernel that a system has.
 
 use super::newton;
-use super::update::{Shape, extremes, largest};
+use super::update::{Outcome, Shape, extremes, largest};
 use super::writer::Writer;
 use crate::discrete::general::{self, Pass, Store};
 use crate::kernel::{Ending, Leaf, Reduction, Source, Value};
@@ -10,6 +10,8 @@ use crate::kernel::{Ending, Leaf, Reduction, Source, Value};
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Recipe {
     Update(Shape),
+    /// Adds the δ in its first source to the base in its second, for some species. The others stay as they are.
+    Commit(Vec<bool>, Outcome),
     Newton,
     /// One of the general terms'. It reads its [`stores`], and its scalars are γ and then the sum of each total.
     Pass(usize),
@@ -40,6 +42,16 @@ impl Recipe {
         let reducing = |reductions| Ending { reductions, ..Ending::default() };
         match self {
             Self::Update(shape) => shape.write(writer),
+            Self::Commit(species, outcome) => {
+                let (zero, base) = (writer.constant(0.0), writer.state(Source::Bound(1)));
+                let (changes, bases): (_, Vec<_>) = (0..state.len())
+                    .map(|own| match species[own] {
+                        true => (state[own], if outcome.adds_base { base[own] } else { zero }),
+                        false => (zero, writer.draft.read(Leaf::Own(own))),
+                    })
+                    .unzip();
+                Outcome { adds_base: true, ..outcome.clone() }.write(writer, changes, &bases, 0)
+            }
             Self::Newton => newton::write(writer),
             Self::Pass(number) => pass(writer, &formulas.passes[*number]),
             Self::Gauge => reducing(vec![largest(

@@ -146,7 +146,7 @@ impl Shape {
 }
 
 impl Outcome {
-    fn write<'a>(
+    pub fn write<'a>(
         &self,
         writer: &Writer<'a>,
         changes: Vec<Value<'a>>,

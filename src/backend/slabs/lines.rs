@@ -36,7 +36,8 @@ impl Slabs {
         for (end, plane) in self.feeders() {
             self.local().feed(plane, &Vec::from_iter(feeds.iter().map(|own| own[end])));
         }
-        self.local().finish_solves(update);
+        let owned = self.grid.last().1.owned();
+        self.local().finish_solves(update, &[owned]);
     }
 
     /// Each end that has a feeder, and its plane.
@@ -60,12 +61,11 @@ impl Slabs {
     fn peek(&mut self, update: &Update) -> Vec<f64> {
         let (along, spare) = (self.grid.last().1, self.spare);
         let (first, end) = (along.owned().start, along.owned().end);
-        let values = self.local().peek(
-            update,
-            spare,
-            [first.saturating_sub(1), first, end - 1, end.min(along.points() - 1)],
-        );
-        self.or_zeros(values, 4 * self.plane_length())
+        let planes =
+            [first.saturating_sub(1), first, end - 1, end.min(along.points() - 1)].map(|own| own..own + 1);
+        let change = Update { target: Some(spare), leaves_base_out: true, is_watched: false, ..*update };
+        self.local().finish_solves(&change, &planes);
+        self.planes(spare, &planes)
     }
 
     /// The entry that holds the responses of the solves of `update`. Finding new ones takes no message.

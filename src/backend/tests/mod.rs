@@ -5,7 +5,6 @@ mod coarse;
 mod general;
 mod slabs;
 
-use fearless_simd::Level;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, TestRunner};
 
@@ -355,15 +354,8 @@ fn backends_agree_on_adaptive_steps() {
 
 /// Each slower kind of processor that this one can stand in for. The last interprets its kernels.
 fn narrower_vectors() -> Vec<(&'static str, Subject, Precision)> {
-    let level = |target: Target| match target {
-        #[cfg(target_arch = "x86_64")]
-        Target::Avx2 => Level::Avx2(Level::new().as_avx2().unwrap()),
-        #[cfg(target_arch = "x86_64")]
-        Target::Interpreter => Level::Sse2(Level::new().as_sse2().unwrap()),
-        _ => Level::new(),
-    };
     let both = |&target: &Target| {
-        let subject = Subject::Cpu(Processor { level: level(target), target, fallback: None });
+        let subject = Subject::Cpu(Processor { target, fallback: None });
         [Precision::F64, Precision::F32].map(|precision| ("a narrower cpu", subject.clone(), precision))
     };
     Target::available()[1..].iter().flat_map(both).collect()

@@ -225,6 +225,18 @@ impl Encoder {
                 let other = self.operand(other);
                 self.fused(signs, vector(to), [to, factor].map(vector), other);
             }
+            Instruction::Prefetch(address) => {
+                let base = self.point_to(address);
+                self.emit(0xf980_0000, 2, base, 0); // prfm pldl2keep
+            }
+            Instruction::Advance(address @ Address { pointer, .. }) => {
+                let moved = self.point_to(address);
+                match self.kept.iter().zip(KEPT).find(|own| *own.0 == pointer) {
+                    Some((_, own)) => self.emit(0xaa00_03e0, own, 0, moved), // mov
+                    None => self.emit(0xf900_0000 | (pointer as u32) << 10, moved, 0, 0), // str ..., [x0, ...]
+                }
+                self.pointed = None;
+            }
             Instruction::Label(label) => {
                 self.labels.push((label, self.words.len()));
                 self.pointed = None;

@@ -12,6 +12,7 @@ use super::steps::Context;
 use super::target::Target;
 use super::{arm, x86};
 use crate::kernel::{Id, Op, depth_first};
+use crate::{Error, Result};
 
 /// Machine code, after the constants that it reads.
 pub struct Image {
@@ -38,7 +39,7 @@ impl Image {
         let machine = Machine { registers, vector_bytes, reserved: hoisted.len() };
         let first = machine.allocate(&context.steps(&routine.ops, &routine.inputs, None, &hoisted), false);
         let (mut code, mut frame, mut aside) = (first.body, first.frame, Vec::new());
-        for (number, Loop { columns, stores, rare }) in inner.loops.iter().enumerate() {
+        for (number, Loop { columns, stores, rare, advances, prefetches }) in inner.loops.iter().enumerate() {
             let ([top, exit, next], is_loop) = ([0, 1, 2].map(|own| 3 * number + own), columns.len() > lanes);
             let mut allocate = |exit, stores, is_loop| {
                 let own = machine.allocate(&context.steps(&inner.ops, &inner.inputs, exit, stores), is_loop);
@@ -48,15 +49,21 @@ impl Image {
             let plain = allocate(rare.as_ref().map(|own| (own.0, exit)), stores, columns.len() > 2 * lanes);
             if let Some((_, stores)) = rare {
                 let (body, back) = (allocate(None, stores, false).body, [Instruction::Jump(next)]);
-                aside.extend([&[Instruction::Label(exit)][..], &body, &plain.before, &back].concat());
+                aside.extend(
+                    [&[Instruction::Label(exit)][..], &plain.after, &body, &plain.before, &back].concat(),
+                );
             }
             code.extend(plain.before);
             code.extend([Instruction::Start(columns.start * precision.bytes()), Instruction::Label(top)]);
+            code.extend(prefetches.iter().map(|&own| Instruction::Prefetch(context.address(own))));
             code.extend(plain.body);
             code.push(Instruction::Label(next));
+            let by = |&(pointer, offset)| context.address(Access { pointer, offset, mode: Mode::Marching });
+            code.extend(advances.iter().map(by).map(Instruction::Advance));
             code.extend(
                 is_loop.then_some(Instruction::Repeat { label: top, end: columns.end * precision.bytes() }),
             );
+            code.extend(plain.after);
         }
         code.push(Instruction::Return);
         code.extend(aside);
@@ -102,13 +109,17 @@ fn hoist(routine: &Routine, lanes: usize) -> (Vec<(Access, Id)>, Routine) {
 
 impl Function {
     /// It fails if the system allows no new code.
-    #[allow(unsafe_code)]
-    pub fn new(routine: Routine, target: Target) -> io::Result<Self> {
+    pub fn new(routine: Routine, target: Target) -> Result<Self> {
         assert!(Target::available().contains(&target), "this processor cannot run what is {target}");
         if target == Target::Interpreter {
             return Ok(Self::Interpreted(Box::new(Interpreted::new(routine))));
         }
-        let Image { bytes, entry, frame_bytes } = Image::new(&routine, target);
+        Self::load(Image::new(&routine, target))
+            .map_err(|cause| Error::run(format!("cannot compile a kernel: {cause}")))
+    }
+
+    #[allow(unsafe_code)]
+    fn load(Image { bytes, entry, frame_bytes }: Image) -> io::Result<Self> {
         let mut image = MmapMut::map_anon(bytes.len())?;
         image.copy_from_slice(&bytes);
         let image = image.make_exec()?;
@@ -136,18 +147,18 @@ impl Function {
     ///
     /// There must be a pointer for each that the routine uses. The first must be to its [`constants`](Self::constants),
     /// and the second to a frame of its own. All that the routine reads must be mapped, and what it stores must be the caller's
-    /// alone. An interpreted routine must also read nothing that another thread writes.
+    /// alone. An interpreted routine must also read nothing that another thread writes. Pointers that advance are left anywhere.
     #[allow(unsafe_code)]
     #[inline]
-    pub unsafe fn call(&self, pointers: &[usize]) {
+    pub unsafe fn call(&self, pointers: &mut [usize]) {
         #[cfg(target_arch = "x86_64")]
-        type Code = unsafe extern "sysv64" fn(*const usize);
+        type Code = unsafe extern "sysv64" fn(*mut usize);
         #[cfg(not(target_arch = "x86_64"))]
-        type Code = unsafe extern "C" fn(*const usize);
+        type Code = unsafe extern "C" fn(*mut usize);
         // SAFETY: the code follows that convention, and the processor has its instructions. The rest is the caller's.
         match self {
             Self::Compiled { image, entry, .. } => unsafe {
-                std::mem::transmute::<*const u8, Code>(image.as_ptr().add(*entry))(pointers.as_ptr());
+                std::mem::transmute::<*const u8, Code>(image.as_ptr().add(*entry))(pointers.as_mut_ptr());
             },
             Self::Interpreted(own) => unsafe { own.call(pointers) },
         }

@@ -72,6 +72,9 @@ pub enum Instruction {
     OntoAddend(Signs, Register, Register, Operand),
     /// `to = ±to·factor ± other`.
     OntoFactor(Signs, Register, Register, Operand),
+    Prefetch(Address),
+    /// Moves a pointer by the offset.
+    Advance(Address),
     Label(usize),
     Jump(usize),
     JumpIfAny(Register, usize),
@@ -88,7 +91,9 @@ pub enum Instruction {
 impl Instruction {
     pub fn address(self) -> Option<Address> {
         match self {
-            Self::Broadcast(_, own) | Self::Store(own, _) => Some(own),
+            Self::Broadcast(_, own) | Self::Store(own, _) | Self::Prefetch(own) | Self::Advance(own) => {
+                Some(own)
+            }
             Self::Load(_, Operand::Memory(own))
             | Self::Pair(.., Operand::Memory(own))
             | Self::Blend { yes: Operand::Memory(own), .. }

@@ -33,12 +33,11 @@ impl Interpreted {
     ///
     /// As for [`Function::call`](super::function::Function::call).
     #[allow(unsafe_code)]
-    pub unsafe fn call(&self, pointers: &[usize]) {
+    pub unsafe fn call(&self, pointers: &mut [usize]) {
         let Routine { precision, ops, loops, .. } = &self.routine;
         let is_double = *precision == Precision::F64;
-        let address = |Access { pointer, offset, mode }: Access, column: usize, lane: usize| {
-            let within = [column + lane, lane, 0, lane][mode as usize];
-            pointers[pointer].wrapping_add_signed((offset + within as isize) * precision.bytes() as isize)
+        let past = |address: usize, numbers: isize| {
+            address.wrapping_add_signed(numbers * precision.bytes() as isize)
         };
         // SAFETY: here and below, the caller vouches for the frame and for each access.
         let values: &mut [Vector] = unsafe {
@@ -46,8 +45,12 @@ impl Interpreted {
         };
         for (own, [plain, rare]) in loops.iter().zip(&self.orders) {
             for column in own.columns.clone().step_by(LANES) {
+                let address = |Access { pointer, offset, mode }: Access, lane: usize| {
+                    let within = [column + lane, lane, 0, lane, lane, 0][mode as usize];
+                    past(pointers[pointer], offset + within as isize)
+                };
                 let load = |access: Access| -> Vector {
-                    std::array::from_fn(|lane| match address(access, column, lane) {
+                    std::array::from_fn(|lane| match address(access, lane) {
                         at if is_double => unsafe { *std::ptr::with_exposed_provenance(at) },
                         at => unsafe { *std::ptr::with_exposed_provenance::<f32>(at) }.into(),
                     })
@@ -57,13 +60,16 @@ impl Interpreted {
                     own.rare.as_ref().filter(|(mask, _)| values[*mask].iter().any(|&own| own != 0.0));
                 self.evaluate(if instead.is_some() { rare } else { &[] }, load, values);
                 for &(access, id) in instead.map_or(&own.stores, |own| &own.1) {
-                    for (at, value) in (0..LANES).map(|lane| address(access, column, lane)).zip(values[id]) {
+                    for (at, value) in (0..LANES).map(|lane| address(access, lane)).zip(values[id]) {
                         match is_double {
                             true => unsafe { *std::ptr::with_exposed_provenance_mut(at) = value },
                             false => unsafe { *std::ptr::with_exposed_provenance_mut(at) = value as f32 },
                         }
                     }
                 }
+                own.advances
+                    .iter()
+                    .for_each(|&(pointer, by)| pointers[pointer] = past(pointers[pointer], by));
             }
         }
     }

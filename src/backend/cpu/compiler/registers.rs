@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::instruction::{Address, Instruction, Operand, Pair, Register};
-use super::routine::FRAME;
+use super::routine::{FRAME, Mode};
 use super::steps::{Step, Value};
 
 /// A value that is read again within so many steps is loaded once.
@@ -20,8 +20,9 @@ pub struct Machine {
 
 #[derive(Default)]
 pub struct Allocation {
-    /// It loads the constants that stay in registers throughout a loop.
+    /// These load the values that stay in registers throughout a loop, and store those that it changes.
     pub before: Vec<Instruction>,
+    pub after: Vec<Instruction>,
     pub body: Vec<Instruction>,
     /// The vectors of the frame that are then taken.
     pub frame: usize,
@@ -51,8 +52,12 @@ impl Machine {
         for (value, register) in pinned.into_iter().zip(allocator.unpinned as Register..) {
             allocator.done.before.push(Instruction::Load(register, allocator.operand(value)));
             allocator.assign(register, value);
-            // The next round of the loop reads it again.
-            allocator.uses[value].insert(0, steps.len());
+            match steps[value] {
+                Step::Read(address, Mode::Running) => {
+                    allocator.done.after.push(Instruction::Store(address, register))
+                }
+                _ => allocator.keep(value),
+            }
         }
         for (index, &step) in steps.iter().enumerate() {
             allocator.now = index;
@@ -62,12 +67,17 @@ impl Machine {
         allocator.done
     }
 
-    /// The most used of the values that never change, as many as the others leave room for.
+    /// The values that pass from round to round and then the most used constants, as many as the others leave room for.
     fn pinned(&self, steps: &[Step], uses: &[Vec<usize>]) -> Vec<Value> {
         let (mut changes, mut fixed) = (vec![0_isize; steps.len() + 1], Vec::new());
+        let is_carried = |value: Value| {
+            let is_stored =
+                |address| steps.iter().any(|own| matches!(*own, Step::Store(to, _) if to == address));
+            matches!(steps[value], Step::Read(address, Mode::Running) if is_stored(address))
+        };
         for (value, (step, uses)) in steps.iter().zip(uses).enumerate() {
             let (first, last) = match (step, &uses[..]) {
-                (Step::Read(_, true), _) => {
+                (Step::Read(_, mode), _) if *mode == Mode::Fixed || is_carried(value) => {
                     fixed.push(value);
                     continue;
                 }
@@ -80,7 +90,7 @@ impl Machine {
         }
         let (_, most_live) =
             changes.into_iter().fold((0, 0), |(live, most), own| (live + own, most.max(live + own)));
-        fixed.sort_by_key(|&own| std::cmp::Reverse(uses[own].len()));
+        fixed.sort_by_cached_key(|&own| std::cmp::Reverse((is_carried(own), uses[own].len())));
         fixed.truncate(self.registers.saturating_sub(MOST_OPERANDS.max(most_live as usize + 1)));
         fixed
     }
@@ -113,6 +123,25 @@ impl Allocator<'_> {
             self.registers[old] = None;
         }
         self.registers[value] = Some(register);
+    }
+
+    /// For the next round of the loop.
+    fn keep(&mut self, value: Value) {
+        self.uses[value].insert(0, usize::MAX);
+    }
+
+    /// Leaves `value` in the `register` that carries it to the next round.
+    fn carry(&mut self, register: Register, value: Value) {
+        let from = self.register(value);
+        if from == register {
+            return self.keep(value);
+        }
+        if let Some(old) = self.held[register as usize].take() {
+            let moved = (!self.dies(old)).then(|| self.copy(old));
+            (self.registers[old], self.homes[old]) = (None, None);
+            moved.into_iter().for_each(|moved| self.assign(moved, old));
+        }
+        self.emit(Instruction::Load(register, Operand::Register(from)));
     }
 
     /// Whether no step after this one reads `value`.
@@ -180,6 +209,11 @@ impl Allocator<'_> {
         let (to, instruction) = match step {
             Step::Read(..) => return,
             Step::Store(address, value) => {
+                if let Some(&Instruction::Store(_, register)) =
+                    self.done.after.iter().find(|own| own.address() == Some(address))
+                {
+                    return self.carry(register, value);
+                }
                 let from = self.register(value);
                 // What lies there may still be needed.
                 if let Some(old) = self.readers.get(&address).copied().filter(|&own| !self.dies(own)) {

@@ -1,4 +1,4 @@
-//! What the compiler takes: loops over the columns of a row.
+//! What the compiler takes: loops over the columns of a row, or over the points of some lines.
 
 use std::ops::Range;
 
@@ -26,17 +26,24 @@ pub enum Mode {
     Broadcast,
     /// One vector, which the loop changes as it goes.
     Running,
+    /// A vector, and a number for all its lanes, past a pointer that [advances](Loop::advances).
+    Marching,
+    Spread,
 }
 
 pub type Stores = Vec<(Access, Id)>;
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Loop {
     /// They are whole vectors.
     pub columns: Range<usize>,
     pub stores: Stores,
     /// A mask, and what to store instead for a vector in which it holds anywhere.
     pub rare: Option<(Id, Stores)>,
+    /// Pointers that move by so many numbers after each round. Later loops find them there.
+    pub advances: Vec<(usize, isize)>,
+    /// What each round asks of memory for later. It may lie anywhere.
+    pub prefetches: Vec<Access>,
 }
 
 /// A mask in memory has all bits set, or none.

@@ -11,8 +11,8 @@ pub type Value = usize;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Step {
-    /// It takes no instruction until a register must hold it. The flag says that it never changes during a call.
-    Read(Address, bool),
+    /// It takes no instruction until a register must hold it.
+    Read(Address, Mode),
     Broadcast(Address),
     Single(Single, Value),
     Pair(Pair, Value, Value),
@@ -78,7 +78,7 @@ impl Context {
         selection.steps
     }
 
-    fn address(&self, Access { pointer, offset, mode }: Access) -> Address {
+    pub fn address(&self, Access { pointer, offset, mode }: Access) -> Address {
         Address { pointer, offset: offset * self.precision.bytes() as isize, moves: mode == Mode::Along }
     }
 }
@@ -122,7 +122,7 @@ impl Selection<'_> {
         };
         self.constants.resize(self.context.constants.len(), None);
         *self.constants[number].get_or_insert_with(|| {
-            self.steps.push(Step::Read(address, true));
+            self.steps.push(Step::Read(address, Mode::Fixed));
             self.steps.len() - 1
         })
     }
@@ -151,10 +151,10 @@ impl Selection<'_> {
             Op::Constant(bits) => self.bits(self.bits_of(f64::from_bits(bits))),
             Op::Truth(holds) => self.bits(if holds { u64::MAX } else { 0 }),
             Op::Input(number) => match self.inputs[number] {
-                access @ Access { mode: Mode::Broadcast, .. } => {
+                access @ Access { mode: Mode::Broadcast | Mode::Spread, .. } => {
                     self.push(Step::Broadcast(self.context.address(access)))
                 }
-                access => self.push(Step::Read(self.context.address(access), access.mode == Mode::Fixed)),
+                access => self.push(Step::Read(self.context.address(access), access.mode)),
             },
             Op::Unary(op, a) => self.unary(op, a),
             Op::Binary(op, a, b) => self.binary(op, a, b),

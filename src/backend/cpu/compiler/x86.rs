@@ -203,6 +203,17 @@ impl Encoder {
             Instruction::OntoFactor(signs, to, factor, other) => {
                 self.vector(self.fused(0xa8, signs), to, factor, other)
             }
+            Instruction::Prefetch(Address { pointer, offset, moves }) => {
+                let (base, index) = (self.base_of(pointer), if moves { RCX } else { 4 });
+                self.with_number(&[0x40 | base >> 3, 0x0f, 0x18, 0x94, index << 3 | base & 7], offset); // prefetcht1
+            }
+            Instruction::Advance(Address { pointer, offset, .. }) => {
+                let base = self.base_of(pointer);
+                self.with_number(&[0x48 | base >> 3, 0x81, 0xc0 | base & 7], offset); // add
+                if base == RAX {
+                    self.with_number(&[0x48, 0x89, 0x87], 8 * pointer as isize); // mov [rdi + ...], rax
+                }
+            }
             Instruction::Label(label) => {
                 self.labels.push((label, self.bytes.len()));
                 self.in_rax = None;

@@ -348,7 +348,6 @@ fn compile(setting: &Setting, target: Target, body: &Body, by_wall: [bool; 2]) -
         }
     }
     let is_idle = written.routine.loops.is_empty();
-    let function = Function::new(written.routine, target)
-        .map_err(|cause| Error::run(format!("cannot compile a kernel: {cause}")))?;
+    let function = Function::new(written.routine, target)?;
     Ok(Compiled { function, is_idle, pointers: written.pointers, table, streams: written.streams })
 }

@@ -10,4 +10,5 @@ mod tiles;
 
 pub use engine::{Engine, Sweep, Task};
 pub use fusion::groups;
+pub use numbers::{Numbers, write};
 pub use tape::Filled;

@@ -6,7 +6,7 @@ use crate::kernel::Precision;
 
 pub struct Numbers {
     pub bytes: Memory<u8>,
-    precision: Precision,
+    pub precision: Precision,
 }
 
 impl Numbers {
@@ -25,6 +25,11 @@ impl Numbers {
     #[inline]
     pub fn set(&mut self, start: usize, values: impl IntoIterator<Item = f64>) {
         write(&mut self.bytes[start * self.precision.bytes()..], self.precision, values);
+    }
+
+    #[inline]
+    pub fn address(&self, index: usize) -> usize {
+        self.bytes.as_ptr().expose_provenance() + index * self.precision.bytes()
     }
 
     pub fn get(&self, index: usize) -> f64 {

@@ -152,7 +152,7 @@ impl<'a> Part<'a> {
                 .for_each(|own| *own.0 = builder.truth(true));
             ((plain[mask] & is_real).id, self.stores(&builder.copy(&body.ops, &leaves), is_real))
         });
-        Loop { columns: self.columns.clone(), stores: self.stores(&plain, is_real), rare }
+        Loop { columns: self.columns.clone(), stores: self.stores(&plain, is_real), rare, ..Loop::default() }
     }
 
     /// Padding gets zeros, and counts in no reduction.

@@ -277,7 +277,7 @@ impl Run<'_> {
                     own.iter().map(|word| bases[word & ((1 << BASE_BITS) - 1)] + (word >> BASE_BITS)),
                 );
                 // SAFETY: the tape gives each pointer a whole row or table, and the caller vouches for its bases.
-                let make = || unsafe { call.compiled.function.call(&pointers) };
+                let mut make = || unsafe { call.compiled.function.call(&mut pointers) };
                 match call.rounds.is_some() || !call.compiled.streams.is_empty() {
                     true => self.make_with_care(call, scratch, make),
                     false => make(),
@@ -314,7 +314,7 @@ impl Run<'_> {
 
     /// For a call that needs random numbers, or is repeated.
     #[inline(never)]
-    fn make_with_care(&self, call: &Call, scratch: &mut Numbers, make: impl Fn()) {
+    fn make_with_care(&self, call: &Call, scratch: &mut Numbers, mut make: impl FnMut()) {
         let (Setting { grid, layout, lanes, .. }, [y, z]) = (self.setting, call.place);
         let first = grid.first_point().wrapping_add(grid.number([0, y, z]) as u64);
         for (index, &stream) in call.compiled.streams.iter().enumerate() {

@@ -46,7 +46,7 @@ fn check(
     for (precision, largest) in [Precision::F64, Precision::F32].into_iter().zip(largest) {
         let builder = Builder::new(precision);
         let stores = vec![(along(2, 0), write(builder.input(0), builder.input(1)).id)];
-        let loops = vec![Loop { columns: 0..COUNT, stores, rare: None }];
+        let loops = vec![Loop { columns: 0..COUNT, stores, ..Loop::default() }];
         let routine =
             Routine { precision, ops: builder.ops(), inputs: vec![along(0, 0), along(1, 0)], loops };
         let rows =

@@ -73,7 +73,7 @@ fn run(routine: &Routine, target: Target, rows: &[Vec<f64>]) -> Vec<Vec<f64>> {
         let mut pointers = vec![function.constants(), frame.as_mut_ptr().expose_provenance()];
         pointers.extend(bytes.chunks_mut(row_bytes).map(|row| row.as_mut_ptr().expose_provenance()));
         // SAFETY: each pointer has its memory, and the tests' routines stay within their rows.
-        unsafe { function.call(&pointers) };
+        unsafe { function.call(&mut pointers) };
     } else {
         emulate(&Image::new(routine, target), &mut bytes, row_bytes);
     }
