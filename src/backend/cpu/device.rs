@@ -10,7 +10,7 @@ use super::multigrid::Cycle;
 use super::schedule::{Engine, Filled, Sweep, Task, groups};
 use super::threads::share;
 use super::transfer::Transfers;
-use super::vector::{Real, vectorised};
+use super::vector::{Real, axpy};
 use crate::Result;
 use crate::backend::lowering::{Extras, Outcome, Recipe, stores};
 use crate::backend::{
@@ -423,12 +423,7 @@ impl<T: Real> GridBackend for Cpu<T> {
         let mut samples = self.timings.take().unwrap_or_default();
         let (layout, (y, x), started) = (self.layout, self.slots.pair(y.0, x.0), Instant::now());
         let (length, part) = (layout.rows * layout.pitch, layout.rows_per_part() * layout.pitch);
-        share(y[..length].chunks_mut(part).zip(x.chunks(part)), |(y, x)| {
-            vectorised(
-                #[inline(always)]
-                || y.iter_mut().zip(x).for_each(|(y, &x)| *y = *y + T::from_f64(1e-9) * x),
-            );
-        });
+        share(y[..length].chunks_mut(part).zip(x.chunks(part)), |(y, x)| axpy(T::from_f64(1e-9), x, y));
         samples.push(Sample::new(YARDSTICK, started.elapsed(), 3));
         Ok(samples)
     }

@@ -1,18 +1,18 @@
 //! Carries states between the grid and the coarse one, an axis at a time.
 //!
 //! Halfway a state has coarse rows of fine length, so the work along x, which suits
-//! vectors least, is done on few rows.
+//! blocks least, is done on few rows.
+
+use fearless_simd::{Level, dispatch};
 
 use super::memory::{BLOCK, Layout};
 use super::threads::share;
-use super::vector::{Real, vectorised};
+use super::vector::{Real, weighted_sum};
 use crate::discrete::Coarsening;
 use crate::grid::Weights;
 
 /// Neighbouring output rows read mostly the same rows, so this many are made a block at a time.
 const TILE: usize = 8;
-/// So many outputs along x are made together.
-const LANES: usize = 8;
 
 pub struct Transfers<T: Real> {
     coarse: Layout,
@@ -27,10 +27,10 @@ struct Way<T: Real> {
     z: Vec<Across<T>>,
 }
 
-/// [`Weights`] for whole vectors of outputs: each vector's first source, and the weights of its sources.
+/// [`Weights`] for whole blocks of outputs: each block's first source, and the weights of its sources.
 struct AlongX<T: Real> {
     sources: usize,
-    vectors: Vec<(usize, Vec<[T; LANES]>)>,
+    blocks: Vec<(usize, Vec<[T; BLOCK]>)>,
 }
 
 /// For each output row, the rows that it reads and their weights.
@@ -81,19 +81,19 @@ impl<T: Real> Transfers<T> {
 
 impl<T: Real> AlongX<T> {
     fn new(transfer: &Weights) -> Self {
-        let vector = |(starts, first): (&[usize], usize)| {
+        let block = |(starts, first): (&[usize], usize)| {
             let mut weights = Vec::new();
             for lane in 0..starts.len() {
                 for (source, weight) in transfer.of(first + lane) {
                     let offset = (source + transfer.sources - starts[0]) % transfer.sources;
-                    weights.resize(weights.len().max(offset + 1), [T::default(); LANES]);
+                    weights.resize(weights.len().max(offset + 1), [T::default(); BLOCK]);
                     weights[offset][lane] = T::from_f64(weight);
                 }
             }
             (starts[0], weights)
         };
-        let vectors = transfer.starts.chunks(LANES).zip((0..).step_by(LANES)).map(vector).collect();
-        Self { sources: transfer.sources, vectors }
+        let blocks = transfer.starts.chunks(BLOCK).zip((0..).step_by(BLOCK)).map(block).collect();
+        Self { sources: transfer.sources, blocks }
     }
 
     fn mix_all(all: &[Self], (sources, from): (&[T], &Layout), (targets, to): (&mut [T], &Layout)) {
@@ -115,29 +115,11 @@ impl<T: Real> AlongX<T> {
 
     /// Fills `target` with the outputs from `line`, and then with zeros.
     fn mix(&self, line: &[T], target: &mut [T]) {
-        target[self.vectors.len() * LANES..].fill(T::default());
-        vectorised(
-            #[inline(always)]
-            || {
-                for ((start, weights), target) in self.vectors.iter().zip(target.as_chunks_mut().0) {
-                    let (unwrapped, wrapped) = weights.split_at(weights.len().min(self.sources - start));
-                    let mut sum = [T::default(); LANES];
-                    for (weights, values) in [(unwrapped, &line[*start..]), (wrapped, line)] {
-                        for (weights, &value) in weights.iter().zip(values) {
-                            add_product(&mut sum, value, weights);
-                        }
-                    }
-                    *target = sum;
-                }
-            },
-        );
-    }
-}
-
-#[inline(always)]
-fn add_product<T: Real, const N: usize>(sums: &mut [T; N], factor: T, values: &[T]) {
-    for (sum, &value) in sums.iter_mut().zip(&values[..N]) {
-        *sum = *sum + factor * value;
+        target[self.blocks.len() * BLOCK..].fill(T::default());
+        dispatch!(Level::new(), simd => for ((start, weights), target) in self.blocks.iter().zip(target.chunks_mut(BLOCK)) {
+            let wrapped = |at: usize| line[if at < self.sources { at } else { at - self.sources }];
+            weighted_sum(simd, weights.iter().zip(*start..).map(|(own, at)| (wrapped(at), &own[..])), target);
+        });
     }
 }
 
@@ -155,45 +137,24 @@ impl<T: Real> Across<T> {
         Self((0..rows).map(place).map(row).collect())
     }
 
+    /// Fills the `targets` with `base` plus the outputs of each species.
     fn mix_all(all: &[Self], layout: &Layout, sources: &[T], base: Option<&[T]>, targets: &mut [T]) {
         let (stride, count) = (layout.stride(), all[0].0.len());
         let rows = layout.lines_per_part(count, layout.pitch);
         share(targets[..count * stride].chunks_mut(rows * stride).enumerate(), |(part, targets)| {
             for (targets, first) in targets.chunks_mut(TILE * stride).zip((part * rows..).step_by(TILE)) {
-                all.iter()
-                    .enumerate()
-                    .for_each(|(species, own)| own.mix(layout, species, first, sources, base, targets));
+                dispatch!(Level::new(), simd => for at in (0..layout.species * layout.pitch).step_by(BLOCK) {
+                    let own = &all[at / layout.pitch];
+                    for (target, output) in targets.chunks_mut(stride).zip(first..) {
+                        let terms = own.0[output].iter().map(|&(row, weight)| (weight, &sources[row * stride + at..]));
+                        weighted_sum(simd, terms, &mut target[at..]);
+                        if let Some(base) = base {
+                            let pairs = target[at..][..BLOCK].iter_mut().zip(&base[output * stride + at..][..BLOCK]);
+                            pairs.for_each(|(own, &base)| *own = *own + base);
+                        }
+                    }
+                });
             }
         });
-    }
-
-    /// Fills the `targets`' rows of `species` with `base` plus the outputs from number `first` on.
-    fn mix(
-        &self,
-        layout: &Layout,
-        species: usize,
-        first: usize,
-        sources: &[T],
-        base: Option<&[T]>,
-        targets: &mut [T],
-    ) {
-        let stride = layout.stride();
-        vectorised(
-            #[inline(always)]
-            || {
-                for at in (layout.offset(0, species)..).step_by(BLOCK).take(layout.pitch / BLOCK) {
-                    for (target, output) in targets.chunks_mut(stride).zip(first..) {
-                        let mut sum = [T::default(); BLOCK];
-                        for &(row, weight) in &self.0[output] {
-                            add_product(&mut sum, weight, &sources[row * stride + at..]);
-                        }
-                        if let Some(base) = base {
-                            add_product(&mut sum, T::from_f64(1.0), &base[output * stride + at..]);
-                        }
-                        target[at..][..BLOCK].copy_from_slice(&sum);
-                    }
-                }
-            },
-        );
     }
 }

@@ -7,9 +7,6 @@ use indexmap::IndexSet;
 use crate::backend::cpu::compiler::{Access, Loop, Mode, Routine};
 use crate::kernel::{Builder, Value};
 
-/// How many packs ahead a line's values are asked for. Rows are too far apart for the processor to foresee them.
-const LEAD: usize = 2;
-
 /// What a routine's pointers lead to. Each place has some *entries*, which mostly have a number for each line.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Pointer {
@@ -89,10 +86,10 @@ impl<'a> March<'a> {
         self.loops.borrow_mut().last_mut().expect("it is within a round").stores.extend(stores);
     }
 
-    /// Asks for the same place of a later pack.
-    pub fn prefetch(&self, pointer: Pointer, place: isize) {
+    /// Asks for an entry that a later pack will need. In a state, the entries of a place are its next packs.
+    pub fn prefetch(&self, pointer: Pointer, place: isize, entry: usize) {
         let starts_cache_line = (self.line.get() * self.builder.precision.bytes()).is_multiple_of(64);
-        let later = starts_cache_line.then(|| self.access(pointer, place, LEAD));
+        let later = starts_cache_line.then(|| self.access(pointer, place, entry));
         self.loops.borrow_mut().last_mut().expect("it is within a round").prefetches.extend(later);
     }
 

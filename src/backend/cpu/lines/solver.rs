@@ -171,6 +171,7 @@ impl Solver {
             march: &march,
             matrices: &self.matrices,
             points: end - start,
+            places: points + 2,
             walls,
             is_in_place: self.step.is_none(),
         };

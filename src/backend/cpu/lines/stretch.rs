@@ -5,6 +5,9 @@ use super::matrices::{Column, Matrices, Part};
 use super::ports::Port;
 use crate::kernel::Value;
 
+/// Rows are too far apart for the processor to foresee, so they are asked for about so many points ahead.
+const LEAD: usize = 256;
+
 /// What becomes of the solution.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Ending {
@@ -17,6 +20,8 @@ pub struct Stretch<'a> {
     pub march: &'a March<'a>,
     pub matrices: &'a Matrices,
     pub points: usize,
+    /// Those of a whole line's tables.
+    pub places: usize,
     /// For each end that lies on a wall, whether that is a Dirichlet one.
     pub walls: [Option<bool>; 2],
     /// Whether the right side lies in the room for the work, and the solution goes there.
@@ -89,7 +94,7 @@ impl<'a> Stretch<'a> {
             let value = march.at(Pointer::Work, -1, 0)
                 + march.at(uppers, -1, entry) * march.at(Pointer::Carried, 0, 0);
             march.set(Pointer::Carried, 0, &[value]);
-            fields.iter().for_each(|&own| march.prefetch(own, -1));
+            fields.iter().for_each(|&own| march.prefetch(own, -1, LEAD.div_ceil(self.points)));
             if ending.is_kept {
                 march.set(
                     target,
@@ -122,7 +127,11 @@ impl<'a> Stretch<'a> {
             (1.min(points - 1), [false, true]),
         ] {
             self.march.repeat(count, 1, &moved, || {
-                (!self.is_in_place).then(|| self.march.prefetch(Pointer::Source, 0));
+                if !self.is_in_place {
+                    self.march.prefetch(Pointer::Source, 0, LEAD.div_ceil(points));
+                    (0..self.matrices.entries()[1])
+                        .for_each(|own| self.march.prefetch(Pointer::Packed, self.places as isize, own));
+                }
                 round(ends);
             });
         }
