@@ -66,17 +66,14 @@ impl Row {
         let (mut left, mut terms) = (Vec::from_iter(self.neighbours()), vec![own * self.total()]);
         while let Some(size) = left.iter().map(|own| own.1.abs()).reduce(f64::max) {
             let alike = Vec::from_iter(left.extract_if(.., |own| own.1.abs() >= (1.0 - SAME) * size));
-            let [above, below] =
-                [1.0, -1.0].map(|sign| Vec::from_iter(alike.iter().filter(|own| sign * own.1 > 0.0)));
-            let at = |all: &[&(isize, f64)], index: usize| all.get(index).map_or(own, |own| neighbour(own.0));
             // What is taken away can be read from memory, while `own` stays in its register.
-            let differences =
-                (0..above.len().max(below.len())).map(|index| at(&below, index) - at(&above, index));
-            terms.push(match alike[..] {
-                [(a, weight), (b, other)] if may_round && weight * other > 0.0 => {
-                    (neighbour(a) + neighbour(b) - own * 2.0) * size.copysign(weight)
-                }
-                _ => own.builder.sum(differences) * -size,
+            let weight = size.copysign(alike[0].1);
+            let [same, opposite] = [1.0, -1.0].map(|sign| Vec::from_iter(alike.iter().filter(|own| sign * weight * own.1 > 0.0)));
+            let at = |all: &[&(isize, f64)], index: usize| all.get(index).map_or(own, |own| neighbour(own.0));
+            let differences = (0..same.len().max(opposite.len())).map(|index| at(&opposite, index) - at(&same, index));
+            terms.push(match same[..] {
+                [a, b] if may_round && opposite.is_empty() => (neighbour(a.0) + neighbour(b.0) - own * 2.0) * weight,
+                _ => own.builder.sum(differences) * -weight,
             });
         }
         own.builder.sum(terms)

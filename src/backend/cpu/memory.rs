@@ -224,6 +224,11 @@ impl<T: Pod> Memory<T> {
         Ok(Self { mapping, length, element: PhantomData })
     }
 
+    #[inline]
+    pub fn address(&self) -> usize {
+        self.mapping.as_ptr().expose_provenance() + MARGIN_BYTES
+    }
+
     pub fn region(&mut self) -> Region<'_> {
         Region::of(self)
     }

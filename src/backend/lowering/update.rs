@@ -59,8 +59,8 @@ impl Shape {
         let mut sums = vec![writer.constant(0.0); rates.len()];
         for (index, &own) in self.values.iter().chain(&self.differences).enumerate() {
             for ((sum, value), &base) in sums.iter_mut().zip(state(own)).zip(&base) {
-                *sum = *sum
-                    + writer.scalar(index) * if index < self.values.len() { value } else { value - base };
+                // What is taken away can be read from memory, while the base stays in its register.
+                *sum = *sum + writer.scalar(index) * if index < self.values.len() { value } else { -(base - value) };
             }
         }
         for (species, sum) in sums.iter_mut().enumerate() {
@@ -161,7 +161,7 @@ impl Outcome {
         let outputs: Vec<Value> = (0..changes.len()).filter(|_| self.is_kept).map(result).collect();
         let estimate = |species: usize| {
             let weighted = |(&state, weight)| {
-                writer.scalar(weight) * (writer.state(Source::Bound(state))[species] - outputs[species])
+                writer.scalar(weight) * (outputs[species] - writer.state(Source::Bound(state))[species])
             };
             writer
                 .is_held(species)

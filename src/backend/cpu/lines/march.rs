@@ -13,9 +13,9 @@ pub enum Pointer {
     /// What passes from one point to the next. It follows the two pointers that every routine has.
     Carried = 2,
     Largest,
-    /// That of a stretch, and what enters the stretch at each end.
-    Port,
+    /// What enters a stretch at each end, and its port.
     Flows,
+    Port,
     /// The right side, what the way forward leaves for the way back, and where that adds its result.
     Source,
     Work,

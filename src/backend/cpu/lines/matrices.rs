@@ -168,6 +168,10 @@ impl Matrices {
         })
     }
 
+    pub fn are_alike(&self) -> bool {
+        matches!(self, Self::Shared { .. })
+    }
+
     pub fn column(&self, part: Part) -> Column {
         let Self::Own(tables) = self else { unreachable!("shared lines have only their factors") };
         tables.columns.iter().find(|own| own.0 == part).map_or(Column::Known(1.0), |own| own.1)
@@ -202,32 +206,14 @@ impl Matrices {
         Ok(())
     }
 
-    /// The addresses of a point's shared entries and packed ones, and of a stretch's shares if those are known.
+    /// The addresses of a point's shared entries and packed ones. The shares of the stretches follow the last point.
     #[inline]
-    pub fn addresses(
-        &self,
-        packing: Packing,
-        pack: usize,
-        stretch: usize,
-        point: usize,
-    ) -> ([usize; 2], Option<usize>) {
+    pub fn addresses(&self, packing: Packing, pack: usize, point: usize) -> [usize; 2] {
         match self {
-            Self::Shared { entries, current, .. } => {
-                let own = &entries[*current];
-                (
-                    [own.address(ROW_LENGTH * point), 0],
-                    Some(own.address(ROW_LENGTH * packing.points + 4 * stretch)),
-                )
-            }
+            Self::Shared { entries, current, .. } => [entries[*current].address(ROW_LENGTH * point), 0],
             Self::Own(Tables { shared, packed, vary_along, .. }) => {
                 let place = if *vary_along { pack * (packing.points + 2) + point + 1 } else { pack };
-                (
-                    [
-                        shared.0.address((point + 1) * shared.1),
-                        packed.0.address(place * packed.1 * packing.width),
-                    ],
-                    None,
-                )
+                [shared.0.address((point + 1) * shared.1), packed.0.address(place * packed.1 * packing.width)]
             }
         }
     }

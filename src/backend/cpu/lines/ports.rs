@@ -3,9 +3,8 @@
 use super::march::{March, Pointer};
 use crate::kernel::Value;
 
-/// The entries that a port takes, and those of a port and its flows.
+/// The entries that a port takes.
 pub const PORT: usize = 6;
-pub const JOINT: usize = PORT + 2;
 
 /// In each pair, the low end comes first.
 #[derive(Clone, Copy)]
@@ -60,28 +59,40 @@ impl<'a> Port<'a> {
     }
 }
 
-/// For a line of so many `stretches`.
-pub fn chain(march: &March, stretches: usize, is_periodic: bool) {
+/// For a line of so many `stretches`. Lines that are alike have one set of shares, so their ports hold only sources.
+pub fn chain(march: &March, stretches: usize, is_periodic: bool, are_alike: bool) {
     let (port, moved) = (
         |pointer, place| Port::new(march.get(pointer, place)),
-        [Pointer::Port, Pointer::Flows, Pointer::Work],
+        [Pointer::Port, Pointer::Flows, Pointer::Shared, Pointer::Work],
     );
-    let entering = |whole| if is_periodic { port(whole, 0).around() } else { Port::empty(march).sources };
+    let of_stretch = |place| {
+        let ([a, b, c, d], own) = (march.get(Pointer::Shared, place), port(Pointer::Port, place));
+        if are_alike { Port { absorbed: [a, b], passed: [c, d], ..own } } else { own }
+    };
+    let entering = |whole| if is_periodic { Port::around(whole) } else { Port::empty(march).sources };
     if stretches == 1 {
-        return march.once(|| march.set(Pointer::Flows, 0, &entering(Pointer::Port)));
+        return march.once(|| march.set(Pointer::Flows, 0, &entering(of_stretch(0))));
     }
     march.once(|| Port::empty(march).store(march, Pointer::Carried));
     march.repeat(stretches, 1, &moved, || {
+        // They come from other threads' caches.
+        (0..joint(are_alike))
+            .for_each(|entry| march.prefetch(Pointer::Flows, 0, 2 * joint(are_alike) + entry));
         port(Pointer::Carried, 0).store(march, Pointer::Work);
-        port(Pointer::Carried, 0).joined(port(Pointer::Port, 0)).store(march, Pointer::Carried);
+        port(Pointer::Carried, 0).joined(of_stretch(0)).store(march, Pointer::Carried);
     });
-    march.once(|| march.set(Pointer::Carried, 0, &entering(Pointer::Carried)));
+    march.once(|| march.set(Pointer::Carried, 0, &entering(port(Pointer::Carried, 0))));
     march.repeat(stretches, -1, &moved, || {
         let ([first, from_above], below, own) =
-            (march.get(Pointer::Carried, 0), port(Pointer::Work, -1), port(Pointer::Port, -1));
+            (march.get(Pointer::Carried, 0), port(Pointer::Work, -1), of_stretch(-1));
         let sent = [own.sources[0] + own.passed[1] * from_above, below.sources[1] + below.passed[0] * first];
         let [down, up] = below.crossing(own, sent);
         march.set(Pointer::Flows, -1, &[up, from_above]);
         march.set(Pointer::Carried, 0, &[first, down]);
     });
+}
+
+/// The entries of a stretch's flows and its port.
+pub fn joint(are_alike: bool) -> usize {
+    2 + if are_alike { 2 } else { PORT }
 }

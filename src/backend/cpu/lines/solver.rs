@@ -7,7 +7,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::march::{March, POINTERS, Pointer};
 use super::matrices::{Matrices, Packing};
-use super::ports::{JOINT, PORT, chain};
+use super::ports::{PORT, chain, joint};
 use super::stretch::{Ending, Stretch};
 use super::walls::WallData;
 use crate::Result;
@@ -69,7 +69,7 @@ impl Room {
             layout.extent.into_iter().fold(layout.pitch, usize::max),
         );
         let [carried, largest, work, uppers, frame] =
-            [PORT + JOINT, layout.species, longest.max(PORT * layout.stretches().len()), longest, 0]
+            [PORT + joint(false), layout.species, longest.max(PORT * layout.stretches().len()), longest, 0]
                 .map(entries);
         Ok(Self { carried: carried?, largest: largest?, work: work?, uppers: uppers?, frame: frame? })
     }
@@ -97,7 +97,7 @@ impl Solver {
             step: (axis > 0).then(|| layout.step(axis)),
             scalars: Numbers::new(packing.width + 2 * lines, precision)?,
             ports: Numbers::new(
-                if stretches.len() > 1 { stretches.len() * JOINT * lines } else { 0 },
+                if stretches.len() > 1 { stretches.len() * joint(transport.is_shared) * lines } else { 0 },
                 precision,
             )?,
             functions: IndexMap::default(),
@@ -110,7 +110,7 @@ impl Solver {
     /// Takes the γ, the time and the walls' data of the next solves.
     pub fn prepare(&mut self, gamma: f64, time: f64, walls: &[WallData; 2]) -> Result<()> {
         let packing = self.packing;
-        if let Matrices::Own(_) = self.matrices {
+        if !self.matrices.are_alike() {
             self.scalars.set(0, [gamma]);
             for (pack, end) in
                 ndarray::indices((packing.count(), 2)).into_iter().filter(|_| self.walls.is_some())
@@ -153,13 +153,13 @@ impl Solver {
             return Ok(known);
         }
         let ([shared, packed], step) = (self.matrices.entries(), self.step.unwrap_or(0));
-        let joints = JOINT * self.packing.count() * width;
+        let joints = joint(self.matrices.are_alike()) * self.packing.count() * width;
         let strides = [
             (Pointer::Port, joints),
             (Pointer::Flows, joints),
             (Pointer::Work, if phase == Phase::Chain { PORT * width } else { width }),
             (Pointer::Uppers, width),
-            (Pointer::Shared, shared),
+            (Pointer::Shared, if phase == Phase::Chain { 4 } else { shared }),
             (Pointer::Packed, packed * width),
             (Pointer::Source, step),
             (Pointer::Base, step),
@@ -177,7 +177,9 @@ impl Solver {
         };
         match phase {
             Phase::Reduce => own.reduce(),
-            Phase::Chain => chain(&march, self.stretches.len(), self.walls.is_none()),
+            Phase::Chain => {
+                chain(&march, self.stretches.len(), self.walls.is_none(), self.matrices.are_alike())
+            }
             Phase::Substitute(ending) => own.substitute(ending),
         }
         Ok(self.functions.insert_full(key, Function::new(march.finish(), target)?).0)
@@ -195,18 +197,24 @@ impl Solver {
         let (function, Range { start, end }) =
             (&self.functions[self.chosen[stretch][phase]], self.stretches[stretch].clone());
         let (width, step) = (self.packing.width, self.step.unwrap_or(0) * self.scalars.precision.bytes());
-        let ([shared, packed], shares) = self.matrices.addresses(self.packing, pack.number, stretch, start);
-        let port = match self.stretches.len() {
+        let [shared, packed] = self.matrices.addresses(
+            self.packing,
+            pack.number,
+            if phase == 1 { self.packing.points } else { start },
+        );
+        let flows = match self.stretches.len() {
             1 => room.carried.address(PORT * width),
-            _ => self.ports.address((stretch * self.packing.count() + pack.number) * JOINT * width),
+            _ => self.ports.address(
+                (stretch * self.packing.count() + pack.number) * joint(self.matrices.are_alike()) * width,
+            ),
         };
         let mut pointers: [usize; POINTERS] = [
             function.constants(),
             room.frame.address(0),
             room.carried.address(0),
             room.largest.address(pack.species * width),
-            port,
-            port + PORT * width * self.scalars.precision.bytes(),
+            flows,
+            flows + 2 * width * self.scalars.precision.bytes(),
             pack.fields[0] + start * step,
             room.work.address(0),
             room.uppers.address(0),
@@ -215,7 +223,7 @@ impl Solver {
             packed,
             self.scalars.address((1 + 2 * pack.number) * width),
             shared,
-            shares.unwrap_or(self.scalars.address(0)),
+            self.scalars.address(0),
         ];
         // SAFETY: these are in the order of `Pointer`, and each has the room that the function was written for.
         unsafe { function.call(&mut pointers) }

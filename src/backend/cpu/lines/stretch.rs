@@ -2,7 +2,7 @@
 
 use super::march::{March, Pointer};
 use super::matrices::{Column, Matrices, Part};
-use super::ports::Port;
+use super::ports::{PORT, Port, joint};
 use crate::kernel::Value;
 
 /// Rows are too far apart for the processor to foresee, so they are asked for about so many points ahead.
@@ -40,9 +40,9 @@ impl<'a> Stretch<'a> {
         march.once(|| Port::empty(march).store(march, Pointer::Carried));
         self.forward(&[], |ends| {
             let port = Port::new(march.get(Pointer::Carried, 0));
-            let Matrices::Shared { .. } = self.matrices else {
+            if !self.matrices.are_alike() {
                 return self.eliminate(port, ends).0.store(march, Pointer::Carried);
-            };
+            }
             let [.., down, up] = march.get::<7>(Pointer::Shared, 0);
             let [low, high] = port.sources;
             march.set(
@@ -51,13 +51,8 @@ impl<'a> Stretch<'a> {
                 &[low + down * self.right_side(0), high + up * self.right_side(0)],
             );
         });
-        march.once(|| {
-            let mut port: [Value; 6] = march.get(Pointer::Carried, 0);
-            if let Matrices::Shared { .. } = self.matrices {
-                port[2..].copy_from_slice(&march.get::<4>(Pointer::Scalars, 0));
-            }
-            march.set(Pointer::Port, 0, &port);
-        });
+        let entries = joint(self.matrices.are_alike()) - 2;
+        march.once(|| march.set(Pointer::Port, 0, &march.get::<PORT>(Pointer::Carried, 0)[..entries]));
     }
 
     /// Going forward leaves y and `upper`. Going back, `x = y + upper·(the next x)`.
@@ -65,7 +60,11 @@ impl<'a> Stretch<'a> {
         let (march, [zero, one]) = (self.march, [0.0, 1.0].map(|own| self.march.builder.constant(own)));
         let entering =
             |end: usize| self.walls[end].map_or_else(|| march.at(Pointer::Flows, 0, end), |_| zero);
-        march.once(|| march.set(Pointer::Carried, 0, &[entering(0), one]));
+        march.once(|| {
+            march.prefetch(Pointer::Flows, 0, 2 * joint(self.matrices.are_alike()));
+            march.prefetch(Pointer::Flows, 0, 2 * joint(self.matrices.are_alike()) + 1);
+            march.set(Pointer::Carried, 0, &[entering(0), one]);
+        });
         self.forward(&[Pointer::Work, Pointer::Uppers], |ends @ [is_first, is_last]| {
             let [flow, other] = march.get(Pointer::Carried, 0);
             let (own, next) = (self.right_side(0), if is_last { zero } else { self.right_side(1) });
@@ -84,8 +83,9 @@ impl<'a> Stretch<'a> {
             march.set(Pointer::Work, 0, &[value + inverse * above.mass[1] * next]);
         });
         march.once(|| march.set(Pointer::Carried, 0, &[entering(1)]));
-        let is_shared = matches!(self.matrices, Matrices::Shared { .. });
-        let (uppers, entry) = if is_shared { (Pointer::Shared, 4) } else { (Pointer::Uppers, 0) };
+
+        let (uppers, entry) =
+            if self.matrices.are_alike() { (Pointer::Shared, 4) } else { (Pointer::Uppers, 0) };
         let target = if self.is_in_place { Pointer::Work } else { Pointer::Target };
         let uses =
             [(Pointer::Base, ending.adds_base), (Pointer::Target, ending.is_kept && !self.is_in_place)];

@@ -29,7 +29,7 @@ impl Numbers {
 
     #[inline]
     pub fn address(&self, index: usize) -> usize {
-        self.bytes.as_ptr().expose_provenance() + index * self.precision.bytes()
+        self.bytes.address() + index * self.precision.bytes()
     }
 
     pub fn get(&self, index: usize) -> f64 {
