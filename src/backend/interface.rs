@@ -58,13 +58,15 @@ pub trait GridBackend: Backend + Send {
 
     /// The same system on the coarse grid, if the system has one. It has slots of its own.
     /// What it watches counts towards its own next norms, or else this grid's.
-    fn coarse(&mut self) -> Option<&mut dyn Backend>;
+    fn coarse(&mut self) -> Option<&mut dyn Backend> {
+        None
+    }
 
     /// Averages the state `from` into the coarse slot `to`.
-    fn restrict(&mut self, from: Slot, to: Slot);
+    fn restrict(&mut self, _from: Slot, _to: Slot) {}
 
     /// Interpolates the coarse state `from`, and puts its sum with `base` into another slot, `target`.
-    fn prolong(&mut self, from: Slot, base: Slot, target: Slot);
+    fn prolong(&mut self, _from: Slot, _base: Slot, _target: Slot) {}
 
     fn run_pass(&mut self, pass: usize, setting: PassSetting);
 

@@ -68,11 +68,15 @@ impl Row {
             let alike = Vec::from_iter(left.extract_if(.., |own| own.1.abs() >= (1.0 - SAME) * size));
             // What is taken away can be read from memory, while `own` stays in its register.
             let weight = size.copysign(alike[0].1);
-            let [same, opposite] = [1.0, -1.0].map(|sign| Vec::from_iter(alike.iter().filter(|own| sign * weight * own.1 > 0.0)));
+            let [same, opposite] = [1.0, -1.0]
+                .map(|sign| Vec::from_iter(alike.iter().filter(|own| sign * weight * own.1 > 0.0)));
             let at = |all: &[&(isize, f64)], index: usize| all.get(index).map_or(own, |own| neighbour(own.0));
-            let differences = (0..same.len().max(opposite.len())).map(|index| at(&opposite, index) - at(&same, index));
+            let differences =
+                (0..same.len().max(opposite.len())).map(|index| at(&opposite, index) - at(&same, index));
             terms.push(match same[..] {
-                [a, b] if may_round && opposite.is_empty() => (neighbour(a.0) + neighbour(b.0) - own * 2.0) * weight,
+                [a, b] if may_round && opposite.is_empty() => {
+                    (neighbour(a.0) + neighbour(b.0) - own * 2.0) * weight
+                }
                 _ => own.builder.sum(differences) * -weight,
             });
         }

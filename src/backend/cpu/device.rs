@@ -266,7 +266,9 @@ impl<T: Real> Backend for Cpu<T> {
                 ..,
                 before,
                 ExplicitStage { update: own @ Update { rates: [], values: [], target: None, .. }, .. },
-            ] if own.base == before.update.target => (&stages[..stages.len() - 1], own.differences),
+            ] if own.base == before.update.target && !before.update.leaves_base_out => {
+                (&stages[..stages.len() - 1], own.differences)
+            }
             _ => (stages, &[][..]),
         };
         let (species, last) =

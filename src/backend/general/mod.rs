@@ -229,14 +229,6 @@ impl GridBackend for GeneralBackend {
         self.inner.distance(states, species)
     }
 
-    fn coarse(&mut self) -> Option<&mut dyn Backend> {
-        None
-    }
-
-    fn restrict(&mut self, _: Slot, _: Slot) {}
-
-    fn prolong(&mut self, _: Slot, _: Slot, _: Slot) {}
-
     fn run_pass(&mut self, pass: usize, setting: PassSetting) {
         self.inner.run_pass(pass, setting);
     }

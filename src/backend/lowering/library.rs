@@ -48,7 +48,8 @@ pub struct Library {
     kernels: IndexMap<(Recipe, Option<usize>, usize), Kernel, FxBuildHasher>,
 }
 
-fn number_in<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
+/// Adds `item` if it is new.
+pub fn number_in<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
     list.iter().position(|own| *own == item).unwrap_or_else(|| {
         list.push(item);
         list.len() - 1

@@ -10,7 +10,7 @@ mod update;
 mod writer;
 
 pub use formulas::Formulas;
-pub use library::{Extras, Job, Library};
+pub use library::{Extras, Job, Library, number_in};
 pub use prices::{halo_read, stage_price};
 pub use recipe::{Recipe, stores};
 pub use update::Outcome;

@@ -60,7 +60,8 @@ impl Shape {
         for (index, &own) in self.values.iter().chain(&self.differences).enumerate() {
             for ((sum, value), &base) in sums.iter_mut().zip(state(own)).zip(&base) {
                 // What is taken away can be read from memory, while the base stays in its register.
-                *sum = *sum + writer.scalar(index) * if index < self.values.len() { value } else { -(base - value) };
+                *sum = *sum
+                    + writer.scalar(index) * if index < self.values.len() { value } else { -(base - value) };
             }
         }
         for (species, sum) in sums.iter_mut().enumerate() {
@@ -159,13 +160,18 @@ impl Outcome {
                 .map_or(sum, |time| writer.is_held(species).select(writer.held_value(species, time), sum))
         };
         let outputs: Vec<Value> = (0..changes.len()).filter(|_| self.is_kept).map(result).collect();
+        // Taken by way of the base, it shares the stage's own differences, and little of it waits for the rate.
         let estimate = |species: usize| {
-            let weighted = |(&state, weight)| {
-                writer.scalar(weight) * (outputs[species] - writer.state(Source::Bound(state))[species])
+            let (builder, weights) = (&writer.draft.builder, (first_weight..).map(|own| writer.scalar(own)));
+            let difference = |&state: &usize| match writer.state(Source::Bound(state))[species] {
+                other if other.id == base[species].id => writer.constant(0.0),
+                other => base[species] - other,
             };
+            let known = builder
+                .sum(weights.clone().zip(&self.estimate).map(|(weight, own)| weight * difference(own)));
             writer
                 .is_held(species)
-                .select(0.0, writer.draft.builder.sum(self.estimate.iter().zip(first_weight..).map(weighted)))
+                .select(0.0, known + builder.sum(weights.take(self.estimate.len())) * changes[species])
         };
         let watched =
             |species| largest(if self.estimate.is_empty() { changes[species] } else { estimate(species) });

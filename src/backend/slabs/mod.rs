@@ -210,14 +210,6 @@ impl GridBackend for Slabs {
         unreachable!("the model integrates over slabs")
     }
 
-    fn coarse(&mut self) -> Option<&mut dyn Backend> {
-        None
-    }
-
-    fn restrict(&mut self, _: Slot, _: Slot) {}
-
-    fn prolong(&mut self, _: Slot, _: Slot, _: Slot) {}
-
     fn run_pass(&mut self, number: usize, setting: PassSetting) {
         let Pass { inputs, outputs, target, first_total } = self.passes[number].clone();
         let across = inputs.into_iter().filter_map(|input| match input {

@@ -13,7 +13,7 @@ use super::tiles::{self, Load};
 use crate::backend::cpu::compiler::{Function, Target};
 use crate::backend::cpu::memory::{Arrays, Layout, Region, Span};
 use crate::backend::cpu::threads::share;
-use crate::backend::lowering::{Job, Library, Recipe};
+use crate::backend::lowering::{Job, Library, Recipe, number_in};
 use crate::backend::recent::Recent;
 use crate::backend::update::Slot;
 use crate::discrete::System;
@@ -150,12 +150,7 @@ impl Engine {
         let (mut regions, mut links, mut scalars, mut ends) =
             (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         for (Task { job, target }, store) in tasks.iter().zip(stores) {
-            let mut bound = |region: Span| {
-                regions.iter().position(|own| *own == region).unwrap_or_else(|| {
-                    regions.push(region);
-                    regions.len() - 1
-                })
-            };
+            let mut bound = |region: Span| number_in(&mut regions, region);
             let made = |slot: Slot| {
                 ends.iter().rfind(|own: &&(_, usize)| own.0 == Some(slot)).map(|own| Source::Stage(own.1 - 1))
             };
@@ -328,7 +323,7 @@ impl Engine {
     }
 }
 
-pub fn load(Setting { layout, precision, stencils, .. }: &Setting, kernel: &Kernel) -> Load {
+fn load(Setting { layout, precision, stencils, .. }: &Setting, kernel: &Kernel) -> Load {
     let planes = 2 * kernel.reach(layout.last_axis(), stencils) + kernel.stages.len();
     Load {
         cost: kernel.cost(stencils),
