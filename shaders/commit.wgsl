@@ -1,5 +1,5 @@
 // Finishes the solves along `job.axis`, if there are any, adds the change to the base and reports its size.
-// A group takes one tile of one species. The twin of `src/backend/cpu/commit.rs`.
+// A group takes one tile of one species.
 
 fn run(group: u32, thread: u32) {
     let species = species_of(group);

@@ -1,5 +1,5 @@
 // Finishes the solves along `job.axis`, and reduces the lines along `job.next_axis` to their ports. Either may
-// be NONE. A group takes one tile of one species. The twin of `src/backend/cpu/lines.rs`.
+// be NONE. A group takes one tile of one species.
 
 fn run(group: u32, thread: u32) {
     let species = species_of(group);

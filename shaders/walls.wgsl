@@ -1,5 +1,5 @@
 // The data of the walls at a stage time. One thread for each line's end on each wall of each species.
-// The host generates `wall_formulas` from the model. The twin of `src/backend/cpu/walls.rs`.
+// The host generates `wall_formulas` from the model. The twin of `src/backend/cpu/lines/walls.rs`.
 
 fn run(group: u32, thread: u32) {
     let side = side_of(group, thread);

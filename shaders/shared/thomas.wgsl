@@ -1,5 +1,5 @@
 // The Thomas algorithm on a segment in a medium that varies. The factors are made on the way: to store and fetch
-// them would take more bytes than all the rest of a node solve.
+// them would take more bytes than all the rest of a node solve. The twin of `src/backend/cpu/lines/stretch.rs`.
 
 // The point below the face sends `conductance.x·x + mass.x·r` up through it. The one above sends its y down.
 struct Face {

@@ -1,5 +1,5 @@
 // The two passes of a line solve over a segment, by one thread, with r in the tile. Together with the chain they
-// solve the equations of `src/linalg/tridiagonal.rs`.
+// solve the equations of `src/linalg/partition.rs`.
 
 fn segment_at(species: u32, axis: u32, first: vec3<u32>) -> Segment {
     return Segment(species, axis, line_of(axis, first), first[axis] / TILE);

@@ -7,7 +7,7 @@ use crate::linalg::partition::{End, Face, Matrices};
 
 /// The matrices of such lines.
 pub struct SharedLine {
-    preconditioner: Preconditioner,
+    faces: Vec<Face>,
     weights: Vec<f64>,
     /// The two walls, their slopes, and a point on the lines.
     walls: Option<([Wall; 2], Program, Position)>,
@@ -16,8 +16,12 @@ pub struct SharedLine {
 impl SharedLine {
     /// `None` unless the lines are all alike.
     pub fn new(system: &System, transport: &Transport, quadrature: Quadrature) -> Option<Self> {
+        let Preconditioner { mass, rate, .. } = &transport.preconditioner;
+        let pair = |tables: &[Table; 2], face| tables.each_ref().map(|own| own.at(0, face));
         transport.is_shared.then(|| Self {
-            preconditioner: transport.preconditioner.clone(),
+            faces: (0..quadrature.axis.points())
+                .map(|face| Face { mass: pair(mass, face), rate: pair(rate, face) })
+                .collect(),
             weights: quadrature.weights(),
             walls: transport.walls.map(|walls| {
                 (walls, system.graph.program(&walls.map(|wall| wall.slope)), system.grid.position(0))
@@ -32,14 +36,10 @@ impl SharedLine {
         })
     }
 
-    pub fn matrices(&self, gamma: f64, slopes: [f64; 2]) -> Matrices<'_, impl Fn(usize) -> Face> {
+    pub fn matrices(&self, gamma: f64, slopes: [f64; 2]) -> Matrices<'_> {
         let ends = self.walls.as_ref().map(|(walls, ..)| {
             [0, 1].map(|end| if walls[end].is_dirichlet { End::Dirichlet } else { End::Robin(slopes[end]) })
         });
-        let faces = |face: usize| {
-            let pair = |tables: &[Table; 2]| [tables[0].at(0, face), tables[1].at(0, face)];
-            Face { mass: pair(&self.preconditioner.mass), rate: pair(&self.preconditioner.rate) }
-        };
-        Matrices { weights: &self.weights, faces, ends, gamma }
+        Matrices { weights: &self.weights, faces: &self.faces, ends, gamma }
     }
 }

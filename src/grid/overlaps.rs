@@ -3,9 +3,12 @@
 //! Each point stands for the function that interpolation makes of a one there and zeros elsewhere. On either
 //! grid those add up to one. So weights that are integrals of their products keep constants and integrals.
 
+use arrayvec::ArrayVec;
 use ndarray::Array2;
 
 use crate::lagrange;
+
+const MOST_POINTS: usize = 8;
 
 /// Interpolation through an even number of the nearest `points`, on an axis of `cells` with no ends.
 #[derive(Clone, Copy)]
@@ -18,6 +21,18 @@ impl Basis {
     /// The first of the points that interpolation in `cell` goes through.
     fn first(self, cell: isize) -> isize {
         cell + 1 - (self.points / 2) as isize
+    }
+
+    /// Their weights at a place strictly within the first cell, by the barycentric formula.
+    fn values(self, at: f64) -> ArrayVec<f64, MOST_POINTS> {
+        let (mut values, mut binomial) = (ArrayVec::<f64, MOST_POINTS>::new(), 1.0);
+        for (index, point) in (self.first(0)..).take(self.points).enumerate() {
+            values.push(binomial / (at - point as f64));
+            binomial *= (index + 1) as f64 - self.points as f64;
+            binomial /= (index + 1) as f64;
+        }
+        let share = values.iter().sum::<f64>().recip();
+        values.into_iter().map(|own| share * own).collect()
     }
 }
 
@@ -49,10 +64,8 @@ impl Overlaps {
         let (from, to, length) = (self.from, self.to, (end - start) as f64);
         let [(first_source, sources), (first_output, outputs)] =
             [(from, to.cells), (to, from.cells)].map(|(basis, cell)| {
-                let points: Vec<f64> = (basis.first(0)..).take(basis.points).map(|at| at as f64).collect();
-                let at = move |share: f64| {
-                    lagrange::values(&points, ((start % cell) as f64 + share * length) / cell as f64)
-                };
+                let at =
+                    move |share: f64| basis.values(((start % cell) as f64 + share * length) / cell as f64);
                 (basis.first((start / cell) as isize), at)
             });
         let mut products = vec![0.0; to.points * from.points];

@@ -89,7 +89,7 @@ pub fn sync(path: &Path) -> Result<()> {
 
 /// Syncs that wait together share the disk's commits, which is several times faster.
 pub fn sync_many(paths: &[PathBuf]) -> Result<()> {
-    match rayon::ThreadPoolBuilder::new().num_threads(paths.len().div_ceil(8).clamp(1, 16)).build() {
+    match rayon::ThreadPoolBuilder::new().num_threads(paths.len().clamp(1, 16)).build() {
         Ok(pool) => pool.install(|| paths.par_iter().try_for_each(|path| sync(path))),
         Err(_) => paths.iter().try_for_each(|path| sync(path)),
     }

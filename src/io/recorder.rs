@@ -86,13 +86,14 @@ impl Recorder {
     }
 
     pub fn write_final_fields(&self, simulation: &mut Simulation) -> Result<()> {
-        for species in 0..simulation.model.species.len() {
-            let (values, model) = (simulation.shown_values(species)?, &simulation.model);
-            let path = self.folder.join(folder::final_field(&model.species[species].name));
-            write_npy(&path, model, &values, simulation.hardware.precision)?;
-            model.team().is_leader().then(|| sync(&path)).transpose()?;
+        let paths = Vec::from_iter(
+            simulation.model.species().map(|name| self.folder.join(folder::final_field(name))),
+        );
+        for (species, path) in paths.iter().enumerate() {
+            let values = simulation.shown_values(species)?;
+            write_npy(path, &simulation.model, &values, simulation.hardware.precision)?;
         }
-        Ok(())
+        if simulation.model.team().is_leader() { sync_many(&paths) } else { Ok(()) }
     }
 
     /// Writes what spans all frames, however the run ended. The summary comes last.

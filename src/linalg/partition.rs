@@ -10,7 +10,7 @@
 
 use std::ops::Range;
 
-pub const ROW_LENGTH: usize = 7;
+pub const ROW_LENGTH: usize = size_of::<Row>() / size_of::<f64>();
 
 /// The matrices at a face. Each pair makes a flux, `pair[1]·u[f + 1] - pair[0]·u[f]`, and a row of a matrix
 /// is the difference of two fluxes. `M` has the weights of the points on its diagonal too.
@@ -29,28 +29,23 @@ pub enum End {
 }
 
 /// Those of `(M - γK) x = M r`, which are tridiagonal.
-pub struct Matrices<'a, F> {
+pub struct Matrices<'a> {
     pub weights: &'a [f64],
-    pub faces: F,
+    pub faces: &'a [Face],
     /// `None` on a periodic line.
     pub ends: Option<[End; 2]>,
     pub gamma: f64,
 }
 
-#[derive(Clone, Copy, Default)]
+/// Devices read it as so many numbers.
+#[repr(C)]
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 pub struct Row {
     pub mass: [f64; 3],
     pub lower: f64,
     pub upper: f64,
     /// How much of this point's r leaves at the low and the high end, if nothing enters.
     pub sent: [f64; 2],
-}
-
-impl Row {
-    pub fn entries(self) -> [f64; ROW_LENGTH] {
-        let Self { mass: [before, own, after], lower, upper, sent: [down, up] } = self;
-        [before, own, after, lower, upper, down, up]
-    }
 }
 
 pub struct Partition {
@@ -61,11 +56,11 @@ pub struct Partition {
 }
 
 impl Partition {
-    pub fn new(matrices: &Matrices<impl Fn(usize) -> Face>, points: Range<usize>) -> Self {
-        let Matrices { weights, ref faces, ends, gamma } = *matrices;
+    pub fn new(matrices: &Matrices, points: Range<usize>) -> Self {
+        let Matrices { weights, faces, ends, gamma } = *matrices;
         let last = weights.len() - 1;
         // The face's mass, and its conductance in place of its rate.
-        let face = |index: usize| match faces(index) {
+        let face = |index: usize| match faces[index] {
             _ if index == last && ends.is_some() => Face { mass: [0.0; 2], rate: [0.0; 2] },
             Face { mass, rate } => Face { mass, rate: [0, 1].map(|side| gamma * rate[side] - mass[side]) },
         };
@@ -101,6 +96,9 @@ impl Partition {
 
 /// What leaves at `end` is `conductance·x[point] + mass·r[point]`. The transposed solve writes that in terms of r.
 fn add_sent(rows: &mut [Row], end: usize, point: usize, [conductance, mass]: [f64; 2]) {
+    if [conductance, mass] == [0.0; 2] {
+        return;
+    }
     let mut shares = vec![0.0; rows.len()];
     shares[point] = conductance;
     for index in point + 1..rows.len() {

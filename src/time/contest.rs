@@ -16,8 +16,8 @@ const LEAST_SAVING: f64 = 0.85;
 const SETTLING_STEPS: usize = 3;
 /// The ratio is bent whenever the work has grown by this share, and by at least so many node solves.
 const PATIENCE: (f64, f64) = (0.5, 150.0);
-/// Explicit steps that are hardly stiff gain little from a change, so they wait so many times as long for the first.
-const MILD_PATIENCE: f64 = 20.0;
+/// Explicit steps that are hardly stiff are seldom under this share of implicit ones. Below it, a bend waits so many times as long.
+const MILD_PATIENCE: (f64, f64) = (0.3, 20.0);
 const BEND: f64 = 3.0;
 /// An explicit step's error estimate and norms cost about so many stages.
 const OVERHEAD: f64 = 1.7;
@@ -136,7 +136,8 @@ impl Contest {
             self.margin = (self.margin / MARGIN_CHANGES[1]).max(LEAST_MARGIN);
         }
         let is_mild = self.is_explicit && self.stages(proposal) <= explicit::stages_for(0.0) + 1;
-        let least_wait = PATIENCE.1 * if is_mild { MILD_PATIENCE } else { 1.0 };
+        let least_wait =
+            PATIENCE.1 * if is_mild && self.ratio < MILD_PATIENCE.0 { MILD_PATIENCE.1 } else { 1.0 };
         match self.trial.take() {
             Some((other, left @ 2..)) => {
                 self.trial = Some((other, left - usize::from(is_kept)));

@@ -27,12 +27,12 @@ impl Processor {
         let (target, nothing) =
             (Target::available()[0], Routine { precision, ops: vec![], inputs: vec![], loops: vec![] });
         let row_bytes =
-            model.grid.plane().max(model.grid.extent()[0]) * (model.species.len() + 2) * precision.bytes();
+            model.grid.plane().max(model.grid.extent()[0]) * (model.species.len() + 4) * precision.bytes();
         let fallback = match target {
             Target::Interpreter => Some("this processor has neither AVX2 nor NEON"),
             _ if Function::new(nothing, target).is_err() => Some("this system allows no new machine code"),
             _ => (row_bytes > LONGEST_ROW_BYTES)
-                .then_some("a row or a plane of the grid takes over a gigabyte"),
+                .then_some("a row or a plane of the grid takes about a gigabyte or more"),
         };
         Self { target: fallback.map_or(target, |_| Target::Interpreter), fallback }
     }

@@ -9,7 +9,7 @@ use crate::backend::recent::Recent;
 use crate::backend::shared_line::SharedLine;
 use crate::discrete::{System, Table, Transport};
 use crate::grid::Quadrature;
-use crate::linalg::partition::{Partition, ROW_LENGTH, Row};
+use crate::linalg::partition::{Partition, ROW_LENGTH};
 
 const SIDE: usize = TILE as usize;
 /// The reals for one tile: four shares, and then its rows.
@@ -66,7 +66,7 @@ impl StoredFactors {
                 let Partition { rows, absorbed, passed } =
                     Partition::new(&matrices, tile * SIDE..points.min((tile + 1) * SIDE));
                 values.extend(absorbed.into_iter().chain(passed));
-                values.extend(rows.into_iter().flat_map(Row::entries));
+                values.extend_from_slice(bytemuck::cast_slice(&rows));
                 values.resize(values.len().next_multiple_of(TILE_LENGTH), 0.0);
             }
         }

@@ -134,6 +134,22 @@ fn backends_agree_at_order_6() {
     check_every_scheme_and_boundary(6);
 }
 
+#[test]
+fn the_cpu_agrees_where_bands_and_packs_are_cut_short() {
+    let cells = |most: usize| prop_oneof![13..most, prop::sample::select(vec![31, 32, 33, 63, 64, 65, 128])];
+    let case = (cells(140), cells(200), 0..BOUNDARIES.len(), prop::sample::select(vec![2, 6]), 0..2_usize);
+    let subjects = all_vectors();
+    let run = |(across, up, boundary, order, kind): (usize, usize, usize, usize, usize)| {
+        let grid = [format!("grid.cells=[{across}, {up}]"), format!("grid.order={order}")];
+        // Packs are narrower if all lines share their factors.
+        let medium = [&[][..], &["species.b.diffusion=0.2", "species.b.velocity=[0, 0.2]"]][kind];
+        let once = ["time={ end = 0.002, steps = 1 }", "method.corrections=1", &grid[0], &grid[1]];
+        check(&subjects, SPECIES, &[&once, BOUNDARIES[boundary], medium].concat());
+        Ok(())
+    };
+    TestRunner::new(seeded(12)).run(&case, run).unwrap();
+}
+
 /// [`SPECIES`] with a third axis. The rows along y do not fill their last pack or band.
 const THIRD_AXIS: [&str; 7] = [
     "grid={ x = [0, 2], y = [-1, 0], z = [0, 1], cells = [13, 35, 9] }",

@@ -7,6 +7,9 @@ use indexmap::IndexSet;
 use crate::backend::cpu::compiler::{Access, Loop, Mode, Routine};
 use crate::kernel::{Builder, Value};
 
+/// No loop is longer, and no prefetch goes further, so that their bytes fit an instruction.
+const FARTHEST: usize = 1 << 24;
+
 /// What a routine's pointers lead to. Each place has some *entries*, which mostly have a number for each line.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Pointer {
@@ -89,13 +92,14 @@ impl<'a> March<'a> {
     /// Asks for an entry that a later pack will need. In a state, the entries of a place are its next packs.
     pub fn prefetch(&self, pointer: Pointer, place: isize, entry: usize) {
         let starts_cache_line = (self.line.get() * self.builder.precision.bytes()).is_multiple_of(64);
-        let later = starts_cache_line.then(|| self.access(pointer, place, entry));
+        let later = Some(self.access(pointer, place, entry))
+            .filter(|own| starts_cache_line && own.offset.unsigned_abs() < FARTHEST);
         self.loops.borrow_mut().last_mut().expect("it is within a round").prefetches.extend(later);
     }
 
     /// So many rounds. After each, the `moved` pointers go one place this `way`.
     pub fn repeat(&self, count: usize, way: isize, moved: &[Pointer], round: impl Fn()) {
-        if count > 0 {
+        for count in (0..count).step_by(FARTHEST).map(|done| FARTHEST.min(count - done)) {
             let advances =
                 moved.iter().map(|&own| (own as usize, way * self.stride(own))).filter(|own| own.1 != 0);
             let own =

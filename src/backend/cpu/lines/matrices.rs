@@ -199,7 +199,7 @@ impl Matrices {
         for (number, points) in stretches.iter().enumerate().filter(|_| is_new) {
             let Partition { rows, absorbed, passed } =
                 Partition::new(&line.matrices(gamma, slopes), points.clone());
-            entries[entry].set(ROW_LENGTH * points.start, rows.into_iter().flat_map(|own| own.entries()));
+            entries[entry].set(ROW_LENGTH * points.start, bytemuck::cast_slice(&rows).iter().copied());
             entries[entry].set(shares + 4 * number, absorbed.into_iter().chain(passed));
         }
         *current = entry;

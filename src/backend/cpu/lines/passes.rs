@@ -42,8 +42,11 @@ pub struct Lines {
 impl Lines {
     /// The lines in a pack. Two vectors keep the arithmetic units busy, or four while they wait for the divisions of a factorisation.
     pub fn pack(system: &System, target: Target, precision: Precision) -> usize {
-        let vectors =
-            if system.transports.iter().flatten().flatten().all(|own| own.is_shared) { 2 } else { 4 };
+        let vectors = match system.transports.iter().flatten().flatten().all(|own| own.is_shared) {
+            _ if system.grid.dimensions == 1 => 1,
+            true => 2,
+            false => 4,
+        };
         (vectors * target.lanes(precision)).min(WIDEST_PACK / precision.bytes())
     }
 
