@@ -15,6 +15,8 @@ TARGET = 1e-4
 SHORT = 2
 REPEATS = 3
 REFINEMENT = 1.5
+# A larger error does not yet fall by the method's order, so nothing is projected from it.
+LARGEST_PROJECTED = 0.1
 
 # From a number of steps or a tolerance, to the seconds taken and the first species.
 Attempt = Callable[[float], tuple[float, Field]]
@@ -59,6 +61,8 @@ def by_steps(attempt: Attempt, pace: float, fewest: float, order: int, cap: floa
         steps = math.ceil(steps * REFINEMENT)
     if len(runs) < 2:
         return Outcome(runs[0][1] if runs else steps * pace, "over")
+    if error > LARGEST_PROJECTED:
+        return Outcome(runs[-1][1], "over")
     projected = Outcome(runs[-1][1] * (error / TARGET) ** (1 / order), "projected", [(error, runs[-1][1])])
     return measured(attempt, runs, converged) or projected
 

@@ -11,6 +11,8 @@
 use std::ops::Range;
 
 pub const ROW_LENGTH: usize = size_of::<Row>() / size_of::<f64>();
+/// Those of a stretch: what it absorbs at each end, and what it passes on.
+pub const SHARES: usize = 4;
 
 /// The matrices at a face. Each pair makes a flux, `pair[1]·u[f + 1] - pair[0]·u[f]`, and a row of a matrix
 /// is the difference of two fluxes. `M` has the weights of the points on its diagonal too.

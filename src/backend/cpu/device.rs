@@ -163,7 +163,7 @@ impl<T: Real> Cpu<T> {
 
     /// The solves along the last axis, and adding δ, for some `planes`.
     pub fn commit(&mut self, update: &Update, planes: &[Range<usize>]) {
-        let (mut regions, base) = (self.slots.regions(), update.addend().filter(|_| update.target.is_some()));
+        let (mut regions, base) = (self.slots.regions(), update.addend());
         let (change, [addend, target]) =
             (Slot(regions.len()), [base, update.target].map(|own| own.map(|slot| regions[slot.0])));
         regions.push(self.change.region());
@@ -172,15 +172,9 @@ impl<T: Real> Cpu<T> {
         let left = Vec::from_iter(
             (0..self.layout.species).map(|own| self.lines.solver(own, self.layout.last_axis()).is_none()),
         );
-        let outcome = Outcome {
-            is_kept: target.is_some(),
-            adds_base: base.is_some(),
-            is_watched: update.is_watched,
-            ..Outcome::default()
-        };
         for planes in planes.iter().filter(|_| left.contains(&true)) {
             let job = self.engine.library.job(
-                Recipe::Commit(left.clone(), outcome.clone()),
+                Recipe::Commit(left.clone(), Outcome::of(update)),
                 &[change, base.unwrap_or(change)],
                 &[],
                 0.0,
@@ -246,6 +240,7 @@ impl<T: Real> Backend for Cpu<T> {
             let (lines, species, last) = (&self.lines, self.layout.species, self.layout.last_axis());
             let first =
                 species * (update.states_read() + 1) + lines.fields(0) + self.engine.coefficient_fields();
+            let first = first + usize::from(self.layout.has_bands()) * lines.fields(1);
             timings.push(Sample::new("factors, walls and forcing", prepared - started, 0));
             timings.push(Sample::new("residual, reaction, x solve", filled - prepared, first));
             timings

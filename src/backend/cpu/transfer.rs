@@ -150,7 +150,7 @@ impl<T: Real> Across<T> {
                         weighted_sum(simd, terms, &mut target[at..]);
                         if let Some(base) = base {
                             let pairs = target[at..][..BLOCK].iter_mut().zip(&base[output * stride + at..][..BLOCK]);
-                            pairs.for_each(|(own, &base)| *own = *own + base);
+                            pairs.for_each(|(own, &base)| *own += base);
                         }
                     }
                 });

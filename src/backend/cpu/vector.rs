@@ -52,7 +52,7 @@ pub fn weighted_sum<'a, S: Simd, T: Real>(
 
 /// `y += a·x`, which the compiler turns into the processor's widest vectors.
 pub fn axpy<T: Real>(a: T, x: &[T], y: &mut [T]) {
-    dispatch!(Level::new(), _simd => y.iter_mut().zip(x).for_each(|(y, &x)| *y = *y + a * x));
+    dispatch!(Level::new(), _simd => y.iter_mut().zip(x).for_each(|(y, &x)| *y += a * x));
 }
 
 /// Carries a pack of `rows` into `lines`, in which each point's values lie side by side, or else back.

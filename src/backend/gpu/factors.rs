@@ -9,11 +9,11 @@ use crate::backend::recent::Recent;
 use crate::backend::shared_line::SharedLine;
 use crate::discrete::{System, Table, Transport};
 use crate::grid::Quadrature;
-use crate::linalg::partition::{Partition, ROW_LENGTH};
+use crate::linalg::partition::{Partition, ROW_LENGTH, SHARES};
 
 const SIDE: usize = TILE as usize;
 /// The reals for one tile: four shares, and then its rows.
-const TILE_LENGTH: usize = 4 + SIDE * ROW_LENGTH;
+const TILE_LENGTH: usize = SHARES + SIDE * ROW_LENGTH;
 /// The reals for one species along one axis.
 pub const LINE_LENGTH: usize = 4 * TILE_LENGTH;
 

@@ -100,7 +100,8 @@ impl Library {
         }
         weights.push(update.factorisation.map_or(0.0, |own| own.gamma));
         weights.extend(extras.estimate.iter().map(|own| own.0));
-        let (reacts, finishes) = (self.reacts && update.includes(REACTION), !extras.stops_at_change);
+        let reacts = self.reacts && update.includes(REACTION);
+        let outcome = if extras.stops_at_change { Outcome::change() } else { Outcome::of(update) };
         let shape = Shape {
             base: update.base.map(&mut state),
             values: update.values.iter().map(|own| state(own.1)).collect(),
@@ -115,12 +116,11 @@ impl Library {
                 .and_then(|own| Some([time(own.walls_from?), time(own.time)]))
                 .filter(|own| own[0] != own[1]),
             outcome: Outcome {
-                is_kept: update.target.is_some() || !finishes,
-                adds_base: finishes && update.addend().is_some(),
                 walls: extras.walls_at.map(time),
-                is_watched: finishes && update.is_watched || !extras.estimate.is_empty(),
+                is_watched: outcome.is_watched || !extras.estimate.is_empty(),
                 estimate: extras.estimate.iter().map(|own| state(own.1)).collect(),
                 is_measured: extras.is_measured,
+                ..outcome
             },
             is_explicit: extras.is_explicit,
             rates,

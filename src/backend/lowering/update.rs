@@ -1,6 +1,7 @@
 //! All of an update but its line solves, as a kernel.
 
 use super::writer::Writer;
+use crate::backend::update::Update;
 use crate::formula::AXES;
 use crate::kernel::{Ending, Reduction, Source, Value};
 
@@ -147,6 +148,16 @@ impl Shape {
 }
 
 impl Outcome {
+    pub fn of(update: &Update) -> Self {
+        let (is_kept, is_watched) = (update.target.is_some(), update.is_watched);
+        Self { is_kept, adds_base: is_kept && update.addend().is_some(), is_watched, ..Self::default() }
+    }
+
+    /// δ alone, for a later pass.
+    pub fn change() -> Self {
+        Self { is_kept: true, ..Self::default() }
+    }
+
     pub fn write<'a>(
         &self,
         writer: &Writer<'a>,

@@ -9,7 +9,7 @@ use crate::backend::cpu::threads::share;
 use crate::backend::recent::Recent;
 use crate::backend::shared_line::SharedLine;
 use crate::discrete::{System, Table, Transport};
-use crate::linalg::partition::{Partition, ROW_LENGTH};
+use crate::linalg::partition::{Partition, ROW_LENGTH, SHARES};
 use crate::model::{Lines, across};
 
 pub enum Matrices {
@@ -194,13 +194,13 @@ impl Matrices {
         let (slopes, shares) = (line.slopes(time), ROW_LENGTH * stretches[stretches.len() - 1].end);
         let (entry, is_new) = recent.entry([gamma, slopes[0], slopes[1]]);
         while entries.len() <= entry {
-            entries.push(Numbers::new(shares + 4 * stretches.len(), precision)?);
+            entries.push(Numbers::new(shares + SHARES * stretches.len(), precision)?);
         }
         for (number, points) in stretches.iter().enumerate().filter(|_| is_new) {
             let Partition { rows, absorbed, passed } =
                 Partition::new(&line.matrices(gamma, slopes), points.clone());
             entries[entry].set(ROW_LENGTH * points.start, bytemuck::cast_slice(&rows).iter().copied());
-            entries[entry].set(shares + 4 * number, absorbed.into_iter().chain(passed));
+            entries[entry].set(shares + SHARES * number, absorbed.into_iter().chain(passed));
         }
         *current = entry;
         Ok(())

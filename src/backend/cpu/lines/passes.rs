@@ -4,8 +4,7 @@ use std::ops::Range;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::matrices::{Column, Matrices, Part};
-use super::solver::{Pack, Room, Solver};
-use super::stretch::Ending;
+use super::solver::{Pack, Phase, Room, Solver};
 use super::walls::Walls;
 use crate::Result;
 use crate::backend::cpu::compiler::Target;
@@ -13,6 +12,7 @@ use crate::backend::cpu::memory::{LEAST_POINTS, Layout, Region};
 use crate::backend::cpu::schedule::Filled;
 use crate::backend::cpu::threads::share;
 use crate::backend::cpu::vector::{Real, transpose};
+use crate::backend::lowering::Outcome;
 use crate::backend::{Needs, Precision, Update};
 use crate::discrete::System;
 use crate::discrete::general::Store;
@@ -101,23 +101,15 @@ impl Lines {
     pub fn prepare(&mut self, update: &Update, has_lines: bool) -> Result<()> {
         self.axes = [false; AXES.len()];
         let Some(factorisation) = update.factorisation.filter(|_| has_lines) else { return Ok(()) };
-        let (data, is_kept) = (self.walls.prepare(factorisation), update.target.is_some());
-        let last = Ending {
-            adds_base: is_kept && update.addend().is_some(),
-            is_kept,
-            is_watched: update.is_watched,
-        };
+        let data = self.walls.prepare(factorisation);
         for (species, axis) in ndarray::indices((self.layout.species, AXES.len())) {
             if let Some(solver) = self.solvers[species][axis].as_mut().filter(|_| update.includes(axis)) {
-                let ending = if axis == self.layout.last_axis() {
-                    last
-                } else {
-                    Ending { adds_base: false, is_kept: true, is_watched: false }
-                };
+                let outcome =
+                    if axis == self.layout.last_axis() { Outcome::of(update) } else { Outcome::change() };
                 let rooms =
                     self.rooms.iter_mut().map(|own| own.get_mut().unwrap_or_else(PoisonError::into_inner));
                 solver.prepare(update.line_gamma(species, axis), factorisation.time, &data[species][axis])?;
-                solver.compile(ending, self.target, rooms)?;
+                solver.compile(&outcome, self.target, rooms)?;
             }
         }
         self.axes = std::array::from_fn(|axis| update.includes(axis));
@@ -159,7 +151,7 @@ impl Lines {
             let change = band.as_ptr().expose_provenance() - top * stride * size_of::<T>();
             // SAFETY: the band is this stretch, and this thread's.
             self.on_packs::<T>(1, 0, 0..layout.columns, [change, 0, 0], &mut |own, pack| unsafe {
-                own.call(0, tile, pack, room)
+                own.call(Phase::Reduce, tile, pack, room)
             });
         }
     }
@@ -185,12 +177,8 @@ impl Lines {
                 own.solve(pack, room)
             });
             for (z, species) in layout.needed().flat_map(|z| (0..layout.species).map(move |own| (z, own))) {
-                self.move_walls(
-                    update,
-                    [species, 2],
-                    [0, z],
-                    &mut change[layout.offset(layout.row([0, z]), species)..],
-                );
+                let plane = &mut change[layout.offset(layout.row([0, z]), species)..];
+                self.move_walls(update, [species, 2], [0, z], plane);
             }
         }
     }
@@ -201,9 +189,10 @@ impl Lines {
     pub fn along_last<T: Real>(&mut self, fields: [Option<Region>; 3], wanted: &[Range<usize>]) -> Vec<f64> {
         let (layout, fields) = (self.layout, fields.map(|own| own.map_or(0, |own| own.span().address)));
         let (axis, stretches) = (layout.last_axis(), layout.stretches());
-        let on = |is_due: &dyn Fn(&Range<usize>) -> bool, phase: usize| {
+        let on = |is_due: &dyn Fn(&Range<usize>) -> bool, phase: Phase| {
             let due = Vec::from_iter((0..stretches.len()).filter(|&own| is_due(&stretches[own])));
-            let depth = if phase == 1 { stretches.len() } else { layout.planes().len() / stretches.len() };
+            let depth =
+                if phase == Phase::Chain { stretches.len() } else { layout.planes().len() / stretches.len() };
             // SAFETY: here and below, each stretch of a pack goes to one thread, and a phase ends before the next begins.
             self.on_all::<T>(axis, &due, depth, fields, |own, stretch, pack, room| unsafe {
                 own.call(phase, stretch, pack, room)
@@ -215,9 +204,12 @@ impl Lines {
             });
         } else {
             // What lies in a halo may have been replaced.
-            on(&|own| !(self.is_reduced && layout.owns(own.start)), 0);
-            on(&|own| own.start == 0, 1);
-            on(&|own| wanted.iter().any(|planes| planes.start < own.end && own.start < planes.end), 2);
+            on(&|own| !(self.is_reduced && layout.owns(own.start)), Phase::Reduce);
+            on(&|own| own.start == 0, Phase::Chain);
+            on(
+                &|own| wanted.iter().any(|planes| planes.start < own.end && own.start < planes.end),
+                Phase::Substitute,
+            );
         }
         self.is_reduced = true;
         let mut largest = vec![0.0; layout.species];

@@ -8,22 +8,28 @@ use rustc_hash::FxBuildHasher;
 use super::march::{March, POINTERS, Pointer};
 use super::matrices::{Matrices, Packing};
 use super::ports::{PORT, chain, joint};
-use super::stretch::{Ending, Stretch};
+use super::stretch::Stretch;
 use super::walls::WallData;
 use crate::Result;
 use crate::backend::Precision;
 use crate::backend::cpu::compiler::{Function, Target};
 use crate::backend::cpu::memory::Layout;
 use crate::backend::cpu::schedule::Numbers;
+use crate::backend::lowering::Outcome;
 use crate::discrete::System;
 use crate::kernel::Builder;
+use crate::linalg::partition::SHARES;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Phase {
     Reduce,
+    /// It takes all stretches, from the first.
     Chain,
-    Substitute(Ending),
+    Substitute,
 }
+
+/// What a function depends on: its phase, what becomes of a substitution, and the stretch's points and walls.
+type Form = (Phase, Option<Outcome>, usize, [Option<bool>; 2]);
 
 pub struct Solver {
     pub matrices: Matrices,
@@ -37,8 +43,7 @@ pub struct Solver {
     scalars: Numbers,
     /// By stretch and pack, if lines have several stretches.
     ports: Numbers,
-    /// By phase, and by a stretch's points and walls.
-    functions: IndexMap<(Phase, usize, [Option<bool>; 2]), Function, FxBuildHasher>,
+    functions: IndexMap<Form, Function, FxBuildHasher>,
     /// For each stretch, the numbers of the functions of each phase.
     chosen: Vec<[usize; 3]>,
 }
@@ -128,27 +133,34 @@ impl Solver {
     /// Picks their functions, and gives those their frames.
     pub fn compile<'a>(
         &mut self,
-        ending: Ending,
+        outcome: &Outcome,
         target: Target,
         rooms: impl Iterator<Item = &'a mut Room>,
     ) -> Result<()> {
         self.chosen.clear();
         for stretch in 0..self.stretches.len() {
-            let [reduce, chain, substitute] = [Phase::Reduce, Phase::Chain, Phase::Substitute(ending)]
-                .map(|phase| self.function(phase, if phase == Phase::Chain { 0 } else { stretch }, target));
-            self.chosen.push([reduce?, chain?, substitute?]);
+            let reduce = self.function(Phase::Reduce, None, stretch, target)?;
+            let chain = self.function(Phase::Chain, None, 0, target)?;
+            let substitute = self.function(Phase::Substitute, Some(outcome), stretch, target)?;
+            self.chosen.push([reduce, chain, substitute]);
         }
         let frame = self.functions.values().map(Function::frame_bytes).max().unwrap_or(0)
             / self.scalars.precision.bytes();
         rooms.into_iter().try_for_each(|room| room.frame.reserve(frame))
     }
 
-    fn function(&mut self, phase: Phase, stretch: usize, target: Target) -> Result<usize> {
+    fn function(
+        &mut self,
+        phase: Phase,
+        outcome: Option<&Outcome>,
+        stretch: usize,
+        target: Target,
+    ) -> Result<usize> {
         let (Range { start, end }, Packing { width, points, .. }) =
             (self.stretches[stretch].clone(), self.packing);
         let walls = [(0, start == 0), (1, end == points)]
             .map(|(side, is_there)| self.walls.filter(|_| is_there).map(|own| own[side]));
-        let key = (phase, end - start, walls);
+        let key = (phase, outcome.cloned(), end - start, walls);
         if let Some(known) = self.functions.get_index_of(&key) {
             return Ok(known);
         }
@@ -159,7 +171,7 @@ impl Solver {
             (Pointer::Flows, joints),
             (Pointer::Work, if phase == Phase::Chain { PORT * width } else { width }),
             (Pointer::Uppers, width),
-            (Pointer::Shared, if phase == Phase::Chain { 4 } else { shared }),
+            (Pointer::Shared, if phase == Phase::Chain { SHARES } else { shared }),
             (Pointer::Packed, packed * width),
             (Pointer::Source, step),
             (Pointer::Base, step),
@@ -175,17 +187,17 @@ impl Solver {
             walls,
             is_in_place: self.step.is_none(),
         };
-        match phase {
-            Phase::Reduce => own.reduce(),
-            Phase::Chain => {
+        match (phase, outcome) {
+            (_, Some(outcome)) => own.substitute(outcome),
+            (Phase::Chain, _) => {
                 chain(&march, self.stretches.len(), self.walls.is_none(), self.matrices.are_alike())
             }
-            Phase::Substitute(ending) => own.substitute(ending),
+            _ => own.reduce(),
         }
         Ok(self.functions.insert_full(key, Function::new(march.finish(), target)?).0)
     }
 
-    /// Takes a stretch through a phase, which is 0 to reduce it, 1 to chain all from the first, and 2 to substitute.
+    /// Takes a stretch through a phase.
     ///
     /// # Safety
     ///
@@ -193,14 +205,14 @@ impl Solver {
     /// may meanwhile use the same stretch of the same pack, or any stretch of it while it is chained.
     #[allow(unsafe_code)]
     #[inline]
-    pub unsafe fn call(&self, phase: usize, stretch: usize, pack: Pack, room: &mut Room) {
+    pub unsafe fn call(&self, phase: Phase, stretch: usize, pack: Pack, room: &mut Room) {
         let (function, Range { start, end }) =
-            (&self.functions[self.chosen[stretch][phase]], self.stretches[stretch].clone());
+            (&self.functions[self.chosen[stretch][phase as usize]], self.stretches[stretch].clone());
         let (width, step) = (self.packing.width, self.step.unwrap_or(0) * self.scalars.precision.bytes());
         let [shared, packed] = self.matrices.addresses(
             self.packing,
             pack.number,
-            if phase == 1 { self.packing.points } else { start },
+            if phase == Phase::Chain { self.packing.points } else { start },
         );
         let flows = match self.stretches.len() {
             1 => room.carried.address(PORT * width),
@@ -236,8 +248,10 @@ impl Solver {
     /// As for [`call`](Self::call).
     #[allow(unsafe_code)]
     pub unsafe fn solve(&self, pack: Pack, room: &mut Room) {
-        // SAFETY: the caller vouches for it.
-        (if self.walls.is_some() { 2 } else { 0 }..3)
-            .for_each(|phase| unsafe { self.call(phase, 0, pack, room) });
+        let phases = [Phase::Reduce, Phase::Chain, Phase::Substitute];
+        for phase in phases.into_iter().filter(|&own| own == Phase::Substitute || self.walls.is_none()) {
+            // SAFETY: the caller vouches for it.
+            unsafe { self.call(phase, 0, pack, room) };
+        }
     }
 }

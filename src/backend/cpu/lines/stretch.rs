@@ -3,18 +3,13 @@
 use super::march::{March, Pointer};
 use super::matrices::{Column, Matrices, Part};
 use super::ports::{PORT, Port, joint};
+use crate::backend::lowering::Outcome;
 use crate::kernel::Value;
+use crate::linalg::partition::{ROW_LENGTH, Row};
 
 /// Rows are too far apart for the processor to foresee, so they are asked for about so many points ahead.
 const LEAD: usize = 256;
-
-/// What becomes of the solution.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Ending {
-    pub adds_base: bool,
-    pub is_kept: bool,
-    pub is_watched: bool,
-}
+const UPPER: usize = std::mem::offset_of!(Row, upper) / size_of::<f64>();
 
 pub struct Stretch<'a> {
     pub march: &'a March<'a>,
@@ -43,26 +38,23 @@ impl<'a> Stretch<'a> {
             if !self.matrices.are_alike() {
                 return self.eliminate(port, ends).0.store(march, Pointer::Carried);
             }
-            let [.., down, up] = march.get::<7>(Pointer::Shared, 0);
-            let [low, high] = port.sources;
-            march.set(
-                Pointer::Carried,
-                0,
-                &[low + down * self.right_side(0), high + up * self.right_side(0)],
-            );
+            let [.., down, up] = march.get::<ROW_LENGTH>(Pointer::Shared, 0);
+            let ([low, high], own) = (port.sources, self.right_side(0));
+            march.set(Pointer::Carried, 0, &[low + down * own, high + up * own]);
         });
         let entries = joint(self.matrices.are_alike()) - 2;
         march.once(|| march.set(Pointer::Port, 0, &march.get::<PORT>(Pointer::Carried, 0)[..entries]));
     }
 
     /// Going forward leaves y and `upper`. Going back, `x = y + upper·(the next x)`.
-    pub fn substitute(&self, ending: Ending) {
+    pub fn substitute(&self, outcome: &Outcome) {
         let (march, [zero, one]) = (self.march, [0.0, 1.0].map(|own| self.march.builder.constant(own)));
         let entering =
             |end: usize| self.walls[end].map_or_else(|| march.at(Pointer::Flows, 0, end), |_| zero);
         march.once(|| {
-            march.prefetch(Pointer::Flows, 0, 2 * joint(self.matrices.are_alike()));
-            march.prefetch(Pointer::Flows, 0, 2 * joint(self.matrices.are_alike()) + 1);
+            (0..2).for_each(|end| {
+                march.prefetch(Pointer::Flows, 0, 2 * joint(self.matrices.are_alike()) + end)
+            });
             march.set(Pointer::Carried, 0, &[entering(0), one]);
         });
         self.forward(&[Pointer::Work, Pointer::Uppers], |ends @ [is_first, is_last]| {
@@ -85,24 +77,21 @@ impl<'a> Stretch<'a> {
         march.once(|| march.set(Pointer::Carried, 0, &[entering(1)]));
 
         let (uppers, entry) =
-            if self.matrices.are_alike() { (Pointer::Shared, 4) } else { (Pointer::Uppers, 0) };
+            if self.matrices.are_alike() { (Pointer::Shared, UPPER) } else { (Pointer::Uppers, 0) };
         let target = if self.is_in_place { Pointer::Work } else { Pointer::Target };
         let uses =
-            [(Pointer::Base, ending.adds_base), (Pointer::Target, ending.is_kept && !self.is_in_place)];
+            [(Pointer::Base, outcome.adds_base), (Pointer::Target, outcome.is_kept && !self.is_in_place)];
         let fields = Vec::from_iter(uses.into_iter().filter(|own| own.1).map(|own| own.0));
         march.repeat(self.points, -1, &[&[Pointer::Work, uppers], &fields[..]].concat(), || {
             let value = march.at(Pointer::Work, -1, 0)
                 + march.at(uppers, -1, entry) * march.at(Pointer::Carried, 0, 0);
             march.set(Pointer::Carried, 0, &[value]);
             fields.iter().for_each(|&own| march.prefetch(own, -1, LEAD.div_ceil(self.points)));
-            if ending.is_kept {
-                march.set(
-                    target,
-                    -1,
-                    &[value + if ending.adds_base { march.at(Pointer::Base, -1, 0) } else { zero }],
-                );
+            if outcome.is_kept {
+                let base = if outcome.adds_base { march.at(Pointer::Base, -1, 0) } else { zero };
+                march.set(target, -1, &[base + value]);
             }
-            if ending.is_watched {
+            if outcome.is_watched {
                 let size = value.abs().min_number(f64::INFINITY);
                 march.set(Pointer::Largest, 0, &[size.max_number(march.at(Pointer::Largest, 0, 0))]);
             }
