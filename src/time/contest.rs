@@ -16,7 +16,8 @@ const LEAST_SAVING: f64 = 0.85;
 const SETTLING_STEPS: usize = 3;
 /// The ratio is bent whenever the work has grown by this share, and by at least so many node solves.
 const PATIENCE: (f64, f64) = (0.5, 150.0);
-/// Explicit steps that are hardly stiff are seldom under this share of implicit ones. Below it, a bend waits so many times as long.
+/// Explicit steps that their error holds to few stages are seldom under this share of implicit ones.
+/// Below it, a bend waits so many times as long.
 const MILD_PATIENCE: (f64, f64) = (0.3, 20.0);
 const BEND: f64 = 3.0;
 /// An explicit step's error estimate and norms cost about so many stages.
@@ -135,7 +136,8 @@ impl Contest {
         if is_kept {
             self.margin = (self.margin / MARGIN_CHANGES[1]).max(LEAST_MARGIN);
         }
-        let is_mild = self.is_explicit && self.stages(proposal) <= explicit::stages_for(0.0) + 1;
+        let is_by_error = self.is_explicit && proposal < self.longest_explicit_step(prices);
+        let is_mild = is_by_error && self.stages(proposal) <= explicit::stages_for(0.0) + 1;
         let least_wait =
             PATIENCE.1 * if is_mild && self.ratio < MILD_PATIENCE.0 { MILD_PATIENCE.1 } else { 1.0 };
         match self.trial.take() {
