@@ -39,14 +39,6 @@ pub fn share<P>(
     parts: impl ExactSizeIterator<Item = P> + DoubleEndedIterator + Send,
     work: impl Fn(P) + Sync,
 ) {
-    share_out(parts, |own| own.for_each(&work));
-}
-
-/// The same, where `work` is called once on each thread, and takes parts for as long as there are any.
-pub fn share_out<P>(
-    parts: impl ExactSizeIterator<Item = P> + DoubleEndedIterator + Send,
-    work: impl Fn(&mut dyn Iterator<Item = P>) + Sync,
-) {
     let helpers = parts.len().min(rayon::current_num_threads()).saturating_sub(1);
     let queue = Mutex::new(parts);
     let next = || {
@@ -58,7 +50,7 @@ pub fn share_out<P>(
             queue.next()
         }
     };
-    run_with(helpers, &|| work(&mut std::iter::from_fn(next)));
+    run_with(helpers, &|| std::iter::from_fn(next).for_each(&work));
 }
 
 /// Runs `drain` on this thread and on so many `helpers`. It is not generic, so it is compiled once.

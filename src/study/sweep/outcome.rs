@@ -8,6 +8,7 @@ use ndarray_npy::read_npy;
 use serde_json::Value;
 
 use crate::Model;
+use crate::formula::extremes;
 use crate::io::folder::{SUMMARY, final_field};
 
 /// Why a run did not finish.
@@ -52,7 +53,7 @@ impl Outcome {
     pub fn measured(self, model: &Model) -> Self {
         let statistics = |mut values: Vec<f64>| {
             values.retain(|own| !own.is_nan());
-            let [least, most] = [f64::min, f64::max].map(|pick| values.iter().copied().fold(f64::NAN, pick));
+            let [least, most] = extremes(&values);
             let mean = values.iter().sum::<f64>() / values.len() as f64;
             let variance = values.iter().map(|own| (own - mean).powi(2)).sum::<f64>() / values.len() as f64;
             [least, most, mean, variance.sqrt()]
