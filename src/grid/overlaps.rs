@@ -24,6 +24,7 @@ impl Basis {
     }
 
     /// Their weights at a place strictly within the first cell, by the barycentric formula.
+    /// [`lagrange::values`] takes any points, but would slow the start of every run.
     fn values(self, at: f64) -> ArrayVec<f64, MOST_POINTS> {
         let (mut values, mut binomial) = (ArrayVec::<f64, MOST_POINTS>::new(), 1.0);
         for (index, point) in (self.first(0)..).take(self.points).enumerate() {

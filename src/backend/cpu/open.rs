@@ -8,6 +8,7 @@ use crate::backend::lowering::Formulas;
 use crate::backend::{GridBackend, Needs, Precision};
 use crate::discrete::System;
 use crate::grid::Grid;
+use crate::linalg::partition::ROW_LENGTH;
 use crate::{Model, Result};
 
 /// Offsets within a row, or in 3D a plane, must fit an instruction.
@@ -67,7 +68,7 @@ fn memory_on(model: &Model, grid: &Grid, precision: Precision, needs: Needs) -> 
     let padding =
         layout.pack * (layout.stride() + rayon::current_num_threads() * layout.pitch.max(layout.plane_rows));
     // Shared factors are small beside a 2D field, but not beside a 1D one.
-    let factors = 7
+    let factors = ROW_LENGTH
         * (needs.gammas + 4)
         * layout.species
         * (layout.columns + 2 * (layout.extent[0] + layout.extent[1]));

@@ -1,6 +1,6 @@
 //! The threads that do the work.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
 
@@ -29,6 +29,26 @@ fn flush_subnormals() {
     unsafe {
         let mut control = 0_u32;
         std::arch::asm!("stmxcsr [{0}]", "or dword ptr [{0}], 0x8040", "ldmxcsr [{0}]", in(reg) &raw mut control, options(nostack));
+    }
+}
+
+/// Something for each thread of the current pool.
+pub struct PerThread<T>(Vec<Mutex<T>>);
+
+impl<T> PerThread<T> {
+    pub fn new(make: impl Fn() -> Result<T>) -> Result<Self> {
+        (0..rayon::current_num_threads()).map(|_| make().map(Mutex::new)).collect::<Result<_>>().map(Self)
+    }
+
+    /// The calling thread's. No other waits for it.
+    pub fn own(&self) -> MutexGuard<'_, T> {
+        self.0[rayon::current_thread_index().unwrap_or(0) % self.0.len()]
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn all(&mut self) -> impl Iterator<Item = &mut T> {
+        self.0.iter_mut().map(|own| own.get_mut().unwrap_or_else(PoisonError::into_inner))
     }
 }
 

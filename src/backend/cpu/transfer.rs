@@ -1,7 +1,7 @@
 //! Carries states between the grid and the coarse one, an axis at a time.
 //!
 //! Halfway a state has coarse rows of fine length, so the work along x, which suits
-//! blocks least, is done on few rows.
+//! vectors least, is done on few rows.
 
 use fearless_simd::{Level, dispatch};
 

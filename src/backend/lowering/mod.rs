@@ -13,5 +13,5 @@ pub use formulas::Formulas;
 pub use library::{Extras, Job, Library, number_in};
 pub use prices::{halo_read, stage_price};
 pub use recipe::{Recipe, stores};
-pub use update::Outcome;
+pub use update::{Outcome, largest};
 pub use writer::Writer;

@@ -1,7 +1,6 @@
 //! Takes all lines through their solves. Each pass borrows the states that it works on, which makes its calls safe.
 
 use std::ops::Range;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::matrices::{Column, Matrices, Part};
 use super::solver::{Pack, Phase, Room, Solver};
@@ -10,7 +9,7 @@ use crate::Result;
 use crate::backend::cpu::compiler::Target;
 use crate::backend::cpu::memory::{LEAST_POINTS, Layout, Region};
 use crate::backend::cpu::schedule::Filled;
-use crate::backend::cpu::threads::share;
+use crate::backend::cpu::threads::{PerThread, share};
 use crate::backend::cpu::vector::{Real, transpose};
 use crate::backend::lowering::Outcome;
 use crate::backend::{Needs, Precision, Update};
@@ -31,8 +30,9 @@ pub struct Lines {
     walls: Walls,
     /// By species and axis.
     solvers: Vec<[Option<Solver>; AXES.len()]>,
-    /// By thread.
-    rooms: Vec<Mutex<Room>>,
+    rooms: PerThread<Room>,
+    /// Along the last axis.
+    stretches: Vec<Range<usize>>,
     /// The axes along which the update in hand has solves.
     axes: [bool; AXES.len()],
     /// Whether this rank's own stretches along the last axis have their ports.
@@ -56,11 +56,10 @@ impl Lines {
                 .map(|axis| Solver::new(system, &layout, [species, axis], T::PRECISION, needs.gammas));
             Ok([x?, y?, z?])
         };
-        let rooms =
-            (0..rayon::current_num_threads()).map(|_| Room::new(&layout, T::PRECISION).map(Mutex::new));
         Ok(Self {
             solvers: (0..layout.species).map(solvers).collect::<Result<_>>()?,
-            rooms: rooms.collect::<Result<_>>()?,
+            rooms: PerThread::new(|| Room::new(&layout, T::PRECISION))?,
+            stretches: layout.stretches(),
             walls: Walls::new(system, needs.times),
             axes: [false; AXES.len()],
             is_reduced: false,
@@ -106,10 +105,8 @@ impl Lines {
             if let Some(solver) = self.solvers[species][axis].as_mut().filter(|_| update.includes(axis)) {
                 let outcome =
                     if axis == self.layout.last_axis() { Outcome::of(update) } else { Outcome::change() };
-                let rooms =
-                    self.rooms.iter_mut().map(|own| own.get_mut().unwrap_or_else(PoisonError::into_inner));
                 solver.prepare(update.line_gamma(species, axis), factorisation.time, &data[species][axis])?;
-                solver.compile(&outcome, self.target, rooms)?;
+                solver.compile(&outcome, self.target, self.rooms.all())?;
             }
         }
         self.axes = std::array::from_fn(|axis| update.includes(axis));
@@ -120,18 +117,11 @@ impl Lines {
         self.solvers[species][axis].as_ref().filter(|_| self.axes[axis])
     }
 
-    /// The calling thread's. No other waits for it.
-    fn room(&self) -> MutexGuard<'_, Room> {
-        self.rooms[rayon::current_thread_index().unwrap_or(0) % self.rooms.len()]
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// The x solves, for rows that a kernel has just left in the cache. A band that is then whole is reduced along y.
     #[allow(unsafe_code)]
     pub fn along_x<T: Real>(&self, update: &Update, Filled { tile, corner: [top, z], bytes, rows }: Filled) {
         let (layout, room, band): (_, _, &mut [T]) =
-            (&self.layout, &mut *self.room(), bytemuck::cast_slice_mut(bytes));
+            (&self.layout, &mut *self.rooms.own(), bytemuck::cast_slice_mut(bytes));
         let (stride, first) = (layout.stride(), [top + rows.start, z]);
         for species in 0..layout.species {
             let pack = &mut band[layout.offset(rows.start, species)..rows.end * stride];
@@ -188,7 +178,7 @@ impl Lines {
     #[allow(unsafe_code)]
     pub fn along_last<T: Real>(&mut self, fields: [Option<Region>; 3], wanted: &[Range<usize>]) -> Vec<f64> {
         let (layout, fields) = (self.layout, fields.map(|own| own.map_or(0, |own| own.span().address)));
-        let (axis, stretches) = (layout.last_axis(), layout.stretches());
+        let (axis, stretches) = (layout.last_axis(), &self.stretches);
         let on = |is_due: &dyn Fn(&Range<usize>) -> bool, phase: Phase| {
             let due = Vec::from_iter((0..stretches.len()).filter(|&own| is_due(&stretches[own])));
             let depth =
@@ -213,7 +203,7 @@ impl Lines {
         }
         self.is_reduced = true;
         let mut largest = vec![0.0; layout.species];
-        for room in self.rooms.iter_mut().map(|own| own.get_mut().unwrap_or_else(PoisonError::into_inner)) {
+        for room in self.rooms.all() {
             let found = bytemuck::cast_slice_mut::<u8, T>(&mut room.largest.bytes).chunks_mut(layout.pack);
             found.zip(&mut largest).for_each(|(found, most)| {
                 *most = found.iter_mut().map(|own| std::mem::take(own).into()).fold(*most, f64::max)
@@ -241,7 +231,7 @@ impl Lines {
         ));
         let together = LEAST_POINTS.div_ceil(depth * layout.species * layout.columns.min(COLUMNS));
         share(Vec::from_iter(parts).chunks(together), |parts| {
-            let room = &mut *self.room();
+            let room = &mut *self.rooms.own();
             for &(stretch, sheet, part) in parts {
                 let columns = part * COLUMNS..layout.columns.min((part + 1) * COLUMNS);
                 self.on_packs::<T>(axis, sheets.start + sheet, columns, fields, &mut |own, pack| {

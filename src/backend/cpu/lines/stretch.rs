@@ -3,7 +3,7 @@
 use super::march::{March, Pointer};
 use super::matrices::{Column, Matrices, Part};
 use super::ports::{PORT, Port, joint};
-use crate::backend::lowering::Outcome;
+use crate::backend::lowering::{Outcome, largest};
 use crate::kernel::Value;
 use crate::linalg::partition::{ROW_LENGTH, Row};
 
@@ -92,7 +92,7 @@ impl<'a> Stretch<'a> {
                 march.set(target, -1, &[base + value]);
             }
             if outcome.is_watched {
-                let size = value.abs().min_number(f64::INFINITY);
+                let size = largest(value).1;
                 march.set(Pointer::Largest, 0, &[size.max_number(march.at(Pointer::Largest, 0, 0))]);
             }
         });

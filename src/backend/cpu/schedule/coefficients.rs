@@ -48,13 +48,13 @@ impl Coefficients {
                     write(bytes, precision, (0..columns).map(|x| all[own].at(grid, [x, y, z])));
                 }
             });
-            tables.push(Table { numbers, stride: if rows > 1 { length * precision.bytes() } else { 0 } });
+            tables.push(Table { numbers, stride: if rows > 1 { length } else { 0 } });
         }
         Ok(Self { tables, places })
     }
 
     pub fn address(&self, varies: VariesBy, row: usize) -> usize {
         let Table { numbers, stride } = &self.tables[varies as usize];
-        numbers.bytes.as_ptr().expose_provenance() + row * stride
+        numbers.address(row * stride)
     }
 }

@@ -1,7 +1,7 @@
 //! Runs a system's kernels on the threads of the pool, and keeps their code and their tapes.
 
 use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -12,7 +12,7 @@ use super::tape::{Compiled, FIRST_BOUND, Recorder, Run, Scratch, Taker, Tape};
 use super::tiles::{self, Load};
 use crate::backend::cpu::compiler::{Function, Target};
 use crate::backend::cpu::memory::{Arrays, Layout, Region, Span};
-use crate::backend::cpu::threads::share;
+use crate::backend::cpu::threads::{PerThread, share};
 use crate::backend::lowering::{Job, Library, Recipe, number_in};
 use crate::backend::recent::Recent;
 use crate::backend::update::Slot;
@@ -72,8 +72,7 @@ pub struct Engine {
     compiled: FxHashMap<(Arc<Body>, [bool; 2]), Arc<Compiled>>,
     passes: FxHashMap<Wiring, Pass>,
     scalars: Numbers,
-    /// By thread.
-    scratch: Vec<Mutex<Numbers>>,
+    scratch: PerThread<Numbers>,
     /// What kept a pass from running. The next norms report it.
     pub fault: Option<Error>,
 }
@@ -91,7 +90,6 @@ impl Engine {
         let (formulas, lanes) = (&library.formulas, target.lanes(precision));
         let times = if formulas.forcing_depends_on_time { times } else { 1 };
         let forcing_bytes = layout.rows * layout.stride_of(formulas.forcing.len()) * precision.bytes();
-        let scratch = (0..rayon::current_num_threads()).map(|_| Numbers::new(0, precision).map(Mutex::new));
         let places = coefficients.places.clone();
         Ok(Self {
             forcing: (Recent::new(times), Arrays::new(times, forcing_bytes)?),
@@ -106,7 +104,7 @@ impl Engine {
             compiled: FxHashMap::default(),
             passes: FxHashMap::default(),
             scalars: Numbers::new(0, precision)?,
-            scratch: scratch.collect::<Result<_>>()?,
+            scratch: PerThread::new(|| Numbers::new(0, precision))?,
             fault: None,
             library,
             target,
@@ -225,16 +223,10 @@ impl Engine {
             .map(|tape| tape.room + tape.frame_bytes / setting.precision.bytes())
             .max()
             .unwrap_or(0);
-        self.scratch
-            .iter_mut()
-            .try_for_each(|own| own.get_mut().unwrap_or_else(PoisonError::into_inner).reserve(room))?;
+        self.scratch.all().try_for_each(|own| own.reserve(room))?;
 
         let mut bases = vec![0; FIRST_BOUND - 1];
-        bases.extend(
-            [self.scalars.bytes.as_ptr().expose_provenance()]
-                .into_iter()
-                .chain(regions.iter().map(|own| own.address)),
-        );
+        bases.extend([self.scalars.address(0)].into_iter().chain(regions.iter().map(|own| own.address)));
         let after = stores.next_back().zip(sweep.after);
         assert!(after.is_none_or(|(store, _)| wiring.strides[store] == setting.layout.stride()));
         let run = Run { setting, reductions, scratch: *scratch, bases: &bases, key: sweep.key, after };
@@ -242,12 +234,9 @@ impl Engine {
         share(
             tapes.iter().zip(results.chunks_mut(reductions.len().max(1))).enumerate(),
             |(number, (tape, results))| {
-                let own = &self.scratch[rayon::current_thread_index().unwrap_or(0) % self.scratch.len()];
                 // SAFETY: the regions are borrowed whole, and have the strides that the tapes were made for. Tiles store only
                 // their own rows, and no other tile reads those.
-                unsafe {
-                    run.play(number, tape, &mut own.lock().unwrap_or_else(PoisonError::into_inner), results)
-                };
+                unsafe { run.play(number, tape, &mut self.scratch.own(), results) };
             },
         );
         let joined = |(index, kind): (usize, &Reduction)| {

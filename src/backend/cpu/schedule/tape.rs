@@ -210,7 +210,7 @@ impl Recorder<'_> {
                 (Pointer::Coefficients(varies), _) => absolute(self.coefficients.address(varies, row)),
                 (Pointer::Table(axis), _) => {
                     let rank = axis.and_then(|axis| self.rank(stage, axis, place)).unwrap_or(0);
-                    absolute(compiled.table.bytes.as_ptr().expose_provenance() + rank * precision.bytes())
+                    absolute(compiled.table.address(rank))
                 }
                 (Pointer::Output | Pointer::Source(..), _) => output,
             };
