@@ -1,4 +1,4 @@
-// Solves u - γ R(u) = source by Newton's method from the guess in `base`. One thread for each point.
+// Solves u - γ R(u) = the first term by Newton's method, from the guess in the second. One thread for each point.
 // The rules are those of `src/backend/newton.rs`, which also gives their constants.
 
 // The first species whose step is still too large, or NONE.
@@ -25,13 +25,13 @@ fn run(group: u32, thread: u32) {
         return;
     }
     let held = held_species(point);
-    var values = load_species(job.base, point);
+    var values = load_species(job.terms[1].state, point);
     var straggler = 0u;
     for (var iteration = 0u; iteration < MOST_ITERATIONS && straggler != NONE; iteration++) {
-        // The source and the guess are loaded afresh, as the matrix needs their registers.
+        // The right side and the guess are loaded afresh, as the matrix needs their registers.
         var step = reaction(values, point, job.stage_time);
         for (var species = 0u; species < SPECIES; species++) {
-            let known = load_state(job.source, place_of(species, point));
+            let known = load_state(job.terms[0].state, place_of(species, point));
             step[species] = unless_held(known - values[species] + job.gamma * step[species], held, species);
         }
         let is_escaping = iteration >= ESCAPE_START && iteration < ESCAPE_END;
@@ -40,7 +40,7 @@ fn run(group: u32, thread: u32) {
             let next = values[species] + step[species];
             values[species] = select(next, real(0.0), is_escaping && values[species] * next < 0.0);
         }
-        var guess = load_species(job.base, point);
+        var guess = load_species(job.terms[1].state, point);
         straggler = unsettled(&values, &guess, &step, iteration);
     }
     if straggler != NONE {

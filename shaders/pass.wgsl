@@ -1,5 +1,5 @@
-// A pass of the general terms. One thread for each point.
-// The host generates `run_pass`. Each of the job's terms names a store, and `job.staged` holds the key of the noise.
+// A pass of the general terms, or a reading of the gauge. One thread for each point.
+// The host generates `run_pass`. Each of the job's terms names a source, and `job.staged` holds the key of the noise.
 
 fn sum_in(total: u32) -> real {
     return load_state(job.base, 3u * total);
@@ -24,6 +24,10 @@ fn draw(stream: u32, point: vec3<u32>) -> real {
 
 fn put(number: u32, point: vec3<u32>, value: real) {
     store_state(job.destination, place_of(number, point), value);
+}
+
+fn count(point: vec3<u32>, value: real) {
+    report(0u, select(real(0.0), value, is_owned(point)));
 }
 
 fn run(group: u32, thread: u32) {

@@ -2,7 +2,7 @@
 // Each group leaves the three at `destination`. Then one group, whose `job.taps` counts those, merges them into total
 // number `job.species`.
 
-alias Partial = vec3<real>;
+var<workgroup> partial: array<vec3<real>, GROUP>;
 
 fn merged(a: vec3<real>, b: vec3<real>) -> vec3<real> {
     return vec3(a.x + b.x, min(a.y, b.y), max(a.z, b.z));
@@ -20,7 +20,13 @@ fn run(group: u32, thread: u32) {
             own = merged(own, vec3(load_state(job.source, place_of(job.species, point))));
         }
     }
-    merge_group(thread, own);
+    partial[thread] = own;
+    for (var half = GROUP / 2u; half > 0u; half /= 2u) {
+        workgroupBarrier();
+        if thread < half {
+            partial[thread] = merged(partial[thread], partial[thread + half]);
+        }
+    }
     if thread == 0u {
         let place = 3u * select(group, job.species, job.taps > 0u);
         store_state(job.destination, place, partial[0].x);

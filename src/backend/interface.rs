@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::general_terms::GeneralTerms;
-use super::norms::{Norms, StepNorms, Total};
+use super::norms::{StepNorms, Total};
 use super::profile::{Measure, Sample};
-use super::update::{ExplicitStage, Implicit, PassSetting, Slot, Update};
+use super::update::{ExplicitStage, Request, Slot, Update};
 use crate::Result;
 use crate::discrete::general::Store;
 
@@ -29,10 +29,11 @@ pub trait Backend {
         }
     }
 
-    fn solve(&mut self, equation: &Implicit);
+    fn run(&mut self, request: Request);
 
-    /// Sets the Dirichlet points to their wall values.
-    fn impose_walls(&mut self, time: f64, slot: Slot);
+    fn impose_walls(&mut self, time: f64, slot: Slot) {
+        self.run(Request::Walls(time, slot));
+    }
 
     /// A species' size is half its greatest distance from its first active point, but at least `floor`
     /// times its largest absolute value. So with a floor of 1 it is that value.
@@ -42,9 +43,6 @@ pub trait Backend {
 
     fn download(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>>;
 
-    /// Counts the size of the system's [gauge](crate::discrete::System::gauge) in `slot` towards the next norms.
-    fn watch_gauge(&mut self, _time: f64, _slot: Slot) {}
-
     /// What a system with general terms needs done around each step.
     fn general(&mut self) -> Option<&mut dyn GeneralTerms> {
         None
@@ -53,9 +51,6 @@ pub trait Backend {
 
 /// A backend whose states are fields on a grid.
 pub trait GridBackend: Backend + Send {
-    /// The norms of the difference of one species between two states, which are finite.
-    fn distance(&mut self, states: [Slot; 2], species: usize) -> Result<Norms>;
-
     /// The same system on the coarse grid, if the system has one. It has slots of its own.
     /// What it watches counts towards its own next norms, or else this grid's.
     fn coarse(&mut self) -> Option<&mut dyn Backend> {
@@ -67,8 +62,6 @@ pub trait GridBackend: Backend + Send {
 
     /// Interpolates the coarse state `from`, and puts its sum with `base` into another slot, `target`.
     fn prolong(&mut self, _from: Slot, _base: Slot, _target: Slot) {}
-
-    fn run_pass(&mut self, pass: usize, setting: PassSetting);
 
     /// Gives local lines the shapes and weights in these slots, which stay as they are until it is called again.
     fn take_media(&mut self, media: [Slot; Store::MEDIA]);

@@ -30,7 +30,7 @@ pub use norms::{Norms, StepNorms, Total, magnitude, relative_distance, size};
 pub use profile::{Measure, Sample, YARDSTICK};
 pub use trial::agreement_bound;
 pub use update::{
-    ExplicitStage, Factorisation, Implicit, MOST_TERMS, Needs, PassSetting, Rate, Slot, Update,
+    ExplicitStage, Factorisation, Implicit, MOST_TERMS, Needs, PassSetting, Rate, Request, Slot, Update,
 };
 
 pub use crate::kernel::Precision;

@@ -1,7 +1,5 @@
 //! The few numbers that the host learns of fields.
 
-use crate::grid::Grid;
-
 /// Of the values of a field at the active points. Only the sum is sure to show a NaN.
 #[derive(Clone, Copy, Debug)]
 pub struct Total {
@@ -82,11 +80,7 @@ pub fn size(values: impl IntoIterator<Item = f64>, floor: f64) -> f64 {
 }
 
 impl Norms {
-    pub(crate) fn of(values: impl Iterator<Item = f64> + Clone, grid: &Grid) -> Self {
-        Self::by(magnitude(values.clone()), values, |squares| grid.integral(squares))
-    }
-
-    /// With a `max` and an `integral` of one's own.
+    /// Of `values` whose largest size is `max`.
     pub(crate) fn by(
         max: f64,
         values: impl Iterator<Item = f64>,

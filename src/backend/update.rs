@@ -191,3 +191,14 @@ pub struct Implicit {
     pub guess: Slot,
     pub target: Slot,
 }
+
+/// All that is asked of the points beside updates.
+#[derive(Clone, Copy, Debug)]
+pub enum Request {
+    Solve(Implicit),
+    /// Sets the Dirichlet points of a state to their values at a time.
+    Walls(f64, Slot),
+    /// Counts the size of the system's [gauge](crate::discrete::System::gauge) in a state towards the next norms.
+    Gauge(f64, Slot),
+    Pass(usize, PassSetting),
+}

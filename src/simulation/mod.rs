@@ -274,21 +274,12 @@ impl Simulation {
         self.values(species).map(|values| self.model.shown(values))
     }
 
-    /// The norms of `species` less `other`, over the points inside. A box is reduced where the fields are.
+    /// The norms of `species` less `other`, over the points inside.
     pub(crate) fn distance(&mut self, species: usize, other: Vec<f64>) -> Result<Norms> {
-        if self.model.domain.is_some() || !self.model.team().is_alone() {
-            let (own, model) = (self.values(species)?, &self.model);
-            let gap = |point: usize| if model.is_inside(point) { own[point] - other[point] } else { 0.0 };
-            let max = model.team().most(magnitude(model.grid.owned().map(gap)));
-            return Ok(Norms::by(max, (0..own.len()).map(gap), |squares| model.integral(squares)));
-        }
-        let (current, scratch, backend) =
-            (self.integrator.current(), self.integrator.scratch(), &mut self.backend);
-        self.pool.install(|| {
-            backend.upload(scratch, species, &other);
-            drop(other);
-            backend.distance([current, scratch], species)
-        })
+        let (own, model) = (self.values(species)?, &self.model);
+        let gap = |point: usize| if model.is_inside(point) { own[point] - other[point] } else { 0.0 };
+        let max = model.team().most(magnitude(model.grid.owned().map(gap)));
+        Ok(Norms::by(max, (0..own.len()).map(gap), |squares| model.integral(squares)))
     }
 
     pub(crate) fn threads(&self) -> &ThreadPool {

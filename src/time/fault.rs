@@ -1,6 +1,6 @@
 //! Why a run cannot go on, and the search for where the trouble starts.
 
-use crate::backend::{Backend, GeneralTerms, Implicit, Rate, Slot, StepNorms, Update, Violation};
+use crate::backend::{Backend, GeneralTerms, Implicit, Rate, Request, Slot, StepNorms, Update, Violation};
 use crate::text::{number, significant};
 use crate::{Error, Result};
 
@@ -196,18 +196,17 @@ impl Backend for Tracer<'_> {
         self.then_inspect(update.target, |backend| backend.apply(update));
     }
 
-    fn solve(&mut self, equation: &Implicit) {
-        let rate = Rate { weight: equation.gamma, time: equation.time, slot: equation.guess };
-        self.inspect_right_side(&Update {
-            rates: &[rate],
-            only: Some(equation.operator),
-            ..Update::default()
-        });
-        self.then_inspect(Some(equation.target), |backend| backend.solve(equation));
-    }
-
-    fn impose_walls(&mut self, time: f64, slot: Slot) {
-        self.then_inspect(Some(slot), |backend| backend.impose_walls(time, slot));
+    fn run(&mut self, request: Request) {
+        let target = match request {
+            Request::Solve(Implicit { operator, time, gamma, guess, target, .. }) => {
+                let rates = &[Rate { weight: gamma, time, slot: guess }];
+                self.inspect_right_side(&Update { rates, only: Some(operator), ..Update::default() });
+                target
+            }
+            Request::Walls(_, slot) => slot,
+            Request::Gauge(..) | Request::Pass(..) => return,
+        };
+        self.then_inspect(Some(target), |backend| backend.run(request));
     }
 
     fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {

@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use crate::Result;
-use crate::backend::{Backend, Implicit, Slot, StepNorms, Update, magnitude, size};
+use crate::backend::{Backend, Request, Slot, StepNorms, Update, magnitude, size};
 use crate::discrete::REACTION;
 use crate::model::Method;
 use crate::time::{self, Slots, Step};
@@ -66,11 +66,10 @@ impl<const OPERATORS: usize> Backend for Modes<'_, OPERATORS> {
         }
     }
 
-    fn solve(&mut self, equation: &Implicit) {
+    fn run(&mut self, request: Request) {
+        let Request::Solve(equation) = request else { return };
         equation.newton_step(self);
     }
-
-    fn impose_walls(&mut self, _: f64, _: Slot) {}
 
     fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
         Ok(StepNorms {

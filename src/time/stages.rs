@@ -2,7 +2,7 @@
 
 use super::equation::{Equation, Sum};
 use super::idc::BaseScheme;
-use crate::backend::{Backend, Implicit, Rate, Slot, Update};
+use crate::backend::{Backend, Implicit, Rate, Request, Slot, Update};
 use crate::time::{ErrorForm, Splitting, Term};
 
 pub struct Stages {
@@ -116,7 +116,14 @@ impl Passage<'_> {
                 self.state
             }
         };
-        self.backend.solve(&Implicit { operator, time, gamma, right_side, guess, target: self.work });
+        self.backend.run(Request::Solve(Implicit {
+            operator,
+            time,
+            gamma,
+            right_side,
+            guess,
+            target: self.work,
+        }));
         (self.state, self.at) = (self.work, at);
     }
 }

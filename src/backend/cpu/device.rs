@@ -12,10 +12,10 @@ use super::threads::share;
 use super::transfer::Transfers;
 use super::vector::{Real, axpy};
 use crate::Result;
-use crate::backend::lowering::{Extras, Outcome, Recipe, stores};
+use crate::backend::lowering::{Call, Extras, Outcome, Recipe};
 use crate::backend::{
-    Backend, ExplicitStage, GridBackend, Implicit, Measure, Needs, Norms, PassSetting, Sample, SlabBackend,
-    Slot, StepNorms, Total, Update, YARDSTICK, magnitude,
+    Backend, ExplicitStage, GridBackend, Implicit, Measure, Needs, Request, Sample, SlabBackend, Slot,
+    StepNorms, Total, Update, YARDSTICK, magnitude,
 };
 use crate::discrete::general::Store;
 use crate::discrete::{REACTION, System};
@@ -102,16 +102,22 @@ impl<T: Real> Cpu<T> {
     }
 
     /// Runs any kernel but an update's, and returns its reductions.
-    fn run(
-        &mut self,
-        recipe: Recipe,
-        (slots, weights, time): (&[Slot], &[f64], f64),
-        target: Option<Slot>,
-        sweep: Sweep,
-    ) -> Vec<f64> {
-        let (job, regions) = (self.engine.library.job(recipe, slots, weights, time), self.slots.regions());
-        self.measured.take_if(|own| Some(own.0) == target);
-        self.engine.run(job, &regions, target.map(|slot| regions[slot.0]), sweep)
+    fn call(&mut self, call: &Call, planes: Range<usize>) -> Vec<f64> {
+        let weights = Vec::from_iter([call.gamma].into_iter().chain(self.totals.iter().map(|own| own.sum)));
+        let job = self.engine.library.job(call.recipe.clone(), &call.sources, &weights, call.time);
+        self.measured.take_if(|own| Some(own.0) == call.target);
+        let (regions, sweep) = (self.slots.regions(), Sweep { key: call.key, ..planes.into() });
+        self.engine.run(job, &regions, call.target.map(|slot| regions[slot.0]), sweep)
+    }
+
+    fn solve_lines(&mut self, equation: &Implicit) {
+        if self.exact_axes[equation.operator] {
+            return equation.newton_step(self);
+        }
+        match equation.iterate(self, T::PRECISION) {
+            Ok(has_failed) => self.watched.newton_failed |= has_failed,
+            Err(fault) => self.engine.fault = Some(fault),
+        }
     }
 
     pub fn prepare(&mut self, update: &Update) {
@@ -200,7 +206,7 @@ impl<T: Real> Cpu<T> {
     pub fn take_norms(&mut self, slot: Slot, floor: f64, firsts: Option<&[f64]>) -> Result<StepNorms> {
         let (layout, measured) = (self.layout, self.measured.take().filter(|own| own.0 == slot));
         let extremes = measured.map_or_else(
-            || self.run(Recipe::Extremes, (&[slot], &[], 0.0), None, layout.owned().into()),
+            || self.call(&Call::new(Recipe::Extremes, &[slot], None, 0.0), layout.owned()),
             |own| own.1,
         );
         let size = |(species, &[least, most]): (usize, &[f64; 2])| {
@@ -295,40 +301,29 @@ impl<T: Real> Backend for Cpu<T> {
         }
     }
 
-    fn solve(&mut self, equation: &Implicit) {
-        let &Implicit { operator, time, gamma, right_side, guess, target } = equation;
-        let has_failed = match operator {
-            REACTION => {
-                let found = self.run(
-                    Recipe::Newton,
-                    (&[right_side, guess], &[gamma], time),
-                    Some(target),
-                    self.layout.planes().into(),
-                );
-                found[found.len() - 1] > 0.0
-            }
-            axis if self.exact_axes[axis] => return equation.newton_step(self),
-            _ => match equation.iterate(self, T::PRECISION) {
-                Ok(has_failed) => has_failed,
-                Err(fault) => return self.engine.fault = Some(fault),
-            },
+    fn run(&mut self, request: Request) {
+        let planes = match request {
+            Request::Solve(own) if own.operator != REACTION => return self.solve_lines(&own),
+            Request::Walls(..) if !self.has_dirichlet_points => return,
+            Request::Walls(..) => self.layout.planes(),
+            _ => self.layout.owned(),
         };
-        self.watched.newton_failed |= has_failed;
-    }
-
-    fn impose_walls(&mut self, time: f64, slot: Slot) {
-        if self.has_dirichlet_points {
-            self.run(Recipe::Walls, (&[], &[], time), Some(slot), self.layout.planes().into());
+        let found = self.call(&Call::of(request, &self.engine.library.formulas.passes), planes);
+        match request {
+            Request::Solve(_) => self.watched.newton_failed |= found[found.len() - 1] > 0.0,
+            Request::Walls(..) => {}
+            Request::Gauge(..) => self.watched.gauge = self.watched.gauge.max(found[0]),
+            Request::Pass(number, _) => {
+                let first = self.engine.library.formulas.passes[number].first_total.unwrap_or(0);
+                for (total, &[sum, least, most]) in self.totals[first..].iter_mut().zip(found.as_chunks().0) {
+                    *total = Total { sum, least, most };
+                }
+            }
         }
     }
 
     fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
         self.take_norms(slot, floor, None)
-    }
-
-    fn watch_gauge(&mut self, time: f64, slot: Slot) {
-        let reading = self.run(Recipe::Gauge, (&[slot], &[], time), None, self.layout.owned().into())[0];
-        self.watched.gauge = self.watched.gauge.max(reading);
     }
 
     fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
@@ -352,11 +347,6 @@ impl<T: Real> Backend for Cpu<T> {
 }
 
 impl<T: Real> GridBackend for Cpu<T> {
-    fn distance(&mut self, states: [Slot; 2], species: usize) -> Result<Norms> {
-        let [a, b] = states.map(|slot| self.rows(slot, species).flatten().map(|&value| value.into()));
-        Ok(Norms::of(a.zip(b).map(|(a, b): (f64, f64)| a - b), &self.engine.setting.grid))
-    }
-
     fn coarse(&mut self) -> Option<&mut dyn Backend> {
         Some(&mut self.coarse.as_mut()?.0)
     }
@@ -373,24 +363,6 @@ impl<T: Real> GridBackend for Cpu<T> {
             transfers.prolong(&self.layout, [coarse.slots.get(from.0), base], &mut self.change, target);
         }
         self.measured = None;
-    }
-
-    fn run_pass(&mut self, number: usize, setting: PassSetting) {
-        let pass = &self.engine.library.formulas.passes[number];
-        let (slots, target, first_total) = (
-            Vec::from_iter(stores(pass).into_iter().map(|own| setting.slot(own))),
-            setting.slot(pass.target),
-            pass.first_total,
-        );
-        let weights =
-            Vec::from_iter([setting.gamma].into_iter().chain(self.totals.iter().map(|own| own.sum)));
-        let sweep = Sweep { key: setting.key, ..self.layout.owned().into() };
-        let found = self.run(Recipe::Pass(number), (&slots, &weights, setting.time), Some(target), sweep);
-        for (total, &[sum, least, most]) in
-            self.totals[first_total.unwrap_or(0)..].iter_mut().zip(found.as_chunks().0)
-        {
-            *total = Total { sum, least, most };
-        }
     }
 
     fn take_media(&mut self, media: [Slot; Store::MEDIA]) {

@@ -4,6 +4,7 @@ mod factors;
 mod survey;
 mod terms;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrayvec::ArrayVec;
@@ -11,8 +12,8 @@ use arrayvec::ArrayVec;
 use self::factors::Extremes;
 use super::recent::Recent;
 use super::{
-    Backend, Factorisation, GeneralTerms, GridBackend, Implicit, MOST_TERMS, Needs, Norms, PassSetting, Slot,
-    StepNorms, Total, Update,
+    Backend, Factorisation, GeneralTerms, GridBackend, Implicit, MOST_TERMS, Needs, PassSetting, Request,
+    Slot, StepNorms, Total, Update,
 };
 use crate::Result;
 use crate::discrete::System;
@@ -115,6 +116,10 @@ impl GeneralBackend {
         }
     }
 
+    fn run_passes(&mut self, passes: Range<usize>, setting: PassSetting) {
+        passes.for_each(|pass| self.inner.run(Request::Pass(pass, setting)));
+    }
+
     fn key(&self, state: Slot, time: f64) -> (Slot, f64) {
         (state, if self.depends_on_time { time } else { 0.0 })
     }
@@ -123,7 +128,9 @@ impl GeneralBackend {
     fn rate_of(&mut self, state: Slot, time: f64) -> Slot {
         let (entry, is_new) = self.rates.entry(self.key(state, time));
         let setting = self.setting(time, state, Slot(self.slots.rates + entry));
-        self.general.rate.clone().filter(|_| is_new).for_each(|pass| self.inner.run_pass(pass, setting));
+        if is_new {
+            self.run_passes(self.general.rate.clone(), setting);
+        }
         setting.result
     }
 
@@ -192,13 +199,11 @@ impl Backend for GeneralBackend {
         update.target.into_iter().for_each(|slot| self.forget(slot));
     }
 
-    fn solve(&mut self, _: &Implicit) {
-        unreachable!("only `douglas` takes general terms")
-    }
-
-    fn impose_walls(&mut self, time: f64, slot: Slot) {
-        self.forget(slot);
-        self.inner.impose_walls(time, slot);
+    fn run(&mut self, request: Request) {
+        if let Request::Walls(_, target) | Request::Solve(Implicit { target, .. }) = request {
+            self.forget(target);
+        }
+        self.inner.run(request);
     }
 
     fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
@@ -214,10 +219,6 @@ impl Backend for GeneralBackend {
         self.inner.download(slot, species)
     }
 
-    fn watch_gauge(&mut self, time: f64, slot: Slot) {
-        self.inner.watch_gauge(time, slot);
-    }
-
     fn general(&mut self) -> Option<&mut dyn GeneralTerms> {
         Some(self)
     }
@@ -225,14 +226,6 @@ impl Backend for GeneralBackend {
 
 /// A general system has no coarse grid.
 impl GridBackend for GeneralBackend {
-    fn distance(&mut self, states: [Slot; 2], species: usize) -> Result<Norms> {
-        self.inner.distance(states, species)
-    }
-
-    fn run_pass(&mut self, pass: usize, setting: PassSetting) {
-        self.inner.run_pass(pass, setting);
-    }
-
     fn take_media(&mut self, media: [Slot; Store::MEDIA]) {
         self.inner.take_media(media);
     }

@@ -22,7 +22,7 @@ impl GeneralBackend {
         let ((entry, is_new), setting) =
             (self.surveyed.entry(self.key(state, time)), self.setting(time, state, state));
         if is_new && !self.general.survey.is_empty() {
-            self.general.survey.clone().for_each(|pass| self.inner.run_pass(pass, setting));
+            self.run_passes(self.general.survey.clone(), setting);
             self.surveys[entry] = self.inner.totals()?;
         }
         Ok(self.surveys[entry].clone())
@@ -60,7 +60,7 @@ impl GeneralBackend {
     pub(super) fn field_of(&mut self, total: usize, time: f64, state: Slot) -> Result<Vec<f64>> {
         let setting = self.setting(time, state, state);
         for number in self.general.survey.clone() {
-            self.inner.run_pass(number, setting);
+            self.run_passes(number..number + 1, setting);
             let pass = &self.general.passes.list[number];
             if let Some(field) = pass
                 .first_total

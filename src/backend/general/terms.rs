@@ -19,7 +19,7 @@ impl GeneralTerms for GeneralBackend {
     fn draw_noise(&mut self, time: f64, state: Slot, length: f64, labels: [u64; 3]) {
         let key = labels.into_iter().fold(self.general.seed, noise::branch);
         let setting = PassSetting { key, ..self.setting(time, state, Slot(self.slots.noise)) };
-        self.general.noise.clone().for_each(|pass| self.inner.run_pass(pass, setting));
+        self.run_passes(self.general.noise.clone(), setting);
         self.noise_factor = length.sqrt().recip();
     }
 
@@ -65,7 +65,7 @@ impl GeneralTerms for GeneralBackend {
         self.fitted = self.extremes(time, state)?;
         if !self.general.media.is_empty() {
             let setting = self.setting(time, state, state);
-            self.general.media.clone().for_each(|pass| self.inner.run_pass(pass, setting));
+            self.run_passes(self.general.media.clone(), setting);
             self.inner.take_media(std::array::from_fn(|part| setting.slot(Store::Medium(part))));
         }
         Ok(())
@@ -77,7 +77,7 @@ impl GeneralTerms for GeneralBackend {
             return Ok(self.is_outgrown_by(&extremes, gamma));
         }
         let setting = PassSetting { gamma, ..self.setting(time, state, state) };
-        self.general.growth.clone().for_each(|pass| self.inner.run_pass(pass, setting));
+        self.run_passes(self.general.growth.clone(), setting);
         Ok(self.inner.totals()?.last().is_some_and(|growth| growth.most > MOST_SHORTFALL))
     }
 

@@ -10,9 +10,8 @@ use super::tables::stencil_call;
 use super::transports::Transports;
 use super::wgsl::{self, literal};
 use crate::Result;
-use crate::backend::lowering::{self, Library, Recipe};
+use crate::backend::lowering::{Library, Recipe};
 use crate::discrete::System;
-use crate::discrete::general::Store;
 use crate::formula::{Node, Program, Unary, Variable};
 use crate::kernel::{Catalogue, Ending, Leaf, Precision, Source, elementary};
 
@@ -24,9 +23,8 @@ pub struct Formulas {
     /// `reaction` and `jacobian`.
     pub kinetics: String,
     pub transports: Transports,
-    pub gauge: String,
     pub walls: String,
-    /// `run_pass`.
+    /// `run_pass`. The gauge follows the passes of the general terms.
     pub passes: String,
     /// The functions that the self-test tries.
     pub samples: String,
@@ -39,16 +37,6 @@ pub struct Formulas {
     pub cost: u64,
 }
 
-/// The number of the job's term that names `store`.
-pub fn term(store: Store) -> usize {
-    match store {
-        Store::State => 0,
-        Store::Medium(part) => 1 + part,
-        Store::Scratch(number) => 1 + Store::MEDIA + number,
-        Store::Result => unreachable!("no pass reads it"),
-    }
-}
-
 struct Printer<'a> {
     library: &'a Library,
     catalogue: &'a Catalogue,
@@ -59,10 +47,10 @@ struct Printer<'a> {
 }
 
 impl Printer<'_> {
-    /// The statements of a kernel of one stage. Its sources are the `stores`, or else `values`.
+    /// The statements of a kernel of one stage. Its sources are the job's terms if it `has_terms`, and else `values`.
     fn print(
         &mut self,
-        stores: Option<&[Store]>,
+        has_terms: bool,
         leave: &dyn Fn(&[String]) -> String,
         write: impl Writing,
     ) -> Result<String> {
@@ -73,15 +61,11 @@ impl Printer<'_> {
         own_numbers.iter().try_for_each(|&own| literal(own, precision).map(drop))?;
         self.cost = self.cost.max(kernel.cost(&self.catalogue.stencils));
         let (stage, terms) = (&kernel.stages[0], &self.library.terms);
-        let leaf = &mut |leaf: Leaf| match (leaf, stores) {
-            (Leaf::Field { field, .. }, None) => format!("values[{field}]"),
-            (Leaf::Field { source, field, stencil }, Some(stores)) => {
+        let leaf = &mut |leaf: Leaf| match (leaf, has_terms) {
+            (Leaf::Field { field, .. }, false) => format!("values[{field}]"),
+            (Leaf::Field { source, field, stencil }, true) => {
                 let Source::Bound(own) = stage.sources[source] else { unreachable!("there is one stage") };
-                stencil_call(
-                    &self.catalogue.stencils,
-                    &format!("job.terms[{}].state, {field}u", term(stores[own])),
-                    stencil,
-                )
+                stencil_call(&self.catalogue.stencils, &format!("job.terms[{own}].state, {field}u"), stencil)
             }
             (Leaf::Coefficient(own), _) => match terms.coordinates.iter().position(|&axis| axis == own) {
                 Some(axis) => format!("coordinate({axis}u, point)"),
@@ -108,7 +92,7 @@ impl Printer<'_> {
 
     /// Statements that return the outputs as a `kind`.
     fn returning(&mut self, kind: &str, write: impl Writing) -> Result<String> {
-        let text = self.print(None, &|names| format!("result = {kind}({});\n", names.join(", ")), write)?;
+        let text = self.print(false, &|names| format!("result = {kind}({});\n", names.join(", ")), write)?;
         Ok(format!("var result = {kind}();\n{text}return result;\n"))
     }
 }
@@ -139,11 +123,6 @@ impl Formulas {
              fn jacobian(gamma: real, values: Species, {PLACE}) -> Jacobian {{\n{}}}\n",
             reaction?, jacobian?
         );
-        // It multiplies constants of the model, so it can leave the range of `f32` where they do not.
-        let gauge =
-            printer.returning("real", |writer| vec![Recipe::Gauge.write(writer).reductions[0].1].into());
-        let gauge = gauge.unwrap_or_else(|_| "return infinity();\n".into());
-
         let (mut walls, mut passes, mut samples) = (String::new(), String::new(), String::new());
         for (species, side) in
             formulas.sides.iter().enumerate().flat_map(|(own, all)| all.iter().map(move |side| (own, side)))
@@ -153,7 +132,7 @@ impl Formulas {
             })?;
             walls += &format!("case {}u: {{\n{text}}}\n", 2 * (axes * species + side.axis) + side.end);
         }
-        for (number, pass) in formulas.passes.iter().enumerate() {
+        for number in 0..formulas.passes.len() {
             let put = |names: &[String]| {
                 names
                     .iter()
@@ -161,10 +140,14 @@ impl Formulas {
                     .map(|(name, field)| format!("put({field}u, point, {name});\n"))
                     .collect()
             };
-            let text = printer
-                .print(Some(&lowering::stores(pass)), &put, |writer| Recipe::Pass(number).write(writer))?;
+            let text = printer.print(true, &put, |writer| Recipe::Pass(number).write(writer))?;
             passes += &format!("case {number}u: {{\n{text}}}\n");
         }
+        let gauge = printer.print(true, &|names| format!("count(point, {});\n", names[0]), |writer| {
+            vec![Recipe::Gauge.write(writer).reductions[0].1].into()
+        });
+        // It multiplies constants of the model, so it can leave the range of `f32` where they do not.
+        let gauge = gauge.unwrap_or_else(|_| "count(point, infinity());\n".into());
         let cost = printer.cost as u64;
         for op in [Unary::Exp, Unary::Sin, Unary::Log] {
             let text =
@@ -173,12 +156,11 @@ impl Formulas {
         }
         Ok(Self {
             signals: formulas.signals.clone(),
-            gauge: format!("fn gauge(values: Species, {PLACE}) -> real {{\n{gauge}}}\n"),
             walls: format!(
                 "fn wall_formulas(side: u32, {PLACE}) -> vec3<real> {{\nswitch side {{\n{walls}default: {{ return vec3<real>(); }}\n}}\n}}\n"
             ),
             passes: format!(
-                "fn run_pass(gamma: real, {PLACE}) {{\nswitch job.stage {{\n{passes}default: {{}}\n}}\n}}\n"
+                "fn run_pass(gamma: real, {PLACE}) {{\nswitch job.stage {{\n{passes}default: {{\n{gauge}}}\n}}\n}}\n"
             ),
             activity: if let Node::Variable(Variable::Field(own)) = formulas.graph[formulas.activity] {
                 own as u32

@@ -19,8 +19,6 @@ pub enum Kernel {
     Dirichlet,
     Newton,
     Transfer,
-    Gauge,
-    Distance,
     Axpy,
     Receipt,
     SelfTest,
@@ -30,7 +28,7 @@ pub enum Kernel {
 const PASS_COST: u64 = 100;
 
 impl Kernel {
-    pub const ALL: [Self; 19] = [
+    pub const ALL: [Self; 17] = [
         Self::Stages,
         Self::RightSide,
         Self::Chain,
@@ -45,8 +43,6 @@ impl Kernel {
         Self::Dirichlet,
         Self::Newton,
         Self::Transfer,
-        Self::Gauge,
-        Self::Distance,
         Self::Axpy,
         Self::Receipt,
         Self::SelfTest,
@@ -71,11 +67,9 @@ impl Kernel {
             }
             Self::Multigrid => group * (PASS_COST / 4 + 8 * u64::from(job.taps)),
             Self::Newton => group * Newton::MOST_ITERATIONS as u64 * point_solve,
-            Self::Walls | Self::Gauge | Self::Pass => group * formulas,
+            Self::Walls | Self::Pass => group * formulas,
             Self::Total if job.taps > 0 => group * PASS_COST,
-            Self::Distance | Self::Total => {
-                model.shape.length() as u64 * PASS_COST / u64::from(job.groups[0])
-            }
+            Self::Total => model.shape.length() as u64 * PASS_COST / u64::from(job.groups[0]),
             _ => group * (PASS_COST / 4 + 2 * (terms + u64::from(job.taps))),
         }
     }

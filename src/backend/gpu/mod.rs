@@ -2,6 +2,7 @@
 
 mod adapter;
 mod arena;
+mod call;
 mod connection;
 mod device;
 mod drafts;
@@ -11,7 +12,6 @@ mod kernel;
 mod lattice;
 mod multigrid;
 mod open;
-mod pass;
 mod plan;
 mod profile;
 mod readback;
@@ -40,10 +40,11 @@ use self::profile::Profiler;
 use self::records::{GROUP, Job, NEWTON_FAILED, NONE, STATUS_HEADER, real, size_from_key};
 use self::stream::{Dispatch, Stream};
 use self::transfer::Transfers;
+use super::lowering::Call;
 use super::recent::Recent;
 use super::{
-    Backend, GridBackend, Implicit, Measure, Norms, PassSetting, Precision, Sample, SlabBackend, Slot,
-    StepNorms, Total, Update,
+    Backend, GridBackend, Implicit, Measure, Precision, Request, Sample, SlabBackend, Slot, StepNorms, Total,
+    Update,
 };
 use crate::Result;
 use crate::discrete::REACTION;
@@ -60,7 +61,6 @@ pub struct Gpu {
     factors: StoredFactors,
     coarse: Option<Box<Coarse>>,
     precision: Precision,
-    cell_size: f64,
     operators: Vec<bool>,
     stiffness: f64,
     signals: Program,
@@ -129,6 +129,14 @@ impl Gpu {
         })
     }
 
+    fn solve_lines(&mut self, equation: &Implicit) {
+        if self.exact_axes[equation.operator] || !matches!(self.line_solves, Ok(false)) {
+            return equation.newton_step(self);
+        }
+        let precision = self.precision;
+        self.line_solves = equation.iterate(self, precision);
+    }
+
     fn on_walls(&self, kernel: Kernel, job: Job) {
         let groups = [self.plan.model.wall_length.div_ceil(GROUP), 2 * self.plan.axes as u32, 1];
         self.dispatch(kernel, Job { groups, ..job }, self.species());
@@ -148,41 +156,17 @@ impl Backend for Gpu {
         self.update(update);
     }
 
-    fn solve(&mut self, equation: &Implicit) {
-        if equation.operator != REACTION {
-            if self.exact_axes[equation.operator] || !matches!(self.line_solves, Ok(false)) {
-                return equation.newton_step(self);
-            }
-            let precision = self.precision;
-            return self.line_solves = equation.iterate(self, precision);
-        }
-        let [source, base, destination] =
-            [equation.right_side, equation.guess, equation.target].map(|slot| self.address(Some(slot)));
-        let (gamma, stage_time) = (real(equation.gamma, self.precision), self.stage_time(equation.time));
-        self.on_points(
-            Kernel::Newton,
-            Job { gamma, stage_time, source, base, destination, ..Job::default() },
-            1,
-        );
-    }
-
-    fn impose_walls(&mut self, time: f64, slot: Slot) {
-        if self.has_dirichlet_points {
-            let (stage_time, destination) = (self.stage_time(time), self.address(Some(slot)));
-            self.on_walls(Kernel::Dirichlet, Job { stage_time, destination, ..Job::default() });
+    fn run(&mut self, request: Request) {
+        match request {
+            Request::Solve(own) if own.operator != REACTION => self.solve_lines(&own),
+            Request::Walls(..) if !self.has_dirichlet_points => {}
+            Request::Gauge(..) if !self.has_gauge => {}
+            _ => self.call(Call::of(request, &self.plan.passes)),
         }
     }
 
     fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
         self.take_norms(slot, floor, NONE)
-    }
-
-    fn watch_gauge(&mut self, time: f64, slot: Slot) {
-        if self.has_gauge {
-            let (source, stage_time) = (self.address(Some(slot)), self.stage_time(time));
-            let report = STATUS_HEADER as u32 + 2 * self.species();
-            self.on_points(Kernel::Gauge, Job { source, stage_time, report, ..Job::default() }, 1);
-        }
     }
 
     fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
@@ -202,25 +186,6 @@ impl Backend for Gpu {
 }
 
 impl GridBackend for Gpu {
-    fn distance(&mut self, states: [Slot; 2], species: usize) -> Result<Norms> {
-        let ([source, base], destination) = (states.map(|slot| self.address(Some(slot))), self.plan.partials);
-        let groups = self.plan.model.shape.groups().map(|count| count.min(GROUP));
-        let reduce = |unit: f64| -> Result<[f64; 2]> {
-            let (gamma, species) = (real(unit.recip(), self.precision), species as u32);
-            self.dispatch(
-                Kernel::Distance,
-                Job { groups, gamma, source, base, destination, species, ..Job::default() },
-                1,
-            );
-            let partials = self.stream().read(destination, 2 * groups[0] as usize)?;
-            Ok(partials.chunks(2).fold([0.0; 2], |[max, sum], pair| [max.max(pair[0]), sum + pair[1]]))
-        };
-        // The largest value is found first, as the unit that keeps the squares in range.
-        let [max, _] = reduce(1.0)?;
-        let squares = if max > 0.0 { reduce(max)?[1] } else { 0.0 };
-        Ok(Norms { max, l2: max * (squares * self.cell_size).sqrt() })
-    }
-
     fn coarse(&mut self) -> Option<&mut dyn Backend> {
         Some(&mut self.coarse.as_mut()?.backend)
     }
@@ -238,16 +203,14 @@ impl GridBackend for Gpu {
         }
     }
 
-    fn run_pass(&mut self, pass: usize, setting: PassSetting) {
-        self.pass(pass, setting);
-    }
-
     fn take_media(&mut self, media: [Slot; Store::MEDIA]) {
         self.media = media.map(|slot| self.plan.slots.get(slot.0).copied().unwrap_or(NONE));
     }
 
     fn totals(&mut self) -> Result<Vec<Total>> {
-        self.read_totals()
+        let (address, count) = self.plan.totals;
+        let values = self.stream().read(address, 3 * count)?;
+        Ok(values.as_chunks().0.iter().map(|&[sum, least, most]| Total { sum, least, most }).collect())
     }
 
     fn slab(&mut self) -> Option<&mut dyn SlabBackend> {

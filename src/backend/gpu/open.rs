@@ -9,7 +9,7 @@ use super::factors::StoredFactors;
 use super::kernel::Kernel;
 use super::lattice::Lattice;
 use super::multigrid::Cycle;
-use super::plan::{Passes, Plan};
+use super::plan::Plan;
 use super::source::Sources;
 use super::stream::Stream;
 use super::transfer::Transfers;
@@ -76,7 +76,10 @@ impl<'a> Design<'a> {
         (model.owned, model.first_point) =
             ([owned.start as u32, owned.end as u32], [first as u32, (first >> 32) as u32]);
         plan.cycle = self.system.multigrid.clone().map(|own| Cycle::new(own, shape, *precision, memory));
-        plan.passes = self.system.general.as_ref().map(|general| Passes::new(general, memory));
+        if let Some(passes) = self.system.general.as_ref().map(|own| &own.passes) {
+            (plan.passes, plan.totals) =
+                (passes.list.clone(), (memory.entry(Arena::State, 3 * passes.totals), passes.totals));
+        }
         plan
     }
 
@@ -86,14 +89,13 @@ impl<'a> Design<'a> {
             Kernel::Stages => plan.forms.iter().any(|own| own.stored > 0),
             Kernel::Lines => plan.axes > 1,
             Kernel::Multigrid => plan.cycle.is_some(),
-            Kernel::Pass => system.general.as_ref().is_some_and(|own| !own.passes.list.is_empty()),
-            Kernel::Total => system.general.as_ref().is_some_and(|own| own.passes.totals > 0),
+            Kernel::Pass => !plan.passes.is_empty() || system.gauge != Expr::ZERO,
+            Kernel::Total => plan.totals.1 > 0,
             Kernel::Walls => self.lattice.walls().next().is_some(),
             Kernel::Dirichlet => system.has_dirichlet_points(),
             Kernel::Newton => self.needs.newton && system.active_operators()[REACTION],
             Kernel::Transfer => system.coarsening.is_some(),
-            Kernel::Gauge => system.gauge != Expr::ZERO,
-            Kernel::Distance | Kernel::Axpy | Kernel::Receipt | Kernel::SelfTest => !is_coarse,
+            Kernel::Axpy | Kernel::Receipt | Kernel::SelfTest => !is_coarse,
             _ => true,
         };
         Kernel::ALL.into_iter().filter(is_used).collect()
@@ -117,7 +119,6 @@ impl<'a> Design<'a> {
             plan,
             factors: StoredFactors::new(system, &lattice, needs.gammas),
             coarse: None,
-            cell_size: system.grid.cell_size(),
             operators: system.active_operators(),
             stiffness: magnitude(system.stiffness()),
             signals,

@@ -11,7 +11,7 @@ use super::records::{self, DIRICHLET, GROUP, MOST_AXES, NONE, ROBIN, TILE};
 use super::tables::stencil_rows;
 use super::transports::Form;
 use crate::backend::Needs;
-use crate::discrete::general::{General, Pass};
+use crate::discrete::general::Pass;
 use crate::discrete::{MOST_STAGE_TERMS, Table, Transport};
 use crate::kernel::{Catalogue, Coefficient};
 
@@ -25,10 +25,12 @@ pub struct Plan {
     pub stage_times: Vec<u32>,
     /// An entry for each γ of a step.
     pub factors: Vec<u32>,
-    /// Room for two reals from each of `GROUP` groups.
+    /// Room for three reals from each of `GROUP` groups.
     pub partials: u32,
     pub cycle: Option<Cycle>,
-    pub passes: Option<Passes>,
+    pub passes: Vec<Pass>,
+    /// Their address and their count.
+    pub totals: (u32, usize),
     pub forms: Vec<Form>,
 }
 
@@ -71,10 +73,11 @@ impl Plan {
                 needs.gammas,
                 lattice.gammas() + lattice.uniform().count() * LINE_LENGTH,
             ),
-            partials: memory.entry(Arena::State, 2 * GROUP as usize),
+            partials: memory.entry(Arena::State, 3 * GROUP as usize),
             slots: memory.entries(Arena::State, needs.slots, species * shape.length()),
             cycle: None,
-            passes: None,
+            passes: Vec::new(),
+            totals: (NONE, 0),
             forms: formulas.transports.forms.clone(),
             model,
             axes,
@@ -144,23 +147,5 @@ impl Plan {
             groups[axis] = groups[axis].div_ceil(TILE);
         }
         groups
-    }
-}
-
-/// Where the passes' own data lie.
-pub struct Passes {
-    pub list: Vec<Pass>,
-    /// The address of the totals and their count, and room for one from each of `GROUP` groups.
-    pub totals: (u32, usize),
-    pub partials: u32,
-}
-
-impl Passes {
-    pub fn new(general: &General, memory: &mut Memory) -> Self {
-        Self {
-            list: general.passes.list.clone(),
-            totals: (memory.entry(Arena::State, 3 * general.passes.totals), general.passes.totals),
-            partials: memory.entry(Arena::State, 3 * GROUP as usize),
-        }
     }
 }

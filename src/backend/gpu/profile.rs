@@ -8,6 +8,7 @@ use wgpu::{BindGroup, BindGroupLayout, Buffer, BufferUsages, ComputePipeline, Qu
 use super::device::{self, Device, STORAGE};
 use super::kernel::Kernel;
 use super::readback::RESULTS;
+use super::records::NONE;
 use super::stream::{Dispatch, Meter, Stream, fill_pass, plain_pass};
 use crate::backend::{Measure, Sample, YARDSTICK};
 
@@ -139,6 +140,7 @@ impl Meter for Profiler {
 
 fn name(Dispatch { kernel, job, .. }: &Dispatch) -> &'static str {
     match kernel {
+        Kernel::Pass if job.destination == NONE => "gauge",
         Kernel::Stages | Kernel::Pass => "fluxes",
         Kernel::RightSide => "residual, reaction",
         Kernel::Chain => "chains of tiles",
@@ -148,11 +150,10 @@ fn name(Dispatch { kernel, job, .. }: &Dispatch) -> &'static str {
         Kernel::Commit => "y solve, update",
         Kernel::Multigrid => "multigrid",
         Kernel::Sums => "sums",
-        Kernel::Sizes | Kernel::Total | Kernel::Distance | Kernel::Receipt | Kernel::SelfTest => "norms",
+        Kernel::Sizes | Kernel::Total | Kernel::Receipt | Kernel::SelfTest => "norms",
         Kernel::Walls | Kernel::Dirichlet => "walls",
         Kernel::Newton => "Newton",
         Kernel::Transfer => "coarse grid",
-        Kernel::Gauge => "gauge",
         Kernel::Axpy => YARDSTICK,
     }
 }

@@ -66,6 +66,6 @@ impl SlabBackend for Gpu {
     }
 
     fn set_sum(&mut self, total: usize, sum: f64) {
-        self.write_sum(total, sum);
+        self.stream().write(Arena::State, self.plan.totals.0 + 3 * total as u32, &[sum]);
     }
 }

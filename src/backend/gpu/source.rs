@@ -69,7 +69,7 @@ impl Sources {
 
     /// The whole of `kernel`. If it `is_counted`, its loads and stores go through `traffic.wgsl`.
     pub fn kernel(&self, kernel: Kernel, memory: &Memory, is_counted: bool) -> String {
-        let Formulas { kinetics, gauge, walls, passes, transports, samples, .. } = &self.formulas;
+        let Formulas { kinetics, walls, passes, transports, samples, .. } = &self.formulas;
         let rates = [&**kinetics, &transports.rates].concat();
         let (generated, files): (&str, _) = match kernel {
             Kernel::Stages => (&transports.stages, shaders!("stencil"; "stages")),
@@ -85,15 +85,13 @@ impl Sources {
             ),
             Kernel::Multigrid => ("", shaders!(; "multigrid")),
             Kernel::Sums => ("", shaders!("linear", "report"; "sums")),
-            Kernel::Pass => (passes, shaders!("operations", "stencil"; "pass")),
-            Kernel::Total => ("", shaders!("reduction"; "total")),
+            Kernel::Pass => (passes, shaders!("operations", "stencil", "report"; "pass")),
+            Kernel::Total => ("", shaders!(; "total")),
             Kernel::Sizes => ("", shaders!("report"; "sizes")),
             Kernel::Walls => (walls, shaders!("operations"; "walls")),
             Kernel::Dirichlet => ("", shaders!(; "dirichlet")),
             Kernel::Newton => (kinetics, shaders!("operations", "coupling"; "newton")),
             Kernel::Transfer => ("", shaders!("linear"; "transfer")),
-            Kernel::Gauge => (gauge, shaders!("operations", "coupling", "report"; "gauge")),
-            Kernel::Distance => ("", shaders!("reduction"; "distance")),
             Kernel::Axpy => ("", shaders!(; "axpy")),
             Kernel::Receipt => ("", shaders!(; "receipt")),
             Kernel::SelfTest => (samples, shaders!("operations", "report"; "self_test")),

@@ -3,6 +3,7 @@
 use super::newton;
 use super::update::{Outcome, Shape, extremes, largest};
 use super::writer::Writer;
+use crate::backend::update::{Implicit, PassSetting, Request, Slot};
 use crate::discrete::general::{self, Pass, Store};
 use crate::kernel::{Ending, Leaf, Reduction, Source, Value};
 
@@ -24,8 +25,44 @@ pub enum Recipe {
     Forcing,
 }
 
+/// A recipe, and what it is to run on.
+pub struct Call {
+    pub recipe: Recipe,
+    pub sources: Vec<Slot>,
+    pub target: Option<Slot>,
+    pub time: f64,
+    pub gamma: f64,
+    /// It picks the noise.
+    pub key: u64,
+}
+
+impl Call {
+    pub fn new(recipe: Recipe, sources: &[Slot], target: Option<Slot>, time: f64) -> Self {
+        Self { recipe, sources: sources.into(), target, time, gamma: 0.0, key: 0 }
+    }
+
+    /// An equation in `request` is the reaction's.
+    pub fn of(request: Request, passes: &[Pass]) -> Self {
+        match request {
+            Request::Solve(Implicit { time, gamma, right_side, guess, target, .. }) => {
+                Self { gamma, ..Self::new(Recipe::Newton, &[right_side, guess], Some(target), time) }
+            }
+            Request::Walls(time, slot) => Self::new(Recipe::Walls, &[], Some(slot), time),
+            Request::Gauge(time, slot) => Self::new(Recipe::Gauge, &[slot], None, time),
+            Request::Pass(number, setting @ PassSetting { time, gamma, key, .. }) => Self {
+                recipe: Recipe::Pass(number),
+                sources: stores(&passes[number]).into_iter().map(|own| setting.slot(own)).collect(),
+                target: Some(setting.slot(passes[number].target)),
+                time,
+                gamma,
+                key,
+            },
+        }
+    }
+}
+
 /// Those that `pass` reads, each once.
-pub fn stores(pass: &Pass) -> Vec<Store> {
+fn stores(pass: &Pass) -> Vec<Store> {
     let mut stores = Vec::new();
     for input in &pass.inputs {
         match *input {

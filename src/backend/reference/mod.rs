@@ -7,8 +7,8 @@ use ndarray::{Array2, ArrayView1};
 
 use self::transfer::resample;
 use super::{
-    Backend, Factorisation, GridBackend, Implicit, Needs, Newton, Norms, PassSetting, Precision, Rate, Slot,
-    StepNorms, Total, Update, magnitude, size,
+    Backend, Factorisation, GridBackend, Implicit, Needs, Newton, Precision, Rate, Request, Slot, StepNorms,
+    Total, Update, magnitude, size,
 };
 use crate::Result;
 use crate::discrete::general::Store;
@@ -260,6 +260,31 @@ impl Reference {
         sum
     }
 
+    fn hold_walls(&mut self, time: f64, slot: Slot) {
+        for (species, at) in ndarray::indices(self.slots[0].dim()) {
+            if let Some(value) = self.dirichlet(species, at, time) {
+                self.slots[slot.0][[species, at]] = value;
+            }
+        }
+    }
+
+    fn watch_gauge(&mut self, time: f64, slot: Slot) {
+        let gauge = self.system.graph.program(&[self.system.gauge]);
+        let at = |at| gauge.evaluate(self.point(at, time, &self.slots[slot.0].column(at).to_vec()));
+        self.gauge = magnitude(self.points().flat_map(at).chain([self.gauge]));
+    }
+
+    fn solve(&mut self, equation: &Implicit) {
+        if equation.operator != REACTION {
+            self.newton_failed = equation.iterate(self, Precision::F64).unwrap_or(true);
+            return;
+        }
+        for at in self.points() {
+            let solution = self.solve_reaction(at, equation);
+            self.slots[equation.target.0].column_mut(at).assign(&ArrayView1::from(&solution));
+        }
+    }
+
     /// Newton's method at one point; NaN for the species that fails to settle.
     fn solve_reaction(&mut self, at: usize, equation: &Implicit) -> Vec<f64> {
         let &Implicit { time, gamma, .. } = equation;
@@ -334,22 +359,12 @@ impl Backend for Reference {
         }
     }
 
-    fn solve(&mut self, equation: &Implicit) {
-        if equation.operator != REACTION {
-            self.newton_failed = equation.iterate(self, Precision::F64).unwrap_or(true);
-            return;
-        }
-        for at in self.points() {
-            let solution = self.solve_reaction(at, equation);
-            self.slots[equation.target.0].column_mut(at).assign(&ArrayView1::from(&solution));
-        }
-    }
-
-    fn impose_walls(&mut self, time: f64, slot: Slot) {
-        for (species, at) in ndarray::indices(self.slots[0].dim()) {
-            if let Some(value) = self.dirichlet(species, at, time) {
-                self.slots[slot.0][[species, at]] = value;
-            }
+    fn run(&mut self, request: Request) {
+        match request {
+            Request::Solve(equation) => self.solve(&equation),
+            Request::Walls(time, slot) => self.hold_walls(time, slot),
+            Request::Gauge(time, slot) => self.watch_gauge(time, slot),
+            Request::Pass(number, setting) => self.pass(number, setting),
         }
     }
 
@@ -371,12 +386,6 @@ impl Backend for Reference {
         })
     }
 
-    fn watch_gauge(&mut self, time: f64, slot: Slot) {
-        let gauge = self.system.graph.program(&[self.system.gauge]);
-        let at = |at| gauge.evaluate(self.point(at, time, &self.slots[slot.0].column(at).to_vec()));
-        self.gauge = magnitude(self.points().flat_map(at).chain([self.gauge]));
-    }
-
     fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
         self.slots[slot.0].row_mut(species).assign(&ArrayView1::from(field));
     }
@@ -387,11 +396,6 @@ impl Backend for Reference {
 }
 
 impl GridBackend for Reference {
-    fn distance(&mut self, states: [Slot; 2], species: usize) -> Result<Norms> {
-        let [a, b] = states.map(|slot| self.slots[slot.0].row(species));
-        Ok(Norms::of((&a - &b).iter().copied(), &self.system.grid))
-    }
-
     fn coarse(&mut self) -> Option<&mut dyn Backend> {
         Some(&mut self.coarse.as_mut()?.backend)
     }
@@ -406,10 +410,6 @@ impl GridBackend for Reference {
         if let Some(coarse) = &self.coarse {
             self.slots[target.0] = coarse.prolong(from) + &self.slots[base.0];
         }
-    }
-
-    fn run_pass(&mut self, pass: usize, setting: PassSetting) {
-        self.pass(pass, setting);
     }
 
     fn take_media(&mut self, media: [Slot; Store::MEDIA]) {

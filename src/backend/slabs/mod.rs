@@ -14,7 +14,7 @@ use self::routes::Routes;
 use super::lowering;
 use super::recent::Recent;
 use super::{
-    Backend, GridBackend, Implicit, Needs, Norms, PassSetting, SlabBackend, Slot, StepNorms, Total, Update,
+    Backend, GridBackend, Implicit, Needs, PassSetting, Request, SlabBackend, Slot, StepNorms, Total, Update,
 };
 use crate::discrete::general::{Pass, Source, Store};
 use crate::discrete::{OwnEquations, System};
@@ -128,6 +128,27 @@ impl Slabs {
         })
     }
 
+    fn run_pass(&mut self, number: usize, setting: PassSetting) {
+        let Pass { inputs, outputs, target, first_total } = self.passes[number].clone();
+        let across = inputs.into_iter().filter_map(|input| match input {
+            Source::Field { store, stencil: Some(own), .. } if self.crosses_slabs[own] => {
+                Some(setting.slot(store))
+            }
+            _ => None,
+        });
+        self.refresh(Vec::from_iter(across).into_iter(), None);
+        self.inner.run(Request::Pass(number, setting));
+        self.is_fresh[setting.slot(target).0] = false;
+
+        let totals = first_total.into_iter().flat_map(|first| first..first + outputs.len());
+        let summed: Vec<usize> = totals.filter(|&total| self.is_summed(total)).collect();
+        if !summed.is_empty() {
+            let own = self.local_totals();
+            let sums = self.team.sums(&Vec::from_iter(summed.iter().map(|&total| own[total].sum)));
+            summed.into_iter().zip(sums).for_each(|(total, sum)| self.local().set_sum(total, sum));
+        }
+    }
+
     fn check(&mut self) -> Result<()> {
         self.fault.take().map_or(Ok(()), Err)
     }
@@ -156,13 +177,15 @@ impl Backend for Slabs {
         update.target.into_iter().for_each(|slot| self.is_fresh[slot.0] = false);
     }
 
-    fn solve(&mut self, _: &Implicit) {
-        unreachable!("only `douglas` takes slabs")
-    }
-
-    fn impose_walls(&mut self, time: f64, slot: Slot) {
-        self.is_fresh[slot.0] = false;
-        self.inner.impose_walls(time, slot);
+    fn run(&mut self, request: Request) {
+        match request {
+            Request::Pass(number, setting) => return self.run_pass(number, setting),
+            Request::Walls(_, target) | Request::Solve(Implicit { target, .. }) => {
+                self.is_fresh[target.0] = false
+            }
+            Request::Gauge(..) => {}
+        }
+        self.inner.run(request);
     }
 
     fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
@@ -198,39 +221,10 @@ impl Backend for Slabs {
         self.check()?;
         self.inner.download(slot, species)
     }
-
-    fn watch_gauge(&mut self, time: f64, slot: Slot) {
-        self.inner.watch_gauge(time, slot);
-    }
 }
 
-/// Slabs have no coarse grid, and their distances are found on the host.
+/// Slabs have no coarse grid.
 impl GridBackend for Slabs {
-    fn distance(&mut self, _: [Slot; 2], _: usize) -> Result<Norms> {
-        unreachable!("the model integrates over slabs")
-    }
-
-    fn run_pass(&mut self, number: usize, setting: PassSetting) {
-        let Pass { inputs, outputs, target, first_total } = self.passes[number].clone();
-        let across = inputs.into_iter().filter_map(|input| match input {
-            Source::Field { store, stencil: Some(own), .. } if self.crosses_slabs[own] => {
-                Some(setting.slot(store))
-            }
-            _ => None,
-        });
-        self.refresh(Vec::from_iter(across).into_iter(), None);
-        self.inner.run_pass(number, setting);
-        self.is_fresh[setting.slot(target).0] = false;
-
-        let totals = first_total.into_iter().flat_map(|first| first..first + outputs.len());
-        let summed: Vec<usize> = totals.filter(|&total| self.is_summed(total)).collect();
-        if !summed.is_empty() {
-            let own = self.local_totals();
-            let sums = self.team.sums(&Vec::from_iter(summed.iter().map(|&total| own[total].sum)));
-            summed.into_iter().zip(sums).for_each(|(total, sum)| self.local().set_sum(total, sum));
-        }
-    }
-
     fn take_media(&mut self, media: [Slot; Store::MEDIA]) {
         self.refresh(self.media.clone().into_iter().map(|part| media[part]), None);
         self.give_feeders_media(media);

@@ -1,6 +1,7 @@
 //! The coarse grid: its transfers, its gauge and its steps.
 
 use super::*;
+use crate::backend::Request;
 
 /// Every way that a species can meet a wall, on grids that share many points with the coarse one or few.
 const TWO_GRIDS: [&[&str]; 2] = [
@@ -50,7 +51,7 @@ fn backends_agree_on_transfers_and_growth() {
         let (state, other, coarse) = (integrator.current(), integrator.scratch(), Slot(1));
         backend.restrict(state, coarse);
         backend.prolong(coarse, state, other);
-        backend.coarse().unwrap().watch_gauge(0.0, coarse);
+        backend.coarse().unwrap().run(Request::Gauge(0.0, coarse));
         let mut parts = vec![vec![backend.norms(state, 1.0).unwrap().gauge]];
         for species in 0..model.species.len() {
             parts.push(backend.download(other, species).unwrap());

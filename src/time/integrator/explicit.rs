@@ -2,7 +2,7 @@
 
 use super::Integrator;
 use crate::Result;
-use crate::backend::{Backend, Slot, StepNorms};
+use crate::backend::{Backend, Request, Slot, StepNorms};
 use crate::model::Stepping;
 use crate::time::explicit::{self, States};
 use crate::time::{Step, control};
@@ -74,7 +74,7 @@ impl Integrator<'_> {
         slot: Slot,
     ) -> Result<StepNorms> {
         let reading = reading.filter(|_| self.plan.prices.is_some());
-        reading.into_iter().for_each(|(time, state)| backend.watch_gauge(time, state));
+        reading.into_iter().for_each(|(time, state)| backend.run(Request::Gauge(time, state)));
         let norms = backend.norms(slot, self.floor())?;
         if let Some((time, state)) = reading {
             let general = backend.general().map_or(Ok(0.0), |general| general.fastest_rate(time, state))?;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::Operator;
 use super::dense::{add_scaled, plus_scaled};
 use crate::Result;
-use crate::backend::{Backend, Implicit, Slot, StepNorms, Update, magnitude, size};
+use crate::backend::{Backend, Request, Slot, StepNorms, Update, magnitude, size};
 
 pub type Operators<'a> = Arc<[Operator<'a>]>;
 
@@ -86,15 +86,14 @@ impl Backend for System<'_> {
         }
     }
 
-    fn solve(&mut self, equation: &Implicit) {
+    fn run(&mut self, request: Request) {
+        let Request::Solve(equation) = request else { return };
         let (operator, mut state) =
             (&self.operators[equation.operator], self.slots[equation.guess.0].clone());
         self.newton_failed |=
             !operator.solve(equation.time, equation.gamma, &self.slots[equation.right_side.0], &mut state);
         self.slots[equation.target.0] = state;
     }
-
-    fn impose_walls(&mut self, _: f64, _: Slot) {}
 
     fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
         Ok(StepNorms {

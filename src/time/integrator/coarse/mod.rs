@@ -7,7 +7,7 @@ mod trial;
 use self::trial::Trial;
 use super::{Coarse, Integrator};
 use crate::Result;
-use crate::backend::{GridBackend, Slot, StepNorms};
+use crate::backend::{GridBackend, Request, Slot, StepNorms};
 use crate::model::{Stepping, Window};
 use crate::time::contest::Contest;
 use crate::time::progress::{CoarseRun, Schedule};
@@ -158,7 +158,7 @@ impl Coarse<'_> {
         window: Window,
     ) -> Result<bool> {
         backend.restrict(fine.current, self.image);
-        trial::coarse(backend).watch_gauge(fine.progress.time.max(window.inside[0]), self.image);
+        trial::coarse(backend).run(Request::Gauge(fine.progress.time.max(window.inside[0]), self.image));
         Ok(trial::coarse(backend).norms(self.image, 1.0)?.gauge.is_finite())
     }
 

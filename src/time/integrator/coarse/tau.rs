@@ -2,7 +2,7 @@
 
 use arrayvec::ArrayVec;
 
-use crate::backend::{Backend, Implicit, MOST_TERMS, Slot, StepNorms, Update};
+use crate::backend::{Backend, MOST_TERMS, Request, Slot, StepNorms, Update};
 use crate::time::schedule::SAMPLES;
 use crate::{Result, lagrange};
 
@@ -52,12 +52,8 @@ impl Backend for WithTau<'_> {
     }
 
     /// τ belongs to no single operator.
-    fn solve(&mut self, equation: &Implicit) {
-        self.backend.solve(equation);
-    }
-
-    fn impose_walls(&mut self, time: f64, slot: Slot) {
-        self.backend.impose_walls(time, slot);
+    fn run(&mut self, request: Request) {
+        self.backend.run(request);
     }
 
     fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {

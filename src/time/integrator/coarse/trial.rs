@@ -3,7 +3,7 @@
 use super::relaxation::Relaxation;
 use super::tau::{Tau, WithTau};
 use crate::Result;
-use crate::backend::{Backend, GridBackend, Rate, Slot, StepNorms, Update};
+use crate::backend::{Backend, GridBackend, Rate, Request, Slot, StepNorms, Update};
 use crate::model::Window;
 use crate::time::integrator::Coarse;
 use crate::time::{Failure, Integrator, Step};
@@ -54,7 +54,7 @@ impl Coarse<'_> {
         let step = fine.step_of(window, (end, end - fine.progress.time));
         self.follow(fine, backend, tau, step);
         self.correct(fine, backend, tau, step);
-        coarse(backend).watch_gauge(step.time(1.0), self.next_image);
+        coarse(backend).run(Request::Gauge(step.time(1.0), self.next_image));
         let norms = backend.norms(fine.next, fine.floor())?;
         Ok(Some(Trial { step, norms, coarse_steps: work.steps - before.steps }))
     }
