@@ -7,19 +7,10 @@ use crate::model::Start;
 use crate::{Error, Model, Result};
 
 impl Grid {
-    pub fn quadratures(&self) -> [Quadrature; AXES.len()] {
-        self.quadratures_of(self.order)
-    }
-
     pub fn quadratures_of(&self, order: usize) -> [Quadrature; AXES.len()] {
         let mut all = self.axes.map(|axis| Quadrature::new(axis, order));
         all[0] = all[0].around(self.geometry);
         all
-    }
-
-    /// The integral of a field's `values` over the whole box. It is the one that closed walls keep.
-    pub fn integral(&self, values: impl Iterator<Item = f64>) -> f64 {
-        self.integral_by(self.quadratures(), values)
     }
 
     fn integral_by(&self, rules: [Quadrature; AXES.len()], mut values: impl Iterator<Item = f64>) -> f64 {

@@ -105,6 +105,7 @@ impl<'a> Integrator<'a> {
     }
 
     /// A slot that is free between steps.
+    #[cfg(test)]
     pub fn scratch(&self) -> Slot {
         self.next
     }
