@@ -51,3 +51,8 @@ pub const CORRECTIONS: Limit = Limit::new(64, "corrections");
 /// The folders of a sweep have five digits.
 pub const RUNS: Limit = Limit::new(100_000, "runs in a sweep");
 pub const THREADS: Limit = Limit::new(1024, "threads");
+
+/// About what multigrid takes for each point of each species that moves, while it is built.
+pub fn multigrid_bytes(dimensions: usize) -> f64 {
+    [400.0, 750.0, 1200.0][dimensions - 1]
+}

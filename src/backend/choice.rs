@@ -9,7 +9,6 @@ use super::trial::{Trial, verdict};
 use super::{GridBackend, Needs, Precision, cpu, with_general_terms};
 use crate::discrete::System;
 use crate::formula::{Expr, Uses};
-use crate::linalg::multigrid::Multigrid;
 use crate::memory::require_memory;
 use crate::model::{Lines, Movement};
 use crate::text::counted;
@@ -98,7 +97,7 @@ fn host_memory(model: &Model) -> f64 {
     let multigrid = model.domain.as_ref().map_or(0, |domain| domain.active_points() * moving.count());
     let fields = 3 + 2 * model.fields.len() + tables.sum::<usize>();
     fields as f64 * 8.0 * model.grid.size() as f64
-        + multigrid as f64 * Multigrid::bytes_per_node(model.grid.dimensions)
+        + multigrid as f64 * crate::limits::multigrid_bytes(model.grid.dimensions)
 }
 
 /// A choice of backend on which a grid may fit. It holds the adapter if one was looked for, as that is slow.

@@ -23,7 +23,7 @@ pub fn is_chosen(system: &System, model: &Model, warnings: &mut Vec<String>) -> 
     let nodes = system.species() * system.grid.size();
     let room = limits::CUT_POINTS
         .check(nodes)
-        .and_then(|()| require_memory(nodes as f64 * Multigrid::bytes_per_node(system.grid.dimensions)));
+        .and_then(|()| require_memory(nodes as f64 * limits::multigrid_bytes(system.grid.dimensions)));
     let fits = model.team().all(room.is_ok());
     warnings.extend((!fits).then(|| {
         "the medium is rough, but its multigrid does not fit in memory, so the run will take more steps"

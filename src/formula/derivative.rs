@@ -69,6 +69,12 @@ impl Graph {
             Unary::Abs => self.unary(Unary::Sign, a),
             Unary::Exp => value,
             Unary::Log => self.div(Expr::ONE, a),
+            Unary::Expm1 => self.unary(Unary::Exp, a),
+            Unary::Log1p => self.expand("1/(1 + a)", &[a]),
+            Unary::Exprel => self.expand(
+                "if(abs(a) < 0.003, 1/2 + a*(1/3 + a*(1/8 + a*(1/30 + a/144))), (exp(a) - b)/a)",
+                &[a, value],
+            ),
             Unary::Sin => self.unary(Unary::Cos, a),
             Unary::Sinh => self.unary(Unary::Cosh, a),
             Unary::Cosh => self.unary(Unary::Sinh, a),

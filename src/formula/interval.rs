@@ -58,6 +58,7 @@ impl Interval {
             Unary::Sqrt | Unary::Log | Unary::Log2 | Unary::Log10 if self.low < 0.0 => {
                 Self::around([op.apply(0.0), op.apply(self.high)])
             }
+            Unary::Log1p if self.low < -1.0 => Self::around([f64::NEG_INFINITY, op.apply(self.high)]),
             Unary::Tan if self.holds_repeating(FRAC_PI_2, PI) => Self::EVERYTHING,
             Unary::FiniteOrZero if !(self.high - self.low).is_finite() => Self::EVERYTHING,
             Unary::Sin | Unary::Cos => {

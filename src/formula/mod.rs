@@ -7,6 +7,7 @@ mod fields;
 mod graph;
 mod interval;
 mod lexer;
+mod limit;
 pub mod noise;
 mod operation;
 mod operator;

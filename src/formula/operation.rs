@@ -7,6 +7,10 @@ pub enum Unary {
     Sqrt,
     Exp,
     Log,
+    Expm1,
+    Log1p,
+    /// `expm1(x)/x`, which is 1 at zero.
+    Exprel,
     Sin,
     Cos,
     Tan,
@@ -48,12 +52,15 @@ pub enum Binary {
 }
 
 impl Unary {
-    pub const ALL: [Self; 25] = [
+    pub const ALL: [Self; 28] = [
         Self::Neg,
         Self::Abs,
         Self::Sqrt,
         Self::Exp,
         Self::Log,
+        Self::Expm1,
+        Self::Log1p,
+        Self::Exprel,
         Self::Sin,
         Self::Cos,
         Self::Tan,
@@ -83,6 +90,10 @@ impl Unary {
             Self::Sqrt => a.sqrt(),
             Self::Exp => a.exp(),
             Self::Log => a.ln(),
+            Self::Expm1 => a.exp_m1(),
+            Self::Log1p => a.ln_1p(),
+            Self::Exprel if a == 0.0 => 1.0,
+            Self::Exprel => a.exp_m1() / a.min(f64::MAX),
             Self::Sin => a.sin(),
             Self::Cos => a.cos(),
             Self::Tan => a.tan(),

@@ -200,7 +200,7 @@ impl<'a> Parser<'a> {
     }
 }
 
-/// One letter more or less often makes another function, as in `sinc` or `log1p`, so only
+/// One letter more or less often makes another function, as in `sinc` or `exp2`, so only
 /// letters that are swapped or doubled count as a slip.
 fn function_hint(name: &str) -> String {
     let lowered = name.to_lowercase().replace("arc", "a");
@@ -227,8 +227,6 @@ fn function_hint(name: &str) -> String {
         "where" | "ifelse" => "if",
         "rand" | "random" => "uniform",
         "randn" => "normal",
-        "log1p" => return "write log(1 + x)".into(),
-        "expm1" => return "write exp(x) - 1".into(),
         "cbrt" => return "write sign(x)*abs(x)^(1/3)".into(),
         other => other,
     };

@@ -239,7 +239,7 @@ fn slips_get_hints() {
         ("ln(x)", "did you mean `log`"),
         ("arctan(x)", "did you mean `atan`"),
         ("arcsinh(x)", "did you mean `asinh`"),
-        ("log1p(x)", "log(1 + x)"),
+        ("cbrt(x)", "abs(x)^(1/3)"),
         ("log(8,2)", "log(x)/log(b)"),
         ("np.exp(x)", "no prefix"),
         ("sin x", "write sin(...)"),

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::{Binary, Expr, Graph, Unary};
 
 /// Each is a function only where it is called, so that adding one takes no name from a model.
-pub(super) const FUNCTIONS: [&str; 46] = [
+pub(super) const FUNCTIONS: [&str; 49] = [
     "sin",
     "cos",
     "tan",
@@ -21,7 +21,10 @@ pub(super) const FUNCTIONS: [&str; 46] = [
     "acosh",
     "atanh",
     "exp",
+    "expm1",
+    "exprel",
     "log",
+    "log1p",
     "log2",
     "log10",
     "pow",
@@ -93,6 +96,7 @@ pub(super) fn apply(graph: &mut Graph, name: &str, arguments: &[Expr]) -> Expr {
         ("heaviside", [_]) => "(sign(a) + 1)/2",
         ("heaviside", _) => "if(a, heaviside(a), b)",
         ("if", &[condition, yes, no]) => return graph.select(condition, yes, no),
+        ("/", &[a, b]) => return graph.quotient(a, b),
         ("-", &[a]) => return graph.unary(Unary::Neg, a),
         (_, &[a]) => {
             let op = Unary::ALL.into_iter().find(|op| op.name() == name).expect("a listed function");

@@ -16,6 +16,9 @@ pub fn unary(op: Unary, x: Value) -> Value {
         Unary::Sqrt => x.sqrt(),
         Unary::Exp => exp(x),
         Unary::Log => log(x),
+        Unary::Expm1 => exp_less_one(x),
+        Unary::Log1p => log_one_plus(x),
+        Unary::Exprel => x.abs().less(1e-20).select(1.0, exp_less_one(x) / x.min(1e3)),
         Unary::Sin => sine(x, 0.0),
         Unary::Cos => sine(x, 1.0),
         Unary::Tan => sine(x, 0.0) / sine(x, 1.0),
@@ -113,11 +116,11 @@ fn half_exp(x: Value) -> Value {
     scaled_exp(x, 1.0)
 }
 
-/// `e^x - 1`, for x from 0 to 40.
+/// `e^x - 1`.
 fn exp_less_one(x: Value) -> Value {
-    let [n, rest] = in_octaves(x);
-    let power = n.unary(operation::Unary::PowerOfTwo);
-    (power - 1.0).sealed() + power * (rest * series(rest, [13, 7], |k| 1.0 / factorial(k + 1)))
+    let [n, rest] = in_octaves(x.max(-40.0).min((x.builder.precision.largest_exponent() + 1.25) * LN_2));
+    let half = (n - 1.0).unary(operation::Unary::PowerOfTwo);
+    2.0 * ((half - 0.5).sealed() + half * (rest * series(rest, [13, 7], |k| 1.0 / factorial(k + 1)))).sealed()
 }
 
 fn sinh(x: Value) -> Value {

@@ -1,5 +1,6 @@
 //! A model file, read and checked.
 
+mod blame;
 mod decode;
 mod document;
 mod domain;
@@ -78,6 +79,7 @@ pub struct Model {
     pub(crate) allows_coarse_grid: bool,
     pub(crate) graph: Graph,
     pub(crate) species: Vec<Species>,
+    definitions: Vec<(String, Expr)>,
     pub(crate) seed: u64,
     pub(crate) end: f64,
     pub(crate) stepping: Stepping,
@@ -236,7 +238,8 @@ impl Model {
         let mut species = Species::read_all(declared.species, &context, &mut scope, &mut warnings)?;
         let grid = read_grid(&context, &species, &mut scope)?.slab(team, &species, &mut scope.graph)?;
         let fields = fields::load(declared.fields, files, &grid, &mut scope)?;
-        let domain = outline.domain.map(|item| Domain::read(item, grid, &mut scope)).transpose()?;
+        let moving = species.iter().filter(|own| own.movement.iter().any(Option::is_some)).count();
+        let domain = outline.domain.map(|item| Domain::read(item, grid, moving, &mut scope)).transpose()?;
         if let Some(domain) = &domain {
             species.iter_mut().try_for_each(|species| species.fit_sides(domain))?;
         }
@@ -259,6 +262,7 @@ impl Model {
         scope.refuse_idle_overrides(declared)?;
         warnings.dedup();
 
+        let definitions = scope.definitions(declared);
         let (mut graph, seed) = (scope.graph, scope.seed);
         let formulas: Vec<Expr> = species.iter().flat_map(Species::formulas_of_time).collect();
         let formulas = graph.with_operands(&formulas);
@@ -271,6 +275,7 @@ impl Model {
             allows_coarse_grid,
             graph,
             species,
+            definitions,
             seed,
             end,
             stepping,

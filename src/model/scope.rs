@@ -244,6 +244,15 @@ impl<'a> Scope<'a> {
         }
     }
 
+    /// Each definition, or each component of one, with its name.
+    pub fn definitions(&self, declared: Declarations) -> Vec<(String, Expr)> {
+        let named = |item: &Item| {
+            let components = self.meanings[item.key.as_str()].components().iter();
+            Vec::from_iter(components.map(|&own| (item.key.clone(), own)))
+        };
+        declared.definitions.iter().flat_map(named).collect()
+    }
+
     /// An override that adds a name which nothing uses is a misspelling, and would do nothing.
     pub fn refuse_idle_overrides(&self, declared: Declarations) -> Result<()> {
         let mut named = declared.parameters.iter().chain(declared.definitions).chain(declared.fields);

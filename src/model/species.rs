@@ -11,7 +11,7 @@ use super::start::Start;
 use super::treatment::{Treatment, treatments};
 use super::walls::{self, Condition, SIDES, Sides, Wall};
 use crate::error::Place;
-use crate::formula::{AXES, Expr, Graph, Uses};
+use crate::formula::{AXES, Expr, Graph, Uses, Variable};
 use crate::{Error, Result};
 
 #[derive(Clone, Debug)]
@@ -121,11 +121,21 @@ impl Species {
             .into_iter()
             .zip(equations)
             .zip(others);
-        treated
+        let mut all = treated
             .map(|((treatment, equation), draft)| {
                 Self::new(&draft, equation, treatment, context, scope, warnings)
             })
-            .collect()
+            .collect::<Result<Vec<_>>>()?;
+        (0..all.len()).for_each(|species| follow_sides(&mut all, species, &mut scope.graph));
+        let sides = ndarray::indices((all.len(), AXES.len(), 2))
+            .into_iter()
+            .filter(|_| context.outline.domain.is_none());
+        for (species, axis, end) in sides {
+            if let Some(own) = all[species].movement[axis].as_ref().filter(|own| own.walls[end].is_unset) {
+                return Err(unset(&all[species].name, SIDES[axis][end], &own.walls[end]));
+            }
+        }
+        Ok(all)
     }
 
     fn new(
@@ -183,9 +193,6 @@ impl Species {
                 (walls[0].condition, walls[0].is_unset, walls[0].is_linear) =
                     (Condition::NoFlux, false, true);
             }
-            if let Some(end) = (0..2).find(|&end| walls[end].is_unset && context.outline.domain.is_none()) {
-                return Err(unset(name, SIDES[axis][end], &walls[end]));
-            }
             movement[axis] = Some(Movement { diffusion, velocity, walls, diffusion_place, velocity_place });
         }
         let has_edge = context.outline.domain.is_some() && movement.iter().any(Option::is_some);
@@ -206,6 +213,20 @@ impl Species {
             start: Start::read(initial, name, context.files, scope)?,
             scale: scale.map_or(Ok(0.0), |item| scope.positive(item))?,
         })
+    }
+
+    /// What the species `driver` must be for this one to keep to `value`, if that alone settles it.
+    fn driver_at(&self, graph: &mut Graph, driver: usize, value: Expr) -> Option<Expr> {
+        let right_side = self.equation.right_side(graph);
+        let rate = graph.div(right_side, self.equation.capacity);
+        let rate = graph.substitute(&[rate], |expr| (expr == self.equation.own).then_some(value))[0];
+        let [alone, slope] = [
+            graph.fix(rate, Variable::Species(driver), 0.0),
+            graph.derivative(rate, Variable::Species(driver)),
+        ];
+        let wanted = graph.derivative(value, Variable::Time);
+        let is_settled = slope != Expr::ZERO && !(graph.uses(alone) | graph.uses(slope)).any(Uses::SPECIES);
+        is_settled.then(|| graph.expand("(a - b)/c", &[wanted, alone, slope]))
     }
 
     /// The formulas through which time can act on the species.
@@ -240,6 +261,34 @@ impl Species {
             }
             _ => Ok(()),
         }
+    }
+}
+
+/// In a wave such as `u_t = v`, `v_t = laplace(u)`, the sides are those of the species that is differentiated.
+fn follow_sides(all: &mut [Species], species: usize, graph: &mut Graph) {
+    let derivatives = all[species].treatment.symbol.derivatives().filter(|own| own.1 != [0; AXES.len()]);
+    let sources = Vec::from_iter(derivatives.map(|own| own.0));
+    let Some(leader) = sources.first().filter(|_| !sources.contains(&species)).map(|&own| all[own].clone())
+    else {
+        return;
+    };
+    if leader.treatment.symbol.derivatives().any(|own| own.0 == species && own.1 != [0; AXES.len()]) {
+        return;
+    }
+    let Species { movement, edge, .. } = &mut all[species];
+    let axes =
+        movement.iter_mut().zip(&leader.movement).filter_map(|(own, other)| own.as_mut().zip(other.as_ref()));
+    let walls = axes.flat_map(|(own, other)| own.walls.iter_mut().zip(&other.walls));
+    for (wall, given) in walls.chain(edge.as_mut().zip(leader.edge.as_ref())).filter(|own| !own.1.is_unset) {
+        match given.condition {
+            Condition::Value(value) if wall.condition == Condition::NoFlux => {
+                wall.condition =
+                    leader.driver_at(graph, species, value).map_or(wall.condition, Condition::Value)
+            }
+            Condition::Periodic if wall.is_unset => wall.condition = Condition::Periodic,
+            _ => {}
+        }
+        wall.is_unset = false;
     }
 }
 

@@ -21,10 +21,11 @@ use crate::backend::{
     self, Backend, GridBackend, Hardware, Measure, Needs, Norms, Options, Room, Sample, Slot, magnitude,
 };
 use crate::error::suggest;
+use crate::formula::Point;
 use crate::model::same_time;
 use crate::team::Team;
 use crate::text::number;
-use crate::time::{Failure, Integrator, Progress, Site, Work};
+use crate::time::{Cause, Failure, Integrator, Progress, Site, Work};
 use crate::{Error, Fault, Model, Precision, Result};
 
 /// A model's fields at some time, on the GPU or the CPU.
@@ -307,7 +308,7 @@ impl Simulation {
         let mut step = |backend: &mut dyn Backend| outcome = integrator.step(backend, model.end);
         let samples = pool
             .install(|| backend::cpu::stay_awake(points, || backend.profile(measure, &mut step, yardstick)));
-        outcome.map_err(|failure| failure.into_error(|_| Default::default(), None)).and(samples)
+        outcome.map_err(|failure| failure.into_error(|_| Default::default(), [None, None])).and(samples)
     }
 }
 
@@ -325,10 +326,15 @@ fn explain(
             model.grid.describe(model.grid.position(point)),
         )
     };
-    let Some((time, site)) = failure.origin() else { return failure.into_error(describe, None) };
+    let Some((time, site)) = failure.origin() else { return failure.into_error(describe, [None, None]) };
     let may_be_the_grid = integrator.progress.work.steps > 0 && integrator.unsettled.is_none();
     let mut suspects = (0..model.species.len()).filter(|_| may_be_the_grid);
     let finding = suspects.find_map(|species| watch.unresolved(model, integrator, backend, species).ok()?);
+    let inputs =
+        if let Failure::Numerical { cause: Cause::NotFinite(all), .. } = &failure { &all[..] } else { &[] };
+    let blame = inputs.iter().find_map(|(time, species)| {
+        model.blame(site.species, Point { species, ..model.grid.point(site.point, *time) })
+    });
     let (team, mut position) = (model.team(), model.grid.position(site.point));
     let worst = team.strongest(site.size);
     team.broadcast(worst, &mut position);
@@ -337,5 +343,6 @@ fn explain(
         species: model.species[site.species].name.clone(),
         position: position[..model.grid.dimensions].into(),
     };
-    Error::run(team.text_from(worst, failure.into_error(describe, finding).to_string())).with_fault(fault)
+    Error::run(team.text_from(worst, failure.into_error(describe, [blame, finding]).to_string()))
+        .with_fault(fault)
 }

@@ -13,9 +13,10 @@ pub struct Site {
     pub size: f64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Cause {
-    NotFinite,
+    /// With each time at which formulas were being evaluated, and the species at the site then.
+    NotFinite(Vec<(f64, Vec<f64>)>),
     Newton,
     /// Fixed steps whose corrections do not converge made it grow.
     Runaway,
@@ -56,11 +57,12 @@ impl Failure {
         }
     }
 
-    /// `describe` gives a site's name and position. `unresolved` says where the grid was too coarse, if it was.
+    /// `describe` gives a site's name and position. `blame` names the formula at fault, and `unresolved` says where
+    /// the grid was too coarse, if they know.
     pub fn into_error(
         self,
         describe: impl Fn(Site) -> (String, String),
-        unresolved: Option<String>,
+        [blame, unresolved]: [Option<String>; 2],
     ) -> Error {
         let (cause, time, (name, position), is_adaptive) = match self {
             Self::Device(error) => return error,
@@ -80,7 +82,7 @@ impl Failure {
         let domain = "a formula leaves its domain, as with a root or logarithm of a negative value or a division by zero";
         let collapsed = format!("the step collapsed at {place}");
         let (fault, causes) = match (cause, is_adaptive) {
-            (Cause::NotFinite, false) => (
+            (Cause::NotFinite(_), false) => (
                 format!("{name} is not finite at {place}"),
                 format!("the step is too long, the solution blows up, or {domain}"),
             ),
@@ -92,7 +94,7 @@ impl Failure {
                 format!("{name} runs away at {place}, since its corrections do not converge"),
                 "the step is too long for its explicit terms, or the solution blows up".into(),
             ),
-            (Cause::NotFinite, true) => {
+            (Cause::NotFinite(_), true) => {
                 (format!("{collapsed}: {name} is not finite however short the step"), domain.into())
             }
             (Cause::Newton, true) => (
@@ -113,6 +115,7 @@ impl Failure {
                 ),
             ),
         };
+        let fault = blame.map_or(fault.clone(), |blame| format!("{fault}\n{blame}"));
         Error::run(match unresolved {
             Some(finding) => format!("{fault}\nmost likely {finding}\nor else {causes}"),
             None if is_adaptive => format!("{fault}\nmost likely {causes}"),
@@ -127,11 +130,13 @@ pub struct Tracer<'a> {
     backend: &'a mut dyn Backend,
     pub found: Result<Option<(Cause, Site)>>,
     spare: Slot,
+    /// The times and states of the rates in hand.
+    read: Vec<(f64, Slot)>,
 }
 
 impl<'a> Tracer<'a> {
     pub fn new(backend: &'a mut dyn Backend, spare: Slot) -> Self {
-        Self { backend, found: Ok(None), spare }
+        Self { backend, found: Ok(None), spare, read: Vec::new() }
     }
 
     fn is_searching(&self) -> bool {
@@ -144,14 +149,20 @@ impl<'a> Tracer<'a> {
             let Some(species) = norms.sizes.iter().position(|size| !size.is_finite()) else {
                 return Ok(None);
             };
-            let cause = if norms.newton_failed { Cause::Newton } else { Cause::NotFinite };
-            Ok(Some((cause, extreme(backend, slot, species)?)))
+            let site = extreme(backend, slot, species)?;
+            let inputs = |&(time, state): &(f64, Slot)| {
+                let at_site = (0..norms.sizes.len()).map(|own| Ok(backend.download(state, own)?[site.point]));
+                Ok((time, at_site.collect::<Result<_>>()?))
+            };
+            let inputs = self.read.iter().map(inputs).collect::<Result<_>>()?;
+            Ok(Some((if norms.newton_failed { Cause::Newton } else { Cause::NotFinite(inputs) }, site)))
         });
     }
 
     /// Inspects what `update` would solve for, before species and points are mixed.
     fn inspect_right_side(&mut self, update: &Update) {
         if self.is_searching() {
+            self.read = update.rates.iter().map(|rate| (rate.time, rate.slot)).collect();
             self.backend.apply(&Update {
                 factorisation: None,
                 target: Some(self.spare),

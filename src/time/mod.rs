@@ -23,7 +23,7 @@ pub use contest::Prices;
 pub use equation::{Equation, Sum};
 #[cfg(test)]
 pub use extrapolation::Extrapolation;
-pub use fault::{Failure, Site};
+pub use fault::{Cause, Failure, Site};
 pub use idc::{BaseScheme, Idc};
 pub use integrator::Integrator;
 pub use progress::{Plan, Progress, Work};

@@ -40,6 +40,9 @@ const ILL_POSED: &str = "short waves then grow without bound, so the equation is
 const MAY_OVERSHOOT: &str = "short waves then grow without bound, so the equation is ill posed; \
     if a species has only overshot, use more cells, or write the coefficient as max(..., 0)";
 
+const FALLING_FLUX: &str = "slopes then steepen without bound, so the equation is ill posed; \
+    add a small fourth derivative, such as -1e-3*laplace(laplace(...)), or take a flux that only levels off";
+
 struct Collector<'a> {
     graph: &'a mut Graph,
     model: &'a Model,
@@ -84,8 +87,19 @@ impl<'a> Collector<'a> {
                 value = graph.expand("a + b*abs(c*d)", &[value, share, slope, expr]);
             }
         }
-        let (slack, advice) = if varies { (OVERSHOOT, MAY_OVERSHOOT) } else { (ROUNDING, ILL_POSED) };
+        let (slack, advice) = match varies {
+            true if self.reads_slope(species, whole) => (OVERSHOOT, FALLING_FLUX),
+            true => (OVERSHOOT, MAY_OVERSHOOT),
+            false => (ROUNDING, ILL_POSED),
+        };
         self.all.push(Requirement { value, scale, slack, is_strict: false, fault, advice, species });
+    }
+
+    /// Whether a coefficient depends on a derivative of the species itself.
+    fn reads_slope(&mut self, species: usize, coefficient: Expr) -> bool {
+        Symbol::new(self.graph, coefficient)
+            .derivatives()
+            .any(|own| own.0 == species && own.1 != [0; AXES.len()])
     }
 
     /// The highest even order at which a species damps itself along `axis`, and how strongly.
@@ -119,6 +133,9 @@ impl<'a> Collector<'a> {
         let fault = match order {
             _ if own.treatment.lines == Lines::Linear => return,
             4 => format!("the fourth derivative of `{}` has the wrong sign", own.name),
+            _ if self.reads_slope(species, damping) => {
+                format!("the flux of `{}` falls as its slope grows", own.name)
+            }
             _ => format!("the diffusion of `{}` is negative", own.name),
         };
         self.add(species, [damping; 2], fault);

@@ -61,11 +61,6 @@ impl Order {
 }
 
 impl Multigrid {
-    /// About the most memory that building one takes, on a grid with so many `dimensions`.
-    pub fn bytes_per_node(dimensions: usize) -> f64 {
-        [400.0, 750.0, 1200.0][dimensions - 1]
-    }
-
     /// `places` names each node of `network`.
     pub fn new(mut network: Network, places: &[usize]) -> Self {
         let fastest =

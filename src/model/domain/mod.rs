@@ -14,7 +14,7 @@ use self::shape::{Probe, Shape, between};
 use super::Grid;
 use super::document::Item;
 use super::scope::Scope;
-use crate::formula::{AXES, Position, Uses};
+use crate::formula::{AXES, Position, Program, Uses, noise};
 use crate::memory::require_memory;
 use crate::team::Team;
 use crate::text::significant;
@@ -65,10 +65,14 @@ impl Crossing {
 }
 
 impl Domain {
-    pub(super) fn read(item: &Item, grid: Grid, scope: &mut Scope) -> Result<Self> {
+    /// So many species are `moving` in it.
+    pub(super) fn read(item: &Item, grid: Grid, moving: usize, scope: &mut Scope) -> Result<Self> {
         let condition = scope.formula(item, Uses::SPACE)?;
         require_memory(16.0 * grid.size() as f64)?;
         item.within(limits::CUT_POINTS, grid.size())?;
+        // Cutting the cells of a grid that cannot fit would take minutes.
+        let nodes = moving as f64 * rough_share(&grid, &scope.graph.program(&[condition]));
+        require_memory((16.0 + nodes * limits::multigrid_bytes(grid.dimensions)) * grid.size() as f64)?;
         let values = grid.sample(&scope.graph.program(&[condition]), 0.0);
         if let Some((point, &value)) = values.iter().enumerate().find(|&(_, &own)| own != 0.0 && own != 1.0) {
             let (value, place) = (significant(value, 4), grid.describe(grid.position(point)));
@@ -218,6 +222,13 @@ impl Domain {
         is_near
             && ndarray::indices((self.grid.dimensions, 2)).into_iter().any(|way| self.contains(nudged(way)))
     }
+}
+
+/// About the share of the points at which `condition` holds.
+fn rough_share(grid: &Grid, condition: &Program) -> f64 {
+    const DRAWS: u64 = 4096;
+    let drawn = (0..DRAWS).map(|draw| (noise::uniform(0, draw) * grid.size() as f64) as usize);
+    drawn.filter(|&point| condition.evaluate(grid.point(point, 0.0))[0] == 1.0).count() as f64 / DRAWS as f64
 }
 
 /// The points that differ from any of their neighbours, diagonal ones included.

@@ -250,7 +250,7 @@ impl<'a> Integrator<'a> {
             Some(found) => found,
             None => {
                 let species = norms.changes.iter().position(|change| !change.is_finite()).unwrap_or(0);
-                (Cause::NotFinite, fault::extreme(backend, self.current, species)?)
+                (Cause::NotFinite(Vec::new()), fault::extreme(backend, self.current, species)?)
             }
         };
         Ok(Failure::Numerical { cause, time, site, is_adaptive: step.is_adaptive })

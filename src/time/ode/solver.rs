@@ -101,7 +101,7 @@ impl<'a> Solver<'a> {
             |Site { species, point, .. }| {
                 ("the state".into(), format!("component {}", self.system.groups[species].start + point))
             },
-            None,
+            [None, None],
         )
     }
 }

@@ -9,7 +9,7 @@ use crate::backend::gpu::adapter;
 fn a_lost_device_is_an_error() {
     let (mut integrator, mut gpu) = demanding(&[]);
     gpu.stream().device.device.destroy();
-    let error = integrator.step(&mut gpu, 1.0).unwrap_err().into_error(|_| Default::default(), None);
+    let error = integrator.step(&mut gpu, 1.0).unwrap_err().into_error(|_| Default::default(), [None, None]);
     assert_eq!(error.kind(), ErrorKind::Run);
     assert!(error.to_string().starts_with("the GPU failed"), "{error}");
     assert!(gpu.download(integrator.current(), 0).is_err());
@@ -30,7 +30,7 @@ fn a_batch_that_is_dropped_without_a_word_fails_the_run() {
     let (mut integrator, mut gpu) = demanding(&[]);
     integrator.step(&mut gpu, 1.0).unwrap();
     gpu.stream().drops_next_batch = true;
-    says_undone(integrator.step(&mut gpu, 1.0).unwrap_err().into_error(|_| Default::default(), None));
+    says_undone(integrator.step(&mut gpu, 1.0).unwrap_err().into_error(|_| Default::default(), [None, None]));
     says_undone(gpu.download(integrator.current(), 0).unwrap_err());
 
     // Copies alone can be lost too, on the way out or in.
