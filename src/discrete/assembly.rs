@@ -57,7 +57,7 @@ impl System {
         quadratures: [Quadrature; AXES.len()],
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
-        let (mut graph, general_order) = (model.graph.clone(), general::order(model, warnings));
+        let (mut graph, narrow) = (model.graph.clone(), general::narrow_faces(model, warnings));
         let mut transports = vec![[const { None }; AXES.len()]; model.species.len()];
         for (species, transports) in transports.iter_mut().enumerate() {
             for (axis, transport) in transports.iter_mut().enumerate() {
@@ -69,7 +69,7 @@ impl System {
                         quadrature: quadratures[axis],
                         species,
                         axis,
-                        general_order,
+                        narrow: &narrow[axis],
                     },
                     warnings,
                 )?;
@@ -99,7 +99,7 @@ impl System {
             transports,
             transport_rates: Vec::new(),
             general: None,
-            general_order,
+            narrow,
             coarsening: None,
             multigrid: None,
             own_equations: None,

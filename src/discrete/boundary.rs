@@ -4,6 +4,10 @@ use super::confined::Sites;
 use super::metric::Region;
 use crate::Model;
 use crate::formula::{AXES, Expr, Graph, Unary, Variable};
+use crate::model::Side;
+
+/// A transfer acts across at least this share of a cell. Across less it would be stiff, and from outside unstable.
+const LEAST_DISTANCE: f64 = 0.4;
 
 /// A wall or a rim.
 pub struct Boundary {
@@ -19,8 +23,10 @@ pub struct Rim {
     pub boundary: Boundary,
     /// Outwards.
     pub normal: [Expr; AXES.len()],
-    /// From each point along the normal.
-    distance: Expr,
+    /// From each point to the middle of its piece.
+    pub offset: [Expr; AXES.len()],
+    /// How far along the normal the condition extrapolates.
+    pub distance: Expr,
 }
 
 impl Boundary {
@@ -88,7 +94,7 @@ impl Boundary {
 }
 
 impl Rim {
-    pub fn new(graph: &mut Graph, model: &Model, region: Region) -> Self {
+    pub fn new(graph: &mut Graph, model: &Model, region: Region, edge: &Side) -> Self {
         let (grid, radial) = (&model.grid, model.quadratures()[0]);
         let rims: Vec<_> = region.domain.cells.iter().filter_map(|cell| Some((cell, cell.rim?))).collect();
         let sites = Sites {
@@ -101,11 +107,20 @@ impl Rim {
                 / radial.weight(index);
             roundness * rim.area / cell.volume
         });
+        let has_transfer = edge.has_transfer(graph);
+        let distances = rims.iter().map(|(_, rim)| {
+            let across: f64 =
+                rim.normal.iter().zip(grid.axes).map(|(part, axis)| part * part * axis.spacing()).sum();
+            if has_transfer { rim.distance.max(LEAST_DISTANCE * across) } else { rim.distance }
+        });
         Self {
+            offset: std::array::from_fn(|axis| {
+                sites.field(graph, rims.iter().map(|(_, rim)| rim.offset[axis]))
+            }),
             normal: std::array::from_fn(|axis| {
                 sites.field(graph, rims.iter().map(|(_, rim)| rim.normal[axis]))
             }),
-            distance: sites.field(graph, rims.iter().map(|(_, rim)| rim.distance)),
+            distance: sites.field(graph, distances),
             boundary: Boundary { density: sites.field(graph, densities), sites: Some(sites), plane: None },
         }
     }
@@ -138,10 +153,21 @@ impl Rim {
         inflow: Expr,
         [diffusion, outwards]: [Expr; 2],
     ) -> Expr {
-        let own = Variable::Species(species);
-        let (slope, value) = (graph.finite_derivative(inflow, own), graph.variable(own));
-        let reach = graph.expand("a/max(b - a*(c + d), b/4)", &[self.distance, diffusion, slope, outwards]);
-        let reach = graph.unary(Unary::FiniteOrZero, reach);
+        let [slope, reach] = self.reach(graph, species, inflow, [diffusion, outwards]);
+        let value = graph.variable(Variable::Species(species));
         graph.expand("a + b*c*(a + d*e)", &[inflow, slope, reach, outwards, value])
+    }
+
+    /// The slope of `inflow` by the species, and how much higher that is on the rim for each unit that diffuses in.
+    pub fn reach(
+        &self,
+        graph: &mut Graph,
+        species: usize,
+        inflow: Expr,
+        [diffusion, outwards]: [Expr; 2],
+    ) -> [Expr; 2] {
+        let slope = graph.finite_derivative(inflow, Variable::Species(species));
+        let reach = graph.expand("a/max(b - a*(c + d), b/4)", &[self.distance, diffusion, slope, outwards]);
+        [slope, graph.unary(Unary::FiniteOrZero, reach)]
     }
 }

@@ -174,7 +174,7 @@ impl Differences {
 
     /// Whether the two walls' rows meet.
     fn is_short(self) -> bool {
-        self.quadrature.axis.points() < 2 * self.order
+        self.quadrature.axis.points() < 2 * self.order.max(self.quadrature.depth())
     }
 
     /// The offset of the first of the `count` places nearest `face`, and their positions.

@@ -7,7 +7,7 @@ use super::metric::Region;
 use super::wall::inflow;
 use crate::error::Place;
 use crate::formula::{AXES, Expr, Graph, Point, Position, Program, Uses, Variable};
-use crate::model::{Condition, Crossing, Domain, SIDES};
+use crate::model::{Condition, Crossing, Domain, SIDES, Side};
 use crate::{Error, Model, Result};
 
 /// A rim is taken to be at least this many cells from a point, which bounds how stiff the point is.
@@ -39,10 +39,10 @@ impl Exchange {
         let (own, zero) = (&model.species[species], Expr::ZERO);
         let sum = Self { value: zero, slope: zero, sink: zero, supplies: Vec::new() };
         let mut builder = Builder { graph, model, region: Region::new(domain, own), species, sum };
-        match own.edge.as_ref().map(|edge| (edge.linear_condition(), &edge.place)) {
+        match own.edge.as_ref().map(|edge| (edge.linear_condition(), edge)) {
             None | Some((Condition::NoFlux, _)) => {}
-            Some((Condition::Value(value), place)) => builder.add_value_rim(value, place)?,
-            Some((condition, place)) => builder.add_flux_rim(condition, place)?,
+            Some((Condition::Value(value), edge)) => builder.add_value_rim(value, &edge.place)?,
+            Some((condition, edge)) => builder.add_flux_rim(condition, edge)?,
         }
         ndarray::indices((AXES.len(), 2))
             .into_iter()
@@ -97,14 +97,14 @@ impl Builder<'_> {
         self.add_through(&boundary, [flux; 2], &format!("{} wall", SIDES[axis][end]), &wall.place)
     }
 
-    fn add_flux_rim(&mut self, condition: Condition, place: &Place) -> Result<()> {
-        let (rim, coefficients) = (Rim::new(self.graph, self.model, self.region), self.coefficients());
+    fn add_flux_rim(&mut self, condition: Condition, edge: &Side) -> Result<()> {
+        let (rim, coefficients) = (Rim::new(self.graph, self.model, self.region, edge), self.coefficients());
         let diffusion =
             rim.diffusion(self.graph, &coefficients.map(|own| own[0])[..self.model.grid.dimensions]);
         let outwards = rim.outwards(self.graph, coefficients.map(|own| own[1]));
         let flux = inflow(self.graph, condition, self.species, diffusion, outwards);
         let on_rim = rim.extrapolated(self.graph, self.species, flux, [diffusion, outwards]);
-        self.add_through(&rim.boundary, [on_rim, flux], "edge", place)
+        self.add_through(&rim.boundary, [on_rim, flux], "edge", &edge.place)
     }
 
     fn add_through(

@@ -25,13 +25,22 @@ const REACH: usize = 3;
 pub struct Medium {
     /// At the faces. At order 2 it is the harmonic mean.
     pub diffusion: Table,
-    /// The harmonic mean over each cell's halves, which is right for a jump on a point or midway between two.
+    /// The harmonic mean over each cell.
     pub harmonic: Table,
+    /// One at the faces where the samples miss a part of that.
+    pub layers: Table,
     pub velocity: Table,
     pub velocity_at_points: Table,
 }
 
 impl Medium {
+    /// One that only diffuses, and alike everywhere.
+    pub fn uniform() -> Self {
+        let [diffusion, harmonic, layers, velocity, velocity_at_points] =
+            [1.0, 1.0, 0.0, 0.0, 0.0].map(Table::uniform);
+        Self { diffusion, harmonic, layers, velocity, velocity_at_points }
+    }
+
     pub fn drifts(&self) -> bool {
         !(self.velocity.is_zero() && self.velocity_at_points.is_zero())
     }
@@ -42,16 +51,17 @@ impl Medium {
 
     /// One at the faces where the diffusion or the velocity changes too fast for the grid, and else zero.
     pub fn rough_faces(&self, axis: Axis) -> Table {
-        let inputs = [&self.diffusion, &self.harmonic, &self.velocity];
+        let inputs = [&self.diffusion, &self.harmonic, &self.layers, &self.velocity];
         if !inputs.iter().any(|input| input.varies_along()) {
             return Table::uniform(0.0);
         }
-        Table::by_lines(inputs, axis.points(), |[diffusion, harmonic, velocity]| {
+        Table::by_lines(inputs, axis.points(), |[diffusion, harmonic, layers, velocity]| {
             let (ripples, is_rough) = (ripples(axis, diffusion), rough_velocity(axis, velocity, diffusion));
             on_faces(axis, |face| {
                 let gap = (harmonic[face] - diffusion[face]).abs();
                 ripples[face] > MOST_RIPPLE * diffusion[face]
                     || is_rough[face]
+                    || layers[face] > 0.0
                     || within_reach(axis, face).all(|other| gap > MOST_GAP * diffusion[other])
             })
         })
@@ -236,7 +246,7 @@ fn rough_velocity(axis: Axis, velocity: &[f64], diffusion: &[f64]) -> Vec<bool> 
 }
 
 /// About the amplitude of the shortest wave around each face: the nearest sixth difference, over 64.
-fn ripples(axis: Axis, values: &[f64]) -> Vec<f64> {
+pub fn ripples(axis: Axis, values: &[f64]) -> Vec<f64> {
     let margin = if axis.periodic { REACH } else { 0 };
     let wrapped =
         (0..axis.cells + 2 * margin).map(|place| values[(place + margin * (axis.cells - 1)) % axis.cells]);

@@ -5,6 +5,7 @@
 
 mod assembly;
 mod boundary;
+mod by_parts;
 mod coarsening;
 mod confined;
 mod cuts;
@@ -12,6 +13,7 @@ mod differences;
 mod exchange;
 pub mod general;
 mod growth;
+mod layers;
 mod medium;
 mod metric;
 mod network;

@@ -70,26 +70,34 @@ impl Builder {
 }
 
 /// The last stage is the rate, but for what enters through the walls. `drift` makes a `G` of `v u`.
+/// Unless it `diffuses`, it has only what the drift adds to the diffusion.
 pub fn stages(
     medium: &Medium,
     metric: &Metric,
     monotone: &Table,
     differences: Differences,
     drift: Stencil,
+    diffuses: bool,
     team: &Team,
 ) -> Vec<Stage> {
     let (Differences { quadrature: Quadrature { axis, .. }, order }, mut builder) =
         (differences, Builder::default());
     let narrow = Differences { quadrature: Quadrature::trapezoidal(axis), order: 2 };
     let backwards = || medium.velocity.times(&Table::uniform(-1.0));
+    let own = |table: &Table, plain| {
+        if diffuses { table.clone() } else { Table::combine([table, plain], |[a, b]| a - b) }
+    };
     if order == 2 {
-        builder.add(medium.two_point_diffusion(monotone).times(&metric.faces), narrow.flux_of_slope());
+        builder.add(
+            own(&medium.two_point_diffusion(monotone), &medium.harmonic).times(&metric.faces),
+            narrow.flux_of_slope(),
+        );
         builder.add(backwards().times(&metric.faces), narrow.flux_of_points([2; 2]));
     } else {
         let [wide, against] =
             [1.0, -1.0].map(|sign| Table::combine([monotone], |[monotone]| sign * (1.0 - monotone)));
         // Faces that take high order are whole, so they need no table of their own in a cut domain.
-        let diffusion = medium.diffusion.times(&metric.whole_faces);
+        let diffusion = own(&medium.diffusion, &medium.diffusion).times(&metric.whole_faces);
         // The two forms differ by more than rounding, so all ranks take the same.
         if team.any(diffusion.varies_along()) {
             builder.add_staged(&wide, differences.flux_of_faces(), &diffusion, differences.gradient());
@@ -100,7 +108,8 @@ pub fn stages(
         builder.add_nested(&against, drift, &velocity, differences.identity());
         if !monotone.is_zero() {
             let areas = monotone.times(&metric.faces);
-            builder.add(areas.times(&medium.fitted_diffusion()), narrow.flux_of_slope());
+            builder
+                .add(areas.times(&own(&medium.fitted_diffusion(), &medium.harmonic)), narrow.flux_of_slope());
             builder.add(areas.times(&backwards()), narrow.flux_of_points([2; 2]));
         }
     }
@@ -116,6 +125,7 @@ pub fn stages(
     let (Builder { mut stages, flux }, divergence) = (builder, differences.divergence());
     let is_uniform = |term: &Term| term.coefficient.is_uniform() && term.input == Input::Species;
     let last = match &flux[..] {
+        [] => return vec![Vec::new()],
         // A drift against a wall would leak the rounding of the merged weights for ever.
         [term] if !term.coefficient.varies_along() && !medium.drifts() => {
             let coefficient = term.coefficient.times(&metric.inverse_volumes);

@@ -4,6 +4,7 @@ use ndarray::parallel::prelude::*;
 use ndarray::{Array2, ArrayViewMut2, s};
 
 use super::Table;
+use super::layers::Search;
 use super::medium::Medium;
 use crate::formula::{Expr, Point, Position, Program, Uses};
 use crate::grid::{Axis, Grid};
@@ -13,6 +14,9 @@ use crate::{Error, Model, Result, lagrange};
 
 /// Data is interpolated to high order where that stays within this share of its harmonic mean.
 const MOST_CORRECTION: f64 = 0.05;
+
+/// A layer that changes the resistance of its cell by less than this share leaves the order as it is.
+const FAINT_LAYER: f64 = 1e-3;
 
 /// One species' movement along one axis.
 #[derive(Clone, Copy)]
@@ -39,8 +43,32 @@ impl Coefficient {
 
 impl Sampler<'_> {
     pub fn medium(&self) -> Result<Medium> {
-        let ([diffusion, harmonic], [velocity, velocity_at_points]) = (self.diffusion()?, self.velocity()?);
-        Ok(Medium { diffusion, harmonic, velocity, velocity_at_points })
+        let ([diffusion, sampled], [velocity, velocity_at_points]) = (self.diffusion()?, self.velocity()?);
+        let harmonic = self.with_layers(&sampled);
+        let layers = Table::combine([&harmonic, &sampled], |[own, seen]| {
+            f64::from((own - seen).abs() > FAINT_LAYER * seen)
+        });
+        let diffusion = if self.grid.order == 2 { harmonic.clone() } else { diffusion };
+        Ok(Medium { diffusion, harmonic, layers, velocity, velocity_at_points })
+    }
+
+    /// The `sampled` harmonic means, with what lies between the samples.
+    fn with_layers(&self, sampled: &Table) -> Table {
+        let (Self { model, grid, axis, .. }, (formula, unit)) = (*self, self.formula(Coefficient::Diffusion));
+        let uses = model.graph.uses(formula);
+        let lines = if uses.any(Uses::across(axis)) || model.domain.is_some() { grid.lines(axis) } else { 1 };
+        let found = Search::new(&model.graph, model, grid, axis, [formula; 2]).on(if uses.any(Uses::FIELD) {
+            0
+        } else {
+            lines
+        });
+        if found.is_empty() {
+            return sampled.clone();
+        }
+        let mut values =
+            Array2::from_shape_fn((lines, grid.axes[axis].points()), |(line, face)| sampled.at(line, face));
+        found.iter().for_each(|own| values[[own.line, own.face]] = own.harmonic_mean() / unit);
+        Table::new(values)
     }
 
     /// At the faces, and as a harmonic mean.
@@ -48,9 +76,6 @@ impl Sampler<'_> {
         let (along, order) = (self.grid.axes[self.axis], self.grid.order);
         if let Some(at_points) = self.at_points_only(Coefficient::Diffusion)? {
             let harmonic = at_faces(&at_points, along, 2, |_, pair| harmonic_mean(pair));
-            if order == 2 {
-                return Ok([harmonic.clone(), harmonic]);
-            }
             let corrected = at_faces(&at_points, along, order, |interpolated, pair| {
                 let mean = harmonic_mean(pair);
                 if (interpolated - mean).abs() < MOST_CORRECTION * mean { interpolated } else { mean }

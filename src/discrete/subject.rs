@@ -1,5 +1,6 @@
 //! One species along one axis, while it is discretised.
 
+use super::Table;
 use crate::Model;
 use crate::grid::{Grid, Quadrature};
 
@@ -12,5 +13,6 @@ pub(super) struct Subject<'a> {
     pub quadrature: Quadrature,
     pub species: usize,
     pub axis: usize,
-    pub general_order: usize,
+    /// One at the faces where general terms are of order 2, and else zero.
+    pub narrow: &'a Table,
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::exchange::Exchange;
 use super::general::General;
-use super::{Kinetics, OwnEquations, Transport, Wall};
+use super::{Kinetics, OwnEquations, Table, Transport, Wall};
 use crate::formula::{AXES, Expr, Graph, Uses};
 use crate::grid::{Grid, Quadrature, Weights};
 use crate::linalg::multigrid::Multigrid;
@@ -34,7 +34,8 @@ pub struct System {
     pub transport_rates: Vec<f64>,
     /// For a model that is not plain.
     pub general: Option<General>,
-    pub(super) general_order: usize,
+    /// By axis, the faces at which its terms are of order 2.
+    pub(super) narrow: [Table; AXES.len()],
     /// For a model whose steps a coarse grid may take.
     pub coarsening: Option<Box<Coarsening>>,
     /// It takes the place of the line solves above `least_multigrid_gamma`.

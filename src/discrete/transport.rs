@@ -86,7 +86,7 @@ impl Transport {
         let lines = species.treatment.lines;
         let monotone = match order == 2 && !medium.drifts() {
             true => Table::uniform(0.0),
-            false if lines != Lines::Linear && subject.general_order == 2 => Table::uniform(1.0),
+            false if lines != Lines::Linear => subject.narrow.clone(),
             false => medium.monotone_faces(&rough, &metric, along, order, &drains),
         };
         let drift = medium.drift_stencil(differences, team);
@@ -101,7 +101,15 @@ impl Transport {
         let has_contrast = team.any(medium.diffusion.largest() >= LEAST_CONTRAST * least_diffusion);
         Ok(Some(Self {
             stages: match lines {
-                Lines::Linear => rate::stages(&medium, &metric, &monotone, differences, drift, team),
+                Lines::Linear => rate::stages(
+                    &medium,
+                    &metric,
+                    &monotone,
+                    differences,
+                    drift,
+                    species.treatment.tensor.is_none(),
+                    team,
+                ),
                 _ => vec![Vec::new()],
             },
             is_shared: lines != Lines::Local && (grid.lines(axis) == 1 || !lines_differ),

@@ -56,7 +56,8 @@ impl Wall {
             (Condition::Value(value), None) => (true, value),
             (_, None) => {
                 let outwards = graph.scale([-1.0, 1.0][end], movement.velocity);
-                let flux = inflow(graph, condition, species, movement.diffusion, outwards);
+                let diffusion = upwind_diffusion(graph, movement.diffusion, outwards, along.spacing());
+                let flux = inflow(graph, condition, species, diffusion, outwards);
                 (false, graph.scale((quadrature.thickness(end) * along.spacing()).recip(), flux))
             }
         };
@@ -87,19 +88,30 @@ impl Wall {
     }
 
     /// On each line, the speed at which the wall takes the species away, in cells. It is infinite on a
-    /// Dirichlet wall. If it changes in time it is given as minus infinity, the worst that it could be,
-    /// and so it is at a centre.
+    /// Dirichlet wall. Where it is not known it is given as minus infinity, the worst that it could be,
+    /// and so it is at a centre and for a slope on the way in.
     pub(super) fn drain(&self, graph: &Graph, subject: Subject, end: usize) -> Table {
-        let Subject { grid, quadrature, axis, .. } = subject;
+        let Subject { model, grid, quadrature, species, axis, .. } = subject;
+        let Some(movement) = &model.species[species].movement[axis] else { return Table::uniform(0.0) };
+        let (side, is_slope) =
+            (&movement.walls[end], matches!(movement.walls[end].condition, Condition::Derivative(_)));
         if self.is_dirichlet {
             return Table::uniform(f64::INFINITY);
-        } else if graph.uses(self.slope).any(Uses::TIME) || end == 0 && quadrature.has_centre() {
+        } else if graph.uses(self.slope).any(Uses::TIME)
+            || !side.is_linear && !is_slope
+            || end == 0 && quadrature.has_centre()
+        {
             return Table::uniform(f64::NEG_INFINITY);
         }
-        let (slope, mut room) = (graph.program(&[self.slope]), Vec::new());
+        let program = graph.program(&[self.slope, movement.velocity]);
         Table::new(Array2::from_shape_fn((grid.lines(axis), 1), |(line, _)| {
-            let point = grid.point(grid.number_on(axis, line, grid.axes[axis].wall(end)), 0.0);
-            -quadrature.thickness(end) * slope.first(point, &mut room)
+            let found =
+                program.evaluate(grid.point(grid.number_on(axis, line, grid.axes[axis].wall(end)), 0.0));
+            match [-1.0, 1.0][end] * found[1] / grid.axes[axis].spacing() {
+                ..0.0 if is_slope => f64::NEG_INFINITY,
+                outwards if !side.is_linear => outwards,
+                _ => -quadrature.thickness(end) * found[0],
+            }
         }))
     }
 
@@ -132,6 +144,16 @@ pub(super) fn inflow(
         Condition::Outflow => graph.expand("-max(a, 0)*b", &[outwards, own]),
         Condition::Flux(flux) => flux,
         Condition::Periodic | Condition::NoFlux | Condition::Value(_) => Expr::ZERO,
+    }
+}
+
+/// Where a drift enters faster than diffusion crosses a cell, the first face is monotone and so diffuses more. A slope on
+/// the wall must bring in as much more, or the drift would not feel it.
+pub(super) fn upwind_diffusion(graph: &mut Graph, diffusion: Expr, outwards: Expr, spacing: f64) -> Expr {
+    let inwards = graph.scale(-spacing, outwards);
+    match outwards {
+        Expr::ZERO => diffusion,
+        _ => graph.expand("if(b > a, b/2/tanh(b/2/a), a)", &[diffusion, inwards]),
     }
 }
 

@@ -48,9 +48,14 @@ impl Graph {
 
     /// `root` as a factor that is free of the species, times the rest.
     pub fn factored(&mut self, root: Expr) -> Term {
+        self.factored_from(root, Uses::SPECIES)
+    }
+
+    /// The same, with a factor that has none of these `uses`.
+    pub fn factored_from(&mut self, root: Expr, uses: Uses) -> Term {
         let mut term = Term { factor: Expr::ONE, core: root };
         loop {
-            let is_free = |expr| !self.uses(expr).any(Uses::SPECIES);
+            let is_free = |expr| !self.uses(expr).any(uses);
             (term.factor, term.core) = match self[term.core] {
                 _ if is_free(term.core) => return Term { factor: self.whole(term), core: Expr::ONE },
                 Node::Binary(Binary::Mul, a, b) if is_free(a) => (self.mul(term.factor, a), b),

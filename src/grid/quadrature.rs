@@ -6,6 +6,7 @@ use crate::model::Geometry;
 /// Gregory's end corrections to the trapezoidal rule (Fornberg and Reeger, 2019), from the wall inwards.
 const TRAPEZOIDAL: &[f64] = &[0.5];
 const GREGORY_4: &[f64] = &[251.0 / 720.0, 299.0 / 240.0, 211.0 / 240.0, 739.0 / 720.0];
+const GREGORY_5: &[f64] = &[95.0 / 288.0, 317.0 / 240.0, 23.0 / 30.0, 793.0 / 720.0, 157.0 / 160.0];
 const GREGORY_6: &[f64] = &[
     19087.0 / 60480.0,
     84199.0 / 60480.0,
@@ -13,6 +14,15 @@ const GREGORY_6: &[f64] = &[
     37621.0 / 30240.0,
     55031.0 / 60480.0,
     61343.0 / 60480.0,
+];
+const GREGORY_7: &[f64] = &[
+    5257.0 / 17280.0,
+    22081.0 / 15120.0,
+    54851.0 / 120960.0,
+    103.0 / 70.0,
+    89437.0 / 120960.0,
+    16367.0 / 15120.0,
+    23917.0 / 24192.0,
 ];
 
 /// What the points from the centre outwards add to the weights r and r², at orders 4 and 6. The centre has the volume
@@ -28,18 +38,21 @@ const SPHERE: [&[f64]; 2] =
 #[derive(Clone, Copy, Debug)]
 pub struct Quadrature {
     pub axis: Axis,
-    ends: &'static [f64],
+    /// The weights from a wall inwards, on an axis so long that the other is no matter.
+    pub ends: &'static [f64],
     /// Only a radius has a round one.
     pub geometry: Geometry,
 }
 
 impl Quadrature {
-    /// The rule that goes with differences of `order`, or the trapezoidal one on too few cells for those.
+    /// The rule of this `order`, or the trapezoidal one on too few cells for it.
     pub fn new(axis: Axis, order: usize) -> Self {
         let ends = match order {
             _ if axis.periodic => &[],
             4 if axis.cells > 4 => GREGORY_4,
+            5 if axis.cells > 4 => GREGORY_5,
             6 if axis.cells > 6 => GREGORY_6,
+            7 if axis.cells > 6 => GREGORY_7,
             _ => TRAPEZOIDAL,
         };
         Self { axis, ends, geometry: Geometry::Cartesian }
@@ -142,7 +155,7 @@ mod tests {
 
     #[test]
     fn polynomials_below_the_order_are_integrated_exactly() {
-        for (order, cells) in [(2, 2), (4, 5), (4, 30), (6, 7), (6, 10), (6, 31)] {
+        for (order, cells) in [(2, 2), (4, 5), (4, 30), (5, 5), (7, 7), (7, 20), (6, 7), (6, 10), (6, 31)] {
             let axis = Axis { ends: [0.0, 1.0], cells, periodic: false, slab: None };
             let weights = Quadrature::new(axis, order).weights();
             for power in 0..order as i32 {

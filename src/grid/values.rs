@@ -24,8 +24,14 @@ impl Grid {
 
 impl Model {
     /// A domain has the trapezoidal rule, as uneven weights by a wall would distort a rim that passes there.
+    /// A tensor needs one more weight, or its differences would lose another order by the walls.
     pub(crate) fn quadratures(&self) -> [Quadrature; AXES.len()] {
-        self.grid.quadratures_of(if self.domain.is_some() { 2 } else { self.grid.order })
+        let has_tensor = self.species.iter().any(|own| own.treatment.tensor.is_some());
+        self.grid.quadratures_of(if self.domain.is_some() {
+            2
+        } else {
+            self.grid.order + usize::from(has_tensor)
+        })
     }
 
     /// The integral over the domain of a field's `values`, those of hidden points included.

@@ -198,6 +198,29 @@ impl Equation {
         }
     }
 
+    /// The flux along `axis` as the factors of the species' own slopes along the other axes, and the rest.
+    pub fn mixed_flux(&self, graph: &mut Graph, axis: usize) -> (ByAxis<Expr>, Expr) {
+        let (mut factors, mut rest) = ([Expr::ZERO; AXES.len()], Expr::ZERO);
+        let has_operator = |uses: Uses| uses.any(Uses::OPERATOR);
+        for Term { factor, core } in graph.terms(self.flux[axis], has_operator, |uses| !has_operator(uses)) {
+            match graph.application(core) {
+                Some((Operator::Derivative(across), operand)) if operand == self.own && across != axis => {
+                    factors[across] = graph.add(factors[across], factor)
+                }
+                _ => graph.accumulate(&mut rest, factor, core),
+            }
+        }
+        (factors, rest)
+    }
+
+    /// Its diffusion as a tensor, if that is more than a diagonal and holds no operator.
+    pub fn tensor(&self, graph: &mut Graph) -> Option<ByAxis<ByAxis<Expr>>> {
+        let mut rows: ByAxis<_> = std::array::from_fn(|axis| self.mixed_flux(graph, axis).0);
+        let is_mixed = rows.as_flattened().iter().any(|&own| own != Expr::ZERO);
+        (0..AXES.len()).for_each(|axis| rows[axis][axis] = self.diffusion[axis]);
+        (is_mixed && !self.diffusion.iter().any(|&own| graph.uses(own).any(Uses::OPERATOR))).then_some(rows)
+    }
+
     /// The whole flux along each axis.
     pub fn fluxes(&self, graph: &mut Graph) -> ByAxis<Expr> {
         std::array::from_fn(|axis| {

@@ -36,6 +36,7 @@ use ndarray::Array1;
 
 use self::document::{Item, Value};
 pub(crate) use self::domain::{Crossing, Domain};
+pub(crate) use self::equation::Equation;
 pub(crate) use self::grid::{Axis, BAND, Geometry, Grid, Indices, across};
 pub(crate) use self::lines::Lines;
 pub(crate) use self::method::{AdiBoundary, Choices, Method, Stepping};
@@ -239,9 +240,11 @@ impl Model {
         let grid = read_grid(&context, &species, &mut scope)?.slab(team, &species, &mut scope.graph)?;
         let fields = fields::load(declared.fields, files, &grid, &mut scope)?;
         let moving = species.iter().filter(|own| own.movement.iter().any(Option::is_some)).count();
-        let domain = outline.domain.map(|item| Domain::read(item, grid, moving, &mut scope)).transpose()?;
+        let domain =
+            outline.domain.map(|item| Domain::read(item, grid, moving, &fields, &mut scope)).transpose()?;
         if let Some(domain) = &domain {
             species.iter_mut().try_for_each(|species| species.fit_sides(domain))?;
+            warnings.extend(domain.warning(team));
         }
         fields::confine(&fields, &grid, domain.as_ref(), &mut scope.graph)?;
 

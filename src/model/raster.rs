@@ -33,6 +33,8 @@ pub struct Raster {
     array: Option<Arc<ArrayD<f64>>>,
     /// For a picture, the values of black and of white.
     pub shades: Option<[f64; 2]>,
+    /// Whether each value holds throughout its pixel or voxel.
+    pub is_nearest: bool,
     pub place: Place,
 }
 
@@ -50,12 +52,12 @@ impl Raster {
     }
 
     pub fn read(item: &Item, files: &Files, scope: &mut Scope) -> Result<Self> {
-        let (file, range) = match &item.value {
+        let (file, range, interpolation) = match &item.value {
             Value::Table(_) => {
-                let [file, range] = item.fields(["file", "range"])?;
-                (item.needs(file, "file", r#"file = "start.npy""#)?, range)
+                let [file, range, interpolation] = item.fields(["file", "range", "interpolation"])?;
+                (item.needs(file, "file", r#"file = "start.npy""#)?, range, interpolation)
             }
-            _ => (item, None),
+            _ => (item, None, None),
         };
         let name = file.text()?;
         let shades = match range {
@@ -68,7 +70,9 @@ impl Raster {
             None => return Err(file.must_be("the name of a .npy or .png file")),
         };
         let (path, array) = (files.folder.join(name), files.arrays.get(name).cloned());
-        Ok(Self { path, array, shades, place: file.place.clone() })
+        let is_nearest =
+            interpolation.map_or(Ok(false), |own| own.choice(&[("linear", false), ("nearest", true)]))?;
+        Ok(Self { path, array, shades, is_nearest, place: file.place.clone() })
     }
 
     /// Writes what its file holds.
@@ -89,7 +93,7 @@ impl Raster {
         }
         let values = match self.shades {
             None => read_array(&self.path, grid),
-            Some([black, white]) => read_picture(&self.path, grid).map(|shades| {
+            Some([black, white]) => read_picture(&self.path, grid, self.is_nearest).map(|shades| {
                 let plane = shades.mapv_into(|shade| black + (white - black) * shade);
                 plane.into_raw_vec_and_offset().0.repeat(grid.axes[2].points())
             }),
@@ -176,7 +180,7 @@ fn long_double(bits: u128) -> f64 {
 }
 
 /// Brightness from 0 to 1, stretched over x and y with the picture's top row at the highest y.
-fn read_picture(path: &Path, grid: &Grid) -> Result<Array2<f64>, Cause> {
+fn read_picture(path: &Path, grid: &Grid, is_nearest: bool) -> Result<Array2<f64>, Cause> {
     let decoder = PngDecoder::new(BufReader::new(File::open(path)?))?;
     let (width, height) = decoder.dimensions();
     limits::IMAGE_SIDE.check(width.max(height) as usize)?;
@@ -191,6 +195,7 @@ fn read_picture(path: &Path, grid: &Grid) -> Result<Array2<f64>, Cause> {
     };
     let neighbours = |index: usize, points: usize, pixels: u32| {
         let position = index as f64 * f64::from(pixels - 1) / (points - 1).max(1) as f64;
+        let position = if is_nearest { position.round() } else { position };
         [(position as u32, 1.0 - position.fract()), ((position as u32 + 1).min(pixels - 1), position.fract())]
     };
     let ([columns, rows, _], y) = (grid.whole().extent(), grid.axes[1]);

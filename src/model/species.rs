@@ -87,6 +87,7 @@ impl Species {
         self.equation.is_plain(graph)
             && self.treatment.lines == Lines::Linear
             && self.walls().all(|wall| wall.is_linear)
+            && !self.edge.as_ref().is_some_and(|edge| edge.has_transfer(graph))
     }
 
     pub fn read_all(

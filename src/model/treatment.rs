@@ -10,6 +10,8 @@ pub struct Treatment {
     pub symbol: Symbol,
     pub is_fourth_order: bool,
     pub lines: Lines,
+    /// In a box, a diffusion with mixed derivatives. All of it is then a general term.
+    pub tensor: Option<[[Expr; AXES.len()]; AXES.len()]>,
     /// Along each axis, the diffusion and the velocity that are built into the line solves.
     pub transport: [[Expr; 2]; AXES.len()],
     /// The part of the capacity that they take point by point.
@@ -58,7 +60,16 @@ pub fn treatments(graph: &mut Graph, equations: &[Equation], has_domain: bool) -
             Lines::Scaled => shape(equation.capacity),
             _ => Expr::ONE,
         };
-        Treatment { symbol: symbols[species].clone(), is_fourth_order, lines, transport, weight, feels }
+        let tensor = equation.tensor(graph).filter(|_| !has_domain && !is_fourth_order);
+        Treatment {
+            symbol: symbols[species].clone(),
+            is_fourth_order,
+            lines,
+            tensor,
+            transport,
+            weight,
+            feels,
+        }
     };
     equations.iter().enumerate().map(treatment).collect()
 }

@@ -49,6 +49,11 @@ impl Wall {
         if self.is_linear { self.condition } else { Condition::NoFlux }
     }
 
+    /// Whether what it lets in depends on a species.
+    pub fn has_transfer(&self, graph: &Graph) -> bool {
+        self.condition.data().is_some_and(|data| graph.uses(data).any(Uses::LOCAL))
+    }
+
     /// Notes whether it is linear for `species`.
     pub fn of_species(self, graph: &Graph, species: usize, lines: Lines) -> Self {
         let is_robin =

@@ -19,7 +19,7 @@ struct Media {
 
 impl General {
     pub(in crate::discrete) fn new(system: &mut System, model: &Model, rates: &Rates) -> Result<Self> {
-        let System { graph, non_negative, exchanges, activity, transports, general_order, .. } = system;
+        let System { graph, non_negative, exchanges, activity, transports, narrow, .. } = system;
         let stiffness: Vec<_> = transports
             .iter()
             .map(|all| all.each_ref().map(|own| own.as_ref().map_or(0.0, |own| own.stiffness)))
@@ -30,7 +30,8 @@ impl General {
         let cancelling: Vec<_> =
             (0..model.species.len()).map(|species| rounding::cancelling(graph, model, species)).collect();
 
-        let mut calculus = Calculus::new(graph, model, *general_order, rates.is_damped());
+        let mut calculus = Calculus::new(graph, model, narrow);
+        calculus.heed_drifts(rates.drifts());
         let terms = rates.lower(&mut calculus, non_negative, exchanges);
         let noise: Vec<Expr> =
             (0..terms.len()).map(|species| calculus.noise(species, non_negative)).collect();

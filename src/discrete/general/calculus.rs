@@ -11,14 +11,17 @@ use crate::Model;
 use crate::discrete::Table;
 use crate::discrete::boundary::Boundary;
 use crate::discrete::metric::{Metric, Region};
-use crate::formula::{Expr, Graph, Operator, Term, Uses, Variable};
+use crate::formula::{AXES, Expr, Graph, Operator, Term, Uses, Variable};
+use crate::grid::Grid;
 
 pub struct Calculus<'a> {
     pub graph: &'a mut Graph,
     pub model: &'a Model,
     pub taps: Taps,
-    /// Whether every species that a first derivative carries along diffuses too.
-    pub is_damped: bool,
+    /// By axis: one at the faces that are of order 2 whatever the species do, and at the points beside those.
+    pub narrow: [[Expr; 2]; AXES.len()],
+    /// By axis: it rises from zero to one where some drift outruns diffusion by a wall.
+    pub swift: [Expr; AXES.len()],
     /// The volume that each point stands for.
     volumes: Option<Expr>,
     lowered: HashMap<Expr, Expr>,
@@ -39,6 +42,8 @@ pub enum Midway {
     Faces,
     /// At the faces, from the two points beside each alone.
     Narrow,
+    /// The same between cut cells, whose points may lie beyond a rim with a value.
+    Cut,
     /// Between a point and the rim that lies towards its low (0) or high (1) neighbour.
     Rim(usize),
 }
@@ -57,17 +62,53 @@ impl Flux {
 }
 
 impl<'a> Calculus<'a> {
-    pub fn new(graph: &'a mut Graph, model: &'a Model, order: usize, is_damped: bool) -> Self {
-        let narrow = std::array::from_fn(|axis| waves::ring_at_walls(graph, model, axis));
+    pub fn new(graph: &'a mut Graph, model: &'a Model, narrow: &[Table; AXES.len()]) -> Self {
+        let rings = std::array::from_fn(|axis| waves::ring_at_walls(graph, model, axis));
+        let narrow = std::array::from_fn(|axis| {
+            let along = model.grid.axes[axis];
+            let beside = Table::by_lines([&narrow[axis]], along.points(), |[faces]| {
+                (0..along.points())
+                    .map(|at| faces[at].max(faces[along.neighbour(at, -1).unwrap_or(at)]))
+                    .collect()
+            });
+            [&narrow[axis], &beside].map(|own| field_of(graph, &model.grid, axis, own))
+        });
         Self {
             graph,
             model,
-            taps: Taps::new(model, order, narrow),
-            is_damped,
+            taps: Taps::new(model, rings),
+            narrow,
+            swift: [Expr::ZERO; AXES.len()],
             volumes: None,
             lowered: HashMap::new(),
             measures: HashMap::new(),
         }
+    }
+
+    /// One-sided rows of full order need diffusion to be stable. `drifts` are each species' speed and diffusion, by axis.
+    pub fn heed_drifts(&mut self, drifts: Vec<[[Expr; 2]; AXES.len()]>) {
+        self.swift = std::array::from_fn(|axis| {
+            let spacing = self.graph.constant(self.spacing(axis));
+            let walled = drifts
+                .iter()
+                .filter(|own| own[axis][0] != Expr::ZERO && !self.model.grid.axes[axis].periodic);
+            let most = walled.fold(Expr::ZERO, |most, own| {
+                let share = if own[axis][1] == Expr::ZERO {
+                    "1"
+                } else {
+                    "if(a*c > max(b, 0), min(a*c/max(b, 0) - 1, 1), 0)"
+                };
+                let share = self.graph.expand(share, &[own[axis][0], own[axis][1], spacing]);
+                self.graph.expand("max(a, b)", &[most, share])
+            });
+            self.at_points(most)
+        });
+        self.lowered.clear();
+    }
+
+    /// `from`, turning into `to` as `share` rises to one.
+    pub fn blend(&mut self, from: Expr, to: Expr, share: Expr) -> Expr {
+        if from == to { from } else { self.graph.expand("a*(1 - c) + b*c", &[from, to, share]) }
     }
 
     pub fn spacing(&self, axis: usize) -> f64 {
@@ -108,8 +149,8 @@ impl<'a> Calculus<'a> {
         if self.graph.uses(operand).any(Uses::STAGGERED[axis]) {
             return self.open_divergence(line, operand);
         }
-        let values = self.at_points(operand);
-        let slope = self.derivative(axis, values);
+        let values = self.continued(operand);
+        let slope = self.derivative(axis, values, false);
         if !line.is_round {
             return slope;
         }
@@ -120,9 +161,17 @@ impl<'a> Calculus<'a> {
         self.graph.expand("a + b*if(c, d/c, a)", &[slope, power, radius, values])
     }
 
-    fn derivative(&mut self, axis: usize, values: Expr) -> Expr {
-        let slope = match self.region(false) {
-            None => self.tap(Kind::Derivative { is_damped: self.is_damped }, axis, values),
+    /// With `has_value` it reads only points inside.
+    pub fn derivative(&mut self, axis: usize, values: Expr, has_value: bool) -> Expr {
+        let slope = match self.region(has_value) {
+            None => {
+                let [wide, narrow] = [self.taps.order, 2].map(|order| {
+                    let [damped, undamped] = [Kind::Derivative(order), Kind::UndampedDerivative(order)]
+                        .map(|kind| self.tap(kind, axis, values));
+                    self.blend(damped, undamped, self.swift[axis])
+                });
+                self.blend(wide, narrow, self.narrow[axis][1])
+            }
             Some(region) => {
                 let [low, high] = [0, 1].map(|end| {
                     let open = |point| {
@@ -146,7 +195,8 @@ impl<'a> Calculus<'a> {
     /// The divergence of a flux that is no species' own, so that walls pass what their slopes make of it.
     fn open_divergence(&mut self, line: Line, flux: Expr) -> Expr {
         let has_value = conditions::ends_on_rim(self.graph, self.model, flux, line.axis);
-        let mut sum = self.divergence(line, Flux::plain(flux), has_value);
+        let passed = self.passed(line, Flux::plain(flux), has_value, Expr::ZERO);
+        let mut sum = self.divergence(line, passed, has_value.then_some(Flux::plain(flux)));
         for end in conditions::ends(self.model, line.axis) {
             let wall = Boundary::wall(
                 self.graph,
@@ -163,94 +213,6 @@ impl<'a> Calculus<'a> {
         sum
     }
 
-    /// The divergence of a flux between closed sides, or with `has_value` one whose differences end on the rim.
-    pub fn divergence(&mut self, line: Line, flux: Flux, has_value: bool) -> Expr {
-        let (axis, measures) = (line.axis, self.measures(line, has_value));
-        let is_staggered = |uses: Uses| uses.any(Uses::STAGGERED[axis]);
-        let (mut sum, mut between, mut carried) =
-            (Expr::ZERO, Flux { others: Expr::ZERO, ..flux }, Expr::ZERO);
-        let is_plain = self.model.domain.is_none() && !line.is_round;
-        for term in self.graph.terms(flux.others, |uses| uses.any(Uses::OPERATOR), |uses| !is_staggered(uses))
-        {
-            let whole = self.graph.whole(term);
-            match self.graph.application(term.core) {
-                _ if self.model.domain.is_none() && !is_staggered(self.graph.uses(term.core)) => {
-                    carried = self.graph.add(carried, whole)
-                }
-                Some((operator, operand))
-                    if is_plain && operator.axis() == Some(axis) && self.is_level(term.factor, axis) =>
-                {
-                    let [factor, values] = [term.factor, operand].map(|own| self.at_points(own));
-                    let bend = self.tap(Kind::DivOfSlope, axis, values);
-                    let factor = self.graph.scale(self.spacing(axis).recip(), factor);
-                    self.graph.accumulate(&mut sum, factor, bend);
-                }
-                _ => between.others = self.graph.add(between.others, whole),
-            }
-        }
-        let (carried, at_faces) = (self.at_points(carried), self.flux(between, axis, Midway::Faces));
-        let carried = self.graph.mul(measures.points, carried);
-        let at_faces = self.through_faces(line, has_value, at_faces);
-        for (kind, source) in
-            [(Kind::DivOfPoints { is_damped: self.is_damped }, carried), (Kind::DivOfFaces, at_faces)]
-        {
-            let part = self.taps.stencil(self.graph, kind, line, source);
-            sum = self.graph.add(sum, part);
-        }
-        let inside = self.per_volume(line, has_value, sum);
-        let crossing = if has_value { self.across_rim(line, between) } else { Expr::ZERO };
-        self.graph.add(inside, crossing)
-    }
-
-    /// As [`divergence`](Self::divergence) in a box, where the flux falls to order 2 as `own` gets rough. So a jump, a
-    /// front or a thin layer hardly undershoots. `own` is as for [`roughness`](Self::roughness).
-    pub fn hybrid_divergence(&mut self, line: Line, flux: Flux, own: [Expr; 2]) -> Expr {
-        let is_staggered = |uses: Uses| uses.any(Uses::STAGGERED[line.axis]);
-        let (mut between, mut carried) = (Flux { others: Expr::ZERO, ..flux }, Expr::ZERO);
-        for term in self.graph.terms(flux.others, |uses| uses.any(Uses::OPERATOR), |uses| !is_staggered(uses))
-        {
-            let sum =
-                if is_staggered(self.graph.uses(term.core)) { &mut between.others } else { &mut carried };
-            self.graph.accumulate(sum, term.factor, term.core);
-        }
-        let [wide, narrow] = [(between, Midway::Faces), (flux, Midway::Narrow)].map(|(flux, place)| {
-            let flux = self.flux(flux, line.axis, place);
-            self.through_faces(line, false, flux)
-        });
-        let (carried, areas) = (self.at_points(carried), self.measures(line, false).points);
-        let carried = self.graph.mul(areas, carried);
-        let [wide, carried] =
-            [(Kind::FluxOfFaces, wide), (Kind::FluxOfPoints { is_damped: self.is_damped }, carried)]
-                .map(|(kind, source)| self.taps.stencil(self.graph, kind, line, source));
-        let share = self.roughness(line.axis, own, 1.0);
-        let passed = self.graph.expand("(a + b)*(1 - d) + c*d", &[wide, carried, narrow, share]);
-        let difference = self.taps.stencil(self.graph, Kind::Div, line, passed);
-        self.per_volume(line, false, difference)
-    }
-
-    /// Whether `factor` is the same all along `axis`.
-    fn is_level(&self, factor: Expr, axis: usize) -> bool {
-        !self.graph.uses(factor).any(Uses::AXIS[axis] | Uses::LOCAL)
-    }
-
-    /// A flux times the open area of each face. The spare face beyond a wall has none.
-    pub fn through_faces(&mut self, line: Line, has_value: bool, flux: Expr) -> Expr {
-        let area = self.measures(line, has_value).faces;
-        let passed = self.graph.expand("if(a, a*b, 0)", &[area, flux]);
-        if self.model.grid.axes[line.axis].periodic {
-            return passed;
-        }
-        let is_spare = Boundary::is_on_wall(self.graph, self.model, [line.axis, 1]);
-        self.graph.select(is_spare, Expr::ZERO, passed)
-    }
-
-    /// The rate that a `Div` stencil stands for.
-    pub fn per_volume(&mut self, line: Line, has_value: bool, difference: Expr) -> Expr {
-        let inverse = self.measures(line, has_value).inverse_volumes;
-        let inverse = self.graph.scale(self.spacing(line.axis).recip(), inverse);
-        self.graph.mul(inverse, difference)
-    }
-
     pub fn region(&self, has_value: bool) -> Option<Region<'a>> {
         self.model.domain.as_deref().map(|domain| Region { domain, has_value })
     }
@@ -263,16 +225,8 @@ impl<'a> Calculus<'a> {
                 self.region(has_value),
                 line.axis,
             );
-            let mut field = |table: &Table| {
-                let count = if table.values().len() > 1 { grid.size() } else { 1 };
-                let at = |point| {
-                    table
-                        .at(grid.line_through(line.axis, grid.indices(point)), grid.indices(point)[line.axis])
-                };
-                self.graph.field((0..count).map(at).collect())
-            };
-            let [faces, points, inverse_volumes] =
-                [&metric.faces, &metric.points, &metric.inverse_volumes].map(&mut field);
+            let [faces, points, inverse_volumes] = [&metric.faces, &metric.points, &metric.inverse_volumes]
+                .map(|own| field_of(self.graph, grid, line.axis, own));
             self.measures.insert((line, has_value), Measures { faces, points, inverse_volumes });
         }
         self.measures[&(line, has_value)]
@@ -304,4 +258,10 @@ impl<'a> Calculus<'a> {
             self.graph.field((0..grid.size()).map(volume).collect())
         })
     }
+}
+
+/// A formula with the values of a `table` along `axis`.
+fn field_of(graph: &mut Graph, grid: &Grid, axis: usize, table: &Table) -> Expr {
+    let at = |point| table.at(grid.line_through(axis, grid.indices(point)), grid.indices(point)[axis]);
+    graph.field((0..if table.is_uniform() { 1 } else { grid.size() }).map(at).collect())
 }

@@ -3,21 +3,98 @@
 use std::collections::HashMap;
 
 use super::calculus::{Calculus, Flux, Midway};
-use super::taps::{Kind, Line};
+use super::taps::Kind;
+use crate::Model;
+use crate::discrete::confined::Sites;
 use crate::discrete::exchange::LEAST_SHARE;
-use crate::formula::{Binary, Expr, Node, Term, Uses, Variable};
-use crate::model::{Condition, Crossing};
+use crate::discrete::layers::{Layered, Piece, Search};
+use crate::formula::{Expr, Term, Uses, Variable};
 
 impl Calculus<'_> {
     pub fn flux(&mut self, Flux { diffusion, others }: Flux, axis: usize, place: Midway) -> Expr {
         let Term { factor: medium, core: varying } = self.graph.factored(diffusion.factor);
         let medium = match place {
-            Midway::Faces | Midway::Narrow if self.taps.order == 2 => self.harmonic_mean(medium, axis),
+            Midway::Narrow | Midway::Cut => self.harmonic_mean(medium, axis),
             _ => self.interpolated(medium, axis, place),
         };
         let varying = self.interpolated(varying, axis, place);
+        let sampled = self.graph.mul(medium, varying);
+        let factor = if matches!(place, Midway::Narrow | Midway::Cut) {
+            self.with_layers(diffusion.factor, axis, sampled)
+        } else {
+            sampled
+        };
         let [slope, others] = [diffusion.core, others].map(|own| self.midway(own, axis, place));
-        self.graph.expand("max(a*b, 0)*c + d", &[medium, varying, slope, others])
+        self.graph.expand("max(a, 0)*b + c", &[factor, slope, others])
+    }
+
+    /// A `diffusion` that is `sampled` at the faces, with what lies between the samples.
+    fn with_layers(&mut self, diffusion: Expr, axis: usize, sampled: Expr) -> Expr {
+        let (Model { grid, .. }, uses) = (self.model, Uses::SPECIES | Uses::TIME);
+        let Term { factor, core } = self.graph.factored_from(diffusion, uses);
+        if !self.graph.uses(diffusion).any(Uses::AXIS[axis]) || self.graph.uses(diffusion).any(Uses::OPERATOR)
+        {
+            return sampled;
+        }
+        let found = Search::new(self.graph, self.model, grid, axis, [factor, diffusion]).on(grid.lines(axis));
+        // The factor is summed here. The core is evaluated once for each way in which the conditions turn out.
+        let is_apart = self.graph.uses(core).any(Uses::AXIS[axis]);
+        let materials = |own: &Layered| {
+            let mut all: Vec<(&Piece, f64)> = Vec::new();
+            for piece in &own.pieces {
+                match all.iter_mut().find(|own| !is_apart || own.0.values[1..] == piece.values[1..]) {
+                    Some(known) => known.1 += piece.share / piece.values[0],
+                    None => all.push((piece, piece.share / piece.values[0])),
+                }
+            }
+            Vec::from_iter(
+                all.into_iter().map(|(piece, resistance)| (piece.middle, resistance.min(f32::MAX.into()))),
+            )
+        };
+        let found = Vec::from_iter(
+            found.iter().map(|own| (grid.number_on(axis, own.line, own.face), materials(own))),
+        );
+        let count =
+            self.model.team().most(found.iter().map(|own| own.1.len()).max().unwrap_or(0) as f64) as usize;
+        let rest = if self.graph.uses(factor).any(Uses::FIELD) || !self.graph.uses(factor).any(Uses::SPACE) {
+            diffusion
+        } else {
+            core
+        };
+        let means = self.graph.species_in(rest).into_iter().map(|own| self.model.species[own].equation.own);
+        let means: HashMap<Expr, Expr> = Vec::from_iter(means)
+            .into_iter()
+            .map(|own| (own, self.interpolated(own, axis, Midway::Narrow)))
+            .collect();
+        let mut total = Expr::ZERO;
+        for index in 0..count {
+            let those = found.iter().filter_map(|(point, all)| Some((*point, *all.get(index)?)));
+            let sites = Sites {
+                size: grid.size(),
+                places: those.clone().map(|(point, own)| (point, own.0)).collect(),
+            };
+            let (resistance, there) =
+                (sites.field(self.graph, those.map(|own| own.1.1)), sites.confine(self.graph, rest));
+            let there = self.graph.substitute(&[there], |own| means.get(&own).copied())[0];
+            total = self.graph.expand("a + if(b, b/max(c, 0), 0)", &[total, resistance, there]);
+        }
+        self.graph.expand("if(a, 1/a, b)", &[total, sampled])
+    }
+
+    /// `formula` at the point `offset` along `axis`, or at the last before a wall. What never changes is worked out now.
+    pub fn neighbour(&mut self, axis: usize, offset: isize, formula: Expr) -> Expr {
+        let (uses, grid) = (self.graph.uses(formula), &self.model.grid);
+        if !uses.any(Uses::AXIS[axis] | Uses::LOCAL) {
+            return formula;
+        } else if !uses.is_static() {
+            return self.tap(Kind::Shift(offset), axis, formula);
+        }
+        let values = self.model.sample_program(&self.graph.program(&[formula]), 0.0);
+        self.graph.field(
+            (0..grid.size())
+                .map(|point| values[grid.neighbour(point, axis, offset).unwrap_or(point)])
+                .collect(),
+        )
     }
 
     /// Odd derivatives are taken there, and all that multiplies them is interpolated.
@@ -43,10 +120,10 @@ impl Calculus<'_> {
     }
 
     fn gradient(&mut self, formula: Expr, axis: usize, place: Midway) -> Expr {
-        let values = self.at_points(formula);
+        let values = if place == Midway::Cut { self.continued(formula) } else { self.at_points(formula) };
         let difference = match place {
             Midway::Faces => self.tap(Kind::Gradient, axis, values),
-            Midway::Narrow => {
+            Midway::Narrow | Midway::Cut => {
                 let next = self.tap(Kind::Shift(1), axis, values);
                 self.graph.sub(next, values)
             }
@@ -68,22 +145,22 @@ impl Calculus<'_> {
             return values;
         }
         let other = match place {
-            Midway::Faces | Midway::Narrow if self.holds_between_points(formula) => {
+            Midway::Faces | Midway::Narrow | Midway::Cut if self.holds_between_points(formula) => {
                 return self.shifted(formula, axis, 0.5);
             }
-            Midway::Faces | Midway::Narrow => self.tap(Kind::Shift(1), axis, values),
+            Midway::Faces | Midway::Narrow | Midway::Cut => self.neighbour(axis, 1, values),
             Midway::Rim(end) => self.on_rim(formula, [axis, end]),
         };
         // A derivative in a sliver of a cell is too poor to count as much as its neighbour's.
         if self.model.domain.is_some()
-            && place == Midway::Faces
+            && matches!(place, Midway::Narrow | Midway::Cut)
             && self.graph.uses(formula).any(Uses::OPERATOR)
         {
             let volume = self.volumes();
-            let next = self.tap(Kind::Shift(1), axis, volume);
+            let next = self.neighbour(axis, 1, volume);
             return self.graph.expand("if(d, a + d/(c + d)*(b - a), a)", &[values, other, volume, next]);
         }
-        if self.taps.order == 2 || place == Midway::Narrow {
+        if place != Midway::Faces {
             return self.graph.expand("(a + b)/2", &[values, other]);
         }
         let high = self.tap(Kind::Interpolation, axis, values);
@@ -95,7 +172,7 @@ impl Calculus<'_> {
         let pair = match self.holds_between_points(formula) {
             _ if !self.graph.uses(formula).any(Uses::AXIS[axis]) => return formula,
             true => [0.25, 0.75].map(|share| self.shifted(formula, axis, share)),
-            false => [formula, self.tap(Kind::Shift(1), axis, formula)],
+            false => [formula, self.neighbour(axis, 1, formula)],
         };
         self.graph.expand("if(sign(a)*sign(b) > 0, 2/(1/a + 1/b), 0)", &pair)
     }
@@ -105,50 +182,12 @@ impl Calculus<'_> {
     }
 
     /// `formula` at a `share` of the cell that follows each point.
-    fn shifted(&mut self, formula: Expr, axis: usize, share: f64) -> Expr {
+    pub fn shifted(&mut self, formula: Expr, axis: usize, share: f64) -> Expr {
         let (coordinate, shift) = (
             self.graph.variable(Variable::Coordinate(axis)),
             self.graph.constant(share * self.spacing(axis)),
         );
         let shifted = self.graph.add(coordinate, shift);
         self.graph.substitute(&[formula], |expr| (expr == coordinate).then_some(shifted))[0]
-    }
-
-    /// What enters each point from the rim, where its last difference ends there (Gibou et al., 2002).
-    pub fn across_rim(&mut self, line: Line, flux: Flux) -> Expr {
-        let (Line { axis, is_round }, grid) = (line, self.model.grid);
-        let whole = self.model.quadratures()[axis];
-        let quadrature = if is_round { whole } else { whole.flat() };
-        let density = |own: &Crossing| {
-            let index = grid.indices(own.point)[axis];
-            let area = quadrature.area(index as f64 + own.offset() / 2.0);
-            [-1.0, 1.0][own.end] * area / (quadrature.weight(index) * grid.axes[axis].spacing())
-        };
-        [0, 1].into_iter().fold(Expr::ZERO, |sum, end| {
-            let (density, flux) =
-                (self.of_crossings([axis, end], density), self.flux(flux, axis, Midway::Rim(end)));
-            self.graph.expand("a + if(b, b*c, 0)", &[sum, density, flux])
-        })
-    }
-
-    /// `formula` with each species that has a value on the rim at that value, where the way to one neighbour meets it.
-    fn on_rim(&mut self, formula: Expr, [axis, end]: [usize; 2]) -> Expr {
-        let (coordinate, spacing) = (self.graph.variable(Variable::Coordinate(axis)), self.spacing(axis));
-        let offset = self.of_crossings([axis, end], |own| own.offset() * spacing);
-        let (place, species) = (self.graph.binary(Binary::Add, coordinate, offset), &self.model.species);
-        let there = self.graph.replace(formula, |graph, expr| {
-            let Node::Variable(Variable::Species(index)) = graph[expr] else { return None };
-            let Condition::Value(value) = species[index].edge.as_ref()?.condition else { return None };
-            Some(graph.substitute(&[value], |expr| (expr == coordinate).then_some(place))[0])
-        });
-        self.at_points(there)
-    }
-
-    /// `value` of each point's crossing towards one neighbour, and zero where it has none.
-    fn of_crossings(&mut self, way: [usize; 2], value: impl Fn(&Crossing) -> f64) -> Expr {
-        let mut values = vec![0.0; self.model.grid.size()];
-        let crossings = self.model.domain.iter().flat_map(|domain| &domain.crossings);
-        crossings.filter(|own| [own.axis, own.end] == way).for_each(|own| values[own.point] = value(own));
-        self.graph.field(values)
     }
 }

@@ -8,14 +8,17 @@ mod calculus;
 mod clamp;
 mod conditions;
 mod faces;
-mod order;
+mod flux;
+mod narrow;
 mod passes;
 mod posedness;
 mod rates;
+mod rim;
 mod rounding;
 mod sides;
 mod store;
 mod taps;
+mod tensor;
 mod upwind;
 mod waves;
 
@@ -23,7 +26,7 @@ use std::ops::Range;
 
 pub use self::bounds::Bound;
 pub use self::conditions::ends;
-pub use self::order::order;
+pub use self::narrow::narrow_faces;
 pub use self::passes::{Pass, Passes, Source};
 pub use self::posedness::Requirement;
 pub use self::rates::Rates;

@@ -23,6 +23,8 @@ struct Rate {
     inflows: Vec<Inflow>,
     drifts: [Drift; AXES.len()],
     ends_on_rim: bool,
+    /// For the distance to a rim. It says nothing of signs.
+    correction: Expr,
 }
 
 impl Rate {
@@ -30,9 +32,17 @@ impl Rate {
         let (own, equation) = (&model.species[species], &model.species[species].equation);
         let mut fluxes = std::array::from_fn(|axis| flux(graph, model, species, axis));
         let subject = Subject { model, species, fluxes: fluxes.map(|flux| flux.whole(graph)) };
-        let (mut rest, mut inflows) = (equation.rest, subject.inflows(graph)?);
-        let upstream = upwind::speeds(graph, rest, species);
-        let upstream = subject.upstream_slopes(graph, upstream);
+        let (mut rest, (mut inflows, correction)) = (equation.rest, subject.inflows(graph)?);
+        for axis in (0..AXES.len()).filter(|_| own.treatment.tensor.is_some()) {
+            let is_general = own.treatment.lines != Lines::Linear;
+            let parts = [
+                equation.mixed_flux(graph, axis).1,
+                if is_general { equation.velocity[axis] } else { Expr::ZERO },
+                equation.own,
+            ];
+            fluxes[axis] = Flux::plain(graph.expand("a - b*c", &parts));
+        }
+        let unfluxed = upwind::speeds(graph, rest, species);
         if model.domain.is_none() && graph.space.power == 0 {
             for (axis, flux) in upwind::extract_fluxes(graph, &mut rest, species).into_iter().enumerate() {
                 fluxes[axis].others = graph.add(fluxes[axis].others, flux);
@@ -46,7 +56,6 @@ impl Rate {
         }
         let (mut speeds, has_operator) =
             (upwind::speeds(graph, rest, species), |uses: Uses| uses.any(Uses::OPERATOR));
-        rest = graph.add(rest, upstream);
         if has_operator(graph.uses(equation.capacity)) {
             rest = graph.add(rest, equation.reaction);
         }
@@ -65,6 +74,8 @@ impl Rate {
                 speeds[axis] = graph.add(speeds[axis], speed);
             }
         }
+        let upstream = subject.upstream_slopes(graph, [unfluxed, speeds]);
+        rest = graph.add(rest, upstream);
         let drifts = std::array::from_fn(|axis| {
             let ([waves, ringing], symbol) =
                 (waves::speeds(graph, model, species, axis), &own.treatment.symbol);
@@ -75,7 +86,7 @@ impl Rate {
             let wave_slope = waves::slope(graph, model, species, axis, waves);
             Drift { speed, ringing, diffusion: symbol.along(species, axis, 2), wave_slope }
         });
-        Ok(Self { fluxes, rest, inflows, drifts, ends_on_rim: subject.ends_on_rim(graph) })
+        Ok(Self { fluxes, rest, inflows, drifts, correction, ends_on_rim: subject.ends_on_rim(graph) })
     }
 
     /// Whether a drift, or a diffusion that depends on the species, could keep up a front that the grid does not resolve.
@@ -127,11 +138,9 @@ impl Rates {
             .map(Self)
     }
 
-    pub(super) fn is_damped(&self) -> bool {
-        self.0
-            .iter()
-            .flat_map(|rate| rate.drifts)
-            .all(|Drift { speed, diffusion, .. }| speed == Expr::ZERO || diffusion != Expr::ZERO)
+    /// By species and axis, the speed of its drift and its diffusion.
+    pub(super) fn drifts(&self) -> Vec<[[Expr; 2]; AXES.len()]> {
+        self.0.iter().map(|rate| rate.drifts.map(|own| [own.speed, own.diffusion])).collect()
     }
 
     /// The diffusion of `species` along `axis`, if that is its only second derivative there.
@@ -142,16 +151,17 @@ impl Rates {
     /// What the general terms bring where `species` is zero and least, but for positive factors.
     pub fn supplies(&self, graph: &mut Graph, model: &Model, species: usize) -> Vec<Expr> {
         let (rate, own) = (&self.0[species], &model.species[species]);
-        // Beyond the second order there is no maximum principle.
-        if own
-            .treatment
-            .symbol
+        let fluxes = rate.fluxes.map(|flux| flux.whole(graph));
+        // Beyond the second order there is no maximum principle, but for a flux that vanishes with the species.
+        let left = fluxes.map(|flux| graph.fix(flux, Variable::Species(species), 0.0));
+        let left = graph.divergence(&left);
+        let left = graph.add(left, rate.rest);
+        if Symbol::new(graph, left)
             .derivatives()
             .any(|(other, orders)| other == species && orders.iter().sum::<u8>() > 2)
         {
             return vec![graph.constant(-1.0)];
         }
-        let fluxes = rate.fluxes.map(|flux| flux.whole(graph));
         let [transport, against] = [graph.divergence(&fluxes), graph.scale(-1.0, own.equation.noise)];
         let inflows: Vec<Expr> =
             rate.inflows.iter().map(|inflow| inflow.boundary.confine(graph, inflow.flux)).collect();
@@ -237,41 +247,56 @@ impl Lowering<'_, '_> {
 
     fn terms(&mut self, rate: &Rate) -> Expr {
         let model = self.calculus.model;
-        let (equation, mut sum) = (&model.species[self.species].equation, self.at_points(rate.rest));
+        let rest = self.calculus.graph.add(rate.rest, rate.correction);
+        let (equation, mut sum) = (&model.species[self.species].equation, self.at_points(rest));
         for axis in 0..model.grid.dimensions {
             let line = Line { axis, is_round: model.graph.space.is_radial(axis) };
-            let drift = rate.drifts[axis].map(|own| self.guarded(own));
-            let dissipation = self.calculus.dissipation(line, rate.ends_on_rim, equation.own, drift);
             let transport = self.transport(rate, line);
-            sum = self.calculus.graph.expand("a + b + c", &[sum, transport, dissipation]);
+            sum = self.calculus.graph.add(sum, transport);
         }
         let capacity = self.at_points(equation.capacity);
         self.calculus.graph.div(sum, capacity)
     }
 
     fn transport(&mut self, rate: &Rate, line: Line) -> Expr {
-        let (own, Flux { diffusion, others }) =
-            (&self.calculus.model.species[self.species], rate.fluxes[line.axis]);
-        let (diffusion, others) =
-            (Term { factor: self.guarded(diffusion.factor), ..diffusion }, self.guarded(others));
-        let sensed = [own.equation.own, self.guarded(rate.drifts[line.axis].wave_slope)];
+        let (own, Line { axis, .. }) = (&self.calculus.model.species[self.species], line);
+        let Flux { diffusion, others } = rate.fluxes[axis];
+        let whole = Flux {
+            diffusion: Term { factor: self.guarded(diffusion.factor), ..diffusion },
+            others: self.guarded(others),
+        };
+        let drift = rate.drifts[axis].map(|own| self.guarded(own));
+        let tensor = own.treatment.tensor.map(|rows| rows.map(|row| row.map(|entry| self.guarded(entry))));
         let (calculus, has_species) = (&mut *self.calculus, |uses: Uses| uses.any(Uses::SPECIES));
-        if calculus.taps.order == 2 || !rate.may_steepen(calculus.graph, own, self.species, line.axis) {
-            return calculus.divergence(line, Flux { diffusion, others }, rate.ends_on_rim);
-        }
+
         // A species' roughness says nothing of a flux that is made of others.
-        let (mut flux, mut foreign) = (Flux { diffusion, others: Expr::ZERO }, Expr::ZERO);
-        for term in calculus.graph.terms(others, has_species, |uses| !has_species(uses)) {
-            let is_own = calculus.graph.species_in(term.core).contains(&self.species);
-            calculus.graph.accumulate(
-                if is_own { &mut flux.others } else { &mut foreign },
-                term.factor,
-                term.core,
-            );
+        let (mut sensed, mut foreign, mut share) = (whole, Expr::ZERO, Expr::ZERO);
+        if calculus.taps.order > 2 && rate.may_steepen(calculus.graph, own, self.species, axis) {
+            (sensed.others, share) =
+                (Expr::ZERO, calculus.roughness(axis, [own.equation.own, drift.wave_slope], 1.0));
+            for term in calculus.graph.terms(whole.others, has_species, |uses| !has_species(uses)) {
+                let is_own = calculus.graph.species_in(term.core).contains(&self.species);
+                calculus.graph.accumulate(
+                    if is_own { &mut sensed.others } else { &mut foreign },
+                    term.factor,
+                    term.core,
+                );
+            }
         }
-        let own = calculus.hybrid_divergence(line, flux, sensed);
-        let foreign = calculus.divergence(line, Flux::plain(foreign), false);
-        calculus.graph.add(own, foreign)
+        let parts = [
+            calculus.passed(line, sensed, rate.ends_on_rim, share),
+            calculus.passed(line, Flux::plain(foreign), rate.ends_on_rim, Expr::ZERO),
+            tensor.map_or(Expr::ZERO, |tensor| calculus.passed_by_tensor(line, &tensor, own.equation.own)),
+            calculus.dissipation(line, rate.ends_on_rim, own.equation.own, drift),
+        ];
+        let mut passed = calculus.graph.expand("a + b + c + d", &parts);
+        let speed = calculus.graph.derivative(others, Variable::Species(self.species));
+        let is_nonlinear =
+            has_species(calculus.graph.uses(speed) | calculus.graph.uses(own.equation.diffusion[axis]));
+        if is_nonlinear && self.non_negative.contains(&self.species) {
+            passed = calculus.limited(axis, self.species, passed);
+        }
+        calculus.divergence(line, passed, rate.ends_on_rim.then_some(whole))
     }
 
     /// Hidden points follow the value on the rim, as the preconditioner takes them to.

@@ -4,12 +4,13 @@ use std::collections::HashMap;
 
 use super::store::Store;
 use crate::Model;
+use crate::discrete::by_parts::ByParts;
 use crate::discrete::differences::Differences;
 use crate::discrete::{Row, Stencil};
-use crate::formula::{AXES, Expr, Graph, Variable};
+use crate::formula::{AXES, Expr, Graph, Node, Variable};
 use crate::grid::Quadrature;
 
-/// A stencil, on cells of unit length. Those named `Div` give the rate from a flux that is closed at the walls.
+/// A stencil, on cells of unit length.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Kind {
     /// From points to faces.
@@ -17,28 +18,33 @@ pub enum Kind {
     Interpolation,
     /// The neighbour at this offset, or the last point before a wall.
     Shift(isize),
-    /// At the points. An undamped one has rows of lower order by the walls, which need no diffusion to be stable.
-    Derivative {
-        is_damped: bool,
-    },
-    /// What passes between each pair of points, for a flux that is known at the faces or at the points.
-    FluxOfFaces,
-    FluxOfPoints {
-        is_damped: bool,
-    },
-    /// Of what passes between each pair of points.
-    Div,
-    DivOfFaces,
-    DivOfPoints {
-        is_damped: bool,
-    },
-    /// Of the gradient, in one stencil.
-    DivOfSlope,
-    /// The difference of high order that dissipation damps, and the `Div` that goes with it.
-    Ripple,
-    DivOfRipple,
+    /// At the points, of this order.
+    Derivative(usize),
+    /// The same, with rows by the walls that need no diffusion to be stable.
+    UndampedDerivative(usize),
+    /// The one whose adjoint is [`Passing::ByParts`].
+    DerivativeByParts,
+    /// The difference of this power, where it fits.
+    Ripple(usize),
     /// The fifth difference where it fits. By a wall it is the nearest one, which sees less of the face and so counts more.
     Roughness,
+    Passing(Passing),
+    /// The rate between closed walls, from what passes or in one with the stencil that gives that.
+    Div(Option<Passing>),
+}
+
+/// A stencil that gives what passes between each pair of points.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Passing {
+    /// For a flux that is known at the faces.
+    Faces,
+    /// For one that is known at the points. The rows by a wall read so many.
+    Points(usize),
+    ByParts,
+    /// For the flux that is the source's slope.
+    Slope,
+    /// To damp a [`Kind::Ripple`].
+    Ripple(usize),
 }
 
 /// An axis as an operator sees it. Only the divergence along a radius is round.
@@ -72,10 +78,10 @@ pub struct Taps {
 }
 
 impl Taps {
-    pub fn new(model: &Model, order: usize, narrow: [bool; AXES.len()]) -> Self {
+    pub fn new(model: &Model, narrow: [bool; AXES.len()]) -> Self {
         Self {
             quadratures: model.quadratures(),
-            order,
+            order: if model.domain.is_some() { 2 } else { model.grid.order },
             narrow,
             stencils: Vec::new(),
             known: HashMap::new(),
@@ -102,9 +108,14 @@ impl Taps {
         self.variable(graph, Tap::Stencil(self.known[&(kind, line)], source))
     }
 
-    /// The power of the difference in [`Kind::Ripple`]. It is odd, so that it lies at the faces.
-    pub fn ripple_power(&self) -> usize {
-        self.order.max(4) - 1
+    /// The stencil and the source of `expr`, if it is a tap that gives what passes along `axis`.
+    pub fn passing(&self, graph: &Graph, expr: Expr, axis: usize) -> Option<(Passing, Line, Expr)> {
+        let Node::Variable(Variable::Tap(index)) = graph[expr] else { return None };
+        let Tap::Stencil(stencil, source) = self.all[index] else { return None };
+        match self.known.iter().find(|own| *own.1 == stencil)?.0 {
+            &(Kind::Passing(kind), line) if line.axis == axis => Some((kind, line, source)),
+            _ => None,
+        }
     }
 
     fn build(&self, kind: Kind, Line { axis, is_round }: Line) -> Stencil {
@@ -112,12 +123,17 @@ impl Taps {
         let (along, divergence) = (own.axis, Differences { quadrature: own, order: self.order }.divergence());
         let quadrature = if self.order == 2 { Quadrature::trapezoidal(along) } else { own };
         let differences = Differences { quadrature, order: self.order };
-        let of_points = |is_damped| {
-            differences.flux_of_points([if is_damped { self.order } else { self.order.min(4) }; 2])
-        };
         let [of_gradient, of_faces, of_slope] = match self.narrow[axis] {
             true => [4, self.order / 2 + 1, self.order / 2 + 2],
             false => [self.order + 1, self.order, self.order + 2],
+        };
+        let by_parts = || ByParts::new(Differences { quadrature: self.quadratures[axis], ..differences });
+        let passing = |kind: Passing| match kind {
+            Passing::Faces => differences.flux_of_faces_with(of_faces),
+            Passing::Points(width) => differences.flux_of_points([width; 2]),
+            Passing::ByParts => by_parts().flux(),
+            Passing::Slope => differences.flux_of_slope_with(of_slope),
+            Passing::Ripple(power) => differences.dissipation(power)[1].clone(),
         };
         match kind {
             // By a centre, a gradient reads the mirror image.
@@ -129,23 +145,22 @@ impl Taps {
             Kind::Shift(offset) => Stencil::new(along, Row::new(offset, [1.0]), |index| {
                 Row::new(offset.clamp(-(index as isize), (along.cells - index) as isize), [1.0])
             }),
-            Kind::Derivative { is_damped: true } => differences.derivative(),
-            Kind::Derivative { is_damped: false } => {
-                let divergence = differences.divergence().after(&of_points(false));
+            Kind::Derivative(order) => Differences { order, ..differences }.derivative(),
+            Kind::DerivativeByParts => by_parts().slope(),
+            Kind::UndampedDerivative(order) => {
+                let quadrature = if order == 2 { Quadrature::trapezoidal(along) } else { quadrature };
+                let differences = Differences { quadrature, order };
+                let divergence =
+                    differences.divergence().after(&differences.flux_of_points([order.min(4); 2]));
                 Stencil::new(along, divergence.central.clone(), |index| {
                     let walls = [0, 1].into_iter().filter(|&end| along.wall(end) == index);
                     let through = walls.map(|end| (0, [-1.0, 1.0][end] / quadrature.weight(index)));
                     divergence.row(index).weights().chain(through).collect()
                 })
             }
-            Kind::FluxOfFaces => differences.flux_of_faces_with(of_faces),
-            Kind::FluxOfPoints { is_damped } => of_points(is_damped),
-            Kind::Div => divergence,
-            Kind::DivOfFaces => divergence.after(&differences.flux_of_faces_with(of_faces)),
-            Kind::DivOfPoints { is_damped } => divergence.after(&of_points(is_damped)),
-            Kind::DivOfSlope => divergence.after(&differences.flux_of_slope_with(of_slope)),
-            Kind::Ripple => differences.dissipation(self.ripple_power())[0].clone(),
-            Kind::DivOfRipple => divergence.after(&differences.dissipation(self.ripple_power())[1]),
+            Kind::Passing(kind) => passing(kind),
+            Kind::Div(kind) => kind.map_or(divergence.clone(), |kind| divergence.after(&passing(kind))),
+            Kind::Ripple(power) => differences.dissipation(power)[0].clone(),
             Kind::Roughness => {
                 let ([ripple, _], half, faces) = (differences.dissipation(5), 2, along.cells as isize);
                 Stencil::new(along, ripple.central.clone(), |face| {

@@ -2,7 +2,7 @@
 //! and dissipation.
 
 use super::calculus::Calculus;
-use super::taps::{Kind, Line};
+use super::taps::{Kind, Line, Passing};
 use crate::formula::{AXES, Expr, Graph, Operator, Symbol, Term, Uses, Variable};
 
 /// A ripple below about this share of a species' value is no front.
@@ -108,7 +108,7 @@ impl Calculus<'_> {
         self.graph.expand("if(b, 1/(1 + (a/b)^4), 0)", &[variation, ripple])
     }
 
-    /// The rate that damps what a drift would make oscillate, beyond a cell Péclet number of 2. It is that of a linear
+    /// What passes to damp what a drift would make oscillate, beyond a cell Péclet number of 2. It is that of a linear
     /// drift, or the upwind flux where the species is rough. A domain has the upwind flux alone.
     pub fn dissipation(&mut self, line: Line, has_value: bool, own: Expr, drift: Drift) -> Expr {
         let (axis, is_box) = (line.axis, self.model.domain.is_none());
@@ -123,15 +123,14 @@ impl Calculus<'_> {
         };
         let next = self.tap(Kind::Shift(1), axis, own);
         let upwind = self.graph.expand("a*b*(c - d)/2", &[carried, share, next, own]);
-        let ripple = if is_box { self.tap(Kind::Ripple, axis, own) } else { Expr::ZERO };
-        let strength = self.graph.scale(2.0 / 4_f64.powi(self.taps.ripple_power() as i32), any);
+        // It is odd, so that the difference lies at the faces.
+        let power = self.taps.order.max(4) - 1;
+        let ripple = if is_box { self.tap(Kind::Ripple(power), axis, own) } else { Expr::ZERO };
+        let strength = self.graph.scale(2.0 / 4_f64.powi(power as i32), any);
         let damped = self.graph.expand("a*b*(1 - c)", &[strength, ripple, share]);
-        let [upwind, damped] = [(Kind::Div, upwind), (Kind::DivOfRipple, damped)].map(|(kind, flux)| {
-            let passed = self.through_faces(line, has_value, flux);
-            self.taps.stencil(self.graph, kind, line, passed)
-        });
-        let sum = self.graph.add(upwind, damped);
-        self.per_volume(line, has_value, sum)
+        let [upwind, damped] = [upwind, damped].map(|flux| self.through_faces(line, has_value, flux));
+        let damped = self.passing(Passing::Ripple(power), line, damped);
+        self.graph.add(upwind, damped)
     }
 
     /// At the faces, the part of `speed` that `diffusion` does not make up for.
@@ -139,10 +138,7 @@ impl Calculus<'_> {
         let unit = self.graph.constant(2.0 / self.spacing(axis));
         let excess = self.graph.expand("if(a, max(a - b*max(c, 0), 0), 0)", &[speed, unit, diffusion]);
         let excess = self.at_points(excess);
-        if self.graph.uses(excess).is_uniform() {
-            return excess;
-        }
-        let next = self.tap(Kind::Shift(1), axis, excess);
+        let next = self.neighbour(axis, 1, excess);
         self.graph.expand("max(a, b)", &[excess, next])
     }
 }

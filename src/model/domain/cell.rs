@@ -39,7 +39,8 @@ pub struct Rim {
     pub centre: Position,
     /// Outwards. It is zero where the rim has no one direction, as in a thin channel.
     pub normal: Position,
-    /// From the point to the rim, along the normal.
+    /// From the point to the centre, and the part of that along the normal.
+    pub offset: Position,
     pub distance: f64,
 }
 
@@ -159,7 +160,7 @@ impl<'a, 'b> Survey<'a, 'b> {
     }
 
     fn rim(&mut self, simplices: &[ArrayVec<usize, 4>], faces: &[[f64; 2]; AXES.len()]) -> Option<Rim> {
-        let (grid, is_inside) = (self.grid, self.is_inside);
+        let is_inside = self.is_inside;
         let (mut area, mut moment) = (0.0, [0.0; AXES.len()]);
         for corners in simplices {
             let vertex = |(from, to)| {
@@ -171,22 +172,43 @@ impl<'a, 'b> Survey<'a, 'b> {
                 moment = std::array::from_fn(|axis| moment[axis] + own * centre[axis]);
             }
         }
-        let widths: Position = std::array::from_fn(|axis| {
-            let (along, index) = (grid.axes[axis], self.indices[axis]);
+        self.rim_of(area, moment, faces)
+    }
+
+    fn widths(&self) -> Position {
+        std::array::from_fn(|axis| {
+            let (along, index) = (self.grid.axes[axis], self.indices[axis]);
             along.spacing() * [-1, 1].iter().flat_map(|&offset| along.neighbour(index, offset)).count() as f64
                 / 2.0
-        });
-        let centre = moment.map(|sum| sum / area);
-        area /= widths.iter().product::<f64>();
+        })
+    }
+
+    /// The cell as a whole voxel, with a rim on each face beyond which the point is outside.
+    pub fn voxel(&self, is_inside: impl Fn(usize) -> bool) -> Option<Cell> {
+        let (point, widths) =
+            (Some(self.grid.number(self.indices)).filter(|&own| is_inside(own))?, self.widths());
+        let (mut faces, mut area, mut moment) = ([[0.0; 2]; AXES.len()], 0.0, [0.0; AXES.len()]);
+        for (axis, end) in ndarray::indices((self.grid.dimensions, 2)) {
+            faces[axis][end] = self.grid.neighbour(point, axis, [-1, 1][end]).is_none_or(&is_inside).into();
+            let own = (1.0 - faces[axis][end]) * widths.iter().product::<f64>() / widths[axis];
+            let centre = self.position(self.place([CENTRE - STRIDES[axis], CENTRE + STRIDES[axis]][end]));
+            (area, moment) = (area + own, std::array::from_fn(|axis| moment[axis] + own * centre[axis]));
+        }
+        Some(Cell { point, volume: 1.0, faces, rim: self.rim_of(area, moment, &faces), stand_in: None })
+    }
+
+    fn rim_of(&self, area: f64, moment: Position, faces: &[[f64; 2]; AXES.len()]) -> Option<Rim> {
+        let (grid, widths, centre) = (self.grid, self.widths(), moment.map(|sum| sum / area));
+        let area = area / widths.iter().product::<f64>();
         // The outward areas of a closed surface add up to zero.
         let outwards: Position = std::array::from_fn(|axis| (faces[axis][0] - faces[axis][1]) / widths[axis]);
         let size = length(outwards);
         let normal = outwards.map(|part| if size > 0.5 * area { part / size } else { 0.0 });
-        let way = difference(centre, self.position(self.place(CENTRE)));
-        let distance = way.iter().zip(normal).map(|(way, normal)| way * normal).sum();
+        let offset = difference(centre, self.position(self.place(CENTRE)));
+        let distance = offset.iter().zip(normal).map(|(way, normal)| way * normal).sum();
         let whole = grid.whole();
         let centre = whole.position_at(whole.within(whole.cells_at(centre)));
-        (area > 0.0).then_some(Rim { area, centre, normal, distance })
+        (area > 0.0).then_some(Rim { area, centre, normal, offset, distance })
     }
 
     /// Whether the inner samples are all one piece.

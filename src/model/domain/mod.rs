@@ -6,15 +6,16 @@
 mod cell;
 mod shape;
 mod simplex;
+mod slivers;
 
 use rayon::prelude::*;
 
 use self::cell::{Cell, StandIn, Survey};
 use self::shape::{Probe, Shape, between};
-use super::Grid;
 use super::document::Item;
 use super::scope::Scope;
-use crate::formula::{AXES, Position, Program, Uses, noise};
+use super::{Grid, Raster};
+use crate::formula::{AXES, Node, Position, Program, Uses, Variable, noise};
 use crate::memory::require_memory;
 use crate::team::Team;
 use crate::text::significant;
@@ -30,7 +31,7 @@ pub struct Domain {
     pub text: String,
     shape: Shape,
     kinds: Vec<Kind>,
-    /// Those that are partly open. Both lists are in the order of their points.
+    /// Those that are partly open, or have lent volume to one that is. Both lists are in the order of their points.
     pub cells: Vec<Cell>,
     pub crossings: Vec<Crossing>,
     /// These are of all ranks' parts together. The second is by axis and end.
@@ -66,7 +67,13 @@ impl Crossing {
 
 impl Domain {
     /// So many species are `moving` in it.
-    pub(super) fn read(item: &Item, grid: Grid, moving: usize, scope: &mut Scope) -> Result<Self> {
+    pub(super) fn read(
+        item: &Item,
+        grid: Grid,
+        moving: usize,
+        fields: &[Raster],
+        scope: &mut Scope,
+    ) -> Result<Self> {
         let condition = scope.formula(item, Uses::SPACE)?;
         require_memory(16.0 * grid.size() as f64)?;
         item.within(limits::CUT_POINTS, grid.size())?;
@@ -84,9 +91,22 @@ impl Domain {
         if !team.any(is_inside.contains(&true)) {
             return Err(item.error("the domain is empty", "this holds at no point of the grid"));
         }
-        let (shape, text) =
-            (Shape::new(grid, &scope.graph, condition, &is_inside), scope.graph.display(condition, &[]));
-        Ok(Self::new(grid, text, shape, &is_inside).with_sides(team))
+        let is_nearest = |own| matches!(scope.graph[own], Node::Variable(Variable::Field(index)) if fields[index].is_nearest);
+        let is_voxels = scope.graph.reachable(&[condition]).into_iter().any(is_nearest);
+        let (shape, text) = (
+            Shape::new(grid, &scope.graph, condition, &is_inside, is_voxels),
+            scope.graph.display(condition, &[]),
+        );
+        Ok(Self::new(grid, text, shape, &is_inside).with_slivers_linked().with_sides(team))
+    }
+
+    pub(super) fn warning(&self, team: &Team) -> Option<String> {
+        let place = team.first_some(self.shape.thin_feature().map(|point| self.grid.position(point)))?;
+        Some(format!(
+            "the domain's mask is only one point thick near {}, and loses its edges there: \
+             give its field interpolation = \"nearest\" to take each point as a whole voxel",
+            self.grid.describe(place)
+        ))
     }
 
     fn new(grid: Grid, text: String, shape: Shape, is_inside: &[bool]) -> Self {
@@ -95,8 +115,9 @@ impl Domain {
             .map_init(
                 || shape.probe(),
                 |probe, &point| {
-                    let cell =
-                        Survey::new(&grid, probe, point, is_inside[point]).cell(|other| is_inside[other]);
+                    let (mut survey, inside) =
+                        (Survey::new(&grid, probe, point, is_inside[point]), |other| is_inside[other]);
+                    let cell = if shape.is_voxels { survey.voxel(inside) } else { survey.cell(inside) };
                     (cell.filter(|cell| cell.rim.is_some()), crossings(&grid, probe, point, is_inside))
                 },
             )
@@ -118,6 +139,24 @@ impl Domain {
             has_rim: false,
             reached: Default::default(),
         }
+    }
+
+    fn with_slivers_linked(mut self) -> Self {
+        let cut = self.cells.iter().map(|cell| cell.point);
+        let opening = |point, axis, end| self.opening(point, axis, end);
+        let mut lenders = Vec::new();
+        for (point, volume) in slivers::linked_volumes(&self.grid, cut, |point| self.volume(point), opening) {
+            match self.cells.binary_search_by_key(&point, |cell| cell.point) {
+                Ok(index) => self.cells[index].volume = volume,
+                Err(_) => {
+                    lenders.push(Cell { point, volume, faces: [[1.0; 2]; AXES.len()], ..Cell::default() })
+                }
+            }
+        }
+        lenders.iter().for_each(|cell| self.kinds[cell.point] = Kind::Cut);
+        self.cells.extend(lenders);
+        self.cells.sort_by_key(|cell| cell.point);
+        self
     }
 
     fn with_sides(self, team: &Team) -> Self {

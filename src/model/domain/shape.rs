@@ -17,6 +17,8 @@ pub struct Shape {
     fields: Vec<Arc<Samples>>,
     /// Where the condition holds at the points, if it has no meaning between them.
     mask: Option<Vec<bool>>,
+    /// Whether each point of the mask is a whole voxel.
+    pub is_voxels: bool,
 }
 
 /// A [`Shape`], with room to evaluate it.
@@ -35,13 +37,24 @@ fn is_mask(field: &Samples, team: &Team) -> bool {
 }
 
 impl Shape {
-    pub fn new(grid: Grid, graph: &Graph, condition: Expr, at_points: &[bool]) -> Self {
+    pub fn new(grid: Grid, graph: &Graph, condition: Expr, at_points: &[bool], is_voxels: bool) -> Self {
         let (mut graph, (variables, fields)): (_, (Vec<_>, Vec<_>)) =
             (graph.clone(), graph.fields_of(&[condition]).into_iter().unzip());
         let condition = graph.hoist(&[condition], &variables, Variable::Species);
-        let mask = fields.iter().any(|field| is_mask(field, &graph.holding.team)).then(|| at_points.into());
+        let mask = (is_voxels || fields.iter().any(|field| is_mask(field, &graph.holding.team)))
+            .then(|| at_points.into());
         graph.fields.clear();
-        Self { grid, program: graph.program(&condition), fields, mask }
+        Self { grid, program: graph.program(&condition), fields, mask, is_voxels }
+    }
+
+    /// A point of a mask in a channel or a wall that is one point thick, whose edges are cut off.
+    pub fn thin_feature(&self) -> Option<usize> {
+        let (grid, mask) = (&self.grid, self.mask.as_ref().filter(|_| !self.is_voxels)?);
+        let lies_between = |point: usize, state: bool| {
+            let is = |axis, offset| grid.neighbour(point, axis, offset).is_some_and(|own| mask[own] == state);
+            (0..grid.dimensions).any(|axis| is(axis, -1) && is(axis, 1))
+        };
+        grid.owned().find(|&point| lies_between(point, true) && lies_between(point, false))
     }
 
     pub fn probe(&self) -> Probe<'_> {
@@ -51,8 +64,8 @@ impl Shape {
 
 impl Probe<'_> {
     pub fn contains(&mut self, place: Position) -> bool {
-        let Shape { grid, program, fields, mask } = self.shape;
-        let place = grid.within(place);
+        let Shape { grid, program, fields, mask, is_voxels } = self.shape;
+        let place = grid.within(if *is_voxels { place.map(f64::round) } else { place });
         if let Some(mask) = mask {
             // The rim runs midway between points. A tie is outside, so that a diagonal wall of pixels is tight.
             let held = grid.corners(place).filter(|&(point, _)| mask[point]);
