@@ -21,6 +21,9 @@ pub trait GeneralTerms {
     /// start, as Itô's integral has it. Steps with different `labels` have independent noise.
     fn draw_noise(&mut self, time: f64, state: Slot, length: f64, labels: [u64; 3]);
 
+    /// Adds the noise of the species that cannot be negative to `state`, after a step of `length`.
+    fn jump(&mut self, time: f64, state: Slot, length: f64, labels: [u64; 3]);
+
     fn has_measured_bounds(&self) -> bool;
 
     fn has_fourth_order(&self) -> bool;

@@ -31,6 +31,7 @@ impl System {
                 .into_iter()
                 .for_each(|own| own.add(&mut system.graph, &sides));
         }
+        system.take_enthalpies(model);
         if network::is_chosen(&system, model, warnings) {
             let (multigrid, own) = network::multigrid(&system, model);
             (system.multigrid, system.own_equations) = (Some(Arc::new(multigrid)), own.map(Arc::new));
@@ -105,6 +106,7 @@ impl System {
             own_equations: None,
             least_multigrid_gamma: f64::INFINITY,
             domain: model.domain.clone(),
+            enthalpies: model.species.iter().map(|own| own.enthalpy.clone()).collect(),
             first_active: model.first_active(),
             gauge: Expr::ZERO,
             exchanges,
@@ -117,6 +119,37 @@ impl System {
         self.kinetics = self.kinetics.clone().with_secants(&mut self.graph, &guarded);
         self.continued = self.kinetics.continued(&mut self.graph, &guarded);
         (self.guarded, self.non_negative) = (guarded, non_negative);
+    }
+
+    /// Writes the kinetics and the walls' values for states that hold enthalpies.
+    fn take_enthalpies(&mut self, model: &Model) {
+        let Self { graph, kinetics, continued, transports, activity, .. } = self;
+        for (index, (own, enthalpy)) in
+            model.species.iter().enumerate().filter_map(|(at, own)| Some((at, (own, own.enthalpy.as_ref()?))))
+        {
+            let shown = own.shown(graph);
+            let slope = graph.derivative(shown, Variable::Species(index));
+            for Kinetics { rates, jacobian } in [&mut *kinetics, &mut *continued] {
+                [&mut *rates, &mut *jacobian].into_iter().for_each(|all| {
+                    *all = graph.substitute(all, |expr| (expr == own.equation.own).then_some(shown))
+                });
+                jacobian
+                    .iter_mut()
+                    .skip(index)
+                    .step_by(rates.len())
+                    .for_each(|entry| *entry = graph.mul(*entry, slope));
+            }
+            for wall in transports[index]
+                .iter_mut()
+                .flatten()
+                .flat_map(|own| &mut own.walls)
+                .flatten()
+                .filter(|own| own.is_dirichlet)
+            {
+                let heat = enthalpy.of(graph, wall.value);
+                (wall.value, wall.bend) = (graph.select(*activity, heat, Expr::ZERO), Expr::ZERO);
+            }
+        }
     }
 
     /// Adds what passes the domain's sides to the kinetics, stills all outside it, and frees what only set-up needed.

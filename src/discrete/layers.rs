@@ -5,7 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::Model;
-use crate::formula::{Expr, Graph, Interval, Node, Point, Position, Program, Unary, Uses};
+use crate::formula::{Expr, Graph, Interval, Point, Position, Program, Uses};
 use crate::grid::Grid;
 
 /// A dip counts if it falls to this share of the values at the ends and the quarters of its cell.
@@ -56,18 +56,13 @@ impl<'a> Search<'a> {
         axis: usize,
         [medium, formula]: [Expr; 2],
     ) -> Self {
-        let is_condition = |&own: &Expr| match graph[own] {
-            Node::Binary(op, ..) => op.is_comparison(),
-            node => matches!(node, Node::Unary(Unary::Floor | Unary::Round | Unary::Sign, _)),
-        };
-        let parts =
-            [medium].into_iter().map(|own| if is_of_place(graph.uses(own)) { own } else { Expr::ONE });
-        let conditions = graph.reachable(&[formula]).into_iter().filter(|&own| is_of_place(graph.uses(own)));
+        let medium = if is_of_place(graph.uses(medium)) { medium } else { Expr::ONE };
+        let conditions = graph.conditions(formula).into_iter().filter(|&own| is_of_place(graph.uses(own)));
         Self {
             model,
             grid,
             axis,
-            program: graph.program(&Vec::from_iter(parts.chain(conditions.filter(is_condition)))),
+            program: graph.program(&Vec::from_iter([medium].into_iter().chain(conditions))),
         }
     }
 

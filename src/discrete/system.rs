@@ -8,7 +8,7 @@ use super::{Kinetics, OwnEquations, Table, Transport, Wall};
 use crate::formula::{AXES, Expr, Graph, Uses};
 use crate::grid::{Grid, Quadrature, Weights};
 use crate::linalg::multigrid::Multigrid;
-use crate::model::{Domain, Indices, Lines};
+use crate::model::{Domain, Enthalpy, Indices, Lines};
 use crate::team::Team;
 
 /// Operators are numbered: transport along each axis, and then the reaction.
@@ -45,6 +45,8 @@ pub struct System {
     pub own_equations: Option<Arc<OwnEquations>>,
     /// Outside it every rate is zero, and so is every state.
     pub domain: Option<Arc<Domain>>,
+    /// By species, what its state holds in its place.
+    pub enthalpies: Vec<Option<Arc<Enthalpy>>>,
     /// One at the active points, and zero at the others.
     pub activity: Expr,
     pub first_active: Option<usize>,

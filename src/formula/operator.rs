@@ -65,6 +65,15 @@ impl Graph {
         all
     }
 
+    /// The parts of `root` at which it may jump.
+    pub fn conditions(&self, root: Expr) -> Vec<Expr> {
+        let is_condition = |&own: &Expr| match self[own] {
+            Node::Binary(op, ..) => op.is_comparison(),
+            node => matches!(node, Node::Unary(Unary::Floor | Unary::Round | Unary::Sign, _)),
+        };
+        self.reachable(&[root]).into_iter().filter(is_condition).collect()
+    }
+
     pub fn is_species(&self, expr: Expr) -> bool {
         matches!(self[expr], Node::Variable(Variable::Species(_)))
     }

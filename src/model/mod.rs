@@ -1,12 +1,16 @@
 //! A model file, read and checked.
 
 mod blame;
+mod curve;
 mod decode;
 mod document;
 mod domain;
+mod enthalpy;
 mod equation;
 mod fields;
 mod grid;
+mod heat;
+mod invariants;
 mod lines;
 mod method;
 mod outline;
@@ -36,6 +40,7 @@ use ndarray::Array1;
 
 use self::document::{Item, Value};
 pub(crate) use self::domain::{Crossing, Domain};
+pub(crate) use self::enthalpy::Enthalpy;
 pub(crate) use self::equation::Equation;
 pub(crate) use self::grid::{Axis, BAND, Geometry, Grid, Indices, across};
 pub(crate) use self::lines::Lines;
@@ -289,7 +294,8 @@ impl Model {
             document,
             steering: Steering::default(),
             files: files.clone(),
-        })
+        }
+        .with_enthalpies())
     }
 }
 

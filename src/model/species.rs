@@ -1,7 +1,10 @@
 //! Reads one `[species.NAME]` table.
 
+use std::sync::Arc;
+
 use super::Domain;
 use super::document::Item;
+use super::enthalpy::Enthalpy;
 use super::equation::{Ends, Equation, Keys};
 use super::lines::Lines;
 use super::outline::Outline;
@@ -25,6 +28,7 @@ pub struct Species {
     pub edge: Option<Wall>,
     /// The part of `u_t` that has no operator.
     pub reaction: Expr,
+    pub enthalpy: Option<Arc<Enthalpy>>,
     pub start: Start,
     pub exact: Option<(Expr, Place)>,
     /// The size below which errors are judged absolutely.
@@ -208,6 +212,7 @@ impl Species {
             reaction: if scope.graph.uses(reaction).any(Uses::OPERATOR) { Expr::ZERO } else { reaction },
             equation,
             treatment,
+            enthalpy: None,
             exact: exact
                 .map(|item| Ok((scope.formula(item, Uses::SPACE | Uses::TIME)?, item.place.clone())))
                 .transpose()?,

@@ -2,7 +2,7 @@
 
 use super::equation::Equation;
 use super::lines::Lines;
-use crate::formula::{AXES, Expr, Graph, Symbol};
+use crate::formula::{AXES, Expr, Graph, Symbol, Variable};
 
 #[derive(Clone, Debug)]
 pub struct Treatment {
@@ -10,6 +10,8 @@ pub struct Treatment {
     pub symbol: Symbol,
     pub is_fourth_order: bool,
     pub lines: Lines,
+    /// Whether it makes kinks or spikes of its own, by a latent heat or by noise that vanishes with it.
+    pub is_steep: bool,
     /// In a box, a diffusion with mixed derivatives. All of it is then a general term.
     pub tensor: Option<[[Expr; AXES.len()]; AXES.len()]>,
     /// Along each axis, the diffusion and the velocity that are built into the line solves.
@@ -31,8 +33,13 @@ pub fn treatments(graph: &mut Graph, equations: &[Equation], has_domain: bool) -
     let treatment = |(species, equation): (usize, &Equation)| {
         let feels = std::array::from_fn(|axis| feels(equation, species, axis, &symbols));
         let is_fourth_order = (0..AXES.len()).any(|axis| symbols[species].order(species, axis) == Some(4));
+        let is_steep = equation.noise != Expr::ZERO
+            && graph.fix(equation.noise, Variable::Species(species), 0.0) == Expr::ZERO;
         let lines = match () {
-            () if is_plain || !feels.contains(&true) || is_linear(graph, equation, species, &symbols) => {
+            () if is_plain
+                || !feels.contains(&true)
+                || !is_steep && is_linear(graph, equation, species, &symbols) =>
+            {
                 Lines::Linear
             }
             () if has_domain || is_uniform(graph, equation, species, &symbols, is_fourth_order) => {
@@ -65,6 +72,7 @@ pub fn treatments(graph: &mut Graph, equations: &[Equation], has_domain: bool) -
             symbol: symbols[species].clone(),
             is_fourth_order,
             lines,
+            is_steep,
             tensor,
             transport,
             weight,

@@ -104,7 +104,7 @@ impl Simulation {
         let (backend, hardware, watch) = pool.install(|| -> Result<_> {
             let room = room(needs)?;
             let system = discretise(model, &mut integrator, &mut warnings)?;
-            let watch = ResolutionWatch::new(&system);
+            let mut watch = ResolutionWatch::new(&system);
             let (mut backend, hardware) = backend::open(model, system, precision, needs, room)?;
             warnings.extend(hardware.warning.clone());
             if let Some(saved) = saved {
@@ -116,6 +116,7 @@ impl Simulation {
                 }
                 integrator.start(&mut *backend, 0.0)?;
             }
+            watch.bound(model, &integrator, &mut *backend)?;
             Ok((backend, hardware, watch))
         })?;
         Ok(Self { model: model.clone(), hardware, warnings, watch, backend, integrator, pool })

@@ -33,6 +33,7 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
         prices: prices(model, precision),
         transport_rate: 0.0,
         drift_time: f64::INFINITY,
+        may_amplify: model.may_amplify(),
         switching: model.switching_species(),
         walls_move: model.species.iter().any(|own| own.has_moving_values(&model.graph)),
     };

@@ -47,10 +47,11 @@ impl Simulation {
             steering.signed.insert(index);
             self.reopen(steering)?;
         }
-        let Self { backend, integrator, pool, .. } = self;
+        let Self { model, backend, integrator, pool, watch, .. } = self;
         pool.install(|| {
             backend.upload(integrator.current(), index, &field);
-            integrator.disturb(&mut **backend)
+            integrator.disturb(&mut **backend)?;
+            watch.bound(model, integrator, &mut **backend)
         })
     }
 

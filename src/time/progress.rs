@@ -96,6 +96,8 @@ pub struct Plan {
     pub drift_time: f64,
     /// By species, whether its reaction jumps at a threshold.
     pub switching: Vec<bool>,
+    /// Whether a faint disturbance might grow.
+    pub may_amplify: bool,
     /// For each species, the least scale that its error is measured against.
     pub scales: Vec<f64>,
     /// Errors are judged against a field's contrast, down to this share of its largest value: a

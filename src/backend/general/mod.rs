@@ -18,12 +18,14 @@ use super::{
 use crate::Result;
 use crate::discrete::System;
 use crate::discrete::general::{General, Store};
-use crate::model::Domain;
+use crate::model::{Domain, Enthalpy};
 
 struct GeneralBackend {
     inner: Box<dyn GridBackend>,
     general: General,
     domain: Option<Arc<Domain>>,
+    /// By species. What is uploaded and downloaded is the species itself.
+    enthalpies: Vec<Option<Arc<Enthalpy>>>,
     /// Multigrid takes one γ for all axes.
     is_isotropic: bool,
     depends_on_time: bool,
@@ -78,6 +80,7 @@ pub fn with_general_terms(
     Ok(Box::new(GeneralBackend {
         inner: open(needs.with_general([media, general.passes.scratch]))?,
         domain: system.domain.clone(),
+        enthalpies: system.enthalpies.clone(),
         is_isotropic: system.multigrid.is_some(),
         depends_on_time: system.depends_on_time(general.formulas()),
         slots: Slots {
@@ -116,7 +119,11 @@ impl GeneralBackend {
         }
     }
 
-    fn run_passes(&mut self, passes: Range<usize>, setting: PassSetting) {
+    fn run_passes(&mut self, passes: Range<usize>, mut setting: PassSetting) {
+        for pass in self.general.conversion.clone().filter(|_| !passes.is_empty()) {
+            self.inner.run(Request::Pass(pass, setting));
+            setting.state = setting.slot(self.general.passes.list[pass].target);
+        }
         passes.for_each(|pass| self.inner.run(Request::Pass(pass, setting)));
     }
 
@@ -212,11 +219,13 @@ impl Backend for GeneralBackend {
 
     fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
         self.forget(slot);
-        self.inner.upload(slot, species, field);
+        let stored = self.enthalpies[species].as_ref().map(|own| own.stored(field));
+        self.inner.upload(slot, species, stored.as_deref().unwrap_or(field));
     }
 
     fn download(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>> {
-        self.inner.download(slot, species)
+        let field = self.inner.download(slot, species)?;
+        Ok(self.enthalpies[species].as_ref().map(|own| own.shown(&field)).unwrap_or(field))
     }
 
     fn general(&mut self) -> Option<&mut dyn GeneralTerms> {

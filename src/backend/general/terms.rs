@@ -4,7 +4,7 @@ use super::GeneralBackend;
 use super::factors::MOST_SHORTFALL;
 use super::survey::range;
 use crate::Result;
-use crate::backend::{GeneralTerms, PassSetting, Slot, Violation};
+use crate::backend::{Backend, GeneralTerms, PassSetting, Slot, Update, Violation};
 use crate::discrete::general::{Quantity, Requirement, Store};
 use crate::formula::noise;
 
@@ -13,14 +13,31 @@ const LEAST_SLACK: f64 = 2.0;
 
 impl GeneralTerms for GeneralBackend {
     fn has_noise(&self) -> bool {
-        !self.general.noise.is_empty()
+        !(self.general.noise.is_empty() && self.general.jumps.is_empty())
     }
 
     fn draw_noise(&mut self, time: f64, state: Slot, length: f64, labels: [u64; 3]) {
         let key = labels.into_iter().fold(self.general.seed, noise::branch);
         let setting = PassSetting { key, ..self.setting(time, state, Slot(self.slots.noise)) };
         self.run_passes(self.general.noise.clone(), setting);
-        self.noise_factor = length.sqrt().recip();
+        self.noise_factor = if self.general.noise.is_empty() { 0.0 } else { length.sqrt().recip() };
+    }
+
+    fn jump(&mut self, time: f64, state: Slot, gamma: f64, labels: [u64; 3]) {
+        if !self.general.jumps.is_empty() {
+            let (key, jumps) =
+                (labels.into_iter().fold(self.general.seed, noise::branch), Slot(self.slots.noise));
+            self.run_passes(
+                self.general.jumps.clone(),
+                PassSetting { key, gamma, ..self.setting(time, state, jumps) },
+            );
+            self.apply(&Update {
+                values: &[(1.0, jumps)],
+                base: Some(state),
+                target: Some(state),
+                ..Update::default()
+            });
+        }
     }
 
     fn has_measured_bounds(&self) -> bool {

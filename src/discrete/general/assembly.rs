@@ -33,8 +33,8 @@ impl General {
         let mut calculus = Calculus::new(graph, model, narrow);
         calculus.heed_drifts(rates.drifts());
         let terms = rates.lower(&mut calculus, non_negative, exchanges);
-        let noise: Vec<Expr> =
-            (0..terms.len()).map(|species| calculus.noise(species, non_negative)).collect();
+        let (noise, jumps) =
+            (0..terms.len()).map(|species| calculus.noise(species, non_negative).into()).unzip();
         let media = Media::new(&mut calculus, &coefficients, rates, non_negative, &stiffness);
         let mut measured = Vec::new();
         let mut quantity = |formula: Expr| {
@@ -50,12 +50,15 @@ impl General {
         let Calculus { graph, taps, .. } = calculus;
         measured.retain(|&formula| graph.value(formula).is_none());
         let mut planner = Planner { graph, taps: &taps.all, species: terms.len(), passes: Passes::default() };
-        let [rate, noise] = [terms, noise].map(|formulas| planner.evaluate(&[(Store::Result, &formulas)]));
+        let [rate, noise, jumps] =
+            [terms, noise, jumps].map(|formulas| planner.evaluate(&[(Store::Result, &formulas)]));
         let parts: Vec<_> =
             media.parts.iter().enumerate().map(|(part, own)| (Store::Medium(part), &own[..])).collect();
         let (media, growth) =
             (planner.evaluate(&parts), Vec::from_iter(Some(media.growth).filter(|&own| own != Expr::ZERO)));
         let ((survey, totals), (growth, _)) = (planner.total(&measured), planner.total(&growth));
+        let shown = Vec::from_iter(model.species.iter().map(|own| own.shown(planner.graph)));
+        let conversion = planner.convert(&shown);
         let Planner { graph, mut passes, .. } = planner;
         limits::SCRATCH_STATES.check(passes.scratch)?;
         let quantity = |formula| {
@@ -75,6 +78,8 @@ impl General {
             stencils: taps.stencils,
             rate,
             noise,
+            jumps,
+            conversion,
             media,
             growth,
             survey,

@@ -111,7 +111,7 @@ impl Coefficients {
             Lines::Local if species.treatment.weight == species.equation.capacity => {
                 graph.expand("a + b", &parts)
             }
-            Lines::Local => graph.expand("(a + b)/d", &parts),
+            Lines::Local => graph.expand("(a + b)*e/d", &parts),
             _ => species.movement[self.axis].as_ref().map_or(Expr::ONE, |own| own.diffusion),
         }
     }

@@ -4,7 +4,6 @@
 
 use std::collections::HashMap;
 
-use super::clamp::clamped;
 use super::taps::{Kind, Line, Tap, Taps};
 use super::{conditions, waves};
 use crate::Model;
@@ -230,20 +229,6 @@ impl<'a> Calculus<'a> {
             self.measures.insert((line, has_value), Measures { faces, points, inverse_volumes });
         }
         self.measures[&(line, has_value)]
-    }
-
-    /// White noise over a step of unit length, by the Box-Muller transform.
-    pub fn noise(&mut self, species: usize, non_negative: &[usize]) -> Expr {
-        let equation = &self.model.species[species].equation;
-        if equation.noise == Expr::ZERO {
-            return Expr::ZERO;
-        }
-        let amplitude = self.graph.div(equation.noise, equation.capacity);
-        let amplitude = clamped(self.graph, amplitude, non_negative, |_, _, _| true);
-        let [first, second] =
-            [0, 1].map(|which| self.taps.variable(self.graph, Tap::Draw(2 * species as u32 + which)));
-        let parts = [self.at_points(amplitude), self.volumes(), first, second];
-        self.graph.expand("if(b, a/sqrt(b), 0)*sqrt(-2*log(c))*cos(2*acos(-1)*d)", &parts)
     }
 
     pub fn volumes(&mut self) -> Expr {

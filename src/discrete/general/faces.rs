@@ -8,7 +8,7 @@ use crate::Model;
 use crate::discrete::confined::Sites;
 use crate::discrete::exchange::LEAST_SHARE;
 use crate::discrete::layers::{Layered, Piece, Search};
-use crate::formula::{Expr, Term, Uses, Variable};
+use crate::formula::{Expr, Node, Term, Uses, Variable};
 
 impl Calculus<'_> {
     pub fn flux(&mut self, Flux { diffusion, others }: Flux, axis: usize, place: Midway) -> Expr {
@@ -61,11 +61,6 @@ impl Calculus<'_> {
         } else {
             core
         };
-        let means = self.graph.species_in(rest).into_iter().map(|own| self.model.species[own].equation.own);
-        let means: HashMap<Expr, Expr> = Vec::from_iter(means)
-            .into_iter()
-            .map(|own| (own, self.interpolated(own, axis, Midway::Narrow)))
-            .collect();
         let mut total = Expr::ZERO;
         for index in 0..count {
             let those = found.iter().filter_map(|(point, all)| Some((*point, *all.get(index)?)));
@@ -75,7 +70,7 @@ impl Calculus<'_> {
             };
             let (resistance, there) =
                 (sites.field(self.graph, those.map(|own| own.1.1)), sites.confine(self.graph, rest));
-            let there = self.graph.substitute(&[there], |own| means.get(&own).copied())[0];
+            let there = self.of_means(there, axis);
             total = self.graph.expand("a + if(b, b/max(c, 0), 0)", &[total, resistance, there]);
         }
         self.graph.expand("if(a, 1/a, b)", &[total, sampled])
@@ -101,9 +96,18 @@ impl Calculus<'_> {
     fn midway(&mut self, root: Expr, axis: usize, place: Midway) -> Expr {
         let is_staggered = |uses: Uses| uses.any(Uses::STAGGERED[axis]);
         let mut values = HashMap::new();
+        // Where a flux goes as a power of a slope, a steep profile passes far less than the mean of its factors would.
+        let is_power =
+            place != Midway::Faces && !matches!(place, Midway::Rim(_)) && self.is_power_of_slope(root, axis);
         for part in self.graph.largest(&[root], |uses| !is_staggered(uses)) {
             let Term { factor, core } = self.graph.factored(part);
-            let [factor, core] = [factor, core].map(|own| self.interpolated(own, axis, place));
+            let [factor, core] =
+                [factor, core].map(|own| match is_power && self.graph.uses(own).any(Uses::LOCAL) {
+                    true if !self.graph.uses(own).any(Uses::OPERATOR | Uses::SPACE) => {
+                        self.of_means(own, axis)
+                    }
+                    _ => self.interpolated(own, axis, place),
+                });
             values.insert(part, self.graph.mul(factor, core));
         }
         for expr in self.graph.reachable(&[root]) {
@@ -117,6 +121,26 @@ impl Calculus<'_> {
             values.insert(expr, value);
         }
         self.graph.substitute(&[root], |expr| values.get(&expr).copied())[0]
+    }
+
+    fn is_power_of_slope(&mut self, root: Expr, axis: usize) -> bool {
+        self.graph.reachable(&[root]).into_iter().any(|own| match self.graph[own] {
+            Node::Variable(slope) if self.graph.uses(own).any(Uses::STAGGERED[axis]) => {
+                let factor = self.graph.derivative(root, slope);
+                self.graph.derivative(factor, slope) != Expr::ZERO
+            }
+            _ => false,
+        })
+    }
+
+    /// `formula` with each species at its mean over the two points beside a face.
+    pub fn of_means(&mut self, formula: Expr, axis: usize) -> Expr {
+        let species = Vec::from_iter(
+            self.graph.species_in(formula).into_iter().map(|own| self.model.species[own].equation.own),
+        );
+        let means: HashMap<_, _> =
+            species.into_iter().map(|own| (own, self.interpolated(own, axis, Midway::Narrow))).collect();
+        self.graph.substitute(&[formula], |own| means.get(&own).copied())[0]
     }
 
     fn gradient(&mut self, formula: Expr, axis: usize, place: Midway) -> Expr {

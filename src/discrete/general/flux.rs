@@ -4,7 +4,7 @@ use super::calculus::{Calculus, Flux, Midway};
 use super::conditions::condition;
 use super::taps::{Kind, Line, Passing};
 use crate::discrete::boundary::Boundary;
-use crate::formula::{Expr, Term, Uses};
+use crate::formula::{Expr, Term, Uses, Variable};
 use crate::model::Condition;
 
 /// A flux is cut where the point that it leaves holds less than this share of the mean around the face.
@@ -65,8 +65,8 @@ impl Calculus<'_> {
         self.taps.stencil(self.graph, Kind::Passing(kind), line, source)
     }
 
-    /// What is `passed`, cut so that it vanishes with the species at the point that it leaves.
-    pub fn limited(&mut self, axis: usize, species: usize, passed: Expr) -> Expr {
+    /// What is `passed`, cut so that it vanishes with the species at the point that it leaves, and as fast as `flux` does.
+    pub fn limited(&mut self, axis: usize, species: usize, flux: Expr, passed: Expr) -> Expr {
         let own = &self.model.species[species];
         let [before, next, beyond] =
             [-1, 1, 2].map(|offset| self.tap(Kind::Shift(offset), axis, own.equation.own));
@@ -86,7 +86,20 @@ impl Calculus<'_> {
             )
         });
         let upstream = self.graph.expand("if(a < 0, b, c)", &[passed, low, high]);
-        self.graph.expand("if(b > 0, a*min(b/c, 1), 0)", &[passed, upstream, least])
+        let share = self.graph.expand("min(a/b, 1)", &[upstream, least]);
+        let mobility = self.graph.replace(flux, |graph, expr| graph.application(expr).map(|_| Expr::ONE));
+        let slope = self.graph.derivative(mobility, Variable::Species(species));
+        let is_linear = self.graph.derivative(slope, Variable::Species(species)) == Expr::ZERO;
+        let less = self.graph.mul(share, around);
+        let [less, more] = [less, around].map(|value| {
+            self.graph.substitute(&[mobility], |expr| (expr == own.equation.own).then_some(value))[0]
+        });
+        let cut = if is_linear {
+            share
+        } else {
+            self.graph.expand("if(abs(b) < a*abs(c), abs(b/c), a)", &[share, less, more])
+        };
+        self.graph.expand("if(b > 0, a*c, 0)", &[passed, upstream, cut])
     }
 
     /// The rate that what is `passed` makes. If the differences of a flux `end_on_rim`, it has what crosses that too.

@@ -10,6 +10,7 @@ mod conditions;
 mod faces;
 mod flux;
 mod narrow;
+mod noise;
 mod passes;
 mod posedness;
 mod rates;
@@ -50,8 +51,11 @@ pub struct General {
     pub stencils: Vec<(usize, Stencil)>,
     /// The general terms of the rate.
     pub rate: Range<usize>,
-    /// The noise of a step of unit length.
+    /// The noise of a step of unit length, as a force. Species that cannot be negative take `jumps` after each step instead.
     pub noise: Range<usize>,
+    pub jumps: Range<usize>,
+    /// Gives all the others their state, if that holds an enthalpy in place of some species.
+    pub conversion: Range<usize>,
     /// The shapes and weights of local lines.
     pub media: Range<usize>,
     /// Totals the most by which a state is stiffer than those, in the last total.

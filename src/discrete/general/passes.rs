@@ -77,6 +77,17 @@ impl Planner<'_> {
         (self.share_scratch(first), stored.totals)
     }
 
+    /// Adds the pass that leaves `formulas` of the state in a store of their own, unless they are the state itself.
+    pub fn convert(&mut self, formulas: &[Expr]) -> Range<usize> {
+        let first = self.passes.list.len();
+        if !formulas.iter().all(|&own| self.graph.is_species(own)) {
+            let pass = self.pass(formulas, &Stored::default(), Store::Scratch(self.passes.scratch), None);
+            self.passes.list.push(pass);
+            self.passes.scratch += 1;
+        }
+        first..self.passes.list.len()
+    }
+
     /// What the taps in `roots` need stored.
     fn sources_of(&self, roots: &[Expr]) -> Vec<Wanted> {
         let source = |expr| match self.graph[expr] {

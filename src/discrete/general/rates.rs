@@ -93,7 +93,7 @@ impl Rate {
     fn may_steepen(&self, graph: &Graph, own: &Species, species: usize, axis: usize) -> bool {
         let is_nonlinear = graph.uses(own.treatment.symbol.along(species, axis, 2)).any(Uses::LOCAL);
         own.treatment.symbol.order(species, axis) <= Some(2)
-            && (is_nonlinear || self.drifts[axis].speed != Expr::ZERO)
+            && (is_nonlinear || own.treatment.is_steep || self.drifts[axis].speed != Expr::ZERO)
     }
 }
 
@@ -185,7 +185,7 @@ impl Rates {
             .flat_map(|(species, own)| own.inflows.iter().map(move |own| (species, own)))
         {
             // The flux is that on the side, but the capacity must be the one that the point's other terms have.
-            let inverse = graph.div(Expr::ONE, model.species[species].equation.capacity);
+            let inverse = graph.div(Expr::ONE, model.species[species].storage());
             let [flux, inverse] =
                 [inflow.flux, inverse].map(|own| clamped(graph, own, non_negative, is_nonlinear));
             let inverse = confined::tabulated(graph, model, &[inverse])[0];
@@ -248,13 +248,13 @@ impl Lowering<'_, '_> {
     fn terms(&mut self, rate: &Rate) -> Expr {
         let model = self.calculus.model;
         let rest = self.calculus.graph.add(rate.rest, rate.correction);
-        let (equation, mut sum) = (&model.species[self.species].equation, self.at_points(rest));
+        let mut sum = self.at_points(rest);
         for axis in 0..model.grid.dimensions {
             let line = Line { axis, is_round: model.graph.space.is_radial(axis) };
             let transport = self.transport(rate, line);
             sum = self.calculus.graph.add(sum, transport);
         }
-        let capacity = self.at_points(equation.capacity);
+        let capacity = self.at_points(model.species[self.species].storage());
         self.calculus.graph.div(sum, capacity)
     }
 
@@ -293,8 +293,8 @@ impl Lowering<'_, '_> {
         let speed = calculus.graph.derivative(others, Variable::Species(self.species));
         let is_nonlinear =
             has_species(calculus.graph.uses(speed) | calculus.graph.uses(own.equation.diffusion[axis]));
-        if is_nonlinear && self.non_negative.contains(&self.species) {
-            passed = calculus.limited(axis, self.species, passed);
+        if (is_nonlinear || own.treatment.is_steep) && self.non_negative.contains(&self.species) {
+            passed = calculus.limited(axis, self.species, whole.others, passed);
         }
         calculus.divergence(line, passed, rate.ends_on_rim.then_some(whole))
     }

@@ -13,6 +13,8 @@ pub type Tensor = [[Expr; AXES.len()]; AXES.len()];
 
 /// Wide differences are blind to the shortest wave. This much of a tenth difference makes them most like narrow ones.
 const RIPPLE: (usize, f64) = (5, 1.0 / 350.0);
+/// In a smooth medium, a point diffuses less than this many times as much as a face beside it.
+const MOST_STEP: f64 = 1.3;
 
 impl Calculus<'_> {
     /// What the diffusion of `own` passes along `line`.
@@ -52,41 +54,67 @@ impl Calculus<'_> {
         self.graph.add(parts[0], parts[1])
     }
 
-    /// The diagonal takes its harmonic means, and the mixed terms are cut to what those can bear.
+    /// Mixed terms lean to the diagonal of each cell along which they diffuse, which mostly keeps a maximum principle.
     fn narrow_tensor(&mut self, line: Line, tensor: &Tensor, own: Expr, share: Expr) -> Expr {
-        let (axis, mut mixed) = (line.axis, Expr::ZERO);
-        let (faces, kept) = self.diagonal_at_faces(tensor, axis);
+        let (axis, grid, mut mixed, mut leaning) = (line.axis, &self.model.grid, Expr::ZERO, Expr::ZERO);
+        let (kept, partners) = (self.open_share(tensor), self.graph.constant(grid.dimensions as f64 - 1.0));
         for across in (0..AXES.len()).filter(|&other| other != axis && tensor[axis][other] != Expr::ZERO) {
-            let (others_kept, balance) =
-                (self.diagonal_at_faces(tensor, across).1, self.balance([axis, across]));
-            let factor = self.graph.scale(self.spacing(across).recip(), tensor[axis][across]);
-            let factor = self.graph.expand("a*b*sqrt(c*d)*e", &[share, balance, kept, others_kept, factor]);
-            let slope = self.tap(Kind::UndampedDerivative(2), across, own);
-            self.graph.accumulate(&mut mixed, factor, slope);
+            let walls = (0..2)
+                .filter(|_| !grid.axes[across].periodic)
+                .map(|end| Boundary::is_on_wall(self.graph, self.model, [across, end]));
+            let width = Vec::from_iter(walls)
+                .into_iter()
+                .fold(Expr::ONE, |own, is_on| self.graph.expand("a - b/2", &[own, is_on]));
+            let (factor, balance) = (
+                self.graph.scale(0.5 / self.spacing(across), tensor[axis][across]),
+                self.balance([axis, across]),
+            );
+            let factor = self.graph.expand("a*b*c*d/e", &[share, balance, kept, factor, width]);
+            let [before, after] = [-1, 1].map(|offset| self.neighbour(across, offset, own));
+            mixed = self.graph.expand("a + b*(d - c)", &[mixed, factor, before, after]);
+            leaning = self
+                .graph
+                .expand("a + abs(b)/f*((d - e) + (c - e))", &[leaning, factor, before, after, own, partners]);
         }
-        let [next, next_share, next_mixed] = [own, share, mixed].map(|own| self.neighbour(axis, 1, own));
+        let (plain, behind) = (self.harmonic(tensor[axis][axis], axis), self.graph.sub(mixed, leaning));
+        let [borne, ahead] =
+            [self.graph.expand("a*b*c", &[share, kept, tensor[axis][axis]]), self.graph.add(mixed, leaning)];
+        let [next, next_share, next_borne, ahead] =
+            [own, share, borne, ahead].map(|own| self.neighbour(axis, 1, own));
+        let faces =
+            self.graph.expand("max(a*(b + c), d + e)", &[plain, share, next_share, borne, next_borne]);
         let faces = self.graph.scale(self.spacing(axis).recip(), faces);
-        let flux = self.graph.expand(
-            "(a*(b + c)*(d - e) + f + g)/2",
-            &[faces, share, next_share, next, own, mixed, next_mixed],
-        );
+        let flux = self.graph.expand("(a*(b - c) + d + e)/2", &[faces, next, own, behind, ahead]);
         self.through_faces(line, false, flux)
     }
 
-    /// With the share of each point's own that the faces beside it have, in series.
-    fn diagonal_at_faces(&mut self, tensor: &Tensor, axis: usize) -> (Expr, Expr) {
-        let diffusion = Term { factor: tensor[axis][axis], core: Expr::ONE };
-        let faces = self.flux(Flux { diffusion, others: Expr::ZERO }, axis, Midway::Narrow);
-        if !self.graph.uses(diffusion.factor).any(Uses::AXIS[axis] | Uses::LOCAL) {
-            return (faces, Expr::ONE);
-        }
-        let before = self.neighbour(axis, -1, faces);
-        let is_spare = match self.model.grid.axes[axis].periodic {
-            true => Expr::ZERO,
-            false => Boundary::is_on_wall(self.graph, self.model, [axis, 1]),
-        };
-        let parts = [before, self.graph.select(is_spare, before, faces), diffusion.factor];
-        (faces, self.graph.expand("if(min(a, b, c) > 0, min(2/(c/a + c/b), 1), 0)", &parts))
+    fn harmonic(&mut self, factor: Expr, axis: usize) -> Expr {
+        self.flux(
+            Flux { diffusion: Term { factor, core: Expr::ONE }, others: Expr::ZERO },
+            axis,
+            Midway::Narrow,
+        )
+    }
+
+    /// The share of a point's tensor that the faces around it can bear. It is less than one only by a jump or a layer.
+    fn open_share(&mut self, tensor: &Tensor) -> Expr {
+        let trace = (0..AXES.len()).fold(Expr::ZERO, |sum, axis| self.graph.add(sum, tensor[axis][axis]));
+        let (uses, slack) = (self.graph.uses(trace), self.graph.constant(MOST_STEP));
+        (0..self.model.grid.dimensions).filter(|&axis| uses.any(Uses::AXIS[axis])).fold(
+            Expr::ONE,
+            |least, axis| {
+                let faces = self.harmonic(trace, axis);
+                let before = self.neighbour(axis, -1, faces);
+                let is_last = Boundary::is_on_wall(self.graph, self.model, [axis, 1]);
+                let faces = if self.model.grid.axes[axis].periodic {
+                    faces
+                } else {
+                    self.graph.select(is_last, before, faces)
+                };
+                self.graph
+                    .expand("if(d > 0, clamp(e*min(b, c)/d, 0, a), 0)", &[least, before, faces, trace, slack])
+            },
+        )
     }
 
     /// By a wall, the fluxes along two axes count with unequal weights. This is their geometric mean over the plain one.

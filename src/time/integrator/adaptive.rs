@@ -49,6 +49,7 @@ impl Integrator<'_> {
                 continue;
             }
             let (species, error) = self.worst_error(&norms, step);
+            let error = error.max(tolerance * self.faint_ratio(backend, step, &norms, error / tolerance)?);
             let order = if is_explicit { explicit::LOCAL_ORDER } else { self.sweeper.local_order() };
             proposal = control::next_proposal(step, proposal, error / tolerance, order, may_grow);
             if (self.plan.switching[species] || is_explicit && !may_grow) && error > tolerance {

@@ -3,6 +3,7 @@
 mod adaptive;
 mod coarse;
 mod explicit;
+mod faint;
 mod fixed;
 mod general;
 
@@ -147,7 +148,16 @@ impl<'a> Integrator<'a> {
                 let has_noise = self.draw_noise(backend, step, length);
                 let is_fresh =
                     window.has_just_opened || self.progress.work.steps == 0 || self.progress.is_disturbed;
-                self.take_fixed(backend, step, is_fresh && !has_noise)
+                self.take_fixed(backend, step, is_fresh && !has_noise)?;
+                if let Some(general) = backend.general() {
+                    general.jump(
+                        step.time(0.0),
+                        self.current,
+                        step.length,
+                        control::fixed_step_labels(step.start, length),
+                    );
+                }
+                Ok(())
             }
             Stepping::Tolerance(tolerance) => self.take_adaptive(backend, window, stop, tolerance),
         }

@@ -50,6 +50,7 @@ impl<'a> Solver<'a> {
             precision: Precision::F64,
             prices: None,
             drift_time: f64::INFINITY,
+            may_amplify: false,
             switching: vec![false; groups.len()],
             transport_rate: 0.0,
             walls_move: false,

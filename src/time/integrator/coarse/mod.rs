@@ -36,6 +36,7 @@ impl<'a> Integrator<'a> {
     pub fn add_coarse_grid(&mut self, sweeper: Box<dyn Sweeper + 'a>, slots: &mut Slots) {
         let Stepping::Tolerance(tolerance) = self.plan.stepping else { return };
         let plan = Plan {
+            may_amplify: false,
             stepping: Stepping::Tolerance(
                 (TOLERANCE_SHARE * tolerance).max(self.plan.precision.resolution()),
             ),

@@ -1,0 +1,50 @@
+//! Keeps a step from jumping over an instability whose seed is far below the tolerance.
+//!
+//! A long implicit step damps a growing mode as it would a stiff one, and errs by no more than the seed. So a step whose
+//! error seems to be of no account is also judged against its own change, and against the field's true contrast.
+
+use super::Integrator;
+use crate::Result;
+use crate::backend::{Backend, StepNorms, Update};
+use crate::time::Step;
+
+/// An error below this share of the tolerance seems to be of no account.
+const SUSPECT: f64 = 0.1;
+/// The share of the change or the contrast that it may be.
+const FAINT_TOLERANCE: f64 = 1e-2;
+/// Estimates of up to this many times the rounding of the fields may be only that.
+const ROUNDING_MARGIN: f64 = 10.0;
+
+impl Integrator<'_> {
+    /// The error of the trial of `step`, over what a faint disturbance allows. It was `ratio` times the tolerance.
+    pub(super) fn faint_ratio(
+        &self,
+        backend: &mut dyn Backend,
+        step: Step,
+        norms: &StepNorms,
+        ratio: f64,
+    ) -> Result<f64> {
+        // A step that stability holds back is short already.
+        let is_explicit = self.stages(step).is_some();
+        if !self.plan.may_amplify
+            || ratio > SUSPECT
+            || is_explicit && self.allowed(4.0 * step.length) < 2.0 * step.length
+        {
+            return Ok(0.0);
+        }
+        let differences = &[(1.0, self.current)];
+        backend.apply(&Update { differences, base: Some(self.next), is_watched: true, ..Update::default() });
+        let (largest, contrasts) = (backend.norms(self.next, 1.0)?, backend.norms(self.next, 0.0)?.sizes);
+        let in_stages =
+            0.01 * (step.length * self.progress.contest.stiffness).powi(4) * self.plan.precision.epsilon();
+        let share = ROUNDING_MARGIN * self.plan.rounding.max(if is_explicit { in_stages } else { 0.0 });
+        let ratio = |species: usize| {
+            let size =
+                largest.sizes[species].max(self.progress.peaks[species]).max(self.plan.scales[species]);
+            let noise = (share * size).max(self.rounding(species, step.length));
+            let contrast = if contrasts[species] > noise { contrasts[species] } else { f64::INFINITY };
+            norms.changes[species] / noise.max(FAINT_TOLERANCE * contrast.min(largest.changes[species]))
+        };
+        Ok((0..contrasts.len()).filter(|&own| self.scale(own).is_some()).map(ratio).fold(0.0, f64::max))
+    }
+}
