@@ -46,5 +46,8 @@ pub trait GeneralTerms {
     /// The largest values of [`General::cancelling`](crate::discrete::general::General::cancelling) in `state`.
     fn cancelling(&mut self, time: f64, state: Slot) -> Result<Vec<[f64; 2]>>;
 
+    /// Each species that only a step's error can take below zero, and how far below it is in `state`.
+    fn undershoots(&mut self, time: f64, state: Slot) -> Result<Vec<(usize, f64)>>;
+
     fn violation(&mut self, time: f64, state: Slot) -> Result<Option<Violation>>;
 }

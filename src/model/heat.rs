@@ -1,7 +1,7 @@
 //! The integral of one material's capacity over its species, found by interval arithmetic so that no peak is missed.
 
 use super::curve::{Curve, Piece};
-use crate::formula::{Expr, Graph, Interval, Point, Program, Uses};
+use crate::formula::{Expr, Graph, Interval, Point, Program, Uses, extremes};
 
 /// It is known for this many doublings of the species' range, to either side.
 const DOUBLINGS: i32 = 20;
@@ -12,6 +12,8 @@ const MOST_STRETCHES: usize = 1 << 16;
 const MOST_CONTRAST: f64 = 1e15;
 /// A peak is narrow if it falls to half its height within this share of the range.
 const NARROW: f64 = 0.125;
+/// A capacity fades if away from its peaks it varies by the first factor, and its mean is the second times its least.
+const FADING: [f64; 2] = [8.0, 100.0];
 /// Of the curves, as a share of the range. It rises in proportion to the distance from that.
 const ACCURACY: f64 = 1e-8;
 const MOST_PIECES: usize = 160;
@@ -83,19 +85,23 @@ impl Heat {
 
     /// Whether the capacity has a peak that a step could pass unseen.
     pub fn has_narrow_peak(&self) -> bool {
-        let heights = Vec::from_iter(self.middles().map(|own| self.capacity(own)));
+        let (knots, heights) = (&self.knots, Vec::from_iter(self.middles().map(|own| self.capacity(own))));
         let is_top = |&at: &usize| heights[at] > heights[at - 1] && heights[at] >= heights[at + 1];
-        (1..heights.len() - 1).filter(is_top).any(|top| {
-            let is_near = |at: &usize| (self.knots[*at] - self.knots[top]).abs() < 2.0 * NARROW * self.span();
+        let is_narrow = |&top: &usize| {
+            let is_near = |at: &usize| (knots[*at] - knots[top]).abs() < NARROW * self.span();
             let is_low = |&at: &usize| heights[at] < heights[top] / 2.0;
-            let (before, after) = (
-                (0..top).rev().take_while(|at| is_near(&(at + 1))).find(is_low),
-                (top..heights.len()).take_while(is_near).find(is_low),
-            );
-            before.zip(after).is_some_and(|(before, after)| {
-                self.knots[after] - self.knots[before + 1] < NARROW * self.span()
-            })
-        })
+            let before = (0..top).rev().take_while(|at| is_near(&(at + 1))).find(is_low);
+            let ends = before.zip((top..heights.len()).take_while(is_near).find(is_low));
+            ends.is_some_and(|(before, after)| knots[after] - knots[before + 1] < NARROW * self.span())
+        };
+        let peaks = Vec::from_iter((1..heights.len() - 1).filter(is_top).filter(is_narrow));
+        // A soil's capacity fades for ever. Steps then see the peak from afar, and its water says too little of a dry head.
+        let within = (0..heights.len()).filter(|&at| (self.range[0]..self.range[1]).contains(&knots[at]));
+        let is_far =
+            |at: &usize| peaks.iter().all(|&top| (knots[*at] - knots[top]).abs() > NARROW * self.span());
+        let [least, most] = extremes(&Vec::from_iter(within.clone().filter(is_far).map(|at| heights[at])));
+        let held: f64 = within.map(|at| heights[at] * (knots[at + 1].min(self.range[1]) - knots[at])).sum();
+        !(peaks.is_empty() || most > FADING[0] * least && held > FADING[1] * least * self.span())
     }
 
     /// The value within the range, or at its middle, at which the capacity is least.

@@ -50,6 +50,9 @@ pub struct Progress {
     /// The step count up to which steps grow slowly, since one has failed unforeseen.
     #[serde(default)]
     pub(super) wary_until: usize,
+    /// The trials that were held back for the sake of a faint disturbance.
+    #[serde(default)]
+    pub(super) faint_trials: usize,
     /// Whether a field or a parameter was set since the last step.
     #[serde(default)]
     pub(super) is_disturbed: bool,

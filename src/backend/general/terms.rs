@@ -103,6 +103,16 @@ impl GeneralTerms for GeneralBackend {
         Ok(self.general.cancelling.iter().map(|own| own.map(|own| range(&totals, own)[1])).collect())
     }
 
+    fn undershoots(&mut self, time: f64, state: Slot) -> Result<Vec<(usize, f64)>> {
+        let totals = self.survey(time, state)?;
+        Ok(self
+            .general
+            .signs
+            .iter()
+            .map(|&(species, own)| (species, -range(&totals, own)[0].min(0.0)))
+            .collect())
+    }
+
     fn violation(&mut self, time: f64, state: Slot) -> Result<Option<Violation>> {
         let totals = self.survey(time, state)?;
         let is_broken =

@@ -48,6 +48,9 @@ impl General {
         let cancelling: Vec<_> = cancelling.into_iter().map(|own| own.map(&mut quantity)).collect();
 
         let Calculus { graph, taps, .. } = calculus;
+        let signed = non_negative.iter().filter(|&&own| rates.keeps_sign(graph, model, own));
+        let signs = Vec::from_iter(signed.map(|&own| (own, model.species[own].equation.own)));
+        measured.extend(signs.iter().map(|own| own.1));
         measured.retain(|&formula| graph.value(formula).is_none());
         let mut planner = Planner { graph, taps: &taps.all, species: terms.len(), passes: Passes::default() };
         let [rate, noise, jumps] =
@@ -67,6 +70,7 @@ impl General {
         let bounds = bounds.into_iter().map(|own| own.map(quantity)).collect();
         let requirements: Vec<_> = requirements.into_iter().map(|own| own.map(quantity)).collect();
         let cancelling = cancelling.into_iter().map(|own| own.map(quantity)).collect();
+        let signs = signs.into_iter().map(|(species, own)| (species, quantity(own))).collect();
         refuse_constant_faults(&requirements, model)?;
         for Pass { outputs, .. } in &mut passes.list {
             let tabulated = confined::tabulated(graph, model, outputs);
@@ -85,6 +89,7 @@ impl General {
             survey,
             bounds,
             requirements,
+            signs,
             cancelling,
             stiffness,
             seed: model.seed,

@@ -64,6 +64,8 @@ pub struct General {
     pub survey: Range<usize>,
     pub bounds: Vec<Bound<Quantity>>,
     pub requirements: Vec<Requirement<Quantity>>,
+    /// The species that only a step's error can take below zero, and their values.
+    pub signs: Vec<(usize, Quantity)>,
     /// By species, the size of the terms that may cancel in its rate, and the rate at which it damps their rounding.
     pub cancelling: Vec<[Quantity; 2]>,
     /// By species and axis, the stiffness of the transport that a bound multiplies.

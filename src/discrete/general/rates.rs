@@ -89,6 +89,13 @@ impl Rate {
         Ok(Self { fluxes, rest, inflows, drifts, correction, ends_on_rim: subject.ends_on_rim(graph) })
     }
 
+    /// Whether its flux is cut as it runs out, if it cannot be negative. A linear one stays linear.
+    fn is_limited(&self, graph: &mut Graph, own: &Species, species: usize, axis: usize) -> bool {
+        let speed = graph.derivative(self.fluxes[axis].others, Variable::Species(species));
+        own.treatment.is_steep
+            || (graph.uses(speed) | graph.uses(own.equation.diffusion[axis])).any(Uses::SPECIES)
+    }
+
     /// Whether a drift, or a diffusion that depends on the species, could keep up a front that the grid does not resolve.
     fn may_steepen(&self, graph: &Graph, own: &Species, species: usize, axis: usize) -> bool {
         let is_nonlinear = graph.uses(own.treatment.symbol.along(species, axis, 2)).any(Uses::LOCAL);
@@ -169,6 +176,16 @@ impl Rates {
         let all = [transport, rate.rest, own.equation.noise, against].into_iter().chain(inflows);
         all.map(|formula| graph.throughout(formula, &|operator, _| operator.axis().is_some(), &at_zero))
             .collect()
+    }
+
+    /// Whether the differences in space cannot take a `species` below zero, given that its equation cannot.
+    pub(super) fn keeps_sign(&self, graph: &mut Graph, model: &Model, species: usize) -> bool {
+        let (own, rate) = (&model.species[species], &self.0[species]);
+        let is_whole =
+            own.treatment.lines != Lines::Linear && [rate.rest, rate.correction] == [Expr::ZERO; 2];
+        is_whole
+            && !rate.ends_on_rim
+            && (0..model.grid.dimensions).all(|axis| rate.is_limited(graph, own, species, axis))
     }
 
     /// What sides without operators add to the reactions and to their Jacobian.
@@ -290,10 +307,9 @@ impl Lowering<'_, '_> {
             calculus.dissipation(line, rate.ends_on_rim, own.equation.own, drift),
         ];
         let mut passed = calculus.graph.expand("a + b + c + d", &parts);
-        let speed = calculus.graph.derivative(others, Variable::Species(self.species));
-        let is_nonlinear =
-            has_species(calculus.graph.uses(speed) | calculus.graph.uses(own.equation.diffusion[axis]));
-        if (is_nonlinear || own.treatment.is_steep) && self.non_negative.contains(&self.species) {
+        if self.non_negative.contains(&self.species)
+            && rate.is_limited(calculus.graph, own, self.species, axis)
+        {
             passed = calculus.limited(axis, self.species, whole.others, passed);
         }
         calculus.divergence(line, passed, rate.ends_on_rim.then_some(whole))

@@ -41,7 +41,8 @@ impl Integrator<'_> {
             let step = self.next_step(window, proposal, stop, shortest);
             let (is_explicit, solves) = (self.stages(step).is_some(), self.progress.work.node_solves);
             let step = Step { extrapolation: step.extrapolation.filter(|_| !is_explicit), ..step };
-            let norms = self.attempt(backend, step)?;
+            let mut norms = self.attempt(backend, step)?;
+            self.count_undershoots(backend, step, &mut norms)?;
             if step.extrapolation.is_some() && !norms.is_finite() {
                 // An extrapolation can leave a formula's domain where the solution does not.
                 self.progress.last_lengths.clear();

@@ -14,11 +14,15 @@ const SUSPECT: f64 = 0.1;
 const FAINT_TOLERANCE: f64 = 1e-2;
 /// Estimates of up to this many times the rounding of the fields may be only that.
 const ROUNDING_MARGIN: f64 = 10.0;
+/// Corrections that converge slowly look the same, so only this many trials are held back, and a share of all steps.
+const BUDGET: (usize, f64) = (200, 0.05);
+/// A step below this share of the time so far is not shortened.
+const SHORTEST: f64 = 1e-9;
 
 impl Integrator<'_> {
     /// The error of the trial of `step`, over what a faint disturbance allows. It was `ratio` times the tolerance.
     pub(super) fn faint_ratio(
-        &self,
+        &mut self,
         backend: &mut dyn Backend,
         step: Step,
         norms: &StepNorms,
@@ -26,7 +30,11 @@ impl Integrator<'_> {
     ) -> Result<f64> {
         // A step that stability holds back is short already.
         let is_explicit = self.stages(step).is_some();
+        let is_spent =
+            self.progress.faint_trials > BUDGET.0 + (BUDGET.1 * self.progress.work.steps as f64) as usize;
         if !self.plan.may_amplify
+            || is_spent
+            || step.length < SHORTEST * step.start.max(SHORTEST * self.plan.span)
             || ratio > SUSPECT
             || is_explicit && self.allowed(4.0 * step.length) < 2.0 * step.length
         {
@@ -45,6 +53,9 @@ impl Integrator<'_> {
             let contrast = if contrasts[species] > noise { contrasts[species] } else { f64::INFINITY };
             norms.changes[species] / noise.max(FAINT_TOLERANCE * contrast.min(largest.changes[species]))
         };
-        Ok((0..contrasts.len()).filter(|&own| self.scale(own).is_some()).map(ratio).fold(0.0, f64::max))
+        let worst =
+            (0..contrasts.len()).filter(|&own| self.scale(own).is_some()).map(ratio).fold(0.0, f64::max);
+        self.progress.faint_trials += usize::from(worst > SUSPECT);
+        Ok(worst)
     }
 }

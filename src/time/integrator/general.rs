@@ -43,6 +43,23 @@ impl Integrator<'_> {
         }
     }
 
+    /// Counts how much further below zero the trial of `step` takes a species. No estimate sees that, as its flux stops there.
+    pub(super) fn count_undershoots(
+        &self,
+        backend: &mut dyn Backend,
+        step: Step,
+        norms: &mut StepNorms,
+    ) -> Result<()> {
+        let Some(general) = backend.general().filter(|_| norms.is_finite()) else { return Ok(()) };
+        let before = general.undershoots(step.time(0.0), self.current)?;
+        for ((species, after), (_, before)) in
+            general.undershoots(step.time(1.0), self.next)?.into_iter().zip(before)
+        {
+            norms.changes[species] = norms.changes[species].max(after - before);
+        }
+        Ok(())
+    }
+
     /// Whether the coefficients grew past the preconditioner's bound in the trial of `step`, so that halves would be safer.
     pub(super) fn has_outgrown(
         &self,

@@ -180,7 +180,7 @@ impl<'a> Integrator<'a> {
         backend.impose_walls(time, self.current);
         self.progress.contest.end_trial();
         self.progress.end_coarse_run();
-        self.progress.proposal = None;
+        (self.progress.proposal, self.progress.faint_trials) = (None, 0);
         self.progress.last_lengths.clear();
         let norms = self.norms_with_stiffness(backend, Some((time, self.current)), self.current)?;
         self.note_sizes(norms);
