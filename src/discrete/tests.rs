@@ -77,16 +77,67 @@ fn random_domain() -> impl Strategy<Value = (Model, String)> {
     })
 }
 
+/// Fibres that turn, jump or alias, with little or nothing across them, in a medium that may jump too.
+fn random_tensor() -> impl Strategy<Value = (Model, String)> {
+    let angles =
+        vec!["6*A", "6*A", "A*x + B*y/3", "atan2(y - 9*A, x - 9*B)", "if(x + A*y < 7, 6*B, 9*A)", "99*A*x*y"];
+    let media = vec!["1", "1", "1 + 0.9*sin(x*y/30)", "if(x + y < 19*B, 1, 1e-3)"];
+    let (pick, drifts) = (prop::sample::select::<&str>, vec!["[0, 0]", "[0, 0]", "[0, 0]", "[0, 3*A]"]);
+    let sides = vec!["'no-flux'", "'no-flux'", "{ value = 0 }", "{ flux = '-30*u' }"];
+    let forms = (
+        pick(angles),
+        pick(media),
+        pick(vec!["0", "0", "0.01"]),
+        pick(drifts),
+        pick(sides),
+        pick(vec!["cartesian", "cartesian", "cylindrical"]),
+    );
+    (forms, prop::sample::select(vec![2, 4, 6]), 8..15_u32, 0.1..1.0, 0.05..1.0).prop_map(|((angle, medium, across, drift, side, geometry), order, cells, a, b): (_, _, u32, f64, f64)| {
+        let along_y = if drift == "[0, 0]" { side } else { "'periodic'" };
+        let text = format!(
+            "grid = {{ x = [3, {}], y = [0, 9], cells = [{cells}, 9], order = {order}, geometry = '{geometry}' }}\n\
+             time = {{ end = 1e9, steps = 1 }}\ndefinitions = {{ c = 'cos({angle})', s = 'sin({angle})', k = '{medium}' }}\n\
+             [species.u]\ninitial = 0\ndiffusion = [['k*(c^2 + {across})', 'k*c*s'], ['k*c*s', 'k*(s^2 + {across})']]\n\
+             velocity = {drift}\nboundary = {{ x = {side}, y = {along_y} }}",
+            cells + 3
+        );
+        let text = text.replace("3*A]", &format!("{:.3}]", 3.0 * a)).replace('A', &format!("{a:.3}")).replace('B', &format!("{b:.3}"));
+        (Model::from_toml(&text, &[]).unwrap(), text)
+    })
+}
+
+/// Two species that drift and trade at the walls, so that the equations have a maximum principle or keep a sum.
+fn random_pair() -> impl Strategy<Value = (Model, String)> {
+    let speeds = prop::array::uniform2((prop::sample::select(vec![-1.0, 0.0, 1.0]), -1.0..2.5));
+    (prop::sample::select(vec![2, 4, 6]), 8..40_u32, speeds, prop::sample::select(vec!["derivative", "flux"]), -2.0..2.0).prop_map(
+        |(order, cells, speeds, kind, transfer): (_, u32, _, _, f64)| {
+            let species = [("u", "v"), ("v", "u")].into_iter().zip(speeds).map(|((own, other), (sign, power))| {
+                let (speed, transfer) = (sign * 10_f64.powf(power), 10_f64.powf(transfer));
+                format!("species.{own} = {{ initial = 0, diffusion = 1, velocity = [{speed}], boundary.all.{kind} = '{transfer}*({other} - {own})' }}\n")
+            });
+            let grid = format!("grid = {{ x = [0, {cells}], cells = {cells}, order = {order} }}\ntime = {{ end = 1e9, steps = 1 }}\n");
+            let text = String::from_iter([grid].into_iter().chain(species));
+            (Model::from_toml(&text, &[]).unwrap(), text)
+        },
+    )
+}
+
 /// The matrix of `operation`, which takes the integrator's state to the slot that it returns.
 fn matrix(model: &Model, operation: impl Fn(&mut Integrator, &mut dyn GridBackend) -> Slot) -> Array2<f64> {
     let ((mut integrator, mut backend), points) =
         (Subject::Reference.open(model, Precision::F64), model.grid.size());
-    let mut matrix = Array2::eye(points);
+    let mut matrix = Array2::eye(points * model.species.len());
     for mut column in matrix.columns_mut() {
-        backend.upload(integrator.current(), 0, &column.to_vec());
+        column
+            .to_vec()
+            .chunks(points)
+            .enumerate()
+            .for_each(|(own, field)| backend.upload(integrator.current(), own, field));
         backend.impose_walls(0.0, integrator.current());
         let result = operation(&mut integrator, &mut *backend);
-        column.assign(&Array1::from(backend.download(result, 0).unwrap()));
+        column.assign(&Array1::from_iter(
+            (0..model.species.len()).flat_map(|own| backend.download(result, own).unwrap()),
+        ));
     }
     matrix
 }
@@ -94,6 +145,7 @@ fn matrix(model: &Model, operation: impl Fn(&mut Integrator, &mut dyn GridBacken
 fn updated(model: &Model, with_rate: bool, gamma: Option<f64>) -> Array2<f64> {
     matrix(model, |integrator, backend| {
         let (slot, target) = (integrator.current(), integrator.scratch());
+        backend.general().into_iter().for_each(|general| general.fit(0.0, slot).unwrap());
         let (values, rates) = ([(1.0, slot)], [Rate { weight: 1.0, time: 0.0, slot }]);
         let update = if with_rate {
             Update { rates: &rates, ..Update::default() }
@@ -194,6 +246,25 @@ proptest! {
     fn a_domain_is_stable_and_keeps_the_integral((model, text) in random_domain(), exponent in 0.0..6.0, gamma in 0.01..100.0) {
         check_stability(&model, &text, exponent)?;
         check_conservation(&model.with(&["species.u.boundary={ all = 'no-flux', y = 'periodic' }"]).unwrap(), &text, gamma)?;
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        max_shrink_iters: 0,
+        ..seeded(if std::env::var_os("IDCOS_THOROUGH").is_some() { 500 } else { 30 })
+    })]
+
+    #[test]
+    fn no_mode_grows_under_a_tensor((model, text) in random_tensor()) {
+        let growth = growth(&rate(&model));
+        prop_assert!(growth < 1e-8, "{text}: {growth:e}");
+    }
+
+    #[test]
+    fn no_mode_grows_between_coupled_walls((model, text) in random_pair()) {
+        let growth = growth(&rate(&model));
+        prop_assert!(growth < 1e-8, "{text}: {growth:e}");
     }
 }
 

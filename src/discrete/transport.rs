@@ -70,7 +70,7 @@ impl Transport {
         let is_rough = team.any(is_rough_here);
         if order > 2 && !found.is_zero() && is_rough_here == is_rough {
             let (what, table) =
-                if is_rough { ("diffusion", &medium.diffusion) } else { ("velocity", &medium.velocity) };
+                if is_rough { ("diffusion", &medium.harmonic) } else { ("velocity", &medium.velocity) };
             let place = grid.describe(steepest(table, &found, grid, axis));
             warnings.push(format!(
                 "the grid does not resolve the {what} of `{}` near {place}, so the order is at most 2 there: \

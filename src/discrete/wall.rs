@@ -56,7 +56,11 @@ impl Wall {
             (Condition::Value(value), None) => (true, value),
             (_, None) => {
                 let outwards = graph.scale([-1.0, 1.0][end], movement.velocity);
-                let diffusion = upwind_diffusion(graph, movement.diffusion, outwards, along.spacing());
+                let transfer = condition
+                    .data()
+                    .map_or(Expr::ZERO, |data| graph.derivative(data, Variable::Species(species)));
+                let diffusion =
+                    upwind_diffusion(graph, [movement.diffusion, outwards, transfer], along.spacing());
                 let flux = inflow(graph, condition, species, diffusion, outwards);
                 (false, graph.scale((quadrature.thickness(end) * along.spacing()).recip(), flux))
             }
@@ -89,7 +93,7 @@ impl Wall {
 
     /// On each line, the speed at which the wall takes the species away, in cells. It is infinite on a
     /// Dirichlet wall. Where it is not known it is given as minus infinity, the worst that it could be,
-    /// and so it is at a centre and for a slope on the way in.
+    /// and so it is at a centre.
     pub(super) fn drain(&self, graph: &Graph, subject: Subject, end: usize) -> Table {
         let Subject { model, grid, quadrature, species, axis, .. } = subject;
         let Some(movement) = &model.species[species].movement[axis] else { return Table::uniform(0.0) };
@@ -108,7 +112,6 @@ impl Wall {
             let found =
                 program.evaluate(grid.point(grid.number_on(axis, line, grid.axes[axis].wall(end)), 0.0));
             match [-1.0, 1.0][end] * found[1] / grid.axes[axis].spacing() {
-                ..0.0 if is_slope => f64::NEG_INFINITY,
                 outwards if !side.is_linear => outwards,
                 _ => -quadrature.thickness(end) * found[0],
             }
@@ -148,12 +151,20 @@ pub(super) fn inflow(
 }
 
 /// Where a drift enters faster than diffusion crosses a cell, the first face is monotone and so diffuses more. A slope on
-/// the wall must bring in as much more, or the drift would not feel it.
-pub(super) fn upwind_diffusion(graph: &mut Graph, diffusion: Expr, outwards: Expr, spacing: f64) -> Expr {
-    let inwards = graph.scale(-spacing, outwards);
+/// the wall must bring in as much more, or the drift would not feel it. A `transfer` that takes that much back keeps the
+/// high order.
+pub(super) fn upwind_diffusion(
+    graph: &mut Graph,
+    [diffusion, outwards, transfer]: [Expr; 3],
+    spacing: f64,
+) -> Expr {
+    let spacing = graph.constant(spacing);
     match outwards {
         Expr::ZERO => diffusion,
-        _ => graph.expand("if(b > a, b/2/tanh(b/2/a), a)", &[diffusion, inwards]),
+        _ => graph.expand(
+            "if(-b*d > a and a*c > 0.9*b, b*d/2/tanh(b*d/2/a), a)",
+            &[diffusion, outwards, transfer, spacing],
+        ),
     }
 }
 

@@ -14,7 +14,7 @@ const MOST_CONTRAST: f64 = 1e15;
 const NARROW: f64 = 0.125;
 /// A capacity fades if away from its peaks it varies by the first factor, and its mean is the second times its least.
 const FADING: [f64; 2] = [8.0, 100.0];
-/// Of the curves, as a share of the range. It rises in proportion to the distance from that.
+/// Of the curves, as a share of the range. Far from that they are a hundred times worse, for their size.
 const ACCURACY: f64 = 1e-8;
 const MOST_PIECES: usize = 160;
 /// Gauss's rule of three points.
@@ -96,12 +96,15 @@ impl Heat {
         };
         let peaks = Vec::from_iter((1..heights.len() - 1).filter(is_top).filter(is_narrow));
         // A soil's capacity fades for ever. Steps then see the peak from afar, and its water says too little of a dry head.
-        let within = (0..heights.len()).filter(|&at| (self.range[0]..self.range[1]).contains(&knots[at]));
+        let gap = |&top: &usize| (knots[top] - self.range[0].midpoint(self.range[1])).abs();
+        let Some(nearest) = peaks.iter().min_by(|a, b| gap(a).total_cmp(&gap(b))) else { return false };
+        let reached = Interval::around([self.range[0], self.range[1], knots[*nearest]]);
+        let within = (0..heights.len()).filter(|&at| (reached.low..=reached.high).contains(&knots[at]));
         let is_far =
             |at: &usize| peaks.iter().all(|&top| (knots[*at] - knots[top]).abs() > NARROW * self.span());
         let [least, most] = extremes(&Vec::from_iter(within.clone().filter(is_far).map(|at| heights[at])));
-        let held: f64 = within.map(|at| heights[at] * (knots[at + 1].min(self.range[1]) - knots[at])).sum();
-        !(peaks.is_empty() || most > FADING[0] * least && held > FADING[1] * least * self.span())
+        let held: f64 = within.map(|at| heights[at] * (knots[at + 1] - knots[at])).sum();
+        !(most > FADING[0] * least && held > FADING[1] * least * (reached.high - reached.low))
     }
 
     /// The value within the range, or at its middle, at which the capacity is least.
@@ -160,10 +163,8 @@ impl Heat {
             let trials = inner.chain((1..16).map(|at| ends[0] + f64::from(at) / 16.0 * (ends[1] - ends[0])));
             let fits = |piece: &Piece| {
                 trials.clone().map(|own| as_values(piece.at(own), function(own))).all(|(found, right)| {
-                    (found - right).abs()
-                        <= ACCURACY
-                            * (self.span()
-                                + 100.0 * (right - right.clamp(self.range[0], self.range[1])).abs())
+                    let beyond = (right - right.clamp(self.range[0], self.range[1])).abs() / self.span();
+                    (found - right).abs() <= ACCURACY * self.span() * (1.0 + beyond * beyond.min(100.0))
                 })
             };
             let [straight, curved] = Piece::through(function, ends);

@@ -15,6 +15,7 @@ mod lines;
 mod method;
 mod outline;
 mod output;
+mod peaks;
 mod raster;
 mod scope;
 mod settings;

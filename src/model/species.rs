@@ -70,6 +70,16 @@ impl Species {
         self.movement.iter().flatten().any(|movement| movement.velocity != Expr::ZERO)
     }
 
+    /// What multiplies the rate of its state.
+    pub fn storage(&self) -> Expr {
+        self.enthalpy.as_ref().map_or(self.equation.capacity, |own| own.storage)
+    }
+
+    /// The species, as a formula of its state.
+    pub fn shown(&self, graph: &mut Graph) -> Expr {
+        self.enthalpy.as_ref().map_or(self.equation.own, |own| own.species(graph, self.equation.own))
+    }
+
     /// The sides that it feels.
     pub fn walls(&self) -> impl Iterator<Item = &Wall> {
         self.movement.iter().flatten().flat_map(|movement| &movement.walls).chain(&self.edge)

@@ -80,6 +80,7 @@ fn a_finer_disc_takes_at_most_twice_the_solves() {
         "species.u={ diffusion = 0.1, initial = 'cos(pi*(x^2 + y^2))' }",
         "boundary.all=no-flux",
         "time={ end = 0.1, tolerance = 1e-4 }",
+        IMPLICIT,
     ];
     let [coarse, fine] = ["grid.cells=64", "grid.cells=512"]
         .map(|cells| solve(DISC, &[&closed[..], &[cells]].concat(), &cpu()).work().node_solves);

@@ -122,7 +122,7 @@ fn general_terms_converge_on_three_axes_and_in_a_sphere() {
                 shape: "sin(2*x + y - 2*z)",
                 ..cube
             },
-            [7, 12],
+            [12, 18],
         ),
         (Case { rate: "U*laplace(U)/4 + dx(U)^2", ..ball }, [24, 48]),
     ] {

@@ -170,7 +170,7 @@ fn multigrid_across_slabs_agrees_and_keeps_the_mass() {
         &[4],
         1e-4,
     );
-    let closed = [WALLS, ring, "species.v.reaction=0", "time.end=4"];
+    let closed = [WALLS, ring, "species.u.reaction=0", "species.v.reaction=0", "time.end=4"];
     let model = Model::from_toml(PLANE, &closed).unwrap();
     let (fields, ..) = on_ranks(4, |team| solve_on(&team, PLANE, &closed, cpu()).unwrap()).remove(0);
     let [start, end] =

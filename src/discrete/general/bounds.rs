@@ -188,7 +188,12 @@ impl Calculus<'_> {
         } else {
             Boundary::is_on_wall(self.graph, self.model, [axis, 1])
         };
-        self.graph.expand("if(a, 0, max(b, 0))", &[is_spare, shape])
+        // A face that Φ takes to be far more open than it is would hide errors.
+        let kept = self
+            .mobilities
+            .get(&[coefficients.species, axis])
+            .filter(|_| !species.treatment.is_fourth_order && factor == Expr::ZERO);
+        self.graph.expand("if(a, 0, c*max(b, 0))", &[is_spare, shape, kept.copied().unwrap_or(Expr::ONE)])
     }
 
     /// How much stiffer `shape` and `weight` make the shortest wave than the stored ones do, in a solve with γ.

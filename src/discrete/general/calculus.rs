@@ -21,6 +21,8 @@ pub struct Calculus<'a> {
     pub narrow: [[Expr; 2]; AXES.len()],
     /// By axis: it rises from zero to one where some drift outruns diffusion by a wall.
     pub swift: [Expr; AXES.len()],
+    /// By species and axis, the share of its mobility that a face keeps as the species runs out.
+    pub mobilities: HashMap<[usize; 2], Expr>,
     /// The volume that each point stands for.
     volumes: Option<Expr>,
     lowered: HashMap<Expr, Expr>,
@@ -78,6 +80,7 @@ impl<'a> Calculus<'a> {
             taps: Taps::new(model, rings),
             narrow,
             swift: [Expr::ZERO; AXES.len()],
+            mobilities: HashMap::new(),
             volumes: None,
             lowered: HashMap::new(),
             measures: HashMap::new(),

@@ -86,7 +86,7 @@ impl Calculus<'_> {
             )
         });
         let upstream = self.graph.expand("if(a < 0, b, c)", &[passed, low, high]);
-        let share = self.graph.expand("min(a/b, 1)", &[upstream, least]);
+        let share = self.graph.expand("if(a < b, max(a, 0)/b, 1)", &[upstream, least]);
         let mobility = self.graph.replace(flux, |graph, expr| graph.application(expr).map(|_| Expr::ONE));
         let slope = self.graph.derivative(mobility, Variable::Species(species));
         let is_linear = self.graph.derivative(slope, Variable::Species(species)) == Expr::ZERO;
@@ -94,12 +94,13 @@ impl Calculus<'_> {
         let [less, more] = [less, around].map(|value| {
             self.graph.substitute(&[mobility], |expr| (expr == own.equation.own).then_some(value))[0]
         });
-        let cut = if is_linear {
-            share
-        } else {
-            self.graph.expand("if(abs(b) < a*abs(c), abs(b/c), a)", &[share, less, more])
-        };
-        self.graph.expand("if(b > 0, a*c, 0)", &[passed, upstream, cut])
+        let kept = self.graph.expand(
+            "if(a > 0 and abs(b) < a*abs(c), abs(b/c)/a, a > 0 or d == 0)",
+            &[share, less, more, least],
+        );
+        let kept = if is_linear { Expr::ONE } else { kept };
+        self.mobilities.insert([species, axis], kept);
+        self.graph.expand("if(b > 0, a*c*d, 0)", &[passed, upstream, share, kept])
     }
 
     /// The rate that what is `passed` makes. If the differences of a flux `end_on_rim`, it has what crosses that too.

@@ -109,7 +109,7 @@ impl Subject<'_> {
                 let Equation { diffusion, velocity, .. } = self.own().equation;
                 let (speed, spacing) =
                     (graph.scale(outwards, velocity[axis]), self.model.grid.axes[axis].spacing());
-                let upwind = upwind_diffusion(graph, diffusion[axis], speed, spacing);
+                let upwind = upwind_diffusion(graph, [diffusion[axis], speed, Expr::ZERO], spacing);
                 let plain = conditions::through_wall(graph, self.model, flux, wall);
                 let more =
                     if upwind == diffusion[axis] { Expr::ZERO } else { graph.sub(upwind, diffusion[axis]) };

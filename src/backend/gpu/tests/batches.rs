@@ -104,6 +104,8 @@ fn a_step_makes_few_dispatches_and_one_small_readback() {
 
 fn check_counts(overrides: &[&str]) {
     let (mut integrator, mut gpu) = demanding(overrides);
+    // Looking for a faint disturbance takes readbacks of its own.
+    integrator.plan.may_amplify = false;
     integrator.step(&mut gpu, 1.0).unwrap();
     let created = |gpu: &Gpu| {
         let counters = gpu.stream().device.device.get_internal_counters().hal;

@@ -79,7 +79,8 @@ fn functions_of_one_argument_keep_their_stated_errors() {
         let is_wave = matches!(op, Unary::Sin | Unary::Cos | Unary::Tan);
         let largest = match op {
             _ if is_wave => [1e5, 100.0],
-            Unary::Exp | Unary::Sinh | Unary::Cosh => [720.0, 92.0],
+            Unary::Exprel => [709.0, 88.0],
+            Unary::Exp | Unary::Expm1 | Unary::Sinh | Unary::Cosh => [720.0, 92.0],
             _ => [1e280, 1e36],
         };
         check(&op.name(), largest, |a, _| elementary::unary(op, a), |a, _| [op.apply(a), most_error(op)]);
