@@ -30,7 +30,7 @@ impl ByParts {
             let own = index as isize;
             match quadrature.has_centre() && index < self.central.reach() {
                 true => self.central.weights().map(|(at, weight)| ((own + at).abs() - own, weight)).collect(),
-                false => self.row(index).scaled(quadrature.flat().weight(index).recip()),
+                false => self.row(index).scaled(quadrature.area(index as f64) / quadrature.weight(index)),
             }
         })
     }

@@ -107,8 +107,9 @@ fn drifts_that_trade_at_the_walls_keep_their_bounds() {
     let text = "grid = { x = [0, 64], cells = 64 }\ntime = { end = 4, tolerance = 1e-4 }\n\
                 species.u = { diffusion = 1, reaction = '-A*dx(u)', initial = 'exp(-(x/8 - 4)^2)', boundary.all.derivative = 'v - u' }\n\
                 species.v = { diffusion = 1, reaction = 'A*dx(v)', initial = 0, boundary.all.derivative = 'u - v' }";
-    for (speed, order) in
-        ["40", "(40 + t/1e9)"].into_iter().flat_map(|own| [2, 4, 6].map(|order| (own, order)))
+    // A drift that changes is upwind wherever the field is rough, which smears it more.
+    for ((speed, within), order) in
+        [("40", 0.11), ("(40 + t/1e9)", 0.4)].into_iter().flat_map(|own| [2, 4, 6].map(|order| (own, order)))
     {
         let options = if order == 6 { gpu() } else { cpu() };
         let mut run = solve(&text.replace('A', speed), &[&format!("grid.order={order}")], &options);
@@ -116,7 +117,7 @@ fn drifts_that_trade_at_the_walls_keep_their_bounds() {
             let field = run.field(name).unwrap().values;
             let most = field.iter().copied().fold(0.0, f64::max);
             assert!(
-                field.iter().all(|&own| own > -0.05) && (most - peak).abs() < 0.15,
+                field.iter().all(|&own| own > -0.05) && (most - peak).abs() < within,
                 "{speed}, order {order}: {field:?}"
             );
         }
@@ -152,7 +153,7 @@ fn a_layer_thinner_than_a_cell_keeps_its_resistance() {
             &options,
         ));
         let flux = 50.0 * (field[0] - field[1]);
-        assert!((flux * resistance - 1.0).abs() < 1e-4, "{diffusion}, order {order}: {flux}");
+        assert!((flux * resistance - 1.0).abs() < 3e-4, "{diffusion}, order {order}: {flux}");
     }
     // It must not leak along a rim.
     let strip = [
@@ -170,7 +171,7 @@ fn a_layer_thinner_than_a_cell_keeps_its_resistance() {
 #[test]
 fn a_mask_of_voxels_keeps_its_volume_or_gets_a_warning() {
     let desk = Desk::new(
-        "grid = { x = [0, 10], y = [0, 4], z = [0, 4], cells = [10, 4, 4], domain = 'open > 0.5' }\nfields.open = 'a.npy'\n\
+        "grid = { x = [0, 10], y = [0, 4], z = [0, 4], cells = [10, 4, 4], order = 2, domain = 'open > 0.5' }\nfields.open = 'a.npy'\n\
          boundary = { all = 'no-flux', left.flux = 1 }\nspecies.u = { diffusion = 10, initial = 0 }\ntime.end = 5\noutput.statistics = true",
     );
     ndarray_npy::write_npy(

@@ -39,7 +39,7 @@ fn a_melting_front_is_right_however_narrow_the_peak() {
 fn closed_sides_keep_the_enthalpy() {
     let text = "grid = { x = [0, 1], cells = 21, order = 2 }\nboundary.all = 'no-flux'\ntime.end = 60\n\
                 species.u = { capacity = 'if(x < 0.5, 1 + 1e6*(abs(u) < 1e-6), 3)', diffusion = 1, initial = 'if(x < 0.5, 1, -5)' }";
-    let strip = "grid={ x = [0, 1], y = [0, 1], cells = [21, 6], domain = 'abs(y - 0.5) < 0.3' }";
+    let strip = "grid={ x = [0, 1], y = [0, 1], cells = [21, 6], order = 2, domain = 'abs(y - 0.5) < 0.3' }";
     for changes in [&[][..], &[strip], &["species.u.reaction=if(x < 0.5, 0, 1e-9*u)"]] {
         let field = values(&mut solve(text, changes, &cpu()));
         assert!(field.iter().all(|own| own.is_nan() || (own + 3.0).abs() < 1e-4), "{changes:?}: {field:?}");

@@ -100,15 +100,17 @@ impl Calculus<'_> {
         let is_power =
             place != Midway::Faces && !matches!(place, Midway::Rim(_)) && self.is_power_of_slope(root, axis);
         for part in self.graph.largest(&[root], |uses| !is_staggered(uses)) {
-            let Term { factor, core } = self.graph.factored(part);
-            let [factor, core] =
-                [factor, core].map(|own| match is_power && self.graph.uses(own).any(Uses::LOCAL) {
-                    true if !self.graph.uses(own).any(Uses::OPERATOR | Uses::SPACE) => {
-                        self.of_means(own, axis)
-                    }
-                    _ => self.interpolated(own, axis, place),
-                });
-            values.insert(part, self.graph.mul(factor, core));
+            let (mut sum, has_species) = (Expr::ZERO, |uses: Uses| uses.any(Uses::SPECIES));
+            for Term { factor, core } in self.graph.terms(part, has_species, |uses| !has_species(uses)) {
+                let uses = self.graph.uses(core);
+                let core = match is_power && !uses.any(Uses::OPERATOR | Uses::SPACE) {
+                    true => self.of_means(core, axis),
+                    false => self.interpolated(core, axis, place),
+                };
+                let factor = self.interpolated(factor, axis, place);
+                self.graph.accumulate(&mut sum, factor, core);
+            }
+            values.insert(part, sum);
         }
         for expr in self.graph.reachable(&[root]) {
             let value = match self.graph.application(expr).filter(|_| is_staggered(self.graph.uses(expr))) {

@@ -57,6 +57,7 @@ impl Calculus<'_> {
     /// Mixed terms lean to the diagonal of each cell along which they diffuse, which mostly keeps a maximum principle.
     fn narrow_tensor(&mut self, line: Line, tensor: &Tensor, own: Expr, share: Expr) -> Expr {
         let (axis, grid, mut mixed, mut leaning) = (line.axis, &self.model.grid, Expr::ZERO, Expr::ZERO);
+        let mut lopsided = Expr::ZERO;
         let (kept, partners) = (self.open_share(tensor), self.graph.constant(grid.dimensions as f64 - 1.0));
         for across in (0..AXES.len()).filter(|&other| other != axis && tensor[axis][other] != Expr::ZERO) {
             let walls = (0..2)
@@ -70,6 +71,16 @@ impl Calculus<'_> {
                 self.balance([axis, across]),
             );
             let factor = self.graph.expand("a*b*c*d/e", &[share, balance, kept, factor, width]);
+            // Along a wall only one of a face's points leans on it, so the face must bear that point's part alone.
+            let part = self.graph.expand(
+                "if(d > 0, a*b*e*sqrt(max(c, 0)/d), 0)",
+                &[share, kept, tensor[axis][axis], tensor[across][across], tensor[axis][across]],
+            );
+            let next = self.neighbour(axis, 1, part);
+            if next != part {
+                lopsided =
+                    self.graph.expand("a + 2*(1 - b)*abs(c - d)/e", &[lopsided, width, part, next, partners]);
+            }
             let [before, after] = [-1, 1].map(|offset| self.neighbour(across, offset, own));
             mixed = self.graph.expand("a + b*(d - c)", &[mixed, factor, before, after]);
             leaning = self
@@ -81,8 +92,9 @@ impl Calculus<'_> {
             [self.graph.expand("a*b*c", &[share, kept, tensor[axis][axis]]), self.graph.add(mixed, leaning)];
         let [next, next_share, next_borne, ahead] =
             [own, share, borne, ahead].map(|own| self.neighbour(axis, 1, own));
-        let faces =
-            self.graph.expand("max(a*(b + c), d + e)", &[plain, share, next_share, borne, next_borne]);
+        let faces = self
+            .graph
+            .expand("max(a*(b + c), d + e + f)", &[plain, share, next_share, borne, next_borne, lopsided]);
         let faces = self.graph.scale(self.spacing(axis).recip(), faces);
         let flux = self.graph.expand("(a*(b - c) + d + e)/2", &[faces, next, own, behind, ahead]);
         self.through_faces(line, false, flux)

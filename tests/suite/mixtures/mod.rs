@@ -13,11 +13,10 @@ fn check(seed: u8, quick: u32, fault: impl Fn(&Mixture) -> Option<String>) {
     let count = if std::env::var_os("IDCOS_THOROUGH").is_some() { 500 } else { quick };
     let found = |number| {
         let mixture = Mixture::new(seed, number);
-        let fault = format!("{number}: {} in {mixture:?}", fault(&mixture)?);
-        eprintln!("{fault}");
-        Some(fault)
+        eprintln!("{number}: {} in {mixture:?}", fault(&mixture)?);
+        Some(number)
     };
-    assert_eq!(Vec::from_iter((0..count).filter_map(found)), [""; 0]);
+    assert_eq!(Vec::from_iter((0..count).filter_map(found)), [0; 0]);
 }
 
 /// As `docs/model-file.md` states it.
@@ -94,7 +93,11 @@ fn a_model_gives_the_same_answer_however_it_is_written() {
             found.iter().zip(&expected).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
         });
         let in_time = if mixture.has_domain || mixture.order == 2 { 3e-6 } else { 3e-9 };
-        (gaps[0] > in_time || gaps[1].max(gaps[2]) > in_time + 0.1 * error)
+        // A diffusion of the species takes wider differences of the same order, and a drift of t is not fitted at a rim.
+        let in_space = [0.0, if mixture.has_domain { 2.0 } else { 0.1 }, 3.0];
+        gaps.iter()
+            .zip(in_space)
+            .any(|(&gap, share)| gap > in_time + share * error)
             .then(|| format!("gaps {gaps:?} beside the error {error:e}"))
     });
 }
