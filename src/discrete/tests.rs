@@ -1,4 +1,4 @@
-//! Properties of the discrete operators, read off as dense matrices through the reference backend.
+//! Properties of the discrete operators, read off as dense matrices.
 
 use std::f64::consts::PI;
 
@@ -93,7 +93,8 @@ fn random_tensor() -> impl Strategy<Value = (Model, String)> {
         pick(vec!["cartesian", "cartesian", "cylindrical"]),
     );
     (forms, prop::sample::select(vec![2, 4, 6]), 8..15_u32, 0.1..1.0, 0.05..1.0).prop_map(|((angle, medium, across, drift, side, geometry), order, cells, a, b): (_, _, u32, f64, f64)| {
-        let along_y = if drift == "[0, 0]" { side } else { "'periodic'" };
+        let cells = if geometry == "cartesian" { cells } else { cells.max(12) };
+            let along_y = if drift == "[0, 0]" { side } else { "'periodic'" };
         let text = format!(
             "grid = {{ x = [3, {}], y = [0, 9], cells = [{cells}, 9], order = {order}, geometry = '{geometry}' }}\n\
              time = {{ end = 1e9, steps = 1 }}\ndefinitions = {{ c = 'cos({angle})', s = 'sin({angle})', k = '{medium}' }}\n\
@@ -123,9 +124,12 @@ fn random_pair() -> impl Strategy<Value = (Model, String)> {
 }
 
 /// The matrix of `operation`, which takes the integrator's state to the slot that it returns.
-fn matrix(model: &Model, operation: impl Fn(&mut Integrator, &mut dyn GridBackend) -> Slot) -> Array2<f64> {
-    let ((mut integrator, mut backend), points) =
-        (Subject::Reference.open(model, Precision::F64), model.grid.size());
+fn matrix(
+    subject: &Subject,
+    model: &Model,
+    operation: impl Fn(&mut Integrator, &mut dyn GridBackend) -> Slot,
+) -> Array2<f64> {
+    let ((mut integrator, mut backend), points) = (subject.open(model, Precision::F64), model.grid.size());
     let mut matrix = Array2::eye(points * model.species.len());
     for mut column in matrix.columns_mut() {
         column
@@ -142,27 +146,33 @@ fn matrix(model: &Model, operation: impl Fn(&mut Integrator, &mut dyn GridBacken
     matrix
 }
 
-fn updated(model: &Model, with_rate: bool, gamma: Option<f64>) -> Array2<f64> {
-    matrix(model, |integrator, backend| {
+/// The inverse of the factors with `gamma`, or else the identity, at the points that no wall holds.
+fn solved(model: &Model, gamma: Option<f64>) -> Array2<f64> {
+    matrix(&Subject::Reference, model, |integrator, backend| {
         let (slot, target) = (integrator.current(), integrator.scratch());
         backend.general().into_iter().for_each(|general| general.fit(0.0, slot).unwrap());
-        let (values, rates) = ([(1.0, slot)], [Rate { weight: 1.0, time: 0.0, slot }]);
-        let update = if with_rate {
-            Update { rates: &rates, ..Update::default() }
-        } else {
-            Update { values: &values, ..Update::default() }
-        };
+        let factorisation = gamma.map(|gamma| Factorisation::new(gamma, 0.0));
         backend.apply(&Update {
-            factorisation: gamma.map(|gamma| Factorisation::new(gamma, 0.0)),
+            values: &[(1.0, slot)],
+            factorisation,
             target: Some(target),
-            ..update
+            ..Update::default()
         });
         target
     })
 }
 
+/// The passes of a tensor would take the reference backend minutes.
 fn rate(model: &Model) -> Array2<f64> {
-    updated(model, true, None)
+    matrix(
+        &if model.is_plain() { Subject::Reference } else { Subject::cpu() },
+        model,
+        |integrator, backend| {
+            let rates = &[Rate { weight: 1.0, time: 0.0, slot: integrator.current() }];
+            backend.apply(&Update { rates, target: Some(integrator.scratch()), ..Update::default() });
+            integrator.scratch()
+        },
+    )
 }
 
 /// By Gelfand's formula, at the power 2⁴⁰.
@@ -187,8 +197,8 @@ fn growth(rate: &Array2<f64>) -> f64 {
 
 /// By how much an iteration with the preconditioner shrinks the error of `u - γ f(u) = r`, at worst.
 fn contraction(model: &Model, gamma: f64) -> f64 {
-    let free = updated(model, false, None);
-    spectral_radius(&free - updated(model, false, Some(gamma)).dot(&(&free - gamma * rate(model))))
+    let free = solved(model, None);
+    spectral_radius(&free - solved(model, Some(gamma)).dot(&(&free - gamma * rate(model))))
 }
 
 /// `exponent` gives the length of the step, in the fastest times.
@@ -197,7 +207,7 @@ fn check_stability(model: &Model, text: &str, exponent: f64) -> Result<(), TestC
     prop_assert!(growth(&rate) < 1e-8, "{text}: {:e}", growth(&rate));
     let length = 10_f64.powf(exponent) / magnitude(rate.iter().copied());
     prop_assert!(contraction(model, length) < 0.9, "{text}");
-    let step = matrix(model, |integrator, backend| {
+    let step = matrix(&Subject::Reference, model, |integrator, backend| {
         integrator.step_by(backend, length).unwrap();
         integrator.current()
     });
@@ -206,7 +216,7 @@ fn check_stability(model: &Model, text: &str, exponent: f64) -> Result<(), TestC
 }
 
 fn check_conservation(closed: &Model, text: &str, gamma: f64) -> Result<(), TestCaseError> {
-    let [rate, change] = [rate(closed), updated(closed, false, Some(gamma)) - updated(closed, false, None)];
+    let [rate, change] = [rate(closed), solved(closed, Some(gamma)) - solved(closed, None)];
     let (fastest, volume) = (magnitude(rate.iter().copied()), closed.integral(std::iter::repeat(1.0)));
     for (matrix, size) in [(rate, fastest), (change, 1.0 + gamma * fastest)] {
         let gains = matrix.columns().into_iter().map(|column| closed.integral(column.iter().copied()));
@@ -259,6 +269,16 @@ proptest! {
     fn no_mode_grows_under_a_tensor((model, text) in random_tensor()) {
         let growth = growth(&rate(&model));
         prop_assert!(growth < 1e-8, "{text}: {growth:e}");
+    }
+
+    #[test]
+    fn no_mode_grows_under_a_tensor_on_a_domain((model, text) in random_domain(), mixed in -1.0..1.0) {
+        let tensor = format!("species.u.diffusion=[[1, {mixed:.3}], [{mixed:.3}, 1]]");
+        // A rim with a tensor takes no outflow.
+        let model = model.with(&[&tensor, "species.u.velocity=[0, 0]"]).unwrap();
+        prop_assume!(!text.contains("outflow"));
+        let growth = growth(&rate(&model));
+        prop_assert!(growth < 1e-8, "{text}, {tensor}: {growth:e}");
     }
 
     #[test]

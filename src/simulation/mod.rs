@@ -1,5 +1,6 @@
 //! A model under way on a backend.
 
+mod bounds;
 mod prepare;
 mod resolution;
 mod rounding;
@@ -12,6 +13,7 @@ use std::sync::Arc;
 use ndarray::{Array1, ArrayD};
 use rayon::ThreadPool;
 
+use self::bounds::{Bounds, range_of};
 #[cfg(test)]
 pub(crate) use self::prepare::fit_plan;
 use self::prepare::restore;
@@ -107,16 +109,19 @@ impl Simulation {
             let mut watch = ResolutionWatch::new(&system);
             let (mut backend, hardware) = backend::open(model, system, precision, needs, room)?;
             warnings.extend(hardware.warning.clone());
+            let mut ranges = Vec::new();
             if let Some(saved) = saved {
                 restore(model, saved, &mut integrator, &mut *backend)?;
+                ranges = Bounds::ranges(model, &integrator, &mut *backend)?;
             } else {
                 for species in 0..model.species.len() {
                     let field = start_field(model, species, precision, &mut warnings)?;
                     backend.upload(integrator.current(), species, &field);
+                    ranges.push(range_of(model, field));
                 }
                 integrator.start(&mut *backend, 0.0)?;
             }
-            watch.bound(model, &integrator, &mut *backend)?;
+            watch.bounds = Bounds::new(model, &watch.non_negative, &ranges);
             Ok((backend, hardware, watch))
         })?;
         Ok(Self { model: model.clone(), hardware, warnings, watch, backend, integrator, pool })

@@ -1,12 +1,13 @@
 //! Notices, while a model runs, a solution that its grid does not resolve, or that its equations rule out.
 
-use crate::backend::{Backend, magnitude};
+use super::bounds::Bounds;
+use crate::backend::Backend;
 use crate::discrete::{Roughness, System};
-use crate::formula::{AXES, Interval, Point, Variable};
+use crate::formula::{AXES, Point, Variable};
 use crate::model::Stepping;
 use crate::text::significant;
 use crate::time::{Integrator, Site};
-use crate::{Error, Model, Result};
+use crate::{Model, Result};
 
 /// For orders 2, 4 and 6, the roughness, as a share of the range, at which a bistable front is 3% too slow.
 const MOST_ROUGHNESS: [f64; 3] = [0.015, 0.04, 0.06];
@@ -17,9 +18,6 @@ const MOST_GROWTH: f64 = 0.6;
 const FAINT_ROUGHNESS: f64 = 1e-3;
 /// The share of its range by which a species that cannot be negative may undershoot.
 const MOST_UNDERSHOOT: f64 = 0.03;
-/// A run fails if a species passes a bound by this many times the size that it had, and by this share of its range.
-const MOST_EXCESS: f64 = 2.0;
-const MOST_SHARE_BEYOND: f64 = 0.3;
 /// Fields are read back after this many steps, then twice as many and so on, up to the longest gap.
 const FIRST_LOOK: usize = 16;
 const LONGEST_GAP: usize = 256;
@@ -32,8 +30,7 @@ pub struct ResolutionWatch {
     rates: Vec<[Option<f64>; AXES.len()]>,
     pub non_negative: Vec<usize>,
     pub has_warned: Vec<bool>,
-    /// By species: what the equations keep it within, and the size that it had when that was found.
-    bounds: Vec<(Interval, f64)>,
+    pub bounds: Bounds,
 }
 
 impl ResolutionWatch {
@@ -44,65 +41,8 @@ impl ResolutionWatch {
             rates: rates.collect(),
             non_negative: system.non_negative.clone(),
             has_warned: vec![false; system.species()],
-            bounds: Vec::new(),
+            bounds: Bounds::default(),
         }
-    }
-
-    /// Finds what the equations keep the solution within from now on.
-    pub fn bound(&mut self, model: &Model, integrator: &Integrator, backend: &mut dyn Backend) -> Result<()> {
-        let range = |species| range_of(model, integrator, backend, species);
-        let ranges = (0..model.species.len()).map(range).collect::<Result<Vec<_>>>()?;
-        let sized = |(species, (mut bounds, range)): (usize, (Interval, &Interval))| {
-            bounds.low = if self.non_negative.contains(&species) {
-                bounds.low.max(range.low.min(0.0))
-            } else {
-                bounds.low
-            };
-            (
-                bounds,
-                magnitude(
-                    [bounds.low, bounds.high, range.low, range.high]
-                        .into_iter()
-                        .filter(|own| own.is_finite()),
-                ),
-            )
-        };
-        self.bounds = model.bounds_from(&ranges).into_iter().zip(&ranges).enumerate().map(sized).collect();
-        Ok(())
-    }
-
-    /// Fails if a species has grown far beyond its bounds, which only an unstable scheme can make it do.
-    fn require_bounded(
-        &self,
-        model: &Model,
-        integrator: &Integrator,
-        backend: &mut dyn Backend,
-    ) -> Result<()> {
-        let are_known = |own: &(usize, &(Interval, f64))| own.1.0.low.is_finite() || own.1.0.high.is_finite();
-        for (species, &(bounds, size)) in self.bounds.iter().enumerate().filter(are_known) {
-            let Interval { low, high } = range_of(model, integrator, backend, species)?;
-            let least = (MOST_EXCESS * size)
-                .max(MOST_SHARE_BEYOND * (high - low))
-                .max(integrator.negligible_size(species));
-            let ends = [
-                (low, bounds.low, bounds.low - low, "below"),
-                (high, bounds.high, high - bounds.high, "above"),
-            ];
-            if let Some((value, bound, _, side)) = ends.into_iter().find(|own| own.2 > least) {
-                let [value, bound, time] =
-                    [value, bound, integrator.progress.time].map(|own| significant(own, 4));
-                let advice = match model.stepping {
-                    Stepping::Fixed(_) => "take shorter steps, or give a tolerance",
-                    Stepping::Tolerance(_) => "try grid.order = 2, or a tighter tolerance",
-                };
-                return Err(Error::run(format!(
-                    "`{}` has reached {value} at t = {time}, though its equation cannot take it {side} {bound}\n\
-                     the scheme is unstable on this model: {advice}",
-                    model.species[species].name
-                )));
-            }
-        }
-        Ok(())
     }
 
     /// Adds warnings, if the last step was one to look after.
@@ -118,7 +58,7 @@ impl ResolutionWatch {
         if !is_due && time < model.end {
             return Ok(());
         }
-        self.require_bounded(model, integrator, backend)?;
+        self.bounds.require(model, integrator, backend)?;
         for (species, axis, rate) in backend.general().iter().flat_map(|general| general.fitted_rates()) {
             self.rates[species][axis] = Some(rate);
         }
@@ -184,16 +124,6 @@ impl ResolutionWatch {
         );
         Ok(is_unresolved.then(|| team.text_from(worst, finding)))
     }
-}
-
-fn range_of(
-    model: &Model,
-    integrator: &Integrator,
-    backend: &mut dyn Backend,
-    species: usize,
-) -> Result<Interval> {
-    let field = model.shown(backend.download(integrator.current(), species)?);
-    Ok(Interval::around(model.graph.holding.extremes(&field)))
 }
 
 /// The rate at which a trace of the species would grow at `site`, if it has no other source there.

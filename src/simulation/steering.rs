@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use ndarray::{AsArray, Dimension};
 
+use super::bounds::Bounds;
 use super::rounding::require_range;
 use super::{Saved, Simulation};
 use crate::model::Steering;
@@ -51,7 +52,9 @@ impl Simulation {
         pool.install(|| {
             backend.upload(integrator.current(), index, &field);
             integrator.disturb(&mut **backend)?;
-            watch.bound(model, integrator, &mut **backend)
+            watch.bounds =
+                Bounds::new(model, &watch.non_negative, &Bounds::ranges(model, integrator, &mut **backend)?);
+            Ok(())
         })
     }
 

@@ -30,14 +30,6 @@ pub fn narrow_faces(model: &Model, warnings: &mut Vec<String>) -> [Table; AXES.l
             ));
             return Table::uniform(1.0);
         }
-        let has_tensor = model.species.iter().any(|own| own.treatment.tensor.is_some());
-        if has_tensor && axis == 0 && grid.has_centre() && along.cells < order + 4 {
-            warnings.push(format!(
-                "a tensor needs {} cells along a radius for order {order}, so its order is 2",
-                order + 4
-            ));
-            return Table::uniform(1.0);
-        }
         let mut rough = vec![false; grid.size()];
         for species in model.species.iter().filter(|species| !species.is_plain(graph)) {
             let points = rough_points(model, species, axis);

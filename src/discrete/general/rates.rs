@@ -264,8 +264,9 @@ impl Lowering<'_, '_> {
 
     fn terms(&mut self, rate: &Rate) -> Expr {
         let model = self.calculus.model;
-        let rest = self.calculus.graph.add(rate.rest, rate.correction);
-        let mut sum = self.at_points(rest);
+        let (rest, correction) = (self.at_points(rate.rest), self.guarded(rate.correction));
+        let correction = self.calculus.with_inner_slopes(correction);
+        let mut sum = self.calculus.graph.add(rest, correction);
         for axis in 0..model.grid.dimensions {
             let line = Line { axis, is_round: model.graph.space.is_radial(axis) };
             let transport = self.transport(rate, line);

@@ -1,4 +1,6 @@
-//! Species on a rim that has a value, and beyond it.
+//! Species on a rim and beyond it.
+
+use std::collections::HashMap;
 
 use super::calculus::{Calculus, Flux, Midway};
 use super::conditions::has_value_rim;
@@ -65,7 +67,23 @@ impl Calculus<'_> {
         formula
     }
 
-    /// At each hidden point, the mean of `formula` over the points inside that are next to it or to its neighbours.
+    /// `formula` at the points, with each slope taken from the points inside nearby. A sliver's own would extrapolate
+    /// from next to nothing.
+    pub fn with_inner_slopes(&mut self, formula: Expr) -> Expr {
+        let mut slopes = HashMap::new();
+        for expr in self.graph.reachable(&[formula]) {
+            if let Some(((Operator::Derivative(_), _), domain)) =
+                self.graph.application(expr).zip(self.model.domain.as_deref())
+            {
+                let own = self.at_points(expr);
+                slopes.insert(expr, self.nearby(domain, own));
+            }
+        }
+        let formula = self.graph.substitute(&[formula], |expr| slopes.get(&expr).copied())[0];
+        self.at_points(formula)
+    }
+
+    /// At each point, the mean of `formula` over the points inside that are next to it or to its neighbours.
     fn nearby(&mut self, domain: &Domain, formula: Expr) -> Expr {
         let is_inside =
             self.graph.field((0..domain.grid.size()).map(|point| domain.is_inside(point).into()).collect());

@@ -176,9 +176,10 @@ impl Subject<'_> {
             [whole, linear].map(|flux| rim.extrapolated(graph, self.species, flux, transport));
         let flux = if is_covered { Expr::ZERO } else { graph.sub(found, known) };
 
-        // Not all that enters diffuses in.
+        // Not all that enters diffuses in. A tensor's mixed terms are left out, as in a sliver they would let modes grow.
         let [slope, reach] = rim.reach(graph, self.species, whole, transport);
-        let carried = self.normal_flux(graph, rim, equation.flux, Expr::ZERO);
+        let others = std::array::from_fn(|axis| equation.mixed_flux(graph, axis).1);
+        let carried = self.normal_flux(graph, rim, others, Expr::ZERO);
         let missed = graph.expand("-a*b*c", &[slope, reach, carried]);
         if !edge.has_transfer(graph) {
             return Ok([flux, missed]);

@@ -1,7 +1,7 @@
 //! Diffusion by a tensor in a box, in a form that damps whatever the tensor is, and however rough.
 //!
-//! The energy that it takes is a sum over the points of `slopes·tensor·slopes`. Each point gives a share of its tensor to
-//! differences of order 2, and the rest to [wide ones](crate::discrete::by_parts).
+//! The energy that it takes is a sum over the points of `slopes·tensor·slopes`. A point near a rough one gives its tensor to
+//! differences of order 2, and any other to [wide ones](crate::discrete::by_parts).
 
 use super::calculus::{Calculus, Flux, Midway};
 use super::taps::{Kind, Line, Passing};
@@ -19,16 +19,10 @@ const MOST_STEP: f64 = 1.3;
 impl Calculus<'_> {
     /// What the diffusion of `own` passes along `line`.
     pub fn passed_by_tensor(&mut self, line: Line, tensor: &Tensor, own: Expr) -> Expr {
-        let is_nonlinear = tensor.as_flattened().iter().any(|&entry| self.graph.uses(entry).any(Uses::LOCAL));
-        let share = (0..self.model.grid.dimensions).fold(Expr::ZERO, |share, axis| {
-            let mut here = self.narrow[axis][1];
-            if is_nonlinear && here != Expr::ONE {
-                let sensed = self.roughness(axis, [own, Expr::ZERO], 1.0);
-                let before = self.neighbour(axis, -1, sensed);
-                here = self.graph.expand("max(a, b, c)", &[here, sensed, before]);
-            }
-            self.graph.expand("max(a, b)", &[share, here])
-        });
+        let masks = self.narrow.map(|[_, points]| points);
+        let share = masks[..self.model.grid.dimensions]
+            .iter()
+            .fold(Expr::ZERO, |most, &own| self.graph.expand("max(a, b)", &[most, own]));
         let wide = if share == Expr::ONE { Expr::ZERO } else { self.wide_tensor(line, tensor, own, share) };
         let narrow = if share == Expr::ZERO { share } else { self.narrow_tensor(line, tensor, own, share) };
         self.graph.add(wide, narrow)

@@ -25,7 +25,7 @@ fn documented_order(mixture: &Mixture) -> f64 {
     match () {
         () if mixture.has_domain => 2.0 - f64::from(has_tensor),
         () if has_tensor && mixture.periodic[..mixture.dimensions].contains(&false) => order.min(5.0),
-        () if mixture.has_centre && mixture.power == 2 => order - 0.5,
+        () if mixture.has_centre && mixture.order > 2 => order - 0.5,
         () => order,
     }
 }
