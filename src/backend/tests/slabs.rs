@@ -79,7 +79,7 @@ const LINEAR: [&[&str]; 9] = [
     ],
 ];
 
-const GENERAL: [&[&str]; 7] = [
+const GENERAL: [&[&str]; 10] = [
     &[
         "species.u={ rate = 'laplace(u^3 - u - 0.01*laplace(u))', initial = '0.5*cos(2*pi*x)*sin(pi*y)' }",
         "time.end=1e-3",
@@ -90,6 +90,13 @@ const GENERAL: [&[&str]; 7] = [
     &[WALLS, "species.u.reaction=mean(v*y) - u*integral(u^2)", "boundary.top={ flux = 'u*v' }"],
     &["species.u.noise=0.1", "species.u.velocity=0.01*grad(v)"],
     &[WALLS, "species.u.diffusion=[[1, 0.5], [0.5, 1]]"],
+    &["species.u.diffusion=[[1, '0.3*sign(y - 0.93)'], ['0.3*sign(y - 0.93)', 1]]"],
+    &[
+        "species.v.diffusion=if(abs(y - 0.97) < 1e-4, 1e-2, v)",
+        "species.v.noise=0.01*sqrt(v)",
+        "species.v.reaction=-v",
+    ],
+    &[WALLS, "species.v.capacity=1 + (y < 0.9)*30*(abs(v - 1.5) < 0.01)", "species.v.diffusion=0.1"],
 ];
 
 #[test]

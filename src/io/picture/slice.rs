@@ -94,6 +94,7 @@ impl Picture<'_> {
         let middle =
             |row: u32| self.place(axis, at, [0.0, (f64::from(row) + 0.5) / f64::from(size[1]) * cells[1]]);
         let samples = if self.model.domain.is_some() { SAMPLES } else { 1 };
+        let is_fine = (0..2).all(|way| f64::from(size[way]) >= cells[way]);
         self.paint_own(size, middle, |pixel| {
             let place = |sample: u32| {
                 let shares = [sample % samples, sample / samples]
@@ -105,12 +106,19 @@ impl Picture<'_> {
                         .map(|way| (f64::from(pixel[way]) + shares[way]) / f64::from(size[way]) * cells[way]),
                 )
             };
+            let centre = place(samples * samples / 2);
+            let domain = self.model.domain.as_ref().filter(|_| is_fine);
+            if let Some(is_inside) = domain.and_then(|own| own.contains_all_near(centre)) {
+                return if is_inside {
+                    opaque(self.colour(self.model.interpolate(self.values, centre)))
+                } else {
+                    [0; 4]
+                };
+            }
             let mut inside = (0..samples * samples).map(place).filter(|&place| self.is_shown(place));
             let Some(first) = inside.next() else { return [0; 4] };
-            let [red, green, blue] = self
-                .colour_at(place(samples * samples / 2))
-                .or_else(|| self.colour_at(first))
-                .unwrap_or_default();
+            let [red, green, blue] =
+                self.colour_at(centre).or_else(|| self.colour_at(first)).unwrap_or_default();
             [red, green, blue, (255 * (1 + inside.count() as u32) / (samples * samples)) as u8]
         })
     }

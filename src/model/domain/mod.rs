@@ -8,6 +8,8 @@ mod shape;
 mod simplex;
 mod slivers;
 
+use std::sync::OnceLock;
+
 use rayon::prelude::*;
 
 use self::cell::{Cell, StandIn, Survey};
@@ -31,6 +33,8 @@ pub struct Domain {
     pub text: String,
     shape: Shape,
     kinds: Vec<Kind>,
+    /// By point. Only pictures need it.
+    is_near_rim: OnceLock<Vec<bool>>,
     /// Those that are partly open, or have lent volume to one that is. Both lists are in the order of their points.
     pub cells: Vec<Cell>,
     pub crossings: Vec<Crossing>,
@@ -134,6 +138,7 @@ impl Domain {
             text,
             shape,
             kinds,
+            is_near_rim: OnceLock::new(),
             cells,
             crossings: crossings.concat(),
             has_rim: false,
@@ -248,6 +253,24 @@ impl Domain {
         corners.clone().all(|(point, _)| self.is_whole(point))
             || corners.into_iter().any(|(point, _)| self.is_active(point))
                 && self.shape.probe().contains(place)
+    }
+
+    /// Whether it contains all places within half a cell of one, if that is plain from the points alone.
+    pub fn contains_all_near(&self, place: Position) -> Option<bool> {
+        let is_near_rim = self.is_near_rim.get_or_init(|| {
+            let mut all = vec![false; self.kinds.len()];
+            for kind in [Kind::Whole, Kind::Outside] {
+                let is_one = Vec::from_iter(self.kinds.iter().map(|&own| own == kind));
+                near_changes(&self.grid, &is_one).into_iter().for_each(|point| all[point] = true);
+            }
+            all
+        });
+        let nearest = self
+            .grid
+            .number(self.grid.within(place.map(|own| (own + 0.5) as usize as f64)).map(|own| own as usize));
+        let kind = Some(self.kinds[nearest])
+            .filter(|own| !is_near_rim[nearest] && [Kind::Whole, Kind::Outside].contains(own))?;
+        Some(kind == Kind::Whole)
     }
 
     /// As [`contains`](Self::contains), but a place on the rim counts whichever way it is rounded.
