@@ -107,7 +107,7 @@ impl Transport {
                     &monotone,
                     differences,
                     drift,
-                    species.treatment.tensor.is_none(),
+                    !species.treatment.has_general_diffusion,
                     team,
                 ),
                 _ => vec![Vec::new()],

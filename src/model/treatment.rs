@@ -2,7 +2,7 @@
 
 use super::equation::Equation;
 use super::lines::Lines;
-use crate::formula::{AXES, Expr, Graph, Symbol, Variable};
+use crate::formula::{AXES, Expr, Graph, Symbol, Uses, Variable};
 
 #[derive(Clone, Debug)]
 pub struct Treatment {
@@ -12,8 +12,11 @@ pub struct Treatment {
     pub lines: Lines,
     /// Whether it makes kinks or spikes of its own, by a latent heat or by noise that vanishes with it.
     pub is_steep: bool,
-    /// In a box, a diffusion with mixed derivatives. All of it is then a general term.
+    /// In a box, a diffusion with mixed derivatives.
     pub tensor: Option<[[Expr; AXES.len()]; AXES.len()]>,
+    /// Whether its diffusion is a general term, whatever its lines are. It must be so to damp as one with mixed
+    /// derivatives, and to keep a sign as one with a drift that is not linear.
+    pub has_general_diffusion: bool,
     /// Along each axis, the diffusion and the velocity that are built into the line solves.
     pub transport: [[Expr; 2]; AXES.len()],
     /// The part of the capacity that they take point by point.
@@ -68,7 +71,13 @@ pub fn treatments(graph: &mut Graph, equations: &[Equation], has_domain: bool) -
             _ => Expr::ONE,
         };
         let tensor = equation.tensor(graph).filter(|_| !has_domain && !is_fourth_order);
+        let is_carried = equation.flux.iter().any(|&flux| {
+            let own = Variable::Species(species);
+            let speed = graph.derivative(flux, own);
+            graph.uses(speed).any(Uses::SPECIES) && graph.fix(flux, own, 0.0) == Expr::ZERO
+        });
         Treatment {
+            has_general_diffusion: lines != Lines::Linear || tensor.is_some() || is_carried && !has_domain,
             symbol: symbols[species].clone(),
             is_fourth_order,
             lines,

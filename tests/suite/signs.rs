@@ -80,6 +80,15 @@ fn ice_that_falls_over_a_step_keeps_its_sign() {
     }
 }
 
+#[test]
+fn cells_that_gather_in_a_spike_keep_their_sign() {
+    let text = "grid = { x = [0, 10], cells = 60 }\nboundary.all = 'no-flux'\ntime.end = 60\n\
+                species.u = { diffusion = 1, velocity = '4*grad(c)', initial = '1 + 0.1*cos(pi*x/5)' }\n\
+                species.c = { diffusion = 1, reaction = 'u - c', initial = 1 }";
+    let field = values(&mut solve(text, &[], &cpu()));
+    assert!(field.iter().all(|&own| own > -1e-3) && field.iter().any(|&own| own > 10.0), "{field:?}");
+}
+
 /// Without noise the front has covered 72.5, and noise can only hold it back.
 #[test]
 fn noise_that_vanishes_with_its_species_seeds_nothing() {

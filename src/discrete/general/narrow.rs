@@ -7,7 +7,7 @@ use crate::discrete::layers::Search;
 use crate::discrete::medium::{Medium, ripples};
 use crate::discrete::metric::Metric;
 use crate::formula::{AXES, Expr, Uses};
-use crate::model::{Lines, Species};
+use crate::model::Species;
 
 /// A coefficient is too rough for high order where its shortest wave is this share of its largest value.
 const MOST_ROUGHNESS: f64 = 0.01;
@@ -72,7 +72,7 @@ fn rough_points(model: &Model, species: &Species, axis: usize) -> Vec<usize> {
         }
     }
     let diffusion = species.equation.diffusion[axis];
-    if species.treatment.lines != Lines::Linear || species.treatment.tensor.is_some() {
+    if species.treatment.has_general_diffusion {
         let mut graph = graph.clone();
         let medium = graph.factored_from(diffusion, Uses::SPECIES | Uses::TIME).factor;
         let layers = Search::new(&graph, model, grid, axis, [medium, diffusion]).on(grid.lines(axis));
@@ -90,7 +90,7 @@ fn differentiated(Model { graph, .. }: &Model, Species { equation, treatment, ..
         .filter_map(|expr| graph.application(expr));
     let mut formulas: Vec<Expr> =
         operators.filter(|own| own.0.axis().is_some()).map(|own| own.1).chain(equation.flux).collect();
-    if treatment.lines != Lines::Linear || treatment.tensor.is_some() {
+    if treatment.has_general_diffusion {
         formulas.extend(equation.diffusion.into_iter().chain(equation.velocity).chain([equation.capacity]));
     }
     graph.with_operands(&formulas)

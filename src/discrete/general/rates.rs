@@ -30,18 +30,11 @@ struct Rate {
 impl Rate {
     fn new(graph: &mut Graph, model: &Model, species: usize) -> Result<Self> {
         let (own, equation) = (&model.species[species], &model.species[species].equation);
-        let mut fluxes = std::array::from_fn(|axis| flux(graph, model, species, axis));
-        let subject = Subject { model, species, fluxes: fluxes.map(|flux| flux.whole(graph)) };
+        let unseen =
+            if own.treatment.lines == Lines::Linear { equation.flux } else { equation.fluxes(graph) };
+        let subject = Subject { model, species, fluxes: unseen };
+        let mut fluxes: [Flux; AXES.len()] = std::array::from_fn(|axis| flux(graph, model, species, axis));
         let (mut rest, (mut inflows, correction)) = (equation.rest, subject.inflows(graph)?);
-        for axis in (0..AXES.len()).filter(|_| own.treatment.tensor.is_some()) {
-            let is_general = own.treatment.lines != Lines::Linear;
-            let parts = [
-                equation.mixed_flux(graph, axis).1,
-                if is_general { equation.velocity[axis] } else { Expr::ZERO },
-                equation.own,
-            ];
-            fluxes[axis] = Flux::plain(graph.expand("a - b*c", &parts));
-        }
         let unfluxed = upwind::speeds(graph, rest, species);
         if model.domain.is_none() && graph.space.power == 0 {
             for (axis, flux) in upwind::extract_fluxes(graph, &mut rest, species).into_iter().enumerate() {
@@ -110,13 +103,16 @@ impl Flux {
     }
 }
 
-/// The part of a species' flux that its linear transport leaves out.
+/// The part of a species' flux that its linear transport and its tensor leave out.
 fn flux(graph: &mut Graph, model: &Model, species: usize, axis: usize) -> Flux {
     let (own, equation) = (&model.species[species], &model.species[species].equation);
-    if own.treatment.lines == Lines::Linear {
-        return Flux::plain(equation.flux[axis]);
+    let velocity = if own.treatment.lines == Lines::Linear { Expr::ZERO } else { equation.velocity[axis] };
+    let others =
+        if own.treatment.tensor.is_some() { equation.mixed_flux(graph, axis).1 } else { equation.flux[axis] };
+    let others = graph.expand("a - b*c", &[others, velocity, equation.own]);
+    if own.treatment.tensor.is_some() || !own.treatment.has_general_diffusion {
+        return Flux::plain(others);
     }
-    let others = graph.expand("a - b*c", &[equation.flux[axis], equation.velocity[axis], equation.own]);
     let diffusion = Term {
         factor: equation.diffusion[axis],
         core: graph.apply(Operator::Derivative(axis), equation.own),

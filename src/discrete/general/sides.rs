@@ -17,7 +17,7 @@ pub struct Inflow {
     pub axis: Option<usize>,
 }
 
-/// One species, with the flux along each axis that its linear transport leaves out.
+/// One species, with the flux along each axis that its linear sides leave out.
 pub struct Subject<'a> {
     pub model: &'a Model,
     pub species: usize,
