@@ -75,12 +75,12 @@ fn prices(model: &Model, precision: Precision) -> Option<Prices> {
 
 /// The model's operators. Warns of a fixed step that is unstable, and keeps adaptive ones stable.
 pub fn discretise(model: &Model, integrator: &mut Integrator, warnings: &mut Vec<String>) -> Result<System> {
-    let mut unresolved = Vec::new();
-    let system = System::new(model, &mut unresolved)?;
-    // One place for each subject is enough.
+    let mut rough = Vec::new();
+    let system = System::new(model, &mut rough)?;
+    // One place for each subject is enough, and the search of the formulas finds it within a cell.
     let mut subjects = HashSet::new();
-    let mut unresolved = model.team().all_texts(unresolved);
-    unresolved.extend(unresolved_formulas(model));
+    let rough = model.team().all_texts(rough);
+    let unresolved = [unresolved_formulas(model), rough].concat();
     warnings.extend(
         unresolved.into_iter().filter(|text| subjects.insert(text.split(" near ").next().map(String::from))),
     );
