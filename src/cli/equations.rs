@@ -1,7 +1,7 @@
 //! A species' equation as `idcos check` shows it.
 
 use crate::Model;
-use crate::discrete::general::ends;
+use crate::discrete::ends;
 use crate::formula::{AXES, Expr};
 use crate::model::{Condition, Geometry, Lines, SIDES, Species, Start};
 

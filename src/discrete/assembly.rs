@@ -1,36 +1,35 @@
 //! Puts a system together from a model.
 
-use super::exchange::Exchange;
-use super::general::{self, General, Rates};
-use super::subject::Subject;
+use super::general::General;
+use super::rates::Rates;
 use super::{Coarsening, Kinetics, System, Transport, confined, network};
 use crate::formula::{AXES, Expr, Variable};
-use crate::grid::{Grid, Quadrature};
-use crate::model::Lines;
 use crate::{Model, Result};
 use std::sync::Arc;
 
 impl System {
     pub fn new(model: &Model, warnings: &mut Vec<String>) -> Result<Self> {
-        let mut system = Self::on(model, model.grid, model.quadratures(), warnings)?;
-        let rates = (!model.is_plain()).then(|| Rates::new(&mut system.graph, model)).transpose()?;
+        let mut system = Self::on(model, warnings)?;
+        let rates = Rates::new(&mut system.graph, model)?;
         let mut graph = system.graph.clone();
         let supplies: Vec<Vec<Expr>> = (0..system.species())
-            .map(|species| {
-                let general = rates.iter().flat_map(|rates| rates.supplies(&mut graph, model, species));
-                general.chain(system.supplies(species)).collect()
+            .map(|own| {
+                rates
+                    .supplies(&mut graph, model, own)
+                    .into_iter()
+                    .chain(system.walls_of(own).map(|wall| wall.value))
+                    .collect()
             })
             .collect();
         system.guard(
             system.kinetics.non_negative_species(&mut graph, model, |species| supplies[species].clone()),
         );
-        if let Some(rates) = rates {
-            system.general = Some(General::new(&mut system, model, &rates)?);
-            let sides = rates.of_sides(&mut system.graph, model, &system.non_negative);
-            [&mut system.kinetics, &mut system.continued]
-                .into_iter()
-                .for_each(|own| own.add(&mut system.graph, &sides));
-        }
+        system.general = (!model.is_plain()).then(|| General::new(&mut system, model, &rates)).transpose()?;
+        let (sides, sinks) = rates.of_sides(&mut system.graph, model, &system.non_negative);
+        system.sinks = sinks;
+        [&mut system.kinetics, &mut system.continued]
+            .into_iter()
+            .for_each(|own| own.add(&mut system.graph, &sides));
         system.take_enthalpies(model);
         if network::is_chosen(&system, model, warnings) {
             let (multigrid, own) = network::multigrid(&system, model);
@@ -42,54 +41,27 @@ impl System {
         }
         system.cut_lines();
         system.transport_rates = system.find_transport_rates();
-        if model.domain.is_some() {
-            system.confine(model);
-        }
+        system.confine();
         if model.method.may_be_explicit {
             system.gauge = system.reaction_rate();
         }
         Ok(system)
     }
 
-    /// `model` on `grid` alone, with no species guarded.
-    pub(super) fn on(
-        model: &Model,
-        grid: Grid,
-        quadratures: [Quadrature; AXES.len()],
-        warnings: &mut Vec<String>,
-    ) -> Result<Self> {
-        let (mut graph, narrow) = (model.graph.clone(), general::narrow_faces(model, warnings));
+    /// Its linear transport and its reaction alone, with no species guarded.
+    pub(super) fn on(model: &Model, warnings: &mut Vec<String>) -> Result<Self> {
+        let mut graph = model.graph.clone();
         let mut transports = vec![[const { None }; AXES.len()]; model.species.len()];
-        for (species, transports) in transports.iter_mut().enumerate() {
-            for (axis, transport) in transports.iter_mut().enumerate() {
-                *transport = Transport::new(
-                    &mut graph,
-                    Subject {
-                        model,
-                        grid: &grid,
-                        quadrature: quadratures[axis],
-                        species,
-                        axis,
-                        narrow: &narrow[axis],
-                    },
-                    warnings,
-                )?;
-            }
+        for (species, axis) in ndarray::indices((transports.len(), AXES.len())) {
+            transports[species][axis] = Transport::new(&mut graph, model, species, axis, warnings)?;
         }
-        let exchanges = model
-            .domain
-            .iter()
-            .flat_map(|domain| (0..model.species.len()).map(move |species| (domain, species)));
-        let exchanges = exchanges
-            .map(|(domain, species)| Exchange::new(&mut graph, model, domain, species))
-            .collect::<Result<_>>()?;
         let rates = confined::tabulated(&mut graph, model, &model.reactions());
         let rates = rates.into_iter().map(|rate| graph.gather_forcing(rate)).collect();
         let kinetics = Kinetics::new(&mut graph, rates);
         let (continued, guarded, non_negative) = (kinetics.clone(), Vec::new(), Vec::new());
         Ok(Self {
-            grid,
-            quadratures,
+            grid: model.grid,
+            quadratures: model.quadratures(),
             activity: confined::activity(&mut graph, model),
             graph,
             has_parameters: model.has_parameters(),
@@ -100,7 +72,6 @@ impl System {
             transports,
             transport_rates: Vec::new(),
             general: None,
-            narrow,
             coarsening: None,
             multigrid: None,
             own_equations: None,
@@ -109,7 +80,7 @@ impl System {
             enthalpies: model.species.iter().map(|own| own.enthalpy.clone()).collect(),
             first_active: model.first_active(),
             gauge: Expr::ZERO,
-            exchanges,
+            sinks: Vec::new(),
         })
     }
 
@@ -152,16 +123,9 @@ impl System {
         }
     }
 
-    /// Adds what passes the domain's sides to the kinetics, stills all outside it, and frees what only set-up needed.
-    fn confine(&mut self, model: &Model) {
-        let count = self.species();
-        let gains: Vec<[Expr; 2]> = (0..count).map(|species| self.gain(model, species)).collect();
+    /// Stills all outside a domain, and frees what only set-up needed.
+    fn confine(&mut self) {
         for Kinetics { rates, jacobian } in [&mut self.kinetics, &mut self.continued] {
-            for ((rate, diagonal), &[gain, slope]) in
-                rates.iter_mut().zip(jacobian.iter_mut().step_by(count + 1)).zip(&gains)
-            {
-                (*rate, *diagonal) = (self.graph.add(*rate, gain), self.graph.add(*diagonal, slope));
-            }
             for formula in rates.iter_mut().chain(jacobian) {
                 *formula = self.graph.select(self.activity, *formula, Expr::ZERO);
             }
@@ -174,32 +138,7 @@ impl System {
             .chain([self.activity])
             .collect();
         self.graph.drop_fields_but_those_of(&needed);
-        self.exchanges.clear();
-        self.transports.iter_mut().flatten().flatten().for_each(Transport::drop_line_solves);
-    }
-
-    /// The rate at which `species` enters through the domain's sides, and what the reaction's factor takes of its slope.
-    ///
-    /// That is only a loss that changes in time: in a sliver, a gain would make the factor singular. There transport
-    /// outweighs a loss too, so the product of the two factors would overstate it unless it were scaled down.
-    fn gain(&mut self, model: &Model, species: usize) -> [Expr; 2] {
-        if model.species[species].treatment.lines != Lines::Linear {
-            return [Expr::ZERO; 2];
-        }
-        let Exchange { value, slope, sink, .. } = self.exchanges[species];
-        let [own, gamma] = [Variable::Species(species), Variable::Gamma].map(|own| self.graph.variable(own));
-        let rate = self.graph.expand("a + b*c", &[value, slope, own]);
-        if !self.depends_on_time([slope]) {
-            return [rate, Expr::ZERO];
-        }
-        let excess = self.graph.field(network::excess_stiffness(self, species));
-        let loss = self.graph.expand("min(a + b, 0)/(1 + c*d)", &[slope, sink, gamma, excess]);
-        [rate, confined::tabulated(&mut self.graph, model, &[loss])[0]]
-    }
-
-    /// What the sides bring where `species` is zero, but for positive factors.
-    fn supplies(&self, species: usize) -> Vec<Expr> {
-        let exchanged = self.exchanges.get(species).into_iter().flat_map(|own| own.supplies.iter().copied());
-        self.walls_of(species).map(|wall| wall.value).chain(exchanged).collect()
+        self.sinks.clear();
+        self.transports.iter_mut().flatten().flatten().for_each(|own| own.drop_set_up(self.domain.is_some()));
     }
 }

@@ -8,7 +8,7 @@ use super::growth::growth;
 use super::system::Coarsening;
 use super::{Kinetics, System, Transport};
 use crate::Model;
-use crate::grid::{Grid, Mirror, Quadrature, Transfer};
+use crate::grid::{Grid, Mirror, Transfer};
 
 /// With a drift, a rough mode must decay at least the root of this times as fast as it turns.
 const LEAST_DAMPING: f64 = 9.0;
@@ -17,8 +17,7 @@ impl Coarsening {
     /// There is none if a coefficient is not valid at some place that only `grid` samples, or if a drift is too strong.
     pub fn new(model: &Model, fine: &System, grid: Grid) -> Option<Self> {
         // The coarse grid's faults do not reach the result, so its warnings would only mislead.
-        let mut system =
-            System::on(model, grid, grid.axes.map(Quadrature::trapezoidal), &mut Vec::new()).ok()?;
+        let mut system = System::on(&model.mirrored_on(grid), &mut Vec::new()).ok()?;
         let Kinetics { jacobian, .. } = system.kinetics.clone();
         system.guard(fine.non_negative.clone());
         let along = |axis: usize| Transfer::both(fine.quadratures[axis], grid.axes[axis]);

@@ -2,7 +2,6 @@
 
 use crate::Model;
 use crate::formula::{Expr, Graph, Point, Position};
-use crate::model::Domain;
 
 /// `roots`, with data in place of what depends on the place alone. Hidden points have that of their stand-ins.
 pub fn tabulated(graph: &mut Graph, model: &Model, roots: &[Expr]) -> Vec<Expr> {
@@ -16,52 +15,39 @@ pub fn tabulated(graph: &mut Graph, model: &Model, roots: &[Expr]) -> Vec<Expr> 
     })
 }
 
-/// `roots` at the active points, and zero at the others.
-pub fn masked(graph: &mut Graph, model: &Model, roots: &[Expr]) -> Vec<Expr> {
-    let is_active = activity(graph, model);
-    roots.iter().map(|&root| graph.select(is_active, root, Expr::ZERO)).collect()
-}
-
 /// One at the active points, and zero at the others.
 pub fn activity(graph: &mut Graph, model: &Model) -> Expr {
     let Some(domain) = &model.domain else { return Expr::ONE };
     graph.field((0..model.grid.size()).map(|point| f64::from(domain.is_active(point))).collect())
 }
 
-/// One at the hidden points, and zero at the others.
-pub fn hidden(graph: &mut Graph, domain: &Domain) -> Expr {
-    graph.field(
-        (0..domain.grid.size())
-            .map(|point| f64::from(domain.is_active(point) && !domain.is_inside(point)))
-            .collect(),
-    )
-}
-
 /// Some points of the grid, each with the position at which its formulas are evaluated.
 pub struct Sites {
-    pub size: usize,
+    size: usize,
     pub places: Vec<(usize, Position)>,
 }
 
 impl Sites {
+    pub fn new(model: &Model, places: impl Iterator<Item = (usize, Position)>) -> Self {
+        Self { size: model.grid.size(), places: places.collect() }
+    }
+
     /// A formula with one of `values` at each site, and zero elsewhere.
     pub fn field(&self, graph: &mut Graph, values: impl IntoIterator<Item = f64>) -> Expr {
         graph.field(self.spread(values, 0.0))
     }
 
-    /// `root` at the sites, and zero elsewhere.
-    pub fn confine(&self, graph: &mut Graph, root: Expr) -> Expr {
+    /// `root` at the sites. Elsewhere it is as at one of them.
+    pub fn tabulated(&self, graph: &mut Graph, root: Expr) -> Expr {
         let team = graph.holding.team.clone();
-        let root = graph.tabulate(&[root], |program| {
+        graph.tabulate(&[root], |program| {
             let mut room = Vec::new();
             let at = |&(number, position)| {
                 program.first(Point { position, number, ..Point::default() }, &mut room)
             };
             let values: Vec<f64> = self.places.iter().map(at).collect();
             self.spread(values.iter().copied(), team.first_some(values.first().copied()).unwrap_or(0.0))
-        });
-        let is_site = self.field(graph, std::iter::repeat(1.0));
-        graph.select(is_site, root[0], Expr::ZERO)
+        })[0]
     }
 
     fn spread(&self, values: impl IntoIterator<Item = f64>, elsewhere: f64) -> Vec<f64> {

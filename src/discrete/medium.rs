@@ -1,12 +1,13 @@
 //! One species' diffusion and velocity along one axis, and where high order cannot follow them.
 
-use std::ops::{Range, RangeInclusive};
+use std::ops::Range;
 
-use super::differences::Differences;
+use super::Table;
+use super::calculus::{Calculus, Midway};
+use super::mask::Mask;
 use super::metric::Metric;
-use super::{Stencil, Table};
+use crate::formula::Expr;
 use crate::grid::Axis;
-use crate::team::Team;
 
 // In seeded random media, drifts and walls, looser limits than these four let some modes grow.
 /// The sixth difference of a coefficient, over 64, as a share of its value.
@@ -17,6 +18,8 @@ const MOST_GAP: f64 = 0.25;
 const MOST_COMPRESSION: f64 = 0.15;
 /// The cell Péclet number beyond which a boundary layer is too thin for one-sided rows.
 const MOST_PECLET: f64 = 1.0;
+/// A layer that changes the resistance of its cell by less than this share leaves the order as it is.
+const FAINT_LAYER: f64 = 1e-3;
 /// The faces on either side that a high-order flux reads.
 const REACH: usize = 3;
 
@@ -34,11 +37,19 @@ pub struct Medium {
 }
 
 impl Medium {
-    /// One that only diffuses, and alike everywhere.
-    pub fn uniform() -> Self {
-        let [diffusion, harmonic, layers, velocity, velocity_at_points] =
-            [1.0, 1.0, 0.0, 0.0, 0.0].map(Table::uniform);
-        Self { diffusion, harmonic, layers, velocity, velocity_at_points }
+    pub fn new(calculus: &mut Calculus, [diffusion, velocity]: [Expr; 2], axis: usize) -> Self {
+        let place = if calculus.model.grid.order == 2 { Midway::Narrow } else { Midway::Faces };
+        let [at_faces, harmonic] =
+            [place, Midway::Narrow].map(|own| calculus.diffusion(diffusion, axis, own));
+        let parts = [harmonic, calculus.harmonic_mean(diffusion, axis), calculus.graph.constant(FAINT_LAYER)];
+        let layers = calculus.graph.expand("abs(a - max(b, 0)) > c*abs(b)", &parts);
+        let (carrying, inverse) =
+            (calculus.interpolated(velocity, axis, Midway::Narrow), calculus.spacing(axis).recip());
+        let [diffusion, harmonic, layers, velocity_at_faces] =
+            [(at_faces, 2), (harmonic, 2), (layers, 0), (carrying, 1)]
+                .map(|(own, power)| calculus.in_cells(own, axis, power));
+        let velocity_at_points = calculus.table(velocity, axis).times(&Table::uniform(inverse));
+        Self { diffusion, harmonic, layers, velocity: velocity_at_faces, velocity_at_points }
     }
 
     pub fn drifts(&self) -> bool {
@@ -68,8 +79,8 @@ impl Medium {
     }
 
     /// One at the faces that take the monotone flux of order 2: those within reach of a `rough` one, of a
-    /// pile-up or of a boundary layer that the grid cannot hold, and the `cramped` ones. `drains` are the walls' [own](super::Wall::drain).
-    pub fn monotone_faces(
+    /// pile-up or of a boundary layer that the grid cannot hold, and the `cramped` ones. `drains` are the speeds at which the walls take the species.
+    fn monotone_faces(
         &self,
         rough: &Table,
         metric: &Metric,
@@ -108,7 +119,7 @@ impl Medium {
                     let zone = wall_zone(axis, order, end);
                     // A layer forms unless the wall takes about what the drift brings, or else gives nothing.
                     let (outwards, drain) =
-                        ([-1.0, 1.0][end] * at_points[axis.wall(end)], [low, high][end][0]);
+                        ([-1.0, 1.0][end] * at_points[axis.wall(end)], [low, high][end][axis.wall(end)]);
                     let has_layer = if outwards > 0.0 {
                         !(0.9..=2.0).contains(&(drain / outwards))
                     } else {
@@ -128,92 +139,36 @@ impl Medium {
         )
     }
 
-    /// `G` for the flux `v u` at the points.
-    pub fn drift_stencil(&self, differences: Differences, team: &Team) -> Stencil {
-        let Differences { quadrature, order } = differences;
-        // Without diffusion to damp them, rows of order 6 by a wall have growing modes.
-        let dominates =
-            |end| team.any(!quadrature.axis.is_cut(end) && self.drift_dominates(quadrature.axis, order, end));
-        differences.flux_of_points([0, 1].map(|end| if dominates(end) { 4 } else { order }))
-    }
-
-    /// Where the velocity is smooth, gives `monotone` faces the one with which `drift` carries a uniform
-    /// field. A flow without divergence then leaves such a field alone, whichever faces are monotone.
-    pub fn match_velocities(&mut self, monotone: &Table, drift: &Stencil) {
-        if !self.velocity_at_points.varies_along() || monotone.is_zero() {
-            return;
-        }
-        let (axis, inputs) =
-            (drift.axis, [monotone, &self.diffusion, &self.velocity, &self.velocity_at_points]);
-        self.velocity =
-            Table::by_lines(inputs, axis.points(), |[monotone, diffusion, velocity, at_points]| {
-                let is_rough = rough_velocity(axis, velocity, diffusion);
-                let matched = |face: usize| {
-                    let at = |offset: isize| {
-                        at_points[(face as isize + offset).rem_euclid(axis.points() as isize) as usize]
-                    };
-                    match monotone[face] > 0.0 && !within_reach(axis, face).any(|other| is_rough[other]) {
-                        true => drift.row(face).weights().map(|(offset, weight)| weight * at(offset)).sum(),
-                        false => velocity[face],
-                    }
-                };
-                (0..axis.points()).map(|place| matched(place.min(axis.cells - 1))).collect()
-            });
-    }
-
-    /// Whether the drift outweighs the diffusion by the wall at `end`, on any line.
-    fn drift_dominates(&self, axis: Axis, order: usize, end: usize) -> bool {
+    pub fn mask(
+        &self,
+        rough: &Table,
+        metric: &Metric,
+        axis: Axis,
+        order: usize,
+        drains: &[Table; 2],
+    ) -> Mask {
+        let monotone = self.monotone_faces(rough, metric, axis, order, drains);
+        let matched = match self.velocity_at_points.varies_along() && !monotone.is_zero() {
+            false => Table::uniform(0.0),
+            true => Table::by_lines(
+                [&monotone, &self.diffusion, &self.velocity],
+                axis.points(),
+                |[monotone, d, v]| {
+                    let is_rough = rough_velocity(axis, v, d);
+                    on_faces(axis, |face| {
+                        monotone[face] > 0.0 && !within_reach(axis, face).any(|other| is_rough[other])
+                    })
+                },
+            ),
+        };
         let lines = self.diffusion.values().nrows().max(self.velocity.values().nrows());
-        wall_zone(axis, order, end).any(|face| {
-            (0..lines)
-                .any(|line| self.velocity.at(line, face).abs() > MOST_PECLET * self.diffusion.at(line, face))
-        })
-    }
-
-    /// The velocity beyond a cell Péclet number of 2, where central differences start to oscillate, as a mean
-    /// over the faces at `offsets` from each place. `monotone` faces have none, as they are upwind already.
-    pub fn excess_drift(&self, monotone: &Table, axis: Axis, offsets: RangeInclusive<isize>) -> Table {
-        if !self.drifts() {
-            return Table::uniform(0.0);
-        }
-        let inputs = [&self.velocity, &self.diffusion, monotone];
-        let excess =
-            Table::combine(inputs, |[v, d, monotone]| (1.0 - monotone) * (v.abs() - 2.0 * d).max(0.0));
-        if !excess.varies_along() {
-            return excess;
-        }
-        Table::by_lines([&excess], axis.points(), |[excess]| {
-            let faces = |place| faces_at(axis, place, offsets.clone()).map(|face| excess[face]);
-            (0..axis.points())
-                .map(|place| faces(place).sum::<f64>() / faces(place).count().max(1) as f64)
-                .collect()
-        })
-    }
-
-    /// The diffusion of a flux that reads two points: fitted on `monotone` faces, and plain on the others.
-    pub fn two_point_diffusion(&self, monotone: &Table) -> Table {
-        if monotone.is_zero() {
-            return self.diffusion.clone();
-        }
-        let inputs = [monotone, &self.fitted_diffusion(), &self.diffusion];
-        Table::combine(inputs, |[monotone, fitted, plain]| if monotone > 0.0 { fitted } else { plain })
-    }
-
-    pub fn fitted_diffusion(&self) -> Table {
-        if !self.drifts() {
-            return self.harmonic.clone();
-        }
-        Table::combine([&self.velocity, &self.harmonic], |[v, d]| fitted(v, d))
-    }
-}
-
-/// The diffusion that makes the central flux that of Scharfetter and Gummel (1969), which is exact
-/// for a steady layer and upwind where D vanishes.
-pub fn fitted(velocity: f64, diffusion: f64) -> f64 {
-    if velocity.abs() <= 1e-8 * diffusion {
-        diffusion
-    } else {
-        velocity / 2.0 / (velocity / (2.0 * diffusion)).tanh()
+        let is_swift = [0, 1].map(|end| {
+            let outruns =
+                |line, face| self.velocity.at(line, face).abs() > MOST_PECLET * self.diffusion.at(line, face);
+            !axis.is_cut(end)
+                && wall_zone(axis, order, end).any(|face| (0..lines).any(|line| outruns(line, face)))
+        });
+        Mask { monotone, matched, is_swift }
     }
 }
 
@@ -227,17 +182,9 @@ fn on_faces(axis: Axis, test: impl Fn(usize) -> bool) -> Vec<f64> {
     (0..axis.points()).map(|place| f64::from(test(place.min(axis.cells - 1)))).collect()
 }
 
-/// The faces that exist at `offsets` from `place`.
-fn faces_at(axis: Axis, place: usize, offsets: RangeInclusive<isize>) -> impl Iterator<Item = usize> {
-    let faces = axis.cells as isize;
-    offsets.filter_map(move |offset| match place as isize + offset {
-        face if (0..faces).contains(&face) => Some(face as usize),
-        face => axis.periodic.then(|| face.rem_euclid(faces) as usize),
-    })
-}
-
 fn within_reach(axis: Axis, face: usize) -> impl Iterator<Item = usize> {
-    faces_at(axis, face, -(REACH as isize)..=REACH as isize)
+    let offsets = -(REACH as isize)..=REACH as isize;
+    offsets.filter_map(move |offset| axis.neighbour(face, offset)).filter(move |&other| other < axis.cells)
 }
 
 fn rough_velocity(axis: Axis, velocity: &[f64], diffusion: &[f64]) -> Vec<bool> {

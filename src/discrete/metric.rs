@@ -2,11 +2,12 @@
 
 use super::Table;
 use crate::grid::Quadrature;
-use crate::model::{Condition, Domain, Species};
+use crate::model::Domain;
 
 /// A high-order flux reads the points on this many faces to either side.
 const WIDEST_REACH: usize = 4;
 
+#[derive(Clone)]
 pub struct Metric {
     /// The open area of each face.
     pub faces: Table,
@@ -27,13 +28,7 @@ pub struct Region<'a> {
     pub has_value: bool,
 }
 
-impl<'a> Region<'a> {
-    pub fn new(domain: &'a Domain, species: &Species) -> Self {
-        let has_value =
-            species.edge.as_ref().is_some_and(|edge| matches!(edge.condition, Condition::Value(_)));
-        Self { domain, has_value }
-    }
-
+impl Region<'_> {
     pub fn volume(self, point: usize) -> f64 {
         if self.has_value { f64::from(self.domain.is_active(point)) } else { self.domain.volume(point) }
     }

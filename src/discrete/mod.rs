@@ -1,45 +1,50 @@
 //! Lowers a model to a [`System`]: stencils, coefficients and formulas, which any backend can run.
 //!
+//! All transport takes the one flux form of `calculus`. What comes out linear, with coefficients that never change, is
+//! read off as `stages`. The rest becomes the passes of `general`.
+//!
 //! Along a line of points, *face* `f` lies between points `f` and `f + 1`. Lines have a place for as
 //! many faces as points, so between walls the last place is spare.
 
 mod assembly;
-mod boundary;
-mod by_parts;
+mod calculus;
+mod clamp;
 mod coarsening;
 mod confined;
 mod cuts;
-mod differences;
-mod exchange;
+mod frozen;
 pub mod general;
 mod growth;
-mod layers;
+mod mask;
+mod masking;
 mod medium;
 mod metric;
 mod network;
 mod own_equations;
 mod preconditioner;
-mod rate;
+mod rates;
 mod resolution;
 mod roughness;
-mod sampler;
+mod sides;
 mod signs;
+mod stages;
 mod stiffness;
-mod subject;
+mod store;
 mod system;
+mod tables;
 #[cfg(test)]
 mod tests;
 mod transport;
-mod wall;
+mod waves;
 
 pub use own_equations::OwnEquations;
 pub use preconditioner::Preconditioner;
-pub use rate::{Input, MOST_STAGE_TERMS, MOST_STAGES, Stage, Term};
 pub use resolution::unresolved_formulas;
 pub use roughness::Roughness;
+pub use sides::{Wall, ends};
 pub use signs::Kinetics;
+pub use stages::{Input, MOST_STAGE_TERMS, MOST_STAGES, Stage, Term};
 pub use system::{Coarsening, REACTION, System};
 pub use transport::Transport;
-pub use wall::Wall;
 
 pub use crate::kernel::{Row, Stencil, Table};

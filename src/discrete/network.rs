@@ -2,6 +2,7 @@
 
 use super::metric::Region;
 use super::own_equations::OwnEquations;
+use super::sides::conditions::has_value_rim;
 use super::{System, Transport};
 use crate::formula::{AXES, Expr, Uses};
 use crate::linalg::csr::Csr;
@@ -130,8 +131,8 @@ impl Cells<'_> {
 
     fn mass(&self, place: usize) -> f64 {
         let (species, point) = self.species_and_point(place);
-        let region =
-            self.model.domain.as_ref().map(|domain| Region::new(domain, &self.model.species[species]));
+        let has_value = has_value_rim(&self.model.species[species]);
+        let region = self.model.domain.as_deref().map(|domain| Region { domain, has_value });
         self.whole(self.system.grid.indices(point)) * region.map_or(1.0, |region| region.volume(point))
     }
 
@@ -149,8 +150,8 @@ impl Cells<'_> {
             let other = grid.neighbour(point, axis, [-1, 1][end])?;
             let (line, face) = (grid.line_through(axis, indices), [grid.indices(other), indices][end][axis]);
             let [up, down] = transport.preconditioner.rate.each_ref().map(|own| own.at(line, face));
-            let for_order =
-                (HIGH_ORDER_SHARE - 1.0) * transport.wide_faces.at(line, face) * up.midpoint(down);
+            let is_wide = grid.order > 2 && transport.mask.monotone.at(line, face) == 0.0;
+            let for_order = if is_wide { (HIGH_ORDER_SHARE - 1.0) * up.midpoint(down) } else { 0.0 };
             // Multigrid needs links that are not negative, so a strong drift is upwind.
             let added = for_order.max(-up.min(down));
             let across = self.whole(indices) / self.weights[axis][indices[axis]];
@@ -172,9 +173,7 @@ fn sinks(system: &System) -> Vec<f64> {
     let (System { grid, graph, .. }, mut room) = (system, Vec::new());
     let mut all = vec![0.0; system.species() * grid.size()];
     for (species, sinks) in all.chunks_mut(grid.size()).enumerate() {
-        if let Some(exchange) = system.exchanges.get(species) {
-            sinks.copy_from_slice(&grid.sample(&graph.program(&[exchange.sink]), 0.0));
-        }
+        sinks.copy_from_slice(&grid.sample(&graph.program(&[system.sinks[species]]), 0.0));
         for (axis, end) in ndarray::indices((AXES.len(), 2)) {
             let Some(wall) = system.wall(species, axis, end) else { continue };
             let slope = graph.program(&[wall.slope]);

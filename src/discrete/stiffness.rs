@@ -31,8 +31,8 @@ impl System {
             .collect()
     }
 
-    pub fn has_walls_of_high_order(&self) -> bool {
-        self.grid.order > 2 && self.domain.is_none() && self.walls().next().is_some()
+    pub fn has_complex_modes(&self) -> bool {
+        self.transports.iter().flatten().flatten().any(|own| own.has_complex_modes)
     }
 
     fn fastest_wall(&self, species: usize) -> f64 {

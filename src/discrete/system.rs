@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use super::exchange::Exchange;
 use super::general::General;
-use super::{Kinetics, OwnEquations, Table, Transport, Wall};
+use super::{Kinetics, OwnEquations, Transport, Wall};
 use crate::formula::{AXES, Expr, Graph, Uses};
 use crate::grid::{Grid, Quadrature, Weights};
 use crate::linalg::multigrid::Multigrid;
@@ -34,8 +33,6 @@ pub struct System {
     pub transport_rates: Vec<f64>,
     /// For a model that is not plain.
     pub general: Option<General>,
-    /// By axis, the faces at which its terms are of order 2.
-    pub(super) narrow: [Table; AXES.len()],
     /// For a model whose steps a coarse grid may take.
     pub coarsening: Option<Box<Coarsening>>,
     /// It takes the place of the line solves above `least_multigrid_gamma`.
@@ -53,8 +50,8 @@ pub struct System {
     /// A formula whose largest value the steps ask for: how stiff the reaction is, or on a coarse grid how fast it
     /// [amplifies errors](super::growth).
     pub gauge: Expr,
-    /// For each species, if there is a domain. The kinetics include them.
-    pub(super) exchanges: Vec<Exchange>,
+    /// By species, the rate at which the sides of a domain take it away, for multigrid.
+    pub(super) sinks: Vec<Expr>,
 }
 
 impl System {

@@ -8,7 +8,6 @@ use proptest::prelude::*;
 use super::System;
 use crate::backend::reference::Reference;
 use crate::backend::{Backend, Factorisation, GridBackend, Rate, Slot, Update, magnitude};
-use crate::grid::Quadrature;
 use crate::simulation::integrator_for;
 use crate::testing::{Subject, seeded, transport};
 use crate::time::Integrator;
@@ -329,9 +328,7 @@ fn constant_diffusion_has_the_textbook_stencil_off_the_walls() {
 fn a_wave_diffuses_with_order_four_up_to_the_walls_of_the_coarse_grid() {
     let [rough, close] = [40, 80].map(|cells| {
         let model = line(4, cells, "diffusion = 2\nboundary.all = 'no-flux'");
-        let system =
-            System::on(&model, model.grid, model.grid.axes.map(Quadrature::trapezoidal), &mut Vec::new())
-                .unwrap();
+        let system = System::on(&model.mirrored_on(model.grid), &mut Vec::new()).unwrap();
         let needs = integrator_for(&model, Precision::F64).unwrap().1;
         let (mut backend, number) = (Reference::new(system, needs), 3.0 * PI / cells as f64);
         let wave: Vec<f64> = (0..=cells).map(|index| (number * index as f64).cos()).collect();

@@ -9,22 +9,28 @@ use super::{Expr, Graph, Node, Program, Uses, Variable};
 impl Graph {
     /// A new variable for data that is yet to be read.
     pub fn declare_field(&mut self, name: &str) -> Expr {
-        self.fields.push(self.holding.samples(name, Vec::new()));
+        self.fields.push(self.holding.samples(name, Vec::new()).into());
         self.variable(Variable::Field(self.fields.len() - 1))
     }
 
     /// A formula with these `values`: a constant, or else a variable, which is new unless one has them already.
     pub fn field(&mut self, values: Vec<f64>) -> Expr {
+        self.field_along(values, None)
+    }
+
+    /// The same for values that may go [along](Samples::along) one axis.
+    pub fn field_along(&mut self, values: Vec<f64>, along: Option<[usize; 2]>) -> Expr {
         let (holding, team) = (&self.holding, &self.holding.team);
         let mut first = [holding.own(&values)[0]];
         team.broadcast(0, &mut first);
         if team.all(holding.own(&values).iter().all(|&value| value == first[0])) {
             return self.constant(first[0]);
         }
-        let values = if values.len() == 1 { values.repeat(holding.points) } else { values };
-        let is_same = |field: &Arc<Samples>| team.all(holding.own(&field.values) == holding.own(&values));
+        let is_same = |field: &Arc<Samples>| {
+            field.along == along && team.all(holding.own(&field.values) == holding.own(&values))
+        };
         let index = self.fields.iter().position(is_same).unwrap_or_else(|| {
-            self.fields.push(self.holding.samples("", values));
+            self.fields.push(Samples { along, ..self.holding.samples("", values) }.into());
             self.fields.len() - 1
         });
         self.variable(Variable::Field(index))
@@ -45,7 +51,7 @@ impl Graph {
         for field in
             self.fields.iter_mut().filter(|field| !kept.iter().any(|(_, own)| Arc::ptr_eq(own, field)))
         {
-            *field = self.holding.samples(&field.name, Vec::new());
+            *field = self.holding.samples(&field.name, Vec::new()).into();
         }
     }
 

@@ -84,7 +84,7 @@ impl Uses {
     pub const TIME: Self = Self(8);
     pub const SPECIES: Self = Self(16);
     pub const NOISE: Self = Self(32);
-    /// Data that is known only at the grid's points. It counts as using all of space too.
+    /// Data that is known only at the grid's points. It counts as using the axes that it goes along too.
     pub const FIELD: Self = Self(64);
     /// Not a dependence: some operation on the way is slow.
     pub const COSTLY: Self = Self(128);
@@ -99,6 +99,11 @@ impl Uses {
     /// Whether it is the same everywhere.
     pub fn is_uniform(self) -> bool {
         !self.any(Self::SPACE | Self::LOCAL | Self::NOISE)
+    }
+
+    /// Whether it is the same all along `axis`.
+    pub fn is_level(self, axis: usize) -> bool {
+        !self.any(Self::AXIS[axis] | Self::LOCAL)
     }
 
     /// Whether it is the same at all times.
@@ -364,7 +369,9 @@ impl Graph {
                     | Uses::SPECIES
                     | local
             }
-            Node::Variable(Variable::Field(_)) => Uses::SPACE | Uses::FIELD,
+            Node::Variable(Variable::Field(index)) => {
+                self.fields[index].along.map_or(Uses::SPACE, |[axis, _]| Uses::AXIS[axis]) | Uses::FIELD
+            }
             Node::Variable(Variable::Noise(_)) => Uses::NOISE,
             Node::Variable(Variable::Forcing(_)) => Uses::SPACE | Uses::TIME,
             Node::Unary(op, _) if op.is_costly() => Uses::COSTLY,

@@ -43,7 +43,7 @@ impl Point<'_> {
             Variable::Noise(stream) => {
                 noise::uniform(stream, program.first_point.wrapping_add(self.number as u64))
             }
-            Variable::Field(index) => program.fields[index].values[self.number],
+            Variable::Field(index) => program.fields[index].at(self.number),
             Variable::Signal(_) | Variable::Forcing(_) => unreachable!("only backends hoist"),
             Variable::Applied(..) | Variable::Tap(_) => unreachable!("passes evaluate operators"),
         }

@@ -1,7 +1,6 @@
 //! Data at the points of a grid, which formulas read as they do any other variable.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use super::Interval;
 use crate::team::Team;
@@ -10,10 +9,19 @@ use crate::team::Team;
 pub struct Samples {
     /// Empty for data that the model file does not name.
     pub name: String,
-    /// By the number of the point.
+    /// By the number of the point, or by its index along one axis.
     pub values: Vec<f64>,
+    /// That axis, and how far apart the numbers of neighbours along it are.
+    pub along: Option<[usize; 2]>,
     /// Of the values that are not NaN.
     pub bounds: Interval,
+}
+
+impl Samples {
+    #[inline]
+    pub fn at(&self, number: usize) -> f64 {
+        self.values[self.along.map_or(number, |[_, stride]| number / stride % self.values.len())]
+    }
 }
 
 /// The points at which this process has data. All ranks judge data together, so that they build the same formulas.
@@ -46,9 +54,9 @@ pub fn extremes(values: &[f64]) -> [f64; 2] {
 }
 
 impl Holding {
-    /// One value alone stands for all.
+    /// All of them, unless there is one for each point.
     pub fn own<'a>(&self, values: &'a [f64]) -> &'a [f64] {
-        self.owned.clone().and_then(|owned| values.get(owned)).unwrap_or(values)
+        self.owned.clone().filter(|_| values.len() == self.points).map_or(values, |owned| &values[owned])
     }
 
     /// The least and the largest of the values on any rank that are not NaN.
@@ -57,7 +65,7 @@ impl Holding {
         [self.team.least(least), self.team.most(most)]
     }
 
-    pub fn samples(&self, name: &str, values: Vec<f64>) -> Arc<Samples> {
-        Arc::new(Samples { name: name.into(), bounds: Interval::around(self.extremes(&values)), values })
+    pub fn samples(&self, name: &str, values: Vec<f64>) -> Samples {
+        Samples { name: name.into(), bounds: Interval::around(self.extremes(&values)), values, along: None }
     }
 }

@@ -15,6 +15,13 @@ const GROUP: usize = 16;
 const FEWEST_GROUPS: usize = 4;
 
 impl Model {
+    /// The same equations on a coarse `grid`.
+    pub(crate) fn mirrored_on(&self, grid: Grid) -> Self {
+        let mut model = self.clone();
+        (model.grid, model.is_mirrored) = (grid, true);
+        model
+    }
+
     /// A grid with about a quarter of the cells along each axis, if one may take steps and the model's has enough.
     pub(crate) fn coarse_grid(&self) -> Option<Grid> {
         let is_plain =

@@ -27,7 +27,7 @@ impl Model {
     /// A tensor needs one more weight, or its differences would lose another order by the walls.
     pub(crate) fn quadratures(&self) -> [Quadrature; AXES.len()] {
         let has_tensor = self.species.iter().any(|own| own.treatment.tensor.is_some());
-        self.grid.quadratures_of(if self.domain.is_some() {
+        self.grid.quadratures_of(if self.domain.is_some() || self.is_mirrored {
             2
         } else {
             self.grid.order + usize::from(has_tensor)
@@ -44,6 +44,10 @@ impl Model {
             share => share.unwrap_or(1.0) * value,
         };
         self.team().sum(self.grid.integral_by(self.quadratures(), values.enumerate().map(weighted)))
+    }
+
+    pub(crate) fn volume(&self) -> f64 {
+        self.integral(std::iter::repeat_n(1.0, self.grid.size()))
     }
 
     pub(crate) fn is_inside(&self, point: usize) -> bool {

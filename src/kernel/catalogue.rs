@@ -28,7 +28,7 @@ impl Coefficient {
     pub fn at(&self, grid: &Grid, indices: Indices) -> f64 {
         match self {
             Self::Lines(axis, table) => table.at(grid.line_through(*axis, indices), indices[*axis]),
-            Self::Points(samples) => samples.values[grid.number(indices)],
+            Self::Points(samples) => samples.at(grid.number(indices)),
         }
     }
 
@@ -38,7 +38,7 @@ impl Coefficient {
             _ if other >= grid.dimensions => false,
             Self::Lines(axis, table) if *axis == other => table.varies_along(),
             Self::Lines(_, table) => table.varies_across(),
-            Self::Points(_) => true,
+            Self::Points(samples) => samples.along.is_none_or(|[axis, _]| axis == other),
         })
     }
 

@@ -114,6 +114,17 @@ impl Stencil {
         by_wall(0).or_else(|| by_wall(1)).unwrap_or(&self.central)
     }
 
+    /// What it makes of the `values` on a line.
+    pub fn of(&self, values: &[f64]) -> Vec<f64> {
+        let at = |index: usize| {
+            let weights = self.row(index).weights();
+            weights
+                .map(|(offset, weight)| weight * values[self.axis.neighbour(index, offset).unwrap_or(index)])
+                .sum()
+        };
+        (0..values.len()).map(at).collect()
+    }
+
     pub fn divided_by(&self, divisor: f64) -> Self {
         let divided =
             |row: &Row| Row(row.weights().map(|(offset, weight)| (offset, weight / divisor)).collect());

@@ -249,6 +249,11 @@ impl Equation {
         (Self { capacity: Expr::ONE, ..self }, factor)
     }
 
+    /// Whether a diffusion is all that moves it along `axis`.
+    pub fn only_diffuses(&self, axis: usize) -> bool {
+        [self.velocity[axis], self.flux[axis], self.rest] == [Expr::ZERO; 3]
+    }
+
     pub fn formulas(&self) -> impl Iterator<Item = Expr> + use<> {
         let by_axis = [self.diffusion, self.velocity, self.flux].into_iter().flatten();
         by_axis.chain([self.rest, self.reaction, self.capacity, self.noise])

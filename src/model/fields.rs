@@ -21,7 +21,7 @@ pub fn load(items: &[Item], files: &Files, grid: &Grid, scope: &mut Scope) -> Re
         let values = raster
             .values(grid)
             .map_err(|error| error.with_line(format!("it is the field `{}`", item.key)))?;
-        scope.graph.fields[index] = scope.graph.holding.samples(&item.key, values);
+        scope.graph.fields[index] = scope.graph.holding.samples(&item.key, values).into();
         rasters.push(raster);
     }
     Ok(rasters)
@@ -31,7 +31,8 @@ pub fn load(items: &[Item], files: &Files, grid: &Grid, scope: &mut Scope) -> Re
 pub fn confine(rasters: &[Raster], grid: &Grid, domain: Option<&Domain>, graph: &mut Graph) -> Result<()> {
     for (raster, field) in rasters.iter().zip(&mut graph.fields) {
         if let Some(domain) = domain {
-            *field = graph.holding.samples(&field.name, domain.continued(field.values.clone(), f64::NAN));
+            *field =
+                graph.holding.samples(&field.name, domain.continued(field.values.clone(), f64::NAN)).into();
         }
         let is_bad = |&(point, value): &(usize, &f64)| {
             !value.is_finite() && domain.is_none_or(|domain| domain.is_inside(point))

@@ -42,7 +42,6 @@ use ndarray::Array1;
 use self::document::{Item, Value};
 pub(crate) use self::domain::{Crossing, Domain};
 pub(crate) use self::enthalpy::Enthalpy;
-pub(crate) use self::equation::Equation;
 pub(crate) use self::grid::{Axis, BAND, Geometry, Grid, Indices, across};
 pub(crate) use self::lines::Lines;
 pub(crate) use self::method::{AdiBoundary, Choices, Method, Stepping};
@@ -84,6 +83,8 @@ pub struct Model {
     pub(crate) fields: Vec<Raster>,
     /// Whether the method and the user let a coarser grid take steps.
     pub(crate) allows_coarse_grid: bool,
+    /// Whether stencils read a mirror image beyond its walls, as those of that grid do.
+    pub(crate) is_mirrored: bool,
     pub(crate) graph: Graph,
     pub(crate) species: Vec<Species>,
     definitions: Vec<(String, Expr)>,
@@ -282,6 +283,7 @@ impl Model {
             domain: domain.map(Arc::new),
             fields,
             allows_coarse_grid,
+            is_mirrored: false,
             graph,
             species,
             definitions,

@@ -117,7 +117,7 @@ pub fn fit_plan(model: &Model, system: &System, integrator: &mut Integrator) {
     let plan = &mut integrator.plan;
     if let Some(prices) = &mut plan.prices {
         (prices.stage, plan.transport_rate) = (stage_price(system), magnitude(system.linear_rates()));
-        if system.has_walls_of_high_order() {
+        if system.has_complex_modes() {
             prices.reach = prices.reach.min(explicit::WALL_REACH);
         }
     }

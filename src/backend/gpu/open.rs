@@ -65,7 +65,9 @@ impl<'a> Design<'a> {
         let mut plan = Plan::new(&self.lattice, self.needs, formulas, memory);
         let (model, shape) = (&mut plan.model, self.lattice.shape());
         let field = |&own: &usize| match &formulas.catalogue.coefficients[own] {
-            Coefficient::Points(samples) => shape.padded(&samples.values),
+            Coefficient::Points(samples) => {
+                shape.padded(&Vec::from_iter((0..self.system.grid.size()).map(|point| samples.at(point))))
+            }
             Coefficient::Lines(..) => unreachable!("a formula's data are by point"),
         };
         model.fields = memory.list(formulas.fields.iter().flat_map(field).collect());

@@ -1,11 +1,13 @@
 //! Puts the passes of the general terms together.
 
 use super::bounds::Coefficients;
-use super::calculus::Calculus;
-use super::clamp::clamped;
 use super::passes::Planner;
-use super::{General, Pass, Passes, Quantity, Rates, Requirement, Store, posedness, rounding};
-use crate::discrete::{System, confined};
+use super::{General, Pass, Passes, Quantity, Requirement, Store, posedness, rounding};
+use crate::discrete::calculus::Calculus;
+use crate::discrete::clamp::clamped;
+use crate::discrete::mask::Mask;
+use crate::discrete::rates::Rates;
+use crate::discrete::{System, confined, masking};
 use crate::formula::{AXES, Expr};
 use crate::model::Lines;
 use crate::{Error, Model, Result, limits};
@@ -19,7 +21,7 @@ struct Media {
 
 impl General {
     pub(in crate::discrete) fn new(system: &mut System, model: &Model, rates: &Rates) -> Result<Self> {
-        let System { graph, non_negative, exchanges, activity, transports, narrow, .. } = system;
+        let System { graph, non_negative, activity, transports, .. } = system;
         let stiffness: Vec<_> = transports
             .iter()
             .map(|all| all.each_ref().map(|own| own.as_ref().map_or(0.0, |own| own.stiffness)))
@@ -30,9 +32,16 @@ impl General {
         let cancelling: Vec<_> =
             (0..model.species.len()).map(|species| rounding::cancelling(graph, model, species)).collect();
 
-        let mut calculus = Calculus::new(graph, model, narrow);
+        let mut calculus = Calculus::new(graph, model);
+        // These terms mix the species, so they share a mask.
+        for axis in 0..model.grid.dimensions {
+            let general = transports.iter().zip(&model.species).filter(|own| !own.1.is_plain(&model.graph));
+            let masks = general.flat_map(|own| &own.0[axis]).map(|own| &own.mask);
+            calculus.heed(axis, &masks.fold(Mask::uniform(masking::is_cramped(model)), Mask::or));
+        }
         calculus.heed_drifts(rates.drifts());
-        let terms = rates.lower(&mut calculus, non_negative, exchanges);
+        let terms =
+            Vec::from_iter((0..model.species.len()).map(|own| rates.lower(&mut calculus, own, non_negative)));
         let (noise, jumps) =
             (0..terms.len()).map(|species| calculus.noise(species, non_negative).into()).unzip();
         let media = Media::new(&mut calculus, &coefficients, rates, non_negative, &stiffness);
@@ -48,7 +57,7 @@ impl General {
         let cancelling: Vec<_> = cancelling.into_iter().map(|own| own.map(&mut quantity)).collect();
 
         let Calculus { graph, taps, .. } = calculus;
-        let signed = non_negative.iter().filter(|&&own| rates.keeps_sign(graph, model, own));
+        let signed = non_negative.iter().filter(|&&own| rates.keeps_sign(model, own));
         let signs = Vec::from_iter(signed.map(|&own| (own, model.species[own].equation.own)));
         measured.extend(signs.iter().map(|own| own.1));
         measured.retain(|&formula| graph.value(formula).is_none());

@@ -3,15 +3,14 @@
 //! They solve with `div(shape·grad)/weight` times a bound. A species with [local](Lines::Local) lines has shapes that
 //! follow its coefficients, so most of its bounds are one.
 
-use super::calculus::{Calculus, Flux, Midway};
-use super::clamp::clamped;
-use super::rates::Rates;
-use super::store::Store;
-use super::taps::Tap;
-use super::waves::coupling;
 use crate::Model;
-use crate::discrete::boundary::Boundary;
-use crate::formula::{Expr, Graph, Term, Variable};
+use crate::discrete::calculus::{Calculus, Flux, Midway, Tap};
+use crate::discrete::clamp::clamped;
+use crate::discrete::rates::Rates;
+use crate::discrete::sides::Boundary;
+use crate::discrete::store::Store;
+use crate::discrete::waves::coupling;
+use crate::formula::{Expr, Graph, Variable};
 use crate::model::Lines;
 
 /// A skew coupling counts as at most this many times its size. More would only hold a wave back.
@@ -181,8 +180,11 @@ impl Calculus<'_> {
         };
         let [factor, others] =
             [factor, others].map(|own| clamped(self.graph, own, non_negative, |_, _, _| true));
-        let shape =
-            self.flux(Flux { diffusion: Term { factor, core: Expr::ONE }, others }, axis, Midway::Narrow);
+        let parts = [
+            self.diffusion(factor, axis, Midway::Narrow),
+            self.flux(Flux::plain(others), axis, Midway::Narrow),
+        ];
+        let shape = self.graph.add(parts[0], parts[1]);
         let is_spare = if self.model.grid.axes[axis].periodic {
             Expr::ZERO
         } else {

@@ -4,35 +4,18 @@
 
 mod assembly;
 mod bounds;
-mod calculus;
-mod clamp;
-mod conditions;
-mod faces;
-mod flux;
-mod narrow;
 mod noise;
 mod passes;
 mod posedness;
-mod rates;
-mod rim;
 mod rounding;
-mod sides;
-mod store;
-mod taps;
-mod tensor;
-mod upwind;
-mod waves;
 
 use std::ops::Range;
 
 pub use self::bounds::Bound;
-pub use self::conditions::ends;
-pub use self::narrow::narrow_faces;
 pub use self::passes::{Pass, Passes, Source};
 pub use self::posedness::Requirement;
-pub use self::rates::Rates;
-pub use self::store::Store;
 use super::Stencil;
+pub use super::store::Store;
 use crate::formula::{AXES, Expr};
 
 /// Something whose least and largest values over the grid are wanted.

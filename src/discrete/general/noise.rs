@@ -1,8 +1,7 @@
 //! White noise in space and time, in Itô's sense.
 
-use super::calculus::Calculus;
-use super::clamp::clamped;
-use super::taps::Tap;
+use crate::discrete::calculus::{Calculus, Tap};
+use crate::discrete::clamp::clamped;
 use crate::formula::{Binary, Expr, Node, Unary, Uses, Variable};
 
 impl Calculus<'_> {

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
-use super::store::Store;
-use super::taps::Tap;
+use crate::discrete::calculus::Tap;
+use crate::discrete::store::Store;
 use crate::formula::{Expr, Graph, Node, Variable};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,12 +1,12 @@
 //! Diffusion by a tensor in a box, in a form that damps whatever the tensor is, and however rough.
 //!
 //! The energy that it takes is a sum over the points of `slopes·tensor·slopes`. A point near a rough one gives its tensor to
-//! differences of order 2, and any other to [wide ones](crate::discrete::by_parts).
+//! differences of order 2, and any other to [wide ones](super::by_parts).
 
-use super::calculus::{Calculus, Flux, Midway};
+use super::operators::{Calculus, Midway};
 use super::taps::{Kind, Line, Passing};
-use crate::discrete::boundary::Boundary;
-use crate::formula::{AXES, Expr, Term, Uses};
+use crate::discrete::sides::Boundary;
+use crate::formula::{AXES, Expr, Uses};
 use crate::grid::Quadrature;
 
 pub type Tensor = [[Expr; AXES.len()]; AXES.len()];
@@ -19,10 +19,10 @@ const MOST_STEP: f64 = 1.3;
 impl Calculus<'_> {
     /// What the diffusion of `own` passes along `line`.
     pub fn passed_by_tensor(&mut self, line: Line, tensor: &Tensor, own: Expr) -> Expr {
-        let masks = self.narrow.map(|[_, points]| points);
-        let share = masks[..self.model.grid.dimensions]
-            .iter()
-            .fold(Expr::ZERO, |most, &own| self.graph.expand("max(a, b)", &[most, own]));
+        let share = (0..self.model.grid.dimensions).fold(Expr::ZERO, |most, axis| {
+            let own = self.narrow_points(axis);
+            self.graph.expand("max(a, b)", &[most, own])
+        });
         let wide = if share == Expr::ONE { Expr::ZERO } else { self.wide_tensor(line, tensor, own, share) };
         let narrow = if share == Expr::ZERO { share } else { self.narrow_tensor(line, tensor, own, share) };
         self.graph.add(wide, narrow)
@@ -81,7 +81,8 @@ impl Calculus<'_> {
                 .graph
                 .expand("a + abs(b)/f*((d - e) + (c - e))", &[leaning, factor, before, after, own, partners]);
         }
-        let (plain, behind) = (self.harmonic(tensor[axis][axis], axis), self.graph.sub(mixed, leaning));
+        let (plain, behind) =
+            (self.diffusion(tensor[axis][axis], axis, Midway::Narrow), self.graph.sub(mixed, leaning));
         let [borne, ahead] =
             [self.graph.expand("a*b*c", &[share, kept, tensor[axis][axis]]), self.graph.add(mixed, leaning)];
         let [next, next_share, next_borne, ahead] =
@@ -94,14 +95,6 @@ impl Calculus<'_> {
         self.through_faces(line, false, flux)
     }
 
-    fn harmonic(&mut self, factor: Expr, axis: usize) -> Expr {
-        self.flux(
-            Flux { diffusion: Term { factor, core: Expr::ONE }, others: Expr::ZERO },
-            axis,
-            Midway::Narrow,
-        )
-    }
-
     /// The share of a point's tensor that the faces around it can bear. It is less than one only by a jump or a layer.
     fn open_share(&mut self, tensor: &Tensor) -> Expr {
         let trace = (0..AXES.len()).fold(Expr::ZERO, |sum, axis| self.graph.add(sum, tensor[axis][axis]));
@@ -109,7 +102,7 @@ impl Calculus<'_> {
         (0..self.model.grid.dimensions).filter(|&axis| uses.any(Uses::AXIS[axis])).fold(
             Expr::ONE,
             |least, axis| {
-                let faces = self.harmonic(trace, axis);
+                let faces = self.diffusion(trace, axis, Midway::Narrow);
                 let before = self.neighbour(axis, -1, faces);
                 let is_last = Boundary::is_on_wall(self.graph, self.model, [axis, 1]);
                 let faces = if self.model.grid.axes[axis].periodic {

@@ -1,8 +1,8 @@
 //! The sides of the grid or of a domain, as the points through which a flux enters.
 
-use super::confined::Sites;
-use super::metric::Region;
 use crate::Model;
+use crate::discrete::confined::Sites;
+use crate::discrete::metric::Region;
 use crate::formula::{AXES, Expr, Graph, Unary, Variable};
 use crate::model::Side;
 
@@ -13,7 +13,7 @@ const LEAST_DISTANCE: f64 = 0.4;
 pub struct Boundary {
     /// Its area for each unit of volume, at its own points, and zero elsewhere.
     pub density: Expr,
-    pub sites: Option<Sites>,
+    sites: Option<Sites>,
     /// The axis and the coordinate of a wall of a whole box.
     plane: Option<(usize, f64)>,
 }
@@ -48,10 +48,7 @@ impl Boundary {
         };
         let is_open = |&point: &usize| !grid.axes[axis].is_cut(end) && region.opening(point, axis, end) > 0.0;
         let open = grid.wall_points(axis, end).filter(is_open);
-        let sites = Sites {
-            size: grid.size(),
-            places: open.map(|point| (point, region.domain.position(point))).collect(),
-        };
+        let sites = Sites::new(model, open.map(|point| (point, region.domain.position(point))));
         let density =
             |&(point, _): &(usize, _)| region.opening(point, axis, end) / (region.volume(point) * thickness);
         Self {
@@ -71,19 +68,19 @@ impl Boundary {
 
     /// `formula` as it is on the boundary, at its points, and zero elsewhere.
     pub fn confine(&self, graph: &mut Graph, formula: Expr) -> Expr {
-        if let Some(sites) = &self.sites {
-            return sites.confine(graph, formula);
-        }
-        let there =
-            self.plane.map_or(formula, |(axis, at)| graph.fix(formula, Variable::Coordinate(axis), at));
+        let there = match &self.sites {
+            Some(sites) => sites.tabulated(graph, formula),
+            None => {
+                self.plane.map_or(formula, |(axis, at)| graph.fix(formula, Variable::Coordinate(axis), at))
+            }
+        };
         graph.select(self.density, there, Expr::ZERO)
     }
 
     /// Its area over the volume of the whole domain.
     pub fn mean_density(&self, graph: &mut Graph, model: &Model) -> Expr {
         let densities = model.grid.sample(&graph.program(&[self.density]), 0.0);
-        let volume = model.integral(std::iter::repeat_n(1.0, densities.len()));
-        graph.constant(model.integral(densities.into_iter()) / volume)
+        graph.constant(model.integral(densities.into_iter()) / model.volume())
     }
 
     /// The rate that a flux `inflow` makes.
@@ -97,10 +94,7 @@ impl Rim {
     pub fn new(graph: &mut Graph, model: &Model, region: Region, edge: &Side) -> Self {
         let (grid, radial) = (&model.grid, model.quadratures()[0]);
         let rims: Vec<_> = region.domain.cells.iter().filter_map(|cell| Some((cell, cell.rim?))).collect();
-        let sites = Sites {
-            size: grid.size(),
-            places: rims.iter().map(|(cell, rim)| (cell.point, rim.centre)).collect(),
-        };
+        let sites = Sites::new(model, rims.iter().map(|(cell, rim)| (cell.point, rim.centre)));
         let densities = rims.iter().map(|(cell, rim)| {
             let index = grid.indices(cell.point)[0];
             let roundness = radial.area(grid.cells_at(rim.centre)[0]) * radial.flat().weight(index)
@@ -144,21 +138,8 @@ impl Rim {
             .fold(Expr::ZERO, |sum, (own, normal)| graph.expand("a + b*c", &[sum, own, normal]))
     }
 
-    /// `inflow` for the value of `species` on the rim, which the condition itself extrapolates from the point.
-    /// `diffusion` and `outwards`, the velocity, are along the normal.
-    pub fn extrapolated(
-        &self,
-        graph: &mut Graph,
-        species: usize,
-        inflow: Expr,
-        [diffusion, outwards]: [Expr; 2],
-    ) -> Expr {
-        let [slope, reach] = self.reach(graph, species, inflow, [diffusion, outwards]);
-        let value = graph.variable(Variable::Species(species));
-        graph.expand("a + b*c*(a + d*e)", &[inflow, slope, reach, outwards, value])
-    }
-
     /// The slope of `inflow` by the species, and how much higher that is on the rim for each unit that diffuses in.
+    /// `diffusion` and `outwards`, the velocity, are along the normal.
     pub fn reach(
         &self,
         graph: &mut Graph,

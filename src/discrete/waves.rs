@@ -1,6 +1,6 @@
 //! Pairs of species whose coupling makes short waves oscillate.
 
-use super::conditions::{condition, ends, refusal};
+use super::sides::conditions::{condition, ends, refusal};
 use crate::formula::{Expr, Graph, Operator};
 use crate::model::Condition;
 use crate::{Model, Result};

@@ -1,11 +1,11 @@
-//! What passes read: stencils of fields, sums over the grid, and random numbers.
+//! What rates read: stencils of fields, sums over the grid, and random numbers.
 
 use std::collections::HashMap;
 
-use super::store::Store;
+use super::by_parts::ByParts;
+use super::differences::Differences;
 use crate::Model;
-use crate::discrete::by_parts::ByParts;
-use crate::discrete::differences::Differences;
+use crate::discrete::store::Store;
 use crate::discrete::{Row, Stencil};
 use crate::formula::{AXES, Expr, Graph, Node, Variable};
 use crate::grid::Quadrature;
@@ -13,9 +13,9 @@ use crate::grid::Quadrature;
 /// A stencil, on cells of unit length.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Kind {
-    /// From points to faces.
-    Gradient,
-    Interpolation,
+    /// From points to faces, of this order.
+    Gradient(usize),
+    Interpolation(usize),
     /// The neighbour at this offset, or the last point before a wall.
     Shift(isize),
     /// At the points, of this order.
@@ -29,8 +29,10 @@ pub enum Kind {
     /// The fifth difference where it fits. By a wall it is the nearest one, which sees less of the face and so counts more.
     Roughness,
     Passing(Passing),
-    /// The rate between closed walls, from what passes or in one with the stencil that gives that.
-    Div(Option<Passing>),
+    /// The rate between closed walls, from what passes.
+    Div,
+    /// The product of two by their numbers, the outer one first.
+    Product([usize; 2]),
 }
 
 /// A stencil that gives what passes between each pair of points.
@@ -38,11 +40,11 @@ pub enum Kind {
 pub enum Passing {
     /// For a flux that is known at the faces.
     Faces,
-    /// For one that is known at the points. The rows by a wall read so many.
-    Points(usize),
+    /// For one that is known at the points. By wall, whether its rows must do without diffusion to damp them.
+    Points([bool; 2]),
     ByParts,
-    /// For the flux that is the source's slope.
-    Slope,
+    /// For the flux that is the source's slope. By wall, whether that is known to vanish there.
+    Slope([bool; 2]),
     /// To damp a [`Kind::Ripple`].
     Ripple(usize),
 }
@@ -81,7 +83,7 @@ impl Taps {
     pub fn new(model: &Model, narrow: [bool; AXES.len()]) -> Self {
         Self {
             quadratures: model.quadratures(),
-            order: if model.domain.is_some() { 2 } else { model.grid.order },
+            order: model.grid.order,
             narrow,
             stencils: Vec::new(),
             known: HashMap::new(),
@@ -97,59 +99,44 @@ impl Taps {
         graph.variable(Variable::Tap(index))
     }
 
-    pub fn stencil(&mut self, graph: &mut Graph, kind: Kind, line: Line, source: Expr) -> Expr {
-        if source == Expr::ZERO {
-            return source;
-        }
+    /// The number of a stencil.
+    pub fn stencil(&mut self, kind: Kind, line: Line) -> usize {
         if !self.known.contains_key(&(kind, line)) {
             self.known.insert((kind, line), self.stencils.len());
             self.stencils.push((line.axis, self.build(kind, line)));
         }
-        self.variable(graph, Tap::Stencil(self.known[&(kind, line)], source))
+        self.known[&(kind, line)]
     }
 
-    /// The stencil and the source of `expr`, if it is a tap that gives what passes along `axis`.
-    pub fn passing(&self, graph: &Graph, expr: Expr, axis: usize) -> Option<(Passing, Line, Expr)> {
+    pub fn of(&self, graph: &Graph, expr: Expr) -> Option<Tap> {
         let Node::Variable(Variable::Tap(index)) = graph[expr] else { return None };
-        let Tap::Stencil(stencil, source) = self.all[index] else { return None };
-        match self.known.iter().find(|own| *own.1 == stencil)?.0 {
-            &(Kind::Passing(kind), line) if line.axis == axis => Some((kind, line, source)),
-            _ => None,
-        }
+        Some(self.all[index])
     }
 
     fn build(&self, kind: Kind, Line { axis, is_round }: Line) -> Stencil {
         let own = if is_round { self.quadratures[axis] } else { self.quadratures[axis].flat() };
-        let (along, divergence) = (own.axis, Differences { quadrature: own, order: self.order }.divergence());
-        let quadrature = if self.order == 2 { Quadrature::trapezoidal(along) } else { own };
-        let differences = Differences { quadrature, order: self.order };
+        let along = own.axis;
+        let of_order = |order: usize, quadrature| Differences {
+            quadrature: if order == 2 { Quadrature::trapezoidal(along) } else { quadrature },
+            order,
+        };
+        let differences = of_order(self.order, own);
         let [of_gradient, of_faces, of_slope] = match self.narrow[axis] {
             true => [4, self.order / 2 + 1, self.order / 2 + 2],
             false => [self.order + 1, self.order, self.order + 2],
         };
         let by_parts = || ByParts::new(Differences { quadrature: self.quadratures[axis], ..differences });
-        let passing = |kind: Passing| match kind {
-            Passing::Faces => differences.flux_of_faces_with(of_faces),
-            Passing::Points(width) => differences.flux_of_points([width; 2]),
-            Passing::ByParts => by_parts().flux(),
-            Passing::Slope => differences.flux_of_slope_with(of_slope),
-            Passing::Ripple(power) => differences.dissipation(power)[1].clone(),
-        };
         match kind {
             // By a centre, a gradient reads the mirror image.
-            Kind::Gradient if self.order > 2 => {
-                Differences { quadrature: self.quadratures[axis], ..differences }.gradient_with(of_gradient)
-            }
-            Kind::Gradient => differences.gradient(),
-            Kind::Interpolation => differences.interpolation(),
+            Kind::Gradient(order) => of_order(order, self.quadratures[axis]).gradient(of_gradient),
+            Kind::Interpolation(order) => of_order(order, own).interpolation(),
             Kind::Shift(offset) => Stencil::new(along, Row::new(offset, [1.0]), |index| {
                 Row::new(offset.clamp(-(index as isize), (along.cells - index) as isize), [1.0])
             }),
             Kind::Derivative(order) => Differences { order, ..differences }.derivative(),
             Kind::DerivativeByParts => by_parts().slope(),
             Kind::UndampedDerivative(order) => {
-                let quadrature = if order == 2 { Quadrature::trapezoidal(along) } else { quadrature };
-                let differences = Differences { quadrature, order };
+                let differences @ Differences { quadrature, .. } = of_order(order, own);
                 let divergence =
                     differences.divergence().after(&differences.flux_of_points([order.min(4); 2]));
                 Stencil::new(along, divergence.central.clone(), |index| {
@@ -158,8 +145,15 @@ impl Taps {
                     divergence.row(index).weights().chain(through).collect()
                 })
             }
-            Kind::Passing(kind) => passing(kind),
-            Kind::Div(kind) => kind.map_or(divergence.clone(), |kind| divergence.after(&passing(kind))),
+            Kind::Passing(Passing::Faces) => differences.flux_of_faces(of_faces),
+            Kind::Passing(Passing::Points(is_swift)) => {
+                differences.flux_of_points(is_swift.map(|own| if own { 4 } else { self.order }))
+            }
+            Kind::Passing(Passing::ByParts) => by_parts().flux(),
+            Kind::Passing(Passing::Slope(is_closed)) => differences.flux_of_slope(of_slope, is_closed),
+            Kind::Passing(Passing::Ripple(power)) => differences.dissipation(power)[1].clone(),
+            Kind::Div => Differences { quadrature: own, ..differences }.divergence(),
+            Kind::Product([outer, inner]) => self.stencils[outer].1.after(&self.stencils[inner].1),
             Kind::Ripple(power) => differences.dissipation(power)[0].clone(),
             Kind::Roughness => {
                 let ([ripple, _], half, faces) = (differences.dissipation(5), 2, along.cells as isize);

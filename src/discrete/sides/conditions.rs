@@ -1,7 +1,7 @@
-//! What boundary conditions say of the derivatives in general terms, and which of them cannot say enough.
+//! What boundary conditions say of the derivatives of the species, and which of them cannot say enough.
 
-use crate::formula::{AXES, Expr, Graph, Node, Operator, Symbol, Uses, Variable};
-use crate::model::{Condition, Side, Species};
+use crate::formula::{AXES, Expr, Graph, Node, Operator, Point, Position, Symbol, Uses, Variable};
+use crate::model::{Condition, SIDES, Side, Species};
 use crate::{Error, Model, Result};
 
 /// The ends of `axis` at which something can cross a wall.
@@ -101,8 +101,84 @@ pub fn ends_on_rim(graph: &mut Graph, model: &Model, flux: Expr, axis: usize) ->
         && differentiated(graph, flux, axis).into_iter().any(|own| has_value_rim(&model.species[own]))
 }
 
+pub fn rim_value(species: &Species) -> Option<Expr> {
+    if let Condition::Value(value) = species.edge.as_ref()?.condition { Some(value) } else { None }
+}
+
 pub fn has_value_rim(species: &Species) -> bool {
-    species.edge.as_ref().is_some_and(|edge| matches!(edge.condition, Condition::Value(_)))
+    rim_value(species).is_some()
+}
+
+/// The slope of a condition's data by `species`, if that never changes and it reads no other.
+pub fn transfer(graph: &mut Graph, condition: Condition, species: usize) -> Option<Expr> {
+    slope_alone(graph, condition.data().unwrap_or(Expr::ZERO), species)
+}
+
+/// The same for any formula.
+pub fn slope_alone(graph: &mut Graph, formula: Expr, species: usize) -> Option<Expr> {
+    let slope = graph.derivative(formula, Variable::Species(species));
+    let is_alone = graph.is_affine(formula) && graph.species_in(formula).iter().all(|&own| own == species);
+    (is_alone && graph.uses(slope).is_static()).then_some(slope)
+}
+
+/// The walls at which the slope of a species vanishes, and which have room for the closure that knows it.
+pub fn closed_walls(model: &Model, species: usize, axis: usize) -> [bool; 2] {
+    let (equation, quadrature) = (&model.species[species].equation, model.quadratures()[axis]);
+    let is_read =
+        |(by, own): (usize, &Species)| by != species && own.treatment.symbol.order(species, axis) > Some(1);
+    let fits = equation.only_diffuses(axis)
+        && model.graph.uses(equation.diffusion[axis]).is_level(axis)
+        && !model.species.iter().enumerate().any(is_read)
+        && (quadrature.depth(), quadrature.is_round()) == (model.grid.order, false)
+        && quadrature.axis.whole().points() >= 2 * (model.grid.order + 2);
+    let closed = [
+        Condition::NoFlux,
+        Condition::Outflow,
+        Condition::Derivative(Expr::ZERO),
+        Condition::Flux(Expr::ZERO),
+    ];
+    [0, 1].map(|end| {
+        fits && condition(&model.species[species], [axis, end]).is_some_and(|own| closed.contains(&own))
+    })
+}
+
+/// What a `conductance`, D over a length, must gain for the central flux to be that of Scharfetter and Gummel (1969). That is
+/// exact for a steady layer, and upwind where D vanishes.
+pub fn fitted(graph: &mut Graph, speed: Expr, conductance: Expr) -> Expr {
+    graph.expand("if(a > 1e-8*b, a/2/tanh(a/2/b) - b, 0)", &[speed, conductance])
+}
+
+/// Refuses the data of a linear side that are not finite.
+fn check_data(graph: &Graph, model: &Model, species: &Species) -> Result<()> {
+    let (grid, zeros, mut room) = (&model.grid, vec![0.0; model.species.len()], Vec::new());
+    let mut check = |side: &Side, name: &str, places: &mut dyn Iterator<Item = (usize, Position)>| {
+        let Some(data) = side.condition.data().filter(|_| side.is_linear) else { return Ok(()) };
+        let program = graph.program(&[data]);
+        for (number, position) in places {
+            if !program
+                .first(Point { position, number, species: &zeros, ..Point::default() }, &mut room)
+                .is_finite()
+            {
+                let message =
+                    format!("the {name}'s condition is not finite at t = 0, {}", grid.describe(position));
+                return Err(Error::input(message).at(&side.place, ""));
+            }
+        }
+        Ok(())
+    };
+    for (axis, end) in
+        ndarray::indices((AXES.len(), 2)).into_iter().filter(|&(axis, end)| !grid.axes[axis].is_cut(end))
+    {
+        let Some(movement) = &species.movement[axis] else { continue };
+        let mut places = grid
+            .wall_points(axis, end)
+            .filter(|&own| model.is_inside(own))
+            .map(|own| (own, grid.position(own)));
+        check(&movement.walls[end], &format!("{} wall", SIDES[axis][end]), &mut places)?;
+    }
+    let mut rims =
+        model.domain.iter().flat_map(|own| &own.cells).filter_map(|own| Some((own.point, own.rim?.centre)));
+    species.edge.iter().try_for_each(|edge| check(edge, "edge", &mut rims))
 }
 
 /// Refuses sides that leave an equation without a unique solution.
@@ -140,6 +216,7 @@ pub fn check(graph: &mut Graph, model: &Model) -> Result<()> {
         }
     }
     for own in &model.species {
+        check_data(graph, model, own)?;
         let has_flux = own.equation.fluxes(graph) != [Expr::ZERO; AXES.len()];
         let mut sides = own.movement.iter().flatten().flat_map(|own| &own.walls).chain(&own.edge);
         let brings = |side: &&Side| matches!(side.condition, Condition::Flux(flux) if flux != Expr::ZERO);

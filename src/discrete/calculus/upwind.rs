@@ -1,8 +1,9 @@
 //! What first derivatives need where diffusion is too weak to damp them: the form that gives a shock its speed,
 //! and dissipation.
 
-use super::calculus::Calculus;
+use super::operators::{Calculus, Drift, Midway};
 use super::taps::{Kind, Line, Passing};
+use crate::discrete::sides::conditions::fitted;
 use crate::formula::{AXES, Expr, Graph, Operator, Symbol, Term, Uses, Variable};
 
 /// A ripple below about this share of a species' value is no front.
@@ -70,27 +71,6 @@ pub fn speeds(graph: &mut Graph, rate: Expr, species: usize) -> [Expr; AXES.len(
     sums
 }
 
-/// What first derivatives do along one axis.
-#[derive(Clone, Copy)]
-pub struct Drift {
-    /// How fast they carry the species, by themselves or as a wave.
-    pub speed: Expr,
-    /// The same for the shortest waves that it makes with others through higher derivatives.
-    pub ringing: Expr,
-    /// The diffusion that damps those.
-    pub diffusion: Expr,
-    /// The slope that the species would have if it carried all of a wave that it makes with others.
-    pub wave_slope: Expr,
-}
-
-impl Drift {
-    pub fn map(self, mut change: impl FnMut(Expr) -> Expr) -> Self {
-        let [speed, ringing, diffusion, wave_slope] =
-            [self.speed, self.ringing, self.diffusion, self.wave_slope].map(&mut change);
-        Self { speed, ringing, diffusion, wave_slope }
-    }
-}
-
 impl Calculus<'_> {
     /// At the faces: near one where the grid does not resolve `own`, and far below the scheme's error where it does. It is a
     /// half where `sensitivity` times the fifth difference is as large as the three nearest first differences together.
@@ -108,24 +88,29 @@ impl Calculus<'_> {
         self.graph.expand("if(b, 1/(1 + (a/b)^4), 0)", &[variation, ripple])
     }
 
-    /// What passes to damp what a drift would make oscillate, beyond a cell Péclet number of 2. It is that of a linear
-    /// drift, or the upwind flux where the species is rough. A domain has the upwind flux alone.
-    pub fn dissipation(&mut self, line: Line, has_value: bool, own: Expr, drift: Drift) -> Expr {
-        let (axis, is_box) = (line.axis, self.model.domain.is_none());
+    /// What passes to damp what a drift would make oscillate. Monotone faces take the [fitted] flux. The others
+    /// are damped beyond a cell Péclet number of 2, and if the drift `is_sensed` they turn upwind where `own` is rough.
+    pub fn dissipation(
+        &mut self,
+        line: Line,
+        has_value: bool,
+        own: Expr,
+        drift: Drift,
+        is_sensed: bool,
+    ) -> Expr {
+        let axis = line.axis;
         let enough = self.graph.scale(MOST_RINGING, drift.diffusion);
         let [carried, ringing] = [[drift.speed, drift.diffusion], [drift.ringing, enough]]
             .map(|[speed, diffusion]| self.excess(axis, speed, diffusion));
-        let any = self.graph.add(carried, ringing);
-        let share = match carried {
-            Expr::ZERO => carried,
-            _ if is_box => self.roughness(axis, [own, drift.wave_slope], SHOCK_SENSITIVITY),
-            _ => Expr::ONE,
+        let share = match carried != Expr::ZERO && is_sensed {
+            true => self.roughness(axis, [own, drift.wave_slope], SHOCK_SENSITIVITY),
+            false => Expr::ZERO,
         };
-        let next = self.tap(Kind::Shift(1), axis, own);
-        let upwind = self.graph.expand("a*b*(c - d)/2", &[carried, share, next, own]);
+        let (fitted, step) = (self.fitted_speed(axis, drift), self.tap(Kind::Gradient(2), axis, own));
+        let upwind = self.graph.expand("(a + b*c/2)*d", &[fitted, carried, share, step]);
         // It is odd, so that the difference lies at the faces.
         let power = self.taps.order.max(4) - 1;
-        let ripple = if is_box { self.tap(Kind::Ripple(power), axis, own) } else { Expr::ZERO };
+        let (any, ripple) = (self.graph.add(carried, ringing), self.tap(Kind::Ripple(power), axis, own));
         let strength = self.graph.scale(2.0 / 4_f64.powi(power as i32), any);
         let damped = self.graph.expand("a*b*(1 - c)", &[strength, ripple, share]);
         let [upwind, damped] = [upwind, damped].map(|flux| self.through_faces(line, has_value, flux));
@@ -133,12 +118,35 @@ impl Calculus<'_> {
         self.graph.add(upwind, damped)
     }
 
-    /// At the faces, the part of `speed` that `diffusion` does not make up for.
-    fn excess(&mut self, axis: usize, speed: Expr, diffusion: Expr) -> Expr {
+    /// At the monotone faces, the diffusion that their flux gains, over the spacing.
+    pub fn fitted_speed(&mut self, axis: usize, drift: Drift) -> Expr {
+        if [drift.speed, self.monotone[axis]].contains(&Expr::ZERO) {
+            return Expr::ZERO;
+        }
+        let speed = match self.graph.uses(drift.speed).any(Uses::SPECIES) {
+            true => self.larger_beside(axis, drift.speed),
+            false => self.interpolated(drift.speed, axis, Midway::Narrow),
+        };
+        let diffusion = self.diffusion(drift.diffusion, axis, Midway::Narrow);
+        let conductance = self.graph.scale(self.spacing(axis).recip(), diffusion);
+        let gain = fitted(self.graph, speed, conductance);
+        let gain = self.graph.select(self.monotone[axis], gain, Expr::ZERO);
+        self.settled(gain, axis)
+    }
+
+    /// At the other faces, the part of `speed` that `diffusion` does not make up for.
+    pub fn excess(&mut self, axis: usize, speed: Expr, diffusion: Expr) -> Expr {
         let unit = self.graph.constant(2.0 / self.spacing(axis));
         let excess = self.graph.expand("if(a, max(a - b*max(c, 0), 0), 0)", &[speed, unit, diffusion]);
-        let excess = self.at_points(excess);
-        let next = self.neighbour(axis, 1, excess);
-        self.graph.expand("max(a, b)", &[excess, next])
+        let excess = self.larger_beside(axis, excess);
+        let excess = self.graph.select(self.monotone[axis], Expr::ZERO, excess);
+        self.settled(excess, axis)
+    }
+
+    /// The larger value of `formula` at the two points of each face.
+    fn larger_beside(&mut self, axis: usize, formula: Expr) -> Expr {
+        let values = self.at_points(formula);
+        let next = self.neighbour(axis, 1, values);
+        self.graph.expand("max(a, b)", &[values, next])
     }
 }

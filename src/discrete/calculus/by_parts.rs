@@ -6,7 +6,7 @@
 use ndarray::{Array1, Array2};
 
 use super::differences::Differences;
-use super::{Row, Stencil};
+use crate::discrete::{Row, Stencil};
 use crate::lagrange;
 
 pub struct ByParts {

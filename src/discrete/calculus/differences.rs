@@ -4,9 +4,10 @@
 //! `G` is, `Σ H u` then changes only through the walls. The rate is `F'` for the flux `F` if
 //! `G[f] = F(0) + Σ_{j ≤ f} H[j] F'(j)`. Each stencil here makes that exact for polynomials.
 //!
-//! Along a radius, `F` is the flux times the area, and the [metric](super::metric) supplies the rest of the weights.
+//! Along a radius, `F` is the flux times the area, and the [metric](crate::discrete::metric) supplies the rest of the weights.
 
-use super::{Row, Stencil};
+use super::closure;
+use crate::discrete::{Row, Stencil};
 use crate::grid::Quadrature;
 use crate::lagrange;
 
@@ -24,10 +25,6 @@ pub struct Differences {
 }
 
 impl Differences {
-    pub fn identity(self) -> Stencil {
-        Stencil::new(self.quadrature.axis, Row::new(0, [1.0]), |_| Row::new(0, [1.0]))
-    }
-
     /// From `G` to the rate.
     pub fn divergence(self) -> Stencil {
         let (axis, central) = (self.quadrature.axis, Row::new(-1, [-1.0, 1.0]));
@@ -38,13 +35,8 @@ impl Differences {
         })
     }
 
-    /// `u'` at the faces.
-    pub fn gradient(self) -> Stencil {
-        self.gradient_with(self.order + 1)
-    }
-
-    /// The same, where rows by a wall read so many points.
-    pub fn gradient_with(self, width: usize) -> Stencil {
+    /// `u'` at the faces. Rows by a wall read `width` points.
+    pub fn gradient(self, width: usize) -> Stencil {
         let half = self.order / 2;
         let points: Vec<f64> = (0..self.order).map(|point| point as f64).collect();
         let central = Row::new(1 - half as isize, lagrange::derivatives(&points, half as f64 - 0.5, 1));
@@ -79,11 +71,7 @@ impl Differences {
     }
 
     /// `G` for a flux that is known at the faces.
-    pub fn flux_of_faces(self) -> Stencil {
-        self.flux_of_faces_with(self.order)
-    }
-
-    pub fn flux_of_faces_with(self, width: usize) -> Stencil {
+    pub fn flux_of_faces(self, width: usize) -> Stencil {
         let central = self
             .central([&[1.0], &[-1.0, 26.0, -1.0], &[9.0, -116.0, 2134.0, -116.0, 9.0]], [1.0, 24.0, 1920.0]);
         self.on_faces(central, Place::Faces, 1.0, |end, face| {
@@ -103,11 +91,8 @@ impl Differences {
     }
 
     /// `G` for the flux `u'`. Its divergence is the usual central second difference.
-    pub fn flux_of_slope(self) -> Stencil {
-        self.flux_of_slope_with(self.order + 2)
-    }
-
-    pub fn flux_of_slope_with(self, width: usize) -> Stencil {
+    /// A wall at which `u'` vanishes `is_closed`, and takes the symmetric [closure].
+    pub fn flux_of_slope(self, width: usize, is_closed: [bool; 2]) -> Stencil {
         let central = self.central(
             [&[-1.0, 1.0], &[1.0, -15.0, 15.0, -1.0], &[-2.0, 25.0, -245.0, 245.0, -25.0, 2.0]],
             [1.0, 12.0, 180.0],
@@ -127,7 +112,10 @@ impl Differences {
             Row::new(first as isize, lagrange::derivatives(&points, point as f64, 2))
                 .scaled(self.weight(point))
         };
-        self.on_faces(central.clone(), Place::Points, -1.0, |_, face| {
+        self.on_faces(central.clone(), Place::Points, -1.0, |end, face| {
+            if is_closed[end] {
+                return closure::row(self.order, face);
+            }
             let losses: Vec<Row> = (face + 1..=first_central).map(|point| gain(point).scaled(-1.0)).collect();
             let passed = central.weights().map(|(offset, weight)| (offset + first_central as isize, weight));
             let weights = passed.chain(losses.iter().flat_map(Row::weights));

@@ -6,7 +6,6 @@ use rayon::prelude::*;
 
 use crate::Model;
 use crate::formula::{Expr, Graph, Interval, Point, Position, Program, Uses};
-use crate::grid::Grid;
 
 /// A dip counts if it falls to this share of the values at the ends and the quarters of its cell.
 const DIP: f64 = 0.5;
@@ -30,17 +29,12 @@ pub struct Layered {
     pub pieces: Vec<Piece>,
 }
 
-impl Layered {
-    pub fn harmonic_mean(&self) -> f64 {
-        self.pieces.iter().map(|own| own.share / own.values[0]).sum::<f64>().recip()
-    }
-}
-
 pub struct Search<'a> {
     model: &'a Model,
-    grid: &'a Grid,
     axis: usize,
     program: Program,
+    /// One line stands for all, unless they may differ.
+    pub lines: usize,
 }
 
 fn is_of_place(uses: Uses) -> bool {
@@ -49,30 +43,19 @@ fn is_of_place(uses: Uses) -> bool {
 
 impl<'a> Search<'a> {
     /// For dips in `medium`, and for the conditions of position in `formula`.
-    pub fn new(
-        graph: &Graph,
-        model: &'a Model,
-        grid: &'a Grid,
-        axis: usize,
-        [medium, formula]: [Expr; 2],
-    ) -> Self {
+    pub fn new(graph: &Graph, model: &'a Model, axis: usize, [medium, formula]: [Expr; 2]) -> Self {
         let medium = if is_of_place(graph.uses(medium)) { medium } else { Expr::ONE };
         let conditions = graph.conditions(formula).into_iter().filter(|&own| is_of_place(graph.uses(own)));
-        Self {
-            model,
-            grid,
-            axis,
-            program: graph.program(&Vec::from_iter([medium].into_iter().chain(conditions))),
-        }
+        let program = graph.program(&Vec::from_iter([medium].into_iter().chain(conditions)));
+        let lines_differ = graph.uses(formula).any(Uses::across(axis)) || model.domain.is_some();
+        Self { model, axis, program, lines: if lines_differ { model.grid.lines(axis) } else { 1 } }
     }
 
-    /// On so many of the first lines.
-    pub fn on(&self, lines: usize) -> Vec<Layered> {
-        let lines =
-            if self.program.uses.iter().any(|own| own.any(Uses::AXIS[self.axis])) { lines } else { 0 };
-        (0..lines)
+    pub fn all(&self) -> Vec<Layered> {
+        let varies = self.program.uses.iter().any(|own| own.any(Uses::AXIS[self.axis]));
+        (0..if varies { self.lines } else { 0 })
             .into_par_iter()
-            .flat_map_iter(|line| self.among(line, 0..self.grid.axes[self.axis].cells))
+            .flat_map_iter(|line| self.among(line, 0..self.model.grid.axes[self.axis].cells))
             .collect()
     }
 
@@ -84,7 +67,7 @@ impl<'a> Search<'a> {
     }
 
     fn among(&self, line: usize, faces: Range<usize>) -> Vec<Layered> {
-        let Self { grid, axis, model, .. } = *self;
+        let Self { axis, model: model @ Model { grid, .. }, .. } = *self;
         let (first, along) = (grid.position_on(axis, line, faces.start as f64), grid.axes[axis]);
         let mut last = first;
         last[axis] += faces.len() as f64 * along.spacing();
@@ -115,10 +98,11 @@ impl<'a> Search<'a> {
     fn pieces(&self, [from, to]: [Position; 2]) -> Option<Vec<Piece>> {
         let at = |share: f64| std::array::from_fn(|axis| from[axis] + share * (to[axis] - from[axis]));
         let values = |position| self.program.evaluate(Point { position, ..Point::default() });
-        let is_inside =
-            |place| self.model.domain.as_ref().is_none_or(|own| own.contains(self.grid.cells_at(place)));
+        let is_inside = |place| {
+            self.model.domain.as_ref().is_none_or(|own| own.contains(self.model.grid.cells_at(place)))
+        };
         let shortest =
-            64.0 * f64::EPSILON * (1.0 + from[self.axis].abs() / self.grid.axes[self.axis].spacing());
+            64.0 * f64::EPSILON * (1.0 + from[self.axis].abs() / self.model.grid.axes[self.axis].spacing());
         let (mut pending, mut pieces) = (std::collections::VecDeque::from([[0.0, 1.0]]), Vec::new());
         while let Some([low, high]) = pending.pop_front() {
             let (middle, share) = (f64::midpoint(low, high), high - low);

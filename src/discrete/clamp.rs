@@ -19,3 +19,8 @@ pub fn clamped(
     };
     graph.throughout(root, &|_, operand| !matches!(operand, Node::Variable(Variable::Species(_))), &clamp)
 }
+
+pub fn is_nonlinear(graph: &mut Graph, formula: Expr, variable: Variable) -> bool {
+    let slope = graph.derivative(formula, variable);
+    graph.derivative(slope, variable) != Expr::ZERO
+}
