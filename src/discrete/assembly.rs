@@ -5,7 +5,6 @@ use super::rates::Rates;
 use super::{Coarsening, Kinetics, System, Transport, confined, network};
 use crate::formula::{AXES, Expr, Variable};
 use crate::{Model, Result};
-use std::sync::Arc;
 
 impl System {
     pub fn new(model: &Model, warnings: &mut Vec<String>) -> Result<Self> {
@@ -32,15 +31,16 @@ impl System {
             .for_each(|own| own.add(&mut system.graph, &sides));
         system.take_enthalpies(model);
         if network::is_chosen(&system, model, warnings) {
-            let (multigrid, own) = network::multigrid(&system, model);
-            (system.multigrid, system.own_equations) = (Some(Arc::new(multigrid)), own.map(Arc::new));
+            system.own_equations =
+                (!model.team().is_alone()).then(|| network::own_equations(&system, model).into());
+            system.multigrid = Some(network::multigrid(&system, model));
             system.least_multigrid_gamma = network::least_gamma(&system, model);
         } else {
             system.coarsening =
                 model.coarse_grid().and_then(|grid| Coarsening::new(model, &system, grid)).map(Box::new);
         }
+        system.transport_rates = system.find_transport_rates(model);
         system.cut_lines();
-        system.transport_rates = system.find_transport_rates();
         system.confine();
         if model.method.may_be_explicit {
             system.gauge = system.reaction_rate();

@@ -44,7 +44,7 @@ pub use roughness::Roughness;
 pub use sides::{Wall, ends};
 pub use signs::Kinetics;
 pub use stages::{Input, MOST_STAGE_TERMS, MOST_STAGES, Stage, Term};
-pub use system::{Coarsening, REACTION, System};
+pub use system::{Coarsening, LazyMultigrid, REACTION, System};
 pub use transport::Transport;
 
 pub use crate::kernel::{Row, Stencil, Table};

@@ -1,14 +1,17 @@
 //! The transport along all axes as one network of points, for the models on which line factors fail.
 
+use std::sync::{Arc, LazyLock};
+
 use super::metric::Region;
 use super::own_equations::OwnEquations;
 use super::sides::conditions::has_value_rim;
+use super::system::LazyMultigrid;
 use super::{System, Transport};
 use crate::formula::{AXES, Expr, Uses};
 use crate::linalg::csr::Csr;
 use crate::linalg::multigrid::{Multigrid, Network};
 use crate::memory::require_memory;
-use crate::model::{Indices, Lines, Scheme};
+use crate::model::{Domain, Indices, Lines, Scheme};
 use crate::{Model, limits};
 
 /// High-order differences are up to half as stiff again as a network's. This share of the diffusion splits the gap.
@@ -51,8 +54,17 @@ pub fn least_gamma(system: &System, model: &Model) -> f64 {
     if model.domain.is_some() { f64::NEG_INFINITY } else { MOST_STIFFNESS_OF_LINES / stiffness }
 }
 
-/// It has a node for each active point of each species that moves. A slab's comes with the equations of its own points.
-pub fn multigrid(system: &System, model: &Model) -> (Multigrid, Option<OwnEquations>) {
+/// It is built when it is first needed, as a run of explicit steps never needs it.
+pub fn multigrid(system: &System, model: &Model) -> LazyMultigrid {
+    let (system, model) = (system.clone(), model.clone());
+    Arc::new(LazyLock::new(Box::new(move || {
+        let (network, places) = network(&Cells::new(&system, &model));
+        Arc::new(Multigrid::new(network, &places))
+    })))
+}
+
+/// It has a node for each active point of each species that moves, and comes with the places of those.
+fn network(cells @ Cells { system, model, .. }: &Cells) -> (Network, Vec<usize>) {
     let size = system.grid.size();
     let moving =
         (0..system.species()).filter(|&species| system.transports[species].iter().any(Option::is_some));
@@ -62,8 +74,6 @@ pub fn multigrid(system: &System, model: &Model) -> (Multigrid, Option<OwnEquati
     let mut nodes = vec![0; system.species() * size];
     places.iter().zip(0..).for_each(|(&place, node)| nodes[place] = node);
 
-    let cells =
-        Cells { system, model, weights: system.quadratures.map(|own| own.weights()), sinks: sinks(system) };
     let links = Csr::by_rows(places.len(), |node, row| {
         let giving = cells.faces(places[node]).filter(|face| face.gives > 0.0);
         row.extend(giving.map(|face| (nodes[face.neighbour], face.gives)));
@@ -79,12 +89,12 @@ pub fn multigrid(system: &System, model: &Model) -> (Multigrid, Option<OwnEquati
     };
     let (mass, drain) =
         places.iter().map(|&place| (cells.mass(place) * weight(place), cells.drain(place))).unzip();
-    let network = Network { mass, drain, links };
-    let own = (!model.team().is_alone()).then(|| own_equations(&network, &places, &cells));
-    (Multigrid::new(network, &places), own)
+    (Network { mass, drain, links }, places)
 }
 
-fn own_equations(network: &Network, places: &[usize], cells: &Cells) -> OwnEquations {
+pub fn own_equations(system: &System, model: &Model) -> OwnEquations {
+    let cells = Cells::new(system, model);
+    let (network, places) = network(&cells);
     let owned = cells.system.grid.owned();
     let is_own = |&node: &usize| {
         owned.contains(&cells.species_and_point(places[node]).1) && !cells.is_held(places[node])
@@ -119,7 +129,11 @@ struct Face {
     takes: f64,
 }
 
-impl Cells<'_> {
+impl<'a> Cells<'a> {
+    fn new(system: &'a System, model: &'a Model) -> Self {
+        Self { system, model, weights: system.quadratures.map(|own| own.weights()), sinks: sinks(system) }
+    }
+
     fn species_and_point(&self, place: usize) -> (usize, usize) {
         (place / self.system.grid.size(), place % self.system.grid.size())
     }
@@ -185,16 +199,17 @@ fn sinks(system: &System) -> Vec<f64> {
     all
 }
 
-/// At each point, how much faster its cell empties than a whole one does.
-pub fn excess_stiffness(system: &System, species: usize) -> Vec<f64> {
-    let size = system.grid.size();
-    // The fastest mode is about twice as fast as a cell empties.
-    let whole = system.transports[species].iter().flatten().map(|own| own.stiffness / 2.0).sum::<f64>();
-    let mut all = vec![0.0; size];
-    if let Some(Multigrid { levels, places, unit, .. }) = system.multigrid.as_deref() {
-        for (node, place) in places.iter().enumerate().filter(|&(_, place)| place / size == species) {
-            all[place % size] = (unit * levels[0].outflow[node] / levels[0].mass[node] - whole).max(0.0);
-        }
-    }
-    all
+/// By species, the fastest rate at which a cell by the sides of a domain empties.
+pub fn fastest_cells(system: &System, model: &Model, domain: &Domain) -> Vec<f64> {
+    let (cells, size) = (Cells::new(system, model), system.grid.size());
+    let rate = |place: usize| {
+        let outflow = cells.drain(place) + cells.faces(place).map(|face| face.gives).sum::<f64>();
+        outflow / cells.mass(place)
+    };
+    let of_species = |first: usize| {
+        let is_by_side = |&point: &usize| !domain.is_whole(point) || cells.sinks[first + point] != 0.0;
+        let points = system.grid.owned().filter(|&point| domain.is_active(point)).filter(is_by_side);
+        points.map(|point| rate(first + point)).fold(0.0, f64::max)
+    };
+    (0..system.species()).map(|species| of_species(species * size)).collect()
 }

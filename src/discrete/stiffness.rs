@@ -3,19 +3,18 @@
 //! These are estimates from Gershgorin's discs. Step control sees where they fall short.
 
 use super::{System, network};
+use crate::Model;
 use crate::formula::{Binary, Expr, Variable};
 use crate::model::Lines;
 
 impl System {
-    pub(super) fn find_transport_rates(&self) -> Vec<f64> {
+    pub(super) fn find_transport_rates(&self, model: &Model) -> Vec<f64> {
+        let by_rims = self.domain.as_ref().map(|domain| network::fastest_cells(self, model, domain));
         let rate = |species: usize| {
             let whole: f64 = self.transports[species].iter().flatten().map(|own| own.stiffness).sum();
-            let largest = |values: &[f64]| values.iter().copied().fold(0.0, f64::max);
-            let in_slivers = self
-                .multigrid
-                .as_ref()
-                .map(|_| largest(&network::excess_stiffness(self, species)[self.grid.owned()]));
-            whole + self.team().most(in_slivers.unwrap_or_else(|| self.fastest_wall(species)))
+            // The fastest mode is about twice as fast as a whole cell empties.
+            let excess = by_rims.as_ref().map(|all| (all[species] - whole / 2.0).max(0.0));
+            whole + self.team().most(excess.unwrap_or_else(|| self.fastest_wall(species)))
         };
         (0..self.species()).map(rate).collect()
     }

@@ -1,6 +1,6 @@
 //! A model discretised in space: all that a backend needs to know.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use super::general::General;
 use super::{Kinetics, OwnEquations, Transport, Wall};
@@ -12,6 +12,8 @@ use crate::team::Team;
 
 /// Operators are numbered: transport along each axis, and then the reaction.
 pub const REACTION: usize = AXES.len();
+
+pub type LazyMultigrid = Arc<LazyLock<Arc<Multigrid>, Box<dyn FnOnce() -> Arc<Multigrid> + Send>>>;
 
 #[derive(Clone, Debug)]
 pub struct System {
@@ -36,7 +38,7 @@ pub struct System {
     /// For a model whose steps a coarse grid may take.
     pub coarsening: Option<Box<Coarsening>>,
     /// It takes the place of the line solves above `least_multigrid_gamma`.
-    pub multigrid: Option<Arc<Multigrid>>,
+    pub multigrid: Option<LazyMultigrid>,
     pub least_multigrid_gamma: f64,
     /// On a slab, what multigrid is to solve.
     pub own_equations: Option<Arc<OwnEquations>>,

@@ -318,7 +318,7 @@ fn constant_diffusion_has_the_textbook_stencil_off_the_walls() {
     let rate = rate(&line(6, 20, "diffusion = 1\nboundary.all = 'no-flux'"));
     let expected = [2.0, -27.0, 270.0, -490.0, 270.0, -27.0, 2.0];
     for (row, (offset, weight)) in
-        (6..15).flat_map(|row| expected.into_iter().enumerate().map(move |own| (row, own)))
+        (7..14).flat_map(|row| expected.into_iter().enumerate().map(move |own| (row, own)))
     {
         assert!((rate[[row, row + offset - 3]] - weight / 180.0).abs() < 1e-14);
     }

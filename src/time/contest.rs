@@ -171,6 +171,11 @@ impl Contest {
         self.proposal(implicit_step).min(proposal)
     }
 
+    /// That of the kind that gave way, for as long as the new one is on trial, and else zero.
+    pub fn step_before_change(&self) -> f64 {
+        self.trial.map_or(0.0, |own| own.0)
+    }
+
     /// Forgets a trial whose steps no longer compare, as after a switch in time.
     pub fn end_trial(&mut self) {
         self.trial = None;

@@ -1,6 +1,7 @@
 //! The states of one grid, and the passes that each request takes.
 
 use std::ops::Range;
+use std::sync::Arc;
 use std::time::Instant;
 
 use super::compiler::Target;
@@ -18,7 +19,7 @@ use crate::backend::{
     StepNorms, Total, Update, YARDSTICK, magnitude,
 };
 use crate::discrete::general::Store;
-use crate::discrete::{REACTION, System};
+use crate::discrete::{LazyMultigrid, REACTION, System};
 use crate::formula::AXES;
 
 /// δ means nothing between updates. Above this many values, it gives its memory up for a field that is read out.
@@ -31,7 +32,9 @@ pub struct Cpu<T: Real> {
     pub slots: Arrays<T>,
     /// δ between the passes.
     pub change: Memory<T>,
+    /// It comes with the first solve that needs it.
     cycle: Option<Cycle>,
+    multigrid: Option<LazyMultigrid>,
     least_multigrid_gamma: f64,
     coarse: Option<Box<(Self, Transfers<T>)>>,
     pub totals: Vec<Total>,
@@ -73,7 +76,8 @@ impl<T: Real> Cpu<T> {
             lines: Lines::new::<T>(system, layout, needs, target)?,
             slots: Arrays::new(needs.slots, layout.state_length())?,
             change: Memory::new(layout.state_length())?,
-            cycle: system.multigrid.clone().map(|own| Cycle::new(own, &layout, system.grid.size())),
+            cycle: None,
+            multigrid: system.multigrid.clone(),
             least_multigrid_gamma: system.least_multigrid_gamma,
             coarse: coarse.transpose()?,
             totals: vec![Total::EMPTY; system.general.as_ref().map_or(0, |own| own.passes.totals)],
@@ -154,9 +158,12 @@ impl<T: Real> Cpu<T> {
 
     /// Solves what lies between the x solves and the last ones, if anything does, and names that.
     pub fn middle_pass(&mut self, update: &Update) -> Option<&'static str> {
-        if let Some((cycle, gamma)) =
-            self.cycle.as_mut().zip(update.multigrid_gamma(self.least_multigrid_gamma))
+        if let Some((multigrid, gamma)) =
+            self.multigrid.as_ref().zip(update.multigrid_gamma(self.least_multigrid_gamma))
         {
+            let cycle = self.cycle.get_or_insert_with(|| {
+                Cycle::new(Arc::clone(multigrid), &self.layout, self.engine.setting.grid.size())
+            });
             update
                 .multigrid_solves(gamma)
                 .into_iter()

@@ -77,7 +77,11 @@ impl<'a> Design<'a> {
         let (owned, first) = (self.system.grid.last().1.owned(), self.system.grid.first_point());
         (model.owned, model.first_point) =
             ([owned.start as u32, owned.end as u32], [first as u32, (first >> 32) as u32]);
-        plan.cycle = self.system.multigrid.clone().map(|own| Cycle::new(own, shape, *precision, memory));
+        plan.cycle = self
+            .system
+            .multigrid
+            .as_ref()
+            .map(|own| Cycle::new(std::sync::Arc::clone(own), shape, *precision, memory));
         if let Some(passes) = self.system.general.as_ref().map(|own| &own.passes) {
             (plan.passes, plan.totals) =
                 (passes.list.clone(), (memory.entry(Arena::State, 3 * passes.totals), passes.totals));

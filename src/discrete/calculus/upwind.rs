@@ -108,8 +108,7 @@ impl Calculus<'_> {
         };
         let (fitted, step) = (self.fitted_speed(axis, drift), self.tap(Kind::Gradient(2), axis, own));
         let upwind = self.graph.expand("(a + b*c/2)*d", &[fitted, carried, share, step]);
-        // It is odd, so that the difference lies at the faces.
-        let power = self.taps.order.max(4) - 1;
+        let power = (self.taps.order - 1).max(2);
         let (any, ripple) = (self.graph.add(carried, ringing), self.tap(Kind::Ripple(power), axis, own));
         let strength = self.graph.scale(2.0 / 4_f64.powi(power as i32), any);
         let damped = self.graph.expand("a*b*(1 - c)", &[strength, ripple, share]);

@@ -43,6 +43,11 @@ pub fn stages_for(stiffness: f64) -> usize {
     (((stiffness + REACH[1]) / REACH[0]).sqrt().ceil() as usize).max(FEWEST_STAGES)
 }
 
+/// By how much a step with `Hλ = stiffness` multiplies rounding.
+pub fn rounding_gain(stiffness: f64) -> f64 {
+    ROUNDING_GAIN * stiffness.powi(4)
+}
+
 /// The most stages that multiply rounding by no more than `gain`.
 pub fn most_stages(gain: f64) -> usize {
     (stages_for((gain.min(MOST_GAIN) / ROUNDING_GAIN).powf(0.25)) - 1).max(FEWEST_STAGES)

@@ -6,7 +6,7 @@
 use super::Integrator;
 use crate::Result;
 use crate::backend::{Backend, StepNorms, Update};
-use crate::time::Step;
+use crate::time::{Step, explicit};
 
 /// An error below this share of the tolerance seems to be of no account.
 const SUSPECT: f64 = 0.1;
@@ -43,9 +43,11 @@ impl Integrator<'_> {
         let differences = &[(1.0, self.current)];
         backend.apply(&Update { differences, base: Some(self.next), is_watched: true, ..Update::default() });
         let (largest, contrasts) = (backend.norms(self.next, 1.0)?, backend.norms(self.next, 0.0)?.sizes);
-        let in_stages =
-            0.01 * (step.length * self.progress.contest.stiffness).powi(4) * self.plan.precision.epsilon();
-        let share = ROUNDING_MARGIN * self.plan.rounding.max(if is_explicit { in_stages } else { 0.0 });
+        // What explicit steps have left of their rounding is no seed, even once they have given way.
+        let contest = &self.progress.contest;
+        let explicit = if is_explicit { step.length } else { contest.step_before_change() };
+        let in_stages = explicit::rounding_gain(explicit * contest.stiffness) * self.plan.precision.epsilon();
+        let share = ROUNDING_MARGIN * self.plan.rounding.max(in_stages);
         let ratio = |species: usize| {
             let size =
                 largest.sizes[species].max(self.progress.peaks[species]).max(self.plan.scales[species]);
