@@ -58,13 +58,21 @@ impl Subject {
 
     /// `model` at its start.
     pub fn open(&self, model: &Model, precision: Precision) -> (Integrator<'static>, Box<dyn GridBackend>) {
+        self.open_system(model, &System::new(model, &mut Vec::new()).unwrap(), precision)
+    }
+
+    pub fn open_system(
+        &self,
+        model: &Model,
+        system: &System,
+        precision: Precision,
+    ) -> (Integrator<'static>, Box<dyn GridBackend>) {
         let (mut integrator, needs) = integrator_for(model, precision).unwrap();
-        let system = System::new(model, &mut Vec::new()).unwrap();
-        crate::simulation::fit_plan(model, &system, &mut integrator);
-        let mut backend = with_general_terms(&system, needs, |needs| match self {
+        crate::simulation::fit_plan(model, system, &mut integrator);
+        let mut backend = with_general_terms(system, needs, |needs| match self {
             Self::Reference => Ok(Box::new(Reference::new(system.clone(), needs))),
-            Self::Cpu(processor) => cpu::new(&system, precision, needs, *processor),
-            Self::Gpu(adapter) => Ok(Box::new(Gpu::new(adapter, &system, precision, needs, |_| Ok(()))?)),
+            Self::Cpu(processor) => cpu::new(system, precision, needs, *processor),
+            Self::Gpu(adapter) => Ok(Box::new(Gpu::new(adapter, system, precision, needs, |_| Ok(()))?)),
         })
         .unwrap();
         start(model, &mut integrator, &mut *backend);

@@ -1,6 +1,7 @@
 //! Properties of the discrete operators, read off as dense matrices.
 
 use std::f64::consts::PI;
+use std::sync::LazyLock;
 
 use ndarray::{Array1, Array2};
 use proptest::prelude::*;
@@ -381,6 +382,18 @@ fn multigrid_is_kept_for_strong_jumps_along_two_axes() {
             expected,
             "{diffusion}"
         );
+    }
+}
+
+#[test]
+fn a_multigrid_is_built_only_for_a_solve() {
+    let text = include_str!("../../benches/cases/tuned/mild/disc.toml");
+    for (setting, solves) in [("seed=0", false), ("method.scheme=douglas", true)] {
+        let model = Model::from_toml(text, &["grid.cells=24", setting]).unwrap();
+        let system = System::new(&model, &mut Vec::new()).unwrap();
+        let (mut integrator, mut backend) = Subject::cpu().open_system(&model, &system, Precision::F64);
+        (0..3).for_each(|_| integrator.step(&mut *backend, model.end()).unwrap());
+        assert_eq!(LazyLock::get(&system.multigrid.unwrap()).is_some(), solves, "{setting}");
     }
 }
 

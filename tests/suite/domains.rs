@@ -18,7 +18,8 @@ fn every_kind_of_rim_is_of_order_two() {
     ];
     for (rim, speed) in rims.into_iter().flat_map(|rim| [(rim, 0), (rim, 1)]) {
         let overrides = [&*format!("species.u.boundary.edge={rim}"), &format!("parameters.speed={speed}")];
-        let observed = observed_order(DISC, &overrides, [40, 160]);
+        // The worst cell's error scatters twofold with how the rim cuts it, so the grids lie far apart.
+        let observed = observed_order(DISC, &overrides, [28, 224]);
         assert!(observed > 1.75, "{overrides:?}: {observed}");
     }
 }

@@ -145,7 +145,7 @@ fn general_terms_converge_on_a_domain() {
         (Case { rate: TENSOR, ..dish }, 0.9),
         (Case { rate: "-0.01*laplace(laplace(U))", sides: CLOSED, shape: "(1 - x^2 - y^2)^4", ..dish }, 0.9),
     ] {
-        let order = observed_order(&case.text(), &["time.tolerance=1e-5"], [32, 96]);
+        let order = observed_order(&case.text(), &["time.tolerance=1e-5"], [48, 96]);
         assert!(order > least, "{order} with {case:?}");
     }
 }

@@ -116,6 +116,20 @@ fn no_mode_grows_by_a_wall_of_any_order() {
 }
 
 #[test]
+fn closed_walls_take_steps_of_many_stages_and_no_mode_grows() {
+    let faint = "grid = { x = [0, 20], y = [0, 20], cells = 20 }\nboundary.all = 'no-flux'\n\
+        time = { end = 200, tolerance = 1e-3 }\nspecies.u = { diffusion = 9, initial = '1e-12*normal()', scale = 1 }\n\
+        species.v = { reaction = '-w/2', initial = 1 }\nspecies.w = { reaction = 'v/2', initial = 0 }";
+    for order in ["grid.order=4", "grid.order=6"] {
+        let mut found = solve(faint, &[order], &cpu());
+        let (largest, work) = (distance(&values(&mut found), &[0.0; 441]), found.work());
+        assert!(largest < 1e-12 && is_mostly_explicit(work), "{order}: {largest:e}, {work:?}");
+        // λ is at least 96, so steps with `Hλ = 4.5` would be over 4000.
+        assert!(work.steps < 2000, "{order}: {work:?}");
+    }
+}
+
+#[test]
 fn stiffness_that_comes_and_goes_is_followed() {
     // The reaction is a million times as stiff in the middle of the run.
     let tied = [

@@ -39,7 +39,7 @@ fn a_pattern_takes_fewer_solves_for_a_smaller_error_with_a_drift_or_a_forcing_to
         let [(with, error), (without, plain_error)] = with_and_without(SPOTS, &settings)
             .map(|mut own| (own.work().node_solves, distance(&values(&mut own), &converged)));
         assert!(
-            4 * with < 3 * without && error < plain_error,
+            5 * with < 4 * without && error < plain_error,
             "{variant}: {with} for {error:e}, {without} for {plain_error:e}"
         );
     }

@@ -109,24 +109,63 @@ const STIFFNESS: [&[f64]; 2] = [
     ],
 ];
 
+fn in_corner(triangles: [&[f64]; 2], order: usize, i: usize, j: usize) -> Option<f64> {
+    triangles[order / 2 - 2].get(i.max(j) * (i.max(j) + 1) / 2 + i.min(j)).copied()
+}
+
+fn mass(order: usize, i: usize, j: usize) -> f64 {
+    in_corner(MASS, order, i, j).unwrap_or((i == j).into())
+}
+
+fn stiffness(order: usize, i: usize, j: usize) -> f64 {
+    in_corner(STIFFNESS, order, i, j).unwrap_or_else(|| {
+        let places = Vec::from_iter((0..=order).map(|own| own as f64));
+        let central = lagrange::derivatives(&places, (order / 2) as f64, 2);
+        central.get(order / 2 + i.abs_diff(j)).map_or(0.0, |own| -own)
+    })
+}
+
 /// `G` through a `face` by the low wall, unless it is the central one.
 pub fn row(order: usize, face: usize) -> Option<Row> {
-    let (size, half) = (order + 1, order / 2);
-    let entry = |triangle: [&[f64]; 2], i: usize, j: usize| {
-        triangle[half - 2][i.max(j) * (i.max(j) + 1) / 2 + i.min(j)]
-    };
-    let central = lagrange::derivatives(&Vec::from_iter((0..size).map(|own| own as f64)), half as f64, 2);
-    let rate = |i: usize, j: usize| match j < size {
-        true => -entry(STIFFNESS, i, j),
-        false => central.get(half + j - i).copied().unwrap_or(0.0),
-    };
     (face < order).then(|| {
         // What passes is all that the points up to the face gain.
-        let mass = Vec::from_iter(
-            (0..size).map(|i| sparse::Row::from_iter((0..size).map(|j| (j, entry(MASS, i, j))))),
-        );
-        let weights = Vec::from_iter((0..size).map(|i| if i <= face { mass[i].values().sum() } else { 0.0 }));
-        let shares = sparse::solve(mass, &weights);
-        Row::new(-(face as isize), (0..size + half).map(|j| (0..size).map(|i| shares[i] * rate(i, j)).sum()))
+        let corner = |i| sparse::Row::from_iter((0..=order).map(|j| (j, mass(order, i, j))));
+        let weights = (0..=order).map(|i| if i <= face { corner(i).values().sum() } else { 0.0 });
+        let shares = sparse::solve((0..=order).map(corner).collect(), &Vec::from_iter(weights));
+        let passed = |j| (0..=order).map(|i| -shares[i] * stiffness(order, i, j)).sum();
+        Row::new(-(face as isize), (0..=order + order / 2).map(passed))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Whether a symmetric matrix is positive definite, by its pivots.
+    fn is_positive(mut rows: Vec<Vec<f64>>) -> bool {
+        while let Some(last) = rows.pop() {
+            let pivot = last[rows.len()];
+            if pivot <= 0.0 {
+                return false;
+            }
+            for (row, factor) in rows.iter_mut().zip(&last) {
+                row.iter_mut().zip(&last).for_each(|(own, other)| *own -= factor * other / pivot);
+            }
+        }
+        true
+    }
+
+    #[test]
+    fn the_energy_never_rises_and_no_mode_is_faster_than_the_central_ones() {
+        for (order, fastest) in [(4, 16.0 / 3.0), (6, 272.0 / 45.0)] {
+            let sum = |of_mass: f64, of_stiffness: f64| {
+                let entry = |i, j| of_mass * mass(order, i, j) + of_stiffness * stiffness(order, i, j);
+                Vec::from_iter((0..60).map(|i| Vec::from_iter((0..60).map(|j| entry(i, j)))))
+            };
+            assert!(
+                [sum(1.0, 0.0), sum(0.0, 1.0), sum(fastest, -1.0)].into_iter().all(is_positive),
+                "{order}"
+            );
+        }
+    }
 }

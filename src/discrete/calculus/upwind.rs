@@ -98,10 +98,14 @@ impl Calculus<'_> {
         drift: Drift,
         is_sensed: bool,
     ) -> Expr {
+        if [drift.speed, drift.ringing] == [Expr::ZERO; 2] {
+            return Expr::ZERO;
+        }
         let axis = line.axis;
         let enough = self.graph.scale(MOST_RINGING, drift.diffusion);
         let [carried, ringing] = [[drift.speed, drift.diffusion], [drift.ringing, enough]]
-            .map(|[speed, diffusion]| self.excess(axis, speed, diffusion));
+            .map(|[speed, diffusion]| self.excess_at_points(axis, speed, diffusion));
+        let (any, carried) = (self.graph.add(carried, ringing), self.on_wide_faces(axis, carried));
         let share = match carried != Expr::ZERO && is_sensed {
             true => self.roughness(axis, [own, drift.wave_slope], SHOCK_SENSITIVITY),
             false => Expr::ZERO,
@@ -109,8 +113,14 @@ impl Calculus<'_> {
         let (fitted, step) = (self.fitted_speed(axis, drift), self.tap(Kind::Gradient(2), axis, own));
         let upwind = self.graph.expand("(a + b*c/2)*d", &[fitted, carried, share, step]);
         let power = (self.taps.order - 1).max(2);
-        let (any, ripple) = (self.graph.add(carried, ringing), self.tap(Kind::Ripple(power), axis, own));
-        let strength = self.graph.scale(2.0 / 4_f64.powi(power as i32), any);
+        let (first, wide) =
+            (-(power as isize / 2), self.graph.select(self.monotone[axis], Expr::ZERO, Expr::ONE));
+        // A strength that is as smooth as the ripple is wide leaves no tail of the wrong sign, which would grow by a wall.
+        let [any, wide] =
+            [(any, power + 1), (wide, power)].map(|(own, count)| self.mean(axis, own, first, count));
+        let parts = [any, wide, self.graph.constant(2.0 / 4_f64.powi(power as i32))];
+        let (strength, ripple) =
+            (self.graph.expand("a*b*c", &parts), self.tap(Kind::Ripple(power), axis, own));
         let damped = self.graph.expand("a*b*(1 - c)", &[strength, ripple, share]);
         let [upwind, damped] = [upwind, damped].map(|flux| self.through_faces(line, has_value, flux));
         let damped = self.passing(Passing::Ripple(power), line, damped);
@@ -135,11 +145,27 @@ impl Calculus<'_> {
 
     /// At the other faces, the part of `speed` that `diffusion` does not make up for.
     pub fn excess(&mut self, axis: usize, speed: Expr, diffusion: Expr) -> Expr {
+        let excess = self.excess_at_points(axis, speed, diffusion);
+        self.on_wide_faces(axis, excess)
+    }
+
+    fn excess_at_points(&mut self, axis: usize, speed: Expr, diffusion: Expr) -> Expr {
         let unit = self.graph.constant(2.0 / self.spacing(axis));
         let excess = self.graph.expand("if(a, max(a - b*max(c, 0), 0), 0)", &[speed, unit, diffusion]);
+        let excess = self.at_points(excess);
+        self.settled(excess, axis)
+    }
+
+    fn on_wide_faces(&mut self, axis: usize, excess: Expr) -> Expr {
         let excess = self.larger_beside(axis, excess);
         let excess = self.graph.select(self.monotone[axis], Expr::ZERO, excess);
         self.settled(excess, axis)
+    }
+
+    /// Of `formula` at so many places, from the `first` offset on.
+    fn mean(&mut self, axis: usize, formula: Expr, first: isize, count: usize) -> Expr {
+        let (is_level, kind) = (self.graph.uses(formula).is_level(axis), Kind::Mean(first, count));
+        if is_level { formula } else { self.tap(kind, axis, formula) }
     }
 
     /// The larger value of `formula` at the two points of each face.

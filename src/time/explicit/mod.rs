@@ -19,7 +19,7 @@ pub const LOCAL_ORDER: usize = 4;
 pub const LATEST_TIME: f64 = 1.05;
 /// The times in a step that every scheme samples.
 pub const NODES: [f64; 2] = [0.0, 1.0];
-/// Above order 2, the rows by a wall have a pair of eigenvalues 30° off the axis, where more stages gain nothing.
+/// Above order 2, one-sided rows by a wall have a pair of eigenvalues 30° off the axis, where more stages gain nothing.
 /// Every scheme is stable for them up to this `Hλ`.
 pub const WALL_REACH: f64 = 4.5;
 
