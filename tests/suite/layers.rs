@@ -69,9 +69,10 @@ impl File {
         let mut lines = product.lines().map(str::trim).filter(|line| !line.starts_with("//"));
         let (mut imports, mut paths) = (BTreeMap::new(), BTreeSet::new());
         while let Some(line) = lines.next() {
-            let visibility = line.split_once("use ").filter(|own| {
-                own.0.is_empty() || own.0.starts_with("pub") && own.0.ends_with(' ') && !own.0.contains(" fn")
-            });
+            let is_visibility =
+                |own: &str| ["", "pub "].contains(&own) || own.starts_with("pub(") && own.ends_with(") ");
+            let is_tree = |own: &str| own.split("::").next().is_some_and(|first| !first.contains(' '));
+            let visibility = line.split_once("use ").filter(|own| is_visibility(own.0) && is_tree(own.1));
             let Some((visibility, start)) = visibility else {
                 // A field or a variable may be named as a module is.
                 let is_path = |own: &&str| {

@@ -57,7 +57,13 @@ impl Shape {
         let state = |number: usize| writer.state(Source::Bound(number));
         let base = self.base.map_or(vec![writer.constant(0.0); writer.formulas.species()], state);
         let (rates, mut rare) = self.rates(writer);
-        let mut sums = vec![writer.constant(0.0); rates.len()];
+        // An explicit stage may round as its result does, so each of its terms can go straight onto the base.
+        let is_direct = self.is_explicit && self.outcome.adds_base && !self.outcome.is_watched;
+        let starts = if is_direct { base.clone() } else { vec![writer.constant(0.0); rates.len()] };
+        let (mut sums, outcome) = (
+            starts.clone(),
+            Outcome { adds_base: self.outcome.adds_base && !is_direct, ..self.outcome.clone() },
+        );
         for (index, &own) in self.values.iter().chain(&self.differences).enumerate() {
             for ((sum, value), &base) in sums.iter_mut().zip(state(own)).zip(&base) {
                 // What is taken away can be read from memory, while the base stays in its register.
@@ -71,7 +77,7 @@ impl Shape {
             let moved = self.motion.map(|times| times.map(|time| writer.held_value(species, time)));
             *sum = writer
                 .is_held(species)
-                .select(moved.map_or(builder.constant(0.0), |[from, to]| to - from), *sum);
+                .select(moved.map_or(starts[species], |[from, to]| starts[species] + (to - from)), *sum);
         }
         if let Some(time) = self.factor {
             if sums.len() > MOST_SOLVED_IN_PASSING {
@@ -89,7 +95,7 @@ impl Shape {
         Ending {
             rare: Some(rare),
             may_round: self.is_explicit,
-            ..self.outcome.write(writer, sums, &base, self.scalars())
+            ..outcome.write(writer, sums, &base, self.scalars())
         }
     }
 

@@ -18,8 +18,8 @@ pub enum Kind {
     Interpolation(usize),
     /// The neighbour at this offset, or the last point before a wall.
     Shift(isize),
-    /// Of so many neighbours from this offset on. Those beyond a wall count as zero.
-    Mean(isize, usize),
+    /// Of the faces that the [`Kind::Ripple`] of this power spans.
+    Mean(usize),
     /// At the points, of this order.
     Derivative(usize),
     /// The same, with rows by the walls that need no diffusion to be stable.
@@ -135,10 +135,15 @@ impl Taps {
             Kind::Shift(offset) => Stencil::new(along, Row::new(offset, [1.0]), |index| {
                 Row::new(offset.clamp(-(index as isize), (along.cells - index) as isize), [1.0])
             }),
-            Kind::Mean(first, count) => {
-                let row = Row::new(first, vec![(count as f64).recip(); count]);
-                let exists = |index: usize| move |own: &(isize, f64)| along.neighbour(index, own.0).is_some();
-                Stencil::new(along, row.clone(), |index| row.weights().filter(exists(index)).collect())
+            Kind::Mean(power) => {
+                let row = Row::new(-(power as isize / 2), vec![(power as f64).recip(); power]);
+                let [ripple, _] = differences.dissipation(power);
+                let fits = |index: usize| ripple.row(index).weights().next().is_some();
+                Stencil::new(
+                    along,
+                    row.clone(),
+                    |index| if fits(index) { row.clone() } else { Row::default() },
+                )
             }
             Kind::Derivative(order) => Differences { order, ..differences }.derivative(),
             Kind::DerivativeByParts => by_parts().slope(),

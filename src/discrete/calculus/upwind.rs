@@ -104,8 +104,7 @@ impl Calculus<'_> {
         let axis = line.axis;
         let enough = self.graph.scale(MOST_RINGING, drift.diffusion);
         let [carried, ringing] = [[drift.speed, drift.diffusion], [drift.ringing, enough]]
-            .map(|[speed, diffusion]| self.excess_at_points(axis, speed, diffusion));
-        let (any, carried) = (self.graph.add(carried, ringing), self.on_wide_faces(axis, carried));
+            .map(|[speed, diffusion]| self.excess(axis, speed, diffusion));
         let share = match carried != Expr::ZERO && is_sensed {
             true => self.roughness(axis, [own, drift.wave_slope], SHOCK_SENSITIVITY),
             false => Expr::ZERO,
@@ -113,14 +112,12 @@ impl Calculus<'_> {
         let (fitted, step) = (self.fitted_speed(axis, drift), self.tap(Kind::Gradient(2), axis, own));
         let upwind = self.graph.expand("(a + b*c/2)*d", &[fitted, carried, share, step]);
         let power = (self.taps.order - 1).max(2);
-        let (first, wide) =
-            (-(power as isize / 2), self.graph.select(self.monotone[axis], Expr::ZERO, Expr::ONE));
-        // A strength that is as smooth as the ripple is wide leaves no tail of the wrong sign, which would grow by a wall.
-        let [any, wide] =
-            [(any, power + 1), (wide, power)].map(|(own, count)| self.mean(axis, own, first, count));
-        let parts = [any, wide, self.graph.constant(2.0 / 4_f64.powi(power as i32))];
-        let (strength, ripple) =
-            (self.graph.expand("a*b*c", &parts), self.tap(Kind::Ripple(power), axis, own));
+        // A strength that is as smooth as the ripple is wide leaves less of a tail of the wrong sign, which would grow by a wall.
+        let any = self.graph.add(carried, ringing);
+        let is_level = self.graph.uses(any).is_level(axis);
+        let mean = if is_level { any } else { self.tap(Kind::Mean(power), axis, any) };
+        let strength = self.graph.scale(2.0 / 4_f64.powi(power as i32), mean);
+        let ripple = self.tap(Kind::Ripple(power), axis, own);
         let damped = self.graph.expand("a*b*(1 - c)", &[strength, ripple, share]);
         let [upwind, damped] = [upwind, damped].map(|flux| self.through_faces(line, has_value, flux));
         let damped = self.passing(Passing::Ripple(power), line, damped);
@@ -132,12 +129,7 @@ impl Calculus<'_> {
         if [drift.speed, self.monotone[axis]].contains(&Expr::ZERO) {
             return Expr::ZERO;
         }
-        let speed = match self.graph.uses(drift.speed).any(Uses::SPECIES) {
-            true => self.larger_beside(axis, drift.speed),
-            false => self.interpolated(drift.speed, axis, Midway::Narrow),
-        };
-        let diffusion = self.diffusion(drift.diffusion, axis, Midway::Narrow);
-        let conductance = self.graph.scale(self.spacing(axis).recip(), diffusion);
+        let [speed, conductance] = self.across_faces(axis, drift.speed, drift.diffusion);
         let gain = fitted(self.graph, speed, conductance);
         let gain = self.graph.select(self.monotone[axis], gain, Expr::ZERO);
         self.settled(gain, axis)
@@ -145,33 +137,26 @@ impl Calculus<'_> {
 
     /// At the other faces, the part of `speed` that `diffusion` does not make up for.
     pub fn excess(&mut self, axis: usize, speed: Expr, diffusion: Expr) -> Expr {
-        let excess = self.excess_at_points(axis, speed, diffusion);
-        self.on_wide_faces(axis, excess)
-    }
-
-    fn excess_at_points(&mut self, axis: usize, speed: Expr, diffusion: Expr) -> Expr {
-        let unit = self.graph.constant(2.0 / self.spacing(axis));
-        let excess = self.graph.expand("if(a, max(a - b*max(c, 0), 0), 0)", &[speed, unit, diffusion]);
-        let excess = self.at_points(excess);
+        if speed == Expr::ZERO {
+            return Expr::ZERO;
+        }
+        let [speed, conductance] = self.across_faces(axis, speed, diffusion);
+        let excess = self
+            .graph
+            .expand("if(c, 0, max(a - 2*max(b, 0), 0))", &[speed, conductance, self.monotone[axis]]);
         self.settled(excess, axis)
     }
 
-    fn on_wide_faces(&mut self, axis: usize, excess: Expr) -> Expr {
-        let excess = self.larger_beside(axis, excess);
-        let excess = self.graph.select(self.monotone[axis], Expr::ZERO, excess);
-        self.settled(excess, axis)
-    }
-
-    /// Of `formula` at so many places, from the `first` offset on.
-    fn mean(&mut self, axis: usize, formula: Expr, first: isize, count: usize) -> Expr {
-        let (is_level, kind) = (self.graph.uses(formula).is_level(axis), Kind::Mean(first, count));
-        if is_level { formula } else { self.tap(kind, axis, formula) }
-    }
-
-    /// The larger value of `formula` at the two points of each face.
-    fn larger_beside(&mut self, axis: usize, formula: Expr) -> Expr {
-        let values = self.at_points(formula);
-        let next = self.neighbour(axis, 1, values);
-        self.graph.expand("max(a, b)", &[values, next])
+    /// At the faces, `speed` and `diffusion` over the spacing. A speed that depends on the species is the larger of two points'.
+    fn across_faces(&mut self, axis: usize, speed: Expr, diffusion: Expr) -> [Expr; 2] {
+        let speed = if self.graph.uses(speed).any(Uses::SPECIES) {
+            let values = self.at_points(speed);
+            let next = self.neighbour(axis, 1, values);
+            self.graph.expand("max(a, b)", &[values, next])
+        } else {
+            self.interpolated(speed, axis, Midway::Narrow)
+        };
+        let diffusion = self.diffusion(diffusion, axis, Midway::Narrow);
+        [speed, self.graph.scale(self.spacing(axis).recip(), diffusion)]
     }
 }
