@@ -111,7 +111,9 @@ impl Calculus<'_> {
         };
         let (fitted, step) = (self.fitted_speed(axis, drift), self.tap(Kind::Gradient(2), axis, own));
         let upwind = self.graph.expand("(a + b*c/2)*d", &[fitted, carried, share, step]);
-        let power = (self.taps.order - 1).max(2);
+        // By a wall, second differences would leave an error of order 1 in the species of a wave that obeys no side.
+        let is_wave = [drift.ringing, drift.wave_slope] != [Expr::ZERO; 2];
+        let power = (self.taps.order - 1).max(2 + usize::from(is_wave));
         // A strength that is as smooth as the ripple is wide leaves less of a tail of the wrong sign, which would grow by a wall.
         let any = self.graph.add(carried, ringing);
         let is_level = self.graph.uses(any).is_level(axis);
