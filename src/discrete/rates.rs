@@ -103,6 +103,7 @@ fn motion(graph: &mut Graph, subject: Subject, axis: usize, extracted: Expr, spe
         tensor: treatment.tensor,
         drift: Drift {
             speed: if is_outrun { Expr::ZERO } else { graph.expand("abs(a) + b", &[whole, waves]) },
+            velocity,
             ringing,
             diffusion,
             wave_slope: waves::slope(graph, model, species, axis, waves),

@@ -74,9 +74,14 @@ impl Transport {
         let rate = if own.treatment.has_general_diffusion { Expr::ZERO } else { calculus.rate(motion) };
         add_stages(&mut stages, calculus, rate, axis);
 
+        let parts = [
+            calculus.interpolated(movement.velocity, axis, Midway::Narrow),
+            calculus.mismatch(axis, movement.velocity),
+        ];
+        let velocity = calculus.graph.add(parts[0], parts[1]);
         let formulas = [
             (calculus.diffusion(movement.diffusion, axis, Midway::Narrow), 2),
-            (calculus.interpolated(movement.velocity, axis, Midway::Narrow), 1),
+            (velocity, 1),
             (calculus.fitted_speed(axis, motion.drift), 1),
             (calculus.excess(axis, motion.drift.speed, movement.diffusion), 1),
         ];

@@ -40,7 +40,7 @@ impl Motion {
             axis,
             flux: Flux { own: own.equation.own, diffusion, others, is_closed },
             tensor: None,
-            drift: Drift { speed, diffusion, ..Drift::NONE },
+            drift: Drift { speed, velocity, diffusion, ..Drift::NONE },
             ends_on_rim: conditions::has_value_rim(own),
             is_sensed: false,
             is_limited: false,
@@ -145,21 +145,29 @@ impl Calculus<'_> {
     }
 
     fn narrow(&mut self, line: Line, flux: Flux, has_value: bool) -> Expr {
-        let (axis, mut gap) = (line.axis, Expr::ZERO);
+        let axis = line.axis;
         let mut sum = self.flux(flux, axis, if has_value { Midway::Narrow } else { Midway::Cut });
         for term in
             self.graph.terms(flux.others, |uses| uses.any(Uses::SPECIES), |uses| !uses.any(Uses::SPECIES))
         {
-            let varies = !self.graph.uses(term.factor).is_level(axis);
-            if self.matched[axis] != Expr::ZERO && varies && self.graph.is_species(term.core) {
-                let [own, mean] =
-                    [term.factor, term.core].map(|own| self.interpolated(own, axis, Midway::Narrow));
-                let wide = self.carried(line, term.factor);
-                gap = self.graph.expand("a + (b - c)*d", &[gap, wide, own, mean]);
+            if self.graph.is_species(term.core) && self.matched[axis] != Expr::ZERO {
+                let (gap, mean) =
+                    (self.mismatch(axis, term.factor), self.interpolated(term.core, axis, Midway::Narrow));
+                self.graph.accumulate(&mut sum, gap, mean);
             }
         }
-        self.graph.accumulate(&mut sum, self.matched[axis], gap);
         self.through_faces(line, has_value, sum)
+    }
+
+    /// What the matched faces add to a `velocity`, so as to carry a uniform field as the wide ones do.
+    pub fn mismatch(&mut self, axis: usize, velocity: Expr) -> Expr {
+        let uses = self.graph.uses(velocity);
+        if self.matched[axis] == Expr::ZERO || uses.is_level(axis) || uses.any(Uses::SPECIES) {
+            return Expr::ZERO;
+        }
+        let wide = self.carried(Line { axis, is_round: false }, velocity);
+        let parts = [self.matched[axis], wide, self.interpolated(velocity, axis, Midway::Narrow)];
+        self.graph.expand("a*(b - c)", &parts)
     }
 
     pub fn passing(&mut self, kind: Passing, line: Line, source: Expr) -> Expr {

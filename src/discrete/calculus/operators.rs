@@ -79,7 +79,9 @@ impl Flux {
 pub struct Drift {
     /// How fast they carry the species, by themselves or as a wave.
     pub speed: Expr,
-    /// The same for the shortest waves that it makes with others through higher derivatives.
+    /// The part of that which the model gives as a drift, with its sign.
+    pub velocity: Expr,
+    /// The speed of the shortest waves that it makes with others through higher derivatives.
     pub ringing: Expr,
     /// The diffusion that damps those.
     pub diffusion: Expr,
@@ -88,13 +90,18 @@ pub struct Drift {
 }
 
 impl Drift {
-    pub const NONE: Self =
-        Self { speed: Expr::ZERO, ringing: Expr::ZERO, diffusion: Expr::ZERO, wave_slope: Expr::ZERO };
+    pub const NONE: Self = Self {
+        speed: Expr::ZERO,
+        velocity: Expr::ZERO,
+        ringing: Expr::ZERO,
+        diffusion: Expr::ZERO,
+        wave_slope: Expr::ZERO,
+    };
 
     pub fn map(self, mut change: impl FnMut(Expr) -> Expr) -> Self {
-        let [speed, ringing, diffusion, wave_slope] =
-            [self.speed, self.ringing, self.diffusion, self.wave_slope].map(&mut change);
-        Self { speed, ringing, diffusion, wave_slope }
+        let [speed, velocity, ringing, diffusion, wave_slope] =
+            [self.speed, self.velocity, self.ringing, self.diffusion, self.wave_slope].map(&mut change);
+        Self { speed, velocity, ringing, diffusion, wave_slope }
     }
 }
 

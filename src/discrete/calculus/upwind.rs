@@ -120,8 +120,9 @@ impl Calculus<'_> {
         let mean = if is_level { any } else { self.tap(Kind::Mean(power), axis, any) };
         let strength = self.graph.scale(2.0 / 4_f64.powi(power as i32), mean);
         let ripple = self.tap(Kind::Ripple(power), axis, own);
-        let damped = self.graph.expand("a*b*(1 - c)", &[strength, ripple, share]);
-        let [upwind, damped] = [upwind, damped].map(|flux| self.through_faces(line, has_value, flux));
+        let parts = [strength, ripple, share, self.measures(line, false).points];
+        let (upwind, damped) =
+            (self.through_faces(line, has_value, upwind), self.graph.expand("a*d*b*(1 - c)", &parts));
         let damped = self.passing(Passing::Ripple(power), line, damped);
         self.graph.add(upwind, damped)
     }
@@ -132,6 +133,9 @@ impl Calculus<'_> {
             return Expr::ZERO;
         }
         let [speed, conductance] = self.across_faces(axis, drift.speed, drift.diffusion);
+        let plain = self.interpolated(drift.velocity, axis, Midway::Narrow);
+        let parts = [speed, plain, self.mismatch(axis, drift.velocity)];
+        let speed = self.graph.expand("if(c, a + abs(b + c) - abs(b), a)", &parts);
         let gain = fitted(self.graph, speed, conductance);
         let gain = self.graph.select(self.monotone[axis], gain, Expr::ZERO);
         self.settled(gain, axis)
