@@ -23,6 +23,7 @@ mod linalg;
 mod memory;
 mod model;
 mod simulation;
+mod solve;
 pub mod study;
 mod team;
 #[cfg(test)]

@@ -43,6 +43,15 @@ pub trait Backend {
 
     fn download(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>>;
 
+    /// As those two, where an enthalpy is to be left as it is stored.
+    fn write(&mut self, slot: Slot, species: usize, field: &[f64]) {
+        self.upload(slot, species, field);
+    }
+
+    fn read(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>> {
+        self.download(slot, species)
+    }
+
     /// What a system with general terms needs done around each step.
     fn general(&mut self) -> Option<&mut dyn GeneralTerms> {
         None

@@ -24,7 +24,7 @@ pub use choice::{BackendChoice, Hardware, Options, Room, memory_needed, open, re
 pub use general::with_general_terms;
 pub use general_terms::{GeneralTerms, Violation};
 pub use interface::{Backend, GridBackend, SlabBackend};
-pub use lowering::stage_price;
+pub use lowering::{solve_work, stage_price};
 pub use newton::Newton;
 pub use norms::{Norms, StepNorms, Total, magnitude, relative_distance, size};
 pub use profile::{Measure, Sample, YARDSTICK};

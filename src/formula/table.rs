@@ -7,8 +7,6 @@ use super::{Binary, Node, Point, Program, Variable};
 /// Working on this many points at once spreads the cost of interpreting.
 pub(super) const LANES: usize = 256;
 
-type Lanes = [f64; LANES];
-
 /// The directions in which a node's value can change.
 #[derive(Clone, Copy, Default)]
 struct Varies {
@@ -45,6 +43,29 @@ impl Program {
         }
     }
 
+    /// Each output at all `points`. `species` has a column of values for each, in place of the points' own.
+    pub fn columns(&self, points: &[Point], species: &[impl AsRef<[f64]>]) -> Vec<Vec<f64>> {
+        const WIDTH: usize = 64;
+        let mut values = vec![[0.0; WIDTH]; self.nodes.len()];
+        let mut columns = Vec::from_iter(self.outputs.iter().map(|_| Vec::with_capacity(points.len())));
+        for (points, first) in points.chunks(WIDTH).zip((0..).step_by(WIDTH)) {
+            for (index, &node) in self.nodes.iter().enumerate() {
+                let (earlier, later) = values.split_at_mut(index);
+                let lanes = &mut later[0][..points.len()];
+                match node {
+                    Node::Variable(Variable::Species(own)) => {
+                        lanes.copy_from_slice(&species[own].as_ref()[first..first + points.len()]);
+                    }
+                    _ => step(node, earlier, lanes, |own, lane| points[lane].value(own, self)),
+                }
+            }
+            for (column, output) in columns.iter_mut().zip(&self.outputs) {
+                column.extend_from_slice(&values[output.0][..points.len()]);
+            }
+        }
+        columns
+    }
+
     fn variations(&self, axis: usize) -> Vec<Varies> {
         let mut all: Vec<Varies> = Vec::with_capacity(self.nodes.len());
         for &node in &self.nodes {
@@ -65,26 +86,34 @@ impl Program {
 }
 
 /// Fills `lanes` with `node`, from the `values` of the nodes before it.
-fn step(node: Node, values: &[Lanes], lanes: &mut [f64], variable: impl Fn(Variable, usize) -> f64) {
-    fn each(lanes: &mut [f64], value: impl Fn(usize) -> f64) {
-        lanes.iter_mut().zip(0..LANES).for_each(|(own, lane)| *own = value(lane));
+fn step<const N: usize>(
+    node: Node,
+    values: &[[f64; N]],
+    lanes: &mut [f64],
+    variable: impl Fn(Variable, usize) -> f64,
+) {
+    fn each<const N: usize>(lanes: &mut [f64], value: impl Fn(usize) -> f64) {
+        lanes.iter_mut().zip(0..N).for_each(|(own, lane)| *own = value(lane));
     }
     match node {
         Node::Constant(bits) => lanes.fill(f64::from_bits(bits)),
-        Node::Variable(own) => each(lanes, |lane| variable(own, lane)),
-        Node::Unary(op, a) => each(lanes, |lane| op.apply(values[a.0][lane])),
+        Node::Variable(own) => each::<N>(lanes, |lane| variable(own, lane)),
+        Node::Unary(op, a) => each::<N>(lanes, |lane| op.apply(values[a.0][lane])),
         Node::Binary(op, a, b) => {
             let (a, b) = (&values[a.0], &values[b.0]);
             // The commonest operations get loops of their own, which the compiler turns into vectors.
             match op {
-                Binary::Add => each(lanes, |lane| a[lane] + b[lane]),
-                Binary::Sub => each(lanes, |lane| a[lane] - b[lane]),
-                Binary::Mul => each(lanes, |lane| a[lane] * b[lane]),
-                _ => each(lanes, |lane| op.apply(a[lane], b[lane])),
+                Binary::Add => each::<N>(lanes, |lane| a[lane] + b[lane]),
+                Binary::Sub => each::<N>(lanes, |lane| a[lane] - b[lane]),
+                Binary::Mul => each::<N>(lanes, |lane| a[lane] * b[lane]),
+                Binary::Div => each::<N>(lanes, |lane| a[lane] / b[lane]),
+                _ => each::<N>(lanes, |lane| op.apply(a[lane], b[lane])),
             }
         }
         Node::Select(condition, yes, no) => {
-            each(lanes, |lane| values[if values[condition.0][lane] != 0.0 { yes.0 } else { no.0 }][lane]);
+            each::<N>(lanes, |lane| {
+                values[if values[condition.0][lane] != 0.0 { yes.0 } else { no.0 }][lane]
+            });
         }
     }
 }

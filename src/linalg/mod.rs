@@ -1,5 +1,6 @@
 //! Linear solves that know nothing of models.
 
+pub mod band;
 pub mod chain;
 pub mod csr;
 pub mod multigrid;

@@ -31,6 +31,7 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
         scales: model.species.iter().map(|species| species.scale).collect(),
         precision,
         prices: prices(model, precision),
+        may_couple: method.may_be_explicit && model.grid.dimensions == 1 && model.team().is_alone(),
         transport_rate: 0.0,
         drift_time: f64::INFINITY,
         may_amplify: model.may_amplify(),
@@ -104,7 +105,7 @@ pub fn discretise(model: &Model, integrator: &mut Integrator, warnings: &mut Vec
     Ok(system)
 }
 
-/// Tells step control of the drift, the thresholds and the stiffness.
+/// Tells step control of the drift, the thresholds, the stiffness and the Jacobian.
 pub fn fit_plan(model: &Model, system: &System, integrator: &mut Integrator) {
     let mut scales = integrator.plan.scales.clone();
     for species in (0..scales.len()).filter(|&own| integrator.plan.switching[own]) {
@@ -114,6 +115,7 @@ pub fn fit_plan(model: &Model, system: &System, integrator: &mut Integrator) {
         ));
     }
     integrator.revise_plans(|plan| (plan.drift_time, plan.scales) = (system.drift_time(), scales.clone()));
+    integrator.add_coupled_steps(system);
     let plan = &mut integrator.plan;
     if let Some(prices) = &mut plan.prices {
         (prices.stage, plan.transport_rate) = (stage_price(system), magnitude(system.linear_rates()));

@@ -16,34 +16,45 @@ const MOST_REACH: f64 = 6.0;
 /// Late nodes weigh most in the result, so the guess bends a little further than the parabola does.
 const BEND: f64 = 1.15;
 
-/// The change expected over a step, as weights on earlier states' differences from its start.
+/// Weights on earlier states' differences from the start of a step.
+type Change = ArrayVec<(f64, Slot), REMEMBERED>;
+
+/// The line or the parabola through the starts of the last steps, carried on through this one.
 #[derive(Clone, Copy, Debug)]
 pub struct Extrapolation {
-    terms: [(f64, Slot); REMEMBERED],
-    count: usize,
+    /// The length of each earlier step over this one's, and its start.
+    last: (f64, Slot),
+    before: Option<(f64, Slot)>,
 }
 
 impl Extrapolation {
-    /// Carries the line or parabola through the `starts` of the last steps on for `length`. Those
-    /// steps, the latest first, had `lengths`.
+    /// For a step of `length`. The last ones, the latest first, had these `starts` and `lengths`.
     pub fn new(starts: &[Slot], lengths: &[f64], length: f64) -> Option<Self> {
         let usable = lengths.iter().zip(starts).take_while(|&(own, _)| length <= MOST_REACH * own);
-        let usable: ArrayVec<_, REMEMBERED> = usable.map(|(own, &slot)| (own / length, slot)).collect();
-        match usable[..] {
-            [(last, slot)] => Some(Self { terms: [(-1.0 / last, slot); REMEMBERED], count: 1 }),
-            [(last, near), (before, far)] => {
-                // The last step's slope, plus `bend` times its gain over the slope before.
-                let bend = BEND * (1.0 + last) / (last + before);
-                Some(Self {
-                    terms: [(-(1.0 + bend) / last - bend / before, near), (bend / before, far)],
-                    count: 2,
-                })
-            }
-            _ => None,
-        }
+        let mut usable = usable.map(|(own, &slot)| (own / length, slot));
+        Some(Self { last: usable.next()?, before: usable.next() })
     }
 
-    pub fn terms(&self) -> &[(f64, Slot)] {
-        &self.terms[..self.count]
+    /// The change expected up to a `fraction` of the step.
+    pub fn up_to(&self, fraction: f64) -> Change {
+        self.change(fraction, 1.0)
+    }
+
+    /// That over the whole step, with a little more bend.
+    pub fn bent(&self) -> Change {
+        self.change(1.0, BEND)
+    }
+
+    fn change(&self, fraction: f64, bend: f64) -> Change {
+        let ((last, near), mut terms) = (self.last, Change::new());
+        match self.before {
+            None => terms.push((-fraction / last, near)),
+            Some((before, far)) => {
+                // The last step's slope, plus `bend` times its gain over the slope before.
+                let bend = bend * fraction * (fraction + last) / (last + before);
+                terms.extend([(-(fraction + bend) / last - bend / before, near), (bend / before, far)]);
+            }
+        }
+        terms
     }
 }

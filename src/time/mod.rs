@@ -1,7 +1,10 @@
 //! Steps in time, written once for every backend.
 
+mod arbiter;
+mod collocation;
 mod contest;
 mod control;
+mod coupled;
 mod douglas;
 mod equation;
 pub mod explicit;

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::arbiter::Arbiter;
 use super::contest::{Contest, Prices};
 use super::extrapolation::REMEMBERED;
 use crate::Precision;
@@ -47,6 +48,9 @@ pub struct Progress {
     /// Whether steps are explicit. Checkpoints before version 4 do not say.
     #[serde(default)]
     pub(super) contest: Contest,
+    /// Whether steps are coupled.
+    #[serde(default)]
+    pub(super) arbiter: Arbiter,
     /// The step count up to which steps grow slowly, since one has failed unforeseen.
     #[serde(default)]
     pub(super) wary_until: usize,
@@ -83,6 +87,7 @@ impl Progress {
             && self.last_lengths.len() <= REMEMBERED
             && self.last_lengths.iter().all(|&length| length > 0.0)
             && self.contest.is_valid()
+            && self.arbiter.is_valid()
             && self.schedule.run.as_ref().is_none_or(|run| run.is_valid(species, self.time))
     }
 }
@@ -113,10 +118,18 @@ pub struct Plan {
     pub precision: Precision,
     /// If there are any, steps may be explicit.
     pub prices: Option<Prices>,
+    /// Whether steps may solve with the Jacobian of the whole rate.
+    pub may_couple: bool,
     /// The size of the largest eigenvalue of the transport that never changes.
     pub transport_rate: f64,
     /// Whether a wall's value changes.
     pub walls_move: bool,
+}
+
+impl Plan {
+    pub fn tolerance(&self) -> Option<f64> {
+        if let Stepping::Tolerance(tolerance) = self.stepping { Some(tolerance) } else { None }
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -7,7 +7,7 @@ use std::path::Path;
 use crate::common::root;
 
 /// The files at the top of `src` come before all of these.
-const LAYERS: [&str; 14] = [
+const LAYERS: [&str; 15] = [
     "team",
     "formula",
     "model",
@@ -16,6 +16,7 @@ const LAYERS: [&str; 14] = [
     "kernel",
     "discrete",
     "backend",
+    "solve",
     "time",
     "simulation",
     "io",

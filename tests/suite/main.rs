@@ -4,6 +4,7 @@ mod accuracy;
 mod coarse;
 mod commands;
 mod common;
+mod coupled;
 mod documents;
 mod domains;
 mod equations;

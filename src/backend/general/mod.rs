@@ -218,14 +218,22 @@ impl Backend for GeneralBackend {
     }
 
     fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
-        self.forget(slot);
         let stored = self.enthalpies[species].as_ref().map(|own| own.stored(field));
-        self.inner.upload(slot, species, stored.as_deref().unwrap_or(field));
+        self.write(slot, species, stored.as_deref().unwrap_or(field));
     }
 
     fn download(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>> {
-        let field = self.inner.download(slot, species)?;
+        let field = self.read(slot, species)?;
         Ok(self.enthalpies[species].as_ref().map(|own| own.shown(&field)).unwrap_or(field))
+    }
+
+    fn write(&mut self, slot: Slot, species: usize, field: &[f64]) {
+        self.forget(slot);
+        self.inner.upload(slot, species, field);
+    }
+
+    fn read(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>> {
+        self.inner.download(slot, species)
     }
 
     fn general(&mut self) -> Option<&mut dyn GeneralTerms> {

@@ -11,7 +11,7 @@ mod writer;
 
 pub use formulas::Formulas;
 pub use library::{Extras, Job, Library, number_in};
-pub use prices::{halo_read, stage_price};
+pub use prices::{halo_read, solve_work, stage_price};
 pub use recipe::{Call, Recipe};
 pub use update::{Outcome, largest};
 pub use writer::Writer;

@@ -11,6 +11,8 @@ const TRIP_TO_MEMORY: usize = 12;
 const SHARED_LINE: usize = 30;
 const OWN_LINE: usize = 75;
 const MULTIGRID: usize = 450;
+/// Starting a pass, whatever the grid.
+const LAUNCH: usize = 20_000;
 /// It has two passes, which each move about twice as much as a stage.
 const TRIPS_OF_A_SOLVE: usize = 4;
 /// A fourth-order factor takes so many line solves.
@@ -48,6 +50,18 @@ fn passes(library: &mut Library, numbers: std::ops::Range<usize>) -> Vec<Kernel>
 
 /// The work of an explicit stage, in node solves. It is the same for every backend, so that all take the same steps.
 pub fn stage_price(system: &System) -> f64 {
+    let [stage, solve] = work_at_a_point(system);
+    (((stage / solve).log2() * RUNGS).round() / RUNGS).exp2()
+}
+
+/// The work of a node solve on the whole grid, in additions.
+pub fn solve_work(system: &System) -> f64 {
+    let passes = system.general.as_ref().map_or(0, |own| own.rate.len());
+    work_at_a_point(system)[1] * system.grid.size() as f64 + (LAUNCH * (TRIPS_OF_A_SOLVE + passes)) as f64
+}
+
+/// Of an explicit stage, and of a node solve.
+fn work_at_a_point(system: &System) -> [f64; 2] {
     let ((mut library, catalogue), general) = (Library::new(system, Precision::F64), system.general.as_ref());
     let trip = TRIP_TO_MEMORY * system.species();
     let rate = passes(&mut library, general.map_or(0..0, |own| own.rate.clone()));
@@ -61,9 +75,8 @@ pub fn stage_price(system: &System) -> f64 {
     });
     let solves = if general.is_some_and(|own| own.has_fourth_order()) { FOURTH_ORDER_SOLVES } else { 1 };
     // Stages share a trip only on the CPU, and the price must suit a GPU too.
-    let [stage, solve] = [stage + trip, solve + solves * (lines.sum::<usize>() + TRIPS_OF_A_SOLVE * trip)]
-        .map(|own| system.team().most(own as f64));
-    (((stage / solve).log2() * RUNGS).round() / RUNGS).exp2()
+    [stage + trip, solve + solves * (lines.sum::<usize>() + TRIPS_OF_A_SOLVE * trip)]
+        .map(|own| system.team().most(own as f64))
 }
 
 /// How many planes of the halo the kernels read for a rank's own points and its ghosts, away from walls.

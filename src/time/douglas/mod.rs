@@ -1,16 +1,12 @@
 //! Deferred correction over a Douglas factorisation, on Radau nodes. `docs/method.md` derives it.
 
-mod equations;
 mod prediction;
 
-use self::equations::{NodeEquation, node_equations};
+use super::collocation::{Collocation, Nodes};
 use super::step::{Slots, Step, Sweeper};
-use crate::backend::{Backend, Factorisation, Rate, Slot, Update};
+use crate::backend::{Backend, Factorisation, Slot, Update};
 use crate::model::Method;
 use crate::time::Rule;
-use crate::{lagrange, limits};
-
-const MOST_NODES: usize = limits::SUBINTERVALS.most + 1;
 
 /// Damping passes are this factor apart in γ. A mode midway between two shows a sixth of its error.
 const DAMPING_RATIO: f64 = 100.0;
@@ -21,22 +17,13 @@ const EXTRAPOLATED_SHARE: f64 = 0.8;
 const EARLY_LINE_SHARE: f64 = 0.6;
 
 pub struct Douglas {
-    rule: Rule,
+    collocation: Collocation,
     corrections: usize,
     /// Smaller shares would be unstable for eigenvalues near the imaginary axis, as drift and general terms have.
     keeps_whole_gamma: bool,
     extrapolates: bool,
-    equations: Vec<NodeEquation>,
-    /// Weights of the slope at the start of the polynomial through the nodes.
-    start_slope: Vec<f64>,
     /// The nodes between the start and the end.
     inner: Vec<Slot>,
-}
-
-/// The step in hand.
-struct Nodes {
-    step: Step,
-    slots: [Slot; MOST_NODES],
 }
 
 /// The factors on a correction's residual, and on the γ of its reaction's solve and its line solves.
@@ -50,32 +37,21 @@ struct Shares {
 
 impl Douglas {
     pub fn new(method: &Method, slots: &mut Slots) -> Self {
-        let rule = Rule::new(method.nodes, method.subintervals);
         Self {
             corrections: method.corrections,
             keeps_whole_gamma: method.has_drift || method.is_general,
             extrapolates: method.extrapolates(),
-            equations: node_equations(&rule),
-            start_slope: lagrange::derivatives(&rule.nodes, 0.0, 1),
+            collocation: Collocation::new(Rule::new(method.nodes, method.subintervals)),
             inner: slots.many(method.subintervals - 1),
-            rule,
         }
     }
 
     fn last(&self) -> usize {
-        self.rule.subintervals()
+        self.collocation.last()
     }
 
     fn nodes_of(&self, step: Step, from: Slot, to: Slot) -> Nodes {
-        let mut slots = [to; MOST_NODES];
-        slots[0] = from;
-        slots[1..self.last()].copy_from_slice(&self.inner);
-        Nodes { step, slots }
-    }
-
-    /// The γ of a node's corrections.
-    fn gamma(&self, nodes: &Nodes, node: usize) -> f64 {
-        nodes.step.length * self.equations[node - 1].rates[0]
+        self.collocation.nodes(step, from, &self.inner, to)
     }
 
     fn shares(&self, step: Step, sweep: usize) -> Shares {
@@ -99,40 +75,21 @@ impl Douglas {
         shares: Shares,
         outcome: Update,
     ) {
-        let equation = &self.equations[node - 1];
-        let time = |node: usize| nodes.step.time(self.rule.nodes[node]);
-        let pulls: Terms<_> = equation
-            .pulls
-            .iter()
-            .zip(nodes.slots)
-            .map(|(pull, slot)| (shares.residual * pull, slot))
-            .collect();
-        let rate = |(weight, later)| Rate {
-            weight: shares.residual * nodes.step.length * weight,
-            time: time(later),
-            slot: nodes.slots[later],
-        };
-        let rates: Terms<_> = equation.rates.iter().copied().zip(node..).map(rate).collect();
-        backend.apply(&Update {
-            differences: &pulls,
-            rates: &rates,
-            factorisation: Some(Factorisation {
-                gamma: shares.reaction * self.gamma(nodes, node),
-                line_gamma: shares.lines * self.gamma(nodes, node),
-                time: time(node),
-                walls_from: None,
-                takes_least: shares.takes_least,
-            }),
-            base: Some(nodes.slots[node]),
-            ..outcome
+        let residual = self.collocation.residual(nodes, node, shares.residual);
+        let Update { differences, rates, base, .. } = residual.update();
+        let factorisation = Some(Factorisation {
+            line_gamma: shares.lines * residual.gamma,
+            takes_least: shares.takes_least,
+            ..Factorisation::new(shares.reaction * residual.gamma, residual.time)
         });
+        backend.apply(&Update { differences, rates, factorisation, base, ..outcome });
     }
 
     /// Corrections barely move a mode that two operators both find stiff. A correction with a
     /// smaller γ, to which that mode is mild, removes half its error. Returns the passes made.
     fn damp(&self, backend: &mut dyn Backend, nodes: &Nodes, target: Option<Slot>) -> usize {
-        let stiffest =
-            self.gamma(nodes, self.last()) * backend.stiffness(nodes.step.time(0.0), nodes.slots[0]);
+        let stiffest = self.collocation.gamma(nodes, self.last())
+            * backend.stiffness(nodes.step.time(0.0), nodes.slots[0]);
         let passes = (stiffest.log(DAMPING_RATIO) + 0.5).clamp(0.0, 16.0) as usize;
         for pass in 1..=passes {
             let outcome = Update { target, is_watched: true, ..Update::default() };
@@ -160,29 +117,16 @@ impl Douglas {
         has_slack.into()
     }
 
-    /// Corrections can settle on a collocation solution that is itself poor. Its polynomial then
-    /// misses the equation at the start of the step, where it was not asked to meet it.
     fn watch_defect(&self, backend: &mut dyn Backend, nodes: &Nodes) {
-        let (gamma, time) = (self.gamma(nodes, self.last()), nodes.step.time(0.0));
-        let slopes = self.start_slope.iter().zip(nodes.slots).skip(1);
-        let pulls: Terms<_> =
-            slopes.map(|(slope, slot)| (-slope * gamma / nodes.step.length, slot)).collect();
-        backend.apply(&Update {
-            differences: &pulls,
-            rates: &[Rate { weight: gamma, time, slot: nodes.slots[0] }],
-            factorisation: Some(Factorisation::new(gamma, time)),
-            base: Some(nodes.slots[0]),
-            is_watched: true,
-            ..Update::default()
-        });
+        let defect = self.collocation.defect(nodes);
+        let factorisation = Some(Factorisation::new(defect.gamma, defect.time));
+        backend.apply(&Update { factorisation, is_watched: true, ..defect.update() });
     }
 }
 
-type Terms<T> = arrayvec::ArrayVec<T, MOST_NODES>;
-
 impl Sweeper for Douglas {
     fn nodes(&self) -> &[f64] {
-        &self.rule.nodes
+        &self.collocation.rule.nodes
     }
 
     fn local_order(&self) -> usize {

@@ -1,7 +1,8 @@
 //! The first values at the nodes, which corrections then improve.
 
-use super::{Douglas, Nodes};
+use super::Douglas;
 use crate::backend::{Backend, Factorisation, Rate, Update};
+use crate::time::collocation::Nodes;
 use crate::time::extrapolation::Extrapolation;
 
 /// An extrapolation is smoothed with a γ of this share of the step. That leaves out the modes which corrections
@@ -20,7 +21,7 @@ impl Douglas {
 
     /// The Douglas scheme with θ = 1/2, from the node before.
     fn predict_node(&self, backend: &mut dyn Backend, nodes: &Nodes, node: usize) {
-        let [before, here] = [node - 1, node].map(|node| self.rule.nodes[node]);
+        let [before, here] = [node - 1, node].map(|node| self.collocation.rule.nodes[node]);
         let (earlier, time) = (nodes.step.time(before), nodes.step.time(here));
         let gamma = nodes.step.length * (here - before) / 2.0;
         let slot = nodes.slots[node - 1];
@@ -44,14 +45,14 @@ impl Douglas {
         let is_fourth_order = backend.general().is_some_and(|general| general.has_fourth_order());
         let smoothing = if is_fourth_order { FOURTH_ORDER_SMOOTHING } else { SMOOTHING };
         backend.apply(&Update {
-            differences: extrapolation.terms(),
+            differences: &extrapolation.bent(),
             factorisation: Some(Factorisation::new(smoothing * step.length, step.time(0.0))),
             base: Some(start),
             target: Some(expected),
             ..Update::default()
         });
         for (&[before, here], &[from, own]) in
-            self.rule.nodes.array_windows().zip(nodes.slots.array_windows())
+            self.collocation.rule.nodes.array_windows().zip(nodes.slots.array_windows())
         {
             let (share, earlier, time) = (here - before, step.time(before), step.time(here));
             backend.apply(&Update {

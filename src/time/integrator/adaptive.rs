@@ -36,7 +36,8 @@ impl Integrator<'_> {
         if let Some(prices) = self.plan.prices.as_ref().filter(|_| self.progress.work.steps == 0) {
             self.progress.contest.open(prices, proposal);
         }
-        let mut may_grow = true;
+        let (first_proposal, mut may_grow) = (proposal, true);
+        let mut may_couple = self.coupled.is_some() && self.coupled().is_none();
         loop {
             let step = self.next_step(window, proposal, stop, shortest);
             let (is_explicit, solves) = (self.stages(step).is_some(), self.progress.work.node_solves);
@@ -50,18 +51,28 @@ impl Integrator<'_> {
                 continue;
             }
             let (species, error) = self.worst_error(&norms, step);
-            let error = error.max(tolerance * self.faint_ratio(backend, step, &norms, error / tolerance)?);
-            let order = if is_explicit { explicit::LOCAL_ORDER } else { self.sweeper.local_order() };
+            let faint = tolerance * self.faint_ratio(backend, step, &norms, error / tolerance)?;
+            let (is_faint, error) = (faint > error, error.max(faint));
+            let order = match self.coupled() {
+                Some(coupled) => coupled.collocation.last() + 1,
+                None if is_explicit => explicit::LOCAL_ORDER,
+                None => self.sweeper.local_order(),
+            };
             proposal = control::next_proposal(step, proposal, error / tolerance, order, may_grow);
             if (self.plan.switching[species] || is_explicit && !may_grow) && error > tolerance {
                 self.progress.wary_until = self.progress.work.steps + WARINESS.0;
             } else if self.is_wary(is_explicit) && step.end < stop {
                 proposal = proposal.min(control::on_ladder(WARINESS.1 * step.length));
             }
-            let has_collapsed =
-                proposal < shortest && (step.end < stop || error > tolerance) || self.has_stalled();
-            // Only an implicit step can tell that no step will do. It also needs no formula to hold past the stop.
-            if is_explicit && (has_collapsed || step.end == stop && !norms.is_finite()) {
+            let is_too_short = proposal < shortest && (step.end < stop || error > tolerance);
+            let has_collapsed = is_too_short || self.has_stalled();
+            // Only the sweeper's steps can tell that no step will do. They also need no formula to hold past the stop.
+            if has_collapsed && self.coupled().is_some() || is_too_short && std::mem::take(&mut may_couple) {
+                self.change_kind();
+                proposal = first_proposal;
+                self.progress.work.rejected += 1;
+                continue;
+            } else if is_explicit && (has_collapsed || step.end == stop && !norms.is_finite()) {
                 (proposal, self.headway.1) =
                     (self.progress.contest.change(step.length), self.progress.work.steps);
                 self.progress.work.rejected += 1;
@@ -79,6 +90,7 @@ impl Integrator<'_> {
                 if error <= tolerance {
                     self.progress.proposal = Some(proposal.max(shortest));
                     self.accept(step, norms);
+                    self.choose_kind(step, proposal, is_faint);
                     return Ok(());
                 }
             }
@@ -96,7 +108,11 @@ impl Integrator<'_> {
     fn next_step(&self, window: Window, proposal: f64, stop: f64, shortest: f64) -> Step {
         let time = self.progress.time;
         let step = self.step_of(window, control::adaptive_step(time, self.allowed(proposal), stop));
-        let nodes = if self.stages(step).is_some() { &explicit::NODES[..] } else { self.sweeper.nodes() };
+        let nodes = match self.coupled() {
+            Some(coupled) => &coupled.collocation.rule.nodes,
+            None if self.stages(step).is_some() => &explicit::NODES[..],
+            None => self.sweeper.nodes(),
+        };
         let pulse = self.plan.timeline.unseen_pulse(nodes.iter().map(|&node| step.time(node)));
         pulse
             .filter(|pulse| pulse - time > shortest)

@@ -20,7 +20,7 @@ impl Integrator<'_> {
 
     /// The step after `proposal` has been fitted to the kind in use.
     pub(super) fn allowed(&self, proposal: f64) -> f64 {
-        match self.plan.prices.as_ref().filter(|_| self.progress.contest.is_explicit) {
+        match self.plan.prices.as_ref().filter(|_| self.is_explicit()) {
             Some(prices) => self.progress.contest.explicit_step(prices, proposal),
             None => proposal.min(self.plan.longest_step),
         }
@@ -30,8 +30,11 @@ impl Integrator<'_> {
     pub(super) fn stages(&self, step: Step) -> Option<usize> {
         let latest = step.start + explicit::LATEST_TIME * step.length;
         let looks_too_far = latest > step.inside[1];
-        let contest = &self.progress.contest;
-        (contest.is_explicit && !looks_too_far).then(|| contest.stages(step.length))
+        (self.is_explicit() && !looks_too_far).then(|| self.progress.contest.stages(step.length))
+    }
+
+    fn is_explicit(&self) -> bool {
+        self.progress.contest.is_explicit && self.coupled().is_none()
     }
 
     pub(super) fn attempt_explicit(
@@ -94,10 +97,13 @@ impl Integrator<'_> {
         ratio: f64,
         proposal: f64,
     ) -> Result<f64> {
-        let (Some(prices), was_explicit) = (self.plan.prices.clone(), self.stages(step).is_some()) else {
+        let prices = self.plan.prices.clone().filter(|_| self.coupled().is_none());
+        let (Some(prices), was_explicit) = (prices, self.stages(step).is_some()) else {
             return Ok(proposal);
         };
-        self.progress.contest.book(solves as f64 * if was_explicit { prices.stage } else { 1.0 });
+        let work = solves as f64 * if was_explicit { prices.stage } else { 1.0 };
+        self.progress.contest.book(work);
+        self.progress.arbiter.book(work);
         if was_explicit && ratio > UNSTABLE {
             self.norms_with_stiffness(backend, Some((step.time(0.0), self.current)), self.current)?;
             self.progress.contest.widen_margin();

@@ -2,12 +2,14 @@
 
 mod adaptive;
 mod coarse;
+mod coupled;
 mod explicit;
 mod faint;
 mod fixed;
 mod general;
 
 use super::control;
+use super::coupled::Coupled;
 use super::explicit::{Explicit, ROOM};
 use super::extrapolation::{Extrapolation, MOST_DRIFT, REMEMBERED};
 use super::fault::{self, Cause, Failure, Tracer};
@@ -34,6 +36,7 @@ pub struct Integrator<'a> {
     /// For the two half steps that judge a method with no estimate of its own.
     halves: Option<[Slot; 2]>,
     coarse: Option<Box<Coarse<'a>>>,
+    coupled: Option<Coupled>,
     /// The time and step count at which the run last made headway.
     headway: (f64, usize),
     /// The species and the time of the first fixed step whose corrections were far from converging.
@@ -59,11 +62,11 @@ struct Coarse<'a> {
 
 impl<'a> Integrator<'a> {
     pub fn new(sweeper: Box<dyn Sweeper + 'a>, plan: Plan, slots: &mut Slots) -> Self {
-        let tolerance =
-            if let Stepping::Tolerance(tolerance) = plan.stepping { Some(tolerance) } else { None };
+        let tolerance = plan.tolerance();
         let halves = (tolerance.is_some() && !sweeper.estimates_error()).then(|| [slots.one(), slots.one()]);
         let [current, next, spare] = [(); 3].map(|()| slots.one());
-        let earlier = slots.many(if tolerance.is_some() && sweeper.extrapolates() { REMEMBERED } else { 0 });
+        let extrapolates = tolerance.is_some() && sweeper.extrapolates() || plan.may_couple;
+        let earlier = slots.many(if extrapolates { REMEMBERED } else { 0 });
         let free = sweeper.room().len() + earlier.len() + 1;
         Self {
             explicit: Explicit::new(plan.walls_move),
@@ -77,6 +80,7 @@ impl<'a> Integrator<'a> {
             spare,
             halves,
             coarse: None,
+            coupled: None,
             headway: (0.0, 0),
             unsettled: None,
             unsettled_since: None,
@@ -101,8 +105,14 @@ impl<'a> Integrator<'a> {
     /// Goes on from `progress`. The caller then fills the [`kept`](Self::kept) slots.
     pub fn restore(&mut self, progress: Progress) {
         self.progress = progress;
-        self.progress.last_lengths.truncate(self.earlier.len());
         self.progress.contest.is_explicit &= self.plan.prices.is_some();
+        self.progress.arbiter.is_coupled &= self.coupled.is_some();
+        self.progress.last_lengths.truncate(self.remembered());
+    }
+
+    /// How many earlier steps the next one may extrapolate.
+    fn remembered(&self) -> usize {
+        if self.sweeper.extrapolates() || self.coupled().is_some() { self.earlier.len() } else { 0 }
     }
 
     /// A slot that is free between steps.
@@ -195,7 +205,7 @@ impl<'a> Integrator<'a> {
             inside: window.inside,
             is_adaptive: matches!(self.plan.stepping, Stepping::Tolerance(_)),
             extrapolation: Extrapolation::new(&self.earlier, &self.progress.last_lengths, length)
-                .filter(|_| length <= MOST_DRIFT * self.plan.drift_time),
+                .filter(|_| length <= MOST_DRIFT * self.plan.drift_time || self.coupled().is_some()),
         }
     }
 
@@ -203,7 +213,9 @@ impl<'a> Integrator<'a> {
         if let Some(general) = backend.general() {
             self.cancelling = general.cancelling(step.time(0.0), self.current)?;
         }
-        if let Some(stages) = self.stages(step) {
+        if let Some(norms) = self.attempt_coupled(backend, step)? {
+            return Ok(norms);
+        } else if let Some(stages) = self.stages(step) {
             return self.attempt_explicit(backend, step, stages);
         }
         backend.general().map_or(Ok(()), |general| general.fit(step.time(0.0), self.current))?;
@@ -235,7 +247,7 @@ impl<'a> Integrator<'a> {
         std::mem::swap(&mut self.current, &mut self.next);
         self.earlier.iter_mut().for_each(|slot| std::mem::swap(slot, &mut self.next));
         self.progress.last_lengths.insert(0, step.length);
-        self.progress.last_lengths.truncate(self.earlier.len());
+        self.progress.last_lengths.truncate(self.remembered());
         (self.progress.time, self.progress.is_disturbed) = (step.end, false);
         self.progress.work.steps += 1;
         self.note_sizes(norms);

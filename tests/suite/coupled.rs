@@ -1,0 +1,99 @@
+//! Steps that solve with the Jacobian of the whole rate: models whose terms balance must not crawl.
+
+use idcos::{Precision, Simulation};
+
+use crate::common::*;
+
+/// A solute that binds a million times faster than it crosses the line, so that the free share alone diffuses.
+const BINDING: &str = "grid = { x = [0, 1], cells = 24 }\nboundary.all = 'no-flux'\ntime.end = 1\n\
+                       definitions = { free = '1 + cos(pi*x)*exp(-pi^2*t/10)/2', binding = '1e6*(9*u - v)' }\n\
+                       species.u = { diffusion = 1, reaction = '-binding', exact = 'free' }\n\
+                       species.v = { reaction = 'binding', exact = '9*free' }";
+
+const PATTERN: &str = "grid = { x = [0, 1], cells = 64 }\nboundary.all = 'no-flux'\ntime.end = 1e9\n\
+                       species.u = { diffusion = 0.025, reaction = '200*(0.1 - u + u^2*v)', initial = '1 + 0.01*cos(5*pi*x)' }\n\
+                       species.v = { diffusion = 1, reaction = '200*(0.9 - u^2*v)', initial = 0.9 }";
+
+#[track_caller]
+fn solve_within(text: &str, overrides: &[&str], most_steps: usize) -> Simulation {
+    let simulation = solve(text, overrides, &cpu());
+    assert!(simulation.work().steps <= most_steps, "{:?}", simulation.work());
+    simulation
+}
+
+#[track_caller]
+fn assert_near(found: f64, expected: f64, share: f64) {
+    assert!((found / expected - 1.0).abs() < share, "{found} is not {expected}");
+}
+
+#[test]
+fn fast_binding_takes_long_steps_on_every_backend_and_in_every_precision() {
+    let split = solve(BINDING, &[IMPLICIT], &cpu()).work().steps;
+    for (mut options, precision) in
+        both().into_iter().flat_map(|own| [(own.clone(), Precision::F64), (own, Precision::F32)])
+    {
+        options.precision = precision;
+        let mut simulation = solve(BINDING, &[], &options);
+        assert!(error(&mut simulation) < 1e-5, "{options:?}");
+        assert!(3 * simulation.work().steps < split, "{options:?}: {:?} against {split}", simulation.work());
+    }
+}
+
+/// The right value is from SciPy's BDF.
+#[test]
+fn a_front_fills_deep_traps() {
+    let text = "grid = { x = [0, 1], cells = 50 }\ntime.end = 300\ndefinitions.trapping = '1e15*u*(0.1 - v) - 4.54e8*v'\n\
+                species.u = { diffusion = 1, reaction = '-trapping', initial = 0, boundary = { left.value = 1e-4, right.value = 0 } }\n\
+                species.v = { reaction = 'trapping', initial = 0 }";
+    assert_near(values(&mut solve_within(text, &[], 1000))[25], 3.58e-5, 2e-3);
+}
+
+#[test]
+fn a_solute_settles_across_a_jump_in_solubility() {
+    let text = "grid = { x = [0, 1], cells = 200 }\ntime.end = 40\nboundary = { left.value = 2, right.value = 0 }\n\
+                definitions = { K = 'if(x < 0.5, 2, 8)', D = 'if(x < 0.5, 1, 0.1)' }\n\
+                species.u = { rate = 'div(D*K*grad(u/K))', initial = 0 }";
+    let (field, flux) = (values(&mut solve_within(text, &[], 300)), 1.0 / (0.5 / 2.0 + 0.5 / 0.8));
+    assert_near(field[60], 2.0 - 0.3 * flux, 1e-6);
+    assert_near(field[140], 0.3 * flux / 0.1, 1e-6);
+}
+
+#[test]
+fn ions_reach_the_profile_of_gouy_and_chapman() {
+    let text = "grid = { x = [0, 1], cells = 100 }\ntime.end = 5\nboundary = { left = 'no-flux', right.value = 1 }\n\
+                species.p = { diffusion = 1, velocity = '-grad(u)', initial = 1 }\n\
+                species.n = { diffusion = 1, velocity = 'grad(u)', initial = 1 }\n\
+                [species.u]\ncapacity = 1e-4\ndiffusion = 0.0025\nreaction = '(p - n)/2'\ninitial = '2 - 2*x'\n\
+                exact = '4*atanh(tanh(1/2)*exp(-20*x))'\nboundary = { left.value = 2, right.value = 0 }";
+    assert!(error(&mut solve_within(text, &[], 300)) < 3e-4);
+}
+
+/// The right values are from SciPy's BDF, on 512 cells.
+#[test]
+fn a_film_breaks_into_a_drop_and_keeps_its_volume() {
+    let text = "grid = { x = [0, 32], cells = 256 }\nboundary.all = 'periodic'\ntime.end = 1e5\n\
+                definitions.pressure = '-laplace(u) - 8*((0.15/u)^9 - (0.15/u)^3)'\n\
+                species.u = { rate = 'div(u^3*grad(pressure))', initial = '1 + 0.05*cos(pi*x/16)' }";
+    let field = values(&mut solve_within(text, &[], 1000));
+    assert_near(field.iter().copied().fold(1.0, f64::min), 0.15046, 1e-4);
+    assert_near(field.iter().copied().fold(1.0, f64::max), 3.249, 2e-3);
+    assert_near(field.iter().sum::<f64>() / 256.0, 1.0, 1e-12);
+}
+
+#[test]
+fn steps_grow_freely_once_a_pattern_rests() {
+    let [early, late] =
+        [&["time.end=20", IMPLICIT][..], &[]].map(|own| values(&mut solve_within(PATTERN, own, 1000)));
+    assert!(distance(&early, &late) < 1e-4 && distance(&late, &[1.0; 65]) > 0.5);
+}
+
+#[test]
+fn a_run_resumes_among_coupled_steps_as_if_it_had_not_stopped() {
+    let (desk, run) = (Desk::new(BINDING), "run m.toml --backend cpu --set output.every=0.25 --out");
+    desk.run(&format!("{run} whole")).success();
+    desk.run(&format!("{run} cut --set time.end=0.5")).success();
+    desk.run(&format!("{run} cut --resume")).success();
+    assert!(desk.bytes("whole/u.npy") == desk.bytes("cut/u.npy"));
+    assert_eq!(desk.summary("whole")["node_solves"], desk.summary("cut")["node_solves"]);
+    assert!(desk.summary("whole")["steps"].as_u64().unwrap() < 100);
+}
