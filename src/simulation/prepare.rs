@@ -31,7 +31,7 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
         scales: model.species.iter().map(|species| species.scale).collect(),
         precision,
         prices: prices(model, precision),
-        may_couple: method.may_be_explicit && model.grid.dimensions == 1 && model.team().is_alone(),
+        may_couple: method.may_be_explicit && model.grid.dimensions == 1,
         transport_rate: 0.0,
         drift_time: f64::INFINITY,
         may_amplify: model.may_amplify(),

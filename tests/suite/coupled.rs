@@ -30,7 +30,7 @@ fn assert_near(found: f64, expected: f64, share: f64) {
 fn fast_binding_takes_long_steps_on_every_backend_and_in_every_precision() {
     let split = solve(BINDING, &[IMPLICIT], &cpu()).work().steps;
     for (mut options, precision) in
-        both().into_iter().flat_map(|own| [(own.clone(), Precision::F64), (own, Precision::F32)])
+        both().into_iter().flat_map(|own| [(own, Precision::F64), (own, Precision::F32)])
     {
         options.precision = precision;
         let mut simulation = solve(BINDING, &[], &options);
