@@ -55,6 +55,12 @@ impl Arbiter {
         (self.steps, self.recent) = (0, [0.0; 2]);
     }
 
+    /// After a switch in time, neither pace says anything of the next steps.
+    pub fn forget_both_paces(&mut self) {
+        self.forget_pace();
+        self.other_pace = 0.0;
+    }
+
     pub fn change(&mut self) {
         let has_lost = self.steps <= 2 * TRIAL_STEPS && self.pace() < self.other_pace;
         let wins = if has_lost { [self.wins[1].saturating_add(1), 0] } else { [0, self.wins[0]] };

@@ -60,7 +60,9 @@ impl Calculus<'_> {
         // A species' roughness says nothing of a flux that is made of others.
         let (mut sensed, mut foreign, mut share) = (flux, Expr::ZERO, Expr::ZERO);
         if motion.is_sensed && self.narrow_faces(axis) != Expr::ONE {
-            (sensed.others, share) = (Expr::ZERO, self.roughness(axis, [own, drift.wave_slope], 1.0));
+            let parts =
+                [self.roughness(axis, [own, drift.wave_slope], 1.0), self.steepening(species, axis, drift)];
+            (sensed.others, share) = (Expr::ZERO, self.graph.mul(parts[0], parts[1]));
             for term in
                 self.graph.terms(flux.others, |uses| uses.any(Uses::SPECIES), |uses| !uses.any(Uses::SPECIES))
             {

@@ -88,6 +88,19 @@ impl Calculus<'_> {
         self.graph.expand("if(b, 1/(1 + (a/b)^4), 0)", &[variation, ripple])
     }
 
+    /// At the faces, how far `species` could keep up a front. A linear `drift` cannot, below a cell Péclet number of a half.
+    pub fn steepening(&mut self, species: usize, axis: usize, drift: Drift) -> Expr {
+        let uses = self.graph.uses(drift.speed)
+            | self.graph.uses(drift.diffusion)
+            | self.graph.uses(drift.wave_slope);
+        if uses.any(Uses::SPECIES) || self.model.species[species].treatment.is_steep {
+            return Expr::ONE;
+        }
+        let parts = self.across_faces(axis, drift.speed, drift.diffusion);
+        let share = self.graph.expand("if(a < b, max(2*a/b - 1, 0), 1)", &parts);
+        self.settled(share, axis)
+    }
+
     /// What passes to damp what a drift would make oscillate. Monotone faces take the [fitted] flux. The others
     /// are damped beyond a cell Péclet number of 2, and if the drift `is_sensed` they turn upwind where `own` is rough.
     pub fn dissipation(

@@ -189,6 +189,7 @@ impl<'a> Integrator<'a> {
         let time = self.progress.time.max(window.inside[0]);
         backend.impose_walls(time, self.current);
         self.progress.contest.end_trial();
+        self.progress.arbiter.forget_both_paces();
         self.progress.end_coarse_run();
         (self.progress.proposal, self.progress.faint_trials) = (None, 0);
         self.progress.last_lengths.clear();

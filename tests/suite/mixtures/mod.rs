@@ -82,7 +82,7 @@ fn closed_sides_keep_the_integral() {
 
 #[test]
 fn a_model_gives_the_same_answer_however_it_is_written() {
-    check(3, 20, |mixture| {
+    check(3, 22, |mixture| {
         let cells = format!("grid.cells={}", [32, 20, 9][mixture.dimensions - 1]);
         let run = |spelling| solve(&mixture.text(spelling), &[&cells], &cpu());
         let mut plain = run(PLAIN);
