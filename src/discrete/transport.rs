@@ -80,7 +80,7 @@ impl Transport {
         ];
         let velocity = calculus.graph.add(parts[0], parts[1]);
         let formulas = [
-            (calculus.diffusion(movement.diffusion, axis, Midway::Narrow), 2),
+            (calculus.diffusion_as_passed(movement.diffusion, axis), 2),
             (velocity, 1),
             (calculus.fitted_speed(axis, motion.drift), 1),
             (calculus.excess(axis, motion.drift.speed, movement.diffusion), 1),

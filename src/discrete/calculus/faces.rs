@@ -46,6 +46,13 @@ impl Calculus<'_> {
         self.diffusions[&(diffusion, axis, place)]
     }
 
+    /// The one that the flux takes at each face, whatever its order there.
+    pub fn diffusion_as_passed(&mut self, diffusion: Expr, axis: usize) -> Expr {
+        let (share, narrow) = (self.narrow_faces(axis), self.diffusion(diffusion, axis, Midway::Narrow));
+        let wide = if share == Expr::ONE { narrow } else { self.diffusion(diffusion, axis, Midway::Faces) };
+        self.blend(wide, narrow, share)
+    }
+
     /// A `diffusion` that is `sampled` at the faces, with what lies between the samples.
     fn with_layers(&mut self, diffusion: Expr, axis: usize, sampled: Expr) -> Expr {
         let (model, uses) = (self.model, self.graph.uses(diffusion));
