@@ -125,7 +125,7 @@ impl Taps {
         let differences = of_order(self.order, own);
         let [of_gradient, of_faces, of_slope] = match self.narrow[axis] {
             true => [4, self.order / 2 + 1, self.order / 2 + 2],
-            false => [self.order + 1, self.order, self.order + 2],
+            false => [(self.order + 2).min(along.points()), self.order, self.order + 2],
         };
         let by_parts = || ByParts::new(Differences { quadrature: self.quadratures[axis], ..differences });
         match kind {

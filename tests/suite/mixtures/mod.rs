@@ -30,24 +30,31 @@ fn documented_order(mixture: &Mixture) -> f64 {
     }
 }
 
+/// Whether the error has a factor `log dx` too, as that of linear finite elements has where two walls meet.
+fn has_logarithm(mixture: &Mixture) -> bool {
+    let walled = mixture.periodic[..mixture.dimensions].iter().filter(|&&own| !own).count();
+    mixture.tensor != Form::Absent && mixture.order == 2 && !mixture.has_domain && walled > 1
+}
+
 #[test]
 fn the_error_falls_at_the_documented_order() {
     check(1, 30, |mixture| {
         let (text, documented) = (mixture.text(PLAIN), documented_order(mixture));
-        let grids: [u32; 3] = if mixture.has_domain {
-            [16, 48, 96]
+        let grids: &[u32] = if mixture.has_domain {
+            &[16, 48, 96, 192]
         } else {
-            [[16, 32, 64], [14, 24, 40], [9, 14, 22]][mixture.dimensions - 1]
+            &[[16, 32, 64], [14, 24, 40], [9, 14, 22]][mixture.dimensions - 1]
         };
         let run = |cells: u32| solve(&text, &[&format!("grid.cells={cells}")], &cpu());
         let (mut first, mut errors) = (run(grids[0]), Vec::new());
         errors.push(error(&mut first));
         // Errors of opposite signs may cancel on one grid, so the finer ones get a say.
-        let converges = (1..3).any(|fine| {
+        let converges = (1..grids.len()).any(|fine| {
             errors.push(error(&mut run(grids[fine])));
             let order = |coarse: usize| {
-                (errors[coarse] / errors[fine]).ln()
-                    / (f64::from(grids[fine]) / f64::from(grids[coarse])).ln()
+                let [from, to] = [coarse, fine].map(|own| f64::from(grids[own]));
+                let logarithm = if has_logarithm(mixture) { to.ln() / from.ln() } else { 1.0 };
+                (logarithm * errors[coarse] / errors[fine]).ln() / (to / from).ln()
             };
             errors[fine] < 1e-9 || (0..fine).any(|coarse| order(coarse) > 0.85 * documented)
         });
@@ -82,8 +89,8 @@ fn closed_sides_keep_the_integral() {
 
 #[test]
 fn a_model_gives_the_same_answer_however_it_is_written() {
-    check(3, 22, |mixture| {
-        let cells = format!("grid.cells={}", [32, 20, 9][mixture.dimensions - 1]);
+    let fault = |mixture: &Mixture, cells: u32| {
+        let cells = format!("grid.cells={cells}");
         let run = |spelling| solve(&mixture.text(spelling), &[&cells], &cpu());
         let mut plain = run(PLAIN);
         let (expected, error) = (values(&mut plain), error(&mut plain));
@@ -99,5 +106,11 @@ fn a_model_gives_the_same_answer_however_it_is_written() {
             .zip(in_space)
             .any(|(&gap, share)| gap > in_time + share * error)
             .then(|| format!("gaps {gaps:?} beside the error {error:e}"))
+    };
+    check(3, 22, |mixture| match mixture.dimensions {
+        1 => fault(mixture, 32),
+        2 => fault(mixture, 20),
+        // On 9 cells a harmonic can be so short that the sensor of fronts lowers the order.
+        _ => fault(mixture, 9).and_then(|_| fault(mixture, 18)),
     });
 }
