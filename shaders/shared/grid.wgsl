@@ -67,6 +67,10 @@ fn field(number: u32, point: vec3<u32>) -> real {
     return load_table(model.fields, place_of(number, point));
 }
 
+fn profile(number: u32, index: u32) -> real {
+    return load_table(model.profiles, number * model.profile_length + index);
+}
+
 fn quadrature_weight(axis: u32, index: u32) -> real {
     return table_at(model.axes[axis].weights, 0u, index);
 }

@@ -74,7 +74,10 @@ struct Model {
     nan_bits: u32,
     infinity_bits: u32,
     // The rows of all stencils.
-    @size(16) stencils: u32,
+    stencils: u32,
+    // The data that go along one axis alone, and the room for each.
+    profiles: u32,
+    @size(8) profile_length: u32,
     transports: array<Transport, 90>,
     coefficients: array<Table, 90 * MOST_STAGE_TERMS>,
 }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::general_terms::GeneralTerms;
+use super::level_task::LevelTask;
 use super::norms::{StepNorms, Total};
 use super::profile::{Measure, Sample};
 use super::update::{ExplicitStage, Request, Slot, Update};
@@ -56,6 +57,19 @@ pub trait Backend {
     fn general(&mut self) -> Option<&mut dyn GeneralTerms> {
         None
     }
+
+    /// The levels of multigrid, if the system has a linearisation and there is room for them.
+    fn levels(&mut self) -> Option<&mut dyn LevelBackend> {
+        None
+    }
+}
+
+/// Holds the fields of a system's [levels](super::Levels).
+pub trait LevelBackend {
+    /// Replaces the scalars of the sweeps, but for those that each gets for itself.
+    fn set_scalars(&mut self, scalars: &[f64]);
+
+    fn work(&mut self, task: LevelTask);
 }
 
 /// A backend whose states are fields on a grid.

@@ -1,6 +1,7 @@
 //! Puts a system together from a model.
 
-use super::general::General;
+use super::general::{General, Passes};
+use super::linearisation::linearise;
 use super::rates::Rates;
 use super::{Coarsening, Kinetics, System, Transport, confined, network};
 use crate::formula::{AXES, Expr, Variable};
@@ -30,6 +31,9 @@ impl System {
             .into_iter()
             .for_each(|own| own.add(&mut system.graph, &sides));
         system.take_enthalpies(model);
+        if model.method.may_be_explicit && model.grid.dimensions > 1 && model.team().is_alone() {
+            linearise(&mut system, model, &rates);
+        }
         if network::is_chosen(&system, model, warnings) {
             system.own_equations =
                 (!model.team().is_alone()).then(|| network::own_equations(&system, model).into());
@@ -71,6 +75,8 @@ impl System {
             non_negative,
             transports,
             transport_rates: Vec::new(),
+            passes: Passes::default(),
+            linearisation: None,
             general: None,
             coarsening: None,
             multigrid: None,
@@ -134,7 +140,7 @@ impl System {
         let needed: Vec<Expr> = walls
             .chain(self.kinetics.formulas())
             .chain(self.continued.formulas())
-            .chain(self.general_formulas())
+            .chain(self.passes.formulas())
             .chain([self.activity])
             .collect();
         self.graph.drop_fields_but_those_of(&needed);

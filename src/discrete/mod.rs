@@ -7,6 +7,7 @@
 //! many faces as points, so between walls the last place is spare.
 
 mod assembly;
+pub mod blocks;
 mod calculus;
 mod clamp;
 mod coarsening;
@@ -15,6 +16,7 @@ mod cuts;
 mod frozen;
 pub mod general;
 mod growth;
+mod linearisation;
 mod mask;
 mod masking;
 mod medium;

@@ -204,17 +204,29 @@ impl Rates {
         (kinetics, sinks)
     }
 
-    /// The terms of `species`, as a formula of taps.
-    pub(super) fn lower(&self, calculus: &mut Calculus, species: usize, non_negative: &[usize]) -> Expr {
-        let (model, rate) = (calculus.model, &self.0[species]);
-        let own @ Species { equation, treatment, .. } = &model.species[species];
-        let guarded = |graph: &mut Graph, formula| clamped(graph, formula, non_negative, is_nonlinear);
-        let [rest, correction, capacity] =
-            [rate.rest, rate.correction, own.storage()].map(|own| guarded(calculus.graph, own));
-        let parts = [calculus.at_points(rest), calculus.with_inner_slopes(correction)];
-        let mut sum = calculus.graph.add(parts[0], parts[1]);
-        for &motion in &rate.motions[..model.grid.dimensions] {
-            let mut guard = |formula| guarded(calculus.graph, formula);
+    pub(super) fn has_waves(&self) -> bool {
+        self.0
+            .iter()
+            .flat_map(|rate| &rate.motions)
+            .any(|own| [own.drift.ringing, own.drift.wave_slope] != [Expr::ZERO; 2])
+    }
+
+    /// The terms of `species` that are no flux.
+    pub(super) fn rest(&self, graph: &mut Graph, species: usize, non_negative: &[usize]) -> Expr {
+        clamped(graph, self.0[species].rest, non_negative, is_nonlinear)
+    }
+
+    /// Those terms and what crosses a rim, as a formula of taps, and its motion along each axis.
+    pub(super) fn parts(
+        &self,
+        calculus: &mut Calculus,
+        species: usize,
+        non_negative: &[usize],
+    ) -> (Expr, Vec<Motion>) {
+        let rest = self.rest(calculus.graph, species, non_negative);
+        let (mut sum, mut motions) = (calculus.at_points(rest), Vec::new());
+        for &motion in &self.0[species].motions[..calculus.model.grid.dimensions] {
+            let mut guard = |formula| clamped(calculus.graph, formula, non_negative, is_nonlinear);
             let motion = Motion {
                 flux: Flux {
                     diffusion: guard(motion.flux.diffusion),
@@ -226,30 +238,45 @@ impl Rates {
                 is_limited: motion.is_limited && non_negative.contains(&species),
                 ..motion
             };
-            let crossing = match motion.ends_on_rim {
-                true => calculus.across_rim(motion.line(calculus.graph), motion.flux, motion.drift),
-                false => Expr::ZERO,
-            };
-            let inside = calculus.rate(motion);
-            sum = calculus.graph.expand("a + (b + c)", &[sum, inside, crossing]);
+            if motion.ends_on_rim {
+                let crossing = calculus.across_rim(motion.line(calculus.graph), motion.flux, motion.drift);
+                sum = calculus.graph.add(sum, crossing);
+            }
+            motions.push(motion);
         }
-        let capacity = calculus.at_points(capacity);
-        let terms = calculus.graph.div(sum, capacity);
-        let Some(domain) = model
-            .domain
-            .as_ref()
-            .filter(|_| treatment.lines != Lines::Linear && conditions::has_value_rim(own))
-        else {
-            return terms;
-        };
-        // Hidden points follow the value on the rim, as multigrid takes them to.
-        let parts = [treatment.symbol.along(species, 0, 2), treatment.transport[0][0], equation.capacity];
-        let scale = calculus.graph.expand("if(b, max(a, 0)/b/c, 0)", &parts);
-        let scale = guarded(calculus.graph, scale);
-        let is_inside = calculus
-            .graph
-            .field((0..model.grid.size()).map(|point| domain.is_inside(point).into()).collect());
-        let parts = [is_inside, terms, calculus.at_points(scale), calculus.towards_value(species)[0]];
-        calculus.graph.expand("if(a, b, c*d)", &parts)
+        (sum, motions)
     }
+
+    /// The terms of `species`, as a formula of taps.
+    pub(super) fn lower(&self, calculus: &mut Calculus, species: usize, non_negative: &[usize]) -> Expr {
+        let (local, motions) = self.parts(calculus, species, non_negative);
+        let [correction, capacity] = [self.0[species].correction, calculus.model.species[species].storage()]
+            .map(|own| clamped(calculus.graph, own, non_negative, is_nonlinear));
+        let (correction, capacity) = (calculus.with_inner_slopes(correction), calculus.at_points(capacity));
+        let sum = motions.into_iter().fold(calculus.graph.add(local, correction), |sum, motion| {
+            let inside = calculus.rate(motion);
+            calculus.graph.add(sum, inside)
+        });
+        let terms = calculus.graph.div(sum, capacity);
+        hidden(calculus, species, non_negative)
+            .map_or(terms, |[is_inside, rate]| calculus.graph.select(is_inside, terms, rate))
+    }
+}
+
+/// One at the points inside, and the rate of the others, if those follow the value on a rim as general terms.
+pub(super) fn hidden(calculus: &mut Calculus, species: usize, non_negative: &[usize]) -> Option<[Expr; 2]> {
+    let (model, own @ Species { equation, treatment, .. }) =
+        (calculus.model, &calculus.model.species[species]);
+    let domain = model
+        .domain
+        .as_ref()
+        .filter(|_| treatment.lines != Lines::Linear && conditions::has_value_rim(own))?;
+    // They are as fast as multigrid takes them to be.
+    let parts = [treatment.symbol.along(species, 0, 2), treatment.transport[0][0], equation.capacity];
+    let scale = calculus.graph.expand("if(b, max(a, 0)/b/c, 0)", &parts);
+    let scale = clamped(calculus.graph, scale, non_negative, is_nonlinear);
+    let is_inside =
+        calculus.graph.field((0..model.grid.size()).map(|point| domain.is_inside(point).into()).collect());
+    let parts = [calculus.at_points(scale), calculus.towards_value(species)[0]];
+    Some([is_inside, calculus.graph.mul(parts[0], parts[1])])
 }

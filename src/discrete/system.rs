@@ -2,7 +2,8 @@
 
 use std::sync::{Arc, LazyLock};
 
-use super::general::General;
+use super::blocks::Linearisation;
+use super::general::{General, Passes};
 use super::{Kinetics, OwnEquations, Transport, Wall};
 use crate::formula::{AXES, Expr, Graph, Uses};
 use crate::grid::{Grid, Quadrature, Weights};
@@ -33,6 +34,9 @@ pub struct System {
     pub transports: Vec<[Option<Transport>; AXES.len()]>,
     /// By species, the size of the largest eigenvalue of the transport that its line solves stand for, and of its sides.
     pub transport_rates: Vec<f64>,
+    pub passes: Passes,
+    /// For a model on several axes whose steps may be coupled.
+    pub linearisation: Option<Linearisation>,
     /// For a model that is not plain.
     pub general: Option<General>,
     /// For a model whose steps a coarse grid may take.
@@ -90,11 +94,6 @@ impl System {
     /// For each axis, whether one solve with the preconditioner is exact.
     pub fn exact_axes(&self) -> [bool; AXES.len()] {
         std::array::from_fn(|axis| self.along(axis).all(|transport| transport.preconditioner.is_exact))
-    }
-
-    /// The outputs of all passes, in their order.
-    pub fn general_formulas(&self) -> Vec<Expr> {
-        self.general.as_ref().map_or(Vec::new(), General::formulas)
     }
 
     /// About the size of the largest eigenvalue of the linear transport along each axis.

@@ -3,9 +3,12 @@
 use ndarray::Array2;
 
 use super::{Condition, Model};
-use crate::formula::{AXES, Expr, Graph, Interval, Variable};
+use crate::formula::{AXES, Expr, Graph, Interval, Node, Variable};
 
 const ANY: Interval = Interval { low: f64::NEG_INFINITY, high: f64::INFINITY };
+
+/// A sink is saturated if it is this many times as steep at zero as it is on the way to one.
+const SATURATION: f64 = 1e4;
 
 impl Model {
     fn enclose(&self, graph: &Graph, formulas: &[Expr], species: &[Interval]) -> Vec<Interval> {
@@ -31,6 +34,22 @@ impl Model {
             acts_on[[to, from]] |= acts_on[[via, from]] && acts_on[[to, via]];
         }
         acts_on.diag().iter().any(|&own| own)
+    }
+
+    /// Whether a species is used up at nearly the full rate until it is gone, as in `-u/(u + 1e-8)` or `-sqrt(u)`.
+    pub(crate) fn has_saturated_sink(&self) -> bool {
+        let mut graph = self.graph.clone();
+        self.species.iter().any(|own| {
+            // Any other variable has an arbitrary value.
+            let [empty, low, high] = [0.0, 1e-10, 1.0].map(|value| {
+                let rate = graph.replace(own.equation.reaction, |graph, expr| {
+                    let value = if expr == own.equation.own { value } else { 0.6 };
+                    matches!(graph[expr], Node::Variable(_)).then(|| graph.constant(value))
+                });
+                graph.value(rate).unwrap_or(f64::NAN)
+            });
+            empty.is_finite() && high < empty && empty - low > SATURATION * 1e-10 * (empty - high)
+        })
     }
 
     /// By species, bounds that it keeps to for ever if it starts within `ranges`. They may be infinite.

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::rounding::{faint_start, long_run, require_range, require_reachable, rounding_gain};
-use crate::backend::{GridBackend, Needs, Slot, magnitude, stage_price};
+use crate::backend::{Costs, GridBackend, Needs, Slot, magnitude};
 use crate::discrete::{System, unresolved_formulas};
 use crate::model::{Scheme, Stepping};
 use crate::text::{round_down, significant};
@@ -31,7 +31,6 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
         scales: model.species.iter().map(|species| species.scale).collect(),
         precision,
         prices: prices(model, precision),
-        may_couple: method.may_be_explicit && model.grid.dimensions == 1,
         transport_rate: 0.0,
         drift_time: f64::INFINITY,
         may_amplify: model.may_amplify(),
@@ -61,13 +60,16 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
     ))
 }
 
-/// What the two kinds of step cost, if both may be taken. A stage's price awaits the system.
+/// What the kinds of step cost, if all may be taken. Most of that awaits the system.
 fn prices(model: &Model, precision: Precision) -> Option<Prices> {
     let (method, Stepping::Tolerance(tolerance)) = (&model.method, model.stepping) else { return None };
     method.may_be_explicit.then(|| Prices {
         // Three more solves make the guess and judge the error.
-        implicit_step: (method.subintervals * (method.corrections + 1) + 3) as f64
+        split_step: (method.subintervals * (method.corrections + 1) + 3) as f64
             * (tolerance / TIGHT.0).min(1.0).powf(TIGHT.1),
+        coupled_step: None,
+        coupled_reach: f64::INFINITY,
+        may_amplify: model.may_amplify(),
         stage: 1.0,
         reach: 0.999
             * explicit::reach(explicit::most_stages(ROUNDING_SHARE * tolerance / precision.epsilon())),
@@ -115,10 +117,14 @@ pub fn fit_plan(model: &Model, system: &System, integrator: &mut Integrator) {
         ));
     }
     integrator.revise_plans(|plan| (plan.drift_time, plan.scales) = (system.drift_time(), scales.clone()));
-    integrator.add_coupled_steps(system);
+    let Some(costs) = integrator.plan.prices.is_some().then(|| Costs::new(system)) else { return };
+    // Only split steps take the secants that keep such a species from chattering about zero.
+    if !model.has_saturated_sink() {
+        integrator.add_coupled_steps(system, &costs);
+    }
     let plan = &mut integrator.plan;
     if let Some(prices) = &mut plan.prices {
-        (prices.stage, plan.transport_rate) = (stage_price(system), magnitude(system.linear_rates()));
+        (prices.stage, plan.transport_rate) = (costs.stage_price(), magnitude(system.linear_rates()));
         if system.has_complex_modes() {
             prices.reach = prices.reach.min(explicit::WALL_REACH);
         }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::discrete::general::{General, Source, Store};
+use crate::discrete::general::{General, Passes, Source, Store};
 use crate::discrete::{Input, Stencil, System};
 use crate::formula::{Expr, Graph, Program, Variable};
 
@@ -27,7 +27,7 @@ pub struct Link {
 pub fn links(system: &System) -> Vec<Link> {
     let species = system.species();
     let mut chain = Chain { graph: system.graph.clone(), links: Vec::new(), fields: species };
-    let general = system.general.as_ref().and_then(|general| chain.add_passes(general));
+    let general = system.general.as_ref().and_then(|general| chain.add_passes(general, &system.passes));
     let mut readings = Vec::from_iter((0..species).map(Reading::Field));
     let rates = Vec::from_iter((0..species).map(|own| {
         let mut rate = system.continued.rates[own];
@@ -67,14 +67,14 @@ impl Chain {
     }
 
     /// Returns the field of the first species' general terms, if there are any.
-    fn add_passes(&mut self, general: &General) -> Option<usize> {
+    fn add_passes(&mut self, general: &General, passes: &Passes) -> Option<usize> {
         let (mut firsts, mut totalled) = (HashMap::from([(Store::State, 0)]), HashMap::new());
         for number in general.conversion.clone().chain(general.rate.clone()) {
-            let pass = &general.passes.list[number];
+            let pass = &passes.list[number];
             let reading = |source: &Source| match *source {
                 Source::Field { store, field, stencil: None } => Reading::Field(firsts[&store] + field),
                 Source::Field { store, field, stencil: Some(own) } => {
-                    Reading::Through(general.stencils[own].1.clone(), firsts[&store] + field)
+                    Reading::Through(passes.stencils[own].1.clone(), firsts[&store] + field)
                 }
                 Source::Sum(total) => Reading::Sum(totalled[&total]),
                 Source::Draw(_) => unreachable!("noise has passes of its own"),

@@ -1,35 +1,31 @@
 //! `Φ = I - γ J` on a grid with one axis, solved exactly. A line is too little work to share out, so the host does it, in f64.
 
 use super::jacobian::{Jacobian, Size};
+use super::solver::{Setting, Solver};
 use crate::Result;
-use crate::backend::{Backend, Slot, solve_work};
+use crate::backend::{Backend, Costs, Slot};
 use crate::discrete::System;
-use crate::linalg::band::{Band, Factors};
+use crate::linalg::band::Factors;
 
 /// The time of each part, in the additions of a kernel. They are rough, from runs on a CPU with AVX-512.
 const OPERATION: f64 = 20.0;
 const ROW: f64 = 130.0;
 const ENTRY: f64 = 7.0;
-/// In the factors of one Φ. A step then holds under about 200 MB.
+/// In the factors of one Φ.
 const MOST_ENTRIES: f64 = 2e6;
 
 pub struct CoupledLine {
     jacobian: Jacobian,
     /// The place of each point in the order of elimination. A line that wraps is folded, so that its ends are neighbours.
     places: Vec<usize>,
-    /// The work of a Jacobian, of a Φ's factors and of a node solve with those, in node solves by line factors.
-    pub prices: [f64; 3],
-}
-
-/// The factors of one Φ.
-pub struct Phi<'a> {
-    line: &'a CoupledLine,
-    factors: Factors,
+    prices: [f64; 3],
+    /// Those of Φ, for each γ.
+    factors: Vec<Factors>,
 }
 
 impl CoupledLine {
     /// There is none where line factors are exact already, or where it would take too much memory.
-    pub fn new(system: &System) -> Option<Self> {
+    pub fn new(system: &System, costs: &Costs) -> Option<Self> {
         let (along, species) = (system.grid.axes[0], system.species() as f64);
         let fits = |width: f64| 2.0 * width * species * along.points() as f64 <= MOST_ENTRIES;
         let is_split =
@@ -37,7 +33,7 @@ impl CoupledLine {
         if !is_split || !fits(species) {
             return None;
         }
-        let (jacobian, split) = (Jacobian::new(system), solve_work(system));
+        let (jacobian, split) = (Jacobian::new(system), costs.solve_work());
         let (Size { reach, operations, rows }, points) = (jacobian.size(), along.points());
         let width = species * (1 + reach * (1 + usize::from(along.periodic))).min(points) as f64;
         let [slopes, factors, solve] = [
@@ -51,30 +47,8 @@ impl CoupledLine {
             jacobian,
             places: (0..points).map(|point| if along.periodic { folded(point) } else { point }).collect(),
             prices: [slopes, factors, 1.0 + solve],
+            factors: Vec::new(),
         })
-    }
-
-    /// The Jacobian at `time` and `state`.
-    pub fn slopes(&self, backend: &mut dyn Backend, time: f64, state: Slot) -> Result<Vec<Band>> {
-        Ok(self.jacobian.at(time, self.download(backend, state)?))
-    }
-
-    pub fn phi(&self, slopes: &[Band], gamma: f64) -> Phi<'_> {
-        let (species, mut points) = (self.jacobian.species, vec![0; self.places.len()]);
-        self.places.iter().enumerate().for_each(|(point, &place)| points[place] = point);
-        let unknowns =
-            Vec::from_iter(self.places.iter().flat_map(|place| place * species..(place + 1) * species));
-        let factors = Factors::new(unknowns.len(), |row| {
-            let (first, entries) = slopes[row % species].row(points[row / species]);
-            let (before, from) = unknowns.split_at(first.rem_euclid(unknowns.len() as isize) as usize);
-            let columns = from.iter().chain(before).cycle();
-            entries
-                .iter()
-                .zip(columns)
-                .map(move |(entry, &column)| (column, -gamma * entry))
-                .chain([(row, 1.0)])
-        });
-        Phi { line: self, factors }
     }
 
     fn download(&self, backend: &mut dyn Backend, slot: Slot) -> Result<Vec<Vec<f64>>> {
@@ -82,15 +56,41 @@ impl CoupledLine {
     }
 }
 
-impl Phi<'_> {
-    /// Replaces the right side in `slot` by the solution.
-    pub fn solve(&self, backend: &mut dyn Backend, slot: Slot) -> Result<()> {
-        let (mut fields, places) = (self.line.download(backend, slot)?, &self.line.places);
+impl Solver for CoupledLine {
+    fn prices(&self) -> [f64; 3] {
+        self.prices
+    }
+
+    fn linearise(&mut self, backend: &mut dyn Backend, setting: &Setting) -> Result<()> {
+        let slopes = self.jacobian.at(setting.time, self.download(backend, setting.state)?);
+        let (species, mut points) = (self.jacobian.species, vec![0; self.places.len()]);
+        self.places.iter().enumerate().for_each(|(point, &place)| points[place] = point);
+        let unknowns =
+            Vec::from_iter(self.places.iter().flat_map(|place| place * species..(place + 1) * species));
+        let factors = |&gamma: &f64| {
+            Factors::new(unknowns.len(), |row| {
+                let (first, entries) = slopes[row % species].row(points[row / species]);
+                let (before, from) = unknowns.split_at(first.rem_euclid(unknowns.len() as isize) as usize);
+                let columns = from.iter().chain(before).cycle();
+                entries
+                    .iter()
+                    .zip(columns)
+                    .map(move |(entry, &column)| (column, -gamma * entry))
+                    .chain([(row, 1.0)])
+            })
+        };
+        self.factors.clear();
+        self.factors.extend(setting.gammas.iter().map(factors));
+        Ok(())
+    }
+
+    fn solve(&self, backend: &mut dyn Backend, number: usize, slot: Slot) -> Result<()> {
+        let (mut fields, places) = (self.download(backend, slot)?, &self.places);
         let (count, mut values) = (fields.len(), vec![0.0; fields.len() * places.len()]);
         for (species, field) in fields.iter().enumerate() {
             field.iter().zip(places).for_each(|(&value, place)| values[place * count + species] = value);
         }
-        self.factors.solve(&mut values);
+        self.factors[number].solve(&mut values);
         for (species, field) in fields.iter_mut().enumerate() {
             field.iter_mut().zip(places).for_each(|(value, place)| *value = values[place * count + species]);
             backend.write(slot, species, field);

@@ -3,7 +3,11 @@
 mod chain;
 mod jacobian;
 mod line;
+mod multigrid;
+mod solver;
 #[cfg(test)]
 mod tests;
 
-pub use line::{CoupledLine, Phi};
+pub use line::CoupledLine;
+pub use multigrid::Multigrid;
+pub use solver::{Setting, Solver};

@@ -1,10 +1,11 @@
 //! Φ against differences of the compiled rate.
 
-use super::CoupledLine;
-use crate::backend::{Rate, Slot, Update};
+use super::{CoupledLine, Multigrid, Setting, Solver};
+use crate::backend::{Costs, GridBackend, Rate, Slot, Update, magnitude};
 use crate::discrete::System;
 use crate::formula::noise;
-use crate::testing::{Subject, distance};
+use crate::simulation::integrator_for;
+use crate::testing::{Subject, distance, gpu_precisions};
 use crate::{Model, Precision};
 
 const MODELS: [&str; 9] = [
@@ -22,57 +23,187 @@ const MODELS: [&str; 9] = [
     "species.u = { rate = 'laplace(u) - u*mean(v)', boundary.x = 'no-flux' }\nspecies.v = { reaction = '0*u' }",
 ];
 
+/// For a grid of several axes.
+const ON_LEVELS: [&str; 11] = [
+    "species.u = { diffusion = '1 + x*y', velocity = [9, '5*x'], reaction = '-u*v - t*u^3', boundary.all.flux = '(3 + t)*(1 - u)' }\n\
+      species.v = { reaction = '-1e4*u*v' }",
+    "species.u = { diffusion = 'u^2 + v', boundary = { x.value = 1, y.flux = 'v^2 - u' } }\n\
+      species.v = { diffusion = 1, velocity = 'grad(u)/9', boundary.all = 'no-flux' }",
+    "species.u = { rate = '-div(u^3*grad(laplace(u) - u^3))/1e6', boundary = { x = 'periodic', y = 'no-flux' } }",
+    "species.u = { rate = 'u*dx(dx(u)) + dy(dy(u)) - dx(u)^2', boundary.all = 'periodic' }",
+    "species.u = { diffusion = [1, 1e-4], capacity = '1 + u^2', boundary.all = { derivative = '1 - u' } }",
+    "species.u = { diffusion = [[1, 0.3], [0.3, 1]], boundary.all = 'no-flux' }",
+    "grid.geometry = 'cylindrical'\nspecies.u = { diffusion = 'exp(u)', reaction = '-sqrt(u)', boundary = { y = 'no-flux', right.value = 1 } }",
+    "grid.domain = 'hypot(x - 0.5, y - 0.5) < 0.41'\nspecies.u = { diffusion = 'u', reaction = '-u^2', boundary.edge = 'no-flux' }",
+    "grid.domain = 'hypot(x - 0.5, y - 0.5) < 0.41'\nspecies.u = { diffusion = 1, boundary.edge.value = 1 }",
+    "grid.z = [0, 0.1]\nspecies.u = { diffusion = 1, reaction = 'v - u', boundary.all = 'no-flux' }\n\
+      species.v = { diffusion = 0.1, reaction = 'u - v', boundary.all.value = 1 }",
+    "species.u = { diffusion = 1, reaction = '1e-30*v - u', boundary.all = 'periodic' }\n\
+      species.v = { diffusion = 1e-3, reaction = '-v', boundary.all = 'periodic' }",
+];
+
+const TIME: f64 = 0.3;
+
+fn model(species: &str, grid: &str) -> Model {
+    let ripple = if grid.contains("grid.y") { "0.1*cos(2*pi*y)" } else { "0.01*uniform()" };
+    let start = format!("initial = '1 + 0.3*sin(2*pi*x + 1) + {ripple}'");
+    let species = species
+        .replace("= { diff", &format!("= {{ {start}, diff"))
+        .replace("= { r", &format!("= {{ {start}, r"));
+    Model::from_toml(&format!("grid.x = [0, 1]\n{grid}\ntime.end = 1\n{species}"), &[]).unwrap()
+}
+
+/// A backend at the start of a model, on which Φ can be compared with differences of the rate.
+struct Bench {
+    system: System,
+    backend: Box<dyn GridBackend>,
+    state: Slot,
+    spare: Slot,
+}
+
+impl Bench {
+    const SIDE: Slot = Slot(0);
+
+    fn new(subject: &Subject, model: &Model, precision: Precision) -> Self {
+        let system = System::new(model, &mut Vec::new()).unwrap();
+        let (integrator, mut backend) = subject.open_system(model, &system, precision);
+        let state = integrator.current();
+        for species in 0..system.species() {
+            // The extremes of the start lie where an enthalpy's pieces meet, and its slope jumps.
+            let field =
+                Vec::from_iter(backend.read(state, species).unwrap().into_iter().map(|value| 0.999 * value));
+            backend.write(state, species, &field);
+        }
+        Self { system, backend, state, spare: integrator.scratch() }
+    }
+
+    /// Noise on a slope, species after species, at the points that are unknowns.
+    fn direction(&self) -> Vec<f64> {
+        let (system, size) = (&self.system, self.system.grid.size());
+        let value = |(species, point): (usize, usize)| {
+            let is_free =
+                system.is_active(point) && !system.is_dirichlet(species, system.grid.indices(point));
+            f64::from(is_free) * (noise::uniform(species as u64, point as u64) - point as f64 / size as f64)
+        };
+        ndarray::indices((system.species(), size)).into_iter().map(value).collect()
+    }
+
+    fn read(&mut self, slot: Slot) -> Vec<f64> {
+        (0..self.system.species()).flat_map(|own| self.backend.read(slot, own).unwrap()).collect()
+    }
+
+    fn write(&mut self, slot: Slot, values: &[f64]) {
+        values
+            .chunks(self.system.grid.size())
+            .zip(0..)
+            .for_each(|(field, own)| self.backend.write(slot, own, field));
+    }
+
+    fn linearise(&mut self, solver: &mut dyn Solver, gamma: f64) {
+        let (state, spare, scales) = (self.state, self.spare, &vec![1.0; self.system.species()]);
+        let setting = Setting { time: TIME, state, spare, gammas: &[gamma], scales, stiffness: f64::MAX };
+        solver.linearise(&mut *self.backend, &setting).unwrap();
+    }
+
+    /// `(I - γJ) direction`, by central differences.
+    fn multiply(&mut self, gamma: f64, direction: &[f64]) -> Vec<f64> {
+        const NUDGE: f64 = 1e-6;
+        let (state, side) = (self.read(self.state), Some(Self::SIDE));
+        self.write(Self::SIDE, direction);
+        for sign in [-1.0, 1.0] {
+            self.write(
+                self.spare,
+                &Vec::from_iter(state.iter().zip(direction).map(|(value, way)| value + sign * NUDGE * way)),
+            );
+            let rates = &[Rate { weight: -sign * gamma / (2.0 * NUDGE), time: TIME, slot: self.spare }];
+            self.backend.apply(&Update { rates, base: side, target: side, ..Update::default() });
+        }
+        self.read(Self::SIDE)
+    }
+
+    fn solve(&mut self, solver: &dyn Solver, right_side: &[f64]) -> Vec<f64> {
+        self.write(Self::SIDE, right_side);
+        solver.solve(&mut *self.backend, 0, Self::SIDE).unwrap();
+        self.read(Self::SIDE)
+    }
+
+    fn multigrid(&mut self, model: &Model, gamma: f64) -> Multigrid {
+        let slots = integrator_for(model, Precision::F64).unwrap().1.slots;
+        let mut solver = Multigrid::new(&self.system, &Costs::new(&self.system), slots).unwrap();
+        self.linearise(&mut solver, gamma);
+        solver
+    }
+}
+
 #[test]
-fn phi_inverts_the_slope_of_the_whole_rate() {
-    const NUDGE: f64 = 1e-6;
-    let (time, gamma) = (0.3, 2e-3);
+fn on_a_line_phi_inverts_the_slope_of_the_whole_rate() {
     for (species, (order, cells)) in
         MODELS.into_iter().flat_map(|own| [(2, 7), (6, 30)].map(|grid| (own, grid)))
     {
         let cells = if species.contains("spherical") { cells.max(12) } else { cells };
-        let species =
-            species.replace("= { diff", "= { initial = I, diff").replace("= { r", "= { initial = I, r");
-        let text = format!(
-            "grid.x = [0, 1]\ngrid.cells = {cells}\ngrid.order = {order}\ntime.end = 1\n{}",
-            species.replace('I', "'1 + 0.3*sin(2*pi*x + 1) + 0.01*uniform()'")
+        let model = model(species, &format!("grid.cells = {cells}\ngrid.order = {order}"));
+        let mut bench = Bench::new(&Subject::cpu(), &model, Precision::F64);
+        let (mut line, mut direction) =
+            (CoupledLine::new(&bench.system, &Costs::new(&bench.system)).unwrap(), bench.direction());
+        // The Jacobian takes a mean as given, so what is averaged stays as it is.
+        if species.contains("mean(v)") {
+            direction[model.grid.size()..].fill(0.0);
+        }
+        bench.linearise(&mut line, 2e-3);
+        let product = bench.multiply(2e-3, &direction);
+        let error = distance(&bench.solve(&line, &product), &direction);
+        assert!(error < 1e-5, "{species} at order {order}: {error:e}");
+    }
+}
+
+#[test]
+fn cycles_converge_on_the_slope_of_the_whole_rate_whatever_the_grid() {
+    const ROUNDS: i32 = 8;
+    for (species, cells) in ON_LEVELS.into_iter().flat_map(|own| [13, 32, 75].map(|cells| (own, cells))) {
+        let model = model(
+            species,
+            &format!(
+                "grid.y = [0, 1]\ngrid.cells = {}\ngrid.order = 2",
+                if species.contains("grid.z") { cells / 3 + 4 } else { cells }
+            ),
         );
-        let model = Model::from_toml(&text, &[]).unwrap();
-        let system = System::new(&model, &mut Vec::new()).unwrap();
-        let (integrator, mut backend) = Subject::cpu().open_system(&model, &system, Precision::F64);
-        let (state, nudged, side) = (integrator.current(), integrator.scratch(), Slot(0));
-        let direction = |species: usize| {
-            // The Jacobian takes a mean as given, so what is averaged stays as it is.
-            let moves = |point| {
-                !(system.is_dirichlet(species, [point, 0, 0]) || text.contains("mean(v)") && species == 1)
-            };
-            let draw = |point: usize| noise::uniform(species as u64, point as u64) - 0.5;
-            Vec::from_iter((0..model.grid.size()).map(|point| if moves(point) { draw(point) } else { 0.0 }))
-        };
-        let all = 0..model.species.len();
-        for own in all.clone() {
-            // The extremes of the start lie where an enthalpy's pieces meet, and its slope jumps.
-            let field =
-                Vec::from_iter(backend.read(state, own).unwrap().into_iter().map(|value| 0.999 * value));
-            backend.write(state, own, &field);
-            backend.write(side, own, &direction(own));
-        }
-        for sign in [-1.0, 1.0] {
-            for own in all.clone() {
-                let field = backend.read(state, own).unwrap().into_iter().zip(direction(own));
-                backend.write(
-                    nudged,
-                    own,
-                    &Vec::from_iter(field.map(|(value, way)| value + sign * NUDGE * way)),
-                );
+        let mut bench = Bench::new(&Subject::cpu(), &model, Precision::F64);
+        for gamma in [1e-4, 0.03] {
+            let (solver, mut error, mut share) = (bench.multigrid(&model, gamma), bench.direction(), 1.0);
+            for _ in 0..ROUNDS {
+                let product = bench.multiply(gamma, &error);
+                bench
+                    .solve(&solver, &product)
+                    .into_iter()
+                    .zip(&mut error)
+                    .for_each(|(found, own)| *own -= found);
+                let size = magnitude(error.iter().copied());
+                error.iter_mut().for_each(|own| *own /= size);
+                share *= size.powf(f64::from(ROUNDS).recip());
             }
-            let rates = &[Rate { weight: -sign * gamma / (2.0 * NUDGE), time, slot: nudged }];
-            backend.apply(&Update { rates, base: Some(side), target: Some(side), ..Update::default() });
+            assert!(share < 0.55, "{species} on {cells} cells, with {gamma}: {share}");
         }
-        let line = CoupledLine::new(&system).unwrap();
-        let slopes = line.slopes(&mut *backend, time, state).unwrap();
-        line.phi(&slopes, gamma).solve(&mut *backend, side).unwrap();
-        let found = Vec::from_iter(all.clone().flat_map(|own| backend.read(side, own).unwrap()));
-        let error = distance(&found, &Vec::from_iter(all.flat_map(direction)));
-        assert!(error < 1e-5, "{text}: {error:e}");
+    }
+}
+
+#[test]
+fn every_backend_runs_the_same_cycle() {
+    for species in [0, 1, 2, 8, 9].map(|own| ON_LEVELS[own]) {
+        let model = model(species, "grid.y = [0, 1]\ngrid.cells = 17\ngrid.order = 2");
+        let solved = |subject: Subject, precision| {
+            let mut bench = Bench::new(&subject, &model, precision);
+            let (solver, direction) = (bench.multigrid(&model, 0.01), bench.direction());
+            bench.solve(&solver, &direction)
+        };
+        let expected = solved(Subject::Reference, Precision::F64);
+        let on_gpu = gpu_precisions().into_iter().map(|own| (Subject::gpu(|_| {}), own));
+        for (subject, precision) in
+            on_gpu.chain([Precision::F64, Precision::F32].map(|own| (Subject::cpu(), own)))
+        {
+            let most =
+                if matches!((&subject, precision), (Subject::Gpu(_), Precision::F64)) { 1e-11 } else { 2e-5 };
+            let gap = distance(&solved(subject, precision), &expected);
+            assert!(gap < most, "{species} in {precision}: {gap:e}");
+        }
     }
 }

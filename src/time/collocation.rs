@@ -91,6 +91,21 @@ impl Collocation {
         }
     }
 
+    /// What the end of the step lacks of the start and the integral of the rates.
+    pub fn whole_residual(&self, nodes: &Nodes) -> RightSide {
+        let weights = self.rule.integrals(1.0).into_iter().zip(&self.rule.nodes).zip(nodes.slots).skip(1);
+        let rate = |((weight, &fraction), slot)| Rate {
+            weight: nodes.step.length * weight,
+            time: nodes.step.time(fraction),
+            slot,
+        };
+        RightSide {
+            differences: [(1.0, nodes.slots[0])].into_iter().collect(),
+            rates: weights.map(rate).collect(),
+            ..self.residual(nodes, self.last(), 1.0)
+        }
+    }
+
     /// Corrections can settle on a collocation solution that is itself poor. Its polynomial then
     /// misses the equation at the start of the step, where it was not asked to meet it.
     pub fn defect(&self, nodes: &Nodes) -> RightSide {

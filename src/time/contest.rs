@@ -1,22 +1,32 @@
-//! Whether steps are implicit or explicit: whichever covers more time for its work.
+//! Which kind of step is taken: whichever covers more time for its work.
 //!
-//! Only the kind in use shows how long its steps can be. The other's are taken to be in the ratio that was found at
-//! the last change. As that grows old it is bent in the other's favour, so a kind that has become better gets its trial.
+//! Only the kind in use shows how long its steps can be. The others' are taken to be in the ratios that were found at
+//! the last changes. As those grow old they are bent in the others' favour, so a kind that has become better gets its trial.
 
 use serde::{Deserialize, Serialize};
 
 use super::explicit;
 
-/// An explicit step over an implicit one, until that is measured, and the most that it is assumed to be.
-const FIRST_RATIO: f64 = 0.6;
-const MOST_RATIO: f64 = 1.0;
+/// An explicit step over a split one until that is measured, and a coupled one. That is so low that short runs try none.
+const FIRST_RATIOS: [f64; 2] = [0.6, 0.4];
+/// Where errors are amplified, those of splitting lie in the modes that grow. Split steps must then be about so many times
+/// as short to end as near as the other kinds.
+const SPLITTING_PENALTY: f64 = 2.0;
+/// Split steps solve the same equations as coupled ones. While those converge well, split ones are doubted to be longer, up to this ratio.
+const MOST_DOUBT: f64 = 100.0;
+/// They have stopped doing so once this many trials have been slow.
+const SLOW_TRIALS: usize = 4;
+/// Coupled steps are tried only if the way to the next stop, or as far again as the run has come, looks like the work of this many.
+const LEAST_TO_COME: f64 = 45.0;
 /// A change must promise to cut the work to this share.
 const LEAST_SAVING: f64 = 0.85;
-/// Implicit steps show their length only once they can extrapolate.
-const SETTLING_STEPS: usize = 3;
-/// The ratio is bent whenever the work has grown by this share, and by at least so many node solves.
+/// Split and coupled steps show their length only once they can extrapolate. What explicit steps have left in stiff modes
+/// may take longer to die, so they get this share of the work so far if that is more.
+const SETTLING_STEPS: [usize; 2] = [3, 5];
+const SETTLING_SHARE: f64 = 0.05;
+/// The ratios are bent whenever the work has grown by this share, and by at least so many node solves.
 const PATIENCE: (f64, f64) = (0.5, 150.0);
-/// Explicit steps that their error holds to few stages are seldom under this share of implicit ones.
+/// Explicit steps that their error holds to few stages are seldom under this share of split ones.
 /// Below it, a bend waits so many times as long.
 const MILD_PATIENCE: (f64, f64) = (0.3, 20.0);
 const BEND: f64 = 3.0;
@@ -28,34 +38,82 @@ const MOST_MARGIN: f64 = 4.0;
 /// A trial that may have been unstable raises the margin by the first factor. One that is kept lowers it by the second.
 const MARGIN_CHANGES: [f64; 2] = [1.15, 1.02];
 
-/// What is known of the two kinds before a run. Work is counted in node solves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Kind {
+    Explicit,
+    /// The sweeper's, by line factors.
+    Split,
+    Coupled,
+}
+
+/// What is known of the kinds before a run. Work is counted in node solves.
 #[derive(Clone, Debug)]
 pub struct Prices {
-    pub implicit_step: f64,
+    pub split_step: f64,
+    /// If steps may be coupled.
+    pub coupled_step: Option<f64>,
     pub stage: f64,
-    /// The largest `Hλ` of an explicit step.
+    /// The largest `Hλ` of an explicit step, and of a coupled one.
     pub reach: f64,
+    pub coupled_reach: f64,
+    /// Whether a faint disturbance might grow.
+    pub may_amplify: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Contest {
-    pub is_explicit: bool,
+    /// Together they give the [`kind`](Self::kind).
+    is_explicit: bool,
+    #[serde(default)]
+    is_coupled: bool,
     /// The last reading of the largest eigenvalue's size, and the factor that it is trusted to within.
     pub stiffness: f64,
     margin: f64,
+    /// An explicit step over a split one, and the same for a coupled one.
     ratio: f64,
+    #[serde(default = "first_coupled_ratio")]
+    coupled_ratio: f64,
     /// After a change: the step of the kind that gave way, and how many more steps the new kind gets to show its own.
     trial: Option<(f64, usize)>,
-    /// The work so far, and that at which the ratio was last measured or bent.
+    /// That kind. Checkpoints from before coupled steps do not say.
+    #[serde(default)]
+    former: Option<Kind>,
+    /// The trials of coupled steps whose corrections were slow to converge, since those were last chosen.
+    #[serde(default)]
+    pub slow_trials: usize,
+    /// Whether there have been some, and nothing has held them back but their error.
+    #[serde(default)]
+    pub trusts_coupled: bool,
+    /// Whether no step has been kept since the last change.
+    #[serde(default)]
+    pub is_fresh: bool,
+    /// The work so far, and that at which a ratio was last measured or bent.
     work: [f64; 2],
     /// The time that steps are heading for, and how far off it was at first. No step can be longer.
     leg: [f64; 2],
 }
 
+fn first_coupled_ratio() -> f64 {
+    FIRST_RATIOS[1]
+}
+
 impl Default for Contest {
     fn default() -> Self {
-        let (margin, ratio) = (LEAST_MARGIN, FIRST_RATIO);
-        Self { is_explicit: false, stiffness: 0.0, margin, ratio, trial: None, work: [0.0; 2], leg: [0.0; 2] }
+        Self {
+            is_explicit: false,
+            is_coupled: false,
+            stiffness: 0.0,
+            margin: LEAST_MARGIN,
+            ratio: FIRST_RATIOS[0],
+            coupled_ratio: first_coupled_ratio(),
+            trial: None,
+            former: None,
+            is_fresh: false,
+            slow_trials: 0,
+            trusts_coupled: false,
+            work: [0.0; 2],
+            leg: [0.0; 2],
+        }
     }
 }
 
@@ -64,7 +122,27 @@ impl Contest {
         self.stiffness >= 0.0
             && self.margin >= 1.0
             && self.ratio > 0.0
+            && self.coupled_ratio > 0.0
             && self.trial.is_none_or(|own| own.0 > 0.0)
+    }
+
+    pub fn kind(&self) -> Kind {
+        match (self.is_coupled, self.is_explicit) {
+            (true, _) => Kind::Coupled,
+            (_, true) => Kind::Explicit,
+            _ => Kind::Split,
+        }
+    }
+
+    /// Whether coupled steps are held back by their solver.
+    pub fn is_slow(&self) -> bool {
+        self.slow_trials >= SLOW_TRIALS
+    }
+
+    /// Falls back on split steps if the kind in use has no `prices`.
+    pub fn restrict_to(&mut self, prices: Option<&Prices>) {
+        self.is_explicit &= prices.is_some();
+        self.is_coupled &= prices.is_some_and(|own| own.coupled_step.is_some());
     }
 
     pub fn head_for(&mut self, time: f64, stop: f64) {
@@ -81,7 +159,7 @@ impl Contest {
         explicit::stages_for(length * self.margin * self.stiffness)
     }
 
-    pub fn longest_explicit_step(&self, prices: &Prices) -> f64 {
+    fn longest_explicit_step(&self, prices: &Prices) -> f64 {
         prices.reach / (self.margin * self.stiffness)
     }
 
@@ -95,31 +173,58 @@ impl Contest {
         if shorter < length && pace(shorter) > pace(length) { shorter } else { length }
     }
 
-    /// The work of explicit steps over that of implicit ones, if those could be of `length`.
-    pub fn explicit_share(&self, prices: &Prices, length: f64) -> f64 {
-        let explicit = (self.ratio * length).min(self.leg[1]).min(self.longest_explicit_step(prices));
-        let work = prices.stage * (self.stages(explicit) as f64 + OVERHEAD);
-        if explicit > 0.0 {
-            work / explicit * length.min(self.leg[1]) / prices.implicit_step
-        } else {
-            f64::INFINITY
-        }
+    /// The same for a coupled step.
+    pub fn coupled_step(&self, prices: &Prices, length: f64) -> f64 {
+        length.min(prices.coupled_reach / self.stiffness)
+    }
+
+    /// A step of some `kind` over a split one.
+    pub fn ratio(&self, kind: Kind) -> f64 {
+        [self.ratio, 1.0, self.coupled_ratio][kind as usize]
+    }
+
+    /// The work of some `kind` of steps over that of split ones, if those could be of `length`.
+    pub fn share(&self, prices: &Prices, kind: Kind, length: f64) -> f64 {
+        let own = (self.ratio(kind) * length).min(self.leg[1]);
+        let (own, work) = match kind {
+            Kind::Explicit => {
+                let own = own.min(self.longest_explicit_step(prices));
+                (own, prices.stage * (self.stages(own) as f64 + OVERHEAD))
+            }
+            Kind::Split => (own, prices.split_step),
+            Kind::Coupled => (self.coupled_step(prices, own), prices.coupled_step.unwrap_or(f64::INFINITY)),
+        };
+        if own > 0.0 { work / own * length.min(self.leg[1]) / prices.split_step } else { f64::INFINITY }
+    }
+
+    /// The kind to take if split steps could be of `length`.
+    fn best(&self, prices: &Prices, length: f64) -> Kind {
+        let work = |kind| self.share(prices, kind, length);
+        let is_doubted = self.is_coupled || self.trusts_coupled;
+        let doubt = if is_doubted { self.ratio(Kind::Coupled).recip().clamp(1.0, MOST_DOUBT) } else { 1.0 };
+        let penalty = if prices.may_amplify { SPLITTING_PENALTY } else { 1.0 };
+        let penalty = if self.is_slow() { 1.0 } else { doubt * penalty };
+        let coupling = work(Kind::Coupled) / (penalty * work(Kind::Split));
+        // The end of the run has no say, so that one which is extended takes the same steps.
+        let to_come = work(self.kind()) * prices.split_step * self.leg[1].max(self.leg[0] - self.leg[1])
+            / length.min(self.leg[1]);
+        let is_worth_trying =
+            self.is_coupled || prices.coupled_step.is_some_and(|own| to_come > LEAST_TO_COME * own);
+        let implicit = match self.kind() {
+            _ if !is_worth_trying => Kind::Split,
+            Kind::Coupled if coupling * LEAST_SAVING <= 1.0 => Kind::Coupled,
+            Kind::Split if coupling >= LEAST_SAVING => Kind::Split,
+            _ if coupling < 1.0 => Kind::Coupled,
+            _ => Kind::Split,
+        };
+        let margin = if self.is_explicit { LEAST_SAVING.recip() } else { LEAST_SAVING };
+        if work(Kind::Explicit) < margin * work(implicit) { Kind::Explicit } else { implicit }
     }
 
     /// A run whose first step, of `length`, is hardly stiff starts with explicit ones. Those need less memory too.
     pub fn open(&mut self, prices: &Prices, length: f64) {
         let is_mild = self.stages(length) == explicit::stages_for(0.0);
-        self.is_explicit = is_mild && self.explicit_share(prices, length) < LEAST_SAVING;
-    }
-
-    /// The implicit step that goes with a `proposal` for the kind in use.
-    pub fn implicit_step(&self, proposal: f64) -> f64 {
-        if self.is_explicit { proposal / self.ratio } else { proposal }
-    }
-
-    /// The reverse of that.
-    pub fn proposal(&self, implicit_step: f64) -> f64 {
-        if self.is_explicit { implicit_step * self.ratio } else { implicit_step }
+        self.is_explicit = is_mild && self.share(prices, Kind::Explicit, length) < LEAST_SAVING;
     }
 
     /// Books a trial step that took as long as so many node solves.
@@ -131,12 +236,36 @@ impl Contest {
         self.margin = (self.margin * MARGIN_CHANGES[0]).min(MOST_MARGIN);
     }
 
+    /// Multiplies the steps of one `kind` by `factor`, beside those of the others.
+    fn stretch(&mut self, kind: Kind, factor: f64) {
+        match kind {
+            Kind::Explicit => self.ratio *= factor,
+            Kind::Split => {
+                (self.ratio, self.coupled_ratio) = (self.ratio / factor, self.coupled_ratio / factor)
+            }
+            Kind::Coupled => self.coupled_ratio *= factor,
+        }
+    }
+
+    /// Favours the kinds that are not in use.
+    fn bend(&mut self) {
+        self.stretch(self.kind(), BEND.recip());
+        // A ratio that was found while steps changed fast may be far off. Explicit steps are never taken to be
+        // longer than these, nor coupled ones shorter.
+        let own = self.ratio(self.kind());
+        self.ratio = self.ratio.clamp(own / MOST_DOUBT, own);
+        self.stretch(Kind::Coupled, (own / self.ratio(Kind::Coupled)).max(1.0));
+        self.stretch(Kind::Split, (own / MOST_DOUBT).max(1.0));
+        self.work[1] = self.work[0];
+    }
+
     /// Takes note of a trial step that led to a `proposal`. Returns the next step, of the kind that is then in use.
     pub fn judge(&mut self, prices: &Prices, proposal: f64, is_kept: bool) -> f64 {
+        let kind = self.kind();
         if is_kept {
             self.margin = (self.margin / MARGIN_CHANGES[1]).max(LEAST_MARGIN);
         }
-        let is_by_error = self.is_explicit && proposal < self.longest_explicit_step(prices);
+        let is_by_error = kind == Kind::Explicit && proposal < self.longest_explicit_step(prices);
         let is_mild = is_by_error && self.stages(proposal) <= explicit::stages_for(0.0) + 1;
         let least_wait =
             PATIENCE.1 * if is_mild && self.ratio < MILD_PATIENCE.0 { MILD_PATIENCE.1 } else { 1.0 };
@@ -146,38 +275,96 @@ impl Contest {
                 return proposal;
             }
             Some((other, _)) => {
-                self.ratio = if self.is_explicit { proposal / other } else { other / proposal };
+                let former =
+                    self.former.unwrap_or(if self.is_explicit { Kind::Split } else { Kind::Explicit });
+                self.stretch(kind, proposal / other * self.ratio(former) / self.ratio(kind));
                 // A trial that failed may have been far too long, so its successor must show its length too.
                 (self.trial, self.work[1]) = ((!is_kept).then_some((other, 1)), self.work[0]);
             }
-            None if self.work[0] - self.work[1] > least_wait.max(PATIENCE.0 * self.work[1]) => {
-                self.ratio =
-                    if self.is_explicit { self.ratio / BEND } else { (BEND * self.ratio).min(MOST_RATIO) };
-                self.work[1] = self.work[0];
-            }
+            None if self.work[0] - self.work[1] > least_wait.max(PATIENCE.0 * self.work[1]) => self.bend(),
             None => {}
         }
-        let share = self.explicit_share(prices, self.implicit_step(proposal));
-        let saving = if self.is_explicit { share.recip() } else { share };
-        if saving < LEAST_SAVING && (is_kept || self.is_explicit) { self.change(proposal) } else { proposal }
+        let best = self.best(prices, proposal / self.ratio(kind));
+        if best != kind && (is_kept || kind == Kind::Explicit) {
+            self.change(prices, best, proposal)
+        } else {
+            proposal
+        }
     }
 
-    /// Changes the kind, and returns the step of the new one that goes with the old one's `proposal`.
-    pub fn change(&mut self, proposal: f64) -> f64 {
-        let implicit_step = self.implicit_step(proposal);
-        self.is_explicit = !self.is_explicit;
-        self.trial = Some((proposal, if self.is_explicit { 1 } else { SETTLING_STEPS }));
+    /// Changes to a new `kind`, and returns its step that goes with the old one's `proposal`.
+    pub fn change(&mut self, prices: &Prices, kind: Kind, proposal: f64) -> f64 {
+        let former = self.kind();
+        self.is_fresh = true;
+        if kind == Kind::Coupled {
+            (self.slow_trials, self.trusts_coupled) = (0, true);
+        }
+        (self.is_explicit, self.is_coupled) = (kind == Kind::Explicit, kind == Kind::Coupled);
+        let settling = |least: usize, price: f64| least.max((SETTLING_SHARE * self.work[0] / price) as usize);
+        let steps = match kind {
+            Kind::Explicit => 1,
+            Kind::Split => settling(SETTLING_STEPS[0], prices.split_step),
+            Kind::Coupled => settling(SETTLING_STEPS[1], prices.coupled_step.unwrap_or(f64::INFINITY)),
+        };
+        (self.former, self.trial) = (Some(former), Some((proposal, steps)));
         // A trial that is too long is dear, and one that is too short soon grows.
-        self.proposal(implicit_step).min(proposal)
+        proposal * (self.ratio(kind) / self.ratio(former)).min(1.0)
     }
 
-    /// That of the kind that gave way, for as long as the new one is on trial, and else zero.
-    pub fn step_before_change(&self) -> f64 {
-        self.trial.map_or(0.0, |own| own.0)
+    /// The last explicit step, for as long as the kind that followed it is on trial, and else zero.
+    pub fn explicit_step_before(&self) -> f64 {
+        self.trial.filter(|_| self.former.is_none_or(|own| own == Kind::Explicit)).map_or(0.0, |own| own.0)
     }
 
     /// Forgets a trial whose steps no longer compare, as after a switch in time.
     pub fn end_trial(&mut self) {
         self.trial = None;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The work to reach t = 1, over the least possible. `lengths(t)` are those of explicit, split and coupled steps.
+    fn excess(coupled_step: f64, lengths: impl Fn(f64) -> [f64; 3]) -> f64 {
+        let prices = Prices {
+            split_step: 15.0,
+            coupled_step: Some(coupled_step),
+            stage: 0.3,
+            reach: 1e3,
+            coupled_reach: f64::INFINITY,
+            may_amplify: false,
+        };
+        let (mut contest, mut time, mut least) = (Contest { stiffness: 1.0, ..Contest::default() }, 0.0, 0.0);
+        contest.head_for(0.0, 1.0);
+        let works = [prices.stage * (contest.stages(0.0) as f64 + OVERHEAD), prices.split_step, coupled_step];
+        while time < 1.0 {
+            let (kind, lengths) = (contest.kind() as usize, lengths(time));
+            contest.book(works[kind]);
+            least +=
+                lengths[kind] * (0..3).map(|own| works[own] / lengths[own]).fold(f64::INFINITY, f64::min);
+            time += lengths[kind];
+            contest.slow_trials += usize::from(kind == 2 && lengths[2] < lengths[1]);
+            contest.judge(&prices, lengths[kind], true);
+        }
+        contest.work[0] / least
+    }
+
+    #[test]
+    fn the_work_stays_near_that_of_the_best_kind() {
+        for price in [20.0, 60.0, 200.0] {
+            let steady = [[1e-4, 1e-4, 1e-4], [1e-6, 1e-3, 1e-3], [1e-7, 1e-6, 1e-3], [1e-6, 1e-3, 1e-5]];
+            for lengths in steady {
+                assert!(
+                    excess(price, |_| lengths) < 1.3,
+                    "{price}, {lengths:?}: {}",
+                    excess(price, |_| lengths)
+                );
+            }
+            let stall = excess(price, |time| if time < 0.5 { steady[1] } else { steady[2] });
+            let release = excess(price, |time| if time < 0.1 { steady[2] } else { steady[0] });
+            assert!(stall < 1.3 && release < 4.0, "{price}: {stall} and {release}");
+        }
     }
 }

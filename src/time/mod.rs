@@ -1,6 +1,5 @@
 //! Steps in time, written once for every backend.
 
-mod arbiter;
 mod collocation;
 mod contest;
 mod control;

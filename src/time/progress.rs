@@ -2,7 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::arbiter::Arbiter;
 use super::contest::{Contest, Prices};
 use super::extrapolation::REMEMBERED;
 use crate::Precision;
@@ -45,12 +44,9 @@ pub struct Progress {
     /// When the coarse grid takes steps. Checkpoints before version 3 do not say.
     #[serde(default)]
     pub(super) schedule: Schedule,
-    /// Whether steps are explicit. Checkpoints before version 4 do not say.
+    /// The kind of step. Checkpoints before version 4 do not say.
     #[serde(default)]
     pub(super) contest: Contest,
-    /// Whether steps are coupled.
-    #[serde(default)]
-    pub(super) arbiter: Arbiter,
     /// The step count up to which steps grow slowly, since one has failed unforeseen.
     #[serde(default)]
     pub(super) wary_until: usize,
@@ -87,7 +83,6 @@ impl Progress {
             && self.last_lengths.len() <= REMEMBERED
             && self.last_lengths.iter().all(|&length| length > 0.0)
             && self.contest.is_valid()
-            && self.arbiter.is_valid()
             && self.schedule.run.as_ref().is_none_or(|run| run.is_valid(species, self.time))
     }
 }
@@ -116,10 +111,8 @@ pub struct Plan {
     /// Diffusion damps every mode that a coarse grid cannot hold at least this fast.
     pub rough_rate: f64,
     pub precision: Precision,
-    /// If there are any, steps may be explicit.
+    /// If there are any, steps may be of other kinds than the sweeper's.
     pub prices: Option<Prices>,
-    /// Whether steps may solve with the Jacobian of the whole rate.
-    pub may_couple: bool,
     /// The size of the largest eigenvalue of the transport that never changes.
     pub transport_rate: f64,
     /// Whether a wall's value changes.

@@ -27,7 +27,8 @@ fn a_pattern_between_walls_costs_a_fraction_for_a_smaller_error() {
         solve("benches/cases/tuned/walls.toml", &[&["grid.cells=400"], settings].concat(), &cpu())
     };
     let converged = values(&mut at(&["time.tolerance=1e-6", ALONE]));
-    let (mut two_grids, mut alone) = (at(&["time.tolerance=1e-4"]), at(&["time.tolerance=1e-4", ALONE]));
+    let (mut two_grids, mut alone) =
+        (at(&["time.tolerance=1e-4", IMPLICIT]), at(&["time.tolerance=1e-4", IMPLICIT, ALONE]));
     assert!(
         2 * whole_cost(two_grids.work()) < whole_cost(alone.work()),
         "{:?} against {:?}",

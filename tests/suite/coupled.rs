@@ -89,11 +89,58 @@ fn steps_grow_freely_once_a_pattern_rests() {
 
 #[test]
 fn a_run_resumes_among_coupled_steps_as_if_it_had_not_stopped() {
-    let (desk, run) = (Desk::new(BINDING), "run m.toml --backend cpu --set output.every=0.25 --out");
-    desk.run(&format!("{run} whole")).success();
-    desk.run(&format!("{run} cut --set time.end=0.5")).success();
-    desk.run(&format!("{run} cut --resume")).success();
-    assert!(desk.bytes("whole/u.npy") == desk.bytes("cut/u.npy"));
-    assert_eq!(desk.summary("whole")["node_solves"], desk.summary("cut")["node_solves"]);
-    assert!(desk.summary("whole")["steps"].as_u64().unwrap() < 100);
+    for grid in ["", "--set grid.y=[0,1]"] {
+        let (desk, run) =
+            (Desk::new(BINDING), format!("run m.toml --backend cpu {grid} --set output.every=0.25 --out"));
+        desk.run(&format!("{run} whole")).success();
+        desk.run(&format!("{run} cut --set time.end=0.5")).success();
+        desk.run(&format!("{run} cut --resume")).success();
+        assert!(desk.bytes("whole/u.npy") == desk.bytes("cut/u.npy"));
+        assert_eq!(desk.summary("whole")["node_solves"], desk.summary("cut")["node_solves"]);
+        assert!(desk.summary("whole")["steps"].as_u64().unwrap() < 100);
+    }
+}
+
+const DISC: &str = "grid = { x = [-1.1, 1.1], y = [-1.1, 1.1], cells = 22, domain = 'hypot(x, y) < 1' }\n";
+
+#[test]
+fn fast_binding_in_a_plane_takes_long_steps_and_keeps_its_sum_on_every_backend() {
+    let plane = ["grid.y=[0, 0.5]", "grid.cells=[24, 15]", "output.statistics=true"];
+    let split = solve(BINDING, &[&plane[..], &[IMPLICIT]].concat(), &cpu()).work().steps;
+    for (backend, precision, rounding) in
+        [("cpu", "f64", 1e-13), ("cpu", "f32", 2e-6), ("gpu", "f64", 1e-13), ("gpu", "f32", 2e-6)]
+    {
+        let desk = Desk::new(BINDING);
+        let settings = plane.map(|own| format!("--set {}", own.replace(' ', ""))).join(" ");
+        desk.run(&format!("run m.toml --backend {backend} --precision {precision} {settings} --out o"))
+            .success();
+        let ([free, bound], summary) = (
+            ["u", "v"].map(|own| desk.column("o/statistics.csv", &format!("{own}_integral"))),
+            desk.summary("o"),
+        );
+        assert_near(free[1] + bound[1], free[0] + bound[0], rounding);
+        assert!(summary["errors"]["u"]["max"].as_f64().unwrap() < 1e-5, "{summary}");
+        assert!(3 * summary["steps"].as_u64().unwrap() < split as u64, "{summary} against {split}");
+    }
+}
+
+#[test]
+fn a_solute_that_binds_to_a_rim_comes_to_rest() {
+    let species = "time = { end = 100, tolerance = 1e-4 }\n\
+                   species.u = { diffusion = 1, initial = 1, boundary.edge.flux = 'v - 3*u' }\n\
+                   species.v = { reaction = '3*u - v', initial = 0 }";
+    let field = values(&mut solve_within(&format!("{DISC}{species}"), &[], 300));
+    assert_near(field[field.len() / 2], 1.0 / 7.0, 0.01);
+}
+
+#[test]
+fn a_diffusion_that_changes_costs_few_more_steps_by_a_rim_whose_value_moves() {
+    let steps = |diffusion: &str| {
+        let species = format!(
+            "time.end = 1\nspecies.u = {{ diffusion = '{diffusion}', initial = 1, boundary.edge.value = '1 + sin(3*t)/2' }}"
+        );
+        solve(&format!("{DISC}{species}"), &[], &cpu()).work().steps
+    };
+    let [plain, others @ ..] = ["1 + x/2", "1 + t", "u^2"].map(steps);
+    assert!(others.iter().all(|&own| own < 3 * plain), "{others:?} against {plain}");
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::compiler::Target;
+use super::hierarchy::Hierarchy;
 use super::lines::Lines;
 use super::memory::{Arrays, Layout, Memory};
 use super::multigrid::Cycle;
@@ -13,14 +14,15 @@ use super::threads::share;
 use super::transfer::Transfers;
 use super::vector::{Real, axpy};
 use crate::Result;
-use crate::backend::lowering::{Call, Extras, Outcome, Recipe};
+use crate::backend::lowering::{Call, Extras, OWN_SCALARS, Outcome, Recipe};
 use crate::backend::{
-    Backend, ExplicitStage, GridBackend, Implicit, Measure, Needs, Request, Sample, SlabBackend, Slot,
-    StepNorms, Total, Update, YARDSTICK, magnitude,
+    Backend, ExplicitStage, GridBackend, Implicit, LevelBackend, LevelTask, Levels, Measure, Needs, Request,
+    Sample, SlabBackend, Slot, StepNorms, Total, Update, YARDSTICK, magnitude,
 };
 use crate::discrete::general::Store;
 use crate::discrete::{LazyMultigrid, REACTION, System};
 use crate::formula::AXES;
+use crate::memory::require_memory;
 
 /// δ means nothing between updates. Above this many values, it gives its memory up for a field that is read out.
 const LEAST_RELEASED: usize = 1 << 22;
@@ -35,6 +37,9 @@ pub struct Cpu<T: Real> {
     /// It comes with the first solve that needs it.
     cycle: Option<Cycle>,
     multigrid: Option<LazyMultigrid>,
+    /// The plan of the levels, until they are first asked for.
+    levels: Option<Levels>,
+    hierarchy: Option<Hierarchy>,
     least_multigrid_gamma: f64,
     coarse: Option<Box<(Self, Transfers<T>)>>,
     pub totals: Vec<Total>,
@@ -77,10 +82,12 @@ impl<T: Real> Cpu<T> {
             slots: Arrays::new(needs.slots, layout.state_length())?,
             change: Memory::new(layout.state_length())?,
             cycle: None,
+            levels: Levels::new(system),
+            hierarchy: None,
             multigrid: system.multigrid.clone(),
             least_multigrid_gamma: system.least_multigrid_gamma,
             coarse: coarse.transpose()?,
-            totals: vec![Total::EMPTY; system.general.as_ref().map_or(0, |own| own.passes.totals)],
+            totals: vec![Total::EMPTY; system.passes.totals],
             watched: StepNorms::none(layout.species),
             measured: None,
             first_active: system.first_active.unwrap_or(0),
@@ -350,6 +357,37 @@ impl<T: Real> Backend for Cpu<T> {
         let mut field = Vec::with_capacity(self.engine.setting.grid.size());
         self.rows(slot, species).for_each(|row| field.extend(row.iter().map(|&value| value.into())));
         self.engine.fault.take().map_or(Ok(field), Err)
+    }
+
+    fn levels(&mut self) -> Option<&mut dyn LevelBackend> {
+        if let Some(plan) = self.levels.take() {
+            let room = require_memory(Hierarchy::memory_needed(&plan));
+            self.hierarchy = room.and_then(|()| Hierarchy::new(plan, self.engine.target)).ok();
+        }
+        self.hierarchy.is_some().then_some(self)
+    }
+}
+
+impl<T: Real> LevelBackend for Cpu<T> {
+    fn set_scalars(&mut self, scalars: &[f64]) {
+        self.hierarchy.iter_mut().for_each(|own| own.set_scalars(OWN_SCALARS, scalars));
+    }
+
+    fn work(&mut self, task: LevelTask) {
+        let Some(hierarchy) = &mut self.hierarchy else { return };
+        match task {
+            LevelTask::Load(own) => hierarchy.load(own, &self.layout, self.slots.get(own.slot.0)),
+            LevelTask::Store(own) => {
+                hierarchy.store(own, &self.layout, self.slots.get_mut(own.slot.0));
+                self.measured = None;
+            }
+            LevelTask::Sweep { kernel, level, scalars } => {
+                hierarchy.set_scalars(0, &scalars);
+                hierarchy.sweep(kernel, level);
+            }
+            LevelTask::Restrict(own) => hierarchy.restrict(own),
+            LevelTask::Prolong(own) => hierarchy.prolong(own),
+        }
     }
 }
 

@@ -6,6 +6,7 @@
 
 mod compiler;
 mod device;
+mod hierarchy;
 mod lines;
 mod memory;
 mod multigrid;

@@ -12,17 +12,18 @@ use arrayvec::ArrayVec;
 use self::factors::Extremes;
 use super::recent::Recent;
 use super::{
-    Backend, Factorisation, GeneralTerms, GridBackend, Implicit, MOST_TERMS, Needs, PassSetting, Request,
-    Slot, StepNorms, Total, Update,
+    Backend, Factorisation, GeneralTerms, GridBackend, Implicit, LevelBackend, MOST_TERMS, Needs,
+    PassSetting, Request, Slot, StepNorms, Total, Update,
 };
 use crate::Result;
 use crate::discrete::System;
-use crate::discrete::general::{General, Store};
+use crate::discrete::general::{General, Pass, Store};
 use crate::model::{Domain, Enthalpy};
 
 struct GeneralBackend {
     inner: Box<dyn GridBackend>,
     general: General,
+    passes: Vec<Pass>,
     domain: Option<Arc<Domain>>,
     /// By species. What is uploaded and downloaded is the species itself.
     enthalpies: Vec<Option<Arc<Enthalpy>>>,
@@ -70,19 +71,22 @@ pub fn with_general_terms(
     needs: Needs,
     open: impl FnOnce(Needs) -> Result<Box<dyn GridBackend>>,
 ) -> Result<Box<dyn GridBackend>> {
+    // The stores of the Jacobian's passes follow the method's slots.
+    let needs =
+        Needs { slots: needs.slots + system.linearisation.as_ref().map_or(0, |own| own.scratch), ..needs };
     let Some(general) = system.general.clone() else { return open(needs) };
-    let parts = general
+    let parts = system
         .passes
         .list
         .iter()
         .filter_map(|pass| if let Store::Medium(part) = pass.target { Some(part + 1) } else { None });
     let (media, rates) = (parts.max().map_or(0, |count| count.max(system.grid.dimensions)), needs.slots + 1);
     Ok(Box::new(GeneralBackend {
-        inner: open(needs.with_general([media, general.passes.scratch]))?,
+        inner: open(needs.with_general([media, system.passes.scratch]))?,
         domain: system.domain.clone(),
         enthalpies: system.enthalpies.clone(),
         is_isotropic: system.multigrid.is_some(),
-        depends_on_time: system.depends_on_time(general.formulas()),
+        depends_on_time: system.depends_on_time(system.passes.formulas()),
         slots: Slots {
             noise: needs.slots,
             rates,
@@ -96,6 +100,7 @@ pub fn with_general_terms(
         crowding: crowding(system, &general),
         noise_factor: 0.0,
         general,
+        passes: system.passes.list.clone(),
     }))
 }
 
@@ -122,7 +127,7 @@ impl GeneralBackend {
     fn run_passes(&mut self, passes: Range<usize>, mut setting: PassSetting) {
         for pass in self.general.conversion.clone().filter(|_| !passes.is_empty()) {
             self.inner.run(Request::Pass(pass, setting));
-            setting.state = setting.slot(self.general.passes.list[pass].target);
+            setting.state = setting.slot(self.passes[pass].target);
         }
         passes.for_each(|pass| self.inner.run(Request::Pass(pass, setting)));
     }
@@ -238,6 +243,10 @@ impl Backend for GeneralBackend {
 
     fn general(&mut self) -> Option<&mut dyn GeneralTerms> {
         Some(self)
+    }
+
+    fn levels(&mut self) -> Option<&mut dyn LevelBackend> {
+        self.inner.levels()
     }
 }
 

@@ -61,7 +61,7 @@ impl GeneralBackend {
         let setting = self.setting(time, state, state);
         for number in self.general.survey.clone() {
             self.run_passes(number..number + 1, setting);
-            let pass = &self.general.passes.list[number];
+            let pass = &self.passes[number];
             if let Some(field) = pass
                 .first_total
                 .and_then(|first| total.checked_sub(first))

@@ -13,7 +13,7 @@ use crate::Result;
 use crate::backend::lowering::{Library, Recipe};
 use crate::discrete::System;
 use crate::formula::{Node, Program, Unary, Variable};
-use crate::kernel::{Catalogue, Ending, Leaf, Precision, Source, elementary};
+use crate::kernel::{Catalogue, Coefficient, Ending, Leaf, Precision, Source, elementary};
 
 const PLACE: &str = "point: vec3<u32>, stage_time: u32";
 
@@ -35,6 +35,16 @@ pub struct Formulas {
     pub activity: u32,
     /// About the operations in the longest of these.
     pub cost: u64,
+}
+
+/// Where one of the formulas' `fields` lies: its number among those of its kind, and its axis if it goes along only one.
+fn place(catalogue: &Catalogue, fields: &[usize], own: usize) -> (usize, Option<usize>) {
+    let axis = |number: usize| match &catalogue.coefficients[number] {
+        Coefficient::Points(samples) => samples.along.map(|[axis, _]| axis),
+        Coefficient::Lines(axis, _) => Some(*axis),
+    };
+    let earlier = fields.iter().take_while(|&&other| other != own);
+    (earlier.filter(|&&other| axis(other).is_some() == axis(own).is_some()).count(), axis(own))
 }
 
 struct Printer<'a> {
@@ -69,10 +79,10 @@ impl Printer<'_> {
             }
             (Leaf::Coefficient(own), _) => match terms.coordinates.iter().position(|&axis| axis == own) {
                 Some(axis) => format!("coordinate({axis}u, point)"),
-                None => format!(
-                    "field({}u, point)",
-                    terms.fields.iter().take_while(|&&field| field != own).count()
-                ),
+                None => match place(self.catalogue, &terms.fields, own) {
+                    (number, Some(axis)) => format!("profile({number}u, point[{axis}])"),
+                    (number, None) => format!("field({number}u, point)"),
+                },
             },
             (Leaf::Scalar(own), _) => match stage.scalars[own] {
                 0 => "gamma".into(),
@@ -163,7 +173,7 @@ impl Formulas {
                 "fn run_pass(gamma: real, {PLACE}) {{\nswitch job.stage {{\n{passes}default: {{\n{gauge}}}\n}}\n}}\n"
             ),
             activity: if let Node::Variable(Variable::Field(own)) = formulas.graph[formulas.activity] {
-                own as u32
+                place(&catalogue, &library.terms.fields, library.terms.fields[own]).0 as u32
             } else {
                 NONE
             },

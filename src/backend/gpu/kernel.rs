@@ -11,6 +11,7 @@ pub enum Kernel {
     Lines,
     Commit,
     Multigrid,
+    Levels,
     Sums,
     Pass,
     Total,
@@ -28,13 +29,14 @@ pub enum Kernel {
 const PASS_COST: u64 = 100;
 
 impl Kernel {
-    pub const ALL: [Self; 17] = [
+    pub const ALL: [Self; 18] = [
         Self::Stages,
         Self::RightSide,
         Self::Chain,
         Self::Lines,
         Self::Commit,
         Self::Multigrid,
+        Self::Levels,
         Self::Sums,
         Self::Pass,
         Self::Total,
@@ -48,8 +50,8 @@ impl Kernel {
         Self::SelfTest,
     ];
 
-    /// About the most operations that one group does, if the model's formulas and a transport take so many.
-    pub fn cost(self, job: &Job, model: &Model, [formulas, transport]: [u64; 2]) -> u64 {
+    /// About the most operations that one group does, if the model's formulas, a transport and a sweep take so many.
+    pub fn cost(self, job: &Job, model: &Model, [formulas, transport, sweep]: [u64; 3]) -> u64 {
         let (group, tile, species) = (u64::from(GROUP), u64::from(TILE * TILE), u64::from(model.species));
         let (terms, rates) = (u64::from(job.rates_end), u64::from(job.rates_end - job.differences_end));
         let point_solve = formulas + species.pow(3);
@@ -66,6 +68,7 @@ impl Kernel {
                 group * PASS_COST * u64::from(points.div_ceil(TILE * axis.chunks) + axis.chunks.ilog2())
             }
             Self::Multigrid => group * (PASS_COST / 4 + 8 * u64::from(job.taps)),
+            Self::Levels => group * (PASS_COST * u64::from(1 + job.taps) + sweep),
             Self::Newton => group * Newton::MOST_ITERATIONS as u64 * point_solve,
             Self::Walls | Self::Pass => group * formulas,
             Self::Total if job.taps > 0 => group * PASS_COST,

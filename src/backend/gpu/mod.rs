@@ -8,6 +8,7 @@ mod device;
 mod drafts;
 mod factors;
 mod formulas;
+mod hierarchy;
 mod kernel;
 mod lattice;
 mod multigrid;
@@ -43,8 +44,8 @@ use self::transfer::Transfers;
 use super::lowering::Call;
 use super::recent::Recent;
 use super::{
-    Backend, GridBackend, Implicit, Measure, Precision, Request, Sample, SlabBackend, Slot, StepNorms, Total,
-    Update,
+    Backend, GridBackend, Implicit, LevelBackend, LevelTask, Measure, Precision, Request, Sample,
+    SlabBackend, Slot, StepNorms, Total, Update,
 };
 use crate::Result;
 use crate::discrete::REACTION;
@@ -64,7 +65,7 @@ pub struct Gpu {
     operators: Vec<bool>,
     stiffness: f64,
     signals: Program,
-    formula_cost: [u64; 2],
+    formula_cost: [u64; 3],
     /// The times whose signals and wall data are on the device.
     stage_times: Recent<f64>,
     has_dirichlet_points: bool,
@@ -182,6 +183,26 @@ impl Backend for Gpu {
             .for_each(|row| field.copy_within(row * pitch..row * pitch + columns, row * columns));
         field.truncate(shape.size());
         Ok(field)
+    }
+
+    fn levels(&mut self) -> Option<&mut dyn LevelBackend> {
+        self.plan.levels.is_some().then_some(self)
+    }
+}
+
+impl LevelBackend for Gpu {
+    fn set_scalars(&mut self, scalars: &[f64]) {
+        self.plan.levels.iter().for_each(|own| self.stream().write(Arena::Work, own.scalars, scalars));
+    }
+
+    fn work(&mut self, task: LevelTask) {
+        if let Some(levels) = &self.plan.levels {
+            self.dispatch(
+                Kernel::Levels,
+                levels.job_for(task, self.precision, |own| self.address(Some(own.slot))),
+                1,
+            );
+        }
     }
 }
 

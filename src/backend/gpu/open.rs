@@ -6,6 +6,7 @@ use super::adapter::Adapter;
 use super::arena::{Arena, Memory};
 use super::device::Device;
 use super::factors::StoredFactors;
+use super::hierarchy::StoredLevels;
 use super::kernel::Kernel;
 use super::lattice::Lattice;
 use super::multigrid::Cycle;
@@ -14,8 +15,10 @@ use super::source::Sources;
 use super::stream::Stream;
 use super::transfer::Transfers;
 use super::{Coarse, Gpu};
+use crate::backend::lowering::Levels;
 use crate::backend::recent::Recent;
 use crate::backend::{Needs, Precision, magnitude};
+use crate::discrete::general::Passes;
 use crate::discrete::{REACTION, System};
 use crate::formula::Expr;
 use crate::grid::Grid;
@@ -52,25 +55,43 @@ pub struct Design<'a> {
     system: &'a System,
     lattice: Lattice<'a>,
     needs: Needs,
+    levels: Option<Levels>,
     pub sources: Sources,
 }
 
 impl<'a> Design<'a> {
     pub fn new(system: &'a System, lattice: Lattice<'a>, needs: Needs, precision: Precision) -> Result<Self> {
-        Ok(Self { sources: Sources::new(system, &lattice, precision)?, system, lattice, needs })
+        Ok(Self {
+            sources: Sources::new(system, &lattice, precision)?,
+            levels: Levels::new(system),
+            system,
+            lattice,
+            needs,
+        })
     }
 
     pub fn plan(&self, memory: &mut Memory) -> Plan {
         let Sources { formulas, precision, .. } = &self.sources;
         let mut plan = Plan::new(&self.lattice, self.needs, formulas, memory);
         let (model, shape) = (&mut plan.model, self.lattice.shape());
-        let field = |&own: &usize| match &formulas.catalogue.coefficients[own] {
-            Coefficient::Points(samples) => {
-                shape.padded(&Vec::from_iter((0..self.system.grid.size()).map(|point| samples.at(point))))
+        let (mut fields, mut profiles, longest) =
+            (Vec::new(), Vec::new(), shape.points.into_iter().fold(0, u32::max));
+        for &own in &formulas.fields {
+            let Coefficient::Points(samples) = &formulas.catalogue.coefficients[own] else {
+                unreachable!("a formula's data are by point")
+            };
+            match samples.along {
+                Some(_) => profiles.extend(
+                    samples.values.iter().copied().chain(std::iter::repeat(0.0)).take(longest as usize),
+                ),
+                None => fields
+                    .extend(shape.padded(&Vec::from_iter(
+                        (0..self.system.grid.size()).map(|point| samples.at(point)),
+                    ))),
             }
-            Coefficient::Lines(..) => unreachable!("a formula's data are by point"),
-        };
-        model.fields = memory.list(formulas.fields.iter().flat_map(field).collect());
+        }
+        (model.fields, model.profiles, model.profile_length) =
+            (memory.list(fields), memory.list(profiles), longest);
         model.constants = memory.list(formulas.constants.clone());
         (model.activity, model.first_active) =
             (formulas.activity, shape.place(self.system.first_active.unwrap_or(0)) as u32);
@@ -82,10 +103,9 @@ impl<'a> Design<'a> {
             .multigrid
             .as_ref()
             .map(|own| Cycle::new(std::sync::Arc::clone(own), shape, *precision, memory));
-        if let Some(passes) = self.system.general.as_ref().map(|own| &own.passes) {
-            (plan.passes, plan.totals) =
-                (passes.list.clone(), (memory.entry(Arena::State, 3 * passes.totals), passes.totals));
-        }
+        let Passes { list, totals, .. } = &self.system.passes;
+        (plan.passes, plan.totals) = (list.clone(), (memory.entry(Arena::State, 3 * totals), *totals));
+        plan.levels = self.levels.clone().map(|own| StoredLevels::new(own, memory));
         plan
     }
 
@@ -95,6 +115,7 @@ impl<'a> Design<'a> {
             Kernel::Stages => plan.forms.iter().any(|own| own.stored > 0),
             Kernel::Lines => plan.axes > 1,
             Kernel::Multigrid => plan.cycle.is_some(),
+            Kernel::Levels => plan.levels.is_some(),
             Kernel::Pass => !plan.passes.is_empty() || system.gauge != Expr::ZERO,
             Kernel::Total => plan.totals.1 > 0,
             Kernel::Walls => self.lattice.walls().next().is_some(),
@@ -109,10 +130,10 @@ impl<'a> Design<'a> {
 
     /// Adds the grid to the device of `stream`.
     fn build(self, plan: Plan, stream: &Arc<Mutex<Stream>>) -> Result<Gpu> {
-        let (kernels, Self { system, lattice, needs, mut sources }) = (self.kernels(&plan), self);
+        let (kernels, Self { system, lattice, needs, mut sources, .. }) = (self.kernels(&plan), self);
         let (signals, formula_cost) = (
             sources.formulas.signals.clone(),
-            [sources.formulas.cost, sources.formulas.transports.cost as u64],
+            [sources.formulas.cost, sources.formulas.transports.cost as u64, sources.sweeps.1],
         );
         // The device keeps the sources, but has its own copy of the data.
         sources.formulas.catalogue.coefficients.clear();
@@ -148,10 +169,19 @@ impl Gpu {
         system: &System,
         precision: Precision,
         needs: Needs,
-        check_memory: impl FnOnce(f64) -> Result<()>,
+        mut check_memory: impl FnMut(f64) -> Result<()>,
     ) -> Result<Self> {
-        let design = Design::new(system, Lattice::of(system), needs, precision)?;
-        let gpu = Self::open(adapter, design, precision, check_memory)?;
+        let design = || Design::new(system, Lattice::of(system), needs, precision);
+        // A grid that has no room for the levels of multigrid does without coupled steps.
+        let gpu =
+            Self::open(adapter, design()?, precision, &mut check_memory).or_else(|error| {
+                match system.linearisation {
+                    Some(_) => {
+                        Self::open(adapter, Design { levels: None, ..design()? }, precision, check_memory)
+                    }
+                    None => Err(error),
+                }
+            })?;
         gpu.test_arithmetic(&adapter.name).map(|()| gpu)
     }
 

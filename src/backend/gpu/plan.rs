@@ -5,6 +5,7 @@ use bytemuck::Zeroable;
 use super::arena::{Arena, Memory};
 use super::factors::LINE_LENGTH;
 use super::formulas::Formulas;
+use super::hierarchy::StoredLevels;
 use super::lattice::Lattice;
 use super::multigrid::Cycle;
 use super::records::{self, DIRICHLET, GROUP, MOST_AXES, NONE, ROBIN, TILE};
@@ -28,6 +29,7 @@ pub struct Plan {
     /// Room for three reals from each of `GROUP` groups.
     pub partials: u32,
     pub cycle: Option<Cycle>,
+    pub levels: Option<StoredLevels>,
     pub passes: Vec<Pass>,
     /// Their address and their count.
     pub totals: (u32, usize),
@@ -76,6 +78,7 @@ impl Plan {
             partials: memory.entry(Arena::State, 3 * GROUP as usize),
             slots: memory.entries(Arena::State, needs.slots, species * shape.length()),
             cycle: None,
+            levels: None,
             passes: Vec::new(),
             totals: (NONE, 0),
             forms: formulas.transports.forms.clone(),

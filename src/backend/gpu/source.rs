@@ -2,11 +2,12 @@
 
 use super::arena::{Arena, Memory};
 use super::formulas::Formulas;
+use super::hierarchy;
 use super::kernel::Kernel;
 use super::lattice::Lattice;
 use super::wgsl::literal;
 use crate::Result;
-use crate::backend::{Newton, Precision};
+use crate::backend::{Levels, Newton, Precision};
 use crate::discrete::{System, Transport};
 use crate::model::Lines;
 
@@ -25,6 +26,8 @@ macro_rules! shaders {
 /// What the kernels of one grid are made from.
 pub struct Sources {
     pub formulas: Formulas,
+    /// The sweeps of multigrid, and their cost.
+    pub sweeps: (String, u64),
     pub precision: Precision,
     species: usize,
     axes: usize,
@@ -60,6 +63,7 @@ impl Sources {
         ];
         Ok(Self {
             formulas: Formulas::new(system, precision)?,
+            sweeps: hierarchy::sweeps(Levels::new(system), precision)?,
             precision,
             species: system.species(),
             axes: lattice.quadratures.len(),
@@ -84,6 +88,7 @@ impl Sources {
                 shaders!("linear", "report", "tile", "ports", "thomas", "stored", "tridiagonal"; "commit"),
             ),
             Kernel::Multigrid => ("", shaders!(; "multigrid")),
+            Kernel::Levels => (&self.sweeps.0, shaders!("operations"; "levels")),
             Kernel::Sums => ("", shaders!("linear", "report"; "sums")),
             Kernel::Pass => (passes, shaders!("operations", "stencil", "report"; "pass")),
             Kernel::Total => ("", shaders!(; "total")),

@@ -45,7 +45,7 @@ impl Formulas {
             .map(|own| ndarray::indices((AXES.len(), 2)).into_iter().filter_map(|at| side(own, at)).collect())
             .collect();
         let mut kinetics = [system.kinetics.formulas(), system.continued.formulas()];
-        let mut passes = system.general.as_ref().map_or(Vec::new(), |own| own.passes.list.clone());
+        let mut passes = system.passes.list.clone();
         let (mut gauge, mut activity) = (system.gauge, system.activity);
 
         let outputs = passes.iter_mut().flat_map(|pass| &mut pass.outputs);

@@ -1,6 +1,7 @@
 //! Writes what is asked of a system as [kernels](crate::kernel), for any device.
 
 mod formulas;
+mod levels;
 mod library;
 mod newton;
 mod prices;
@@ -10,8 +11,9 @@ mod update;
 mod writer;
 
 pub use formulas::Formulas;
+pub use levels::{LevelInput, LevelKernel, Levels, OWN_SCALARS, Sweep, Vector};
 pub use library::{Extras, Job, Library, number_in};
-pub use prices::{halo_read, solve_work, stage_price};
+pub use prices::{Costs, halo_read};
 pub use recipe::{Call, Recipe};
 pub use update::{Outcome, largest};
 pub use writer::Writer;

@@ -1,5 +1,6 @@
 //! What follows from a system's kernels for those who order the work: the price of a stage, and the depth of a halo.
 
+use super::levels::{Levels, Sweep};
 use super::library::{Extras, Library};
 use super::recipe::Recipe;
 use crate::backend::update::{Factorisation, Rate, Slot, Update};
@@ -48,35 +49,67 @@ fn passes(library: &mut Library, numbers: std::ops::Range<usize>) -> Vec<Kernel>
     }))
 }
 
-/// The work of an explicit stage, in node solves. It is the same for every backend, so that all take the same steps.
-pub fn stage_price(system: &System) -> f64 {
-    let [stage, solve] = work_at_a_point(system);
-    (((stage / solve).log2() * RUNGS).round() / RUNGS).exp2()
+/// A system's work at a point, in additions. It is the same for every backend, so that all take the same steps.
+pub struct Costs {
+    stage: f64,
+    solve: f64,
+    trip: f64,
+    /// Of all the passes that fill the tables of its Jacobian.
+    tables: f64,
+    points: f64,
+    passes: usize,
 }
 
-/// The work of a node solve on the whole grid, in additions.
-pub fn solve_work(system: &System) -> f64 {
-    let passes = system.general.as_ref().map_or(0, |own| own.rate.len());
-    work_at_a_point(system)[1] * system.grid.size() as f64 + (LAUNCH * (TRIPS_OF_A_SOLVE + passes)) as f64
-}
+impl Costs {
+    pub fn new(system: &System) -> Self {
+        let ((mut library, catalogue), general) =
+            (Library::new(system, Precision::F64), system.general.as_ref());
+        let trip = TRIP_TO_MEMORY * system.species();
+        let mut cost = |numbers| {
+            passes(&mut library, numbers)
+                .iter()
+                .map(|own| own.cost(&catalogue.stencils) + trip)
+                .sum::<usize>()
+        };
+        let general_terms = general.map_or(0, |own| cost(own.rate.clone()) + trip);
+        let batches = system.linearisation.iter().flat_map(|own| &own.batches).filter(|own| !own.is_static);
+        let tables = batches.map(|own| cost(own.passes.clone()) + 2 * trip).sum::<usize>() as f64;
+        let [stage, solve] = updates(&mut library).map(|own| own.cost(&catalogue.stencils) + general_terms);
+        // Where line solves serve for short steps, it is those that explicit steps compete with.
+        let lines = system.transports.iter().map(|all| match system.least_multigrid_gamma > 0.0 {
+            true => all.iter().flatten().map(|own| if own.is_shared { SHARED_LINE } else { OWN_LINE }).sum(),
+            false => MULTIGRID * usize::from(all.iter().any(Option::is_some)),
+        });
+        let solves = if general.is_some_and(|own| own.has_fourth_order()) { FOURTH_ORDER_SOLVES } else { 1 };
+        // Stages share a trip only on the CPU, and the price must suit a GPU too.
+        let [stage, solve] =
+            [stage + trip, solve + solves * (lines.sum::<usize>() + TRIPS_OF_A_SOLVE * trip)]
+                .map(|own| system.team().most(own as f64));
+        let (points, passes) = (system.grid.size() as f64, general.map_or(0, |own| own.rate.len()));
+        Self { stage, solve, trip: trip as f64, tables, points, passes }
+    }
 
-/// Of an explicit stage, and of a node solve.
-fn work_at_a_point(system: &System) -> [f64; 2] {
-    let ((mut library, catalogue), general) = (Library::new(system, Precision::F64), system.general.as_ref());
-    let trip = TRIP_TO_MEMORY * system.species();
-    let rate = passes(&mut library, general.map_or(0..0, |own| own.rate.clone()));
-    let general_terms = rate.iter().map(|own| own.cost(&catalogue.stencils) + trip).sum::<usize>()
-        + general.map_or(0, |_| trip);
-    let [stage, solve] = updates(&mut library).map(|own| own.cost(&catalogue.stencils) + general_terms);
-    // Where line solves serve for short steps, it is those that explicit steps compete with.
-    let lines = system.transports.iter().map(|all| match system.least_multigrid_gamma > 0.0 {
-        true => all.iter().flatten().map(|own| if own.is_shared { SHARED_LINE } else { OWN_LINE }).sum(),
-        false => MULTIGRID * usize::from(all.iter().any(Option::is_some)),
-    });
-    let solves = if general.is_some_and(|own| own.has_fourth_order()) { FOURTH_ORDER_SOLVES } else { 1 };
-    // Stages share a trip only on the CPU, and the price must suit a GPU too.
-    [stage + trip, solve + solves * (lines.sum::<usize>() + TRIPS_OF_A_SOLVE * trip)]
-        .map(|own| system.team().most(own as f64))
+    /// The work of an explicit stage, in node solves.
+    pub fn stage_price(&self) -> f64 {
+        (((self.stage / self.solve).log2() * RUNGS).round() / RUNGS).exp2()
+    }
+
+    /// The work of a node solve on the whole grid.
+    pub fn solve_work(&self) -> f64 {
+        self.solve * self.points + (LAUNCH * (TRIPS_OF_A_SOLVE + self.passes)) as f64
+    }
+
+    /// The work of a Jacobian on these `levels`, and of a residual with a cycle of some `sweeps`, in node solves.
+    pub fn cycle_prices(&self, levels: &Levels, sweeps: &[Sweep]) -> [f64; 2] {
+        // The CPU has twice as many lanes for them, in `f32`.
+        let sweeps =
+            sweeps.iter().map(|&own| levels.kernel(own).cost() as f64 / 2.0 + self.trip / 2.0).sum::<f64>();
+        let on_levels = levels.extents.iter().map(|own| own.iter().product::<usize>() as f64).sum::<f64>();
+        let residual = self.stage + 4.0 * self.trip;
+        let launches = (LAUNCH * (TRIPS_OF_A_SOLVE + self.passes + levels.extents.len() / 2)) as f64;
+        [self.tables * self.points, residual * self.points + sweeps * on_levels]
+            .map(|own| (own + launches) / self.solve_work())
+    }
 }
 
 /// How many planes of the halo the kernels read for a rank's own points and its ghosts, away from walls.

@@ -52,7 +52,7 @@ impl Terms {
                 Table::along((0..along.points()).map(|index| along.point(index)).collect()),
             )
         };
-        let stencils = system.general.iter().flat_map(|general| &general.stencils);
+        let stencils = system.passes.stencils.iter();
         Self {
             transports: transports.collect(),
             general: stencils.map(|(axis, stencil)| catalogue.stencil(*axis, stencil)).collect(),

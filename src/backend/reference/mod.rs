@@ -1,14 +1,16 @@
 //! The judge of the other backends: slow, plain, in `f64`, and sharing no kernel with them.
 
+mod hierarchy;
 mod passes;
 mod transfer;
 
 use ndarray::{Array2, ArrayView1};
 
+use self::hierarchy::Hierarchy;
 use self::transfer::resample;
 use super::{
-    Backend, Factorisation, GridBackend, Implicit, Needs, Newton, Precision, Rate, Request, Slot, StepNorms,
-    Total, Update, magnitude, size,
+    Backend, Factorisation, GridBackend, Implicit, LevelBackend, LevelTask, Levels, Needs, Newton, Precision,
+    Rate, Request, Slot, StepNorms, Total, Update, magnitude, size,
 };
 use crate::Result;
 use crate::discrete::general::Store;
@@ -29,6 +31,7 @@ pub struct Reference {
     walls: Vec<[[Option<Program>; 2]; AXES.len()]>,
     slots: Vec<State>,
     coarse: Option<Box<Coarse>>,
+    hierarchy: Option<Hierarchy>,
     totals: Vec<Total>,
     media: [Slot; Store::MEDIA],
     changes: Vec<f64>,
@@ -50,7 +53,8 @@ impl Reference {
             slots: vec![State::zeros((system.species(), system.grid.size())); needs.slots],
             coarse: system.coarsening.take().map(|own| Box::new(Coarse::new(*own, needs))),
             changes: vec![0.0; system.species()],
-            totals: vec![Total::EMPTY; system.general.as_ref().map_or(0, |own| own.passes.totals)],
+            totals: vec![Total::EMPTY; system.passes.totals],
+            hierarchy: Levels::new(&system).map(Hierarchy::new),
             media: [Slot(0); Store::MEDIA],
             gauge: 0.0,
             newton_failed: false,
@@ -392,6 +396,20 @@ impl Backend for Reference {
 
     fn download(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>> {
         Ok(self.slots[slot.0].row(species).to_vec())
+    }
+
+    fn levels(&mut self) -> Option<&mut dyn LevelBackend> {
+        self.hierarchy.is_some().then_some(self)
+    }
+}
+
+impl LevelBackend for Reference {
+    fn set_scalars(&mut self, scalars: &[f64]) {
+        self.hierarchy.iter_mut().for_each(|own| own.scalars = scalars.into());
+    }
+
+    fn work(&mut self, task: LevelTask) {
+        self.hierarchy.iter_mut().for_each(|own| own.work(task, &self.system.grid, &mut self.slots));
     }
 }
 

@@ -7,15 +7,14 @@ use crate::formula::{Point, noise};
 
 impl Reference {
     pub(super) fn pass(&mut self, number: usize, setting: PassSetting) {
-        let (general, grid) =
-            (self.system.general.as_ref().expect("only general terms have passes"), &self.system.grid);
-        let pass = &general.passes.list[number];
+        let (passes, grid) = (&self.system.passes, &self.system.grid);
+        let pass = &passes.list[number];
         let input = |source: &Source, at: usize| match *source {
             Source::Sum(total) => self.totals[total].sum,
             Source::Draw(stream) => noise::draw(setting.key, stream, at as u64),
             Source::Field { store, field, stencil } => {
                 let values = self.slots[setting.slot(store).0].row(field);
-                let Some((axis, stencil)) = stencil.map(|own| &general.stencils[own]) else {
+                let Some((axis, stencil)) = stencil.map(|own| &passes.stencils[own]) else {
                     return values[at];
                 };
                 let row = stencil.row(grid.indices(at)[*axis]);

@@ -61,7 +61,6 @@ pub fn with_other_slabs(
     let Some(slab) = along.slab else { return open(needs) };
     let transports = || system.transports.iter().flatten().flatten();
     let shapes = (0..system.grid.dimensions).filter(|_| transports().any(|own| own.lines == Lines::Local));
-    let general = system.general.as_ref();
     Ok(Box::new(Slabs {
         inner: open(Needs { slots: needs.slots + 1, ..needs })?,
         team: team.clone(),
@@ -78,8 +77,8 @@ pub fn with_other_slabs(
         own_equations: system.own_equations.clone(),
         least_multigrid_gamma: system.least_multigrid_gamma,
         first_active: (team.first(system.first_active.is_some()).unwrap_or(0), system.first_active),
-        passes: general.map_or(Vec::new(), |own| own.passes.list.clone()),
-        crosses_slabs: general.iter().flat_map(|own| &own.stencils).map(|own| own.0 == axis).collect(),
+        passes: system.passes.list.clone(),
+        crosses_slabs: system.passes.stencils.iter().map(|own| own.0 == axis).collect(),
         media: shapes.chain(transports().any(|own| own.has_weights).then_some(Store::WEIGHTS)).collect(),
         fault: None,
     }))

@@ -15,5 +15,5 @@ mod upwind;
 pub use self::flux::Motion;
 pub use self::layers::Search;
 pub use self::operators::{Calculus, Drift, Flux, Midway};
-pub use self::taps::Tap;
+pub use self::taps::{Line, Tap};
 pub use self::upwind::{extract_fluxes, speeds};

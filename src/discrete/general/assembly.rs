@@ -2,12 +2,12 @@
 
 use super::bounds::Coefficients;
 use super::passes::Planner;
-use super::{General, Pass, Passes, Quantity, Requirement, Store, posedness, rounding};
+use super::{General, Passes, Quantity, Requirement, Store, posedness, rounding};
 use crate::discrete::calculus::Calculus;
 use crate::discrete::clamp::clamped;
 use crate::discrete::mask::Mask;
 use crate::discrete::rates::Rates;
-use crate::discrete::{System, confined, masking};
+use crate::discrete::{System, masking};
 use crate::formula::{AXES, Expr};
 use crate::model::Lines;
 use crate::{Error, Model, Result, limits};
@@ -81,14 +81,9 @@ impl General {
         let cancelling = cancelling.into_iter().map(|own| own.map(quantity)).collect();
         let signs = signs.into_iter().map(|(species, own)| (species, quantity(own))).collect();
         refuse_constant_faults(&requirements, model)?;
-        for Pass { outputs, .. } in &mut passes.list {
-            let tabulated = confined::tabulated(graph, model, outputs);
-            *outputs =
-                tabulated.into_iter().map(|output| graph.select(*activity, output, Expr::ZERO)).collect();
-        }
+        passes.confine(0, graph, model, *activity);
+        system.passes = Passes { stencils: taps.stencils, ..passes };
         Ok(Self {
-            passes,
-            stencils: taps.stencils,
             rate,
             noise,
             jumps,

@@ -12,11 +12,10 @@ mod rounding;
 use std::ops::Range;
 
 pub use self::bounds::Bound;
-pub use self::passes::{Pass, Passes, Source};
+pub use self::passes::{Pass, Passes, Planner, Source};
 pub use self::posedness::Requirement;
-use super::Stencil;
 pub use super::store::Store;
-use crate::formula::{AXES, Expr};
+use crate::formula::AXES;
 
 /// Something whose least and largest values over the grid are wanted.
 #[derive(Clone, Copy, Debug)]
@@ -26,12 +25,9 @@ pub enum Quantity {
     Measured(usize),
 }
 
-/// Each range is of passes, and may be empty.
+/// Each range is of the system's passes, and may be empty.
 #[derive(Clone, Debug)]
 pub struct General {
-    pub passes: Passes,
-    /// Each with its axis.
-    pub stencils: Vec<(usize, Stencil)>,
     /// The general terms of the rate.
     pub rate: Range<usize>,
     /// The noise of a step of unit length, as a force. Species that cannot be negative take `jumps` after each step instead.
@@ -57,10 +53,6 @@ pub struct General {
 }
 
 impl General {
-    pub fn formulas(&self) -> Vec<Expr> {
-        self.passes.list.iter().flat_map(|pass| pass.outputs.iter().copied()).collect()
-    }
-
     pub fn has_fourth_order(&self) -> bool {
         self.bounds.iter().any(|bound| !matches!(bound.hyperdiffusion, Quantity::Constant(0.0)))
     }

@@ -3,8 +3,10 @@
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
+use crate::Model;
 use crate::discrete::calculus::Tap;
 use crate::discrete::store::Store;
+use crate::discrete::{Stencil, confined};
 use crate::formula::{Expr, Graph, Node, Variable};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,8 +36,25 @@ pub struct Pass {
 #[derive(Clone, Debug, Default)]
 pub struct Passes {
     pub list: Vec<Pass>,
+    /// Each with its axis.
+    pub stencils: Vec<(usize, Stencil)>,
     pub scratch: usize,
     pub totals: usize,
+}
+
+impl Passes {
+    pub fn formulas(&self) -> impl Iterator<Item = Expr> {
+        self.list.iter().flat_map(|pass| pass.outputs.iter().copied())
+    }
+
+    /// Stills the outputs from pass `first` on, wherever `activity` is zero.
+    pub fn confine(&mut self, first: usize, graph: &mut Graph, model: &Model, activity: Expr) {
+        for Pass { outputs, .. } in &mut self.list[first..] {
+            let tabulated = confined::tabulated(graph, model, outputs);
+            *outputs =
+                tabulated.into_iter().map(|output| graph.select(activity, output, Expr::ZERO)).collect();
+        }
+    }
 }
 
 /// A formula whose field is to be stored, and whether it is totalled too.

@@ -188,6 +188,23 @@ impl Domain {
         self.kinds[point] == Kind::Whole
     }
 
+    /// Whether open faces lead from each active point to all the others.
+    pub fn is_connected(&self) -> bool {
+        let (grid, mut reached) = (&self.grid, vec![false; self.grid.size()]);
+        let mut pending = Vec::from_iter((0..grid.size()).find(|&point| self.is_active(point)));
+        while let Some(point) = pending.pop() {
+            reached[point] = true;
+            for (axis, end) in ndarray::indices((grid.dimensions, 2)) {
+                let next = grid.neighbour(point, axis, [-1, 1][end]).filter(|&own| !reached[own]);
+                if let Some(next) = next.filter(|_| self.opening(point, axis, end) > 0.0) {
+                    reached[next] = true;
+                    pending.push(next);
+                }
+            }
+        }
+        (0..grid.size()).all(|point| reached[point] || !self.is_active(point))
+    }
+
     pub fn active_points(&self) -> usize {
         self.kinds.iter().filter(|&&kind| kind != Kind::Outside).count()
     }

@@ -4,6 +4,7 @@ use super::Integrator;
 use crate::Result;
 use crate::backend::{Backend, Rate, StepNorms, Update};
 use crate::model::Window;
+use crate::time::contest::Kind;
 use crate::time::fault::{self, Cause, Failure};
 use crate::time::{Progress, Step, control, explicit};
 
@@ -37,10 +38,11 @@ impl Integrator<'_> {
             self.progress.contest.open(prices, proposal);
         }
         let (first_proposal, mut may_grow) = (proposal, true);
-        let mut may_couple = self.coupled.is_some() && self.coupled().is_none();
+        let mut may_couple = self.coupled().is_none();
         loop {
+            self.require_room_to_couple(backend);
             let step = self.next_step(window, proposal, stop, shortest);
-            let (is_explicit, solves) = (self.stages(step).is_some(), self.progress.work.node_solves);
+            let is_explicit = self.stages(step).is_some();
             let step = Step { extrapolation: step.extrapolation.filter(|_| !is_explicit), ..step };
             let mut norms = self.attempt(backend, step)?;
             self.count_undershoots(backend, step, &mut norms)?;
@@ -67,30 +69,32 @@ impl Integrator<'_> {
             let is_too_short = proposal < shortest && (step.end < stop || error > tolerance);
             let has_collapsed = is_too_short || self.has_stalled();
             // Only the sweeper's steps can tell that no step will do. They also need no formula to hold past the stop.
-            if has_collapsed && self.coupled().is_some() || is_too_short && std::mem::take(&mut may_couple) {
-                self.change_kind();
+            if has_collapsed && self.coupled().is_some()
+                || is_too_short && self.coupled.is_some() && std::mem::take(&mut may_couple)
+            {
+                self.fall_back(
+                    if self.coupled().is_some() { Kind::Split } else { Kind::Coupled },
+                    step.length,
+                );
+                self.progress.contest.end_trial();
                 proposal = first_proposal;
-                self.progress.work.rejected += 1;
                 continue;
             } else if is_explicit && (has_collapsed || step.end == stop && !norms.is_finite()) {
                 (proposal, self.headway.1) =
-                    (self.progress.contest.change(step.length), self.progress.work.steps);
-                self.progress.work.rejected += 1;
+                    (self.fall_back(Kind::Split, step.length), self.progress.work.steps);
                 continue;
             } else if has_collapsed && !norms.is_finite() {
                 return Err(self.trace(backend, step, time, &norms)?);
             } else if has_collapsed {
                 return Err(self.collapse(backend, step, species)?);
             }
-            let solves = self.progress.work.node_solves - solves;
             if error <= tolerance && self.has_overrun(backend, step)? {
                 proposal = step.length / 2.0;
             } else {
-                proposal = self.after_trial(backend, step, solves, error / tolerance, proposal)?;
+                proposal = self.after_trial(backend, step, (error / tolerance, is_faint), proposal)?;
                 if error <= tolerance {
                     self.progress.proposal = Some(proposal.max(shortest));
                     self.accept(step, norms);
-                    self.choose_kind(step, proposal, is_faint);
                     return Ok(());
                 }
             }

@@ -2,26 +2,51 @@
 
 use super::Integrator;
 use crate::Result;
-use crate::backend::{Backend, StepNorms};
+use crate::backend::{Backend, Costs, StepNorms};
 use crate::discrete::System;
 use crate::model::Nodes;
-use crate::solve::CoupledLine;
+use crate::solve::{CoupledLine, Multigrid, Solver};
 use crate::time::collocation::Collocation;
-use crate::time::control::TELLING_GROWTH;
-use crate::time::coupled::Coupled;
+use crate::time::contest::Kind;
+use crate::time::control;
+use crate::time::coupled::{Coupled, Goal};
 use crate::time::{Rule, Step};
 
 impl Integrator<'_> {
     /// Lets steps solve with the Jacobian of `system`, if the plan allows that. They take the sweeper's nodes and its room.
-    pub fn add_coupled_steps(&mut self, system: &System) {
+    pub fn add_coupled_steps(&mut self, system: &System, costs: &Costs) {
         let collocation = || Collocation::new(Rule::new(Nodes::Radau, self.sweeper.nodes().len() - 1));
-        let line = self.plan.may_couple.then(|| CoupledLine::new(system)).flatten();
-        self.coupled = line.map(|line| Coupled { collocation: collocation(), line });
+        let solver: Option<Box<dyn Solver>> = match system.grid.dimensions {
+            1 => CoupledLine::new(system, costs).map(|own| Box::new(own) as _),
+            _ => Multigrid::new(system, costs, self.slots).map(|own| Box::new(own) as _),
+        };
+        self.coupled = solver.map(|solver| Coupled {
+            collocation: collocation(),
+            solver,
+            last_trial: Default::default(),
+        });
+        self.price_coupled_steps();
+    }
+
+    fn price_coupled_steps(&mut self) {
+        if let Some(prices) = &mut self.plan.prices {
+            prices.coupled_step = self.coupled.as_ref().map(Coupled::price);
+            prices.coupled_reach = self.coupled.as_ref().map_or(f64::INFINITY, |own| own.solver.reach());
+        }
+        self.progress.contest.restrict_to(self.plan.prices.as_ref());
+    }
+
+    /// A backend finds room for them only once they are chosen. If it has none, the run does without them.
+    pub(super) fn require_room_to_couple(&mut self, backend: &mut dyn Backend) {
+        if self.coupled().is_some_and(|own| !own.solver.has_room(backend)) {
+            self.coupled = None;
+            self.price_coupled_steps();
+        }
     }
 
     /// If they are the kind in use.
     pub(super) fn coupled(&self) -> Option<&Coupled> {
-        self.coupled.as_ref().filter(|_| self.progress.arbiter.is_coupled)
+        self.coupled.as_ref().filter(|_| self.progress.contest.kind() == Kind::Coupled)
     }
 
     /// The norms of a trial, if it is to be coupled.
@@ -30,37 +55,37 @@ impl Integrator<'_> {
         backend: &mut dyn Backend,
         step: Step,
     ) -> Result<Option<StepNorms>> {
-        let Some((coupled, tolerance)) = self.coupled().zip(self.plan.tolerance()) else { return Ok(None) };
-        let nodes = coupled.collocation.nodes(step, self.current, self.sweeper.room(), self.next);
-        let ratio = |norms: &StepNorms| self.worst_error(norms, step).1 / tolerance;
-        let outcome = coupled.step(backend, &nodes, self.spare, self.floor(), ratio)?;
-        self.progress.work.node_solves += outcome.solves;
-        self.progress.arbiter.book(outcome.work);
-        Ok(Some(outcome.norms))
-    }
-
-    /// After a step that was kept and led to a `proposal`, lets the arbiter choose the kind of the next.
-    pub(super) fn choose_kind(&mut self, step: Step, proposal: f64, was_faint: bool) {
-        let (Some(coupled), arbiter) = (&self.coupled, &mut self.progress.arbiter) else { return };
-        let is_growing = proposal >= TELLING_GROWTH * step.length;
-        // What other steps have left of their errors looks like a seed, and following it says nothing of the pace.
-        if was_faint && !is_growing && arbiter.is_coupled {
-            arbiter.forget_pace();
-        } else if arbiter.judge(step.length, is_growing, coupled.price()) {
-            self.change_kind();
+        let Some(tolerance) = self.plan.tolerance().filter(|_| self.coupled().is_some()) else {
+            return Ok(None);
+        };
+        if let reading @ Some(_) = self.due_reading(step) {
+            self.norms_with_stiffness(backend, reading, self.current)?;
         }
-    }
-
-    pub(super) fn change_kind(&mut self) {
-        self.progress.arbiter.change();
-        self.progress.contest.end_trial();
-        self.progress.last_lengths.clear();
+        let general =
+            backend.general().map_or(Ok(0.0), |own| own.fastest_rate(step.time(0.0), self.current))?;
+        let Some(mut coupled) = self.coupled.take() else { return Ok(None) };
+        let nodes = coupled.collocation.nodes(step, self.current, self.sweeper.room(), self.next);
+        let goal = Goal {
+            floor: self.floor(),
+            is_fresh: self.progress.contest.is_fresh,
+            rounding: self.plan.rounding / (self.floor() * tolerance),
+            scales: &Vec::from_iter((0..self.plan.scales.len()).map(|own| self.scale(own).unwrap_or(1.0))),
+            stiffness: control::on_ladder(self.plan.transport_rate + general),
+            ratio: &|norms| self.worst_error(norms, step).1 / tolerance,
+        };
+        let outcome = coupled.step(backend, &nodes, self.spare, &goal);
+        self.coupled = Some(coupled);
+        let outcome = outcome?;
+        self.progress.work.node_solves += outcome.solves;
+        self.progress.contest.book(outcome.work);
+        Ok(Some(outcome.norms))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use crate::testing::{Subject, distance};
+    use crate::time::contest::Kind;
     use crate::{Model, Precision};
 
     /// The first species at the end, by coupled steps alone.
@@ -68,7 +93,8 @@ mod tests {
         let (mut integrator, mut backend) = Subject::cpu().open(model, Precision::F64);
         while integrator.progress.time < model.end {
             if integrator.coupled().is_none() {
-                integrator.change_kind();
+                integrator.fall_back(Kind::Coupled, 0.0);
+                integrator.progress.contest.end_trial();
             }
             integrator.step(&mut *backend, model.end).unwrap();
         }

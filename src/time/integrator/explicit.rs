@@ -4,13 +4,12 @@ use super::Integrator;
 use crate::Result;
 use crate::backend::{Backend, Request, Slot, StepNorms};
 use crate::model::Stepping;
+use crate::time::contest::Kind;
 use crate::time::explicit::{self, States};
 use crate::time::{Step, control};
 
 /// The stiffness is read after every so many steps, and after any that was probably unstable.
 const READING_INTERVAL: usize = 16;
-/// A step with so many times the error that it may have was probably unstable.
-const UNSTABLE: f64 = 30.0;
 
 impl Integrator<'_> {
     /// The slots that an explicit step works in. It forgets the earlier states, so theirs are among them.
@@ -20,9 +19,11 @@ impl Integrator<'_> {
 
     /// The step after `proposal` has been fitted to the kind in use.
     pub(super) fn allowed(&self, proposal: f64) -> f64 {
-        match self.plan.prices.as_ref().filter(|_| self.is_explicit()) {
-            Some(prices) => self.progress.contest.explicit_step(prices, proposal),
-            None => proposal.min(self.plan.longest_step),
+        let contest = &self.progress.contest;
+        match (&self.plan.prices, contest.kind()) {
+            (Some(prices), Kind::Explicit) => contest.explicit_step(prices, proposal),
+            (Some(prices), Kind::Coupled) => contest.coupled_step(prices, proposal),
+            _ => proposal.min(self.plan.longest_step),
         }
     }
 
@@ -34,7 +35,7 @@ impl Integrator<'_> {
     }
 
     fn is_explicit(&self) -> bool {
-        self.progress.contest.is_explicit && self.coupled().is_none()
+        self.progress.contest.kind() == Kind::Explicit
     }
 
     pub(super) fn attempt_explicit(
@@ -50,6 +51,7 @@ impl Integrator<'_> {
         let rates = self.explicit.step(backend, step, stages, states);
         self.progress.work.node_solves += rates;
         self.progress.work.explicit_stages += rates;
+        self.progress.contest.book(self.plan.prices.as_ref().map_or(0.0, |own| own.stage) * rates as f64);
         let mut norms = self.finish_trial(backend, step)?;
         // Rounding in the estimate must still pass, or no step would do.
         let Stepping::Tolerance(tolerance) = self.plan.stepping else { return Ok(norms) };
@@ -63,10 +65,15 @@ impl Integrator<'_> {
 
     /// The norms of a trial. If a reading of the stiffness is due, it comes with them.
     pub(super) fn finish_trial(&mut self, backend: &mut dyn Backend, step: Step) -> Result<StepNorms> {
+        self.norms_with_stiffness(backend, self.due_reading(step), self.next)
+    }
+
+    /// The time and the state of a reading of the stiffness, if one is due.
+    pub(super) fn due_reading(&self, step: Step) -> Option<(f64, Slot)> {
         // An old checkpoint has none.
         let is_due = self.progress.work.steps.is_multiple_of(READING_INTERVAL)
             || self.progress.contest.stiffness == 0.0;
-        self.norms_with_stiffness(backend, is_due.then_some((step.time(0.0), self.current)), self.next)
+        is_due.then_some((step.time(0.0), self.current))
     }
 
     /// The norms of `slot`, and a reading of the stiffness at some time and state.
@@ -86,36 +93,5 @@ impl Integrator<'_> {
             self.progress.contest.stiffness = stiffness.min(f64::MAX);
         }
         Ok(norms)
-    }
-
-    /// The step to try after a trial that took `solves`, had `ratio` times the error that it may have, and led to `proposal`.
-    pub(super) fn after_trial(
-        &mut self,
-        backend: &mut dyn Backend,
-        step: Step,
-        solves: usize,
-        ratio: f64,
-        proposal: f64,
-    ) -> Result<f64> {
-        let prices = self.plan.prices.clone().filter(|_| self.coupled().is_none());
-        let (Some(prices), was_explicit) = (prices, self.stages(step).is_some()) else {
-            return Ok(proposal);
-        };
-        let work = solves as f64 * if was_explicit { prices.stage } else { 1.0 };
-        self.progress.contest.book(work);
-        self.progress.arbiter.book(work);
-        if was_explicit && ratio > UNSTABLE {
-            self.norms_with_stiffness(backend, Some((step.time(0.0), self.current)), self.current)?;
-            self.progress.contest.widen_margin();
-        }
-        // Steps that still grow fast say little of how long they can be.
-        let is_telling = was_explicit
-            || proposal < control::TELLING_GROWTH * step.length
-            || step.end == self.progress.contest.stop();
-        let contest = &mut self.progress.contest;
-        Ok(match was_explicit == contest.is_explicit {
-            true if is_telling => contest.judge(&prices, proposal, ratio <= 1.0),
-            _ => proposal,
-        })
     }
 }

@@ -45,7 +45,7 @@ impl Integrator<'_> {
         let (largest, contrasts) = (backend.norms(self.next, 1.0)?, backend.norms(self.next, 0.0)?.sizes);
         // What explicit steps have left of their rounding is no seed, even once they have given way.
         let contest = &self.progress.contest;
-        let explicit = if is_explicit { step.length } else { contest.step_before_change() };
+        let explicit = if is_explicit { step.length } else { contest.explicit_step_before() };
         let in_stages = explicit::rounding_gain(explicit * contest.stiffness) * self.plan.precision.epsilon();
         let share = ROUNDING_MARGIN * self.plan.rounding.max(in_stages);
         let ratio = |species: usize| {

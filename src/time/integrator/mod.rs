@@ -1,6 +1,7 @@
 //! What fixed and adaptive steps share: the state's slots, and trying and keeping a step.
 
 mod adaptive;
+mod choice;
 mod coarse;
 mod coupled;
 mod explicit;
@@ -37,6 +38,8 @@ pub struct Integrator<'a> {
     halves: Option<[Slot; 2]>,
     coarse: Option<Box<Coarse<'a>>>,
     coupled: Option<Coupled>,
+    /// How many it takes in all.
+    slots: usize,
     /// The time and step count at which the run last made headway.
     headway: (f64, usize),
     /// The species and the time of the first fixed step whose corrections were far from converging.
@@ -65,7 +68,7 @@ impl<'a> Integrator<'a> {
         let tolerance = plan.tolerance();
         let halves = (tolerance.is_some() && !sweeper.estimates_error()).then(|| [slots.one(), slots.one()]);
         let [current, next, spare] = [(); 3].map(|()| slots.one());
-        let extrapolates = tolerance.is_some() && sweeper.extrapolates() || plan.may_couple;
+        let extrapolates = tolerance.is_some() && sweeper.extrapolates() || plan.prices.is_some();
         let earlier = slots.many(if extrapolates { REMEMBERED } else { 0 });
         let free = sweeper.room().len() + earlier.len() + 1;
         Self {
@@ -81,6 +84,7 @@ impl<'a> Integrator<'a> {
             halves,
             coarse: None,
             coupled: None,
+            slots: slots.count,
             headway: (0.0, 0),
             unsettled: None,
             unsettled_since: None,
@@ -105,8 +109,7 @@ impl<'a> Integrator<'a> {
     /// Goes on from `progress`. The caller then fills the [`kept`](Self::kept) slots.
     pub fn restore(&mut self, progress: Progress) {
         self.progress = progress;
-        self.progress.contest.is_explicit &= self.plan.prices.is_some();
-        self.progress.arbiter.is_coupled &= self.coupled.is_some();
+        self.progress.contest.restrict_to(self.plan.prices.as_ref());
         self.progress.last_lengths.truncate(self.remembered());
     }
 
@@ -189,7 +192,6 @@ impl<'a> Integrator<'a> {
         let time = self.progress.time.max(window.inside[0]);
         backend.impose_walls(time, self.current);
         self.progress.contest.end_trial();
-        self.progress.arbiter.forget_both_paces();
         self.progress.end_coarse_run();
         (self.progress.proposal, self.progress.faint_trials) = (None, 0);
         self.progress.last_lengths.clear();
@@ -220,7 +222,9 @@ impl<'a> Integrator<'a> {
             return self.attempt_explicit(backend, step, stages);
         }
         backend.general().map_or(Ok(()), |general| general.fit(step.time(0.0), self.current))?;
-        self.progress.work.node_solves += self.sweep(backend, step);
+        let solves = self.sweep(backend, step);
+        self.progress.work.node_solves += solves;
+        self.progress.contest.book(solves as f64);
         self.finish_trial(backend, step)
     }
 

@@ -49,7 +49,6 @@ impl<'a> Solver<'a> {
             scales: vec![0.0; groups.len()],
             precision: Precision::F64,
             prices: None,
-            may_couple: false,
             drift_time: f64::INFINITY,
             may_amplify: false,
             switching: vec![false; groups.len()],

@@ -9,7 +9,7 @@ use super::{Coarse, Integrator};
 use crate::Result;
 use crate::backend::{GridBackend, Request, Slot, StepNorms};
 use crate::model::{Stepping, Window};
-use crate::time::contest::Contest;
+use crate::time::contest::{Contest, Kind};
 use crate::time::progress::{CoarseRun, Schedule};
 use crate::time::schedule::SAMPLES;
 use crate::time::{Failure, Plan, Progress, Slots, Step, Sweeper, Work, control};
@@ -68,9 +68,9 @@ impl<'a> Integrator<'a> {
     /// As [`step`](Self::step), but by way of the coarse grid where that saves work.
     pub fn step_on_grids(&mut self, backend: &mut dyn GridBackend, stop: f64) -> Result<(), Failure> {
         let (window, stop) = self.enter_window(backend, stop)?;
-        let Progress { proposal, schedule, contest, work, .. } = &self.progress;
+        let Progress { proposal, schedule, work, .. } = &self.progress;
         let is_dear = self.plan.prices.is_none()
-            || proposal.is_some_and(|own| self.plain_share(contest.implicit_step(own)) > LEAST_SHARE);
+            || proposal.is_some_and(|own| self.plain_share(own / self.step_ratio()) > LEAST_SHARE);
         let is_due = backend.coarse().is_some()
             && !window.has_just_opened
             && (schedule.run.is_some() || schedule.is_due(work.steps) && is_dear);
@@ -84,10 +84,14 @@ impl<'a> Integrator<'a> {
         self.take(backend, window, stop)
     }
 
-    /// The work of the cheaper kind of step on the model's grid, over that of implicit ones of `length`.
+    /// The work of the cheapest kind of step on the model's grid, over that of split ones of `length`. Coupled steps count
+    /// only while they are in use, and so measured.
     fn plain_share(&self, length: f64) -> f64 {
-        let share = |prices| self.progress.contest.explicit_share(prices, length);
-        self.plan.prices.as_ref().map_or(1.0, share).min(1.0)
+        let (contest, Some(prices)) = (&self.progress.contest, &self.plan.prices) else { return 1.0 };
+        [Kind::Explicit, contest.kind()]
+            .into_iter()
+            .map(|kind| contest.share(prices, kind, length))
+            .fold(1.0, f64::min)
     }
 }
 
@@ -132,7 +136,7 @@ impl Coarse<'_> {
             let may_pay = run.may_pay(proposal / plain);
             if ratio <= 1.0 {
                 self.accept(&mut run, step, wanted);
-                fine.progress.proposal = run.progress.proposal.map(|own| fine.progress.contest.proposal(own));
+                fine.progress.proposal = run.progress.proposal.map(|own| own * fine.step_ratio());
                 fine.accept(step, norms);
                 if may_pay {
                     fine.progress.schedule.go_on(run, fine.progress.work.steps);
@@ -176,7 +180,7 @@ impl Coarse<'_> {
 
     /// Starts a coarse run from the states that `fine` holds, so that it can extrapolate at once.
     fn begin(&mut self, fine: &Integrator, backend: &mut dyn GridBackend) -> CoarseRun {
-        let proposal = fine.progress.proposal.map(|own| fine.progress.contest.implicit_step(own));
+        let proposal = fine.progress.proposal.map(|own| own / fine.step_ratio());
         let mut progress = Progress {
             work: Work::default(),
             schedule: Schedule::default(),

@@ -1,0 +1,42 @@
+//! All that multigrid asks of a device. Each level is a periodic grid with the same numbered fields.
+
+use super::update::Slot;
+
+#[derive(Clone, Copy, Debug)]
+pub enum LevelTask {
+    /// From a state to the finest level, and back.
+    Load(Exchange),
+    Store(Exchange),
+    /// Runs one of the kernels on a level, with its first scalars.
+    Sweep {
+        kernel: usize,
+        level: usize,
+        scalars: [f64; 3],
+    },
+    /// Sums fields of the level over the points that merge, for the next level.
+    Restrict(Merge),
+    /// Adds fields of the next level to those of the points that they are made of.
+    Prolong(Merge),
+}
+
+/// A field of a state and one of the finest level. Values are multiplied by `factor`, and by the field `times`.
+#[derive(Clone, Copy, Debug)]
+pub struct Exchange {
+    pub slot: Slot,
+    pub species: usize,
+    pub field: usize,
+    pub factor: f64,
+    pub times: Option<usize>,
+}
+
+/// `count` fields that start at `fine` on a `level`, and at `coarse` on the next.
+#[derive(Clone, Copy, Debug)]
+pub struct Merge {
+    pub level: usize,
+    pub fine: usize,
+    pub coarse: usize,
+    pub count: usize,
+    /// A restriction along this axis takes only the last of the points, and all of it is multiplied by `factor`.
+    pub faces: Option<usize>,
+    pub factor: f64,
+}

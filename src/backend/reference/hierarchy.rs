@@ -1,0 +1,97 @@
+//! The levels of multigrid, a point at a time.
+
+use ndarray::{Array2, Array3};
+
+use crate::backend::lowering::{LevelInput, Levels, Sweep};
+use crate::backend::{Exchange, LevelTask, Merge, Precision};
+use crate::grid::Grid;
+use crate::kernel::{Op, depth_first};
+
+pub struct Hierarchy {
+    levels: Levels,
+    /// By level and field, indexed by x, y and z.
+    fields: Vec<Vec<Array3<f64>>>,
+    pub scalars: Vec<f64>,
+}
+
+impl Hierarchy {
+    pub fn new(levels: Levels) -> Self {
+        let fields =
+            levels.extents.iter().map(|&extent| vec![Array3::zeros(extent); levels.fields()]).collect();
+        Self { levels, fields, scalars: Vec::new() }
+    }
+
+    fn sweep(&mut self, sweep: Sweep, level: usize, scalars: &[f64]) {
+        let (kernel, extent, fields) =
+            (self.levels.kernel(sweep), self.levels.extents[level], &mut self.fields[level]);
+        let (order, mut values) =
+            (depth_first(&kernel.ops, kernel.outputs.iter().copied()), vec![0.0; kernel.ops.len()]);
+        for point in ndarray::indices(extent).into_iter().map(<[usize; 3]>::from) {
+            for &id in &order {
+                values[id] = match kernel.ops[id] {
+                    Op::Input(own) => match kernel.inputs[own] {
+                        LevelInput::Scalar(own) => scalars[own],
+                        LevelInput::Field(field, step) => {
+                            let ((axis, step), mut other) = (step.unwrap_or_default(), point);
+                            other[axis] =
+                                (point[axis] + extent[axis]).wrapping_add_signed(step) % extent[axis];
+                            fields[field][other]
+                        }
+                    },
+                    Op::Constant(bits) => f64::from_bits(bits),
+                    Op::Truth(holds) => holds.into(),
+                    Op::Unary(op, a) => op.apply(values[a], Precision::F64),
+                    Op::Binary(op, a, b) => op.apply(values[a], values[b]),
+                    Op::Select(mask, yes, no) => values[if values[mask] != 0.0 { yes } else { no }],
+                };
+            }
+            kernel
+                .outputs
+                .iter()
+                .zip(kernel.first..)
+                .for_each(|(&id, field)| fields[field][point] = values[id]);
+        }
+    }
+
+    fn merge(&mut self, Merge { level, fine, coarse, count, faces, factor }: Merge, restricts: bool) {
+        let (shifts, extent) = (self.levels.shifts(level), self.levels.extents[level]);
+        let (finer, coarser) = self.fields.split_at_mut(level + 1);
+        for (fine, coarse) in finer[level][fine..][..count].iter_mut().zip(&mut coarser[0][coarse..]) {
+            if restricts {
+                coarse.fill(0.0);
+            }
+            for point in ndarray::indices(extent).into_iter().map(<[usize; 3]>::from) {
+                let merged: [usize; 3] = std::array::from_fn(|axis| point[axis] >> shifts[axis]);
+                let is_last = |axis: usize| {
+                    point[axis] + 1 == extent[axis] || (point[axis] + 1) >> shifts[axis] > merged[axis]
+                };
+                match restricts {
+                    true if faces.is_none_or(is_last) => coarse[merged] += factor * fine[point],
+                    true => {}
+                    false => fine[point] += coarse[merged],
+                }
+            }
+        }
+    }
+
+    pub fn work(&mut self, task: LevelTask, grid: &Grid, slots: &mut [Array2<f64>]) {
+        match task {
+            LevelTask::Load(own) | LevelTask::Store(own) => {
+                let (Exchange { slot, species, field, factor, times }, fields) = (own, &mut self.fields[0]);
+                for (at, value) in slots[slot.0].row_mut(species).indexed_iter_mut() {
+                    let point = grid.indices(at);
+                    let factor = factor * times.map_or(1.0, |own| fields[own][point]);
+                    match task {
+                        LevelTask::Load(_) => fields[field][point] = factor * *value,
+                        _ => *value = factor * fields[field][point],
+                    }
+                }
+            }
+            LevelTask::Sweep { kernel, level, scalars } => {
+                self.sweep(Sweep::ALL[kernel], level, &[&scalars[..], &self.scalars].concat());
+            }
+            LevelTask::Restrict(own) => self.merge(own, true),
+            LevelTask::Prolong(own) => self.merge(own, false),
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! The Jacobian of the whole rate in its two-point form: a block over the unknowns at each point and at each face.
+//!
+//! The unknowns are the species, and then the *potentials*: second derivatives that are differentiated again. With
+//! `δ` the difference across a face and `μ` the mean, a species has the row
+//!
+//! ```text
+//! mass·x - γ [point·x + Σ δ(spread·δx + drift·μx)]
+//! ```
+//!
+//! A potential's row has no mass and no γ.
+
+use std::ops::Range;
+
+use crate::formula::AXES;
+
+/// On a level of multigrid: the tables, and three vectors. A GPU job names each of them.
+pub const MOST_FIELDS: usize = 68;
+
+#[derive(Clone, Debug)]
+pub struct Linearisation {
+    pub species: usize,
+    pub unknowns: usize,
+    /// Those that are not zero.
+    pub entries: Vec<Entry>,
+    /// The way in which each table's values merge.
+    pub tables: Vec<Place>,
+    /// They fill the tables in turn.
+    pub batches: Vec<Batch>,
+    /// By axis, a number that goes as the stiffness of the transport along it.
+    pub stiffness: [f64; AXES.len()],
+    /// By unknown, whether its drift may be taken upwind. That of a fourth-order equation may not.
+    pub is_upwind: Vec<bool>,
+    /// From the end of a step and its residual, these passes find the change that keeps the conserved sums. It may be empty.
+    pub balance: Range<usize>,
+    /// The stores that its passes work in.
+    pub scratch: usize,
+}
+
+/// `factor · table`.
+#[derive(Clone, Copy, Debug)]
+pub struct Entry {
+    pub part: Part,
+    pub row: usize,
+    pub column: usize,
+    pub factor: f64,
+    pub table: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Part {
+    Mass,
+    Point,
+    /// At the face that follows each point along an axis.
+    Spread(usize),
+    Drift(usize),
+    /// Zero where the species is held or outside the domain, and else one. Without this entry it is free everywhere.
+    Freedom,
+}
+
+/// What a table's values belong to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Place {
+    Cells,
+    /// The faces along an axis. A spread's falls with the distance between their points.
+    Faces {
+        axis: usize,
+        is_spread: bool,
+    },
+}
+
+/// Passes that leave some tables in the first fields of their result.
+#[derive(Clone, Debug)]
+pub struct Batch {
+    pub passes: Range<usize>,
+    pub tables: Range<usize>,
+    pub is_static: bool,
+}
+
+impl Linearisation {
+    pub fn entry(&self, part: Part, row: usize, column: usize) -> Option<usize> {
+        self.entries.iter().position(|own| (own.part, own.row, own.column) == (part, row, column))
+    }
+}

@@ -1,0 +1,9 @@
+//! Differentiates the flux form, for the [blocks](super::blocks) of a system's Jacobian.
+
+mod assembly;
+mod balance;
+mod products;
+mod rows;
+mod slopes;
+
+pub use self::assembly::linearise;

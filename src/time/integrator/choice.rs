@@ -1,0 +1,62 @@
+//! Tells the [contest](crate::time::contest) what each trial has shown.
+
+use super::Integrator;
+use crate::Result;
+use crate::backend::Backend;
+use crate::time::contest::Kind;
+use crate::time::{Step, control};
+
+/// An explicit step with so many times the error that it may have was probably unstable.
+const UNSTABLE: f64 = 30.0;
+
+impl Integrator<'_> {
+    /// The step to try after a trial that had `ratio` times the error that it may have, and led to `proposal`.
+    /// It `was_faint` if that error was judged against a faint disturbance.
+    pub(super) fn after_trial(
+        &mut self,
+        backend: &mut dyn Backend,
+        step: Step,
+        (ratio, was_faint): (f64, bool),
+        proposal: f64,
+    ) -> Result<f64> {
+        let (Some(prices), was_explicit) = (self.plan.prices.clone(), self.stages(step).is_some()) else {
+            return Ok(proposal);
+        };
+        if was_explicit && ratio > UNSTABLE {
+            self.norms_with_stiffness(backend, Some((step.time(0.0), self.current)), self.current)?;
+            self.progress.contest.widen_margin();
+        }
+        let contest = &mut self.progress.contest;
+        contest.is_fresh &= ratio > 1.0;
+        if let Some(last) =
+            self.coupled.as_ref().map(|own| &own.last_trial).filter(|_| contest.kind() == Kind::Coupled)
+        {
+            // A step that is kept after a few sweeps has not been held back by them.
+            let is_slow = last.is_slow && (ratio > 1.0 || last.took_long);
+            contest.slow_trials += usize::from(is_slow);
+            contest.trusts_coupled &=
+                !(is_slow || was_faint && proposal < control::TELLING_GROWTH * step.length);
+        }
+        // Steps that still grow fast say little of how long they can be.
+        let has_settled = proposal < control::TELLING_GROWTH * step.length || step.end == contest.stop();
+        let is_telling = match contest.kind() {
+            Kind::Explicit => was_explicit,
+            Kind::Split => has_settled,
+            // What other steps have left of their errors looks like a seed, and following it says nothing either.
+            Kind::Coupled => has_settled && (!was_faint || contest.is_slow()),
+        };
+        Ok(if is_telling { contest.judge(&prices, proposal, ratio <= 1.0) } else { proposal })
+    }
+
+    /// Gives up a kind of step that has failed at `length`, and returns the step to try with the new `kind`.
+    pub(super) fn fall_back(&mut self, kind: Kind, length: f64) -> f64 {
+        self.progress.work.rejected += 1;
+        self.progress.last_lengths.clear();
+        self.plan.prices.as_ref().map_or(length, |prices| self.progress.contest.change(prices, kind, length))
+    }
+
+    /// A step of the kind in use over a split one.
+    pub(super) fn step_ratio(&self) -> f64 {
+        self.progress.contest.ratio(self.progress.contest.kind())
+    }
+}
