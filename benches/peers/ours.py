@@ -14,6 +14,6 @@ def measure(case: Case, cap: float, *settings: str) -> Outcome:
         return result.seconds, result.field
 
     # Stiff runs in 3D are long, so those that are far too loose are left out.
-    powers = range(4, 17) if case.dimensions < 3 or case.is_mild else range(8, 17, 2)
+    powers = range(4, 17) if case.dimensions < 3 or case.is_mild else range(6, 17)
     tolerances = [10 ** (-power / 2) for power in powers if power <= TIGHTEST_IN_F32 or not case.is_single]
     return by_tolerance(attempt, tolerances, cap)
