@@ -1,5 +1,6 @@
 // One task on a level of multigrid, as `src/backend/level_task.rs` defines them. One thread for each point of the
-// destination's shape. The host generates `sweep`. Each of the job's terms names a field there, and one on the other level.
+// destination's shape. The host generates `sweep`. Each of the job's terms names a BUNDLE of fields there, and one
+// on the other level.
 
 const LOAD = 0u;
 const STORE = 1u;
@@ -8,15 +9,15 @@ const PROLONG = 3u;
 const FIRST_SWEEP = 4u;
 
 fn on_level(number: u32, point: vec3<u32>) -> real {
-    return load_work(job.terms[number].state, place_in(job.destination_shape, 0u, point));
+    return load_work(job.terms[number / BUNDLE].state, place_in(job.destination_shape, number % BUNDLE, point));
 }
 
 fn on_other_level(number: u32, point: vec3<u32>) -> real {
-    return load_work(job.terms[number].stage_time, place_in(job.source_shape, 0u, point));
+    return load_work(job.terms[number / BUNDLE].stage_time, place_in(job.source_shape, number % BUNDLE, point));
 }
 
 fn put(number: u32, point: vec3<u32>, value: real) {
-    store_work(job.terms[number].state, place_in(job.destination_shape, 0u, point), value);
+    store_work(job.terms[number / BUNDLE].state, place_in(job.destination_shape, number % BUNDLE, point), value);
 }
 
 fn stepped(point: vec3<u32>, axis: u32, is_forward: bool) -> vec3<u32> {
@@ -25,22 +26,33 @@ fn stepped(point: vec3<u32>, axis: u32, is_forward: bool) -> vec3<u32> {
     return moved(point, axis, select(select(own - 1u, last, own == 0u), select(own + 1u, 0u, own == last), is_forward));
 }
 
+// `job.staged` holds the planes of the level that are no ghosts, and the first of those in the state.
 fn exchange(point: vec3<u32>) {
+    let plane = point[AXES - 1u];
+    if plane < job.staged.x || plane >= job.staged.y {
+        return;
+    }
+    let place = place_of(job.species, moved(point, AXES - 1u, plane - job.staged.x + job.staged.z));
     var weight = real(1.0);
     if job.base != NONE {
-        weight = load_work(job.base, place_of(0u, point));
+        weight = on_level(job.base, point);
     }
     if job.stage == LOAD {
-        put(0u, point, job.gamma * load_state(job.source, place_of(job.species, point)) * weight);
+        put(job.destination, point, job.gamma * load_state(job.source, place) * weight);
     } else {
-        store_state(job.source, place_of(job.species, point), job.gamma * (on_level(0u, point) * weight));
+        store_state(job.source, place, job.gamma * (on_level(job.destination, point) * weight));
     }
 }
 
-// `job.staged` is one along the axes whose points merge.
+// The shifts of the pairing are `job.staged`. Along the last axis its offset is `job.across`, and its end `job.base`.
+fn offsets() -> vec3<u32> {
+    return moved(vec3(0u), AXES - 1u, job.across);
+}
+
 fn restricted(number: u32, point: vec3<u32>) -> real {
-    let end = min((point + 1u) << job.staged, job.source_shape.points);
-    let start = select(point << job.staged, end - 1u, vec3(job.axis) == vec3(0u, 1u, 2u));
+    let end = min(((point + 1u) << job.staged) - offsets(), moved(job.source_shape.points, AXES - 1u, job.base));
+    let first = min(max(point << job.staged, offsets()) - offsets(), end);
+    let start = select(first, end - 1u, vec3(job.axis) == vec3(0u, 1u, 2u));
     var sum = real(0.0);
     for (var member = 0u; member < volume(end - start); member++) {
         sum += on_other_level(number, start + point_in(end - start, member));
@@ -59,10 +71,11 @@ fn run(group: u32, thread: u32) {
         exchange(point);
     } else {
         for (var number = 0u; number < job.taps; number++) {
+            let to = job.destination + number;
             if job.stage == RESTRICT {
-                put(number, point, restricted(number, point));
+                put(to, point, restricted(job.source + number, point));
             } else {
-                put(number, point, on_level(number, point) + on_other_level(number, point >> job.staged));
+                put(to, point, on_level(to, point) + on_other_level(job.source + number, (point + offsets()) >> job.staged));
             }
         }
     }

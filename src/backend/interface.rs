@@ -70,6 +70,11 @@ pub trait LevelBackend {
     fn set_scalars(&mut self, scalars: &[f64]);
 
     fn work(&mut self, task: LevelTask);
+
+    /// Whether it has the fields of a Krylov iteration too. When it first finds room for them, all others are lost.
+    fn has_room_to_iterate(&mut self) -> bool {
+        true
+    }
 }
 
 /// A backend whose states are fields on a grid.
@@ -121,6 +126,11 @@ pub trait SlabBackend {
     fn read_planes(&mut self, slot: Slot, planes: Range<usize>, values: &mut Vec<f64>) -> Result<()>;
 
     fn write_planes(&mut self, slot: Slot, first: usize, values: &[f64]);
+
+    /// Some `fields` in one plane of a level of multigrid, one after another.
+    fn read_level(&mut self, level: usize, fields: Range<usize>, plane: usize) -> Result<Vec<f64>>;
+
+    fn write_level(&mut self, level: usize, fields: Range<usize>, plane: usize, values: &[f64]);
 
     /// May begin the next update on some `planes`, which read no halo.
     fn get_ahead(&mut self, _update: &Update, _planes: Range<usize>) {}

@@ -1,5 +1,6 @@
 //! All that multigrid asks of a device. Each level is a periodic grid with the same numbered fields.
 
+use super::lowering::Sweep;
 use super::update::Slot;
 
 #[derive(Clone, Copy, Debug)]
@@ -7,9 +8,9 @@ pub enum LevelTask {
     /// From a state to the finest level, and back.
     Load(Exchange),
     Store(Exchange),
-    /// Runs one of the kernels on a level, with its first scalars.
+    /// Sweeps a level, with its first scalars.
     Sweep {
-        kernel: usize,
+        sweep: Sweep,
         level: usize,
         scalars: [f64; 3],
     },

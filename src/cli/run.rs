@@ -49,12 +49,16 @@ pub fn execute(arguments: &Arguments, team: &Team, terminal: &Terminal) -> Resul
         Use::Resume => terminal.note(format_args!("resuming from t = {}", number(start))),
         _ => {}
     }
-    let warnings = [run.simulation.warnings(), &run.gaps].concat();
+    let (mut warnings, mut heard) = ([run.simulation.warnings(), &run.gaps].concat(), run.simulation.warnings().len());
     terminal.warn(&warnings);
 
     let bar = terminal.progress_bar(BAR_LENGTH);
     let is_shown = !bar.is_hidden();
-    let outcome = run.finish(interrupt, &|time| {
+    let outcome = run.finish(interrupt, &mut |time, all| {
+        if let new @ [_, ..] = &all[std::mem::replace(&mut heard, all.len())..] {
+            bar.suspend(|| terminal.warn(new));
+            warnings.extend_from_slice(new);
+        }
         if is_shown {
             bar.set_message(format!("t = {}", significant(time, 4)));
             bar.set_position(((time - start) / (model.end - start) * BAR_LENGTH as f64) as u64);

@@ -31,7 +31,7 @@ impl System {
             .into_iter()
             .for_each(|own| own.add(&mut system.graph, &sides));
         system.take_enthalpies(model);
-        if model.method.may_be_explicit && model.grid.dimensions > 1 && model.team().is_alone() {
+        if model.method.may_be_explicit && model.grid.dimensions > 1 {
             linearise(&mut system, model, &rates);
         }
         if network::is_chosen(&system, model, warnings) {

@@ -1,6 +1,6 @@
 //! The Jacobian of the whole rate in its two-point form: a block over the unknowns at each point and at each face.
 //!
-//! The unknowns are the species, and then the *potentials*: second derivatives that are differentiated again. With
+//! A species that no flux moves or reads is eliminated at each point. The unknowns are the other species, and then the *potentials*: second derivatives that are differentiated again. With
 //! `δ` the difference across a face and `μ` the mean, a species has the row
 //!
 //! ```text
@@ -13,14 +13,13 @@ use std::ops::Range;
 
 use crate::formula::AXES;
 
-/// On a level of multigrid: the tables, and three vectors. A GPU job names each of them.
-pub const MOST_FIELDS: usize = 68;
-
 #[derive(Clone, Debug)]
 pub struct Linearisation {
-    pub species: usize,
-    pub unknowns: usize,
-    /// Those that are not zero.
+    /// The species of each of the first unknowns.
+    pub species: Vec<usize>,
+    /// All the unknowns, in the order in which a point's block is solved.
+    pub order: Vec<usize>,
+    /// Those that are not zero, by part, row and column.
     pub entries: Vec<Entry>,
     /// The way in which each table's values merge.
     pub tables: Vec<Place>,
@@ -32,7 +31,10 @@ pub struct Linearisation {
     pub is_upwind: Vec<bool>,
     /// From the end of a step and its residual, these passes find the change that keeps the conserved sums. It may be empty.
     pub balance: Range<usize>,
-    /// The stores that its passes work in.
+    /// If species are eliminated: the passes that take them out of a right side, and those that complete a solution.
+    /// Both read the first medium.
+    pub elimination: Option<[Range<usize>; 2]>,
+    /// The stores that its passes work in. With an elimination, the last holds what lies between its two parts.
     pub scratch: usize,
 }
 
@@ -73,11 +75,24 @@ pub enum Place {
 pub struct Batch {
     pub passes: Range<usize>,
     pub tables: Range<usize>,
-    pub is_static: bool,
+    pub renewal: Renewal,
+}
+
+/// When a table's values change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Renewal {
+    Never,
+    EachStep,
+    /// What eliminated species leave depends on γ.
+    EachSolve,
 }
 
 impl Linearisation {
     pub fn entry(&self, part: Part, row: usize, column: usize) -> Option<usize> {
-        self.entries.iter().position(|own| (own.part, own.row, own.column) == (part, row, column))
+        self.entries.binary_search_by_key(&(part, row, column), |own| (own.part, own.row, own.column)).ok()
+    }
+
+    pub fn unknowns(&self) -> usize {
+        self.order.len()
     }
 }

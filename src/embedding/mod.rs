@@ -68,7 +68,7 @@ pub fn options(backend: &str, precision: &str, threads: Option<usize>) -> Result
 pub fn advance_for(simulation: &mut Simulation, time: f64, patience: Duration) -> Result<()> {
     let started = Instant::now();
     simulation.require_ahead(time)?;
-    simulation.advance_while(time, |_| started.elapsed() < patience)
+    simulation.advance_while(time, |_, _| started.elapsed() < patience)
 }
 
 /// What `summary.json` would hold if the run ended here, without its frames.

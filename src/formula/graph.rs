@@ -1,6 +1,6 @@
 //! The expression graph. Equal subexpressions are one node, and operands precede their users.
 
-use std::collections::HashMap;
+use std::collections::{BinaryHeap, HashMap};
 use std::ops::{BitOr, Index};
 use std::sync::Arc;
 
@@ -197,14 +197,16 @@ impl Graph {
 
     /// The nodes that `roots` need, operands first.
     pub fn reachable(&self, roots: &[Expr]) -> Vec<Expr> {
-        let mut needed = vec![false; self.size()];
-        roots.iter().for_each(|root| needed[root.0] = true);
-        for index in (0..self.size()).rev() {
-            if needed[index] {
-                self.nodes[index].0.operands().for_each(|operand| needed[operand.0] = true);
+        let (mut pending, mut found) = (BinaryHeap::from_iter(roots.iter().copied()), Vec::new());
+        // The latest node comes first, so all its users have been seen, and its copies follow each other.
+        while let Some(expr) = pending.pop() {
+            if found.last() != Some(&expr) {
+                found.push(expr);
+                pending.extend(self[expr].operands());
             }
         }
-        (0..self.size()).filter(|&index| needed[index]).map(Expr).collect()
+        found.reverse();
+        found
     }
 
     pub fn constant(&mut self, value: f64) -> Expr {

@@ -22,7 +22,8 @@ pub fn solve<'a>(
     }
     let rows: Vec<Vec<Value>> =
         matrix.iter().zip(right_side).map(|(row, &own)| [row, &[own][..]].concat()).collect();
-    let ((plain, largest), (pivoted, _)) = (eliminate(rows.clone(), false), eliminate(rows, true));
+    let ((plain, largest), (pivoted, _)) =
+        (eliminate(rows.clone(), false), eliminate(rows, pivoting.known() != Some(0.0)));
     let solution = plain.into_iter().zip(pivoted).map(|(plain, pivoted)| pivoting.select(pivoted, plain));
     (solution.collect(), largest.greater(MOST_MULTIPLIER))
 }

@@ -1,6 +1,7 @@
 //! Finds the reactions that jump where a species crosses a threshold, as the gates of heart cells do.
 
-use super::Model;
+use super::equation::Equation;
+use super::{Model, Species};
 use crate::formula::{Binary, Expr, Graph, Node, Unary, Uses, Variable};
 
 impl Model {
@@ -10,6 +11,17 @@ impl Model {
         let switches =
             |reaction| graph.reachable(&[reaction]).into_iter().any(|own| jumps(&mut graph, reaction, own));
         self.reactions().into_iter().map(switches).collect()
+    }
+
+    /// The first species with any term that may jump as the species change.
+    pub(crate) fn first_jump(&self) -> Option<&str> {
+        let mut graph = self.graph.clone();
+        let has_jump = |own: &&Species| {
+            let Equation { diffusion, flux, rest, reaction, .. } = own.equation;
+            let terms = graph.with_operands(&[&diffusion[..], &flux, &[rest, reaction]].concat());
+            terms.into_iter().any(|term| graph.reachable(&[term]).into_iter().any(|own| jumps(&mut graph, term, own)))
+        };
+        self.species.iter().find(has_jump).map(|own| &own.name[..])
     }
 }
 

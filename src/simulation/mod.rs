@@ -1,6 +1,7 @@
 //! A model under way on a backend.
 
 mod bounds;
+mod pace;
 mod prepare;
 mod resolution;
 mod rounding;
@@ -148,7 +149,7 @@ impl Simulation {
     /// After an error, the fields are those of the last good step, unless the device was lost.
     pub fn advance_to(&mut self, time: f64) -> Result<()> {
         self.require_ahead(time)?;
-        self.advance_while(time, |_| true)
+        self.advance_while(time, |_, _| true)
     }
 
     /// As [`advance_to`](Self::advance_to), but calls `observer` after each step, on this thread. It may read or
@@ -160,7 +161,7 @@ impl Simulation {
     ) -> Result<()> {
         self.require_ahead(time)?;
         while self.time() < time {
-            self.advance_while(time, |_| false)?;
+            self.advance_while(time, |_, _| false)?;
             if observer(self).is_break() {
                 break;
             }
@@ -176,7 +177,7 @@ impl Simulation {
                 number(self.model.end)
             )));
         }
-        self.advance_while(self.model.end, |_| false)
+        self.advance_while(self.model.end, |_, _| false)
     }
 
     /// The model, with the parameters that have been set.
@@ -240,11 +241,11 @@ impl Simulation {
         known.iter().position(|&own| own == name).ok_or_else(unknown)
     }
 
-    /// Steps towards `stop` for as long as `may_go_on`, which is asked after each step.
+    /// Steps towards `stop` for as long as `may_go_on`, which hears the time and the warnings after each step.
     pub(crate) fn advance_while(
         &mut self,
         stop: f64,
-        mut may_go_on: impl FnMut(f64) -> bool + Send,
+        mut may_go_on: impl FnMut(f64, &[String]) -> bool + Send,
     ) -> Result<()> {
         let points = self.backend.points_on_threads();
         let Self { model, backend, integrator, pool, watch, warnings, .. } = self;
@@ -262,7 +263,8 @@ impl Simulation {
                     ));
                 }
                 watch.look(model, integrator, &mut **backend, warnings)?;
-                if !may_go_on(integrator.progress.time) {
+                pace::watch(model, &integrator.progress, warnings);
+                if !may_go_on(integrator.progress.time, warnings) {
                     break;
                 }
             }

@@ -7,7 +7,8 @@ use crate::backend::{Costs, GridBackend, Needs, Slot, magnitude};
 use crate::discrete::{System, unresolved_formulas};
 use crate::model::{Scheme, Stepping};
 use crate::text::{round_down, significant};
-use crate::time::{self, Integrator, Plan, Prices, Progress, Slots, explicit, stability};
+use crate::time::explicit::limits;
+use crate::time::{self, Integrator, Plan, Prices, Progress, Slots, stability};
 use crate::{Model, Precision, Result};
 
 /// An explicit step's rounding may take this share of the tolerance.
@@ -72,7 +73,7 @@ fn prices(model: &Model, precision: Precision) -> Option<Prices> {
         may_amplify: model.may_amplify(),
         stage: 1.0,
         reach: 0.999
-            * explicit::reach(explicit::most_stages(ROUNDING_SHARE * tolerance / precision.epsilon())),
+            * limits::reach(limits::most_stages(ROUNDING_SHARE * tolerance / precision.epsilon())),
     })
 }
 
@@ -126,7 +127,7 @@ pub fn fit_plan(model: &Model, system: &System, integrator: &mut Integrator) {
     if let Some(prices) = &mut plan.prices {
         (prices.stage, plan.transport_rate) = (costs.stage_price(), magnitude(system.linear_rates()));
         if system.has_complex_modes() {
-            prices.reach = prices.reach.min(explicit::WALL_REACH);
+            prices.reach = prices.reach.min(limits::WALL_REACH);
         }
     }
 }

@@ -57,7 +57,7 @@ impl CoupledLine {
 }
 
 impl Solver for CoupledLine {
-    fn prices(&self) -> [f64; 3] {
+    fn prices(&self, _: usize) -> [f64; 3] {
         self.prices
     }
 

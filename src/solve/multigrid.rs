@@ -1,4 +1,5 @@
-//! `Φ = I - γ J` on several axes, by a V-cycle on the [blocks](crate::discrete::blocks) of J. The device does all the work.
+//! `Φ = I - γ J` on several axes, by V-cycles on the [blocks](crate::discrete::blocks) of J. Several of them make up a
+//! Krylov iteration. The device does all the work, and nothing is read back.
 
 use std::ops::Range;
 
@@ -9,7 +10,7 @@ use crate::backend::{
     Update, Vector,
 };
 use crate::discrete::System;
-use crate::discrete::blocks::{Entry, Part, Place};
+use crate::discrete::blocks::{Batch, Entry, Part, Place, Renewal};
 
 /// Two steps of Jacobi with Chebyshev's weights damp the waves that the next level cannot hold.
 const WEIGHTS: [f64; 2] = [1.39, 0.562];
@@ -26,110 +27,145 @@ pub struct Multigrid {
     levels: Levels,
     first_scratch: usize,
     finest_spread: f64,
+    /// Of a Jacobian, of a solve but for its cycles, and of one of those.
     prices: [f64; 3],
     /// By table, what the device's copy has been multiplied by.
     multipliers: Vec<f64>,
     /// By unknown. The device works on each over its scale.
     scales: Vec<f64>,
-    /// For each γ, its share of the largest, and its coarsest level.
-    solves: Vec<(f64, usize)>,
+    /// Where the Jacobian was taken.
+    origin: (f64, Slot),
+    solves: Vec<Solve>,
+    cycles: usize,
+    has_iterated: bool,
+}
+
+/// What depends on γ.
+#[derive(Clone, Copy)]
+struct Solve {
+    gamma: f64,
+    /// Its share of the largest.
+    share: f64,
+    coarsest: usize,
 }
 
 impl Multigrid {
     /// The backend has slots for the Jacobian's passes from `first_scratch` on.
     pub fn new(system: &System, costs: &Costs, first_scratch: usize) -> Option<Self> {
         let levels = Levels::new(system)?;
-        let [jacobian, solve] = costs
-            .cycle_prices(&levels, &[Sweep::Start, Sweep::Forth, Sweep::Residual, Sweep::Back, Sweep::Forth]);
         Some(Self {
             first_scratch,
             finest_spread: if system.grid.order > 2 { HIGH_ORDER_SPREAD } else { 1.0 },
-            prices: [jacobian, 0.0, solve],
-            multipliers: vec![0.0; levels.blocks.tables.len()],
+            prices: costs.cycle_prices(&levels, &[Sweep::Start, Sweep::Forth, Sweep::Residual, Sweep::Back, Sweep::Forth]),
+            multipliers: Vec::new(),
             scales: Vec::new(),
+            origin: (0.0, Slot(0)),
             solves: Vec::new(),
+            cycles: 1,
+            has_iterated: false,
             levels,
         })
     }
 
-    fn run_passes(
-        &self,
-        backend: &mut dyn Backend,
-        passes: Range<usize>,
-        time: f64,
-        [state, given, result]: [Slot; 3],
-    ) {
-        let (first_medium, first_scratch) = (given.0, self.first_scratch);
-        let setting = PassSetting { time, state, result, first_medium, first_scratch, gamma: 0.0, key: 0 };
-        passes.for_each(|number| backend.run(Request::Pass(number, setting)));
+    fn run_passes(&self, backend: &mut dyn Backend, passes: &Range<usize>, gamma: f64, [state, given, result]: [Slot; 3]) {
+        let (time, first_medium, first_scratch) = (self.origin.0, given.0, self.first_scratch);
+        let setting = PassSetting { time, state, result, first_medium, first_scratch, gamma, key: 0 };
+        passes.clone().for_each(|number| backend.run(Request::Pass(number, setting)));
     }
 
     /// The factor on the table of an entry, for the largest `gamma`, and between the scaled unknowns.
     fn factor(&self, &Entry { part, row, column, factor, .. }: &Entry, gamma: f64) -> f64 {
-        let has_gamma = row < self.levels.blocks.species && !matches!(part, Part::Mass | Part::Freedom);
+        let has_gamma = row < self.levels.blocks.species.len() && !matches!(part, Part::Mass | Part::Freedom);
         factor * if has_gamma { gamma } else { 1.0 } * (self.scales[column] / self.scales[row])
     }
 
-    /// Gives the coarser levels their sums of some tables, as far as the `last`.
-    fn merge_tables(&self, device: &mut dyn LevelBackend, tables: Range<usize>, last: usize) {
-        let (levels, mut first) = (&self.levels, self.levels.table(tables.start));
-        for alike in levels.blocks.tables[tables].chunk_by(|a, b| a == b) {
-            for level in 0..last {
+    /// Works out a `batch` of tables in `slot`, and gives them to the levels that a `solve` takes.
+    fn fill(&self, backend: &mut dyn Backend, batch: &Batch, solve: Solve, slot: Slot) {
+        self.run_passes(backend, &batch.passes, solve.gamma, [self.origin.1, slot, slot]);
+        let (device, levels, mut first) = (device(backend), &self.levels, batch.tables.start);
+        for (species, field) in batch.tables.clone().enumerate() {
+            device.work(LevelTask::Load(Exchange { slot, species, field, factor: self.multipliers[field], times: None }));
+        }
+        for alike in levels.blocks.tables[batch.tables.clone()].chunk_by(|a, b| a == b) {
+            for level in 0..solve.coarsest {
                 let (faces, factor) = match alike[0] {
                     Place::Cells => (None, 1.0),
-                    Place::Faces { axis, .. } if levels.extents[level + 1][axis] == 1 => (Some(axis), 0.0),
+                    Place::Faces { axis, .. } if levels.whole[level + 1][axis] == 1 => (Some(axis), 0.0),
                     Place::Faces { axis, is_spread } => {
-                        (Some(axis), if is_spread && levels.shifts(level)[axis] > 0 { 0.5 } else { 1.0 })
+                        (Some(axis), if is_spread && levels.pairing(level).shifts[axis] > 0 { 0.5 } else { 1.0 })
                     }
                 };
-                device.work(LevelTask::Restrict(Merge {
-                    level,
-                    fine: first,
-                    coarse: first,
-                    count: alike.len(),
-                    faces,
-                    factor,
-                }));
+                device.work(LevelTask::Restrict(Merge { faces, factor, ..merge(level, first..first + alike.len()) }));
             }
             first += alike.len();
         }
     }
 
-    fn cycle(&self, device: &mut dyn LevelBackend, level: usize, solve @ (gamma, last): (f64, usize)) {
+    fn sweep(&self, sweep: Sweep, level: usize, weight: f64, solve: Solve) -> LevelTask {
         let spread = if level == 0 { self.finest_spread } else { 1.0 };
-        let sweep = |sweep: Sweep, weight: f64| LevelTask::Sweep {
-            kernel: sweep as usize,
-            level,
-            scalars: [weight, gamma, spread],
-        };
-        let merge = |fine: Vector, coarse: Vector| {
-            let [fine, coarse] = [fine, coarse].map(|own| self.levels.first(own));
-            Merge { level, fine, coarse, count: self.levels.blocks.unknowns, faces: None, factor: 1.0 }
-        };
-        device.work(sweep(Sweep::Start, WEIGHTS[0]));
-        device.work(sweep(Sweep::Forth, WEIGHTS[1]));
-        if level < last {
-            device.work(sweep(Sweep::Residual, 1.0));
-            device.work(LevelTask::Restrict(merge(Vector::Spare, Vector::RightSide)));
-            self.cycle(device, level + 1, solve);
-            device.work(LevelTask::Prolong(merge(Vector::Solution, Vector::Solution)));
-        }
-        device.work(sweep(Sweep::Back, WEIGHTS[0]));
-        device.work(sweep(Sweep::Forth, WEIGHTS[1]));
+        LevelTask::Sweep { sweep, level, scalars: [weight, solve.share, spread] }
     }
 
-    /// Carries a `species` between a slot and a `vector`, times the `part` of its row that the diagonal has.
-    fn exchange(&self, slot: Slot, species: usize, vector: Vector, part: Part, factor: f64) -> Exchange {
-        let blocks = &self.levels.blocks;
-        let entry = blocks.entry(part, species, species).map(|own| blocks.entries[own]);
-        Exchange {
-            slot,
-            species,
-            field: self.levels.first(vector) + species,
-            factor: factor * entry.map_or(1.0, |own| own.factor / self.multipliers[own.table]),
-            times: entry.map(|own| self.levels.table(own.table)),
+    /// From the right side to the solution.
+    fn cycle(&self, device: &mut dyn LevelBackend, level: usize, solve: Solve) {
+        device.work(self.sweep(Sweep::Start, level, WEIGHTS[0], solve));
+        device.work(self.sweep(Sweep::Forth, level, WEIGHTS[1], solve));
+        if level < solve.coarsest {
+            let [residual, right_side, solution] =
+                [Vector::Spare, Vector::RightSide, Vector::Solution].map(|own| self.levels.fields(own));
+            device.work(self.sweep(Sweep::Residual, level, 1.0, solve));
+            device.work(LevelTask::Restrict(Merge { coarse: right_side.start, ..merge(level, residual) }));
+            self.cycle(device, level + 1, solve);
+            device.work(LevelTask::Prolong(merge(level, solution)));
+        }
+        device.work(self.sweep(Sweep::Back, level, WEIGHTS[0], solve));
+        device.work(self.sweep(Sweep::Forth, level, WEIGHTS[1], solve));
+    }
+
+    /// Improves on the first cycle's solution, into the total. Merging down to one point sums the products, in pairs.
+    fn iterate(&self, device: &mut dyn LevelBackend, solve: Solve) {
+        device.work(self.sweep(Sweep::Begin, 0, 1.0, solve));
+        for _ in 1..self.cycles {
+            device.work(self.sweep(Sweep::Multiply, 0, 1.0, solve));
+            self.cycle(device, 0, solve);
+            device.work(self.sweep(Sweep::Products, 0, 1.0, solve));
+            (0..self.levels.last()).for_each(|level| device.work(LevelTask::Restrict(merge(level, self.levels.products()))));
+            device.work(self.sweep(Sweep::Advance, 0, 1.0, solve));
         }
     }
+
+    /// Solves for the species that are unknowns, in place.
+    fn solve_on_levels(&self, device: &mut dyn LevelBackend, solve: Solve, slot: Slot) {
+        let blocks = &self.levels.blocks;
+        // Each is multiplied by the `part` of its row that the diagonal has.
+        let exchanges = |vector: Vector, part: Part, power: i32| {
+            blocks.species.iter().zip(self.levels.fields(vector)).enumerate().map(move |(own, (&species, field))| {
+                let entry = blocks.entry(part, own, own).map(|own| blocks.entries[own]);
+                let factor = self.scales[own].powi(power) * entry.map_or(1.0, |own| own.factor / self.multipliers[own.table]);
+                Exchange { slot, species, field, factor, times: entry.map(|own| own.table) }
+            })
+        };
+        exchanges(Vector::RightSide, Part::Mass, -1).for_each(|own| device.work(LevelTask::Load(own)));
+        self.cycle(device, 0, solve);
+        if self.cycles > 1 {
+            self.iterate(device, solve);
+        }
+        let result = if self.cycles > 1 { Vector::Total } else { Vector::Solution };
+        exchanges(result, Part::Freedom, 1).for_each(|own| device.work(LevelTask::Store(own)));
+    }
+
+    /// What brings a `table` near to one in size, with its factors for the largest `gamma`.
+    fn multiplier(&self, table: usize, gamma: f64) -> f64 {
+        let entries = self.levels.blocks.entries.iter().filter(|own| own.table == table);
+        let sizes = entries.map(|own| self.factor(own, gamma).abs().log2());
+        let [least, most] = sizes.fold([f64::MAX, f64::MIN], |[least, most], own| [least.min(own), most.max(own)]);
+        ((least.midpoint(most) / EXPONENT_STEP).round() * EXPONENT_STEP).exp2()
+    }
+}
+
+/// The same `fields` on a `level` and on the next.
+fn merge(level: usize, fields: Range<usize>) -> Merge {
+    Merge { level, fine: fields.start, coarse: fields.start, count: fields.len(), faces: None, factor: 1.0 }
 }
 
 fn device(backend: &mut dyn Backend) -> &mut dyn LevelBackend {
@@ -137,8 +173,14 @@ fn device(backend: &mut dyn Backend) -> &mut dyn LevelBackend {
 }
 
 impl Solver for Multigrid {
-    fn prices(&self) -> [f64; 3] {
-        self.prices
+    fn prices(&self, cycles: usize) -> [f64; 3] {
+        // What lies between two cycles takes about half of one.
+        let [jacobian, solve, cycle] = self.prices;
+        [jacobian, 0.0, solve + cycle * (1.5 * cycles as f64 - 0.5)]
+    }
+
+    fn takes_cycles(&self) -> bool {
+        true
     }
 
     fn reach(&self) -> f64 {
@@ -146,7 +188,7 @@ impl Solver for Multigrid {
         let mixes = blocks
             .entries
             .iter()
-            .any(|own| own.row != own.column && own.row.max(own.column) < blocks.species);
+            .any(|own| own.row != own.column && own.row.max(own.column) < blocks.species.len());
         if mixes { MIXED_REACH } else { f64::INFINITY }
     }
 
@@ -155,76 +197,59 @@ impl Solver for Multigrid {
     }
 
     fn linearise(&mut self, backend: &mut dyn Backend, setting: &Setting) -> Result<()> {
-        let (blocks, largest) = (&self.levels.blocks, setting.gammas.iter().copied().fold(0.0, f64::max));
-        self.scales = setting.scales.into();
-        for row in blocks.species..blocks.unknowns {
+        if setting.cycles > 1 && !self.has_iterated {
+            (self.has_iterated, self.multipliers) = (device(backend).has_room_to_iterate(), Vec::new());
+        }
+        (self.cycles, self.origin) = (if self.has_iterated { setting.cycles } else { 1 }, (setting.time, setting.state));
+        let (levels, largest) = (&self.levels, setting.gammas.iter().copied().fold(0.0, f64::max));
+        let blocks = &levels.blocks;
+        self.scales = blocks.species.iter().map(|&own| setting.scales[own]).collect();
+        for row in blocks.species.len()..blocks.unknowns() {
             let sources = blocks.entries.iter().filter(|own| own.row == row && own.column < row);
             let scale = sources.map(|own| own.factor.abs() * self.scales[own.column]).reduce(f64::max);
             self.scales.push(scale.unwrap_or(1.0));
         }
-        let coarsest = self.levels.extents.len() - 1;
-        let last = |gamma: f64| {
+        let solve = |gamma: f64| {
             let is_relaxed = |share: &f64| gamma * setting.stiffness * share <= MOST_RELAXED;
-            self.levels.stiffness.iter().position(is_relaxed).unwrap_or(coarsest)
+            let coarsest = levels.stiffness.iter().position(is_relaxed).unwrap_or(levels.last());
+            Solve { gamma, share: gamma / largest, coarsest }
         };
-        let (solves, deepest) =
-            (setting.gammas.iter().map(|&own| (own / largest, last(own))).collect(), last(largest));
+        self.solves = setting.gammas.iter().copied().map(solve).collect();
 
-        let multiplier = |table: usize| {
-            let sizes = blocks
-                .entries
-                .iter()
-                .filter(|own| own.table == table)
-                .map(|own| self.factor(own, largest).abs().log2());
-            let [least, most] =
-                sizes.fold([f64::MAX, f64::MIN], |[least, most], own| [least.min(own), most.max(own)]);
-            ((least.midpoint(most) / EXPONENT_STEP).round() * EXPONENT_STEP).exp2()
-        };
-        let multipliers = Vec::from_iter((0..blocks.tables.len()).map(multiplier));
-        for batch in &blocks.batches {
-            let (tables, slot) = (batch.tables.clone(), setting.spare);
-            if batch.is_static && multipliers[tables.clone()] == self.multipliers[tables.clone()] {
-                continue;
+        let multipliers = Vec::from_iter((0..blocks.tables.len()).map(|own| self.multiplier(own, largest)));
+        let before = std::mem::replace(&mut self.multipliers, multipliers);
+        for batch @ Batch { tables, renewal, .. } in &blocks.batches {
+            match renewal {
+                Renewal::Never if before.get(tables.clone()) != self.multipliers.get(tables.clone()) => {
+                    self.fill(backend, batch, Solve { coarsest: levels.last(), ..solve(largest) }, setting.spare)
+                }
+                Renewal::EachStep => self.fill(backend, batch, solve(largest), setting.spare),
+                _ => {}
             }
-            self.run_passes(backend, batch.passes.clone(), setting.time, [setting.state, slot, slot]);
-            for (species, table) in tables.clone().enumerate() {
-                let (field, factor) = (self.levels.table(table), multipliers[table]);
-                device(backend).work(LevelTask::Load(Exchange { slot, species, field, factor, times: None }));
-            }
-            self.merge_tables(device(backend), tables, if batch.is_static { coarsest } else { deepest });
         }
-        let scalars = blocks.entries.iter().map(|own| self.factor(own, largest) / multipliers[own.table]);
+        let scalars = blocks.entries.iter().map(|own| self.factor(own, largest) / self.multipliers[own.table]);
         device(backend).set_scalars(&Vec::from_iter(scalars));
-        (self.multipliers, self.solves) = (multipliers, solves);
         Ok(())
     }
 
     fn solve(&self, backend: &mut dyn Backend, number: usize, slot: Slot) -> Result<()> {
-        let (device, scales) = (device(backend), &self.scales[..self.levels.blocks.species]);
-        for (species, scale) in scales.iter().enumerate() {
-            device.work(LevelTask::Load(self.exchange(
-                slot,
-                species,
-                Vector::RightSide,
-                Part::Mass,
-                scale.recip(),
-            )));
+        let (blocks, solve, state) = (&self.levels.blocks, self.solves[number], self.origin.1);
+        let Some([reduction, completion]) = &blocks.elimination else {
+            self.solve_on_levels(device(backend), solve, slot);
+            return Ok(());
+        };
+        let reduced = Slot(self.first_scratch + blocks.scratch - 1);
+        for batch in blocks.batches.iter().filter(|own| own.renewal == Renewal::EachSolve) {
+            self.fill(backend, batch, solve, reduced);
         }
-        self.cycle(device, 0, self.solves[number]);
-        for (species, &scale) in scales.iter().enumerate() {
-            device.work(LevelTask::Store(self.exchange(
-                slot,
-                species,
-                Vector::Solution,
-                Part::Freedom,
-                scale,
-            )));
-        }
+        self.run_passes(backend, reduction, solve.gamma, [state, slot, reduced]);
+        self.solve_on_levels(device(backend), solve, reduced);
+        self.run_passes(backend, completion, solve.gamma, [state, reduced, slot]);
         Ok(())
     }
 
     fn balance(&self, backend: &mut dyn Backend, residual: &Update, [given, change]: [Slot; 2]) {
-        let (passes, Some(end)) = (self.levels.blocks.balance.clone(), residual.base) else { return };
+        let (passes, Some(end)) = (&self.levels.blocks.balance, residual.base) else { return };
         if !passes.is_empty() {
             backend.apply(&Update { target: Some(given), leaves_base_out: true, ..*residual });
             self.run_passes(backend, passes, 0.0, [end, given, change]);

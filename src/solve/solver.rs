@@ -14,12 +14,19 @@ pub struct Setting<'a> {
     pub scales: &'a [f64],
     /// About that of the transport's largest eigenvalue.
     pub stiffness: f64,
+    /// Those of each solve, if it takes any.
+    pub cycles: usize,
 }
 
 /// Solves with `Φ = I - γ J`, for the Jacobian of the whole rate.
 pub trait Solver: Send {
     /// The work of a Jacobian, of a Φ's factors and of a node solve with those, in node solves by line factors.
-    fn prices(&self) -> [f64; 3];
+    fn prices(&self, cycles: usize) -> [f64; 3];
+
+    /// Whether its solves are approximate, and the better for more cycles.
+    fn takes_cycles(&self) -> bool {
+        false
+    }
 
     /// The largest product of a step and the stiffness that it can be trusted with.
     fn reach(&self) -> f64 {

@@ -99,9 +99,9 @@ impl Bench {
             .for_each(|(field, own)| self.backend.write(slot, own, field));
     }
 
-    fn linearise(&mut self, solver: &mut dyn Solver, gamma: f64) {
+    fn linearise(&mut self, solver: &mut dyn Solver, gamma: f64, cycles: usize) {
         let (state, spare, scales) = (self.state, self.spare, &vec![1.0; self.system.species()]);
-        let setting = Setting { time: TIME, state, spare, gammas: &[gamma], scales, stiffness: f64::MAX };
+        let setting = Setting { time: TIME, state, spare, gammas: &[gamma], scales, stiffness: f64::MAX, cycles };
         solver.linearise(&mut *self.backend, &setting).unwrap();
     }
 
@@ -127,10 +127,10 @@ impl Bench {
         self.read(Self::SIDE)
     }
 
-    fn multigrid(&mut self, model: &Model, gamma: f64) -> Multigrid {
+    fn multigrid(&mut self, model: &Model, gamma: f64, cycles: usize) -> Multigrid {
         let slots = integrator_for(model, Precision::F64).unwrap().1.slots;
         let mut solver = Multigrid::new(&self.system, &Costs::new(&self.system), slots).unwrap();
-        self.linearise(&mut solver, gamma);
+        self.linearise(&mut solver, gamma, cycles);
         solver
     }
 }
@@ -149,7 +149,7 @@ fn on_a_line_phi_inverts_the_slope_of_the_whole_rate() {
         if species.contains("mean(v)") {
             direction[model.grid.size()..].fill(0.0);
         }
-        bench.linearise(&mut line, 2e-3);
+        bench.linearise(&mut line, 2e-3, 1);
         let product = bench.multiply(2e-3, &direction);
         let error = distance(&bench.solve(&line, &product), &direction);
         assert!(error < 1e-5, "{species} at order {order}: {error:e}");
@@ -169,7 +169,7 @@ fn cycles_converge_on_the_slope_of_the_whole_rate_whatever_the_grid() {
         );
         let mut bench = Bench::new(&Subject::cpu(), &model, Precision::F64);
         for gamma in [1e-4, 0.03] {
-            let (solver, mut error, mut share) = (bench.multigrid(&model, gamma), bench.direction(), 1.0);
+            let (solver, mut error, mut share) = (bench.multigrid(&model, gamma, 1), bench.direction(), 1.0);
             for _ in 0..ROUNDS {
                 let product = bench.multiply(gamma, &error);
                 bench
@@ -192,7 +192,7 @@ fn every_backend_runs_the_same_cycle() {
         let model = model(species, "grid.y = [0, 1]\ngrid.cells = 17\ngrid.order = 2");
         let solved = |subject: Subject, precision| {
             let mut bench = Bench::new(&subject, &model, precision);
-            let (solver, direction) = (bench.multigrid(&model, 0.01), bench.direction());
+            let (solver, direction) = (bench.multigrid(&model, 0.01, 1), bench.direction());
             bench.solve(&solver, &direction)
         };
         let expected = solved(Subject::Reference, Precision::F64);

@@ -25,6 +25,7 @@ const PIECE_BYTES: usize = 1 << 20;
 /// The means by which messages travel.
 pub trait Link: Send + Sync + RefUnwindSafe + UnwindSafe {
     /// Sends and receives, each with the rank beside it, and does other work `meanwhile`. Only those ranks take part.
+    /// Messages between two ranks keep their order.
     fn exchange(
         &self,
         outgoing: &[(usize, &[u8])],

@@ -5,7 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::explicit;
+use super::explicit::limits;
 
 /// An explicit step over a split one until that is measured, and a coupled one. That is so low that short runs try none.
 const FIRST_RATIOS: [f64; 2] = [0.6, 0.4];
@@ -80,7 +80,7 @@ pub struct Contest {
     former: Option<Kind>,
     /// The trials of coupled steps whose corrections were slow to converge, since those were last chosen.
     #[serde(default)]
-    pub slow_trials: usize,
+    slow_trials: usize,
     /// Whether there have been some, and nothing has held them back but their error.
     #[serde(default)]
     pub trusts_coupled: bool,
@@ -139,6 +139,10 @@ impl Contest {
         self.slow_trials >= SLOW_TRIALS
     }
 
+    pub fn note_slow_trial(&mut self) {
+        (self.slow_trials, self.trusts_coupled) = (self.slow_trials + 1, false);
+    }
+
     /// Falls back on split steps if the kind in use has no `prices`.
     pub fn restrict_to(&mut self, prices: Option<&Prices>) {
         self.is_explicit &= prices.is_some();
@@ -156,25 +160,33 @@ impl Contest {
     }
 
     pub fn stages(&self, length: f64) -> usize {
-        explicit::stages_for(length * self.margin * self.stiffness)
+        limits::stages_for(length * self.margin * self.stiffness)
     }
 
     fn longest_explicit_step(&self, prices: &Prices) -> f64 {
         prices.reach / (self.margin * self.stiffness)
     }
 
+    /// The step of the kind in use, if its error allows one of `length`.
+    pub fn allowed(&self, prices: &Prices, length: f64) -> f64 {
+        match self.kind() {
+            Kind::Explicit => self.explicit_step(prices, length),
+            Kind::Split => length,
+            Kind::Coupled => self.coupled_step(prices, length),
+        }
+    }
+
     /// The explicit step that covers most time for its work, if its error allows one of `length`.
-    pub fn explicit_step(&self, prices: &Prices, length: f64) -> f64 {
+    fn explicit_step(&self, prices: &Prices, length: f64) -> f64 {
         let length = length.min(self.longest_explicit_step(prices));
         let stages = self.stages(length);
         // A step that only just needs its last stage does better without it.
-        let shorter = 0.999 * explicit::reach(stages - 1) / (self.margin * self.stiffness);
+        let shorter = 0.999 * limits::reach(stages - 1) / (self.margin * self.stiffness);
         let pace = |length: f64| length / (self.stages(length) as f64 + OVERHEAD);
         if shorter < length && pace(shorter) > pace(length) { shorter } else { length }
     }
 
-    /// The same for a coupled step.
-    pub fn coupled_step(&self, prices: &Prices, length: f64) -> f64 {
+    fn coupled_step(&self, prices: &Prices, length: f64) -> f64 {
         length.min(prices.coupled_reach / self.stiffness)
     }
 
@@ -223,7 +235,7 @@ impl Contest {
 
     /// A run whose first step, of `length`, is hardly stiff starts with explicit ones. Those need less memory too.
     pub fn open(&mut self, prices: &Prices, length: f64) {
-        let is_mild = self.stages(length) == explicit::stages_for(0.0);
+        let is_mild = self.stages(length) == limits::stages_for(0.0);
         self.is_explicit = is_mild && self.share(prices, Kind::Explicit, length) < LEAST_SAVING;
     }
 
@@ -266,7 +278,7 @@ impl Contest {
             self.margin = (self.margin / MARGIN_CHANGES[1]).max(LEAST_MARGIN);
         }
         let is_by_error = kind == Kind::Explicit && proposal < self.longest_explicit_step(prices);
-        let is_mild = is_by_error && self.stages(proposal) <= explicit::stages_for(0.0) + 1;
+        let is_mild = is_by_error && self.stages(proposal) <= limits::stages_for(0.0) + 1;
         let least_wait =
             PATIENCE.1 * if is_mild && self.ratio < MILD_PATIENCE.0 { MILD_PATIENCE.1 } else { 1.0 };
         match self.trial.take() {

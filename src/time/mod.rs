@@ -16,10 +16,12 @@ pub mod ode;
 mod progress;
 mod rule;
 mod schedule;
+mod split;
 mod splitting;
 pub mod stability;
 mod stages;
 mod step;
+mod stepper;
 
 pub use contest::Prices;
 pub use equation::{Equation, Sum};

@@ -94,7 +94,7 @@ mod tests {
     use super::*;
     use crate::model::{Choices, Scheme, Stepping};
     use crate::time::Extrapolation;
-    use crate::time::explicit::{self, Explicit, States};
+    use crate::time::explicit::{self, States, limits};
     use crate::time::extrapolation::MOST_DRIFT;
 
     /// The most that equal adaptive steps, each from an extrapolated guess, make a mode grow per step.
@@ -202,18 +202,14 @@ mod tests {
             extrapolation: None,
         };
         let mut modes = Modes { eigenvalues, slots: vec![vec![Complex64::ONE; eigenvalues.len()]; 6] };
-        Explicit::new(false).step(
-            &mut modes,
-            step,
-            stages,
-            States { from: Slot(0), room: [1, 2, 3, 4].map(Slot), to: Slot(5) },
-        );
+        let states = States { from: Slot(0), room: [1, 2, 3, 4].map(Slot), to: Slot(5) };
+        explicit::scheme(stages).take(&mut modes, step, states, false);
         modes.slots.swap_remove(5)
     }
 
     #[test]
     fn every_explicit_step_has_order_4_and_is_stable_as_far_as_it_claims() {
-        for stages in 5..=explicit::most_stages(f64::MAX) {
+        for stages in 5..=limits::most_stages(f64::MAX) {
             let small = [Complex64::new(-0.03, 0.04), Complex64::new(-0.06, 0.08)];
             let found = explicit_step(stages, &small.map(|own| [own]));
             let errors = [0, 1].map(|own| (found[own] - small[own].exp()).norm());
@@ -222,7 +218,7 @@ mod tests {
                 "{stages}: {errors:?}"
             );
 
-            let reach = explicit::reach(stages);
+            let reach = limits::reach(stages);
             let axis: Vec<_> = (0..=400)
                 .map(|own| [Complex64::from(-2.0 - (reach - 2.0) * f64::from(own) / 400.0)])
                 .collect();

@@ -47,6 +47,8 @@ pub struct Progress {
     /// The kind of step. Checkpoints before version 4 do not say.
     #[serde(default)]
     pub(super) contest: Contest,
+    #[serde(default)]
+    pub(super) effort: Effort,
     /// The step count up to which steps grow slowly, since one has failed unforeseen.
     #[serde(default)]
     pub(super) wary_until: usize,
@@ -58,7 +60,36 @@ pub struct Progress {
     pub(super) is_disturbed: bool,
 }
 
+/// How hard the solves of coupled steps work.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Effort {
+    pub cycles: usize,
+    /// The step up to which that is taken to be enough.
+    pub trusted: f64,
+}
+
+impl Effort {
+    pub const MOST_CYCLES: usize = 32;
+}
+
+impl Default for Effort {
+    fn default() -> Self {
+        Self { cycles: 1, trusted: 0.0 }
+    }
+}
+
 impl Progress {
+    /// Counts so many `solves`, which took as long as so much `work` by line factors.
+    pub(super) fn book(&mut self, solves: usize, work: f64) {
+        self.work.node_solves += solves;
+        self.contest.book(work);
+    }
+
+    /// The last reading of the largest eigenvalue's size, if the steps take any.
+    pub fn stiffness(&self) -> Option<f64> {
+        Some(self.contest.stiffness).filter(|&own| own > 0.0)
+    }
+
     /// How many states go with this: the solution, and the starts of the last steps.
     pub fn states(&self) -> usize {
         1 + self.last_lengths.len()
@@ -83,6 +114,7 @@ impl Progress {
             && self.last_lengths.len() <= REMEMBERED
             && self.last_lengths.iter().all(|&length| length > 0.0)
             && self.contest.is_valid()
+            && (1..=Effort::MOST_CYCLES).contains(&self.effort.cycles)
             && self.schedule.run.as_ref().is_none_or(|run| run.is_valid(species, self.time))
     }
 }
@@ -122,6 +154,11 @@ pub struct Plan {
 impl Plan {
     pub fn tolerance(&self) -> Option<f64> {
         if let Stepping::Tolerance(tolerance) = self.stepping { Some(tolerance) } else { None }
+    }
+
+    /// The least share of its largest value that a species' size can be.
+    pub fn floor(&self) -> f64 {
+        self.tolerance().map_or(1.0, |tolerance| (self.rounding / tolerance).max(self.least_contrast))
     }
 }
 

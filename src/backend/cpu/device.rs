@@ -22,7 +22,6 @@ use crate::backend::{
 use crate::discrete::general::Store;
 use crate::discrete::{LazyMultigrid, REACTION, System};
 use crate::formula::AXES;
-use crate::memory::require_memory;
 
 /// δ means nothing between updates. Above this many values, it gives its memory up for a field that is read out.
 const LEAST_RELEASED: usize = 1 << 22;
@@ -39,7 +38,7 @@ pub struct Cpu<T: Real> {
     multigrid: Option<LazyMultigrid>,
     /// The plan of the levels, until they are first asked for.
     levels: Option<Levels>,
-    hierarchy: Option<Hierarchy>,
+    pub hierarchy: Option<Hierarchy>,
     least_multigrid_gamma: f64,
     coarse: Option<Box<(Self, Transfers<T>)>>,
     pub totals: Vec<Total>,
@@ -361,8 +360,7 @@ impl<T: Real> Backend for Cpu<T> {
 
     fn levels(&mut self) -> Option<&mut dyn LevelBackend> {
         if let Some(plan) = self.levels.take() {
-            let room = require_memory(Hierarchy::memory_needed(&plan));
-            self.hierarchy = room.and_then(|()| Hierarchy::new(plan, self.engine.target)).ok();
+            self.hierarchy = Hierarchy::new(plan, self.engine.target, false).ok();
         }
         self.hierarchy.is_some().then_some(self)
     }
@@ -381,13 +379,19 @@ impl<T: Real> LevelBackend for Cpu<T> {
                 hierarchy.store(own, &self.layout, self.slots.get_mut(own.slot.0));
                 self.measured = None;
             }
-            LevelTask::Sweep { kernel, level, scalars } => {
+            LevelTask::Sweep { sweep, level, scalars } => {
                 hierarchy.set_scalars(0, &scalars);
-                hierarchy.sweep(kernel, level);
+                if let Err(fault) = hierarchy.sweep(sweep, level) {
+ self.engine.fault.get_or_insert(fault);
+}
             }
             LevelTask::Restrict(own) => hierarchy.restrict(own),
             LevelTask::Prolong(own) => hierarchy.prolong(own),
         }
+    }
+
+    fn has_room_to_iterate(&mut self) -> bool {
+        self.hierarchy.as_mut().is_some_and(Hierarchy::has_room_to_iterate)
     }
 }
 

@@ -1,5 +1,7 @@
 //! The levels of multigrid. They are in `f32` whatever the states are, as their errors only slow the corrections a little.
 
+use std::ops::Range;
+
 use fearless_simd::{Level as Simd, dispatch};
 
 use super::compiler::{Access, Function, Loop, Mode, Routine, Target};
@@ -9,15 +11,21 @@ use super::vector::Real;
 use crate::Result;
 use crate::backend::lowering::{LevelInput, LevelKernel, Levels, Sweep};
 use crate::backend::{Exchange, Merge, Precision};
+use crate::memory::require_memory;
 use crate::model::Indices;
 
-/// After the routine's own two, the pointers lead to the scalars, to the row, and to the rows on either side along y and z.
+/// After the routine's own two, the pointers lead to the scalars, to the last level, to the row, and to the rows on either
+/// side along y and z.
 const SCALARS: usize = 2;
-const ROW: usize = 3;
+const SUMS: usize = 3;
+const ROW: usize = 4;
 
 pub struct Hierarchy {
     plan: Levels,
+    target: Target,
+    iterates: bool,
     levels: Vec<Level>,
+    kernels: [LevelKernel; Sweep::ALL.len()],
     scalars: Memory<f32>,
     frames: PerThread<Memory<u8>>,
 }
@@ -29,42 +37,41 @@ struct Level {
     /// The distances between fields, and between rows.
     pitch: usize,
     stride: usize,
-    /// By sweep, each with the fields that it stores.
-    functions: Vec<(Function, std::ops::Range<usize>)>,
+    /// By sweep, once it has been asked for.
+    functions: [Option<Function>; Sweep::ALL.len()],
 }
 
 impl Level {
-    fn new(extent: Indices, fields: usize, kernels: &[LevelKernel], target: Target) -> Result<Self> {
+    fn new(extent: Indices, fields: usize) -> Result<Self> {
         let pitch = BLOCK + extent[0].next_multiple_of(BLOCK);
         let stride = fields * pitch + BLOCK;
-        let compile = |LevelKernel { ops, inputs, outputs, first }: &LevelKernel| {
-            let along = |pointer, field: usize, step| Access {
-                pointer,
-                offset: (BLOCK + field * pitch) as isize + step,
-                mode: Mode::Along,
-            };
-            let access = |input: &LevelInput| match *input {
-                LevelInput::Scalar(own) => {
-                    Access { pointer: SCALARS, offset: own as isize, mode: Mode::Broadcast }
-                }
-                LevelInput::Field(field, Some((axis @ 1.., step))) => {
-                    along(ROW + 2 * axis - usize::from(step < 0), field, 0)
-                }
-                LevelInput::Field(field, step) => along(ROW, field, step.map_or(0, |own| own.1)),
-            };
-            let stores =
-                outputs.iter().zip(*first..).map(|(&id, field)| (along(ROW, field, 0), id)).collect();
-            let columns = 0..extent[0].next_multiple_of(target.lanes(Precision::F32));
-            let routine = Routine {
-                precision: Precision::F32,
-                ops: ops.clone(),
-                inputs: inputs.iter().map(access).collect(),
-                loops: vec![Loop { columns, stores, ..Loop::default() }],
-            };
-            Ok((Function::new(routine, target)?, *first..first + outputs.len()))
+        let values = Memory::new(extent[1] * extent[2] * stride)?;
+        Ok(Self { extent, values, pitch, stride, functions: Default::default() })
+    }
+
+    fn compile(&self, LevelKernel { ops, inputs, outputs }: &LevelKernel, last: &Self, target: Target) -> Result<Function> {
+        let along = |pointer, field: usize, step| {
+            assert!((field + 1) * self.pitch < self.stride, "a sweep has room for its fields");
+            Access { pointer, offset: (BLOCK + field * self.pitch) as isize + step, mode: Mode::Along }
         };
-        let functions = kernels.iter().map(compile).collect::<Result<_>>()?;
-        Ok(Self { extent, values: Memory::new(extent[1] * extent[2] * stride)?, pitch, stride, functions })
+        let one = |pointer, offset: usize| Access { pointer, offset: offset as isize, mode: Mode::Broadcast };
+        let access = |input: &LevelInput| match *input {
+            LevelInput::Scalar(own) => one(SCALARS, own),
+            LevelInput::Sum(field) => one(SUMS, BLOCK + field * last.pitch),
+            LevelInput::Field(field, Some((axis @ 1.., step))) => {
+                along(ROW + 2 * axis - usize::from(step < 0), field, 0)
+            }
+            LevelInput::Field(field, step) => along(ROW, field, step.map_or(0, |own| own.1)),
+        };
+        let stores = outputs.iter().map(|&(field, id)| (along(ROW, field, 0), id)).collect();
+        let columns = 0..self.extent[0].next_multiple_of(target.lanes(Precision::F32));
+        let routine = Routine {
+            precision: Precision::F32,
+            ops: ops.clone(),
+            inputs: inputs.iter().map(access).collect(),
+            loops: vec![Loop { columns, stores, ..Loop::default() }],
+        };
+        Function::new(routine, target)
     }
 
     /// Each thread comes back to one part, whose rows its cache holds.
@@ -99,27 +106,27 @@ fn wrap(field: &mut [f32], columns: usize) {
 }
 
 impl Hierarchy {
-    pub fn new(plan: Levels, target: Target) -> Result<Self> {
-        let kernels = Sweep::ALL.map(|own| plan.kernel(own));
-        let levels: Vec<Level> = plan
-            .extents
-            .iter()
-            .map(|&own| Level::new(own, plan.fields(), &kernels, target))
-            .collect::<Result<_>>()?;
-        let frame =
-            levels.iter().flat_map(|own| &own.functions).map(|own| own.0.frame_bytes()).max().unwrap_or(0);
+    /// With the fields of a Krylov iteration if it `iterates`.
+    pub fn new(plan: Levels, target: Target, iterates: bool) -> Result<Self> {
+        let shapes = (0..=plan.last()).map(|level| (plan.extent(level), plan.count(level, iterates)));
+        let numbers = shapes.clone().map(|([x, y, z], fields)| ((x + 2 * BLOCK) * y * z) as f64 * fields as f64);
+        require_memory(numbers.sum::<f64>() * size_of::<f32>() as f64)?;
         Ok(Self {
+            levels: shapes.map(|(extent, fields)| Level::new(extent, fields)).collect::<Result<_>>()?,
+            kernels: Sweep::ALL.map(|own| own.kernel(&plan)),
             scalars: Memory::new(plan.scalars())?,
-            frames: PerThread::new(|| Memory::new(frame))?,
+            frames: PerThread::new(|| Memory::new(0))?,
             plan,
-            levels,
+            target,
+            iterates,
         })
     }
 
-    /// About the bytes that it takes.
-    pub fn memory_needed(plan: &Levels) -> f64 {
-        let points = plan.extents.iter().map(|[x, y, z]| ((x + 2 * BLOCK) * y * z) as f64);
-        points.sum::<f64>() * (plan.fields() * size_of::<f32>()) as f64
+    pub fn has_room_to_iterate(&mut self) -> bool {
+        if !self.iterates && let Ok(wider) = Self::new(self.plan.clone(), self.target, true) {
+            *self = wider;
+        }
+        self.iterates
     }
 
     pub fn set_scalars(&mut self, first: usize, scalars: &[f64]) {
@@ -127,11 +134,19 @@ impl Hierarchy {
     }
 
     #[allow(unsafe_code)]
-    pub fn sweep(&mut self, kernel: usize, level: usize) {
+    pub fn sweep(&mut self, sweep: Sweep, level: usize) -> Result<()> {
+        let (kernel, last) = (&self.kernels[sweep as usize], self.plan.last());
+        if self.levels[level].functions[sweep as usize].is_none() {
+            let function = self.levels[level].compile(kernel, &self.levels[last], self.target)?;
+            for frame in self.frames.all().filter(|own| own.len() < function.frame_bytes()) {
+                *frame = Memory::new(function.frame_bytes())?;
+            }
+            self.levels[level].functions[sweep as usize] = Some(function);
+        }
         let (level @ &Level { extent: [columns, height, depth], pitch, stride, .. }, size) =
             (&self.levels[level], size_of::<f32>());
-        let ((function, stored), rows, base) =
-            (&level.functions[kernel], level.rows_per_part(), level.values.address());
+        let function = level.functions[sweep as usize].as_ref().expect("it was just made");
+        let (rows, base, sums) = (level.rows_per_part(), level.values.address(), self.levels[last].values.address());
         let address = |y: usize, z: usize| base + (z * height + y) * stride * size;
         let beside = |own: usize, count: usize| {
             [own.checked_sub(1).unwrap_or(count - 1), if own + 1 < count { own + 1 } else { 0 }]
@@ -147,6 +162,7 @@ impl Hierarchy {
                     function.constants(),
                     frame.address(),
                     self.scalars.address(),
+                    sums,
                     own,
                     address(south, z),
                     address(north, z),
@@ -154,10 +170,10 @@ impl Hierarchy {
                     address(y, front),
                 ];
                 // SAFETY: the routine was made for this level's rows, and this borrows them whole. Each part stores only in
-                // its own rows, and only in fields that the sweep does not read.
+                // its own rows, and only in fields that no other reads.
                 unsafe {
                     function.call(&mut pointers);
-                    for field in stored.clone() {
+                    for &(field, _) in &kernel.outputs {
                         let first =
                             std::ptr::with_exposed_provenance_mut::<f32>(own).add(BLOCK + field * pitch);
                         (*first.sub(1), *first.add(columns)) = (*first.add(columns - 1), *first);
@@ -165,6 +181,16 @@ impl Hierarchy {
                 }
             }
         });
+        Ok(())
+    }
+
+    /// Takes a row from one grid to another, if it lies in some `planes` along the last axis. They become those from `first` on.
+    fn moved(&self, planes: Range<usize>, first: usize) -> impl Fn([usize; 2]) -> Option<[usize; 2]> + use<> {
+        let axis = self.plan.axis - 1;
+        move |mut place| {
+            place[axis] = planes.contains(&place[axis]).then(|| place[axis] - planes.start + first)?;
+            Some(place)
+        }
     }
 
     pub fn load<T: Real>(
@@ -173,23 +199,23 @@ impl Hierarchy {
         layout: &Layout,
         state: &[T],
     ) {
+        let (planes, first) = self.plan.in_states();
+        let in_state = self.moved(planes, first);
         let level @ &mut Level { extent: [columns, ..], pitch, .. } = &mut self.levels[0];
         level.each_row(
             #[inline(always)]
             |place, row| {
-                let (values, (own, later)) = (
-                    &state[layout.offset(layout.row(place), species)..][..columns],
-                    row[field * pitch..].split_at_mut(BLOCK + columns),
-                );
-                own[BLOCK..]
-                    .iter_mut()
-                    .zip(values)
-                    .for_each(|(own, &value)| *own = (factor * value.into()) as f32);
-                if let Some(table) = times {
-                    let weights = &later[(table - field) * pitch - columns..][..columns];
-                    own[BLOCK..].iter_mut().zip(weights).for_each(|(own, weight)| *own *= weight);
+                let Some(place) = in_state(place) else { return };
+                let (tables, own) = row.split_at_mut(field * pitch);
+                let pairs = own[BLOCK..].iter_mut().zip(&state[layout.offset(layout.row(place), species)..][..columns]);
+                let scaled = |value: T| (factor * value.into()) as f32;
+                match times {
+                    Some(table) => pairs
+                        .zip(&tables[BLOCK + table * pitch..])
+                        .for_each(|((to, &own), weight)| *to = scaled(own) * weight),
+                    None => pairs.for_each(|(to, &own)| *to = scaled(own)),
                 }
-                wrap(&mut row[field * pitch..], columns);
+                wrap(own, columns);
             },
         );
     }
@@ -201,9 +227,10 @@ impl Hierarchy {
         state: &mut [T],
     ) {
         let (level, rows) = (&self.levels[0], self.levels[0].rows_per_part());
+        let on_level = self.moved(layout.owned(), self.plan.in_states().0.start);
         share(state.chunks_mut(rows * layout.stride()).enumerate(), |(part, values)| {
             dispatch!(Simd::new(), _simd => for (values, row) in values.chunks_mut(layout.stride()).zip(part * rows..) {
-                let Some(place) = layout.place(row) else { continue };
+                let Some(place) = layout.place(row).and_then(&on_level) else { continue };
                 let pairs = values[layout.offset(0, species)..].iter_mut().zip(level.field(place, field));
                 let scaled = |own: f32| T::from_f64(factor * f64::from(own));
                 match times {
@@ -214,14 +241,22 @@ impl Hierarchy {
         });
     }
 
+    /// Lets `visit` work on each row of some `fields` in one `plane` along the last axis.
+    pub fn visit_plane(&mut self, level: usize, fields: Range<usize>, plane: usize, mut visit: impl FnMut(&mut [f32])) {
+        let Level { extent: [columns, height, _], pitch, stride, values, .. } = &mut self.levels[level];
+        let rows = if self.plan.axis == 2 { *height } else { 1 };
+        for (field, row) in fields.flat_map(|field| (plane * rows..).take(rows).map(move |row| (field, row))) {
+            let own = &mut values[row * *stride + field * *pitch..];
+            visit(&mut own[BLOCK..][..*columns]);
+            wrap(own, *columns);
+        }
+    }
+
     pub fn restrict(&mut self, Merge { level, fine, coarse, count, faces, factor }: Merge) {
-        let (shifts, (finer, coarser)) = (self.plan.shifts(level), self.levels.split_at_mut(level + 1));
+        let (pairing, (finer, coarser)) = (self.plan.pairing(level), self.levels.split_at_mut(level + 1));
         let (source, target @ &mut Level { extent: [columns, ..], pitch, .. }) =
             (&finer[level], &mut coarser[0]);
-        let members = |axis: usize, index: usize| {
-            let end = source.extent[axis].min((index + 1) << shifts[axis]);
-            (if faces == Some(axis) { end - 1 } else { index << shifts[axis] })..end
-        };
+        let members = |axis: usize, index: usize| pairing.members(axis, index, faces);
         let (factor, first) = (factor as f32, if faces == Some(0) { 0.0 } else { factor as f32 });
         target.each_row(
             #[inline(always)]
@@ -232,7 +267,7 @@ impl Hierarchy {
                     for (y, z) in members(2, z).flat_map(|z| members(1, y).map(move |y| (y, z))) {
                         let values = source.field([y, z], fine + field);
                         let (pairs, singles) =
-                            if shifts[0] > 0 { values.as_chunks() } else { (&[][..], values) };
+                            if pairing.shifts[0] > 0 { values.as_chunks() } else { (&[][..], values) };
                         sums.iter_mut().zip(pairs).for_each(|(sum, [a, b])| *sum += first * a + factor * b);
                         sums[pairs.len()..]
                             .iter_mut()
@@ -246,7 +281,7 @@ impl Hierarchy {
     }
 
     pub fn prolong(&mut self, Merge { level, fine, coarse, count, .. }: Merge) {
-        let (shifts, (finer, coarser)) = (self.plan.shifts(level), self.levels.split_at_mut(level + 1));
+        let (pairing, (finer, coarser)) = (self.plan.pairing(level), self.levels.split_at_mut(level + 1));
         let (source, target @ &mut Level { extent: [columns, ..], pitch, .. }) =
             (&coarser[0], &mut finer[level]);
         target.each_row(
@@ -255,10 +290,10 @@ impl Hierarchy {
                 for field in 0..count {
                     let (sums, values) = (
                         &mut row[BLOCK + (fine + field) * pitch..][..columns],
-                        source.field([y >> shifts[1], z >> shifts[2]], coarse + field),
+                        source.field([pairing.merged(1, y), pairing.merged(2, z)], coarse + field),
                     );
                     let (pairs, singles) =
-                        if shifts[0] > 0 { sums.as_chunks_mut() } else { (&mut [][..], sums) };
+                        if pairing.shifts[0] > 0 { sums.as_chunks_mut() } else { (&mut [][..], sums) };
                     singles.iter_mut().zip(&values[pairs.len()..]).for_each(|(sum, own)| *sum += own);
                     pairs.iter_mut().zip(values).for_each(|([a, b], own)| (*a, *b) = (*a + own, *b + own));
                     wrap(&mut row[(fine + field) * pitch..], columns);

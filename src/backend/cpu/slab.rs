@@ -39,6 +39,21 @@ impl<T: Real> SlabBackend for Cpu<T> {
         write(self.layout, self.state_mut(slot), first, values);
     }
 
+    fn read_level(&mut self, level: usize, fields: Range<usize>, plane: usize) -> Result<Vec<f64>> {
+        let mut values = Vec::new();
+        if let Some(own) = &mut self.hierarchy {
+            own.visit_plane(level, fields, plane, |row| values.extend(row.iter().map(|&own| f64::from(own))));
+        }
+        Ok(values)
+    }
+
+    fn write_level(&mut self, level: usize, fields: Range<usize>, plane: usize, values: &[f64]) {
+        let mut values = values.iter();
+        if let Some(own) = &mut self.hierarchy {
+            own.visit_plane(level, fields, plane, |row| row.iter_mut().zip(&mut values).for_each(|(to, &own)| *to = own as f32));
+        }
+    }
+
     fn get_ahead(&mut self, update: &Update, planes: Range<usize>) {
         // In 2D, a part starts with a whole pack of rows.
         let unit = if self.layout.last_axis() == 1 { self.layout.pack } else { 1 };

@@ -95,7 +95,8 @@ impl GeneralTerms for GeneralBackend {
         }
         let setting = PassSetting { gamma, ..self.setting(time, state, state) };
         self.run_passes(self.general.growth.clone(), setting);
-        Ok(self.inner.totals()?.last().is_some_and(|growth| growth.most > MOST_SHORTFALL))
+        let (totals, own) = (self.inner.totals()?, self.passes[self.general.growth.end - 1].first_total);
+        Ok(own.is_some_and(|own| totals[own].most > MOST_SHORTFALL))
     }
 
     fn cancelling(&mut self, time: f64, state: Slot) -> Result<Vec<[f64; 2]>> {

@@ -13,11 +13,11 @@ use crate::backend::Precision;
 pub const RESULTS: u64 = 4 * STATUS_HEADER as u64;
 
 impl Stream {
-    pub fn read(&mut self, address: u32, count: usize) -> Result<Vec<f64>> {
+    pub fn read(&mut self, arena: Arena, address: u32, count: usize) -> Result<Vec<f64>> {
         let (mut values, precision) = (Vec::with_capacity(count), self.device.precision);
         while values.len() < count {
             let (page, offset, run) = self.device.run_at(
-                Arena::State,
+                arena,
                 address as usize + values.len(),
                 count - values.len(),
                 TRANSFER_BYTES,

@@ -25,7 +25,7 @@ impl Gpu {
         ];
         self.stream().write(Arena::State, self.plan.partials, &cases.map(|(_, argument, _)| argument));
         self.dispatch(Kernel::SelfTest, Job { destination: self.plan.partials, ..Job::default() }, 1);
-        let results = self.stream().read(self.plan.partials, cases.len())?;
+        let results = self.stream().read(Arena::State, self.plan.partials, cases.len())?;
         for ((what, _, expected), found) in cases.into_iter().zip(results) {
             if !(0.0..=MOST_ERROR * self.precision.epsilon()).contains(&(found / expected - 1.0).abs()) {
                 return Err(Error::run(format!(

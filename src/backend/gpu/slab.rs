@@ -4,19 +4,19 @@ use std::ops::Range;
 
 use super::Gpu;
 use super::arena::Arena;
+use super::records::Shape;
 use crate::Result;
 use crate::backend::{SlabBackend, Slot, StepNorms, Update};
 
 impl Gpu {
     /// The points in a row, the reals that it takes up, and the rows in a plane along the last axis.
-    fn plane_shape(&self) -> [usize; 3] {
-        let shape = self.plan.model.shape;
+    fn plane_shape(&self, shape: Shape) -> [usize; 3] {
         [shape.points[0], shape.pitch, if self.plan.axes > 2 { shape.points[1] } else { 1 }]
             .map(|own| own as usize)
     }
 
     fn write_planes_at(&self, arena: Arena, state: u32, first: usize, values: &[f64]) {
-        let ([columns, pitch, rows], count) = (self.plane_shape(), self.species() as usize);
+        let ([columns, pitch, rows], count) = (self.plane_shape(self.plan.model.shape), self.species() as usize);
         for species in 0..count {
             let own = values
                 .chunks(rows * columns)
@@ -34,9 +34,9 @@ impl Gpu {
 
 impl SlabBackend for Gpu {
     fn read_planes(&mut self, slot: Slot, planes: Range<usize>, values: &mut Vec<f64>) -> Result<()> {
-        let [columns, pitch, rows] = self.plane_shape();
+        let [columns, pitch, rows] = self.plane_shape(self.plan.model.shape);
         let (start, length) = ((planes.start * rows * pitch) as u32, planes.len() * rows * pitch);
-        let read = |species| self.stream().read(self.field_address(slot, species) + start, length);
+        let read = |species| self.stream().read(Arena::State, self.field_address(slot, species) + start, length);
         let fields = (0..self.species() as usize).map(read).collect::<Result<Vec<_>>>()?;
         for (plane, species, row) in ndarray::indices((planes.len(), fields.len(), rows)) {
             values.extend_from_slice(&fields[species][(plane * rows + row) * pitch..][..columns]);
@@ -46,6 +46,25 @@ impl SlabBackend for Gpu {
 
     fn write_planes(&mut self, slot: Slot, first: usize, values: &[f64]) {
         self.write_planes_at(Arena::State, self.address(Some(slot)), first, values);
+    }
+
+    fn read_level(&mut self, level: usize, fields: Range<usize>, plane: usize) -> Result<Vec<f64>> {
+        let (Some(levels), mut values) = (&self.plan.levels, Vec::new()) else { return Ok(Vec::new()) };
+        let [columns, pitch, rows] = self.plane_shape(levels.shape(level));
+        for start in fields.map(|field| levels.address(level, field) + (plane * rows * pitch) as u32) {
+            let padded = self.stream().read(Arena::Work, start, rows * pitch)?;
+            values.extend(padded.chunks(pitch).flat_map(|row| &row[..columns]));
+        }
+        Ok(values)
+    }
+
+    fn write_level(&mut self, level: usize, fields: Range<usize>, plane: usize, values: &[f64]) {
+        let Some(levels) = &self.plan.levels else { return };
+        let (shape, [columns, pitch, rows]) = (levels.shape(level), self.plane_shape(levels.shape(level)));
+        for (field, values) in fields.zip(values.chunks(rows * columns)) {
+            let start = levels.address(level, field) + (plane * rows * pitch) as u32;
+            self.stream().write(Arena::Work, start, &shape.padded(values));
+        }
     }
 
     fn start_solves(&mut self, update: &Update) {

@@ -6,14 +6,16 @@ mod library;
 mod newton;
 mod prices;
 mod recipe;
+mod sweeps;
 mod terms;
 mod update;
 mod writer;
 
 pub use formulas::Formulas;
-pub use levels::{LevelInput, LevelKernel, Levels, OWN_SCALARS, Sweep, Vector};
+pub use levels::{Levels, OWN_SCALARS, Vector};
 pub use library::{Extras, Job, Library, number_in};
 pub use prices::{Costs, halo_read};
 pub use recipe::{Call, Recipe};
+pub use sweeps::{LevelInput, LevelKernel, Sweep};
 pub use update::{Outcome, largest};
 pub use writer::Writer;

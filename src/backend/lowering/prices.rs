@@ -1,10 +1,12 @@
 //! What follows from a system's kernels for those who order the work: the price of a stage, and the depth of a halo.
 
-use super::levels::{Levels, Sweep};
+use super::levels::Levels;
 use super::library::{Extras, Library};
 use super::recipe::Recipe;
+use super::sweeps::Sweep;
 use crate::backend::update::{Factorisation, Rate, Slot, Update};
 use crate::discrete::System;
+use crate::discrete::blocks::Renewal;
 use crate::kernel::{Kernel, Precision};
 
 /// The time of the work that is no kernel, in additions, for a point of one species. They are rough, from runs on a CPU with AVX2.
@@ -54,8 +56,8 @@ pub struct Costs {
     stage: f64,
     solve: f64,
     trip: f64,
-    /// Of all the passes that fill the tables of its Jacobian.
-    tables: f64,
+    /// Of the passes for its Jacobian, in each step and in each solve.
+    jacobian: [f64; 2],
     points: f64,
     passes: usize,
 }
@@ -72,8 +74,12 @@ impl Costs {
                 .sum::<usize>()
         };
         let general_terms = general.map_or(0, |own| cost(own.rate.clone()) + trip);
-        let batches = system.linearisation.iter().flat_map(|own| &own.batches).filter(|own| !own.is_static);
-        let tables = batches.map(|own| cost(own.passes.clone()) + 2 * trip).sum::<usize>() as f64;
+        let jacobian = [Renewal::EachStep, Renewal::EachSolve].map(|renewal| {
+            let Some(blocks) = &system.linearisation else { return 0.0 };
+            let tables = blocks.batches.iter().filter(|own| own.renewal == renewal).map(|own| &own.passes);
+            let others = blocks.elimination.iter().flatten().filter(|_| renewal == Renewal::EachSolve);
+            system.team().most(tables.chain(others).map(|own| cost(own.clone()) + trip).sum::<usize>() as f64)
+        });
         let [stage, solve] = updates(&mut library).map(|own| own.cost(&catalogue.stencils) + general_terms);
         // Where line solves serve for short steps, it is those that explicit steps compete with.
         let lines = system.transports.iter().map(|all| match system.least_multigrid_gamma > 0.0 {
@@ -85,8 +91,8 @@ impl Costs {
         let [stage, solve] =
             [stage + trip, solve + solves * (lines.sum::<usize>() + TRIPS_OF_A_SOLVE * trip)]
                 .map(|own| system.team().most(own as f64));
-        let (points, passes) = (system.grid.size() as f64, general.map_or(0, |own| own.rate.len()));
-        Self { stage, solve, trip: trip as f64, tables, points, passes }
+        let (points, passes) = (system.grid.whole().size() as f64, general.map_or(0, |own| own.rate.len()));
+        Self { stage, solve, trip: trip as f64, jacobian, points, passes }
     }
 
     /// The work of an explicit stage, in node solves.
@@ -99,16 +105,20 @@ impl Costs {
         self.solve * self.points + (LAUNCH * (TRIPS_OF_A_SOLVE + self.passes)) as f64
     }
 
-    /// The work of a Jacobian on these `levels`, and of a residual with a cycle of some `sweeps`, in node solves.
-    pub fn cycle_prices(&self, levels: &Levels, sweeps: &[Sweep]) -> [f64; 2] {
+    /// The work of a Jacobian on these `levels`, of a solve but for its cycles, and of a cycle of some `sweeps`, in node solves.
+    pub fn cycle_prices(&self, levels: &Levels, sweeps: &[Sweep]) -> [f64; 3] {
         // The CPU has twice as many lanes for them, in `f32`.
-        let sweeps =
-            sweeps.iter().map(|&own| levels.kernel(own).cost() as f64 / 2.0 + self.trip / 2.0).sum::<f64>();
-        let on_levels = levels.extents.iter().map(|own| own.iter().product::<usize>() as f64).sum::<f64>();
-        let residual = self.stage + 4.0 * self.trip;
-        let launches = (LAUNCH * (TRIPS_OF_A_SOLVE + self.passes + levels.extents.len() / 2)) as f64;
-        [self.tables * self.points, residual * self.points + sweeps * on_levels]
-            .map(|own| (own + launches) / self.solve_work())
+        let trip = (TRIP_TO_MEMORY * levels.blocks.species.len()) as f64;
+        let sweeps = sweeps.iter().map(|own| (own.kernel(levels).cost() as f64 + trip) / 2.0).sum::<f64>();
+        let on_levels = levels.whole.iter().map(|own| own.iter().product::<usize>() as f64).sum::<f64>();
+        let residual = self.stage + 4.0 * self.trip + self.jacobian[1];
+        let launches = (LAUNCH * (TRIPS_OF_A_SOLVE + self.passes)) as f64;
+        [
+            self.jacobian[0] * self.points + launches,
+            residual * self.points + launches,
+            sweeps * on_levels + (LAUNCH * (levels.whole.len() / 2)) as f64,
+        ]
+        .map(|own| own / self.solve_work())
     }
 }
 

@@ -17,20 +17,22 @@ pub struct Hierarchy {
 impl Hierarchy {
     pub fn new(levels: Levels) -> Self {
         let fields =
-            levels.extents.iter().map(|&extent| vec![Array3::zeros(extent); levels.fields()]).collect();
+            levels.whole.iter().zip(0..).map(|(&own, level)| vec![Array3::zeros(own); levels.count(level, true)]).collect();
         Self { levels, fields, scalars: Vec::new() }
     }
 
     fn sweep(&mut self, sweep: Sweep, level: usize, scalars: &[f64]) {
+        let sums = Vec::from_iter(self.fields[self.levels.last()].iter().map(|own| own[[0; 3]]));
         let (kernel, extent, fields) =
-            (self.levels.kernel(sweep), self.levels.extents[level], &mut self.fields[level]);
+            (sweep.kernel(&self.levels), self.levels.whole[level], &mut self.fields[level]);
         let (order, mut values) =
-            (depth_first(&kernel.ops, kernel.outputs.iter().copied()), vec![0.0; kernel.ops.len()]);
+            (depth_first(&kernel.ops, kernel.roots()), vec![0.0; kernel.ops.len()]);
         for point in ndarray::indices(extent).into_iter().map(<[usize; 3]>::from) {
             for &id in &order {
                 values[id] = match kernel.ops[id] {
                     Op::Input(own) => match kernel.inputs[own] {
                         LevelInput::Scalar(own) => scalars[own],
+                        LevelInput::Sum(own) => sums[own],
                         LevelInput::Field(field, step) => {
                             let ((axis, step), mut other) = (step.unwrap_or_default(), point);
                             other[axis] =
@@ -45,16 +47,12 @@ impl Hierarchy {
                     Op::Select(mask, yes, no) => values[if values[mask] != 0.0 { yes } else { no }],
                 };
             }
-            kernel
-                .outputs
-                .iter()
-                .zip(kernel.first..)
-                .for_each(|(&id, field)| fields[field][point] = values[id]);
+            kernel.outputs.iter().for_each(|&(field, id)| fields[field][point] = values[id]);
         }
     }
 
     fn merge(&mut self, Merge { level, fine, coarse, count, faces, factor }: Merge, restricts: bool) {
-        let (shifts, extent) = (self.levels.shifts(level), self.levels.extents[level]);
+        let (shifts, extent) = (self.levels.pairing(level).shifts, self.levels.whole[level]);
         let (finer, coarser) = self.fields.split_at_mut(level + 1);
         for (fine, coarse) in finer[level][fine..][..count].iter_mut().zip(&mut coarser[0][coarse..]) {
             if restricts {
@@ -87,8 +85,8 @@ impl Hierarchy {
                     }
                 }
             }
-            LevelTask::Sweep { kernel, level, scalars } => {
-                self.sweep(Sweep::ALL[kernel], level, &[&scalars[..], &self.scalars].concat());
+            LevelTask::Sweep { sweep, level, scalars } => {
+                self.sweep(sweep, level, &[&scalars[..], &self.scalars].concat());
             }
             LevelTask::Restrict(own) => self.merge(own, true),
             LevelTask::Prolong(own) => self.merge(own, false),

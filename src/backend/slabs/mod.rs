@@ -2,6 +2,7 @@
 
 mod halos;
 mod krylov;
+mod levels;
 mod lines;
 mod responses;
 mod routes;
@@ -9,12 +10,13 @@ mod routes;
 use std::ops::Range;
 use std::sync::Arc;
 
+use self::levels::Ghosts;
 use self::responses::Responses;
 use self::routes::Routes;
 use super::lowering;
 use super::recent::Recent;
 use super::{
-    Backend, GridBackend, Implicit, Needs, PassSetting, Request, SlabBackend, Slot, StepNorms, Total, Update,
+    Backend, GridBackend, Implicit, LevelBackend, Levels, Needs, PassSetting, Request, SlabBackend, Slot, StepNorms, Total, Update,
 };
 use crate::discrete::general::{Pass, Source, Store};
 use crate::discrete::{OwnEquations, System};
@@ -47,6 +49,9 @@ struct Slabs {
     crosses_slabs: Vec<bool>,
     /// The parts of the medium that local lines read.
     media: Vec<usize>,
+    ghosts: Option<Arc<Ghosts>>,
+    /// Whether all ranks have room for the levels, once that has been asked.
+    has_levels: Option<bool>,
     /// A fault of the device, which the next norms report. Until then this rank must keep in step with the others.
     fault: Option<Error>,
 }
@@ -80,6 +85,8 @@ pub fn with_other_slabs(
         passes: system.passes.list.clone(),
         crosses_slabs: system.passes.stencils.iter().map(|own| own.0 == axis).collect(),
         media: shapes.chain(transports().any(|own| own.has_weights).then_some(Store::WEIGHTS)).collect(),
+        ghosts: Levels::new(system).map(|own| Ghosts::new(own, team).into()),
+        has_levels: None,
         fault: None,
     }))
 }
@@ -219,6 +226,10 @@ impl Backend for Slabs {
         self.refresh_whole_halo(slot);
         self.check()?;
         self.inner.download(slot, species)
+    }
+
+    fn levels(&mut self) -> Option<&mut dyn LevelBackend> {
+        self.has_levels.get_or_insert_with(|| self.team.all(self.inner.levels().is_some())).then_some(self)
     }
 }
 

@@ -37,7 +37,7 @@ pub struct General {
     pub conversion: Range<usize>,
     /// The shapes and weights of local lines.
     pub media: Range<usize>,
-    /// Totals the most by which a state is stiffer than those, in the last total.
+    /// Totals the most by which a state is stiffer than those, in its last pass.
     pub growth: Range<usize>,
     /// Measures the quantities.
     pub survey: Range<usize>,

@@ -2,15 +2,15 @@
 
 use std::collections::BTreeSet;
 
-use super::balance;
 use super::rows::Rows;
+use super::{balance, elimination, ordering};
 use crate::discrete::System;
-use crate::discrete::blocks::{Batch, Entry, Linearisation, MOST_FIELDS, Part, Place};
+use crate::discrete::blocks::{Batch, Entry, Linearisation, Part, Place, Renewal};
 use crate::discrete::calculus::Calculus;
 use crate::discrete::general::{Planner, Store};
 use crate::discrete::mask::Mask;
 use crate::discrete::rates::Rates;
-use crate::formula::{AXES, Expr, Graph, Node, Unary, Uses};
+use crate::formula::{AXES, Expr, Graph, Node, Unary, Uses, Variable};
 use crate::model::{Lines, Species};
 use crate::{Model, limits};
 
@@ -25,12 +25,22 @@ pub fn linearise(system: &mut System, model: &Model, rates: &Rates) {
     (0..model.grid.dimensions).for_each(|axis| calculus.heed(axis, &Mask::uniform(true)));
     let mut rows = Rows::new(&mut calculus, system, rates);
     let (volume, species) = (rows.volume(false), system.species());
-    let (unknowns, blocks) = (species + rows.chain.potentials.len(), rows.blocks);
-    let volume = volume.factored(calculus.graph).map_or(Expr::ZERO, |own| own.1);
-    let changes = balance::changes(&mut calculus, rates, volume);
-    let taps = calculus.taps;
+    let (mut potentials, mut blocks) = (Vec::from_iter((species..).take(rows.chain.potentials.len())), rows.blocks);
+    blocks.retain(|_, own| !own.is_zero());
+    let (mut still, moving): (Vec<_>, Vec<_>) =
+        (0..species).partition(|&own| elimination::keeps_still(&blocks, own, species));
+    let (unknowns, mut last) = ([&moving[..], &potentials].concat(), moving.clone());
+    // Potentials go before the species that move, since their pivots never vanish.
+    let pattern = blocks.keys().map(|&(_, row, column)| (row, column)).collect();
+    if moving.is_empty() || !ordering::sort(pattern, &mut [&mut still, &mut potentials, &mut last]) {
+        return;
+    }
+    let elimination = (!still.is_empty()).then(|| elimination::eliminate(&mut calculus, &mut blocks, &still));
+    let volume = volume.formula(calculus.graph);
+    let (changes, taps) = (balance::changes(&mut calculus, rates, volume), calculus.taps);
 
-    // A table is known by whether it changes, by its place, and by its formula.
+    // A table is known by when it changes, by its place, and by its formula.
+    let number = |own: usize| unknowns.partition_point(|&other| other < own);
     let found = Vec::from_iter(blocks.into_iter().filter_map(|((part, row, column), products)| {
         let (factor, formula) = products.factored(&mut graph)?;
         let place = match part {
@@ -39,15 +49,10 @@ pub fn linearise(system: &mut System, model: &Model, rates: &Rates) {
             }
             _ => Place::Cells,
         };
-        Some((
-            Entry { part, row, column, factor, table: 0 },
-            (!graph.uses(formula).is_static(), place, formula),
-        ))
+        let entry = Entry { part, row: number(row), column: number(column), factor, table: 0 };
+        Some((entry, (renewal(&graph, formula), place, formula)))
     }));
     let tables = Vec::from_iter(BTreeSet::from_iter(found.iter().map(|own| own.1)));
-    if 3 * unknowns + tables.len() > MOST_FIELDS {
-        return;
-    }
     let (first, mut passes) = (system.passes.list.len(), system.passes.clone());
     passes.scratch = 0;
     let (mut planner, mut batches) =
@@ -57,10 +62,11 @@ pub fn linearise(system: &mut System, model: &Model, rates: &Rates) {
         let formulas = Vec::from_iter(own.iter().map(|own| planner.graph.unary(Unary::FiniteOrZero, own.2)));
         let start = batches.last().map_or(0, |own| own.tables.end);
         let passes = planner.evaluate(&[(Store::Result, &formulas)]);
-        batches.push(Batch { passes, tables: start..start + own.len(), is_static: !own[0].0 });
+        batches.push(Batch { passes, tables: start..start + own.len(), renewal: own[0].0 });
     }
+    let elimination = elimination.map(|parts| parts.map(|own| planner.evaluate(&[(Store::Result, &own)])));
     let (balance, mut passes) = (planner.evaluate(&[(Store::Result, &changes)]), planner.passes);
-    let scratch = std::mem::replace(&mut passes.scratch, system.passes.scratch);
+    let scratch = std::mem::replace(&mut passes.scratch, system.passes.scratch) + usize::from(elimination.is_some());
     if limits::SCRATCH_STATES.check(scratch).is_err() {
         return;
     }
@@ -69,19 +75,28 @@ pub fn linearise(system: &mut System, model: &Model, rates: &Rates) {
     let entries = found
         .into_iter()
         .map(|(entry, key)| Entry { table: tables.partition_point(|&own| own < key), ..entry });
-    let is_upwind = |own: usize| model.species.get(own).is_some_and(|own| !own.treatment.is_fourth_order);
+    let is_upwind = |&own: &usize| model.species.get(own).is_some_and(|own| !own.treatment.is_fourth_order);
     system.linearisation = Some(Linearisation {
-        species,
-        unknowns,
+        species: moving,
+        order: potentials.into_iter().chain(last).map(number).collect(),
         entries: entries.collect(),
         tables: tables.iter().map(|own| own.1).collect(),
         batches,
-        stiffness: stiffness(&mut graph, system, model),
-        is_upwind: (0..unknowns).map(is_upwind).collect(),
+        stiffness: stiffness(&mut graph, system, model).map(|own| model.team().most(own)),
+        is_upwind: unknowns.iter().map(is_upwind).collect(),
         balance,
+        elimination,
         scratch,
     });
     (system.graph, system.passes) = (graph, passes);
+}
+
+fn renewal(graph: &Graph, formula: Expr) -> Renewal {
+    match graph.reachable(&[formula]).into_iter().any(|own| graph[own] == Node::Variable(Variable::Gamma)) {
+        true => Renewal::EachSolve,
+        false if graph.uses(formula).is_static() => Renewal::Never,
+        false => Renewal::EachStep,
+    }
 }
 
 /// Whether something moves, in ways that cycles can solve for. They do not smooth waves, and would join the parts of a
@@ -97,7 +112,7 @@ fn is_diffusive(system: &System, model: &Model, rates: &Rates) -> bool {
     system.transports.iter().flatten().any(Option::is_some)
         && model.species.iter().all(fits)
         && !rates.has_waves()
-        && model.domain.as_ref().is_none_or(|own| own.is_connected())
+        && model.domain.as_ref().is_none_or(|own| own.is_connected(model.team()))
 }
 
 /// The transports of general terms leave their diffusions out, so those are compared at one arbitrary state.

@@ -2,6 +2,8 @@
 
 mod assembly;
 mod balance;
+mod elimination;
+mod ordering;
 mod products;
 mod rows;
 mod slopes;

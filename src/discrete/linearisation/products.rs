@@ -71,6 +71,10 @@ impl Products {
         sum
     }
 
+    pub fn formula(&self, graph: &mut Graph) -> Expr {
+        self.factored(graph).map_or(Expr::ZERO, |(factor, own)| graph.scale(factor, own))
+    }
+
     /// A number and a formula whose product it is, unless it is zero.
     pub fn factored(&self, graph: &mut Graph) -> Option<(f64, Expr)> {
         let (first, mut sum) = (*self.0.values().next()?, Expr::ZERO);

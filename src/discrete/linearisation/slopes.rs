@@ -1,6 +1,6 @@
 //! The chain rule through taps, along one axis at a time.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use super::products::Products;
 use crate::discrete::calculus::{Calculus, Tap};
@@ -61,8 +61,10 @@ impl Differentiator<'_, '_> {
     /// Those of a stencil that are not zero, each with its offset. Unless they are wanted `apart`, they are added up.
     fn weights(&mut self, axis: usize, stencil: &Stencil, apart: bool) -> Vec<(isize, Products)> {
         let rows = stencil.ends.iter().flatten().chain([&stencil.central]);
-        let offsets = rows.flat_map(|row| row.weights().map(|own| if apart { own.0 } else { 0 }));
-        let weights = BTreeSet::from_iter(offsets).into_iter().map(|offset| {
+        let farthest = rows.flat_map(|row| row.weights()).map(|own| own.0.abs()).max().filter(|_| apart);
+        // All ranks must ask for the same fields.
+        let reach = self.calculus.model.team().most(farthest.unwrap_or(0) as f64) as isize;
+        let weights = (-reach..=reach).map(|offset| {
             let weight = |index: usize| match stencil.row(index) {
                 row if apart => row.weights().find(|own| own.0 == offset).map_or(0.0, |own| own.1),
                 row => row.total(),
@@ -77,7 +79,8 @@ impl Differentiator<'_, '_> {
         let (grid, graph) = (&self.calculus.model.grid, &mut *self.calculus.graph);
         let values = Vec::from_iter((0..grid.axes[axis].points()).map(value));
         // Those that differ only in their sign then have one field.
-        let sign = values.iter().find(|&&own| own != 0.0).map_or(1.0, |own| own.signum());
+        let first = graph.holding.team.first_some(values.iter().copied().find(|&own| own != 0.0));
+        let sign = first.map_or(1.0, f64::signum);
         let field =
             field_of(graph, grid, axis, &Table::along(values.iter().map(|own| sign * own + 0.0).collect()));
         let signed = graph.scale(sign, field);

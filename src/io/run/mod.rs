@@ -14,6 +14,9 @@ use crate::model::same_time;
 use crate::text::number;
 use crate::{Error, Model, Norms, Options, Precision, Result, Simulation};
 
+/// It hears the time and the warnings after each step.
+type Report<'a> = &'a mut (dyn FnMut(f64, &[String]) + Send);
+
 pub struct Run {
     pub simulation: Simulation,
     pub recorder: Recorder,
@@ -77,8 +80,8 @@ impl Run {
         })
     }
 
-    /// Runs to the end, or until `interrupt` is set. `report` hears the time after each step.
-    pub fn finish(mut self, interrupt: &AtomicBool, report: &(dyn Fn(f64) + Sync)) -> Result<Summary> {
+    /// Runs to the end, or until `interrupt` is set. 
+    pub fn finish(mut self, interrupt: &AtomicBool, report: Report) -> Result<Summary> {
         let outcome = self.advance(interrupt, report);
         // A fault in the solution stops all ranks together, and any other only this one.
         let is_shared = outcome.as_ref().map_or_else(|error| error.fault().is_some(), |_| true);
@@ -118,7 +121,7 @@ impl Run {
     fn advance(
         &mut self,
         interrupt: &AtomicBool,
-        report: &(dyn Fn(f64) + Sync),
+        report: Report,
     ) -> Result<Option<BTreeMap<String, Norms>>> {
         let (end, output) = (self.simulation.model.end, self.simulation.model.output.clone());
         let team = self.simulation.model.team().clone();
@@ -153,8 +156,8 @@ impl Run {
                 }
                 continue;
             }
-            self.simulation.advance_while(next_frame.unwrap_or(end), |time| {
-                report(time);
+            self.simulation.advance_while(next_frame.unwrap_or(end), |time, warnings| {
+                report(time, warnings);
                 !(team.poll(is_late() || interrupt.load(Ordering::Relaxed)) || passes_multiple(time))
             })?;
         }

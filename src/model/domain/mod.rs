@@ -189,20 +189,34 @@ impl Domain {
     }
 
     /// Whether open faces lead from each active point to all the others.
-    pub fn is_connected(&self) -> bool {
+    pub fn is_connected(&self, team: &Team) -> bool {
         let (grid, mut reached) = (&self.grid, vec![false; self.grid.size()]);
-        let mut pending = Vec::from_iter((0..grid.size()).find(|&point| self.is_active(point)));
-        while let Some(point) = pending.pop() {
-            reached[point] = true;
-            for (axis, end) in ndarray::indices((grid.dimensions, 2)) {
-                let next = grid.neighbour(point, axis, [-1, 1][end]).filter(|&own| !reached[own]);
-                if let Some(next) = next.filter(|_| self.opening(point, axis, end) > 0.0) {
-                    reached[next] = true;
-                    pending.push(next);
+        let (first, all) = (grid.first_point() as isize, grid.whole().size() as isize);
+        let seed = grid.owned().find(|&point| self.is_active(point));
+        let is_first = team.first(seed.is_some()) == Some(team.rank());
+        let mut pending = Vec::from_iter(seed.filter(|_| is_first));
+        while team.any(!pending.is_empty()) {
+            // The points of other ranks, by their numbers in the whole grid.
+            let mut beyond = Vec::new();
+            while let Some(point) = pending.pop() {
+                reached[point] = true;
+                if !grid.owned().contains(&point) {
+                    beyond.push((first + point as isize).rem_euclid(all));
+                    continue;
+                }
+                for (axis, end) in ndarray::indices((grid.dimensions, 2)) {
+                    let next = grid.neighbour(point, axis, [-1, 1][end]).filter(|&own| !reached[own]);
+                    if let Some(next) = next.filter(|_| self.opening(point, axis, end) > 0.0) {
+                        reached[next] = true;
+                        pending.push(next);
+                    }
                 }
             }
+            let entered = (0..team.size()).flat_map(|rank| team.list_from(rank, beyond.clone()));
+            let here = entered.filter_map(|own| usize::try_from(own - first).ok());
+            pending.extend(here.filter(|&own| grid.owned().contains(&own) && !reached[own]));
         }
-        (0..grid.size()).all(|point| reached[point] || !self.is_active(point))
+        team.all(grid.owned().all(|point| reached[point] || !self.is_active(point)))
     }
 
     pub fn active_points(&self) -> usize {

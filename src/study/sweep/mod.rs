@@ -183,7 +183,7 @@ impl<'a> Sweep<'a> {
             .and_then(|model| {
                 Run::open(&model, options, Some(options.precision), &path, usage, false, interrupt)
             })
-            .and_then(|run| run.finish(interrupt, &|_| ()));
+            .and_then(|run| run.finish(interrupt, &mut |_, _| ()));
         outcome.map_err(|error| keep_message(&path, &error).err().into_iter().fold(error, Error::with_line))
     }
 

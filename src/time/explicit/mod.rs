@@ -1,6 +1,7 @@
 //! Explicit steps of order 4. With s stages, ROCK4 is stable for `Hλ` up to `0.35 s²`. In place of the fewest it has a [mild] scheme.
 
 mod finish;
+pub mod limits;
 mod mild;
 mod polynomial;
 mod scheme;
@@ -8,55 +9,25 @@ mod scheme;
 use std::collections::BTreeMap;
 
 use self::finish::{Finish, Weights};
+use self::limits::{FEWEST_STAGES, reach};
 pub use self::scheme::{ROOM, States};
 use self::scheme::{Scheme, Stage};
-use super::Step;
-use crate::backend::Backend;
+use super::progress::Progress;
+use super::stepper::{Stepper, Trial};
+use crate::Result;
+use crate::backend::{Backend, StepNorms};
 
-/// The power of the step that the error estimate follows.
-pub const LOCAL_ORDER: usize = 4;
-/// The last stage looks a little past the end of the step, to no later a time than this.
-pub const LATEST_TIME: f64 = 1.05;
-/// The times in a step that every scheme samples.
-pub const NODES: [f64; 2] = [0.0, 1.0];
-/// Above order 2, one-sided rows by a wall have a pair of eigenvalues 30° off the axis, where more stages gain nothing.
-/// Every scheme is stable for them up to this `Hλ`.
-pub const WALL_REACH: f64 = 4.5;
-
-const FEWEST_STAGES: usize = finish::STAGES + 1;
-/// The stiffest modes are then damped to 0.95 or less.
-const REACH: [f64; 2] = [0.35, 2.9];
 /// What the [`caution`] adds for the fewest stages. It is fitted to mild fronts.
 const MILD_CAUTION: f64 = 24.0;
-/// The finish multiplies the rounding in a stiff mode by this times `(Hλ)⁴`.
-const ROUNDING_GAIN: f64 = 0.01;
-/// That makes 64 stages, beyond which implicit steps cost less in all but a few models.
-const MOST_GAIN: f64 = 4.5e10;
-
-/// The largest `Hλ` at which so many `stages` are stable.
-pub fn reach(stages: usize) -> f64 {
-    REACH[0] * (stages * stages) as f64 - REACH[1]
-}
-
-/// The fewest stages that are stable for `Hλ = stiffness`.
-pub fn stages_for(stiffness: f64) -> usize {
-    (((stiffness + REACH[1]) / REACH[0]).sqrt().ceil() as usize).max(FEWEST_STAGES)
-}
-
-/// By how much a step with `Hλ = stiffness` multiplies rounding.
-pub fn rounding_gain(stiffness: f64) -> f64 {
-    ROUNDING_GAIN * stiffness.powi(4)
-}
-
-/// The most stages that multiply rounding by no more than `gain`.
-pub fn most_stages(gain: f64) -> usize {
-    (stages_for((gain.min(MOST_GAIN) / ROUNDING_GAIN).powf(0.25)) - 1).max(FEWEST_STAGES)
-}
 
 /// A factor on the estimate. Steps of few stages are many, and no stiff mode swells their estimate. With this, their
 /// errors at the end are like those of implicit steps.
-pub fn caution(stages: usize) -> f64 {
+fn caution(stages: usize) -> f64 {
     1.0 + MILD_CAUTION * (FEWEST_STAGES as f64 / stages as f64).powi(4)
+}
+
+pub(super) fn scheme(stages: usize) -> Scheme {
+    if stages == FEWEST_STAGES { mild::scheme() } else { rock(stages) }
 }
 
 fn rock(stages: usize) -> Scheme {
@@ -79,28 +50,47 @@ fn rock(stages: usize) -> Scheme {
 }
 
 /// The schemes that have been needed so far, by their stages.
+#[derive(Default)]
 pub struct Explicit {
     schemes: BTreeMap<usize, Scheme>,
-    walls_move: bool,
 }
 
-impl Explicit {
-    pub fn new(walls_move: bool) -> Self {
-        Self { schemes: BTreeMap::new(), walls_move }
+impl Stepper for Explicit {
+    /// Those that every scheme samples.
+    fn nodes(&self) -> &[f64] {
+        &[0.0, 1.0]
     }
 
-    /// Takes `step` in so many `stages` and one more, and watches its error. Returns how many rates that took.
-    pub fn step(&mut self, backend: &mut dyn Backend, step: Step, stages: usize, states: States) -> usize {
-        let scheme = self
-            .schemes
-            .entry(stages)
-            .or_insert_with(|| if stages == FEWEST_STAGES { mild::scheme() } else { rock(stages) });
-        scheme.take(backend, step, states, self.walls_move)
+    fn local_order(&self) -> usize {
+        4
+    }
+
+    fn extrapolates(&self) -> bool {
+        false
+    }
+
+    fn attempt(&mut self, backend: &mut dyn Backend, trial: &Trial, progress: &mut Progress) -> Result<StepNorms> {
+        let (&Trial { step, from, to, room, plan, .. }, stages) = (trial, progress.contest.stages(trial.step.length));
+        let scheme = self.schemes.entry(stages).or_insert_with(|| scheme(stages));
+        let states = States { from, room: std::array::from_fn(|index| room[index]), to };
+        let rates = scheme.take(backend, step, states, plan.walls_move);
+        progress.last_lengths.clear();
+        progress.book(rates, plan.prices.as_ref().map_or(0.0, |own| own.stage) * rates as f64);
+        progress.work.explicit_stages += rates;
+        let mut norms = trial.norms(backend)?;
+        // Rounding in the estimate must still pass, or no step would do.
+        let caution = plan.tolerance().map_or(1.0, |own| caution(stages).min(plan.floor() * own / plan.rounding));
+        // A point errs only once as it crosses a threshold, so such errors do not add up.
+        for (change, _) in norms.changes.iter_mut().zip(&plan.switching).filter(|own| !own.1) {
+            *change *= caution;
+        }
+        Ok(norms)
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::limits::{LATEST_TIME, most_stages};
     use super::*;
 
     #[test]

@@ -2,20 +2,18 @@
 
 use super::Integrator;
 use crate::Result;
-use crate::backend::{Backend, Rate, StepNorms, Update};
+use crate::backend::{Backend, Rate, Update};
 use crate::model::Window;
 use crate::time::contest::Kind;
 use crate::time::fault::{self, Cause, Failure};
-use crate::time::{Progress, Step, control, explicit};
+use crate::time::stepper::{Stepper, Yardstick};
+use crate::time::{Progress, Step, control};
 
 /// A species that decays is followed, in relative terms, down to this share of its peak.
 const DECAY_FLOOR: f64 = 1e-3;
 /// A species that is zero has no scale to be judged by. If it cannot leave zero accurately, as
 /// when it grows like t⁶, it does so unjudged in a step of this share of the run.
 const BIRTH_STEP: f64 = 1e-8;
-/// Whether a point crosses a threshold in a step is luck, and an explicit step can leave errors in stiff modes that spoil
-/// the next. So for this many steps after such a failure, steps grow by this at most.
-const WARINESS: (usize, f64) = (24, 1.045);
 /// A run has stalled if this many steps in a row cover less than `STALL_SHARE` of the time so far.
 const STALL_STEPS: usize = 10_000;
 const STALL_SHARE: f64 = 1e-7;
@@ -38,11 +36,12 @@ impl Integrator<'_> {
             self.progress.contest.open(prices, proposal);
         }
         let (first_proposal, mut may_grow) = (proposal, true);
-        let mut may_couple = self.coupled().is_none();
+        let mut may_couple = self.progress.contest.kind() != Kind::Coupled;
         loop {
             self.require_room_to_couple(backend);
             let step = self.next_step(window, proposal, stop, shortest);
-            let is_explicit = self.stages(step).is_some();
+            let kind = self.kind_for(step);
+            let is_explicit = kind == Kind::Explicit;
             let step = Step { extrapolation: step.extrapolation.filter(|_| !is_explicit), ..step };
             let mut norms = self.attempt(backend, step)?;
             self.count_undershoots(backend, step, &mut norms)?;
@@ -52,30 +51,23 @@ impl Integrator<'_> {
                 self.progress.work.rejected += 1;
                 continue;
             }
-            let (species, error) = self.worst_error(&norms, step);
+            let (species, error) = self.yardstick(step).worst(&norms);
             let faint = tolerance * self.faint_ratio(backend, step, &norms, error / tolerance)?;
             let (is_faint, error) = (faint > error, error.max(faint));
-            let order = match self.coupled() {
-                Some(coupled) => coupled.collocation.last() + 1,
-                None if is_explicit => explicit::LOCAL_ORDER,
-                None => self.sweeper.local_order(),
-            };
+            let order = self.stepper(kind).local_order();
             proposal = control::next_proposal(step, proposal, error / tolerance, order, may_grow);
             if (self.plan.switching[species] || is_explicit && !may_grow) && error > tolerance {
-                self.progress.wary_until = self.progress.work.steps + WARINESS.0;
-            } else if self.is_wary(is_explicit) && step.end < stop {
-                proposal = proposal.min(control::on_ladder(WARINESS.1 * step.length));
+                self.progress.wary_until = self.progress.work.steps + control::WARINESS.0;
+            } else if self.is_wary(kind) && step.end < stop {
+                proposal = proposal.min(control::on_ladder(control::WARINESS.1 * step.length));
             }
             let is_too_short = proposal < shortest && (step.end < stop || error > tolerance);
             let has_collapsed = is_too_short || self.has_stalled();
             // Only the sweeper's steps can tell that no step will do. They also need no formula to hold past the stop.
-            if has_collapsed && self.coupled().is_some()
+            if has_collapsed && kind == Kind::Coupled
                 || is_too_short && self.coupled.is_some() && std::mem::take(&mut may_couple)
             {
-                self.fall_back(
-                    if self.coupled().is_some() { Kind::Split } else { Kind::Coupled },
-                    step.length,
-                );
+                self.fall_back(if kind == Kind::Coupled { Kind::Split } else { Kind::Coupled }, step.length);
                 self.progress.contest.end_trial();
                 proposal = first_proposal;
                 continue;
@@ -103,20 +95,16 @@ impl Integrator<'_> {
         }
     }
 
-    fn is_wary(&self, is_explicit: bool) -> bool {
+    fn is_wary(&self, kind: Kind) -> bool {
         self.progress.work.steps < self.progress.wary_until
-            && (is_explicit || self.plan.switching.contains(&true))
+            && (kind != Kind::Split || self.plan.switching.contains(&true))
     }
 
     /// A step of about `proposal`, which ends at any pulse that its nodes would miss.
     fn next_step(&self, window: Window, proposal: f64, stop: f64, shortest: f64) -> Step {
         let time = self.progress.time;
         let step = self.step_of(window, control::adaptive_step(time, self.allowed(proposal), stop));
-        let nodes = match self.coupled() {
-            Some(coupled) => &coupled.collocation.rule.nodes,
-            None if self.stages(step).is_some() => &explicit::NODES[..],
-            None => self.sweeper.nodes(),
-        };
+        let nodes = self.stepper(self.kind_for(step)).nodes();
         let pulse = self.plan.timeline.unseen_pulse(nodes.iter().map(|&node| step.time(node)));
         pulse
             .filter(|pulse| pulse - time > shortest)
@@ -143,28 +131,18 @@ impl Integrator<'_> {
     pub fn negligible_size(&self, species: usize) -> f64 {
         let faded = DECAY_FLOOR * self.progress.peaks[species];
         // Adaptive sizes are contrasts, which already have a floor against rounding.
-        let floor = if self.floor() < 1.0 { self.progress.sizes[species] } else { 0.0 };
+        let floor = if self.plan.floor() < 1.0 { self.progress.sizes[species] } else { 0.0 };
         faded
             .max(floor)
             .max(self.plan.scales[species])
             .max(self.rounding(species, self.progress.time) / DECAY_FLOOR)
     }
 
-    /// The species with the largest error for its scale, and that error.
-    pub(super) fn worst_error(&self, norms: &StepNorms, step: Step) -> (usize, f64) {
-        let error = |species: usize| match self.scale(species) {
-            _ if !norms.is_finite() => f64::INFINITY,
-            _ if norms.changes[species] < self.rounding(species, step.length) => 0.0,
-            None if step.length <= BIRTH_STEP * self.plan.span => 0.0,
-            scale => {
-                norms.changes[species]
-                    / norms.sizes[species].max(scale.unwrap_or(self.plan.precision.range()[0]))
-            }
-        };
-        (0..norms.changes.len())
-            .map(|species| (species, error(species)))
-            .max_by(|a, b| a.1.total_cmp(&b.1))
-            .unwrap_or_default()
+    pub(super) fn yardstick(&self, step: Step) -> Yardstick {
+        let unborn = (step.length > BIRTH_STEP * self.plan.span).then_some(self.plan.precision.range()[0]);
+        let each = |species: usize| (self.scale(species).or(unborn), self.rounding(species, step.length));
+        let (scales, rounding) = (0..self.plan.scales.len()).map(each).unzip();
+        Yardstick { scales, rounding }
     }
 
     /// Puts the rate at the start of `step` into the scratch slot.
@@ -186,7 +164,7 @@ impl Integrator<'_> {
         let changes = backend.norms(self.next, 1.0)?.sizes;
         let shares =
             changes.iter().enumerate().filter_map(|(species, change)| Some(self.scale(species)? / change));
-        let share = shares.fold(1.0, f64::min) * tolerance.powf(1.0 / self.sweeper.local_order() as f64);
+        let share = shares.fold(1.0, f64::min) * tolerance.powf(1.0 / self.split.local_order() as f64);
         Ok(control::on_ladder(share * whole.length))
     }
 

@@ -19,23 +19,18 @@ impl Integrator<'_> {
         (ratio, was_faint): (f64, bool),
         proposal: f64,
     ) -> Result<f64> {
-        let (Some(prices), was_explicit) = (self.plan.prices.clone(), self.stages(step).is_some()) else {
+        self.price_coupled_steps();
+        let (Some(prices), was_explicit) = (self.plan.prices.clone(), self.kind_for(step) == Kind::Explicit) else {
             return Ok(proposal);
         };
         if was_explicit && ratio > UNSTABLE {
-            self.norms_with_stiffness(backend, Some((step.time(0.0), self.current)), self.current)?;
+            self.gauge(backend, step.time(0.0))?;
             self.progress.contest.widen_margin();
         }
         let contest = &mut self.progress.contest;
         contest.is_fresh &= ratio > 1.0;
-        if let Some(last) =
-            self.coupled.as_ref().map(|own| &own.last_trial).filter(|_| contest.kind() == Kind::Coupled)
-        {
-            // A step that is kept after a few sweeps has not been held back by them.
-            let is_slow = last.is_slow && (ratio > 1.0 || last.took_long);
-            contest.slow_trials += usize::from(is_slow);
-            contest.trusts_coupled &=
-                !(is_slow || was_faint && proposal < control::TELLING_GROWTH * step.length);
+        if contest.kind() == Kind::Coupled && was_faint && proposal < control::TELLING_GROWTH * step.length {
+            contest.trusts_coupled = false;
         }
         // Steps that still grow fast say little of how long they can be.
         let has_settled = proposal < control::TELLING_GROWTH * step.length || step.end == contest.stop();

@@ -6,7 +6,9 @@
 use super::Integrator;
 use crate::Result;
 use crate::backend::{Backend, StepNorms, Update};
-use crate::time::{Step, explicit};
+use crate::time::Step;
+use crate::time::contest::Kind;
+use crate::time::explicit::limits;
 
 /// An error below this share of the tolerance seems to be of no account.
 const SUSPECT: f64 = 0.1;
@@ -29,7 +31,7 @@ impl Integrator<'_> {
         ratio: f64,
     ) -> Result<f64> {
         // A step that stability holds back is short already.
-        let is_explicit = self.stages(step).is_some();
+        let is_explicit = self.kind_for(step) == Kind::Explicit;
         let is_spent =
             self.progress.faint_trials > BUDGET.0 + (BUDGET.1 * self.progress.work.steps as f64) as usize;
         if !self.plan.may_amplify
@@ -46,7 +48,7 @@ impl Integrator<'_> {
         // What explicit steps have left of their rounding is no seed, even once they have given way.
         let contest = &self.progress.contest;
         let explicit = if is_explicit { step.length } else { contest.explicit_step_before() };
-        let in_stages = explicit::rounding_gain(explicit * contest.stiffness) * self.plan.precision.epsilon();
+        let in_stages = limits::rounding_gain(explicit * contest.stiffness) * self.plan.precision.epsilon();
         let share = ROUNDING_MARGIN * self.plan.rounding.max(in_stages);
         let ratio = |species: usize| {
             let size =

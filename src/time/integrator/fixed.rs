@@ -43,7 +43,7 @@ impl Integrator<'_> {
 
     /// Whether a step left an error in stiff modes that dwarfs both its last correction and rounding.
     fn has_hidden_error(&self, backend: &mut dyn Backend, step: Step, norms: &StepNorms) -> Result<bool> {
-        if !self.sweeper.look_for_hidden_error(backend, step, self.current, self.next) {
+        if !self.split.sweeper.look_for_hidden_error(backend, step, self.current, self.next) {
             return Ok(false);
         }
         let rounding = 1e3 * self.plan.precision.epsilon();

@@ -4,11 +4,12 @@ mod adaptive;
 mod choice;
 mod coarse;
 mod coupled;
-mod explicit;
 mod faint;
 mod fixed;
 mod general;
+mod trial;
 
+use super::contest::Kind;
 use super::control;
 use super::coupled::Coupled;
 use super::explicit::{Explicit, ROOM};
@@ -16,28 +17,27 @@ use super::extrapolation::{Extrapolation, MOST_DRIFT, REMEMBERED};
 use super::fault::{self, Cause, Failure, Tracer};
 use super::progress::{Plan, Progress};
 use super::schedule::SAMPLES;
+use super::split::Split;
 use super::step::{Slots, Step, Sweeper};
 use crate::Result;
-use crate::backend::{Backend, Slot, StepNorms, Update};
+use crate::backend::{Backend, Slot, StepNorms};
 use crate::model::{Stepping, Window, same_time};
 
 pub struct Integrator<'a> {
     pub plan: Plan,
     pub progress: Progress,
-    sweeper: Box<dyn Sweeper + 'a>,
+    split: Split<'a>,
+    explicit: Explicit,
+    coupled: Option<Coupled>,
     current: Slot,
     next: Slot,
     /// The starts of the last steps, the latest first, for a method that extrapolates them.
     earlier: Vec<Slot>,
     /// Never part of a state. It costs no memory on the CPU until a step is explicit or coarse, or a failure is traced.
     spare: Slot,
-    explicit: Explicit,
-    /// The room that its steps need beyond what the others leave free.
+    /// The room that explicit steps need beyond what the others leave free.
     extra: Vec<Slot>,
-    /// For the two half steps that judge a method with no estimate of its own.
-    halves: Option<[Slot; 2]>,
     coarse: Option<Box<Coarse<'a>>>,
-    coupled: Option<Coupled>,
     /// How many it takes in all.
     slots: usize,
     /// The time and step count at which the run last made headway.
@@ -66,22 +66,21 @@ struct Coarse<'a> {
 impl<'a> Integrator<'a> {
     pub fn new(sweeper: Box<dyn Sweeper + 'a>, plan: Plan, slots: &mut Slots) -> Self {
         let tolerance = plan.tolerance();
-        let halves = (tolerance.is_some() && !sweeper.estimates_error()).then(|| [slots.one(), slots.one()]);
+        let split = Split::new(sweeper, tolerance.is_some(), slots);
         let [current, next, spare] = [(); 3].map(|()| slots.one());
-        let extrapolates = tolerance.is_some() && sweeper.extrapolates() || plan.prices.is_some();
+        let extrapolates = tolerance.is_some() && split.sweeper.extrapolates() || plan.prices.is_some();
         let earlier = slots.many(if extrapolates { REMEMBERED } else { 0 });
-        let free = sweeper.room().len() + earlier.len() + 1;
+        let free = split.sweeper.room().len() + earlier.len() + 1;
         Self {
-            explicit: Explicit::new(plan.walls_move),
+            explicit: Explicit::default(),
             extra: slots.many(if plan.prices.is_some() { ROOM.saturating_sub(free) } else { 0 }),
             plan,
             progress: Progress::default(),
-            sweeper,
+            split,
             current,
             next,
             earlier,
             spare,
-            halves,
             coarse: None,
             coupled: None,
             slots: slots.count,
@@ -109,13 +108,14 @@ impl<'a> Integrator<'a> {
     /// Goes on from `progress`. The caller then fills the [`kept`](Self::kept) slots.
     pub fn restore(&mut self, progress: Progress) {
         self.progress = progress;
-        self.progress.contest.restrict_to(self.plan.prices.as_ref());
+        self.price_coupled_steps();
         self.progress.last_lengths.truncate(self.remembered());
     }
 
     /// How many earlier steps the next one may extrapolate.
     fn remembered(&self) -> usize {
-        if self.sweeper.extrapolates() || self.coupled().is_some() { self.earlier.len() } else { 0 }
+        let kinds = [Kind::Split, self.progress.contest.kind()];
+        if kinds.into_iter().any(|own| self.stepper(own).extrapolates()) { self.earlier.len() } else { 0 }
     }
 
     /// A slot that is free between steps.
@@ -195,7 +195,7 @@ impl<'a> Integrator<'a> {
         self.progress.end_coarse_run();
         (self.progress.proposal, self.progress.faint_trials) = (None, 0);
         self.progress.last_lengths.clear();
-        let norms = self.norms_with_stiffness(backend, Some((time, self.current)), self.current)?;
+        let norms = self.gauge(backend, time)?;
         self.note_sizes(norms);
         Ok(())
     }
@@ -208,44 +208,8 @@ impl<'a> Integrator<'a> {
             inside: window.inside,
             is_adaptive: matches!(self.plan.stepping, Stepping::Tolerance(_)),
             extrapolation: Extrapolation::new(&self.earlier, &self.progress.last_lengths, length)
-                .filter(|_| length <= MOST_DRIFT * self.plan.drift_time || self.coupled().is_some()),
+                .filter(|_| length <= MOST_DRIFT * self.plan.drift_time || self.progress.contest.kind() == Kind::Coupled),
         }
-    }
-
-    fn attempt(&mut self, backend: &mut dyn Backend, step: Step) -> Result<StepNorms> {
-        if let Some(general) = backend.general() {
-            self.cancelling = general.cancelling(step.time(0.0), self.current)?;
-        }
-        if let Some(norms) = self.attempt_coupled(backend, step)? {
-            return Ok(norms);
-        } else if let Some(stages) = self.stages(step) {
-            return self.attempt_explicit(backend, step, stages);
-        }
-        backend.general().map_or(Ok(()), |general| general.fit(step.time(0.0), self.current))?;
-        let solves = self.sweep(backend, step);
-        self.progress.work.node_solves += solves;
-        self.progress.contest.book(solves as f64);
-        self.finish_trial(backend, step)
-    }
-
-    fn sweep(&self, backend: &mut dyn Backend, step: Step) -> usize {
-        let Some([whole, midway]) = self.halves.filter(|_| step.is_adaptive) else {
-            return self.sweeper.step(backend, step, self.current, self.next);
-        };
-        let parts = [
-            (step, self.current, whole),
-            (step.part(0.0, 0.5), self.current, midway),
-            (step.part(0.5, 1.0), midway, self.next),
-        ];
-        let solves =
-            parts.into_iter().map(|(step, from, to)| self.sweeper.step(backend, step, from, to)).sum();
-        backend.apply(&Update {
-            differences: &[(1.0, whole)],
-            base: Some(self.next),
-            is_watched: true,
-            ..Update::default()
-        });
-        solves
     }
 
     fn accept(&mut self, step: Step, norms: StepNorms) {
@@ -263,16 +227,10 @@ impl<'a> Integrator<'a> {
         self.progress.sizes = norms.sizes;
     }
 
-    /// The least share of its largest value that a species' size can be.
-    fn floor(&self) -> f64 {
-        let Stepping::Tolerance(tolerance) = self.plan.stepping else { return 1.0 };
-        (self.plan.rounding / tolerance).max(self.plan.least_contrast)
-    }
-
     /// Takes a failed step again, slowly, to find where it went wrong.
     fn trace(&self, backend: &mut dyn Backend, step: Step, time: f64, norms: &StepNorms) -> Result<Failure> {
         let mut tracer = Tracer::new(backend, self.spare);
-        self.sweep(&mut tracer, step);
+        self.split.sweep(&mut tracer, step, self.current, self.next);
         let (cause, site) = match tracer.found? {
             Some(found) => found,
             None => {

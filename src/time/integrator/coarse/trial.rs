@@ -55,7 +55,7 @@ impl Coarse<'_> {
         self.follow(fine, backend, tau, step);
         self.correct(fine, backend, tau, step);
         coarse(backend).run(Request::Gauge(step.time(1.0), self.next_image));
-        let norms = backend.norms(fine.next, fine.floor())?;
+        let norms = backend.norms(fine.next, fine.plan.floor())?;
         Ok(Some(Trial { step, norms, coarse_steps: work.steps - before.steps }))
     }
 
