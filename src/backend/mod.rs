@@ -30,6 +30,8 @@ pub use lowering::{Costs, Levels, Sweep, Vector};
 pub use newton::Newton;
 pub use norms::{Norms, StepNorms, Total, magnitude, relative_distance, size};
 pub use profile::{Measure, Sample, YARDSTICK};
+#[cfg(test)]
+pub use slabs::with_other_slabs;
 pub use trial::agreement_bound;
 pub use update::{
     ExplicitStage, Factorisation, Implicit, MOST_TERMS, Needs, PassSetting, Rate, Request, Slot, Update,

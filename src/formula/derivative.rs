@@ -24,13 +24,19 @@ impl Graph {
     /// The derivative, with zero where it is infinite or undefined.
     pub fn finite_derivative(&mut self, root: Expr, variable: Variable) -> Expr {
         let slope = self.derivative(root, variable);
-        let has_cusps = self.reachable(&[slope]).into_iter().any(|expr| {
+        self.finite(slope)
+    }
+
+    /// `root`, with zero where it is infinite or undefined.
+    pub fn finite(&mut self, root: Expr) -> Expr {
+        let has_cusps = self.reachable(&[root]).into_iter().any(|expr| {
             matches!(
                 self[expr],
                 Node::Binary(Binary::Div | Binary::Pow, ..) | Node::Unary(Unary::Log | Unary::Sqrt, _)
             )
         });
-        if has_cusps { self.unary(Unary::FiniteOrZero, slope) } else { slope }
+        let is_finite = !has_cusps || matches!(self[root], Node::Unary(Unary::FiniteOrZero, _));
+        if is_finite { root } else { self.unary(Unary::FiniteOrZero, root) }
     }
 
     /// Whether `root` is a straight line in the species.

@@ -55,7 +55,7 @@ impl Multigrid {
         let levels = Levels::new(system)?;
         Some(Self {
             first_scratch,
-            finest_spread: if system.grid.order > 2 { HIGH_ORDER_SPREAD } else { 1.0 },
+            finest_spread: if system.grid.order > 2 { crate::knob("HS", HIGH_ORDER_SPREAD) } else { 1.0 },
             prices: costs.cycle_prices(&levels, &[Sweep::Start, Sweep::Forth, Sweep::Residual, Sweep::Back, Sweep::Forth]),
             multipliers: Vec::new(),
             scales: Vec::new(),

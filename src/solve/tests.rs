@@ -4,7 +4,10 @@ use super::{CoupledLine, Multigrid, Setting, Solver};
 use crate::backend::{Costs, GridBackend, Rate, Slot, Update, magnitude};
 use crate::discrete::System;
 use crate::formula::noise;
+use crate::model::Files;
 use crate::simulation::integrator_for;
+use crate::team::Team;
+use crate::team::threads::on_ranks;
 use crate::testing::{Subject, distance, gpu_precisions};
 use crate::{Model, Precision};
 
@@ -24,7 +27,7 @@ const MODELS: [&str; 9] = [
 ];
 
 /// For a grid of several axes.
-const ON_LEVELS: [&str; 11] = [
+const ON_LEVELS: [&str; 13] = [
     "species.u = { diffusion = '1 + x*y', velocity = [9, '5*x'], reaction = '-u*v - t*u^3', boundary.all.flux = '(3 + t)*(1 - u)' }\n\
       species.v = { reaction = '-1e4*u*v' }",
     "species.u = { diffusion = 'u^2 + v', boundary = { x.value = 1, y.flux = 'v^2 - u' } }\n\
@@ -40,17 +43,28 @@ const ON_LEVELS: [&str; 11] = [
       species.v = { diffusion = 0.1, reaction = 'u - v', boundary.all.value = 1 }",
     "species.u = { diffusion = 1, reaction = '1e-30*v - u', boundary.all = 'periodic' }\n\
       species.v = { diffusion = 1e-3, reaction = '-v', boundary.all = 'periodic' }",
+    "species.w = { reaction = '1e5*(v - w) + 30*(u - w^2)', capacity = '1 + x' }\n\
+      species.u = { diffusion = 1, reaction = '1e3*(v - u^2) + 30*(w^2 - u)', boundary = { x.value = 1, y = 'periodic' } }\n\
+      species.v = { reaction = '1e3*(u^2 - v) + 1e5*(w - v)' }",
+    // The slopes of the cells without a jump are not finite here, and must not spoil the others.
+    "species.u = { diffusion = 'if(x + y > 0.77, 2, 1)*(1 + u^2)', boundary.all.value = 1 }",
 ];
 
 const TIME: f64 = 0.3;
 
+const GRAINS: &str = "species.u = { diffusion = 'if(sin(37*x + 11*y)*sin(29*y - 17*x) > 0, 20, 0.05)', boundary.all = 'no-flux' }";
+
 fn model(species: &str, grid: &str) -> Model {
+    model_among(species, grid, &Team::default())
+}
+
+fn model_among(species: &str, grid: &str, team: &Team) -> Model {
     let ripple = if grid.contains("grid.y") { "0.1*cos(2*pi*y)" } else { "0.01*uniform()" };
     let start = format!("initial = '1 + 0.3*sin(2*pi*x + 1) + {ripple}'");
     let species = species
         .replace("= { diff", &format!("= {{ {start}, diff"))
         .replace("= { r", &format!("= {{ {start}, r"));
-    Model::from_toml(&format!("grid.x = [0, 1]\n{grid}\ntime.end = 1\n{species}"), &[]).unwrap()
+    Model::from_toml_among(&format!("grid.x = [0, 1]\n{grid}\ntime.end = 1\n{species}"), &[], &Files::default(), team).unwrap()
 }
 
 /// A backend at the start of a model, on which Φ can be compared with differences of the rate.
@@ -187,23 +201,72 @@ fn cycles_converge_on_the_slope_of_the_whole_rate_whatever_the_grid() {
 }
 
 #[test]
-fn every_backend_runs_the_same_cycle() {
-    for species in [0, 1, 2, 8, 9].map(|own| ON_LEVELS[own]) {
+fn a_krylov_iteration_converges_where_as_many_cycles_do_not() {
+    for cells in [48, 130] {
+        let model = model(GRAINS, &format!("grid.y = [0, 1]\ngrid.cells = {cells}\ngrid.order = 2"));
+        let mut bench = Bench::new(&Subject::cpu(), &model, Precision::F64);
+        let [repeated, iterated] = [(24, 1), (1, 24)].map(|(rounds, cycles)| {
+            let (solver, mut error) = (bench.multigrid(&model, 0.03, cycles), bench.direction());
+            for _ in 0..rounds {
+                let product = bench.multiply(0.03, &error);
+                bench.solve(&solver, &product).into_iter().zip(&mut error).for_each(|(found, own)| *own -= found);
+            }
+            magnitude(error)
+        });
+        assert!(iterated < 0.01 && iterated < repeated / 4.0, "{iterated} against {repeated} on {cells} cells");
+    }
+}
+
+/// So many species that a GPU's job cannot name each field. Each reacts with the next.
+fn chain() -> String {
+    let one = |own: usize| {
+        let next = (own + 1) % 9;
+        format!("species.s{own} = {{ diffusion = 1, reaction = '-s{own}*s{next}', boundary.all = 'periodic' }}\n")
+    };
+    (0..9).map(one).collect()
+}
+
+#[test]
+fn every_backend_runs_the_same_cycles() {
+    let (chain, precisions) = (chain(), gpu_precisions());
+    let models = [1, 2, 8, 9, 11].map(|own| ON_LEVELS[own]).into_iter().chain([&chain[..]]);
+    for (species, &on_gpu) in models.zip(precisions.iter().cycle()) {
         let model = model(species, "grid.y = [0, 1]\ngrid.cells = 17\ngrid.order = 2");
         let solved = |subject: Subject, precision| {
             let mut bench = Bench::new(&subject, &model, precision);
-            let (solver, direction) = (bench.multigrid(&model, 0.01, 1), bench.direction());
-            bench.solve(&solver, &direction)
+            [1, 3].map(|cycles| {
+                let (solver, direction) = (bench.multigrid(&model, 0.01, cycles), bench.direction());
+                bench.solve(&solver, &direction)
+            })
         };
-        let expected = solved(Subject::Reference, Precision::F64);
-        let on_gpu = gpu_precisions().into_iter().map(|own| (Subject::gpu(|_| {}), own));
+        let expected = solved(Subject::Reference, Precision::F64).concat();
         for (subject, precision) in
-            on_gpu.chain([Precision::F64, Precision::F32].map(|own| (Subject::cpu(), own)))
+            [(Subject::gpu(|_| {}), on_gpu), (Subject::cpu(), Precision::F64), (Subject::cpu(), Precision::F32)]
         {
             let most =
                 if matches!((&subject, precision), (Subject::Gpu(_), Precision::F64)) { 1e-11 } else { 2e-5 };
-            let gap = distance(&solved(subject, precision), &expected);
+            let gap = distance(&solved(subject, precision).concat(), &expected);
             assert!(gap < most, "{species} in {precision}: {gap:e}");
         }
+    }
+}
+
+#[test]
+fn slabs_run_the_cycles_of_one_process() {
+    let solved = |species: &str, team: &Team, subject: Subject| {
+        let model = model_among(species, "grid.y = [0, 1]\ngrid.cells = 29\ngrid.order = 2", team);
+        let mut bench = Bench::new(&subject, &model, Precision::F64);
+        let (solver, right_side) = (bench.multigrid(&model, 0.1, 3), bench.read(bench.state));
+        let solution = bench.solve(&solver, &right_side);
+        Vec::from_iter(solution.chunks(model.grid.size()).map(|own| own[model.grid.owned()].to_vec()))
+    };
+    let on_gpus = [(ON_LEVELS[11], 3, true)];
+    for (species, ranks, on_gpu) in ON_LEVELS.into_iter().flat_map(|own| [(own, 2, false), (own, 7, false)]).chain(on_gpus) {
+        let subject = || if on_gpu { Subject::gpu(|_| {}) } else { Subject::cpu() };
+        let (expected, parts) =
+            (solved(species, &Team::default(), subject()), on_ranks(ranks, |team| solved(species, &team, subject())));
+        let found = (0..expected.len()).flat_map(|own| parts.iter().flat_map(move |part| part[own].clone()));
+        let gap = distance(&Vec::from_iter(found), &expected.concat());
+        assert!(gap < 1e-6, "{species} on {ranks} ranks: {gap:e}");
     }
 }

@@ -16,8 +16,6 @@ const SPLITTING_PENALTY: f64 = 2.0;
 const MOST_DOUBT: f64 = 100.0;
 /// They have stopped doing so once this many trials have been slow.
 const SLOW_TRIALS: usize = 4;
-/// Coupled steps are tried only if the way to the next stop, or as far again as the run has come, looks like the work of this many.
-const LEAST_TO_COME: f64 = 45.0;
 /// A change must promise to cut the work to this share.
 const LEAST_SAVING: f64 = 0.85;
 /// Split and coupled steps show their length only once they can extrapolate. What explicit steps have left in stiff modes
@@ -81,9 +79,6 @@ pub struct Contest {
     /// The trials of coupled steps whose corrections were slow to converge, since those were last chosen.
     #[serde(default)]
     slow_trials: usize,
-    /// Whether there have been some, and nothing has held them back but their error.
-    #[serde(default)]
-    pub trusts_coupled: bool,
     /// Whether no step has been kept since the last change.
     #[serde(default)]
     pub is_fresh: bool,
@@ -110,7 +105,6 @@ impl Default for Contest {
             former: None,
             is_fresh: false,
             slow_trials: 0,
-            trusts_coupled: false,
             work: [0.0; 2],
             leg: [0.0; 2],
         }
@@ -140,7 +134,7 @@ impl Contest {
     }
 
     pub fn note_slow_trial(&mut self) {
-        (self.slow_trials, self.trusts_coupled) = (self.slow_trials + 1, false);
+        self.slow_trials += 1;
     }
 
     /// Falls back on split steps if the kind in use has no `prices`.
@@ -211,26 +205,13 @@ impl Contest {
 
     /// The kind to take if split steps could be of `length`.
     fn best(&self, prices: &Prices, length: f64) -> Kind {
-        let work = |kind| self.share(prices, kind, length);
-        let is_doubted = self.is_coupled || self.trusts_coupled;
-        let doubt = if is_doubted { self.ratio(Kind::Coupled).recip().clamp(1.0, MOST_DOUBT) } else { 1.0 };
-        let penalty = if prices.may_amplify { SPLITTING_PENALTY } else { 1.0 };
-        let penalty = if self.is_slow() { 1.0 } else { doubt * penalty };
-        let coupling = work(Kind::Coupled) / (penalty * work(Kind::Split));
-        // The end of the run has no say, so that one which is extended takes the same steps.
-        let to_come = work(self.kind()) * prices.split_step * self.leg[1].max(self.leg[0] - self.leg[1])
-            / length.min(self.leg[1]);
-        let is_worth_trying =
-            self.is_coupled || prices.coupled_step.is_some_and(|own| to_come > LEAST_TO_COME * own);
-        let implicit = match self.kind() {
-            _ if !is_worth_trying => Kind::Split,
-            Kind::Coupled if coupling * LEAST_SAVING <= 1.0 => Kind::Coupled,
-            Kind::Split if coupling >= LEAST_SAVING => Kind::Split,
-            _ if coupling < 1.0 => Kind::Coupled,
-            _ => Kind::Split,
+        let is_outdone = prices.may_amplify && prices.coupled_step.is_some() && !self.is_slow();
+        let work = |kind: Kind| {
+            let penalty = if kind == Kind::Split && is_outdone { crate::knob("A", SPLITTING_PENALTY) } else { 1.0 };
+            penalty * self.share(prices, kind, length) * if kind == self.kind() { LEAST_SAVING } else { 1.0 }
         };
-        let margin = if self.is_explicit { LEAST_SAVING.recip() } else { LEAST_SAVING };
-        if work(Kind::Explicit) < margin * work(implicit) { Kind::Explicit } else { implicit }
+        let others = [Kind::Split, Kind::Explicit, Kind::Coupled].into_iter();
+        others.fold(self.kind(), |best, kind| if work(kind) < work(best) { kind } else { best })
     }
 
     /// A run whose first step, of `length`, is hardly stiff starts with explicit ones. Those need less memory too.
@@ -296,6 +277,11 @@ impl Contest {
             None if self.work[0] - self.work[1] > least_wait.max(PATIENCE.0 * self.work[1]) => self.bend(),
             None => {}
         }
+        // Split steps solve the same equations as coupled ones, so they are no longer while those converge well.
+        if !self.is_slow() {
+            let split = if kind == Kind::Split { Kind::Coupled } else { Kind::Split };
+            self.stretch(split, self.coupled_ratio.min(crate::knob("R", 1.0)).powi(if kind == Kind::Split { -1 } else { 1 }) * crate::knob("R", 1.0).powi(if kind == Kind::Split { 1 } else { -1 }));
+        }
         let best = self.best(prices, proposal / self.ratio(kind));
         if best != kind && (is_kept || kind == Kind::Explicit) {
             self.change(prices, best, proposal)
@@ -309,7 +295,7 @@ impl Contest {
         let former = self.kind();
         self.is_fresh = true;
         if kind == Kind::Coupled {
-            (self.slow_trials, self.trusts_coupled) = (0, true);
+            self.slow_trials = 0;
         }
         (self.is_explicit, self.is_coupled) = (kind == Kind::Explicit, kind == Kind::Coupled);
         let settling = |least: usize, price: f64| least.max((SETTLING_SHARE * self.work[0] / price) as usize);

@@ -30,6 +30,8 @@ pub struct Trial<'a> {
     pub yardstick: &'a Yardstick,
     /// Whether the gauge of its start is wanted.
     pub is_gauged: bool,
+    /// Whether the last trial from the same start failed.
+    pub is_retry: bool,
 }
 
 impl Trial<'_> {

@@ -28,7 +28,8 @@ impl Products {
                 Node::Select(condition, Expr::ZERO, no) if no != Expr::ONE => {
                     pending.extend([no, graph.select(condition, Expr::ZERO, Expr::ONE)]);
                 }
-                _ => factors.push(expr),
+                // Another factor may be zero where this one has no meaning.
+                _ => factors.push(graph.finite(expr)),
             }
         }
         factors.sort();

@@ -166,19 +166,19 @@ impl Attempt<'_> {
             let most = if change > self.rounding() { LEFT[2] } else { LEFT[1] };
             let left = (change / (before - change).max(change / most)).max(LEFT[0]);
             if crate::knob("T", 0.0) > 1.0 { eprint!("{change:.1e} "); }
-            if diverges || sweeps >= LEAST_SWEEPS && left * change <= crate::knob("CV", CONVERGED) || sweeps == MOST_SWEEPS {
+            if diverges || sweeps >= crate::knob("LS", LEAST_SWEEPS as f64) as usize && left * change <= crate::knob("CV", CONVERGED) || sweeps == MOST_SWEEPS {
                 norms.changes.iter_mut().for_each(|change| *change *= left);
                 break (norms, change > SLOW * before);
             }
             before = change;
         };
         // What another kind has left in stiff modes would count in full, however short the step, though this one damps it.
-        let (defect, filters) = (self.collocation.defect(&self.nodes), 1 + usize::from(self.progress.contest.is_fresh));
+        let (defect, filters) = (self.collocation.defect(&self.nodes), 1 + usize::from(self.progress.contest.is_fresh || self.trial.is_retry && crate::knob("RF", 1.0) > 0.0));
         self.solve(defect.update(), (last, filters), Update { is_watched: true, ..Update::default() })?;
         let (whole, room) = (self.collocation.whole_residual(&self.nodes), [self.trial.spare, self.nodes.slots[1]]);
         self.solver.balance(self.backend, &whole.update(), room);
         let defects = self.trial.norms(self.backend)?;
-        norms.changes.iter_mut().zip(&defects.changes).for_each(|(own, defect)| *own = own.max(CAUTION * defect));
+        norms.changes.iter_mut().zip(&defects.changes).for_each(|(own, defect)| *own = own.max(crate::knob("CA", CAUTION) * defect));
         // A step that is kept after a few sweeps has not been held back by them.
         if is_slow && (sweeps > USUAL_SWEEPS || self.ratio(&norms) > 1.0) {
             self.progress.contest.note_slow_trial();

@@ -43,7 +43,7 @@ impl Integrator<'_> {
             let kind = self.kind_for(step);
             let is_explicit = kind == Kind::Explicit;
             let step = Step { extrapolation: step.extrapolation.filter(|_| !is_explicit), ..step };
-            let mut norms = self.attempt(backend, step)?;
+            let mut norms = self.attempt(backend, step, !may_grow)?;
             self.count_undershoots(backend, step, &mut norms)?;
             if step.extrapolation.is_some() && !norms.is_finite() {
                 // An extrapolation can leave a formula's domain where the solution does not.
@@ -54,6 +54,7 @@ impl Integrator<'_> {
             let (species, error) = self.yardstick(step).worst(&norms);
             let faint = tolerance * self.faint_ratio(backend, step, &norms, error / tolerance)?;
             let (is_faint, error) = (faint > error, error.max(faint));
+            if crate::knob("T", 0.0) > 0.0 { eprintln!("{kind:?} t {:.4e} H {:.3e} ratio {:.2} faint {is_faint} solves {}", step.start, step.length, error / tolerance, self.progress.work.node_solves); }
             let order = self.stepper(kind).local_order();
             proposal = control::next_proposal(step, proposal, error / tolerance, order, may_grow);
             if (self.plan.switching[species] || is_explicit && !may_grow) && error > tolerance {

@@ -29,9 +29,6 @@ impl Integrator<'_> {
         }
         let contest = &mut self.progress.contest;
         contest.is_fresh &= ratio > 1.0;
-        if contest.kind() == Kind::Coupled && was_faint && proposal < control::TELLING_GROWTH * step.length {
-            contest.trusts_coupled = false;
-        }
         // Steps that still grow fast say little of how long they can be.
         let has_settled = proposal < control::TELLING_GROWTH * step.length || step.end == contest.stop();
         let is_telling = match contest.kind() {

@@ -12,7 +12,7 @@ impl Integrator<'_> {
         step: Step,
         may_be_rough: bool,
     ) -> Result<(), Failure> {
-        let norms = self.attempt(backend, step)?;
+        let norms = self.attempt(backend, step, false)?;
         if self.has_outgrown(backend, step, &norms)? {
             self.progress.work.rejected += 1;
             self.take_fixed(backend, step.part(0.0, 0.5), may_be_rough)?;

@@ -34,7 +34,7 @@ impl Integrator<'_> {
         prices.map_or(proposal.min(self.plan.longest_step), |own| self.progress.contest.allowed(own, proposal))
     }
 
-    pub(super) fn attempt(&mut self, backend: &mut dyn Backend, step: Step) -> Result<StepNorms> {
+    pub(super) fn attempt(&mut self, backend: &mut dyn Backend, step: Step, is_retry: bool) -> Result<StepNorms> {
         if let Some(general) = backend.general() {
             self.cancelling = general.cancelling(step.time(0.0), self.current)?;
         }
@@ -48,6 +48,7 @@ impl Integrator<'_> {
             spare: self.spare,
             plan: &self.plan,
             yardstick: &self.yardstick(step),
+            is_retry,
             is_gauged: is_due && self.plan.prices.is_some(),
         };
         let stepper: &mut dyn Stepper = match (self.kind_for(step), &mut self.coupled) {

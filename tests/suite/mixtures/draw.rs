@@ -105,6 +105,15 @@ impl Mixture {
         }
     }
 
+    /// The same in a box and in f64, with coefficients that never change.
+    pub fn plain_twin(&self) -> Self {
+        let forms = [self.diffusion, self.tensor, self.drift, self.capacity];
+        let [diffusion, tensor, drift, capacity] =
+            forms.map(|own| if matches!(own, Form::Time | Form::Species) { Form::Place } else { own });
+        let sides = if self.has_domain { [[self.edge; 2]; 3] } else { self.sides };
+        Self { diffusion, tensor, drift, capacity, sides, has_domain: false, is_single: false, ..self.clone() }
+    }
+
     fn start(&self) -> f64 {
         if self.power > 0 && !self.has_centre { 0.5 } else { 0.0 }
     }
