@@ -69,11 +69,13 @@ impl Subject {
     ) -> (Integrator<'static>, Box<dyn GridBackend>) {
         let (mut integrator, needs) = integrator_for(model, precision).unwrap();
         crate::simulation::fit_plan(model, system, &mut integrator);
-        let mut backend = with_general_terms(system, needs, |needs| with_other_slabs(system, needs, |needs| match self {
-            Self::Reference => Ok(Box::new(Reference::new(system.clone(), needs))),
-            Self::Cpu(processor) => cpu::new(system, precision, needs, *processor),
-            Self::Gpu(adapter) => Ok(Box::new(Gpu::new(adapter, system, precision, needs, |_| Ok(()))?)),
-        }))
+        let mut backend = with_general_terms(system, needs, |needs| {
+            with_other_slabs(system, needs, |needs| match self {
+                Self::Reference => Ok(Box::new(Reference::new(system.clone(), needs))),
+                Self::Cpu(processor) => cpu::new(system, precision, needs, *processor),
+                Self::Gpu(adapter) => Ok(Box::new(Gpu::new(adapter, system, precision, needs, |_| Ok(()))?)),
+            })
+        })
         .unwrap();
         start(model, &mut integrator, &mut *backend);
         (integrator, backend)

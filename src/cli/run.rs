@@ -49,7 +49,8 @@ pub fn execute(arguments: &Arguments, team: &Team, terminal: &Terminal) -> Resul
         Use::Resume => terminal.note(format_args!("resuming from t = {}", number(start))),
         _ => {}
     }
-    let (mut warnings, mut heard) = ([run.simulation.warnings(), &run.gaps].concat(), run.simulation.warnings().len());
+    let (mut warnings, mut heard) =
+        ([run.simulation.warnings(), &run.gaps].concat(), run.simulation.warnings().len());
     terminal.warn(&warnings);
 
     let bar = terminal.progress_bar(BAR_LENGTH);

@@ -137,7 +137,7 @@ fn flux(graph: &mut Graph, subject @ Subject { model, species }: Subject, axis: 
     if is_alone && !graph.uses(flux.diffusion).any(Uses::STAGGERED[axis]) {
         flux
     } else {
-        Flux { others: flux.whole(graph, axis), ..plain }
+        Flux { others: flux.whole(graph, axis), is_closed: flux.is_closed, ..plain }
     }
 }
 

@@ -5,6 +5,7 @@ mod curve;
 mod decode;
 mod document;
 mod domain;
+mod dormancy;
 mod enthalpy;
 mod equation;
 mod fields;

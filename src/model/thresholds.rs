@@ -19,7 +19,9 @@ impl Model {
         let has_jump = |own: &&Species| {
             let Equation { diffusion, flux, rest, reaction, .. } = own.equation;
             let terms = graph.with_operands(&[&diffusion[..], &flux, &[rest, reaction]].concat());
-            terms.into_iter().any(|term| graph.reachable(&[term]).into_iter().any(|own| jumps(&mut graph, term, own)))
+            terms
+                .into_iter()
+                .any(|term| graph.reachable(&[term]).into_iter().any(|own| jumps(&mut graph, term, own)))
         };
         self.species.iter().find(has_jump).map(|own| &own.name[..])
     }

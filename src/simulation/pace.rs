@@ -20,6 +20,8 @@ pub fn watch(model: &Model, progress: &Progress, warnings: &mut Vec<String>) {
         && let Some(name) = model.first_jump()
     {
         let length = significant(length, 2);
-        warnings.push(format!("steps average only {length}: the equation of `{name}` jumps at a threshold, {ADVICE}"));
+        warnings.push(format!(
+            "steps average only {length}: the equation of `{name}` jumps at a threshold, {ADVICE}"
+        ));
     }
 }

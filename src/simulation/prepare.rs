@@ -35,6 +35,7 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
         transport_rate: 0.0,
         drift_time: f64::INFINITY,
         may_amplify: model.may_amplify(),
+        wakers: model.wakers(),
         switching: model.switching_species(),
         walls_move: model.species.iter().any(|own| own.has_moving_values(&model.graph)),
     };
@@ -71,9 +72,9 @@ fn prices(model: &Model, precision: Precision) -> Option<Prices> {
         coupled_step: None,
         coupled_reach: f64::INFINITY,
         may_amplify: model.may_amplify(),
+        has_rim: model.domain.is_some(),
         stage: 1.0,
-        reach: 0.999
-            * limits::reach(limits::most_stages(ROUNDING_SHARE * tolerance / precision.epsilon())),
+        reach: 0.999 * limits::reach(limits::most_stages(ROUNDING_SHARE * tolerance / precision.epsilon())),
     })
 }
 

@@ -15,7 +15,8 @@ use crate::discrete::blocks::{Batch, Entry, Part, Place, Renewal};
 /// Two steps of Jacobi with Chebyshev's weights damp the waves that the next level cannot hold.
 const WEIGHTS: [f64; 2] = [1.39, 0.562];
 /// High-order differences are up to half as stiff again as these. On the finest level, this factor splits the gap.
-const HIGH_ORDER_SPREAD: f64 = 1.2;
+/// A fourth derivative has the square of that gap, and needs the second.
+const HIGH_ORDER_SPREADS: [f64; 2] = [1.2, 1.33];
 /// Relaxation alone solves a level on which γ times the stiffness is this or less.
 const MOST_RELAXED: f64 = 1.5;
 /// Where species exchange fast, their slow sum is what is left of entries that cancel. Beyond this `Hλ`, `f32` would lose it.
@@ -53,10 +54,18 @@ impl Multigrid {
     /// The backend has slots for the Jacobian's passes from `first_scratch` on.
     pub fn new(system: &System, costs: &Costs, first_scratch: usize) -> Option<Self> {
         let levels = Levels::new(system)?;
+        let has_potentials = levels.blocks.unknowns() > levels.blocks.species.len();
         Some(Self {
             first_scratch,
-            finest_spread: if system.grid.order > 2 { crate::knob("HS", HIGH_ORDER_SPREAD) } else { 1.0 },
-            prices: costs.cycle_prices(&levels, &[Sweep::Start, Sweep::Forth, Sweep::Residual, Sweep::Back, Sweep::Forth]),
+            finest_spread: if system.grid.order > 2 {
+                HIGH_ORDER_SPREADS[usize::from(has_potentials)]
+            } else {
+                1.0
+            },
+            prices: costs.cycle_prices(
+                &levels,
+                &[Sweep::Start, Sweep::Forth, Sweep::Residual, Sweep::Back, Sweep::Forth],
+            ),
             multipliers: Vec::new(),
             scales: Vec::new(),
             origin: (0.0, Slot(0)),
@@ -67,7 +76,13 @@ impl Multigrid {
         })
     }
 
-    fn run_passes(&self, backend: &mut dyn Backend, passes: &Range<usize>, gamma: f64, [state, given, result]: [Slot; 3]) {
+    fn run_passes(
+        &self,
+        backend: &mut dyn Backend,
+        passes: &Range<usize>,
+        gamma: f64,
+        [state, given, result]: [Slot; 3],
+    ) {
         let (time, first_medium, first_scratch) = (self.origin.0, given.0, self.first_scratch);
         let setting = PassSetting { time, state, result, first_medium, first_scratch, gamma, key: 0 };
         passes.clone().for_each(|number| backend.run(Request::Pass(number, setting)));
@@ -84,18 +99,29 @@ impl Multigrid {
         self.run_passes(backend, &batch.passes, solve.gamma, [self.origin.1, slot, slot]);
         let (device, levels, mut first) = (device(backend), &self.levels, batch.tables.start);
         for (species, field) in batch.tables.clone().enumerate() {
-            device.work(LevelTask::Load(Exchange { slot, species, field, factor: self.multipliers[field], times: None }));
+            device.work(LevelTask::Load(Exchange {
+                slot,
+                species,
+                field,
+                factor: self.multipliers[field],
+                times: None,
+            }));
         }
         for alike in levels.blocks.tables[batch.tables.clone()].chunk_by(|a, b| a == b) {
             for level in 0..solve.coarsest {
                 let (faces, factor) = match alike[0] {
                     Place::Cells => (None, 1.0),
                     Place::Faces { axis, .. } if levels.whole[level + 1][axis] == 1 => (Some(axis), 0.0),
-                    Place::Faces { axis, is_spread } => {
-                        (Some(axis), if is_spread && levels.pairing(level).shifts[axis] > 0 { 0.5 } else { 1.0 })
-                    }
+                    Place::Faces { axis, is_spread } => (
+                        Some(axis),
+                        if is_spread && levels.pairing(level).shifts[axis] > 0 { 0.5 } else { 1.0 },
+                    ),
                 };
-                device.work(LevelTask::Restrict(Merge { faces, factor, ..merge(level, first..first + alike.len()) }));
+                device.work(LevelTask::Restrict(Merge {
+                    faces,
+                    factor,
+                    ..merge(level, first..first + alike.len())
+                }));
             }
             first += alike.len();
         }
@@ -129,7 +155,8 @@ impl Multigrid {
             device.work(self.sweep(Sweep::Multiply, 0, 1.0, solve));
             self.cycle(device, 0, solve);
             device.work(self.sweep(Sweep::Products, 0, 1.0, solve));
-            (0..self.levels.last()).for_each(|level| device.work(LevelTask::Restrict(merge(level, self.levels.products()))));
+            (0..self.levels.last())
+                .for_each(|level| device.work(LevelTask::Restrict(merge(level, self.levels.products()))));
             device.work(self.sweep(Sweep::Advance, 0, 1.0, solve));
         }
     }
@@ -139,11 +166,14 @@ impl Multigrid {
         let blocks = &self.levels.blocks;
         // Each is multiplied by the `part` of its row that the diagonal has.
         let exchanges = |vector: Vector, part: Part, power: i32| {
-            blocks.species.iter().zip(self.levels.fields(vector)).enumerate().map(move |(own, (&species, field))| {
-                let entry = blocks.entry(part, own, own).map(|own| blocks.entries[own]);
-                let factor = self.scales[own].powi(power) * entry.map_or(1.0, |own| own.factor / self.multipliers[own.table]);
-                Exchange { slot, species, field, factor, times: entry.map(|own| own.table) }
-            })
+            blocks.species.iter().zip(self.levels.fields(vector)).enumerate().map(
+                move |(own, (&species, field))| {
+                    let entry = blocks.entry(part, own, own).map(|own| blocks.entries[own]);
+                    let factor = self.scales[own].powi(power)
+                        * entry.map_or(1.0, |own| own.factor / self.multipliers[own.table]);
+                    Exchange { slot, species, field, factor, times: entry.map(|own| own.table) }
+                },
+            )
         };
         exchanges(Vector::RightSide, Part::Mass, -1).for_each(|own| device.work(LevelTask::Load(own)));
         self.cycle(device, 0, solve);
@@ -158,7 +188,8 @@ impl Multigrid {
     fn multiplier(&self, table: usize, gamma: f64) -> f64 {
         let entries = self.levels.blocks.entries.iter().filter(|own| own.table == table);
         let sizes = entries.map(|own| self.factor(own, gamma).abs().log2());
-        let [least, most] = sizes.fold([f64::MAX, f64::MIN], |[least, most], own| [least.min(own), most.max(own)]);
+        let [least, most] =
+            sizes.fold([f64::MAX, f64::MIN], |[least, most], own| [least.min(own), most.max(own)]);
         ((least.midpoint(most) / EXPONENT_STEP).round() * EXPONENT_STEP).exp2()
     }
 }
@@ -200,7 +231,8 @@ impl Solver for Multigrid {
         if setting.cycles > 1 && !self.has_iterated {
             (self.has_iterated, self.multipliers) = (device(backend).has_room_to_iterate(), Vec::new());
         }
-        (self.cycles, self.origin) = (if self.has_iterated { setting.cycles } else { 1 }, (setting.time, setting.state));
+        (self.cycles, self.origin) =
+            (if self.has_iterated { setting.cycles } else { 1 }, (setting.time, setting.state));
         let (levels, largest) = (&self.levels, setting.gammas.iter().copied().fold(0.0, f64::max));
         let blocks = &levels.blocks;
         self.scales = blocks.species.iter().map(|&own| setting.scales[own]).collect();
@@ -220,14 +252,14 @@ impl Solver for Multigrid {
         let before = std::mem::replace(&mut self.multipliers, multipliers);
         for batch @ Batch { tables, renewal, .. } in &blocks.batches {
             match renewal {
-                Renewal::Never if before.get(tables.clone()) != self.multipliers.get(tables.clone()) => {
-                    self.fill(backend, batch, Solve { coarsest: levels.last(), ..solve(largest) }, setting.spare)
-                }
+                Renewal::Never if before.get(tables.clone()) != self.multipliers.get(tables.clone()) => self
+                    .fill(backend, batch, Solve { coarsest: levels.last(), ..solve(largest) }, setting.spare),
                 Renewal::EachStep => self.fill(backend, batch, solve(largest), setting.spare),
                 _ => {}
             }
         }
-        let scalars = blocks.entries.iter().map(|own| self.factor(own, largest) / self.multipliers[own.table]);
+        let scalars =
+            blocks.entries.iter().map(|own| self.factor(own, largest) / self.multipliers[own.table]);
         device(backend).set_scalars(&Vec::from_iter(scalars));
         Ok(())
     }

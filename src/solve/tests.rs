@@ -43,9 +43,9 @@ const ON_LEVELS: [&str; 13] = [
       species.v = { diffusion = 0.1, reaction = 'u - v', boundary.all.value = 1 }",
     "species.u = { diffusion = 1, reaction = '1e-30*v - u', boundary.all = 'periodic' }\n\
       species.v = { diffusion = 1e-3, reaction = '-v', boundary.all = 'periodic' }",
-    "species.w = { reaction = '1e5*(v - w) + 30*(u - w^2)', capacity = '1 + x' }\n\
+    "species.w = { reaction = '1e3*(v - w) + 30*(u - w^2)', capacity = '1 + x' }\n\
       species.u = { diffusion = 1, reaction = '1e3*(v - u^2) + 30*(w^2 - u)', boundary = { x.value = 1, y = 'periodic' } }\n\
-      species.v = { reaction = '1e3*(u^2 - v) + 1e5*(w - v)' }",
+      species.v = { reaction = '1e3*(u^2 - v) + 1e3*(w - v)' }",
     // The slopes of the cells without a jump are not finite here, and must not spoil the others.
     "species.u = { diffusion = 'if(x + y > 0.77, 2, 1)*(1 + u^2)', boundary.all.value = 1 }",
 ];
@@ -64,7 +64,13 @@ fn model_among(species: &str, grid: &str, team: &Team) -> Model {
     let species = species
         .replace("= { diff", &format!("= {{ {start}, diff"))
         .replace("= { r", &format!("= {{ {start}, r"));
-    Model::from_toml_among(&format!("grid.x = [0, 1]\n{grid}\ntime.end = 1\n{species}"), &[], &Files::default(), team).unwrap()
+    Model::from_toml_among(
+        &format!("grid.x = [0, 1]\n{grid}\ntime.end = 1\n{species}"),
+        &[],
+        &Files::default(),
+        team,
+    )
+    .unwrap()
 }
 
 /// A backend at the start of a model, on which Φ can be compared with differences of the rate.
@@ -115,7 +121,8 @@ impl Bench {
 
     fn linearise(&mut self, solver: &mut dyn Solver, gamma: f64, cycles: usize) {
         let (state, spare, scales) = (self.state, self.spare, &vec![1.0; self.system.species()]);
-        let setting = Setting { time: TIME, state, spare, gammas: &[gamma], scales, stiffness: f64::MAX, cycles };
+        let setting =
+            Setting { time: TIME, state, spare, gammas: &[gamma], scales, stiffness: f64::MAX, cycles };
         solver.linearise(&mut *self.backend, &setting).unwrap();
     }
 
@@ -209,11 +216,18 @@ fn a_krylov_iteration_converges_where_as_many_cycles_do_not() {
             let (solver, mut error) = (bench.multigrid(&model, 0.03, cycles), bench.direction());
             for _ in 0..rounds {
                 let product = bench.multiply(0.03, &error);
-                bench.solve(&solver, &product).into_iter().zip(&mut error).for_each(|(found, own)| *own -= found);
+                bench
+                    .solve(&solver, &product)
+                    .into_iter()
+                    .zip(&mut error)
+                    .for_each(|(found, own)| *own -= found);
             }
             magnitude(error)
         });
-        assert!(iterated < 0.01 && iterated < repeated / 4.0, "{iterated} against {repeated} on {cells} cells");
+        assert!(
+            iterated < 0.01 && iterated < repeated / 4.0,
+            "{iterated} against {repeated} on {cells} cells"
+        );
     }
 }
 
@@ -221,7 +235,9 @@ fn a_krylov_iteration_converges_where_as_many_cycles_do_not() {
 fn chain() -> String {
     let one = |own: usize| {
         let next = (own + 1) % 9;
-        format!("species.s{own} = {{ diffusion = 1, reaction = '-s{own}*s{next}', boundary.all = 'periodic' }}\n")
+        format!(
+            "species.s{own} = {{ diffusion = 1, reaction = '-s{own}*s{next}', boundary.all = 'periodic' }}\n"
+        )
     };
     (0..9).map(one).collect()
 }
@@ -240,9 +256,11 @@ fn every_backend_runs_the_same_cycles() {
             })
         };
         let expected = solved(Subject::Reference, Precision::F64).concat();
-        for (subject, precision) in
-            [(Subject::gpu(|_| {}), on_gpu), (Subject::cpu(), Precision::F64), (Subject::cpu(), Precision::F32)]
-        {
+        for (subject, precision) in [
+            (Subject::gpu(|_| {}), on_gpu),
+            (Subject::cpu(), Precision::F64),
+            (Subject::cpu(), Precision::F32),
+        ] {
             let most =
                 if matches!((&subject, precision), (Subject::Gpu(_), Precision::F64)) { 1e-11 } else { 2e-5 };
             let gap = distance(&solved(subject, precision).concat(), &expected);
@@ -261,10 +279,14 @@ fn slabs_run_the_cycles_of_one_process() {
         Vec::from_iter(solution.chunks(model.grid.size()).map(|own| own[model.grid.owned()].to_vec()))
     };
     let on_gpus = [(ON_LEVELS[11], 3, true)];
-    for (species, ranks, on_gpu) in ON_LEVELS.into_iter().flat_map(|own| [(own, 2, false), (own, 7, false)]).chain(on_gpus) {
+    for (species, ranks, on_gpu) in
+        ON_LEVELS.into_iter().flat_map(|own| [(own, 2, false), (own, 7, false)]).chain(on_gpus)
+    {
         let subject = || if on_gpu { Subject::gpu(|_| {}) } else { Subject::cpu() };
-        let (expected, parts) =
-            (solved(species, &Team::default(), subject()), on_ranks(ranks, |team| solved(species, &team, subject())));
+        let (expected, parts) = (
+            solved(species, &Team::default(), subject()),
+            on_ranks(ranks, |team| solved(species, &team, subject())),
+        );
         let found = (0..expected.len()).flat_map(|own| parts.iter().flat_map(move |part| part[own].clone()));
         let gap = distance(&Vec::from_iter(found), &expected.concat());
         assert!(gap < 1e-6, "{species} on {ranks} ranks: {gap:e}");

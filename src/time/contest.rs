@@ -7,26 +7,27 @@ use serde::{Deserialize, Serialize};
 
 use super::explicit::limits;
 
-/// An explicit step over a split one until that is measured, and a coupled one. That is so low that short runs try none.
-const FIRST_RATIOS: [f64; 2] = [0.6, 0.4];
+/// An explicit step over a split one, until that is measured.
+const FIRST_RATIO: f64 = 0.6;
 /// Where errors are amplified, those of splitting lie in the modes that grow. Split steps must then be about so many times
 /// as short to end as near as the other kinds.
 const SPLITTING_PENALTY: f64 = 2.0;
-/// Split steps solve the same equations as coupled ones. While those converge well, split ones are doubted to be longer, up to this ratio.
-const MOST_DOUBT: f64 = 100.0;
-/// They have stopped doing so once this many trials have been slow.
+/// No kind is taken to have steps more than so many times as long as another without a trial.
+const MOST_RATIO: f64 = 100.0;
+/// Coupled steps are held back by their solver once this many trials have been slow.
 const SLOW_TRIALS: usize = 4;
 /// A change must promise to cut the work to this share.
 const LEAST_SAVING: f64 = 0.85;
 /// Split and coupled steps show their length only once they can extrapolate. What explicit steps have left in stiff modes
 /// may take longer to die, so they get this share of the work so far if that is more.
-const SETTLING_STEPS: [usize; 2] = [3, 5];
+const SETTLING_STEPS: usize = 4;
 const SETTLING_SHARE: f64 = 0.05;
-/// The ratios are bent whenever the work has grown by this share, and by at least so many node solves.
-const PATIENCE: (f64, f64) = (0.5, 150.0);
-/// Explicit steps that their error holds to few stages are seldom under this share of split ones.
-/// Below it, a bend waits so many times as long.
-const MILD_PATIENCE: (f64, f64) = (0.3, 20.0);
+/// The ratios are bent whenever the work has grown by this share, and by at least that of so many implicit steps.
+const PATIENCE: (f64, f64) = (0.5, 3.0);
+/// Trials are a burden to a short run. So it waits for this many steps, over the number that seems to lie ahead.
+const SHORT_RUN: f64 = 400.0;
+/// Explicit steps that their error holds to few stages have little to gain. After one bend, the next waits for so many.
+const MILD_PATIENCE: f64 = 160.0;
 const BEND: f64 = 3.0;
 /// An explicit step's error estimate and norms cost about so many stages.
 const OVERHEAD: f64 = 1.7;
@@ -56,6 +57,7 @@ pub struct Prices {
     pub coupled_reach: f64,
     /// Whether a faint disturbance might grow.
     pub may_amplify: bool,
+    pub has_rim: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -89,7 +91,7 @@ pub struct Contest {
 }
 
 fn first_coupled_ratio() -> f64 {
-    FIRST_RATIOS[1]
+    1.0
 }
 
 impl Default for Contest {
@@ -99,7 +101,7 @@ impl Default for Contest {
             is_coupled: false,
             stiffness: 0.0,
             margin: LEAST_MARGIN,
-            ratio: FIRST_RATIOS[0],
+            ratio: FIRST_RATIO,
             coupled_ratio: first_coupled_ratio(),
             trial: None,
             former: None,
@@ -207,7 +209,7 @@ impl Contest {
     fn best(&self, prices: &Prices, length: f64) -> Kind {
         let is_outdone = prices.may_amplify && prices.coupled_step.is_some() && !self.is_slow();
         let work = |kind: Kind| {
-            let penalty = if kind == Kind::Split && is_outdone { crate::knob("A", SPLITTING_PENALTY) } else { 1.0 };
+            let penalty = if kind == Kind::Split && is_outdone { SPLITTING_PENALTY } else { 1.0 };
             penalty * self.share(prices, kind, length) * if kind == self.kind() { LEAST_SAVING } else { 1.0 }
         };
         let others = [Kind::Split, Kind::Explicit, Kind::Coupled].into_iter();
@@ -216,8 +218,10 @@ impl Contest {
 
     /// A run whose first step, of `length`, is hardly stiff starts with explicit ones. Those need less memory too.
     pub fn open(&mut self, prices: &Prices, length: f64) {
-        let is_mild = self.stages(length) == limits::stages_for(0.0);
-        self.is_explicit = is_mild && self.share(prices, Kind::Explicit, length) < LEAST_SAVING;
+        let [explicit, coupled] = [Kind::Explicit, Kind::Coupled].map(|own| self.share(prices, own, length));
+        let is_mild = self.stages(length) == limits::FEWEST_STAGES;
+        self.is_explicit = is_mild && explicit < LEAST_SAVING * coupled.min(1.0);
+        self.is_coupled = !self.is_explicit && coupled < LEAST_SAVING;
     }
 
     /// Books a trial step that took as long as so many node solves.
@@ -246,10 +250,30 @@ impl Contest {
         // A ratio that was found while steps changed fast may be far off. Explicit steps are never taken to be
         // longer than these, nor coupled ones shorter.
         let own = self.ratio(self.kind());
-        self.ratio = self.ratio.clamp(own / MOST_DOUBT, own);
+        self.ratio = self.ratio.clamp(own / MOST_RATIO, own);
         self.stretch(Kind::Coupled, (own / self.ratio(Kind::Coupled)).max(1.0));
-        self.stretch(Kind::Split, (own / MOST_DOUBT).max(1.0));
+        self.stretch(Kind::Split, (own / MOST_RATIO).max(1.0));
         self.work[1] = self.work[0];
+    }
+
+    /// The work between two bends, if the kind in use has this `proposal`.
+    fn patience(&self, prices: &Prices, proposal: f64) -> f64 {
+        let (kind, price) =
+            (self.kind(), prices.coupled_step.map_or(prices.split_step, |own| own.min(prices.split_step)));
+        // What errs by a rim is often its stiff cells, however few the stages.
+        let is_mild = kind == Kind::Explicit
+            && proposal < self.longest_explicit_step(prices)
+            && self.stages(proposal) <= limits::FEWEST_STAGES + usize::from(!prices.has_rim);
+        // The end of the run has no say, so that one which is extended takes the same steps.
+        let (length, way) =
+            ((proposal / self.ratio(kind)).min(self.leg[1]), self.leg[1].max(self.leg[0] - self.leg[1]));
+        let ahead = self.share(prices, kind, length) * prices.split_step / price * way / length;
+        let steps = if is_mild && self.ratio < FIRST_RATIO {
+            MILD_PATIENCE
+        } else {
+            PATIENCE.1.max(SHORT_RUN / ahead)
+        };
+        (steps * price).max(PATIENCE.0 * self.work[1])
     }
 
     /// Takes note of a trial step that led to a `proposal`. Returns the next step, of the kind that is then in use.
@@ -258,10 +282,6 @@ impl Contest {
         if is_kept {
             self.margin = (self.margin / MARGIN_CHANGES[1]).max(LEAST_MARGIN);
         }
-        let is_by_error = kind == Kind::Explicit && proposal < self.longest_explicit_step(prices);
-        let is_mild = is_by_error && self.stages(proposal) <= limits::stages_for(0.0) + 1;
-        let least_wait =
-            PATIENCE.1 * if is_mild && self.ratio < MILD_PATIENCE.0 { MILD_PATIENCE.1 } else { 1.0 };
         match self.trial.take() {
             Some((other, left @ 2..)) => {
                 self.trial = Some((other, left - usize::from(is_kept)));
@@ -274,13 +294,15 @@ impl Contest {
                 // A trial that failed may have been far too long, so its successor must show its length too.
                 (self.trial, self.work[1]) = ((!is_kept).then_some((other, 1)), self.work[0]);
             }
-            None if self.work[0] - self.work[1] > least_wait.max(PATIENCE.0 * self.work[1]) => self.bend(),
+            None if self.work[0] - self.work[1] > self.patience(prices, proposal) => self.bend(),
             None => {}
         }
         // Split steps solve the same equations as coupled ones, so they are no longer while those converge well.
-        if !self.is_slow() {
-            let split = if kind == Kind::Split { Kind::Coupled } else { Kind::Split };
-            self.stretch(split, self.coupled_ratio.min(crate::knob("R", 1.0)).powi(if kind == Kind::Split { -1 } else { 1 }) * crate::knob("R", 1.0).powi(if kind == Kind::Split { 1 } else { -1 }));
+        if !self.is_slow() && self.coupled_ratio < 1.0 {
+            match kind {
+                Kind::Split => self.coupled_ratio = 1.0,
+                _ => self.stretch(Kind::Split, self.coupled_ratio),
+            }
         }
         let best = self.best(prices, proposal / self.ratio(kind));
         if best != kind && (is_kept || kind == Kind::Explicit) {
@@ -298,11 +320,11 @@ impl Contest {
             self.slow_trials = 0;
         }
         (self.is_explicit, self.is_coupled) = (kind == Kind::Explicit, kind == Kind::Coupled);
-        let settling = |least: usize, price: f64| least.max((SETTLING_SHARE * self.work[0] / price) as usize);
-        let steps = match kind {
-            Kind::Explicit => 1,
-            Kind::Split => settling(SETTLING_STEPS[0], prices.split_step),
-            Kind::Coupled => settling(SETTLING_STEPS[1], prices.coupled_step.unwrap_or(f64::INFINITY)),
+        let price = prices.coupled_step.filter(|_| self.is_coupled).unwrap_or(prices.split_step);
+        let steps = if self.is_explicit {
+            1
+        } else {
+            SETTLING_STEPS.max((SETTLING_SHARE * self.work[0] / price) as usize)
         };
         (self.former, self.trial) = (Some(former), Some((proposal, steps)));
         // A trial that is too long is dear, and one that is too short soon grows.
@@ -333,6 +355,7 @@ mod tests {
             reach: 1e3,
             coupled_reach: f64::INFINITY,
             may_amplify: false,
+            has_rim: false,
         };
         let (mut contest, mut time, mut least) = (Contest { stiffness: 1.0, ..Contest::default() }, 0.0, 0.0);
         contest.head_for(0.0, 1.0);

@@ -10,7 +10,7 @@ const EXTRAPOLATED_SAFETY: f64 = 0.8;
 /// Growing no faster lets the estimate see each mode of a transient as it decays.
 const MOST_GROWTH: f64 = 5.0;
 /// A step that grows by less is held back by its error.
-pub const TELLING_GROWTH: f64 = 2.0;
+pub const TELLING_GROWTH: f64 = 1.25;
 /// Some failures cannot be foreseen: whether a point crosses a threshold in a step is luck, an explicit step can leave errors in
 /// stiff modes that spoil the next, and cycles can diverge. For this many steps after one, steps grow by this at most.
 pub const WARINESS: (usize, f64) = (24, 1.045);

@@ -13,9 +13,6 @@ pub const MOST_DRIFT: f64 = 1.0;
 /// A step says nothing of one this many times longer: its rounding would swamp the guess.
 const MOST_REACH: f64 = 6.0;
 
-/// Late nodes weigh most in the result, so the guess bends a little further than the parabola does.
-const BEND: f64 = 1.15;
-
 /// Weights on earlier states' differences from the start of a step.
 type Change = ArrayVec<(f64, Slot), REMEMBERED>;
 
@@ -37,21 +34,12 @@ impl Extrapolation {
 
     /// The change expected up to a `fraction` of the step.
     pub fn up_to(&self, fraction: f64) -> Change {
-        self.change(fraction, 1.0)
-    }
-
-    /// That over the whole step, with a little more bend.
-    pub fn bent(&self) -> Change {
-        self.change(1.0, BEND)
-    }
-
-    fn change(&self, fraction: f64, bend: f64) -> Change {
         let ((last, near), mut terms) = (self.last, Change::new());
         match self.before {
             None => terms.push((-fraction / last, near)),
             Some((before, far)) => {
-                // The last step's slope, plus `bend` times its gain over the slope before.
-                let bend = bend * fraction * (fraction + last) / (last + before);
+                // The last step's slope, plus a share of its gain over the slope before.
+                let bend = fraction * (fraction + last) / (last + before);
                 terms.extend([(-(fraction + bend) / last - bend / before, near), (bend / before, far)]);
             }
         }

@@ -58,6 +58,13 @@ pub struct Progress {
     /// Whether a field or a parameter was set since the last step.
     #[serde(default)]
     pub(super) is_disturbed: bool,
+    /// Whether one ever was. Checkpoints that do not say may have been.
+    #[serde(default = "may_have_been_steered")]
+    pub(super) was_steered: bool,
+}
+
+fn may_have_been_steered() -> bool {
+    true
 }
 
 /// How hard the solves of coupled steps work.
@@ -131,6 +138,8 @@ pub struct Plan {
     pub drift_time: f64,
     /// By species, whether its reaction jumps at a threshold.
     pub switching: Vec<bool>,
+    /// By species, those that alone can take it from zero.
+    pub wakers: Vec<Vec<usize>>,
     /// Whether a faint disturbance might grow.
     pub may_amplify: bool,
     /// For each species, the least scale that its error is measured against.

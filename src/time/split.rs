@@ -14,7 +14,10 @@ pub struct Split<'a> {
 
 impl<'a> Split<'a> {
     pub fn new(sweeper: Box<dyn Sweeper + 'a>, is_adaptive: bool, slots: &mut Slots) -> Self {
-        Self { halves: (is_adaptive && !sweeper.estimates_error()).then(|| [slots.one(), slots.one()]), sweeper }
+        Self {
+            halves: (is_adaptive && !sweeper.estimates_error()).then(|| [slots.one(), slots.one()]),
+            sweeper,
+        }
     }
 
     /// Takes `step`, and returns the node solves used.
@@ -22,9 +25,16 @@ impl<'a> Split<'a> {
         let Some([whole, midway]) = self.halves.filter(|_| step.is_adaptive) else {
             return self.sweeper.step(backend, step, from, to);
         };
-        let parts = [(step, from, whole), (step.part(0.0, 0.5), from, midway), (step.part(0.5, 1.0), midway, to)];
-        let solves = parts.into_iter().map(|(step, from, to)| self.sweeper.step(backend, step, from, to)).sum();
-        backend.apply(&Update { differences: &[(1.0, whole)], base: Some(to), is_watched: true, ..Update::default() });
+        let parts =
+            [(step, from, whole), (step.part(0.0, 0.5), from, midway), (step.part(0.5, 1.0), midway, to)];
+        let solves =
+            parts.into_iter().map(|(step, from, to)| self.sweeper.step(backend, step, from, to)).sum();
+        backend.apply(&Update {
+            differences: &[(1.0, whole)],
+            base: Some(to),
+            is_watched: true,
+            ..Update::default()
+        });
         solves
     }
 }
@@ -42,7 +52,12 @@ impl Stepper for Split<'_> {
         self.sweeper.extrapolates()
     }
 
-    fn attempt(&mut self, backend: &mut dyn Backend, trial: &Trial, progress: &mut Progress) -> Result<StepNorms> {
+    fn attempt(
+        &mut self,
+        backend: &mut dyn Backend,
+        trial: &Trial,
+        progress: &mut Progress,
+    ) -> Result<StepNorms> {
         backend.general().map_or(Ok(()), |general| general.fit(trial.step.time(0.0), trial.from))?;
         let solves = self.sweep(backend, trial.step, trial.from, trial.to);
         progress.book(solves, solves as f64);

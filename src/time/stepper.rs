@@ -16,7 +16,12 @@ pub trait Stepper: Send {
     fn extrapolates(&self) -> bool;
 
     /// Fills the trial's end, and books the work in `progress`. The changes in its norms estimate the error.
-    fn attempt(&mut self, backend: &mut dyn Backend, trial: &Trial, progress: &mut Progress) -> Result<StepNorms>;
+    fn attempt(
+        &mut self,
+        backend: &mut dyn Backend,
+        trial: &Trial,
+        progress: &mut Progress,
+    ) -> Result<StepNorms>;
 }
 
 pub struct Trial<'a> {
@@ -50,13 +55,22 @@ pub struct Yardstick {
     pub scales: Vec<Option<f64>>,
     /// Nor do those below this.
     pub rounding: Vec<f64>,
+    /// Those that alone can take it from zero, each with the size up to which it is only rounding.
+    pub wakers: Vec<Vec<(usize, f64)>>,
 }
 
 impl Yardstick {
+    /// Whether a `species` holds only what the rounding of others has brought it, if all have these `sizes`.
+    pub fn is_dormant(&self, species: usize, sizes: &[f64]) -> bool {
+        let wakers = &self.wakers[species];
+        !wakers.is_empty() && wakers.iter().all(|&(own, noise)| sizes[own] < noise)
+    }
+
     /// The species with the largest error for its scale, and that error.
     pub fn worst(&self, norms: &StepNorms) -> (usize, f64) {
         let error = |species: usize| match self.scales[species] {
             _ if !norms.is_finite() => f64::INFINITY,
+            _ if self.is_dormant(species, &norms.sizes) => 0.0,
             Some(scale) if norms.changes[species] >= self.rounding[species] => {
                 norms.changes[species] / norms.sizes[species].max(scale)
             }

@@ -144,3 +144,68 @@ fn a_diffusion_that_changes_costs_few_more_steps_by_a_rim_whose_value_moves() {
     let [plain, others @ ..] = ["1 + x/2", "1 + t", "u^2"].map(steps);
     assert!(others.iter().all(|&own| own < 3 * plain), "{others:?} against {plain}");
 }
+
+/// Each of 24 buffers binds far faster than the solute spreads, so they only raise its capacity.
+#[test]
+fn many_species_that_keep_still_take_long_steps() {
+    let buffers = (1..=24)
+        .map(|own| format!("species.b{own} = {{ reaction = '{own}e6*(u/8 - b{own})', exact = 'free/8' }}\n"));
+    let binding = Vec::from_iter((1..=24).map(|own| format!("{own}e6*(u/8 - b{own})"))).join(" - ");
+    let text = format!(
+        "grid = {{ x = [0, 1], y = [0, 1], cells = 20 }}\nboundary.all = 'no-flux'\ntime.end = 1\n\
+         definitions.free = '1 + cos(pi*x)*cos(pi*y)*exp(-pi^2*t/2)/2'\n\
+         species.u = {{ diffusion = 1, reaction = '-{binding}', exact = 'free' }}\n{}",
+        String::from_iter(buffers)
+    );
+    assert!(error(&mut solve_within(&text, &[], 100)) < 1e-5);
+}
+
+#[test]
+fn a_diffusion_that_jumps_and_depends_on_the_species_takes_the_steps_of_a_plain_one() {
+    let text = "grid = { x = [0, 1], y = [0, 1], cells = 48, order = 2 }\nboundary.all.value = 1\ntime.end = 2\n\
+                species.u = { diffusion = 'if(x + y > 0.77, 20, 0.05)', initial = 0 }";
+    let plain = solve(text, &[IMPLICIT], &cpu()).work().steps;
+    solve_within(text, &["species.u.diffusion=if(x + y > 0.77, 20, 0.05)*(1 + u^2)"], 3 * plain);
+}
+
+/// Cycles hardly reach the difference between two pockets, so their corrections alone would look converged.
+#[test]
+fn pockets_that_are_all_but_closed_keep_their_own_values() {
+    let text = "grid = { x = [0, 1], y = [0, 1], cells = 30, order = 2 }\nboundary.all = 'no-flux'\ntime.end = 2\n\
+                species.u = { diffusion = 'if(abs(sin(7*x)*sin(5*y)) > 0.3, 100, 1e-4)', reaction = 'x - u*y', initial = 'y' }";
+    let [found, expected] =
+        [&[][..], &[IMPLICIT, "time.tolerance=1e-7"]].map(|own| values(&mut solve(text, own, &cpu())));
+    assert!(distance(&found, &expected) < 1e-4, "{}", distance(&found, &expected));
+}
+
+/// `h` gets the rounding of `u`, and `v` gets nothing but that of `h`.
+#[test]
+fn species_that_hold_only_rounding_steer_no_step() {
+    let text = "grid = { x = [0, 64], y = [-32, 32], cells = 32 }\nboundary = { x = 'periodic', y.derivative = 0 }\n\
+                time = { end = 4, tolerance = 1e-4 }\n\
+                species.u = { diffusion = 0.02, reaction = '-10*dx(h) - u*dx(u) - v*dy(u)', initial = 'tanh(y/9)' }\n\
+                species.v = { diffusion = 0.02, reaction = '-10*dy(h) - u*dx(v) - v*dy(v)', initial = 0 }\n\
+                species.h = { rate = '-(dx(u) + dy(v))*(1 + h) - u*dx(h) - v*dy(h)', initial = 0 }";
+    for overrides in [&[][..], &[IMPLICIT]] {
+        assert_eq!(solve_within(text, overrides, 10).warnings(), [""; 0]);
+    }
+    // Once they hold more, their errors count.
+    let stirred = "species.u.initial=tanh(y/9) + 1e-3*sin(pi*x/32)";
+    let [found, expected] = ["1e-4", "1e-9"].map(|own| {
+        solve(text, &[stirred, &format!("time.tolerance={own}")], &cpu()).field("v").unwrap().values
+    });
+    let size = expected.iter().fold(0.0, |most: f64, own| most.max(own.abs()));
+    assert!(found.iter().zip(&expected).all(|(a, b)| (a - b).abs() < 1e-3 * size) && size > 1e-6);
+}
+
+#[test]
+fn a_run_that_a_jump_holds_back_says_so_and_its_advice_helps() {
+    let text = "grid = { x = [0, 16], y = [0, 16], cells = 16 }\nboundary.all = 'periodic'\ntime = { end = 1, tolerance = 1e-4 }\n\
+                species.u = { diffusion = 0.1, reaction = 'laplace(u)*(laplace(u)^2 > 0.5)', initial = '20*uniform()' }";
+    let blames = |run: Simulation| {
+        run.warnings().iter().filter(|own| own.contains("`u` jumps at a threshold")).count()
+    };
+    assert_eq!(blames(solve(text, &[], &cpu())), 1);
+    let smoothed = "species.u.reaction=laplace(u)*(1 + tanh((laplace(u)^2 - 0.5)/0.3))/2";
+    assert_eq!(blames(solve_within(text, &[smoothed], 500)), 0);
+}

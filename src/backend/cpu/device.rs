@@ -382,8 +382,8 @@ impl<T: Real> LevelBackend for Cpu<T> {
             LevelTask::Sweep { sweep, level, scalars } => {
                 hierarchy.set_scalars(0, &scalars);
                 if let Err(fault) = hierarchy.sweep(sweep, level) {
- self.engine.fault.get_or_insert(fault);
-}
+                    self.engine.fault.get_or_insert(fault);
+                }
             }
             LevelTask::Restrict(own) => hierarchy.restrict(own),
             LevelTask::Prolong(own) => hierarchy.prolong(own),

@@ -49,7 +49,12 @@ impl Level {
         Ok(Self { extent, values, pitch, stride, functions: Default::default() })
     }
 
-    fn compile(&self, LevelKernel { ops, inputs, outputs }: &LevelKernel, last: &Self, target: Target) -> Result<Function> {
+    fn compile(
+        &self,
+        LevelKernel { ops, inputs, outputs }: &LevelKernel,
+        last: &Self,
+        target: Target,
+    ) -> Result<Function> {
         let along = |pointer, field: usize, step| {
             assert!((field + 1) * self.pitch < self.stride, "a sweep has room for its fields");
             Access { pointer, offset: (BLOCK + field * self.pitch) as isize + step, mode: Mode::Along }
@@ -109,7 +114,8 @@ impl Hierarchy {
     /// With the fields of a Krylov iteration if it `iterates`.
     pub fn new(plan: Levels, target: Target, iterates: bool) -> Result<Self> {
         let shapes = (0..=plan.last()).map(|level| (plan.extent(level), plan.count(level, iterates)));
-        let numbers = shapes.clone().map(|([x, y, z], fields)| ((x + 2 * BLOCK) * y * z) as f64 * fields as f64);
+        let numbers =
+            shapes.clone().map(|([x, y, z], fields)| ((x + 2 * BLOCK) * y * z) as f64 * fields as f64);
         require_memory(numbers.sum::<f64>() * size_of::<f32>() as f64)?;
         Ok(Self {
             levels: shapes.map(|(extent, fields)| Level::new(extent, fields)).collect::<Result<_>>()?,
@@ -123,7 +129,9 @@ impl Hierarchy {
     }
 
     pub fn has_room_to_iterate(&mut self) -> bool {
-        if !self.iterates && let Ok(wider) = Self::new(self.plan.clone(), self.target, true) {
+        if !self.iterates
+            && let Ok(wider) = Self::new(self.plan.clone(), self.target, true)
+        {
             *self = wider;
         }
         self.iterates
@@ -146,7 +154,8 @@ impl Hierarchy {
         let (level @ &Level { extent: [columns, height, depth], pitch, stride, .. }, size) =
             (&self.levels[level], size_of::<f32>());
         let function = level.functions[sweep as usize].as_ref().expect("it was just made");
-        let (rows, base, sums) = (level.rows_per_part(), level.values.address(), self.levels[last].values.address());
+        let (rows, base, sums) =
+            (level.rows_per_part(), level.values.address(), self.levels[last].values.address());
         let address = |y: usize, z: usize| base + (z * height + y) * stride * size;
         let beside = |own: usize, count: usize| {
             [own.checked_sub(1).unwrap_or(count - 1), if own + 1 < count { own + 1 } else { 0 }]
@@ -207,7 +216,9 @@ impl Hierarchy {
             |place, row| {
                 let Some(place) = in_state(place) else { return };
                 let (tables, own) = row.split_at_mut(field * pitch);
-                let pairs = own[BLOCK..].iter_mut().zip(&state[layout.offset(layout.row(place), species)..][..columns]);
+                let pairs = own[BLOCK..]
+                    .iter_mut()
+                    .zip(&state[layout.offset(layout.row(place), species)..][..columns]);
                 let scaled = |value: T| (factor * value.into()) as f32;
                 match times {
                     Some(table) => pairs
@@ -242,10 +253,17 @@ impl Hierarchy {
     }
 
     /// Lets `visit` work on each row of some `fields` in one `plane` along the last axis.
-    pub fn visit_plane(&mut self, level: usize, fields: Range<usize>, plane: usize, mut visit: impl FnMut(&mut [f32])) {
+    pub fn visit_plane(
+        &mut self,
+        level: usize,
+        fields: Range<usize>,
+        plane: usize,
+        mut visit: impl FnMut(&mut [f32]),
+    ) {
         let Level { extent: [columns, height, _], pitch, stride, values, .. } = &mut self.levels[level];
         let rows = if self.plan.axis == 2 { *height } else { 1 };
-        for (field, row) in fields.flat_map(|field| (plane * rows..).take(rows).map(move |row| (field, row))) {
+        for (field, row) in fields.flat_map(|field| (plane * rows..).take(rows).map(move |row| (field, row)))
+        {
             let own = &mut values[row * *stride + field * *pitch..];
             visit(&mut own[BLOCK..][..*columns]);
             wrap(own, *columns);

@@ -50,7 +50,9 @@ impl<T: Real> SlabBackend for Cpu<T> {
     fn write_level(&mut self, level: usize, fields: Range<usize>, plane: usize, values: &[f64]) {
         let mut values = values.iter();
         if let Some(own) = &mut self.hierarchy {
-            own.visit_plane(level, fields, plane, |row| row.iter_mut().zip(&mut values).for_each(|(to, &own)| *to = own as f32));
+            own.visit_plane(level, fields, plane, |row| {
+                row.iter_mut().zip(&mut values).for_each(|(to, &own)| *to = own as f32)
+            });
         }
     }
 

@@ -31,18 +31,24 @@ fn bundle(levels: &Levels) -> usize {
 /// The WGSL of `sweep`, and about the operations in its longest case.
 pub fn sweeps(levels: Option<Levels>, precision: Precision) -> Result<(String, u64)> {
     let (mut cases, mut cost) = (String::new(), 0);
-    for (number, kernel) in levels.iter().flat_map(|own| Sweep::ALL.map(|sweep| sweep.kernel(own))).enumerate() {
+    for (number, kernel) in
+        levels.iter().flat_map(|own| Sweep::ALL.map(|sweep| sweep.kernel(own))).enumerate()
+    {
         let roots = Vec::from_iter(kernel.roots());
-        let (text, names) = wgsl::statements(&kernel.ops, &roots, precision, &mut |own| match kernel.inputs[own] {
-            LevelInput::Scalar(own @ ..OWN_SCALARS) => format!("job.terms[{own}].weight"),
-            LevelInput::Scalar(own) => format!("load_work(job.source, {}u)", own - OWN_SCALARS),
-            LevelInput::Sum(field) => format!("on_other_level({field}u, vec3(0u))"),
-            LevelInput::Field(field, None) => format!("on_level({field}u, point)"),
-            LevelInput::Field(field, Some((axis, step))) => {
-                format!("on_level({field}u, stepped(point, {axis}u, {}))", step > 0)
-            }
-        })?;
-        let stores = names.iter().zip(&kernel.outputs).map(|(name, (field, _))| format!("put({field}u, point, {name});\n"));
+        let (text, names) =
+            wgsl::statements(&kernel.ops, &roots, precision, &mut |own| match kernel.inputs[own] {
+                LevelInput::Scalar(own @ ..OWN_SCALARS) => format!("job.terms[{own}].weight"),
+                LevelInput::Scalar(own) => format!("load_work(job.source, {}u)", own - OWN_SCALARS),
+                LevelInput::Sum(field) => format!("on_other_level({field}u, vec3(0u))"),
+                LevelInput::Field(field, None) => format!("on_level({field}u, point)"),
+                LevelInput::Field(field, Some((axis, step))) => {
+                    format!("on_level({field}u, stepped(point, {axis}u, {}))", step > 0)
+                }
+            })?;
+        let stores = names
+            .iter()
+            .zip(&kernel.outputs)
+            .map(|(name, (field, _))| format!("put({field}u, point, {name});\n"));
         cases += &format!("case {number}u: {{\n{text}{}}}\n", String::from_iter(stores));
         cost = cost.max(kernel.cost() as u64);
     }
@@ -56,7 +62,11 @@ impl StoredLevels {
         let (scalars, bundle) = (memory.entry(Arena::Work, levels.scalars()), bundle(&levels));
         let mut own = Self { scalars, addresses: Vec::new(), levels };
         own.addresses = Vec::from_iter((0..=own.levels.last()).map(|level| {
-            memory.entries(Arena::Work, own.levels.count(level, true).div_ceil(bundle), bundle * own.shape(level).length())
+            memory.entries(
+                Arena::Work,
+                own.levels.count(level, true).div_ceil(bundle),
+                bundle * own.shape(level).length(),
+            )
         }));
         own
     }
@@ -73,7 +83,13 @@ impl StoredLevels {
     /// A thread for each point of a `level`. The job's terms name its fields, and those of an `other`.
     fn job(&self, stage: u32, level: usize, other: usize) -> Job {
         let (destination_shape, source_shape) = (self.shape(level), self.shape(other));
-        let mut job = Job { stage, groups: destination_shape.groups(), destination_shape, source_shape, ..Job::default() };
+        let mut job = Job {
+            stage,
+            groups: destination_shape.groups(),
+            destination_shape,
+            source_shape,
+            ..Job::default()
+        };
         job.terms.iter_mut().zip(&self.addresses[level]).for_each(|(term, &own)| term.state = own);
         job.terms.iter_mut().zip(&self.addresses[other]).for_each(|(term, &own)| term.stage_time = own);
         job

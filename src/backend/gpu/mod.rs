@@ -178,7 +178,8 @@ impl Backend for Gpu {
     fn download(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>> {
         let shape = self.plan.model.shape;
         let (columns, pitch) = (shape.points[0] as usize, shape.pitch as usize);
-        let mut field = self.stream().read(Arena::State, self.field_address(slot, species), shape.length())?;
+        let mut field =
+            self.stream().read(Arena::State, self.field_address(slot, species), shape.length())?;
         (1..shape.rows())
             .for_each(|row| field.copy_within(row * pitch..row * pitch + columns, row * columns));
         field.truncate(shape.size());

@@ -16,7 +16,8 @@ impl Gpu {
     }
 
     fn write_planes_at(&self, arena: Arena, state: u32, first: usize, values: &[f64]) {
-        let ([columns, pitch, rows], count) = (self.plane_shape(self.plan.model.shape), self.species() as usize);
+        let ([columns, pitch, rows], count) =
+            (self.plane_shape(self.plan.model.shape), self.species() as usize);
         for species in 0..count {
             let own = values
                 .chunks(rows * columns)
@@ -36,7 +37,8 @@ impl SlabBackend for Gpu {
     fn read_planes(&mut self, slot: Slot, planes: Range<usize>, values: &mut Vec<f64>) -> Result<()> {
         let [columns, pitch, rows] = self.plane_shape(self.plan.model.shape);
         let (start, length) = ((planes.start * rows * pitch) as u32, planes.len() * rows * pitch);
-        let read = |species| self.stream().read(Arena::State, self.field_address(slot, species) + start, length);
+        let read =
+            |species| self.stream().read(Arena::State, self.field_address(slot, species) + start, length);
         let fields = (0..self.species() as usize).map(read).collect::<Result<Vec<_>>>()?;
         for (plane, species, row) in ndarray::indices((planes.len(), fields.len(), rows)) {
             values.extend_from_slice(&fields[species][(plane * rows + row) * pitch..][..columns]);

@@ -77,7 +77,9 @@ impl Levels {
         let mut levels = Self { blocks, whole: vec![extent], stiffness: vec![1.0], axis, slab };
         while extent != [1; 3] {
             let most = rates.into_iter().fold(0.0, f64::max);
-            for (rate, points) in rates.iter_mut().zip(&mut extent).filter(|own| *own.0 >= LEAST_STIFFNESS * most) {
+            for (rate, points) in
+                rates.iter_mut().zip(&mut extent).filter(|own| *own.0 >= LEAST_STIFFNESS * most)
+            {
                 *points = points.div_ceil(2);
                 *rate = if *points > 1 { *rate / 4.0 } else { 0.0 };
             }
@@ -127,7 +129,8 @@ impl Levels {
     /// The fields of a `vector`.
     pub fn fields(&self, vector: Vector) -> Range<usize> {
         let (count, first) = (self.blocks.unknowns(), self.blocks.tables.len());
-        let gap = if vector as usize > Vector::Spare as usize { PRODUCTS.saturating_sub(2 * count) } else { 0 };
+        let gap =
+            if vector as usize > Vector::Spare as usize { PRODUCTS.saturating_sub(2 * count) } else { 0 };
         let start = first + vector as usize * count + gap;
         start..start + count
     }

@@ -67,8 +67,16 @@ impl LevelKernel {
 }
 
 impl Sweep {
-    pub const ALL: [Self; 8] =
-        [Self::Start, Self::Forth, Self::Back, Self::Residual, Self::Begin, Self::Multiply, Self::Products, Self::Advance];
+    pub const ALL: [Self; 8] = [
+        Self::Start,
+        Self::Forth,
+        Self::Back,
+        Self::Residual,
+        Self::Begin,
+        Self::Multiply,
+        Self::Products,
+        Self::Advance,
+    ];
 
     /// The fields that it changes, and that the next task reads beside each point.
     pub fn passes_on(self, levels: &Levels) -> Range<usize> {
@@ -89,9 +97,11 @@ impl Sweep {
             Self::Forth => writer.put(Solution, writer.relaxed(Some(Spare))),
             Self::Back => writer.put(Spare, writer.relaxed(Some(Solution))),
             Self::Residual => writer.put(Spare, writer.residual(Some(RightSide), Some(Solution))),
-            Self::Begin => [(Total, Some(Solution)), (Left, Some(Solution)), (Direction, None), (Image, None)]
-                .map(|(to, from)| writer.put(to, writer.vector(from)))
-                .concat(),
+            Self::Begin => {
+                [(Total, Some(Solution)), (Left, Some(Solution)), (Direction, None), (Image, None)]
+                    .map(|(to, from)| writer.put(to, writer.vector(from)))
+                    .concat()
+            }
             Self::Multiply => writer.put(RightSide, writer.residual(None, Some(Solution))),
             Self::Products => levels.products().zip(writer.products().map(|own| own.id)).collect(),
             Self::Advance => writer.advanced(),
@@ -169,7 +179,8 @@ impl<'a> Writer<'a> {
                 sum + spread * (other - own) + half * (other + own)
             })
         };
-        let row = |(start, row)| (0..self.levels.blocks.unknowns()).map(|column| [row, column]).fold(start, term);
+        let row =
+            |(start, row)| (0..self.levels.blocks.unknowns()).map(|column| [row, column]).fold(start, term);
         self.vector(right_side).into_iter().zip(0..).map(row).collect()
     }
 
@@ -216,11 +227,13 @@ impl<'a> Writer<'a> {
         let size = (fall.abs() / square).max_number((zz / square).sqrt() * LEAST_CHANGE);
         let length = square.greater(yy * LEAST_NEWS).select(fall.less(0.0).select(-size, size), 0.0);
         let outputs = |own: usize| {
-            let [total, z, p, q, y] = [Total, Left, Direction, Image, Solution].map(|of| self.unknown(Some(of), own, None));
+            let [total, z, p, q, y] =
+                [Total, Left, Direction, Image, Solution].map(|of| self.unknown(Some(of), own, None));
             let (p, q) = (length * (z - overlap * p), length * (y - overlap * q));
             // What is left joins the total, which gains a cycle for nothing. Potentials need their right side of zero back.
             let values = [total + p + q, z + q, p, q, z + q, self.builder.constant(0.0)];
-            let fields = [Total, Left, Direction, Image, Solution, RightSide].map(|to| self.levels.fields(to).start + own);
+            let fields = [Total, Left, Direction, Image, Solution, RightSide]
+                .map(|to| self.levels.fields(to).start + own);
             fields.into_iter().zip(values.map(|own| own.id))
         };
         (0..self.levels.blocks.unknowns()).flat_map(outputs).collect()

@@ -16,8 +16,12 @@ pub struct Hierarchy {
 
 impl Hierarchy {
     pub fn new(levels: Levels) -> Self {
-        let fields =
-            levels.whole.iter().zip(0..).map(|(&own, level)| vec![Array3::zeros(own); levels.count(level, true)]).collect();
+        let fields = levels
+            .whole
+            .iter()
+            .zip(0..)
+            .map(|(&own, level)| vec![Array3::zeros(own); levels.count(level, true)])
+            .collect();
         Self { levels, fields, scalars: Vec::new() }
     }
 
@@ -25,8 +29,7 @@ impl Hierarchy {
         let sums = Vec::from_iter(self.fields[self.levels.last()].iter().map(|own| own[[0; 3]]));
         let (kernel, extent, fields) =
             (sweep.kernel(&self.levels), self.levels.whole[level], &mut self.fields[level]);
-        let (order, mut values) =
-            (depth_first(&kernel.ops, kernel.roots()), vec![0.0; kernel.ops.len()]);
+        let (order, mut values) = (depth_first(&kernel.ops, kernel.roots()), vec![0.0; kernel.ops.len()]);
         for point in ndarray::indices(extent).into_iter().map(<[usize; 3]>::from) {
             for &id in &order {
                 values[id] = match kernel.ops[id] {

@@ -19,13 +19,16 @@ impl Ghosts {
         let routes = (0..=levels.last()).map(|level| {
             let ends = Vec::from_iter((0..team.size()).map(|rank| owned(level, rank).end));
             // A rank that has no planes on the finer level needs none but the sums on the last.
-            let takes_part = |&rank: &usize| level == levels.last() || !owned(level.saturating_sub(1), rank).is_empty();
+            let takes_part =
+                |&rank: &usize| level == levels.last() || !owned(level.saturating_sub(1), rank).is_empty();
             let [mut outgoing, mut incoming] = [Vec::new(), Vec::new()];
             for (rank, planes) in (0..team.size()).filter(takes_part).map(|rank| (rank, owned(level, rank))) {
                 for ghost in [0, planes.len() + 1] {
                     let plane = (planes.start + count(level) + ghost - 1) % count(level);
                     let owner = ends.partition_point(|&end| end <= plane);
-                    outgoing.extend((owner == team.rank()).then(|| (rank, plane + 1 - owned(level, owner).start)));
+                    outgoing.extend(
+                        (owner == team.rank()).then(|| (rank, plane + 1 - owned(level, owner).start)),
+                    );
                     incoming.extend((rank == team.rank()).then_some((owner, ghost)));
                 }
             }
@@ -68,7 +71,8 @@ impl LevelBackend for Slabs {
             return;
         }
         let (Ghosts { levels, routes }, whole) = (&*ghosts, ghosts.levels.whole[level]);
-        let ([outgoing, incoming], length) = (&routes[level], fields.len() * whole[..levels.axis].iter().product::<usize>());
+        let ([outgoing, incoming], length) =
+            (&routes[level], fields.len() * whole[..levels.axis].iter().product::<usize>());
         let sent = Vec::from_iter(outgoing.iter().map(|&(_, plane)| {
             let values = self.local().read_level(level, fields.clone(), plane);
             self.or_zeros(values, length)
@@ -76,7 +80,9 @@ impl LevelBackend for Slabs {
         let mut received = vec![vec![0.0; length]; incoming.len()];
         self.team.exchange(
             &Vec::from_iter(outgoing.iter().zip(&sent).map(|(own, values)| (own.0, &values[..]))),
-            &mut Vec::from_iter(incoming.iter().zip(&mut received).map(|(own, values)| (own.0, &mut values[..]))),
+            &mut Vec::from_iter(
+                incoming.iter().zip(&mut received).map(|(own, values)| (own.0, &mut values[..])),
+            ),
             &mut || {},
         );
         for (&(_, plane), values) in incoming.iter().zip(&received) {

@@ -16,7 +16,8 @@ use self::routes::Routes;
 use super::lowering;
 use super::recent::Recent;
 use super::{
-    Backend, GridBackend, Implicit, LevelBackend, Levels, Needs, PassSetting, Request, SlabBackend, Slot, StepNorms, Total, Update,
+    Backend, GridBackend, Implicit, LevelBackend, Levels, Needs, PassSetting, Request, SlabBackend, Slot,
+    StepNorms, Total, Update,
 };
 use crate::discrete::general::{Pass, Source, Store};
 use crate::discrete::{OwnEquations, System};

@@ -132,7 +132,12 @@ fn adaptive_steps_are_those_of_one_process() {
         LINEAR[2],
         GENERAL[0],
         &["species.v.diffusion=1e-3", "species.u.diffusion=1e-3", "time.end=1"],
-        &[WALLS, "species.u.reaction=1e5*(v - u)", "species.v={ reaction = '1e5*(u - v)', initial = 1 }", "time.end=1"],
+        &[
+            WALLS,
+            "species.u.reaction=1e5*(v - u)",
+            "species.v={ reaction = '1e5*(u - v)', initial = 1 }",
+            "time.end=1",
+        ],
         &[WALLS, "grid.domain=abs(x - 0.5 - 0.2*sin(pi*y)) < 0.25", "species.v.diffusion=v", "time.end=1"],
     ] {
         agree(cpu(), PLANE, &[&tolerance[..], case].concat(), &[3], 1e-9);
@@ -221,7 +226,9 @@ proptest! {
 
 #[test]
 fn slabs_find_whether_a_domain_is_in_one_part() {
-    for (domain, expected) in [("abs(hypot(x - 0.5, y/2 - 0.5) - 0.3) < 0.1 and y > 0.7", true), ("abs(sin(pi*x*2)) > 0.7", false)] {
+    for (domain, expected) in
+        [("abs(hypot(x - 0.5, y/2 - 0.5) - 0.3) < 0.1 and y > 0.7", true), ("abs(sin(pi*x*2)) > 0.7", false)]
+    {
         let is_connected = |team: Team| {
             let overrides = [WALLS, &format!("grid.domain={domain}")];
             let model = Model::from_toml_among(PLANE, &overrides, &Files::default(), &team).unwrap();

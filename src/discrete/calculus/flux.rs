@@ -117,7 +117,12 @@ impl Calculus<'_> {
                     self.graph.accumulate(&mut carried, term.factor, term.core)
                 }
                 Some((operator, operand)) if is_level && operator.axis() == Some(axis) => {
-                    slopes.push((term.factor, operand, [false; 2]))
+                    // A wall that closes a diffusion says nothing of the slopes beside it.
+                    slopes.push((
+                        term.factor,
+                        operand,
+                        flux.is_closed.map(|own| own && flux.diffusion == Expr::ZERO),
+                    ))
                 }
                 _ => self.graph.accumulate(&mut between.others, term.factor, term.core),
             }

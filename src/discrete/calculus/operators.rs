@@ -318,7 +318,8 @@ impl<'a> Calculus<'a> {
     /// The divergence of a flux that is no species' own, so that walls pass what their slopes make of it.
     fn open_divergence(&mut self, line: Line, flux: Expr) -> Expr {
         let has_value = conditions::ends_on_rim(self.graph, self.model, flux, line.axis);
-        let passed = self.passed(line, Flux::plain(flux), has_value, Expr::ZERO);
+        let is_closed = conditions::closed_to(self.graph, self.model, flux, line.axis);
+        let passed = self.passed(line, Flux { is_closed, ..Flux::plain(flux) }, has_value, Expr::ZERO);
         let mut sum = self.divergence(line, passed, has_value);
         if has_value {
             let crossing = self.across_rim(line, Flux::plain(flux), Drift::NONE);

@@ -25,7 +25,8 @@ pub fn linearise(system: &mut System, model: &Model, rates: &Rates) {
     (0..model.grid.dimensions).for_each(|axis| calculus.heed(axis, &Mask::uniform(true)));
     let mut rows = Rows::new(&mut calculus, system, rates);
     let (volume, species) = (rows.volume(false), system.species());
-    let (mut potentials, mut blocks) = (Vec::from_iter((species..).take(rows.chain.potentials.len())), rows.blocks);
+    let (mut potentials, mut blocks) =
+        (Vec::from_iter((species..).take(rows.chain.potentials.len())), rows.blocks);
     blocks.retain(|_, own| !own.is_zero());
     let (mut still, moving): (Vec<_>, Vec<_>) =
         (0..species).partition(|&own| elimination::keeps_still(&blocks, own, species));
@@ -66,7 +67,8 @@ pub fn linearise(system: &mut System, model: &Model, rates: &Rates) {
     }
     let elimination = elimination.map(|parts| parts.map(|own| planner.evaluate(&[(Store::Result, &own)])));
     let (balance, mut passes) = (planner.evaluate(&[(Store::Result, &changes)]), planner.passes);
-    let scratch = std::mem::replace(&mut passes.scratch, system.passes.scratch) + usize::from(elimination.is_some());
+    let scratch =
+        std::mem::replace(&mut passes.scratch, system.passes.scratch) + usize::from(elimination.is_some());
     if limits::SCRATCH_STATES.check(scratch).is_err() {
         return;
     }
@@ -100,9 +102,9 @@ fn renewal(graph: &Graph, formula: Expr) -> Renewal {
 }
 
 /// Whether something moves, in ways that cycles can solve for. They do not smooth waves, and would join the parts of a
-/// domain. By a wall, a fourth derivative of high order is too far from theirs.
+/// domain. By a wall, a fourth derivative of order 6 is too far from theirs.
 fn is_diffusive(system: &System, model: &Model, rates: &Rates) -> bool {
-    let has_wall_rows = system.quadratures.iter().any(|own| !own.axis.periodic && own.depth() > 1);
+    let has_wall_rows = system.quadratures.iter().any(|own| !own.axis.periodic && own.depth() > 4);
     let fits = |own: &Species| {
         let has_third_order = own.treatment.symbol.derivatives().any(|own| own.1.iter().sum::<u8>() == 3);
         own.enthalpy.is_none()

@@ -14,7 +14,9 @@ use crate::formula::{Expr, Unary, Variable};
 /// Whether `own` is tied only to species at its own point, of which there are so many.
 pub fn keeps_still(blocks: &Blocks, own: usize, species: usize) -> bool {
     let mut ties = blocks.keys().filter(|&&(_, row, column)| row == own || column == own);
-    ties.all(|&(part, row, column)| !matches!(part, Part::Spread(_) | Part::Drift(_)) && row.max(column) < species)
+    ties.all(|&(part, row, column)| {
+        !matches!(part, Part::Spread(_) | Part::Drift(_)) && row.max(column) < species
+    })
 }
 
 /// Eliminates the `still` species in turn. Returns a formula for each species that reduces a right side, and one that
@@ -22,7 +24,8 @@ pub fn keeps_still(blocks: &Blocks, own: usize, species: usize) -> bool {
 pub fn eliminate(calculus: &mut Calculus, blocks: &mut Blocks, still: &[usize]) -> [Vec<Expr>; 2] {
     let Calculus { graph, taps, model, .. } = calculus;
     let (all, gamma) = (0..model.species.len(), graph.variable(Variable::Gamma));
-    let given = Vec::from_iter(all.clone().map(|own| taps.variable(graph, Tap::Stored(Store::Medium(0), own))));
+    let given =
+        Vec::from_iter(all.clone().map(|own| taps.variable(graph, Tap::Stored(Store::Medium(0), own))));
     let mut formulas = |part: Part| {
         let wanted = blocks.iter().filter(|own| own.0.0 == part);
         BTreeMap::from_iter(wanted.map(|(&(_, row, column), own)| ((row, column), own.formula(graph))))
@@ -34,7 +37,8 @@ pub fn eliminate(calculus: &mut Calculus, blocks: &mut Blocks, still: &[usize]) 
     for &pivot in still {
         let own = slopes.remove(&(pivot, pivot)).unwrap_or(Expr::ZERO);
         let inverse = graph.expand("1/(a - b*c)", &[mass(pivot), gamma, own]);
-        reduced[pivot] = graph.expand("(a*b + c*d)*e", &[mass(pivot), given[pivot], gamma, gains[pivot], inverse]);
+        reduced[pivot] =
+            graph.expand("(a*b + c*d)*e", &[mass(pivot), given[pivot], gamma, gains[pivot], inverse]);
         let (row, scale) = (slopes.extract_if(.., |own, _| own.0 == pivot), graph.mul(gamma, inverse));
         let row = Vec::from_iter(row.map(|((_, column), own)| (column, graph.mul(own, scale))));
         for ((other, _), slope) in Vec::from_iter(slopes.extract_if(.., |own, _| own.1 == pivot)) {

@@ -1,7 +1,7 @@
 //! What boundary conditions say of the derivatives of the species, and which of them cannot say enough.
 
 use crate::formula::{AXES, Expr, Graph, Node, Operator, Point, Position, Symbol, Uses, Variable};
-use crate::model::{Condition, SIDES, Side, Species};
+use crate::model::{Condition, Lines, SIDES, Side, Species};
 use crate::{Error, Model, Result};
 
 /// The ends of `axis` at which something can cross a wall.
@@ -121,16 +121,35 @@ pub fn slope_alone(graph: &mut Graph, formula: Expr, species: usize) -> Option<E
     (is_alone && graph.uses(slope).is_static()).then_some(slope)
 }
 
-/// The walls at which the slope of a species vanishes, and which have room for the closure that knows it.
+/// Whether `axis` has room for the closure that knows that slopes vanish at its walls.
+fn may_close(model: &Model, axis: usize) -> bool {
+    let quadrature = model.quadratures()[axis];
+    (quadrature.depth(), quadrature.is_round()) == (model.grid.order, false)
+        && quadrature.axis.whole().points() >= 2 * (model.grid.order + 2)
+}
+
+/// The walls at which each slope in `flux` vanishes, if it is a part of an equation of fourth order.
+pub fn closed_to(graph: &mut Graph, model: &Model, flux: Expr, axis: usize) -> [bool; 2] {
+    let fits = may_close(model, axis)
+        && differentiated(graph, flux, axis).into_iter().all(|own| is_fourth_order(model, own, axis));
+    [0, 1].map(|end| fits && through_wall(graph, model, flux, [axis, end]) == Expr::ZERO)
+}
+
+/// The walls at which the slopes in a species' flux vanish, and which take the closure that knows it.
 pub fn closed_walls(model: &Model, species: usize, axis: usize) -> [bool; 2] {
-    let (equation, quadrature) = (&model.species[species].equation, model.quadratures()[axis]);
+    let Species { equation, treatment, .. } = &model.species[species];
     let is_read =
         |(by, own): (usize, &Species)| by != species && own.treatment.symbol.order(species, axis) > Some(1);
-    let fits = equation.only_diffuses(axis)
-        && model.graph.uses(equation.diffusion[axis]).is_level(axis)
-        && !model.species.iter().enumerate().any(is_read)
-        && (quadrature.depth(), quadrature.is_round()) == (model.grid.order, false)
-        && quadrature.axis.whole().points() >= 2 * (model.grid.order + 2);
+    let fits = if treatment.symbol.order(species, axis) == Some(4) && treatment.lines != Lines::Local {
+        let graph = &mut model.graph.clone();
+        let is_flux = Symbol::new(graph, equation.rest).derivatives().all(|own| own.1[axis] < 2);
+        let flux = equation.fluxes(graph)[axis];
+        closed_to(graph, model, flux, axis).map(|own| own && is_flux)
+    } else {
+        let only_diffuses =
+            equation.only_diffuses(axis) && model.graph.uses(equation.diffusion[axis]).is_level(axis);
+        [only_diffuses && !model.species.iter().enumerate().any(is_read) && may_close(model, axis); 2]
+    };
     let closed = [
         Condition::NoFlux,
         Condition::Outflow,
@@ -138,7 +157,7 @@ pub fn closed_walls(model: &Model, species: usize, axis: usize) -> [bool; 2] {
         Condition::Flux(Expr::ZERO),
     ];
     [0, 1].map(|end| {
-        fits && condition(&model.species[species], [axis, end]).is_some_and(|own| closed.contains(&own))
+        fits[end] && condition(&model.species[species], [axis, end]).is_some_and(|own| closed.contains(&own))
     })
 }
 

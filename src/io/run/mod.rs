@@ -80,7 +80,7 @@ impl Run {
         })
     }
 
-    /// Runs to the end, or until `interrupt` is set. 
+    /// Runs to the end, or until `interrupt` is set.
     pub fn finish(mut self, interrupt: &AtomicBool, report: Report) -> Result<Summary> {
         let outcome = self.advance(interrupt, report);
         // A fault in the solution stops all ranks together, and any other only this one.
@@ -118,11 +118,7 @@ impl Run {
     }
 
     /// Returns the species' errors if the end was reached.
-    fn advance(
-        &mut self,
-        interrupt: &AtomicBool,
-        report: Report,
-    ) -> Result<Option<BTreeMap<String, Norms>>> {
+    fn advance(&mut self, interrupt: &AtomicBool, report: Report) -> Result<Option<BTreeMap<String, Norms>>> {
         let (end, output) = (self.simulation.model.end, self.simulation.model.output.clone());
         let team = self.simulation.model.team().clone();
         let mut saved = (self.simulation.time(), Instant::now());

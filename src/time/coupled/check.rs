@@ -22,13 +22,13 @@ impl Attempt<'_> {
     pub(super) fn set_up(&mut self) -> Result<Option<StepNorms>> {
         let (Effort { cycles, trusted }, step) = (self.progress.effort, self.trial.step);
         self.progress.effort.trusted *= FADING;
-        if !self.solver.takes_cycles() || step.extrapolation.is_none() || step.length <= trusted || crate::knob("P", 1.0) == 0.0 {
+        if !self.solver.takes_cycles() || step.extrapolation.is_none() || step.length <= trusted {
             return self.linearise(cycles).map(|()| None);
         }
         // More than four times as many would cost more than the shorter steps before.
-        let (mut tried, most) = (cycles.div_ceil(2), (4 * cycles).min(crate::knob("K", Effort::MOST_CYCLES as f64) as usize));
+        let (mut tried, most) = (cycles.div_ceil(2), (4 * cycles).min(Effort::MOST_CYCLES));
         let (mut best, mut least) = (tried, self.share_left(tried)?);
-        while least > crate::knob("G", LEFT[0]) && 2 * tried <= most {
+        while least > LEFT[0] && 2 * tried <= most {
             tried *= 2;
             let share = self.share_left(tried)?;
             if 2.0 * share < least {
@@ -41,12 +41,16 @@ impl Attempt<'_> {
             return if best == tried { Ok(None) } else { self.linearise(best).map(|()| None) };
         }
         self.progress.contest.note_slow_trial();
-        (self.progress.effort.trusted, self.progress.wary_until) = (0.0, self.progress.work.steps + control::WARINESS.0);
+        (self.progress.effort.trusted, self.progress.wary_until) =
+            (0.0, self.progress.work.steps + control::WARINESS.0);
         // Its error is said to be what makes the next step as long as the last that was checked.
         self.guess(self.collocation.last());
         let mut norms = self.trial.norms(self.backend)?;
-        let error = self.trial.plan.tolerance().unwrap_or(1.0) * TRUST.powi(self.collocation.last() as i32 + 1);
-        for ((change, size), scale) in norms.changes.iter_mut().zip(&norms.sizes).zip(&self.trial.yardstick.scales) {
+        let error =
+            self.trial.plan.tolerance().unwrap_or(1.0) * TRUST.powi(self.collocation.last() as i32 + 1);
+        for ((change, size), scale) in
+            norms.changes.iter_mut().zip(&norms.sizes).zip(&self.trial.yardstick.scales)
+        {
             *change = error * size.max(scale.unwrap_or(0.0));
         }
         Ok(Some(norms))
@@ -57,19 +61,25 @@ impl Attempt<'_> {
     fn share_left(&mut self, cycles: usize) -> Result<f64> {
         self.linearise(cycles)?;
         let (node, time) = (self.origin(), self.time(self.origin()));
-        let (truth, own, gamma) = (self.nodes.slots[node], self.trial.to, self.collocation.gamma(&self.nodes, node));
+        let (truth, own, gamma) =
+            (self.nodes.slots[node], self.trial.to, self.collocation.gamma(&self.nodes, node));
         let (base, target) = (Some(own), Some(own));
-        let nudge = Update { differences: &[(NUDGE, self.trial.from)], base: Some(truth), target, ..Update::default() };
+        let nudge = Update {
+            differences: &[(NUDGE, self.trial.from)],
+            base: Some(truth),
+            target,
+            ..Update::default()
+        };
         self.backend.apply(&Update { is_watched: true, ..nudge });
         let error = Update { differences: &[(1.0, truth)], base, ..Update::default() };
         let (first, mut share) = (self.measure(truth)?.1.max(self.rounding() / LEFT[0]), f64::INFINITY);
         for _ in 0..MOST_SOLVES {
-            let rates = &[Rate { weight: gamma, time, slot: own }, Rate { weight: -gamma, time, slot: truth }];
+            let rates =
+                &[Rate { weight: gamma, time, slot: own }, Rate { weight: -gamma, time, slot: truth }];
             self.solve(Update { rates, ..error }, (node, 1), Update { base, target, ..Update::default() })?;
             self.backend.apply(&Update { is_watched: true, ..error });
             share = self.measure(truth)?.1 / first;
-            if crate::knob("T", 0.0) > 0.0 { eprint!("[{cycles}] {share:.3} "); }
-            if share <= crate::knob("G", LEFT[0]) || !share.is_finite() {
+            if share <= LEFT[0] || !share.is_finite() {
                 break;
             }
         }

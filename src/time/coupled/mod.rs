@@ -67,7 +67,12 @@ impl Stepper for Coupled {
         true
     }
 
-    fn attempt(&mut self, backend: &mut dyn Backend, trial: &Trial, progress: &mut Progress) -> Result<StepNorms> {
+    fn attempt(
+        &mut self,
+        backend: &mut dyn Backend,
+        trial: &Trial,
+        progress: &mut Progress,
+    ) -> Result<StepNorms> {
         if progress.contest.is_fresh {
             progress.wary_until = 0;
         }
@@ -90,7 +95,12 @@ impl Attempt<'_> {
     fn guess(&mut self, node: usize) {
         let (fraction, slot) = (self.collocation.rule.nodes[node], self.nodes.slots[node]);
         let differences = &self.trial.step.extrapolation.map(|own| own.up_to(fraction)).unwrap_or_default();
-        self.backend.apply(&Update { differences, base: Some(self.trial.from), target: Some(slot), ..Update::default() });
+        self.backend.apply(&Update {
+            differences,
+            base: Some(self.trial.from),
+            target: Some(slot),
+            ..Update::default()
+        });
         self.backend.impose_walls(self.time(node), slot);
     }
 
@@ -163,29 +173,40 @@ impl Attempt<'_> {
             let (mut norms, change) = self.measure(self.trial.to)?;
             // An error in a stiff mode passes from node to node, so it need not fall in the first sweeps.
             let diverges = !norms.is_finite() || sweeps >= last && change > before.max(1.0);
-            let most = if change > self.rounding() { LEFT[2] } else { LEFT[1] };
-            let left = (change / (before - change).max(change / most)).max(LEFT[0]);
-            if crate::knob("T", 0.0) > 1.0 { eprint!("{change:.1e} "); }
-            if diverges || sweeps >= crate::knob("LS", LEAST_SWEEPS as f64) as usize && left * change <= crate::knob("CV", CONVERGED) || sweeps == MOST_SWEEPS {
-                norms.changes.iter_mut().for_each(|change| *change *= left);
+            let is_rounding = change <= self.rounding();
+            let left = (change / (before - change).max(change / if is_rounding { LEFT[1] } else { LEFT[2] }))
+                .max(LEFT[0]);
+            // Beside the factors of an exact Φ, one more sweep costs little.
+            let doubt = if self.solver.takes_cycles() { left } else { left.max(1.0) };
+            if diverges || sweeps >= LEAST_SWEEPS && doubt * change <= CONVERGED || sweeps == MOST_SWEEPS {
+                // Changes that still grow may be those of a faint seed, which is then far off. That fails the step.
+                let grows = change > before && !is_rounding && left * change > CONVERGED;
+                let share = if grows { left.max(2.0 / change) } else { left };
+                norms.changes.iter_mut().for_each(|change| *change *= share);
                 break (norms, change > SLOW * before);
             }
             before = change;
         };
-        // What another kind has left in stiff modes would count in full, however short the step, though this one damps it.
-        let (defect, filters) = (self.collocation.defect(&self.nodes), 1 + usize::from(self.progress.contest.is_fresh || self.trial.is_retry && crate::knob("RF", 1.0) > 0.0));
+        // What earlier steps have left in stiff modes would count in full, however short this one, though it damps that.
+        let (defect, filters) = (
+            self.collocation.defect(&self.nodes),
+            1 + usize::from(self.progress.contest.is_fresh || self.trial.is_retry),
+        );
         self.solve(defect.update(), (last, filters), Update { is_watched: true, ..Update::default() })?;
-        let (whole, room) = (self.collocation.whole_residual(&self.nodes), [self.trial.spare, self.nodes.slots[1]]);
+        let (whole, room) =
+            (self.collocation.whole_residual(&self.nodes), [self.trial.spare, self.nodes.slots[1]]);
         self.solver.balance(self.backend, &whole.update(), room);
         let defects = self.trial.norms(self.backend)?;
-        norms.changes.iter_mut().zip(&defects.changes).for_each(|(own, defect)| *own = own.max(crate::knob("CA", CAUTION) * defect));
+        norms
+            .changes
+            .iter_mut()
+            .zip(&defects.changes)
+            .for_each(|(own, defect)| *own = own.max(CAUTION * defect));
         // A step that is kept after a few sweeps has not been held back by them.
         if is_slow && (sweeps > USUAL_SWEEPS || self.ratio(&norms) > 1.0) {
             self.progress.contest.note_slow_trial();
             self.progress.effort.trusted = 0.0;
-            if crate::knob("W", 0.0) > 0.0 && self.ratio(&norms) > 1.0 { self.progress.wary_until = self.progress.work.steps + control::WARINESS.0; }
         }
-        if crate::knob("T", 0.0) > 0.0 { eprintln!("C t {:.4e} H {:.3e} sweeps {sweeps} slow {is_slow} ratio {:.2} defect {:.2} k {}", self.trial.step.start, self.trial.step.length, self.ratio(&norms), self.ratio(&defects), self.progress.effort.cycles); }
         Ok(StepNorms { gauge: defects.gauge, ..norms })
     }
 }

@@ -45,7 +45,7 @@ impl Douglas {
         let is_fourth_order = backend.general().is_some_and(|general| general.has_fourth_order());
         let smoothing = if is_fourth_order { FOURTH_ORDER_SMOOTHING } else { SMOOTHING };
         backend.apply(&Update {
-            differences: &extrapolation.bent(),
+            differences: &extrapolation.up_to(1.0),
             factorisation: Some(Factorisation::new(smoothing * step.length, step.time(0.0))),
             base: Some(start),
             target: Some(expected),

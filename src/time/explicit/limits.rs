@@ -35,4 +35,3 @@ pub fn rounding_gain(stiffness: f64) -> f64 {
 pub fn most_stages(gain: f64) -> usize {
     (stages_for((gain.min(MOST_GAIN) / ROUNDING_GAIN).powf(0.25)) - 1).max(FEWEST_STAGES)
 }
-

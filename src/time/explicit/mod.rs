@@ -69,8 +69,14 @@ impl Stepper for Explicit {
         false
     }
 
-    fn attempt(&mut self, backend: &mut dyn Backend, trial: &Trial, progress: &mut Progress) -> Result<StepNorms> {
-        let (&Trial { step, from, to, room, plan, .. }, stages) = (trial, progress.contest.stages(trial.step.length));
+    fn attempt(
+        &mut self,
+        backend: &mut dyn Backend,
+        trial: &Trial,
+        progress: &mut Progress,
+    ) -> Result<StepNorms> {
+        let (&Trial { step, from, to, room, plan, .. }, stages) =
+            (trial, progress.contest.stages(trial.step.length));
         let scheme = self.schemes.entry(stages).or_insert_with(|| scheme(stages));
         let states = States { from, room: std::array::from_fn(|index| room[index]), to };
         let rates = scheme.take(backend, step, states, plan.walls_move);
@@ -79,7 +85,8 @@ impl Stepper for Explicit {
         progress.work.explicit_stages += rates;
         let mut norms = trial.norms(backend)?;
         // Rounding in the estimate must still pass, or no step would do.
-        let caution = plan.tolerance().map_or(1.0, |own| caution(stages).min(plan.floor() * own / plan.rounding));
+        let caution =
+            plan.tolerance().map_or(1.0, |own| caution(stages).min(plan.floor() * own / plan.rounding));
         // A point errs only once as it crosses a threshold, so such errors do not add up.
         for (change, _) in norms.changes.iter_mut().zip(&plan.switching).filter(|own| !own.1) {
             *change *= caution;

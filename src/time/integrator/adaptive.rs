@@ -7,7 +7,7 @@ use crate::model::Window;
 use crate::time::contest::Kind;
 use crate::time::fault::{self, Cause, Failure};
 use crate::time::stepper::{Stepper, Yardstick};
-use crate::time::{Progress, Step, control};
+use crate::time::{Progress, Step, Work, control};
 
 /// A species that decays is followed, in relative terms, down to this share of its peak.
 const DECAY_FLOOR: f64 = 1e-3;
@@ -32,7 +32,7 @@ impl Integrator<'_> {
             Some(proposal) => proposal,
             None => self.first_step(backend, window, stop, tolerance)?.max(4.0 * shortest),
         };
-        if let Some(prices) = self.plan.prices.as_ref().filter(|_| self.progress.work.steps == 0) {
+        if let Some(prices) = self.plan.prices.as_ref().filter(|_| self.progress.work == Work::default()) {
             self.progress.contest.open(prices, proposal);
         }
         let (first_proposal, mut may_grow) = (proposal, true);
@@ -51,11 +51,12 @@ impl Integrator<'_> {
                 self.progress.work.rejected += 1;
                 continue;
             }
-            let (species, error) = self.yardstick(step).worst(&norms);
+            let (species, error) = self.yardstick(step.length).worst(&norms);
             let faint = tolerance * self.faint_ratio(backend, step, &norms, error / tolerance)?;
             let (is_faint, error) = (faint > error, error.max(faint));
-            if crate::knob("T", 0.0) > 0.0 { eprintln!("{kind:?} t {:.4e} H {:.3e} ratio {:.2} faint {is_faint} solves {}", step.start, step.length, error / tolerance, self.progress.work.node_solves); }
-            let order = self.stepper(kind).local_order();
+            // An error that a retry has not cured is of a rough start, and falls far more slowly than the order says.
+            let is_stubborn = kind == Kind::Coupled && !may_grow && error > tolerance;
+            let order = if is_stubborn { 1 } else { self.stepper(kind).local_order() };
             proposal = control::next_proposal(step, proposal, error / tolerance, order, may_grow);
             if (self.plan.switching[species] || is_explicit && !may_grow) && error > tolerance {
                 self.progress.wary_until = self.progress.work.steps + control::WARINESS.0;
@@ -130,6 +131,9 @@ impl Integrator<'_> {
 
     /// The size of a variation in `species` that is too faint to matter.
     pub fn negligible_size(&self, species: usize) -> f64 {
+        if self.yardstick(0.0).is_dormant(species, &self.progress.sizes) {
+            return f64::INFINITY;
+        }
         let faded = DECAY_FLOOR * self.progress.peaks[species];
         // Adaptive sizes are contrasts, which already have a floor against rounding.
         let floor = if self.plan.floor() < 1.0 { self.progress.sizes[species] } else { 0.0 };
@@ -139,11 +143,21 @@ impl Integrator<'_> {
             .max(self.rounding(species, self.progress.time) / DECAY_FLOOR)
     }
 
-    pub(super) fn yardstick(&self, step: Step) -> Yardstick {
-        let unborn = (step.length > BIRTH_STEP * self.plan.span).then_some(self.plan.precision.range()[0]);
-        let each = |species: usize| (self.scale(species).or(unborn), self.rounding(species, step.length));
+    pub(super) fn yardstick(&self, length: f64) -> Yardstick {
+        let unborn = (length > BIRTH_STEP * self.plan.span).then_some(self.plan.precision.range()[0]);
+        let each = |species: usize| (self.scale(species).or(unborn), self.rounding(species, length));
         let (scales, rounding) = (0..self.plan.scales.len()).map(each).unzip();
-        Yardstick { scales, rounding }
+        let noise = |&own: &usize| {
+            (
+                own,
+                if self.progress.was_steered { 0.0 } else { self.rounding(own, self.progress.time + length) },
+            )
+        };
+        Yardstick {
+            scales,
+            rounding,
+            wakers: self.plan.wakers.iter().map(|all| all.iter().map(noise).collect()).collect(),
+        }
     }
 
     /// Puts the rate at the start of `step` into the scratch slot.

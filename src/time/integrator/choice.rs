@@ -20,7 +20,8 @@ impl Integrator<'_> {
         proposal: f64,
     ) -> Result<f64> {
         self.price_coupled_steps();
-        let (Some(prices), was_explicit) = (self.plan.prices.clone(), self.kind_for(step) == Kind::Explicit) else {
+        let (Some(prices), was_explicit) = (self.plan.prices.clone(), self.kind_for(step) == Kind::Explicit)
+        else {
             return Ok(proposal);
         };
         if was_explicit && ratio > UNSTABLE {

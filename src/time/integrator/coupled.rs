@@ -21,9 +21,6 @@ impl Integrator<'_> {
     pub(super) fn price_coupled_steps(&mut self) {
         if let Some(prices) = &mut self.plan.prices {
             prices.coupled_step = self.coupled.as_ref().map(|own| own.price(self.progress.effort.cycles));
-            if crate::knob("F", 0.0) > 0.0 { prices.split_step = 1e4; }
- if crate::knob("F", 0.0) > 1.0 { prices.stage = 1e4; }
- if crate::knob("T", 0.0) > 0.0 && self.progress.work.steps == 1 { eprintln!("{prices:?}"); }
             prices.coupled_reach = self.coupled.as_ref().map_or(f64::INFINITY, |own| own.solver.reach());
         }
         self.progress.contest.restrict_to(self.plan.prices.as_ref());
@@ -55,7 +52,10 @@ mod tests {
         while integrator.progress.time < model.end {
             integrator.step(&mut *backend, model.end).unwrap();
         }
-        assert_eq!((integrator.progress.work.explicit_stages, integrator.progress.contest.kind()), (0, Kind::Coupled));
+        assert_eq!(
+            (integrator.progress.work.explicit_stages, integrator.progress.contest.kind()),
+            (0, Kind::Coupled)
+        );
         backend.download(integrator.current(), 0).unwrap()
     }
 

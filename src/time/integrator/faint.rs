@@ -57,8 +57,9 @@ impl Integrator<'_> {
             let contrast = if contrasts[species] > noise { contrasts[species] } else { f64::INFINITY };
             norms.changes[species] / noise.max(FAINT_TOLERANCE * contrast.min(largest.changes[species]))
         };
-        let worst =
-            (0..contrasts.len()).filter(|&own| self.scale(own).is_some()).map(ratio).fold(0.0, f64::max);
+        let yardstick = self.yardstick(step.length);
+        let counts = |&own: &usize| self.scale(own).is_some() && !yardstick.is_dormant(own, &norms.sizes);
+        let worst = (0..contrasts.len()).filter(counts).map(ratio).fold(0.0, f64::max);
         self.progress.faint_trials += usize::from(worst > SUSPECT);
         Ok(worst)
     }

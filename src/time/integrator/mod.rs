@@ -132,7 +132,7 @@ impl<'a> Integrator<'a> {
 
     /// Goes on as after a switch, since the state or the equations have been changed from outside.
     pub fn disturb(&mut self, backend: &mut dyn Backend) -> Result<()> {
-        (self.progress.is_disturbed, self.unsettled_since) = (true, None);
+        (self.progress.is_disturbed, self.progress.was_steered, self.unsettled_since) = (true, true, None);
         self.open_window(backend, self.plan.timeline.window(self.progress.time))
     }
 
@@ -207,8 +207,12 @@ impl<'a> Integrator<'a> {
             length,
             inside: window.inside,
             is_adaptive: matches!(self.plan.stepping, Stepping::Tolerance(_)),
-            extrapolation: Extrapolation::new(&self.earlier, &self.progress.last_lengths, length)
-                .filter(|_| length <= MOST_DRIFT * self.plan.drift_time || self.progress.contest.kind() == Kind::Coupled),
+            extrapolation: Extrapolation::new(&self.earlier, &self.progress.last_lengths, length).filter(
+                |_| {
+                    length <= MOST_DRIFT * self.plan.drift_time
+                        || self.progress.contest.kind() == Kind::Coupled
+                },
+            ),
         }
     }
 

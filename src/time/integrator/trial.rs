@@ -31,15 +31,22 @@ impl Integrator<'_> {
     /// The step after `proposal` has been fitted to the kind in use.
     pub(super) fn allowed(&self, proposal: f64) -> f64 {
         let prices = self.plan.prices.as_ref();
-        prices.map_or(proposal.min(self.plan.longest_step), |own| self.progress.contest.allowed(own, proposal))
+        prices
+            .map_or(proposal.min(self.plan.longest_step), |own| self.progress.contest.allowed(own, proposal))
     }
 
-    pub(super) fn attempt(&mut self, backend: &mut dyn Backend, step: Step, is_retry: bool) -> Result<StepNorms> {
+    pub(super) fn attempt(
+        &mut self,
+        backend: &mut dyn Backend,
+        step: Step,
+        is_retry: bool,
+    ) -> Result<StepNorms> {
         if let Some(general) = backend.general() {
             self.cancelling = general.cancelling(step.time(0.0), self.current)?;
         }
         // An old checkpoint has no reading.
-        let is_due = self.progress.work.steps.is_multiple_of(READING_INTERVAL) || self.progress.contest.stiffness == 0.0;
+        let is_due = self.progress.work.steps.is_multiple_of(READING_INTERVAL)
+            || self.progress.contest.stiffness == 0.0;
         let trial = Trial {
             step,
             from: self.current,
@@ -47,7 +54,7 @@ impl Integrator<'_> {
             room: &[self.split.sweeper.room(), &self.earlier, &[self.spare], &self.extra].concat(),
             spare: self.spare,
             plan: &self.plan,
-            yardstick: &self.yardstick(step),
+            yardstick: &self.yardstick(step.length),
             is_retry,
             is_gauged: is_due && self.plan.prices.is_some(),
         };
@@ -74,7 +81,8 @@ impl Integrator<'_> {
     }
 
     fn note_stiffness(&mut self, backend: &mut dyn Backend, time: f64, norms: &StepNorms) -> Result<()> {
-        let general = backend.general().map_or(Ok(0.0), |general| general.fastest_rate(time, self.current))?;
+        let general =
+            backend.general().map_or(Ok(0.0), |general| general.fastest_rate(time, self.current))?;
         // The ladder hides the differences between backends, and checkpoints hold no infinity.
         let stiffness = control::on_ladder(self.plan.transport_rate + general + norms.gauge);
         self.progress.contest.stiffness = stiffness.min(f64::MAX);

@@ -51,6 +51,7 @@ impl<'a> Solver<'a> {
             prices: None,
             drift_time: f64::INFINITY,
             may_amplify: false,
+            wakers: vec![Vec::new(); groups.len()],
             switching: vec![false; groups.len()],
             transport_rate: 0.0,
             walls_move: false,

@@ -111,7 +111,16 @@ impl Mixture {
         let [diffusion, tensor, drift, capacity] =
             forms.map(|own| if matches!(own, Form::Time | Form::Species) { Form::Place } else { own });
         let sides = if self.has_domain { [[self.edge; 2]; 3] } else { self.sides };
-        Self { diffusion, tensor, drift, capacity, sides, has_domain: false, is_single: false, ..self.clone() }
+        Self {
+            diffusion,
+            tensor,
+            drift,
+            capacity,
+            sides,
+            has_domain: false,
+            is_single: false,
+            ..self.clone()
+        }
     }
 
     fn start(&self) -> f64 {

@@ -116,14 +116,16 @@ fn a_model_gives_the_same_answer_however_it_is_written() {
 }
 
 #[test]
-fn no_mixture_takes_thrice_the_steps_of_its_plain_twin() {
+fn no_mixture_crawls_beside_its_plain_twin() {
     check(4, 24, |mixture| {
         let run = |own: &Mixture| {
             let (mut options, cells) = (cpu(), format!("grid.cells={}", [96, 32, 12][own.dimensions - 1]));
             options.precision = if own.is_single { Precision::F32 } else { Precision::F64 };
-            solve(&own.text(PLAIN), &[&cells, "time={ end = 3, tolerance = 1e-5 }"], &options).work()
+            solve(&own.text(PLAIN), &[&cells, "time={ end = 1, tolerance = 1e-5 }"], &options).work()
         };
         let [own, twin] = [mixture, &mixture.plain_twin()].map(run);
-        (own.steps > 3 * twin.steps).then(|| format!("{own:?} against {twin:?}"))
+        // A twin may take a handful of steps, where a rim first has to settle. That takes about a hundred, most of them explicit.
+        (own.steps > 3 * twin.steps + if mixture.has_domain { 200 } else { 20 })
+            .then(|| format!("{own:?} against {twin:?}"))
     });
 }

@@ -123,7 +123,7 @@ impl Coarse<'_> {
             };
             let overreach = (step.length * norms.gauge / MOST_GROWTH).powi(ORDER as i32)
                 * (GROWTH_TOLERANCE / tolerance).max(1.0);
-            let ratio = (fine.yardstick(step).worst(&norms).1 / tolerance).max(overreach);
+            let ratio = (fine.yardstick(step.length).worst(&norms).1 / tolerance).max(overreach);
             // The error of the rough modes falls only in proportion to the step, so a retry is wary.
             let order = if ratio <= 1.0 { ORDER } else { 2 };
             let wanted = run.proposal.unwrap_or(step.length);
