@@ -23,7 +23,7 @@ const LEAST_SAVING: f64 = 0.85;
 const SETTLING_STEPS: usize = 4;
 const SETTLING_SHARE: f64 = 0.05;
 /// The ratios are bent whenever the work has grown by this share, and by at least that of so many implicit steps.
-const PATIENCE: (f64, f64) = (0.5, 3.0);
+const PATIENCE: (f64, f64) = (1.0 / 3.0, 3.0);
 /// Trials are a burden to a short run. So it waits for this many steps, over the number that seems to lie ahead.
 const SHORT_RUN: f64 = 400.0;
 /// Explicit steps that their error holds to few stages have little to gain. After one bend, the next waits for so many.
@@ -294,7 +294,7 @@ impl Contest {
                 // A trial that failed may have been far too long, so its successor must show its length too.
                 (self.trial, self.work[1]) = ((!is_kept).then_some((other, 1)), self.work[0]);
             }
-            None if self.work[0] - self.work[1] > self.patience(prices, proposal) => self.bend(),
+            None if is_kept && self.work[0] - self.work[1] > self.patience(prices, proposal) => self.bend(),
             None => {}
         }
         // Split steps solve the same equations as coupled ones, so they are no longer while those converge well.

@@ -1,5 +1,6 @@
 //! Makes one backend of those that hold the slabs of a grid. `docs/architecture.md` has the outline.
 
+mod ghosts;
 mod halos;
 mod krylov;
 mod levels;
@@ -10,7 +11,7 @@ mod routes;
 use std::ops::Range;
 use std::sync::Arc;
 
-use self::levels::Ghosts;
+use self::ghosts::Ghosts;
 use self::responses::Responses;
 use self::routes::Routes;
 use super::lowering;
