@@ -41,7 +41,3 @@ pub use model::{Model, Nodes, Scheme};
 pub use ndarray;
 pub use simulation::{Field, Simulation};
 pub use time::{Work, ode};
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |own| own.parse().unwrap())
-}

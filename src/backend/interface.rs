@@ -71,6 +71,11 @@ pub trait LevelBackend {
 
     fn work(&mut self, task: LevelTask);
 
+    /// Does the `tasks` of one V-cycle in turn. Only the finest level's solution need then hold anything.
+    fn cycle(&mut self, tasks: &[LevelTask]) {
+        tasks.iter().for_each(|&task| self.work(task));
+    }
+
     /// Whether it has the fields of a Krylov iteration too. When it first finds room for them, all others are lost.
     fn has_room_to_iterate(&mut self) -> bool {
         true

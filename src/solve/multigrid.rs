@@ -132,20 +132,23 @@ impl Multigrid {
         LevelTask::Sweep { sweep, level, scalars: [weight, solve.share, spread] }
     }
 
-    /// From the right side to the solution.
-    fn cycle(&self, device: &mut dyn LevelBackend, level: usize, solve: Solve) {
-        device.work(self.sweep(Sweep::Start, level, WEIGHTS[0], solve));
-        device.work(self.sweep(Sweep::Forth, level, WEIGHTS[1], solve));
+    /// The tasks that lead from the right side of a `level` to its solution.
+    fn cycle(&self, level: usize, solve: Solve) -> Vec<LevelTask> {
+        let relaxation = |first: Sweep| {
+            [(first, WEIGHTS[0]), (Sweep::Forth, WEIGHTS[1])]
+                .map(|(sweep, weight)| self.sweep(sweep, level, weight, solve))
+        };
+        let mut tasks = Vec::from(relaxation(Sweep::Start));
         if level < solve.coarsest {
             let [residual, right_side, solution] =
                 [Vector::Spare, Vector::RightSide, Vector::Solution].map(|own| self.levels.fields(own));
-            device.work(self.sweep(Sweep::Residual, level, 1.0, solve));
-            device.work(LevelTask::Restrict(Merge { coarse: right_side.start, ..merge(level, residual) }));
-            self.cycle(device, level + 1, solve);
-            device.work(LevelTask::Prolong(merge(level, solution)));
+            tasks.push(self.sweep(Sweep::Residual, level, 1.0, solve));
+            tasks.push(LevelTask::Restrict(Merge { coarse: right_side.start, ..merge(level, residual) }));
+            tasks.extend(self.cycle(level + 1, solve));
+            tasks.push(LevelTask::Prolong(merge(level, solution)));
         }
-        device.work(self.sweep(Sweep::Back, level, WEIGHTS[0], solve));
-        device.work(self.sweep(Sweep::Forth, level, WEIGHTS[1], solve));
+        tasks.extend(relaxation(Sweep::Back));
+        tasks
     }
 
     /// Improves on the first cycle's solution, into the total. Merging down to one point sums the products, in pairs.
@@ -153,7 +156,7 @@ impl Multigrid {
         device.work(self.sweep(Sweep::Begin, 0, 1.0, solve));
         for _ in 1..self.cycles {
             device.work(self.sweep(Sweep::Multiply, 0, 1.0, solve));
-            self.cycle(device, 0, solve);
+            device.cycle(&self.cycle(0, solve));
             device.work(self.sweep(Sweep::Products, 0, 1.0, solve));
             (0..self.levels.last())
                 .for_each(|level| device.work(LevelTask::Restrict(merge(level, self.levels.products()))));
@@ -176,7 +179,7 @@ impl Multigrid {
             )
         };
         exchanges(Vector::RightSide, Part::Mass, -1).for_each(|own| device.work(LevelTask::Load(own)));
-        self.cycle(device, 0, solve);
+        device.cycle(&self.cycle(0, solve));
         if self.cycles > 1 {
             self.iterate(device, solve);
         }

@@ -1,11 +1,18 @@
-//! Lays out the levels of multigrid for `shaders/levels.wgsl`, and makes its jobs.
+//! Lays out the levels of multigrid for `shaders/levels.wgsl` and `shaders/small_levels.wgsl`, and makes their jobs.
+
+use std::ops::Range;
 
 use super::arena::{Arena, Memory};
-use super::records::{Job, NONE, Shape, real};
+use super::records::{Job, NONE, Shape, Term, real};
 use super::wgsl;
 use crate::Result;
 use crate::backend::lowering::{LevelInput, Levels, OWN_SCALARS, Sweep};
 use crate::backend::{Exchange, LevelTask, MOST_TERMS, Merge, Precision};
+
+/// The workgroup memory that every device has.
+const SHARED_BYTES: usize = 16 << 10;
+/// Those of a cycle on one level.
+const TASKS_OF_A_LEVEL: usize = 7;
 
 /// As the shader numbers them. The sweeps follow.
 enum Kind {
@@ -21,6 +28,8 @@ pub struct StoredLevels {
     /// By level and bundle.
     addresses: Vec<Vec<u32>>,
     pub scalars: u32,
+    /// The first of the small levels, which lie in one entry.
+    pub small: usize,
 }
 
 /// So many fields lie together, so that a job's terms can name them all.
@@ -28,16 +37,21 @@ fn bundle(levels: &Levels) -> usize {
     levels.count(0, true).div_ceil(2 * MOST_TERMS)
 }
 
-/// The WGSL of `sweep`, and about the operations in its longest case.
-pub fn sweeps(levels: Option<Levels>, precision: Precision) -> Result<(String, u64)> {
-    let (mut cases, mut cost) = (String::new(), 0);
+/// The fields of a coarser level, in whole bundles.
+fn fields(levels: &Levels) -> usize {
+    levels.count(1, true).next_multiple_of(bundle(levels))
+}
+
+/// The WGSL of `sweep` for each of the two kernels, and about the operations in its longest case.
+pub fn sweeps(levels: Option<Levels>, precision: Precision) -> Result<([String; 2], u64)> {
+    let (mut cases, mut cost) = (Vec::new(), 0);
     for (number, kernel) in
         levels.iter().flat_map(|own| Sweep::ALL.map(|sweep| sweep.kernel(own))).enumerate()
     {
         let roots = Vec::from_iter(kernel.roots());
         let (text, names) =
             wgsl::statements(&kernel.ops, &roots, precision, &mut |own| match kernel.inputs[own] {
-                LevelInput::Scalar(own @ ..OWN_SCALARS) => format!("job.terms[{own}].weight"),
+                LevelInput::Scalar(own @ ..OWN_SCALARS) => format!("task.scalars[{own}]"),
                 LevelInput::Scalar(own) => format!("load_work(job.source, {}u)", own - OWN_SCALARS),
                 LevelInput::Sum(field) => format!("on_other_level({field}u, vec3(0u))"),
                 LevelInput::Field(field, None) => format!("on_level({field}u, point)"),
@@ -49,26 +63,55 @@ pub fn sweeps(levels: Option<Levels>, precision: Precision) -> Result<(String, u
             .iter()
             .zip(&kernel.outputs)
             .map(|(name, (field, _))| format!("put({field}u, point, {name});\n"));
-        cases += &format!("case {number}u: {{\n{text}{}}}\n", String::from_iter(stores));
+        cases.push(format!("case {number}u: {{\n{text}{}}}\n", String::from_iter(stores)));
         cost = cost.max(kernel.cost() as u64);
     }
-    let bundle = format!("const BUNDLE = {}u;\n", levels.as_ref().map_or(1, bundle));
-    let switch = format!("switch number {{\n{cases}default: {{}}\n}}\n");
-    Ok((format!("{bundle}fn sweep(number: u32, point: vec3<u32>) {{\n{switch}}}\n"), cost))
+    let counts = levels
+        .map_or([1; 4], |own| [bundle(&own), fields(&own), own.blocks.tables.len(), own.blocks.unknowns()]);
+    let constants = ["BUNDLE", "FIELDS", "TABLES", "UNKNOWNS"]
+        .into_iter()
+        .zip(counts)
+        .chain([("ROOM", SHARED_BYTES / precision.bytes())]);
+    let constants = String::from_iter(constants.map(|(name, count)| format!("const {name} = {count}u;\n")));
+    let text = |count: usize| {
+        let cases = String::from_iter(cases.iter().take(count).cloned());
+        format!(
+            "{constants}fn sweep(number: u32, point: vec3<u32>) {{\nswitch number {{\n{cases}default: {{}}\n}}\n}}\n"
+        )
+    };
+    Ok(([Sweep::ALL.len(), Sweep::Begin as usize].map(text), cost))
 }
 
 impl StoredLevels {
-    pub fn new(levels: Levels, memory: &mut Memory) -> Self {
-        let (scalars, bundle) = (memory.entry(Arena::Work, levels.scalars()), bundle(&levels));
-        let mut own = Self { scalars, addresses: Vec::new(), levels };
-        own.addresses = Vec::from_iter((0..=own.levels.last()).map(|level| {
-            memory.entries(
-                Arena::Work,
-                own.levels.count(level, true).div_ceil(bundle),
-                bundle * own.shape(level).length(),
-            )
+    pub fn new(levels: Levels, precision: Precision, memory: &mut Memory) -> Self {
+        let (bundle, end) = (bundle(&levels), levels.last() + 1);
+        let mut own = Self {
+            scalars: memory.entry(Arena::Work, levels.scalars()),
+            addresses: Vec::new(),
+            small: end,
+            levels,
+        };
+        let fits = |&level: &usize| {
+            3 * own.levels.blocks.unknowns() * own.points(level..end) * precision.bytes() <= SHARED_BYTES
+                && (end - level) * TASKS_OF_A_LEVEL <= 2 * MOST_TERMS
+                && own.shape(level).points.iter().all(|&own| own <= 128)
+        };
+        own.small = (1..end).find(fits).unwrap_or(end);
+        let together = memory.entry(Arena::Work, fields(&own.levels) * own.points(own.small..end)) as usize;
+        own.addresses = Vec::from_iter((0..end).map(|level| {
+            let (count, length) =
+                (own.levels.count(level, true).div_ceil(bundle), bundle * own.shape(level).length());
+            if level < own.small {
+                return memory.entries(Arena::Work, count, length);
+            }
+            let start = together + fields(&own.levels) * own.points(own.small..level);
+            (0..count).map(|number| (start + number * length) as u32).collect()
         }));
         own
+    }
+
+    fn points(&self, levels: Range<usize>) -> usize {
+        levels.map(|level| self.shape(level).length()).sum()
     }
 
     pub fn shape(&self, level: usize) -> Shape {
@@ -111,7 +154,7 @@ impl StoredLevels {
         };
         let merge = |kind: Kind, Merge { level, count, faces, factor, .. }, [to, from]: [[usize; 2]; 2]| {
             let (pairing, axis) = (self.levels.pairing(level), self.levels.axis);
-            Job {
+            let mut job = Job {
                 destination: to[1] as u32,
                 source: from[1] as u32,
                 taps: count as u32,
@@ -119,9 +162,10 @@ impl StoredLevels {
                 across: pairing.offsets[axis] as u32,
                 base: pairing.ends[axis] as u32,
                 axis: faces.map_or(NONE, |own| own as u32),
-                gamma: real(factor, precision),
                 ..self.job(kind as u32, to[0], from[0])
-            }
+            };
+            job.terms[0].weight = real(factor, precision);
+            job
         };
         match task {
             LevelTask::Load(own) => exchange(Kind::Load, own),
@@ -139,5 +183,31 @@ impl StoredLevels {
                 job
             }
         }
+    }
+
+    /// For the `tasks` of a cycle from the first of the small levels.
+    pub fn job_for_small(&self, tasks: &[LevelTask], precision: Precision) -> Job {
+        let (base, destination_shape) = (self.address(self.small, 0), self.shape(self.small));
+        let mut job =
+            Job { base, destination_shape, source: self.scalars, taps: tasks.len() as u32, ..Job::default() };
+        for (term, task) in job.terms.iter_mut().zip(tasks) {
+            let (kind, level, weight) = match *task {
+                LevelTask::Sweep { sweep, level, scalars: [weight, gamma, _] } => {
+                    job.gamma = real(gamma, precision);
+                    (Kind::Sweep as u32 + sweep as u32, level, weight)
+                }
+                LevelTask::Restrict(own) => (Kind::Restrict as u32, own.level, own.factor),
+                LevelTask::Prolong(own) => (Kind::Prolong as u32, own.level, own.factor),
+                LevelTask::Load(_) | LevelTask::Store(_) => unreachable!("a cycle has no exchange"),
+            };
+            let shifts = if level < self.levels.last() { self.levels.pairing(level).shifts } else { [0; 3] };
+            let along = |axis: usize| {
+                self.shape(level).points[axis] << (8 * axis) | (shifts[axis] as u32) << (24 + axis)
+            };
+            let (state, stage_time) =
+                (kind << 28 | (0..3).map(along).sum::<u32>(), self.points(self.small..level) as u32);
+            *term = Term { weight: real(weight, precision), state, stage_time };
+        }
+        job
     }
 }

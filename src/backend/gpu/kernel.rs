@@ -12,6 +12,7 @@ pub enum Kernel {
     Commit,
     Multigrid,
     Levels,
+    SmallLevels,
     Sums,
     Pass,
     Total,
@@ -29,7 +30,7 @@ pub enum Kernel {
 const PASS_COST: u64 = 100;
 
 impl Kernel {
-    pub const ALL: [Self; 18] = [
+    pub const ALL: [Self; 19] = [
         Self::Stages,
         Self::RightSide,
         Self::Chain,
@@ -37,6 +38,7 @@ impl Kernel {
         Self::Commit,
         Self::Multigrid,
         Self::Levels,
+        Self::SmallLevels,
         Self::Sums,
         Self::Pass,
         Self::Total,
@@ -69,6 +71,7 @@ impl Kernel {
             }
             Self::Multigrid => group * (PASS_COST / 4 + 8 * u64::from(job.taps)),
             Self::Levels => group * (PASS_COST * u64::from(1 + job.taps) + sweep),
+            Self::SmallLevels => group * u64::from(job.taps) * (PASS_COST + sweep),
             Self::Newton => group * Newton::MOST_ITERATIONS as u64 * point_solve,
             Self::Walls | Self::Pass => group * formulas,
             Self::Total if job.taps > 0 => group * PASS_COST,

@@ -205,6 +205,18 @@ impl LevelBackend for Gpu {
             );
         }
     }
+
+    fn cycle(&mut self, tasks: &[LevelTask]) {
+        let small = self.plan.levels.as_ref().map_or(0, |own| own.small);
+        let is_small = |task: &LevelTask| matches!(*task, LevelTask::Sweep { level, .. } if level == small);
+        let end = tasks.iter().rposition(is_small).map_or(0, |last| last + 1);
+        let start = tasks.iter().position(is_small).unwrap_or(0);
+        tasks[..start].iter().for_each(|&task| self.work(task));
+        if let Some(levels) = self.plan.levels.as_ref().filter(|_| start < end) {
+            self.dispatch(Kernel::SmallLevels, levels.job_for_small(&tasks[start..end], self.precision), 1);
+        }
+        tasks[end..].iter().for_each(|&task| self.work(task));
+    }
 }
 
 impl GridBackend for Gpu {

@@ -105,7 +105,7 @@ impl<'a> Design<'a> {
             .map(|own| Cycle::new(std::sync::Arc::clone(own), shape, *precision, memory));
         let Passes { list, totals, .. } = &self.system.passes;
         (plan.passes, plan.totals) = (list.clone(), (memory.entry(Arena::State, 3 * totals), *totals));
-        plan.levels = self.levels.clone().map(|own| StoredLevels::new(own, memory));
+        plan.levels = self.levels.clone().map(|own| StoredLevels::new(own, *precision, memory));
         plan
     }
 
@@ -116,6 +116,7 @@ impl<'a> Design<'a> {
             Kernel::Lines => plan.axes > 1,
             Kernel::Multigrid => plan.cycle.is_some(),
             Kernel::Levels => plan.levels.is_some(),
+            Kernel::SmallLevels => plan.levels.is_some() && system.team().is_alone(),
             Kernel::Pass => !plan.passes.is_empty() || system.gauge != Expr::ZERO,
             Kernel::Total => plan.totals.1 > 0,
             Kernel::Walls => self.lattice.walls().next().is_some(),

@@ -27,7 +27,7 @@ macro_rules! shaders {
 pub struct Sources {
     pub formulas: Formulas,
     /// The sweeps of multigrid, and their cost.
-    pub sweeps: (String, u64),
+    pub sweeps: ([String; 2], u64),
     pub precision: Precision,
     species: usize,
     axes: usize,
@@ -88,7 +88,8 @@ impl Sources {
                 shaders!("linear", "report", "tile", "ports", "thomas", "stored", "tridiagonal"; "commit"),
             ),
             Kernel::Multigrid => ("", shaders!(; "multigrid")),
-            Kernel::Levels => (&self.sweeps.0, shaders!("operations"; "levels")),
+            Kernel::Levels => (&self.sweeps.0[0], shaders!("operations", "levels"; "levels")),
+            Kernel::SmallLevels => (&self.sweeps.0[1], shaders!("operations", "levels"; "small_levels")),
             Kernel::Sums => ("", shaders!("linear", "report"; "sums")),
             Kernel::Pass => (passes, shaders!("operations", "stencil", "report"; "pass")),
             Kernel::Total => ("", shaders!(; "total")),

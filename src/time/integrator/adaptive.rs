@@ -54,7 +54,6 @@ impl Integrator<'_> {
             let (species, error) = self.yardstick(step.length).worst(&norms);
             let faint = tolerance * self.faint_ratio(backend, step, &norms, error / tolerance)?;
             let (is_faint, error) = (faint > error, error.max(faint));
-            if crate::knob("T", 0.0) > 0.0 { eprintln!("{kind:?} t {:.4e} H {:.3e} ratio {:.2} faint {is_faint} solves {}", step.start, step.length, error / tolerance, self.progress.work.node_solves); }
             // An error that a retry has not cured is of a rough start, and falls far more slowly than the order says.
             let is_stubborn = kind == Kind::Coupled && !may_grow && error > tolerance;
             let order = if is_stubborn { 1 } else { self.stepper(kind).local_order() };

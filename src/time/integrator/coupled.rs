@@ -21,7 +21,6 @@ impl Integrator<'_> {
     pub(super) fn price_coupled_steps(&mut self) {
         if let Some(prices) = &mut self.plan.prices {
             prices.coupled_step = self.coupled.as_ref().map(|own| own.price(self.progress.effort.cycles));
-            if crate::knob("T", 0.0) > 0.0 && self.progress.work.steps == 1 { eprintln!("{prices:?}"); }
             prices.coupled_reach = self.coupled.as_ref().map_or(f64::INFINITY, |own| own.solver.reach());
         }
         self.progress.contest.restrict_to(self.plan.prices.as_ref());

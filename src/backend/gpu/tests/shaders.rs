@@ -15,8 +15,17 @@ const GENERAL: &str = r#"
     time = { end = 1, steps = 10 }
 "#;
 
+/// Its steps may be coupled, so it has levels.
+const COUPLED: &str = r#"
+    grid = { x = [0, 1], y = [0, 1], cells = [40, 24] }
+    boundary.all = "no-flux"
+    species.u = { diffusion = "v", reaction = "v - u", initial = 1 }
+    species.v = { diffusion = 1, reaction = "u^2 - v", initial = 1 }
+    time.end = 1
+"#;
+
 fn modules(precision: Precision) -> impl Iterator<Item = (Kernel, Module, ModuleInfo)> {
-    [DEMANDING, GENERAL].into_iter().flat_map(move |model| texts(model, precision, 1 << 13)).map(
+    [DEMANDING, GENERAL, COUPLED].into_iter().flat_map(move |model| texts(model, precision, 1 << 13)).map(
         move |(kernel, text)| {
             let (module, info) = parsed(&text, precision);
             (kernel, module, info)
