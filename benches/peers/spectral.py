@@ -18,10 +18,10 @@ FEWEST_STEPS = 100
 
 
 def stepper(case: Case, step: float) -> Any:
-    """Exponax solves only autonomous equations, so with a forcing the time is a third channel."""
+    """Exponax solves only autonomous equations, so with a forcing the time is one more channel."""
     reactions = [compile(own, "reaction", "eval") for own in case.reactions()]
     is_forced = any("t" in own.co_names for own in reactions)
-    zero = (0,) * case.dimensions
+    zero, count = (0,) * case.dimensions, len(reactions)
 
     derivatives = exponax.spectral.build_derivative_operator(case.dimensions, case.length, case.cells)
     # A drift in the linear operator costs the steps their order, so it is taken with the reaction.
@@ -29,9 +29,9 @@ def stepper(case: Case, step: float) -> Any:
 
     class Reaction(exponax.nonlin_fun.BaseNonlinearFun):
         def __call__(self, modes: Any) -> Any:
-            names = dict(zip(case.species, self.ifft(modes[:2]), strict=True)) | {"t": modes[-1][zero].real}
+            names = dict(zip(case.species, self.ifft(modes[:count]), strict=True)) | {"t": modes[-1][zero].real}
             rates = self.fft(jnp.stack([eval(own, {"sin": jnp.sin} | names) for own in reactions]))
-            rates = rates - drifts * modes[:2] if np.any(case.velocities()) else rates
+            rates = rates - drifts * modes[:count] if np.any(case.velocities()) else rates
             return jnp.concatenate([rates, jnp.zeros_like(rates[:1]).at[0, *zero].set(1)]) if is_forced else rates
 
     class Stepper(exponax.BaseStepper):
@@ -42,14 +42,14 @@ def stepper(case: Case, step: float) -> Any:
         def _build_nonlinear_fun(self, derivatives: Any) -> Any:
             return Reaction(case.dimensions, case.cells)
 
-    return Stepper(case.dimensions, case.length, case.cells, step, num_channels=2 + is_forced, order=4)
+    return Stepper(case.dimensions, case.length, case.cells, step, num_channels=count + is_forced, order=4)
 
 
 def measure(case: Case, cap: float) -> Outcome:
     start = case.start()
 
     def advance(own: Any, count: int) -> Any:
-        fields = jnp.zeros((own.num_channels, *start.shape[1:])).at[:2].set(start)
+        fields = jnp.zeros((own.num_channels, *start.shape[1:])).at[: len(start)].set(start)
         modes = jax.lax.fori_loop(0, count, lambda _, modes: own.step_fourier(modes), exponax.fft(fields))
         return exponax.ifft(modes, num_points=case.cells)[0]
 
