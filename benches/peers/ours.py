@@ -13,7 +13,5 @@ def measure(case: Case, cap: float, *settings: str) -> Outcome:
         result = run(str(case.path), *settings, f"time.tolerance={tolerance}", flags=flags)
         return result.seconds, result.field
 
-    # Stiff runs in 3D are long, so those that are far too loose are left out.
-    powers = range(4, 17) if case.dimensions < 3 or case.is_mild else range(6, 17)
-    tolerances = [10 ** (-power / 2) for power in powers if power <= TIGHTEST_IN_F32 or not case.is_single]
+    tolerances = [10 ** (-power / 2) for power in range(4, 17) if power <= TIGHTEST_IN_F32 or not case.is_single]
     return by_tolerance(attempt, tolerances, cap)
