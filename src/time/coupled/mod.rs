@@ -43,7 +43,10 @@ struct Attempt<'a> {
 }
 
 impl Coupled {
+    /// With at most so many `subintervals`.
     pub fn new(solver: Box<dyn Solver>, subintervals: usize) -> Self {
+        // Cycles converge the more slowly the longer the step, which takes away what more nodes would gain.
+        let subintervals = if solver.takes_cycles() { subintervals.min(3) } else { subintervals };
         Self { collocation: Collocation::new(Rule::new(model::Nodes::Radau, subintervals)), solver }
     }
 
