@@ -164,8 +164,8 @@ fn many_species_that_keep_still_take_long_steps() {
 fn a_diffusion_that_jumps_and_depends_on_the_species_takes_the_steps_of_a_plain_one() {
     let text = "grid = { x = [0, 1], y = [0, 1], cells = 48, order = 2 }\nboundary.all.value = 1\ntime.end = 2\n\
                 species.u = { diffusion = 'if(x + y > 0.77, 20, 0.05)', initial = 0 }";
-    let plain = solve(text, &[IMPLICIT], &cpu()).work().steps;
-    solve_within(text, &["species.u.diffusion=if(x + y > 0.77, 20, 0.05)*(1 + u^2)"], 3 * plain);
+    let plain = solve(text, &[], &cpu()).work().steps;
+    solve_within(text, &["species.u.diffusion=if(x + y > 0.77, 20, 0.05)*(1 + u^2)"], 2 * plain);
 }
 
 /// Cycles hardly reach the difference between two pockets, so their corrections alone would look converged.

@@ -88,8 +88,8 @@ fn check_tolerances(source: &str, overrides: &[&str], options: &Options) {
     let mut before = f64::INFINITY;
     for tolerance in [1e-3, 1e-5, 1e-7, 1e-9] {
         let error = distance(&at(tolerance), &converged);
-        assert!(error < 10.0 * tolerance && error < before, "{source} at {tolerance:e}: {error:e}");
-        // The converged solution is itself good to only ten times its tolerance.
+        assert!(error < 10.0 * tolerance && error <= before, "{source} at {tolerance:e}: {error:e}");
+        // Steps that stability holds back err alike. The converged solution is itself good to only ten times its tolerance.
         before = error.max(1e-11);
     }
 }
