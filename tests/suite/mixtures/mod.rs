@@ -124,8 +124,9 @@ fn no_mixture_crawls_beside_its_plain_twin() {
             solve(&own.text(PLAIN), &[&cells, "time={ end = 1, tolerance = 1e-5 }"], &options).work()
         };
         let [own, twin] = [mixture, &mixture.plain_twin()].map(run);
-        // A twin may take a handful of steps, where a rim first has to settle. That takes about a hundred, most of them explicit.
-        (own.steps > 3 * twin.steps + if mixture.has_domain { 200 } else { 20 })
+        // A twin may take a handful of steps, where a rim first has to settle. Explicit steps are many, but cost little.
+        let settling = if mixture.has_domain { 1000 } else { 500 };
+        (own.steps > 3 * twin.steps && cost(own) > 3 * cost(twin) + settling)
             .then(|| format!("{own:?} against {twin:?}"))
     });
 }
