@@ -1,7 +1,7 @@
 //! The dispatches of any kernel but an update's.
 
 use super::Gpu;
-use super::kernel::Kernel;
+use super::kernel::{Kernel, PASSES_IN_A_KERNEL};
 use super::records::{GROUP, Job, STATUS_HEADER, real};
 use crate::backend::lowering::{Call, Recipe};
 
@@ -21,13 +21,18 @@ impl Gpu {
             Recipe::Newton => self.on_points(Kernel::Newton, job, 1),
             Recipe::Walls => self.on_walls(Kernel::Dirichlet, job),
             Recipe::Pass(number) => {
-                self.on_points(Kernel::Pass, Job { stage: number as u32, ..job }, 1);
+                self.run_pass(number, job);
                 let pass = &self.plan.passes[number];
                 let totals = pass.first_total.into_iter().flat_map(|first| first..first + pass.outputs.len());
                 totals.zip(0..).for_each(|(total, field)| self.add_up(job.destination, field, total as u32));
             }
-            _ => self.on_points(Kernel::Pass, Job { stage: self.plan.passes.len() as u32, ..job }, 1),
+            _ => self.run_pass(self.plan.passes.len(), job),
         }
+    }
+
+    fn run_pass(&mut self, number: usize, job: Job) {
+        let stage = (number % PASSES_IN_A_KERNEL) as u32;
+        self.on_points(Kernel::Pass(number / PASSES_IN_A_KERNEL), Job { stage, ..job }, 1);
     }
 
     fn add_up(&self, source: u32, field: u32, total: u32) {

@@ -5,6 +5,7 @@
 use std::cell::RefCell;
 
 use super::drafts::{FIRST_NUMBER, FIRST_SIGNAL, Writing, kernel};
+use super::kernel::PASSES_IN_A_KERNEL;
 use super::records::NONE;
 use super::tables::stencil_call;
 use super::transports::Transports;
@@ -24,8 +25,8 @@ pub struct Formulas {
     pub kinetics: String,
     pub transports: Transports,
     pub walls: String,
-    /// `run_pass`. The gauge follows the passes of the general terms.
-    pub passes: String,
+    /// `run_pass` for each `Kernel::Pass`. The gauge follows the passes of the general terms.
+    pub passes: Vec<String>,
     /// The functions that the self-test tries.
     pub samples: String,
     pub constants: Vec<f64>,
@@ -107,6 +108,15 @@ impl Printer<'_> {
     }
 }
 
+/// The function that runs whichever of `passes` is the job's stage.
+fn run_pass(passes: &[String]) -> String {
+    let cases = passes.iter().enumerate().map(|(stage, text)| format!("case {stage}u: {{\n{text}}}\n"));
+    format!(
+        "fn run_pass(gamma: real, {PLACE}) {{\nswitch job.stage {{\n{}default: {{}}\n}}\n}}\n",
+        String::from_iter(cases)
+    )
+}
+
 impl Formulas {
     pub fn new(system: &System, precision: Precision) -> Result<Self> {
         let ((library, catalogue), numbers) = (Library::new(system, precision), RefCell::default());
@@ -133,7 +143,7 @@ impl Formulas {
              fn jacobian(gamma: real, values: Species, {PLACE}) -> Jacobian {{\n{}}}\n",
             reaction?, jacobian?
         );
-        let (mut walls, mut passes, mut samples) = (String::new(), String::new(), String::new());
+        let (mut walls, mut passes, mut samples) = (String::new(), Vec::new(), String::new());
         for (species, side) in
             formulas.sides.iter().enumerate().flat_map(|(own, all)| all.iter().map(move |side| (own, side)))
         {
@@ -150,14 +160,13 @@ impl Formulas {
                     .map(|(name, field)| format!("put({field}u, point, {name});\n"))
                     .collect()
             };
-            let text = printer.print(true, &put, |writer| Recipe::Pass(number).write(writer))?;
-            passes += &format!("case {number}u: {{\n{text}}}\n");
+            passes.push(printer.print(true, &put, |writer| Recipe::Pass(number).write(writer))?);
         }
         let gauge = printer.print(true, &|names| format!("count(point, {});\n", names[0]), |writer| {
             vec![Recipe::Gauge.write(writer).reductions[0].1].into()
         });
         // It multiplies constants of the model, so it can leave the range of `f32` where they do not.
-        let gauge = gauge.unwrap_or_else(|_| "count(point, infinity());\n".into());
+        passes.push(gauge.unwrap_or_else(|_| "count(point, infinity());\n".into()));
         let cost = printer.cost as u64;
         for op in [Unary::Exp, Unary::Sin, Unary::Log] {
             let text =
@@ -169,9 +178,7 @@ impl Formulas {
             walls: format!(
                 "fn wall_formulas(side: u32, {PLACE}) -> vec3<real> {{\nswitch side {{\n{walls}default: {{ return vec3<real>(); }}\n}}\n}}\n"
             ),
-            passes: format!(
-                "fn run_pass(gamma: real, {PLACE}) {{\nswitch job.stage {{\n{passes}default: {{\n{gauge}}}\n}}\n}}\n"
-            ),
+            passes: passes.chunks(PASSES_IN_A_KERNEL).map(run_pass).collect(),
             activity: if let Node::Variable(Variable::Field(own)) = formulas.graph[formulas.activity] {
                 place(&catalogue, &library.terms.fields, library.terms.fields[own]).0 as u32
             } else {

@@ -14,7 +14,8 @@ pub enum Kernel {
     Levels,
     SmallLevels,
     Sums,
-    Pass,
+    /// One of those among which the passes are shared out.
+    Pass(usize),
     Total,
     Sizes,
     Walls,
@@ -29,6 +30,9 @@ pub enum Kernel {
 /// About the operations for a point in a pass along lines, or in one term of a stage.
 const PASS_COST: u64 = 100;
 
+/// lavapipe gives wrong results, without a word, for a kernel that chooses among very many.
+pub const PASSES_IN_A_KERNEL: usize = 16;
+
 impl Kernel {
     pub const ALL: [Self; 19] = [
         Self::Stages,
@@ -40,7 +44,7 @@ impl Kernel {
         Self::Levels,
         Self::SmallLevels,
         Self::Sums,
-        Self::Pass,
+        Self::Pass(0),
         Self::Total,
         Self::Sizes,
         Self::Walls,
@@ -73,7 +77,7 @@ impl Kernel {
             Self::Levels => group * (PASS_COST * u64::from(1 + job.taps) + sweep),
             Self::SmallLevels => group * u64::from(job.taps) * (PASS_COST + sweep),
             Self::Newton => group * Newton::MOST_ITERATIONS as u64 * point_solve,
-            Self::Walls | Self::Pass => group * formulas,
+            Self::Walls | Self::Pass(_) => group * formulas,
             Self::Total if job.taps > 0 => group * PASS_COST,
             Self::Total => model.shape.length() as u64 * PASS_COST / u64::from(job.groups[0]),
             _ => group * (PASS_COST / 4 + 2 * (terms + u64::from(job.taps))),

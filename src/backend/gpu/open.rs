@@ -117,7 +117,7 @@ impl<'a> Design<'a> {
             Kernel::Multigrid => plan.cycle.is_some(),
             Kernel::Levels => plan.levels.is_some(),
             Kernel::SmallLevels => plan.levels.is_some() && system.team().is_alone(),
-            Kernel::Pass => !plan.passes.is_empty() || system.gauge != Expr::ZERO,
+            Kernel::Pass(_) => !plan.passes.is_empty() || system.gauge != Expr::ZERO,
             Kernel::Total => plan.totals.1 > 0,
             Kernel::Walls => self.lattice.walls().next().is_some(),
             Kernel::Dirichlet => system.has_dirichlet_points(),
@@ -126,7 +126,8 @@ impl<'a> Design<'a> {
             Kernel::Axpy | Kernel::Receipt | Kernel::SelfTest => !is_coarse,
             _ => true,
         };
-        Kernel::ALL.into_iter().filter(is_used).collect()
+        let more = (1..self.sources.formulas.passes.len()).map(Kernel::Pass);
+        Kernel::ALL.into_iter().chain(more).filter(is_used).collect()
     }
 
     /// Adds the grid to the device of `stream`.

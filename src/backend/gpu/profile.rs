@@ -140,8 +140,8 @@ impl Meter for Profiler {
 
 fn name(Dispatch { kernel, job, .. }: &Dispatch) -> &'static str {
     match kernel {
-        Kernel::Pass if job.destination == NONE => "gauge",
-        Kernel::Stages | Kernel::Pass => "fluxes",
+        Kernel::Pass(_) if job.destination == NONE => "gauge",
+        Kernel::Stages | Kernel::Pass(_) => "fluxes",
         Kernel::RightSide => "residual, reaction",
         Kernel::Chain => "chains of tiles",
         Kernel::Lines if job.axis == 1 || job.next_axis == 2 => "y solve",

@@ -91,7 +91,7 @@ impl Sources {
             Kernel::Levels => (&self.sweeps.0[0], shaders!("operations", "levels"; "levels")),
             Kernel::SmallLevels => (&self.sweeps.0[1], shaders!("operations", "levels"; "small_levels")),
             Kernel::Sums => ("", shaders!("linear", "report"; "sums")),
-            Kernel::Pass => (passes, shaders!("operations", "stencil", "report"; "pass")),
+            Kernel::Pass(own) => (&passes[own], shaders!("operations", "stencil", "report"; "pass")),
             Kernel::Total => ("", shaders!(; "total")),
             Kernel::Sizes => ("", shaders!("report"; "sizes")),
             Kernel::Walls => (walls, shaders!("operations"; "walls")),
