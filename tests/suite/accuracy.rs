@@ -18,6 +18,20 @@ fn models_with_known_solutions_meet_them() {
     }
 }
 
+/// There are more walls than lavapipe can choose among in one `switch`.
+#[test]
+fn each_of_many_species_gets_its_own_walls_on_the_gpu() {
+    let species = (0..22).map(|own| {
+        let exact = format!("'exp(-t)*sin(x + {own})*cos(y)'");
+        format!("species.u{own} = {{ diffusion = 0.5, exact = {exact}, boundary.all.value = {exact} }}\n")
+    });
+    let text = "grid = { x = [0, 1], y = [0, 1], cells = 16, order = 2 }\ntime = { end = 0.002, tolerance = 1e-3 }\n";
+    let mut options = gpu();
+    options.precision = Precision::F32;
+    let found = error(&mut solve(&(text.to_owned() + &String::from_iter(species)), &[], &options));
+    assert!(found < 1e-5, "{found:e}");
+}
+
 #[test]
 fn f32_meets_the_default_tolerance() {
     for mut options in both() {

@@ -110,11 +110,8 @@ impl Printer<'_> {
 
 /// The function that runs whichever of `passes` is the job's stage.
 fn run_pass(passes: &[String]) -> String {
-    let cases = passes.iter().enumerate().map(|(stage, text)| format!("case {stage}u: {{\n{text}}}\n"));
-    format!(
-        "fn run_pass(gamma: real, {PLACE}) {{\nswitch job.stage {{\n{}default: {{}}\n}}\n}}\n",
-        String::from_iter(cases)
-    )
+    let choice = wgsl::switch("job.stage", passes.iter().cloned().enumerate());
+    format!("fn run_pass(gamma: real, {PLACE}) {{\n{choice}}}\n")
 }
 
 impl Formulas {
@@ -143,14 +140,14 @@ impl Formulas {
              fn jacobian(gamma: real, values: Species, {PLACE}) -> Jacobian {{\n{}}}\n",
             reaction?, jacobian?
         );
-        let (mut walls, mut passes, mut samples) = (String::new(), Vec::new(), String::new());
+        let (mut walls, mut passes, mut samples) = (Vec::new(), Vec::new(), String::new());
         for (species, side) in
             formulas.sides.iter().enumerate().flat_map(|(own, all)| all.iter().map(move |side| (own, side)))
         {
             let text = printer.returning("vec3<real>", |writer| {
                 Vec::from(side.formulas.map(|own| writer.at_time(own, 0))).into()
             })?;
-            walls += &format!("case {}u: {{\n{text}}}\n", 2 * (axes * species + side.axis) + side.end);
+            walls.push((2 * (axes * species + side.axis) + side.end, text));
         }
         for number in 0..formulas.passes.len() {
             let put = |names: &[String]| {
@@ -176,7 +173,8 @@ impl Formulas {
         Ok(Self {
             signals: formulas.signals.clone(),
             walls: format!(
-                "fn wall_formulas(side: u32, {PLACE}) -> vec3<real> {{\nswitch side {{\n{walls}default: {{ return vec3<real>(); }}\n}}\n}}\n"
+                "fn wall_formulas(side: u32, {PLACE}) -> vec3<real> {{\n{}return vec3<real>();\n}}\n",
+                wgsl::switch("side", walls)
             ),
             passes: passes.chunks(PASSES_IN_A_KERNEL).map(run_pass).collect(),
             activity: if let Node::Variable(Variable::Field(own)) = formulas.graph[formulas.activity] {

@@ -63,7 +63,7 @@ pub fn sweeps(levels: Option<Levels>, precision: Precision) -> Result<([String; 
             .iter()
             .zip(&kernel.outputs)
             .map(|(name, (field, _))| format!("put({field}u, point, {name});\n"));
-        cases.push(format!("case {number}u: {{\n{text}{}}}\n", String::from_iter(stores)));
+        cases.push((number, text + &String::from_iter(stores)));
         cost = cost.max(kernel.cost() as u64);
     }
     let counts = levels
@@ -74,10 +74,8 @@ pub fn sweeps(levels: Option<Levels>, precision: Precision) -> Result<([String; 
         .chain([("ROOM", SHARED_BYTES / precision.bytes())]);
     let constants = String::from_iter(constants.map(|(name, count)| format!("const {name} = {count}u;\n")));
     let text = |count: usize| {
-        let cases = String::from_iter(cases.iter().take(count).cloned());
-        format!(
-            "{constants}fn sweep(number: u32, point: vec3<u32>) {{\nswitch number {{\n{cases}default: {{}}\n}}\n}}\n"
-        )
+        let choice = wgsl::switch("number", cases.iter().take(count).cloned());
+        format!("{constants}fn sweep(number: u32, point: vec3<u32>) {{\n{choice}}}\n")
     };
     Ok(([Sweep::ALL.len(), Sweep::Begin as usize].map(text), cost))
 }

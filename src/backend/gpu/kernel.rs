@@ -30,7 +30,7 @@ pub enum Kernel {
 /// About the operations for a point in a pass along lines, or in one term of a stage.
 const PASS_COST: u64 = 100;
 
-/// lavapipe gives wrong results, without a word, for a kernel that chooses among very many.
+/// A model may have hundreds, and drivers are slow to compile a kernel that holds them all.
 pub const PASSES_IN_A_KERNEL: usize = 16;
 
 impl Kernel {

@@ -85,9 +85,6 @@ impl Transports {
                 depth,
             });
         }
-        let switch =
-            |selector: &str, cases: String| format!("switch {selector} {{\n{cases}default: {{}}\n}}\n");
-        let case = |number: usize, text: &str| format!("case {number}u: {{\n{text}}}\n");
         let function = |name: &str, text: String| {
             format!(
                 "fn {name}(species: u32, axis: u32, point: vec3<u32>) -> real {{\nlet own = transport(species, axis);\nvar result = real(0.0);\n{text}return result;\n}}\n"
@@ -99,21 +96,15 @@ impl Transports {
                 .iter()
                 .enumerate()
                 .filter(|own| own.1.0 == axis)
-                .map(|(number, own)| case(number, &own.1));
-            format!("if axis == {axis}u {{\n{}}}\n", switch("own.form", cases.collect()))
+                .map(|(number, own)| (number, own.1.clone()));
+            format!("if axis == {axis}u {{\n{}}}\n", wgsl::switch("own.form", cases))
         };
         let stages = texts.iter().enumerate().map(|(number, (.., stages))| {
-            case(
-                number,
-                &switch(
-                    "job.stage",
-                    stages.iter().enumerate().map(|(stage, text)| case(stage, text)).collect(),
-                ),
-            )
+            (number, wgsl::switch("job.stage", stages.iter().cloned().enumerate()))
         });
         Ok(Self {
             rates: function("transport_rate", (0..axes).map(along).collect()),
-            stages: function("stage_by_wall", switch("own.form", stages.collect())),
+            stages: function("stage_by_wall", wgsl::switch("own.form", stages)),
             forms,
             cost,
         })

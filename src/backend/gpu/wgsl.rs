@@ -102,3 +102,19 @@ fn binary(op: Binary, a: &str, b: &str) -> String {
         Binary::TimesSign => call("times_sign"),
     }
 }
+
+/// A statement that runs the one of `cases` whose number is the `selector`, if any.
+///
+/// lavapipe nests the cases of a `switch`, and past a depth of 80 it silently runs the wrong ones. So many are halved.
+pub fn switch(selector: &str, cases: impl IntoIterator<Item = (usize, String)>) -> String {
+    const MOST_CASES: usize = 16;
+    let mut cases = Vec::from_iter(cases);
+    if cases.len() <= MOST_CASES {
+        let cases = cases.iter().map(|(number, text)| format!("case {number}u: {{\n{text}}}\n"));
+        return format!("switch {selector} {{\n{}default: {{}}\n}}\n", String::from_iter(cases));
+    }
+    cases.sort_by_key(|own| own.0);
+    let upper = cases.split_off(cases.len() / 2);
+    let (middle, [lower, upper]) = (upper[0].0, [cases, upper].map(|half| switch(selector, half)));
+    format!("if {selector} < {middle}u {{\n{lower}}} else {{\n{upper}}}\n")
+}
