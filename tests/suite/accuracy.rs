@@ -28,8 +28,11 @@ fn each_of_many_species_gets_its_own_walls_on_the_gpu() {
     let text = "grid = { x = [0, 1], y = [0, 1], cells = 16, order = 2 }\ntime = { end = 0.002, tolerance = 1e-3 }\n";
     let mut options = gpu();
     options.precision = Precision::F32;
-    let found = error(&mut solve(&(text.to_owned() + &String::from_iter(species)), &[], &options));
-    assert!(found < 1e-5, "{found:e}");
+    let mut simulation = solve(&(text.to_owned() + &String::from_iter(species)), &[], &options);
+    for own in 0..22 {
+        let found = simulation.error(&format!("u{own}")).unwrap().unwrap().max;
+        assert!(found < 1e-5, "u{own}: {found:e}");
+    }
 }
 
 #[test]

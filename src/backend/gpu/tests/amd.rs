@@ -150,7 +150,7 @@ fn kernels_suit_an_amd_chip() {
         let all: Vec<_> =
             all.iter().map(|(kernel, text)| (*kernel, statistics(text, precision).unwrap())).collect();
         // The empty kernel has as many waves as the chip allows.
-        let most_waves = all[Kernel::Receipt as usize].1["Subgroups per SIMD"];
+        let most_waves = all.iter().find(|own| own.0 == Kernel::Receipt).unwrap().1["Subgroups per SIMD"];
         let species = Model::from_toml(model, &[]).unwrap().species.len();
         for (kernel, found) in all {
             let cells = COLUMNS.map(|(ours, theirs)| format!("{:1$}", found[theirs], ours.len()));

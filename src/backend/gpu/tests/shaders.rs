@@ -186,8 +186,13 @@ fn no_kernel_stores_to_a_vector_at_a_run_time_index() {
 
 #[test]
 fn memory_is_indexed_directly_where_it_fits() {
-    let commit =
-        |page_length| texts(DEMANDING, Precision::F32, page_length).swap_remove(Kernel::Commit as usize).1;
+    let commit = |page_length| {
+        texts(DEMANDING, Precision::F32, page_length)
+            .into_iter()
+            .find(|own| own.0 == Kernel::Commit)
+            .unwrap()
+            .1
+    };
     assert!(!commit(1 << 20).contains("switch"));
     // Where a slot fits a binding, the buffer depends on the job alone.
     assert!(
