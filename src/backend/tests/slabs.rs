@@ -135,7 +135,7 @@ fn adaptive_steps_are_those_of_one_process() {
         &[
             WALLS,
             "species.u.reaction=1e5*(v - u)",
-            "species.v={ reaction = '1e5*(u - v)', initial = 1 }",
+            "species.v={ reaction = '1e5*(u - v)', initial = 'cos(2*pi*x)*sin(pi*y)' }",
             "time.end=1",
         ],
         &[WALLS, "grid.domain=abs(x - 0.5 - 0.2*sin(pi*y)) < 0.25", "species.v.diffusion=v", "time.end=1"],
