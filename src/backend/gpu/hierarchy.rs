@@ -108,6 +108,18 @@ impl StoredLevels {
         own
     }
 
+    /// Takes no level as small if the work fills several bindings. On such a grid a few dispatches do not count, and
+    /// SwiftShader runs out of memory on a kernel that has both barriers and many loads that choose their binding.
+    pub fn suit(&mut self, memory: &Memory) {
+        if memory.arenas().any(|(arena, pages)| arena == Arena::Work && pages.lengths.len() > 1) {
+            self.small = self.levels.last() + 1;
+        }
+    }
+
+    pub fn has_small(&self) -> bool {
+        self.small <= self.levels.last()
+    }
+
     fn points(&self, levels: Range<usize>) -> usize {
         levels.map(|level| self.shape(level).length()).sum()
     }

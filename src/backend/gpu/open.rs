@@ -116,7 +116,9 @@ impl<'a> Design<'a> {
             Kernel::Lines => plan.axes > 1,
             Kernel::Multigrid => plan.cycle.is_some(),
             Kernel::Levels => plan.levels.is_some(),
-            Kernel::SmallLevels => plan.levels.is_some() && system.team().is_alone(),
+            Kernel::SmallLevels => {
+                plan.levels.as_ref().is_some_and(StoredLevels::has_small) && system.team().is_alone()
+            }
             Kernel::Pass(_) => !plan.passes.is_empty() || system.gauge != Expr::ZERO,
             Kernel::Total => plan.totals.1 > 0,
             Kernel::Walls => self.lattice.walls().next().is_some(),
@@ -209,7 +211,8 @@ impl Gpu {
             let needed = (memory.length() * precision.bytes()) as f64;
             if fits { Ok((memory, plan, coarse, needed)) } else { Err(too_large(needed, precision, adapter)) }
         };
-        let (mut memory, plan, coarse_plan, needed) = lay_out(false).or_else(|_| lay_out(true))?;
+        let (mut memory, mut plan, coarse_plan, needed) = lay_out(false).or_else(|_| lay_out(true))?;
+        plan.levels.iter_mut().for_each(|own| own.suit(&memory));
         if adapter.shares_memory {
             check_memory(needed)?;
         }
