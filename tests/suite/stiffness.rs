@@ -73,11 +73,7 @@ fn patterns_take_the_recorded_steps() {
 
 fn check_tolerances(source: &str, overrides: &[&str], options: &Options) {
     let at = |tolerance: f64| {
-        values(&mut solve(
-            source,
-            &[overrides, &[&format!("time.tolerance={tolerance:e}")]].concat(),
-            options,
-        ))
+        solve(source, &[overrides, &[&format!("time.tolerance={tolerance:e}")]].concat(), options)
     };
     // Against the same grid's converged solution, to leave out the error in space.
     let converged = values(&mut solve(
@@ -85,12 +81,15 @@ fn check_tolerances(source: &str, overrides: &[&str], options: &Options) {
         &[overrides, &["time.tolerance=1e-12", "method.subintervals=7"]].concat(),
         &cpu(),
     ));
-    let mut before = f64::INFINITY;
+    let (mut before, mut steps_before) = (f64::INFINITY, 0);
     for tolerance in [1e-3, 1e-5, 1e-7, 1e-9] {
-        let error = distance(&at(tolerance), &converged);
-        assert!(error < 10.0 * tolerance && error <= before, "{source} at {tolerance:e}: {error:e}");
-        // Steps that stability holds back err alike. The converged solution is itself good to only ten times its tolerance.
-        before = error.max(1e-11);
+        let mut simulation = at(tolerance);
+        let (error, steps) = (distance(&values(&mut simulation), &converged), simulation.work().steps);
+        // Where stability sets the steps, a tighter tolerance takes as many, and they err alike.
+        let most = if steps == steps_before { 1.02 * before } else { before };
+        assert!(error < 10.0 * tolerance && error < most, "{source} at {tolerance:e}: {error:e}");
+        // The converged solution is itself good to only ten times its tolerance.
+        (before, steps_before) = (error.max(1e-11), steps);
     }
 }
 
