@@ -1,7 +1,5 @@
 //! Helpers that the unit tests share.
 
-use std::sync::LazyLock;
-
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
@@ -25,8 +23,7 @@ pub fn seeded(cases: u32) -> Config {
 
 /// The adapter for GPU tests. Without one they fail; they are never skipped.
 pub fn adapter() -> Adapter {
-    static FOUND: LazyLock<Option<Adapter>> = LazyLock::new(|| Adapter::all().into_iter().next());
-    FOUND.clone().unwrap_or_else(|| panic!("{NO_ADAPTER}"))
+    Adapter::all().into_iter().next().unwrap_or_else(|| panic!("{NO_ADAPTER}"))
 }
 
 /// The precisions that the adapter has.

@@ -1,7 +1,7 @@
 //! The machine's graphics adapters.
 
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use wgpu::{Backends, DeviceType, Features, Instance, InstanceDescriptor, InstanceFlags, Limits};
 
@@ -33,7 +33,11 @@ pub struct Adapter {
 impl Adapter {
     /// Every adapter, the most capable first. `WGPU_ADAPTER_NAME` keeps those whose name holds it.
     pub fn all() -> Vec<Self> {
-        let mut found = pollster::block_on(Instance::new(instance()).enumerate_adapters(Backends::all()));
+        // Never dropped: that would unload the drivers, and NVIDIA's then often crashes the process.
+        static FOUND: LazyLock<Vec<wgpu::Adapter>> = LazyLock::new(|| {
+            pollster::block_on(Instance::new(instance()).enumerate_adapters(Backends::all()))
+        });
+        let mut found = FOUND.clone();
         let wanted = std::env::var("WGPU_ADAPTER_NAME").unwrap_or_default().to_lowercase();
         found.retain(|adapter| adapter.get_info().name.to_lowercase().contains(&wanted));
         found.sort_by_key(|adapter| kind(adapter.get_info().device_type).0);

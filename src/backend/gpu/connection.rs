@@ -27,8 +27,13 @@ impl Connection {
 
     /// The kernel with this `text`. Only a new one is compiled.
     pub fn pipeline(&self, text: String, compile: impl FnOnce(String) -> ComputePipeline) -> ComputePipeline {
-        let mut known = self.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
-        known.entry(text).or_insert_with_key(|text| compile(text.clone())).clone()
+        let known = || self.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
+        let found = known().get(&text).cloned();
+        found.unwrap_or_else(|| {
+            // Without the lock, so that several are compiled at once.
+            let pipeline = compile(text.clone());
+            known().entry(text).or_insert(pipeline).clone()
+        })
     }
 
     #[cfg(test)]

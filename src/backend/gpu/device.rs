@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use rayon::prelude::*;
 use wgpu::{
     BindGroup, BindGroupLayout, Buffer, BufferBindingType, BufferUsages, ComputePipeline, ErrorFilter,
 };
@@ -108,7 +109,7 @@ impl Device {
             let text = sources.kernel(kernel, &self.memory, false);
             (kernel, self.connection.pipeline(text, |text| self.compile(kernel, text, &[Some(&layout)])))
         };
-        let pipelines = kernels.iter().map(compile).collect();
+        let pipelines = kernels.par_iter().with_max_len(1).map(compile).collect();
         self.grids.push(GridKernels { sources, layout, bindings, pipelines });
         self.check()
     }

@@ -1,4 +1,4 @@
-//! A short test of a device's arithmetic. Fast maths, which Metal always uses, lets a compiler merge the steps that
+//! A short test of a device's arithmetic. Fast maths lets a compiler merge the steps that
 //! reduce the argument of `exp` or `sin`, and assume that no value is infinite or NaN.
 
 use super::Gpu;

@@ -444,6 +444,8 @@ fn small_pages(model: &Model) -> Subject {
             needed = bytes as u64;
             Err(Error::input("only its size is wanted"))
         };
+        // Only an adapter that shares main memory asks for it.
+        adapter.shares_memory = true;
         assert!(Gpu::new(adapter, &system, precision, needs, refuse).is_err());
         adapter.limits.max_storage_buffer_binding_size = needed / 4;
     })
