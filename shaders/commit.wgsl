@@ -5,12 +5,14 @@ fn run(group: u32, thread: u32) {
     let species = species_of(group);
     let origin = origin_of(group);
     load_solved(species, origin, thread);
+    var size = real(0.0);
     for (var number = thread; number < TILE * TILE; number += GROUP) {
         let point = point_at(origin, cell_of(number));
         if is_inside(point) {
             let change = tile[slot_of(cell_of(number))];
-            report(species, select(real(0.0), change, is_owned(point)));
-            add_to_base(place_of(species, point), change);
+            size = larger_size(size, select(real(0.0), change, is_owned(point)));
+            add_to_base(job.source, place_of(species, point), change);
         }
     }
+    report(species, size);
 }

@@ -17,5 +17,5 @@ fn run(group: u32, thread: u32) {
         let weight = load_table(job.weights, column + (1u + tap) * job.destination_shape.points[job.axis]);
         sum += weight * load_state(job.source, place_in(job.source_shape, species, other));
     }
-    add_to_base(place_in(job.destination_shape, species, point), sum);
+    add_to_base(job.base, place_in(job.destination_shape, species, point), sum);
 }

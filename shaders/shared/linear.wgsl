@@ -14,11 +14,11 @@ fn sum_of_states(place: u32) -> real {
 }
 
 // destination = base + change.
-fn add_to_base(place: u32, change: real) {
+fn add_to_base(base: u32, place: u32, change: real) {
     if job.destination != NONE {
         var value = change;
-        if job.base != NONE {
-            value += load_state(job.base, place);
+        if base != NONE {
+            value += load_state(base, place);
         }
         store_state(job.destination, place, value);
     }

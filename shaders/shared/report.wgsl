@@ -7,6 +7,12 @@ fn size_key(x: real) -> u32 {
     return select(NONE, select(key, 0u, x == 0.0), is_finite(x));
 }
 
+// The larger of `size` and |value|, or infinity if that is not finite. Reports contend for one word, so a thread makes
+// one for all its points.
+fn larger_size(size: real, value: real) -> real {
+    return select(infinity(), max(size, abs(value)), is_finite(value));
+}
+
 // Counts |value| towards one of the job's words in the status, if it has any.
 fn report(word: u32, value: real) {
     if job.report != NONE {

@@ -5,7 +5,12 @@
 
 // The index that lies `distance` beyond that of `point`, around the end if need be. No stencils together reach 32 places.
 fn shifted(point: vec3<u32>, axis: u32, distance: i32) -> u32 {
-    return u32(i32(point[axis] + 32u * points_along(axis)) + distance) % points_along(axis);
+    let index = u32(i32(point[axis]) + distance);
+    // A division is slow, and few points need it.
+    if index < points_along(axis) {
+        return index;
+    }
+    return (index + 32u * points_along(axis)) % points_along(axis);
 }
 
 fn following(axis: u32, index: u32) -> u32 {

@@ -7,6 +7,7 @@ use crate::backend::Newton;
 pub enum Kernel {
     Stages,
     RightSide,
+    Explicit,
     Chain,
     Lines,
     Commit,
@@ -34,9 +35,10 @@ const PASS_COST: u64 = 100;
 pub const PASSES_IN_A_KERNEL: usize = 16;
 
 impl Kernel {
-    pub const ALL: [Self; 19] = [
+    pub const ALL: [Self; 20] = [
         Self::Stages,
         Self::RightSide,
+        Self::Explicit,
         Self::Chain,
         Self::Lines,
         Self::Commit,
@@ -62,11 +64,12 @@ impl Kernel {
         let (terms, rates) = (u64::from(job.rates_end), u64::from(job.rates_end - job.differences_end));
         let point_solve = formulas + species.pow(3);
         match self {
-            Self::RightSide => {
+            Self::RightSide | Self::Explicit => {
                 tile * (species * (PASS_COST + 4 * terms + MOST_AXES as u64 * transport)
                     + rates * formulas
                     + point_solve)
             }
+            Self::Sums | Self::Sizes => tile * (PASS_COST / 4 + 2 * terms),
             Self::Stages => group * (PASS_COST + 16 * rates),
             Self::Lines | Self::Commit => tile * PASS_COST,
             Self::Chain => {

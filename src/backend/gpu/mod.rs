@@ -114,7 +114,7 @@ impl Gpu {
     fn take_norms(&mut self, slot: Slot, floor: f64, firsts: u32) -> Result<StepNorms> {
         let (source, gamma, species) =
             (self.address(Some(slot)), real(floor, self.precision), self.species());
-        self.on_points(
+        self.on_tiles(
             Kernel::Sizes,
             Job { source, base: firsts, gamma, report: STATUS_HEADER as u32, ..Job::default() },
             species,

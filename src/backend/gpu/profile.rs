@@ -143,6 +143,7 @@ fn name(Dispatch { kernel, job, .. }: &Dispatch) -> &'static str {
         Kernel::Pass(_) if job.destination == NONE => "gauge",
         Kernel::Stages | Kernel::Pass(_) => "fluxes",
         Kernel::RightSide => "residual, reaction",
+        Kernel::Explicit => "explicit stage",
         Kernel::Chain => "chains of tiles",
         Kernel::Lines if job.axis == 1 || job.next_axis == 2 => "y solve",
         Kernel::Lines => "x solve",

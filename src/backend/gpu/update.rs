@@ -23,13 +23,18 @@ impl Gpu {
 
     /// Does all but the last chain and the commit, and returns their job if they are still due.
     pub(super) fn begin_update(&mut self, update: &Update) -> Option<Job> {
-        let (job, base) = (self.job(update), self.address(update.addend()));
+        let job = self.job(update);
         if update.rates.is_empty() && update.factorisation.is_none() {
-            self.on_points(Kernel::Sums, job, self.species());
+            self.on_tiles(Kernel::Sums, job, self.species());
             return None;
         }
         if !update.rates.is_empty() {
             self.store_stages(job);
+        }
+        if update.factorisation.is_none() && update.rates.iter().all(|rate| Some(rate.slot) != update.target)
+        {
+            self.on_tiles(Kernel::Explicit, job, 1);
+            return None;
         }
         if let Some((cycle, gamma)) =
             self.plan.cycle.as_ref().zip(update.multigrid_gamma(self.least_multigrid_gamma))
@@ -40,7 +45,7 @@ impl Gpu {
                     .jobs(gamma)
                     .for_each(|pass| self.dispatch(Kernel::Multigrid, Job { species, ..pass }, 1));
             }
-            return Some(Job { base, ..job });
+            return Some(job);
         }
         let moving = (0..self.plan.axes as u32).filter(|axis| job.operators & 1 << axis != 0);
         let mut solved = moving.filter(|_| update.factorisation.is_some()).peekable();
@@ -57,7 +62,7 @@ impl Gpu {
             axis = next_axis;
         }
         let across = if axis == NONE { 1 } else { axis.max(1) };
-        Some(Job { axis, across, base, ..job })
+        Some(Job { axis, across, ..job })
     }
 
     fn commit(&self, job: Job) {
@@ -70,7 +75,7 @@ impl Gpu {
         // The walls' motion is in those right sides already.
         let (job, axis) = (Job { walls_from: NONE, ..self.job(update) }, self.plan.axes as u32 - 1);
         self.on_tiles(Kernel::Lines, Job { next_axis: axis, across: axis, ..job }, self.species());
-        self.commit(Job { axis, across: axis, base: self.address(update.addend()), ..job });
+        self.commit(Job { axis, across: axis, ..job });
     }
 
     /// For the points by the walls.
@@ -100,7 +105,7 @@ impl Gpu {
         }
     }
 
-    fn on_tiles(&self, kernel: Kernel, job: Job, layers: u32) {
+    pub(super) fn on_tiles(&self, kernel: Kernel, job: Job, layers: u32) {
         self.dispatch(kernel, Job { groups: self.plan.tiles(job.across), ..job }, layers);
     }
 
@@ -118,6 +123,7 @@ impl Gpu {
             operators: moving.map(|axis| 1 << axis).sum::<u32>() | if reacts { REACTION_BIT } else { 0 },
             media: self.media,
             base: self.address(update.base),
+            source: self.address(update.addend()),
             destination: self.address(update.target),
             report: if update.is_watched { STATUS_HEADER as u32 + self.species() } else { NONE },
             ..Job::default()
