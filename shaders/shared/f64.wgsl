@@ -17,9 +17,9 @@ fn within_f32(x: real) -> vec2<real> {
     return rescaled(rescaled(rescaled(rescaled(vec2(x, 0.0), 0x1p512lf, 512.0), 0x1p256lf, 256.0), 0x1p128lf, 128.0), 0x1p64lf, 64.0);
 }
 
-// NVIDIA's driver regroups sums in f64 too. WGSL gives no bits of one, so this hides x behind a choice.
+// NVIDIA's driver regroups sums in f64 too. WGSL gives no bits of one, and the driver sees through a `select`.
 fn sealed(x: real) -> real {
-    return select(infinity(), x, model.zero == 0u);
+    return x * real(model.two - 1u);
 }
 
 // The whole number that a table holds as x.

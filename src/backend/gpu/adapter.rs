@@ -90,8 +90,8 @@ impl Adapter {
             required_limits: self.limits.clone(),
             ..Default::default()
         };
-        pollster::block_on(self.inner.request_device(&descriptor))
-            .map(|(device, queue)| Arc::new(Connection::new(device, queue)))
+        Connection::open(&self.inner, &descriptor)
+            .map(Arc::new)
             .map_err(|cause| Error::run(format!("cannot open {}: {cause}", self.name)))
     }
 

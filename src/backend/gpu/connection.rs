@@ -1,13 +1,20 @@
 //! An open device, which outlives the grids that are put on it.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use wgpu::ComputePipeline;
+use wgpu::{ComputePipeline, Device, DeviceDescriptor, Queue, RequestDeviceError};
 
+/// Held while a device opens or closes. NVIDIA's driver can hang if several threads do that at once.
+static DOOR: Mutex<()> = Mutex::new(());
+
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// It must be dropped after all that was made on its device.
 pub struct Connection {
-    pub device: wgpu::Device,
-    pub queue: wgpu::Queue,
+    handles: Option<(Device, Queue)>,
     /// The first thing that the device complained of.
     pub fault: Arc<OnceLock<String>>,
     /// The kernels that have been compiled, by their text.
@@ -15,29 +22,42 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub fn new(device: wgpu::Device, queue: wgpu::Queue) -> Self {
+    pub fn open(adapter: &wgpu::Adapter, descriptor: &DeviceDescriptor) -> Result<Self, RequestDeviceError> {
+        let _alone = lock(&DOOR);
+        let (device, queue) = pollster::block_on(adapter.request_device(descriptor))?;
         let fault = Arc::new(OnceLock::new());
         let (on_error, on_loss) = (Arc::clone(&fault), Arc::clone(&fault));
         device.on_uncaptured_error(Arc::new(move |error| drop(on_error.set(error.to_string()))));
         device.set_device_lost_callback(move |reason, message| {
             drop(on_loss.set(format!("the device was lost ({reason:?}) {message}")))
         });
-        Self { device, queue, fault, pipelines: Mutex::default() }
+        Ok(Self { handles: Some((device, queue)), fault, pipelines: Mutex::default() })
+    }
+
+    pub fn handles(&self) -> (Device, Queue) {
+        self.handles.clone().expect("a connection is open until it is dropped")
     }
 
     /// The kernel with this `text`. Only a new one is compiled.
     pub fn pipeline(&self, text: String, compile: impl FnOnce(String) -> ComputePipeline) -> ComputePipeline {
-        let known = || self.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
-        let found = known().get(&text).cloned();
+        let found = lock(&self.pipelines).get(&text).cloned();
         found.unwrap_or_else(|| {
             // Without the lock, so that several are compiled at once.
             let pipeline = compile(text.clone());
-            known().entry(text).or_insert(pipeline).clone()
+            lock(&self.pipelines).entry(text).or_insert(pipeline).clone()
         })
     }
 
     #[cfg(test)]
     pub fn kernels_compiled(&self) -> usize {
-        self.pipelines.lock().unwrap().len()
+        lock(&self.pipelines).len()
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        let _alone = lock(&DOOR);
+        lock(&self.pipelines).clear();
+        self.handles = None;
     }
 }

@@ -62,7 +62,7 @@ pub fn buffer(device: &wgpu::Device, size: usize, usage: BufferUsages) -> Buffer
 impl Device {
     pub fn open(adapter: &Adapter, precision: Precision, memory: Memory) -> Result<Self> {
         let connection = adapter.open(precision)?;
-        let (device, queue) = (connection.device.clone(), connection.queue.clone());
+        let (device, queue) = connection.handles();
         let scope = device.push_error_scope(ErrorFilter::OutOfMemory);
         let page = |&length: &usize| buffer(&device, length * precision.bytes(), STORAGE);
         let made = Self {

@@ -29,10 +29,11 @@ mod transports;
 mod update;
 mod wgsl;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 pub use self::adapter::{Adapter, NO_ADAPTER};
 use self::arena::Arena;
+use self::connection::lock;
 use self::factors::StoredFactors;
 use self::kernel::Kernel;
 pub use self::open::check_grid;
@@ -76,10 +77,6 @@ pub struct Gpu {
     media: [u32; Store::MEDIA],
     /// What the norms taken within line solves found, which the next ones report: whether a solve gave up.
     line_solves: Result<bool>,
-}
-
-fn lock(stream: &Mutex<Stream>) -> MutexGuard<'_, Stream> {
-    stream.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Gpu {

@@ -58,7 +58,6 @@ pub trait Meter: Send {
 }
 
 pub struct Stream {
-    pub device: Device,
     pub counts: Counts,
     /// If set, it runs each dispatch.
     pub meter: Option<Box<dyn Meter>>,
@@ -70,6 +69,8 @@ pub struct Stream {
     batch: Batch,
     most_jobs: usize,
     submitted: [Option<SubmissionIndex>; IN_FLIGHT],
+    /// It is last, so that it is dropped after the buffers that the rest holds.
+    pub device: Device,
 }
 
 impl Stream {
