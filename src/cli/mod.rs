@@ -54,7 +54,7 @@ enum Command {
     Stability(stability::Arguments),
     /// List the GPU adapters and their limits
     Devices,
-    /// Time each kernel against a plain y += a*x
+    /// Time each kernel against a plain y += a*x, or a model on the GPU against the CPU
     Bench(bench::Arguments),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },

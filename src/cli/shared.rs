@@ -33,7 +33,7 @@ pub struct ModelArguments {
     pub model: PathBuf,
     /// Override a key of the model, as in --set grid.cells=[512,512]
     #[arg(long = "set", value_name = "KEY=VALUE")]
-    overrides: Vec<String>,
+    pub overrides: Vec<String>,
 }
 
 impl ModelArguments {

@@ -1,5 +1,9 @@
 //! Measures how much of a field is in waves too short for the grid.
 
+use std::ops::Range;
+
+use rayon::prelude::*;
+
 use crate::formula::extremes;
 use crate::grid::Grid;
 use crate::model::across;
@@ -12,6 +16,8 @@ const REACH: usize = SIXTH_DIFFERENCE.len() / 2;
 const THIN_LAYER: f64 = 0.1;
 /// Such a layer counts as this share of its height. A sixth difference hardly sees the last point.
 const LAYER_SHARE: f64 = 0.25;
+/// About the points that a thread takes at once.
+const BAND: usize = 1 << 18;
 
 /// The largest sixth difference along one axis, over 64.
 #[derive(Clone, Copy, Debug, Default)]
@@ -28,7 +34,14 @@ impl Roughness {
     pub fn of(field: &[f64], grid: &Grid, axis: usize, skips_corners: bool) -> Self {
         let mut worst = Self::default();
         if grid.axes[axis].points() > 2 * REACH {
-            worst.note_differences(field, grid, axis);
+            let (rows, columns) = grid.shape();
+            let bands = (0..rows).into_par_iter().step_by(BAND.div_ceil(columns)).map(|first| {
+                let mut own = Self::default();
+                own.note_differences(field, grid, axis, first..rows.min(first + BAND.div_ceil(columns)));
+                own
+            });
+            worst = bands
+                .reduce(Self::default, |first, later| if later.size > first.size { later } else { first });
             worst.note_layers(field, grid, axis, skips_corners);
         }
         worst
@@ -40,15 +53,14 @@ impl Roughness {
         }
     }
 
-    fn note_differences(&mut self, field: &[f64], grid: &Grid, axis: usize) {
-        let ((rows, columns), along) = (grid.shape(), grid.axes[axis]);
+    fn note_differences(&mut self, field: &[f64], grid: &Grid, axis: usize, rows: Range<usize>) {
+        let (columns, along) = (grid.shape().1, grid.axes[axis]);
         let margin = if axis == 0 && !along.periodic { REACH } else { 0 };
         let (mut wrapped, mut sizes) = (Vec::new(), vec![0.0; columns]);
         let row_at = |row: usize| &field[row * columns..][..columns];
         let beside =
             |row: usize, shift: usize| grid.neighbour(row * columns, axis, shift as isize - REACH as isize);
-        for row in (0..rows).filter(|&row| axis == 0 || beside(row, 0).and(beside(row, 2 * REACH)).is_some())
-        {
+        for row in rows.filter(|&row| axis == 0 || beside(row, 0).and(beside(row, 2 * REACH)).is_some()) {
             let neighbours: [&[f64]; 7] = if axis == 0 {
                 wrapped.clear();
                 [&row_at(row)[columns - REACH..], row_at(row), &row_at(row)[..REACH]]

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use rayon::prelude::*;
+
 use super::Interval;
 use crate::team::Team;
 
@@ -35,8 +37,14 @@ pub struct Holding {
     pub first: u64,
 }
 
+/// So many values repay a thread.
+const PIECE: usize = 1 << 19;
+
 /// The least and the largest of the values that are not NaN, or NaN if there are none.
 pub fn extremes(values: &[f64]) -> [f64; 2] {
+    if values.len() > PIECE {
+        return extremes(&values.par_chunks(PIECE).flat_map_iter(extremes).collect::<Vec<_>>());
+    }
     // Several running results let the compiler use vectors.
     let (mut least, mut most) = ([f64::INFINITY; 8], [f64::NEG_INFINITY; 8]);
     let mut note = |values: &[f64]| {

@@ -275,7 +275,8 @@ impl Simulation {
 
     /// A field as it is stored: with hidden points, and zero beyond them.
     pub(crate) fn values(&mut self, species: usize) -> Result<Vec<f64>> {
-        self.backend.download(self.integrator.current(), species)
+        let (backend, slot) = (&mut self.backend, self.integrator.current());
+        self.pool.install(|| backend.download(slot, species))
     }
 
     /// A field as users see it.
@@ -301,11 +302,12 @@ impl Simulation {
 
     /// A field of one of the states that [`progress`](Self::progress) goes with.
     pub(crate) fn kept_values(&mut self, state: usize, species: usize) -> Result<Vec<f64>> {
-        let kept = self.integrator.kept();
-        match (state.checked_sub(kept.len()), self.backend.coarse()) {
-            (Some(state), Some(coarse)) => coarse.download(self.integrator.kept_coarse()[state], species),
-            _ => self.backend.download(kept[state], species),
-        }
+        let Self { backend, integrator, pool, .. } = self;
+        let (kept, kept_coarse) = (integrator.kept(), integrator.kept_coarse());
+        pool.install(|| match (state.checked_sub(kept.len()), backend.coarse()) {
+            (Some(state), Some(coarse)) => coarse.download(kept_coarse[state], species),
+            _ => backend.download(kept[state], species),
+        })
     }
 
     /// Measures the kernels of one step, and the yardstick on two states that the step has used.

@@ -168,19 +168,17 @@ impl Backend for Gpu {
     }
 
     fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
-        let padded = self.plan.model.shape.padded(field);
-        self.stream().write(Arena::State, self.field_address(slot, species), &padded);
+        self.stream().write_points(
+            Arena::State,
+            self.field_address(slot, species),
+            self.plan.model.shape,
+            field,
+        );
     }
 
     fn download(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>> {
         let shape = self.plan.model.shape;
-        let (columns, pitch) = (shape.points[0] as usize, shape.pitch as usize);
-        let mut field =
-            self.stream().read(Arena::State, self.field_address(slot, species), shape.length())?;
-        (1..shape.rows())
-            .for_each(|row| field.copy_within(row * pitch..row * pitch + columns, row * columns));
-        field.truncate(shape.size());
-        Ok(field)
+        self.stream().read_points(Arena::State, self.field_address(slot, species), shape, shape.size())
     }
 
     fn levels(&mut self) -> Option<&mut dyn LevelBackend> {

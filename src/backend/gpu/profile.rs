@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use wgpu::{BindGroup, BindGroupLayout, Buffer, BufferUsages, ComputePipeline, QuerySet};
+use wgpu::{BindGroup, BindGroupLayout, Buffer, BufferUsages, CommandEncoder, ComputePipeline, QuerySet};
 
 use super::device::{self, Device, STORAGE};
 use super::kernel::Kernel;
@@ -73,12 +73,13 @@ impl Profiler {
             (std::mem::take(pending), f64::from(stream.device.queue.get_timestamp_period()));
         // After this wait, every timestamp is written.
         stream.finish();
-        let bytes = stream.read_back(16 * count as usize, |encoder, device, dispatches| {
+        let encode = |encoder: &mut CommandEncoder, device: &Device, dispatches: &[Dispatch]| {
             plain_pass(encoder, device, dispatches);
             encoder.resolve_query_set(queries, 0..2 * count, resolved, 0);
             encoder.copy_buffer_to_buffer(resolved, 0, &device.readback, RESULTS, 16 * u64::from(count));
-        });
-        let ticks: Vec<[u64; 2]> = bytemuck::pod_collect_to_vec(&bytes.unwrap_or_default());
+        };
+        let ticks: Vec<[u64; 2]> =
+            stream.read_back(16 * count as usize, encode, bytemuck::pod_collect_to_vec).unwrap_or_default();
         for (sample, [start, end]) in self.samples.iter_mut().rev().zip(ticks.into_iter().rev()) {
             sample.time = Duration::from_secs_f64(end.saturating_sub(start) as f64 * period * 1e-9);
         }
@@ -112,7 +113,7 @@ impl Meter for Profiler {
                     let text = device.grids[grid].sources.kernel(kernel, &device.memory, true);
                     device.compile(kernel, text, &[Some(&device.grids[grid].layout), Some(layout)])
                 });
-                let counts = stream.read_back(8, |encoder, device, _| {
+                let encode = |encoder: &mut CommandEncoder, device: &Device, _: &[Dispatch]| {
                     encoder.clear_buffer(buffer, 0, None);
                     let mut pass = encoder.begin_compute_pass(&Default::default());
                     pass.set_pipeline(pipeline);
@@ -121,8 +122,9 @@ impl Meter for Profiler {
                     pass.dispatch_workgroups(dispatch.groups, 1, 1);
                     drop(pass);
                     encoder.copy_buffer_to_buffer(buffer, 0, &device.readback, RESULTS, 8);
-                });
-                let counts: [u32; 2] = counts.map_or([0; 2], |bytes| bytemuck::pod_read_unaligned(&bytes));
+                };
+                let counts: [u32; 2] =
+                    stream.read_back(8, encode, bytemuck::pod_read_unaligned).unwrap_or_default();
                 [sample.fields, sample.fields_with_halos] = counts.map(|count| f64::from(count) / self.field);
             }
         }

@@ -1,10 +1,11 @@
 //! Brings results to the host, each with proof that all the work before it was done.
 
+use rayon::prelude::*;
 use wgpu::{CommandEncoder, MapMode};
 
 use super::arena::Arena;
 use super::device::{Device, TRANSFER_BYTES};
-use super::records::{LOOPS_CUT, STATUS_HEADER};
+use super::records::{LOOPS_CUT, MOST_AXES, STATUS_HEADER, Shape};
 use super::stream::{Dispatch, Stream, plain_pass};
 use crate::Result;
 use crate::backend::Precision;
@@ -12,62 +13,90 @@ use crate::backend::Precision;
 /// Where in the readback buffer the results go. The status's header comes first.
 pub const RESULTS: u64 = 4 * STATUS_HEADER as u64;
 
+/// The values that a thread copies at once. One alone takes many times as long as the device to deliver a field.
+const PIECE: usize = 1 << 15;
+
+/// Fills `values`, which start at `first` among the points of `shape`, from the `reals` that start at its place.
+fn unpad<T: Copy + Into<f64> + Sync>(values: &mut [f64], first: usize, shape: Shape, reals: &[T]) {
+    let fill = |(piece, mut values): (usize, &mut [f64])| {
+        let (mut number, columns) = (first + piece * PIECE, shape.points[0] as usize);
+        while let Some(row) = values.split_off_mut(..values.len().clamp(1, columns - number % columns)) {
+            let from = &reals[shape.place(number) - shape.place(first)..];
+            row.iter_mut().zip(from).for_each(|(own, &real)| *own = real.into());
+            number += row.len();
+        }
+    };
+    if values.len() > PIECE {
+        values.par_chunks_mut(PIECE).enumerate().for_each(fill)
+    } else {
+        fill((0, values))
+    }
+}
+
 impl Stream {
     pub fn read(&mut self, arena: Arena, address: u32, count: usize) -> Result<Vec<f64>> {
-        let (mut values, precision) = (Vec::with_capacity(count), self.device.precision);
-        while values.len() < count {
-            let (page, offset, run) = self.device.run_at(
-                arena,
-                address as usize + values.len(),
-                count - values.len(),
-                TRANSFER_BYTES,
-            );
-            let length = run * precision.bytes();
-            let bytes = self.read_back(length, |encoder, device, dispatches| {
+        self.read_points(arena, address, Shape::new([1; MOST_AXES]), count)
+    }
+
+    /// Reads `count` points from rows of this `shape`, and leaves their padding out.
+    pub fn read_points(
+        &mut self,
+        arena: Arena,
+        address: u32,
+        shape: Shape,
+        count: usize,
+    ) -> Result<Vec<f64>> {
+        let (mut values, mut done, precision) = (vec![0.0; count], 0, self.device.precision);
+        while done < count {
+            let (start, end) = (shape.place(done), shape.place(count - 1) + 1);
+            let (page, offset, run) =
+                self.device.run_at(arena, address as usize + start, end - start, TRANSFER_BYTES);
+            let (length, part) =
+                (run * precision.bytes(), &mut values[done..shape.points_before(start + run)]);
+            let encode = |encoder: &mut CommandEncoder, device: &Device, dispatches: &[Dispatch]| {
                 plain_pass(encoder, device, dispatches);
                 encoder.copy_buffer_to_buffer(&page, offset, &device.readback, RESULTS, length as u64);
+            };
+            self.read_back(length, encode, |bytes| match precision {
+                Precision::F64 => unpad::<f64>(part, done, shape, bytemuck::cast_slice(bytes)),
+                Precision::F32 => unpad::<f32>(part, done, shape, bytemuck::cast_slice(bytes)),
             })?;
-            match precision {
-                Precision::F64 => {
-                    values.extend(bytes.as_chunks().0.iter().map(|&own| f64::from_ne_bytes(own)))
-                }
-                Precision::F32 => {
-                    values.extend(bytes.as_chunks().0.iter().map(|&own| f64::from(f32::from_ne_bytes(own))))
-                }
-            }
+            done += part.len();
         }
         Ok(values)
     }
 
     /// Reads the flags and the `words` after them, and clears all of these.
     pub fn take_status(&mut self, words: usize) -> Result<(u32, Vec<u32>)> {
-        let (flags, bytes) = self.fetch(4 * words, |encoder, device, dispatches| {
+        let encode = |encoder: &mut CommandEncoder, device: &Device, dispatches: &[Dispatch]| {
             plain_pass(encoder, device, dispatches);
             encoder.copy_buffer_to_buffer(&device.status, 0, &device.readback, 0, RESULTS + 4 * words as u64);
             encoder.clear_buffer(&device.status, 4, None);
-        })?;
-        Ok((flags, bytemuck::pod_collect_to_vec(&bytes)))
+        };
+        self.fetch(4 * words, encode, bytemuck::pod_collect_to_vec)
     }
 
-    /// Submits the batch in hand, whose `encode` leaves `length` bytes of results, and waits for them.
-    pub fn read_back(
+    /// Submits the batch in hand, whose `encode` leaves `length` bytes of results, and waits for `take` to have them.
+    pub fn read_back<T: Default>(
         &mut self,
         length: usize,
         encode: impl FnOnce(&mut CommandEncoder, &Device, &[Dispatch]),
-    ) -> Result<Vec<u8>> {
-        let (_, bytes) = self.fetch(length, |encoder, device, dispatches| {
+        take: impl FnOnce(&[u8]) -> T,
+    ) -> Result<T> {
+        let with_header = |encoder: &mut CommandEncoder, device: &Device, dispatches: &[Dispatch]| {
             encode(encoder, device, dispatches);
             encoder.copy_buffer_to_buffer(&device.status, 0, &device.readback, 0, RESULTS);
-        })?;
-        Ok(bytes)
+        };
+        self.fetch(length, with_header, take).map(|(_, results)| results)
     }
 
     /// The same, where `encode` copies the header too. Returns the flags with the results.
-    fn fetch(
+    fn fetch<T: Default>(
         &mut self,
         length: usize,
         encode: impl FnOnce(&mut CommandEncoder, &Device, &[Dispatch]),
-    ) -> Result<(u32, Vec<u8>)> {
+        take: impl FnOnce(&[u8]) -> T,
+    ) -> Result<(u32, T)> {
         let length = RESULTS as usize + length;
         self.submit_with(encode);
         self.device.check()?;
@@ -81,7 +110,7 @@ impl Stream {
         let ([groups_done, flags], results) = match device.readback.get_mapped_range(..length as u64) {
             Ok(view) => {
                 let (header, results) = view.split_at(RESULTS as usize);
-                (bytemuck::pod_read_unaligned::<[u32; STATUS_HEADER]>(header), results.to_vec())
+                (bytemuck::pod_read_unaligned::<[u32; STATUS_HEADER]>(header), take(results))
             }
             Err(cause) => {
                 device.fail(cause);

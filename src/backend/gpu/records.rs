@@ -132,6 +132,12 @@ impl Shape {
         number / self.points[0] as usize * self.pitch as usize + number % self.points[0] as usize
     }
 
+    /// How many points lie before this `place`.
+    pub fn points_before(self, place: usize) -> usize {
+        let (columns, pitch) = (self.points[0] as usize, self.pitch as usize);
+        place / pitch * columns + columns.min(place % pitch)
+    }
+
     /// A field with the padding put in.
     pub fn padded(self, values: &[f64]) -> Vec<f64> {
         let (columns, pitch) = (self.points[0] as usize, self.pitch as usize);

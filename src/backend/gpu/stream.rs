@@ -11,7 +11,7 @@ use wgpu::{Buffer, CommandEncoder, ComputePass, MapMode, PollType, SubmissionInd
 use super::arena::Arena;
 use super::device::{Device, IN_FLIGHT, JOB_BYTES, MOST_JOBS, TRANSFER_BYTES};
 use super::kernel::Kernel;
-use super::records::Job;
+use super::records::{Job, Shape};
 use crate::backend::{Precision, Sample};
 
 /// The device is idle after a readback, so the next batch is this short. Each later one is twice as long.
@@ -117,6 +117,14 @@ impl Stream {
             self.submit();
         }
         self.write_ahead(arena, address, values);
+    }
+
+    /// The same into rows of this `shape`. A few are padded at a time, which spares a copy of the whole.
+    pub fn write_points(&mut self, arena: Arena, address: u32, shape: Shape, values: &[f64]) {
+        let length = (1_usize << 15).next_multiple_of(shape.points[0] as usize);
+        for (rows, first) in values.chunks(length).zip((0..).step_by(length)) {
+            self.write(arena, address + shape.place(first) as u32, &shape.padded(rows));
+        }
     }
 
     /// Writes the signals of a stage time, or factors. That ends the batch only if it uses what was there.

@@ -1,13 +1,19 @@
-//! `idcos bench`: each kernel of the default method, beside a plain `y += a*x`.
+//! `idcos bench`: each kernel of the default method, beside a plain `y += a*x`, or a whole run on both backends.
 
 mod kernels;
 mod report;
 mod timing;
+mod whole_run;
+
+use std::path::PathBuf;
+
+use serde::Serialize;
 
 use self::kernels::Kernels;
 use self::report::Report;
 use self::timing::{STEP, step};
-use super::shared::BackendArguments;
+use self::whole_run::WholeRun;
+use super::shared::{BackendArguments, ModelArguments};
 use super::terminal::Terminal;
 use crate::{BackendChoice, Error, Model, Options, Result, Simulation};
 
@@ -17,6 +23,12 @@ const DEFAULT_CELLS: [usize; 2] = [1024, 96];
 
 #[derive(clap::Args)]
 pub struct Arguments {
+    /// In place of the kernels, run this model on the GPU and on the CPU, and compare them
+    #[arg(conflicts_with_all = ["backend", "cells", "dimensions", "walls", "variable"])]
+    model: Option<PathBuf>,
+    /// Override a key of that model, as in --set grid.cells=[512,512]
+    #[arg(long = "set", value_name = "KEY=VALUE", requires = "model")]
+    overrides: Vec<String>,
     #[command(flatten)]
     backend: BackendArguments,
     /// Cells along each axis [default: 1024, or 96 in 3D]
@@ -37,6 +49,20 @@ pub struct Arguments {
 }
 
 pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
+    let agrees = match arguments.model.clone() {
+        Some(model) => {
+            let model = ModelArguments { model, overrides: arguments.overrides.clone() }.load()?;
+            let run = WholeRun::measure(&model, arguments.backend.options())?;
+            terminal.print(if arguments.json { json(&run)? } else { run.to_string() })?;
+            run.agrees_with_cpu
+        }
+        None => time_kernels(arguments, terminal)?,
+    };
+    if agrees { Ok(()) } else { Err(Error::run("the GPU does not agree with the CPU")) }
+}
+
+/// Returns whether the backend agrees with the CPU.
+fn time_kernels(arguments: &Arguments, terminal: &Terminal) -> Result<bool> {
     // The first step also touches memory for the first time, and factors the lines.
     let started = |cells: usize, options: Options| {
         let mut simulation = Simulation::new(&model(arguments, cells)?, &options)?;
@@ -65,20 +91,21 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
         .transpose()?;
 
     if arguments.json {
-        terminal.print(json(&kernels, report.as_ref()).map_err(|cause| Error::run(cause.to_string()))?)?;
+        terminal.print(json(&rows(&kernels, report.as_ref()))?)?;
     } else {
         terminal.print(kernels.table())?;
         report.iter().try_for_each(|report| terminal.print(format_args!("\n{report}")))?;
     }
-    match report {
-        Some(report) if !report.agrees_with_cpu => Err(Error::run("the GPU does not agree with the CPU")),
-        _ => Ok(()),
-    }
+    Ok(report.is_none_or(|report| report.agrees_with_cpu))
+}
+
+fn json(value: &impl Serialize) -> Result<String> {
+    serde_json::to_string_pretty(value).map_err(|cause| Error::run(cause.to_string()))
 }
 
 /// The lines, with the report in that of the node solve.
-fn json(kernels: &Kernels, report: Option<&Report>) -> serde_json::Result<String> {
-    #[derive(serde::Serialize)]
+fn rows<'a>(kernels: &'a Kernels, report: Option<&'a Report>) -> impl Serialize {
+    #[derive(Serialize)]
     struct Row<'a> {
         #[serde(flatten)]
         line: &'a kernels::Line,
@@ -86,9 +113,7 @@ fn json(kernels: &Kernels, report: Option<&Report>) -> serde_json::Result<String
         report: Option<&'a Report>,
     }
     let is_total = |line: &kernels::Line| line.kernel == kernels.node_solve.kernel;
-    let rows: Vec<Row> =
-        kernels.all().map(|line| Row { line, report: report.filter(|_| is_total(line)) }).collect();
-    serde_json::to_string_pretty(&rows)
+    Vec::from_iter(kernels.all().map(|line| Row { line, report: report.filter(|_| is_total(line)) }))
 }
 
 fn model(arguments: &Arguments, cells: usize) -> Result<Model> {

@@ -30,7 +30,7 @@ pub struct Report {
     speed_over_cpu: f64,
 }
 
-/// The largest distance between two simulations that have each taken one step.
+/// The largest distance between two simulations at the same time.
 pub fn difference(gpu: &mut Simulation, cpu: &mut Simulation) -> Result<f64> {
     (0..gpu.model.species.len()).try_fold(0.0, |most: f64, species| {
         Ok(most.max(relative_distance(&gpu.values(species)?, &cpu.values(species)?)))
