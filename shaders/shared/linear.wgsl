@@ -6,9 +6,13 @@ fn sum_of_states(place: u32) -> real {
         base = load_state(job.base, place);
     }
     var sum = real(0.0);
-    for (var index = 0u; index < job.differences_end; index++) {
-        let term = job.terms[index];
-        sum += term.weight * (load_state(term.state, place) - select(base, real(0.0), index < job.values_end));
+    for (var first = 0u; first < job.differences_end; first += AT_ONCE) {
+        for (var ahead = 0u; ahead < AT_ONCE; ahead++) {
+            let index = first + ahead;
+            let term = job.terms[min(index, job.differences_end - 1u)];
+            let value = load_state(term.state, place) - select(base, real(0.0), index < job.values_end);
+            sum += term.weight * select(real(0.0), value, index < job.differences_end);
+        }
     }
     return sum;
 }

@@ -14,13 +14,15 @@ fn wall_rate(species: u32, axis: u32, point: vec3<u32>) -> real {
 }
 
 fn linear_part(species: u32, point: vec3<u32>) -> real {
+    // This comes first, as it fetches several states at once, and the rates then find those in the cache.
+    let states = sum_of_states(place_of(species, point));
     var sum = real(0.0);
     for (var axis = 0u; axis < AXES; axis++) {
         if includes(axis) && transport(species, axis).stages > 0u && job.rates_end > job.differences_end {
             sum += transport_rate(species, axis, point) + wall_rate(species, axis, point);
         }
     }
-    sum += sum_of_states(place_of(species, point));
+    sum += states;
     if is_dirichlet(species, point) {
         sum = 0.0;
         if walls_move() {

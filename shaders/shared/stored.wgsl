@@ -22,29 +22,40 @@ fn factor_at(segment: Segment, step: u32, entry: u32) -> real {
 
 fn port_from_factors(segment: Segment, lane: u32) -> Port {
     var sources = vec2<real>();
-    for (var step = 0u; step < steps_in(segment); step++) {
-        let sent = vec2(factor_at(segment, step, SENT), factor_at(segment, step, SENT + 1u));
-        sources += sent * tile[slot_along(segment, lane, step)];
+    for (var first = 0u; first < steps_in(segment); first += AT_ONCE) {
+        for (var ahead = 0u; ahead < AT_ONCE; ahead++) {
+            let step = first + ahead;
+            let sent = vec2(factor_at(segment, step, SENT), factor_at(segment, step, SENT + 1u));
+            sources += select(vec2<real>(), sent * tile[slot_along(segment, lane, step)], step < steps_in(segment));
+        }
     }
     return Port(sources, vec2(stored(segment, 0u), stored(segment, 1u)), vec2(stored(segment, 2u), stored(segment, 3u)));
 }
 
+// It may spoil cells of the tile that lie past the end of the line.
 fn substitute_with_factors(segment: Segment, lane: u32) {
     let steps = steps_in(segment);
     var value = load_flow(segment, 0u);
     var right_sides = vec3(0.0, 0.0, tile[slot_along(segment, lane, 0u)]);
-    for (var step = 0u; step < steps; step++) {
-        right_sides = vec3(right_sides.yz, tile[slot_along(segment, lane, min(step + 1u, steps - 1u))]);
-        let mass = vec3(
-            factor_at(segment, step, MASS), factor_at(segment, step, MASS + 1u), factor_at(segment, step, MASS + 2u),
-        );
-        value = dot(mass, right_sides) + factor_at(segment, step, LOWER) * value;
-        tile[slot_along(segment, lane, step)] = value;
+    var first = 0u;
+    for (; first < steps; first += AT_ONCE) {
+        for (var ahead = 0u; ahead < AT_ONCE; ahead++) {
+            let step = first + ahead;
+            right_sides = vec3(right_sides.yz, tile[slot_along(segment, lane, min(step + 1u, steps - 1u))]);
+            let mass = vec3(
+                factor_at(segment, step, MASS), factor_at(segment, step, MASS + 1u), factor_at(segment, step, MASS + 2u),
+            );
+            value = dot(mass, right_sides) + factor_at(segment, step, LOWER) * value;
+            tile[slot_along(segment, lane, step)] = value;
+        }
     }
     value = load_flow(segment, 1u);
-    for (var step = steps; step > 0u; step--) {
-        let slot = slot_along(segment, lane, step - 1u);
-        value = tile[slot] + factor_at(segment, step - 1u, UPPER) * value;
-        tile[slot] = value;
+    for (var end = first; end > 0u; end -= AT_ONCE) {
+        for (var ahead = 0u; ahead < AT_ONCE; ahead++) {
+            let step = end - 1u - ahead;
+            let slot = slot_along(segment, lane, step);
+            value = select(value, tile[slot] + factor_at(segment, step, UPPER) * value, step < steps);
+            tile[slot] = value;
+        }
     }
 }

@@ -36,7 +36,8 @@ impl Trial {
         let update = Update {
             values: &[(1.0, start)],
             rates: &[Rate { weight: gamma, time: 0.0, slot: start }],
-            factorisation: Some(Factorisation::new(gamma, 0.0)),
+            // A domain's solves need algebraic multigrid, which can take longer to build than the whole run.
+            factorisation: model.domain.is_none().then(|| Factorisation::new(gamma, 0.0)),
             base: Some(start),
             target: Some(result),
             ..Update::default()

@@ -122,6 +122,20 @@ fn bench_on_a_gpu_ends_with_a_report() {
 }
 
 #[test]
+fn bench_compares_a_whole_run_and_fails_if_the_backends_part() {
+    let desk = Desk::new(
+        "grid = { x = [0, 1], cells = 200 }\nboundary.all = 'periodic'\ntime = { end = 0.3, step = 0.1 }\n\
+         species.u = { diffusion = 0.01, reaction = 'sin(u)', initial = 'uniform()' }",
+    );
+    let run: serde_json::Value = serde_json::from_str(&desk.stdout("bench m.toml --json")).unwrap();
+    assert!(run["agrees_with_cpu"] == true && run["gpu"]["steps"] == 3 && run["cpu"]["steps"] == 3, "{run}");
+    // This reaction magnifies the rounding in which the two differ.
+    let parted = desk.run("bench m.toml --set species.u.reaction=floor(2*mod(1e15*u,1))").code(1);
+    assert_says(&String::from_utf8_lossy(&parted.get_output().stdout), &["f64 DIFFERS", "for 3 steps"]);
+    assert_says(&desk.stderr("bench m.toml --cells 9", 2), &["cannot be used with"]);
+}
+
+#[test]
 fn devices_and_completions_are_listed() {
     let desk = Desk::new("");
     assert_says(&desk.stdout("devices"), &["cpu: ", "gpu: ", "storage"]);

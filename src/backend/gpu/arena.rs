@@ -68,6 +68,16 @@ impl Memory {
         self.arenas.iter().flat_map(|pages| &pages.lengths).sum()
     }
 
+    /// Leaves the rest of the arena's last page unused, as its buffer has been made.
+    pub fn turn_page(&mut self, arena: Arena) {
+        self.arenas[arena as usize].lengths.push(0);
+    }
+
+    /// Whether kernels can address it all, with so many buffers.
+    pub fn fits(&self, most_pages: u64) -> bool {
+        self.pages() as u64 <= most_pages && self.arenas.iter().all(|pages| pages.end() < u32::MAX as usize)
+    }
+
     pub fn entry(&mut self, arena: Arena, length: usize) -> u32 {
         // Rounding up starts each entry on a fresh cache line.
         let (pages, length) = (&mut self.arenas[arena as usize], length.next_multiple_of(32));

@@ -1,4 +1,4 @@
-//! Everything that is created on the device. All of it is created before the first step.
+//! Everything that is created on the device.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -41,14 +41,15 @@ pub struct Device {
     pub status: Buffer,
     pub staging: [Buffer; IN_FLIGHT],
     pub readback: Buffer,
-    /// The model's grid, and then the coarse one.
+    /// The model's grid, the coarse one, and any algebraic multigrid.
     pub grids: Vec<GridKernels>,
+    pub adapter: Adapter,
     pub connection: Arc<Connection>,
 }
 
 /// What differs between the grids. They share all storage.
 pub struct GridKernels {
-    pub sources: Sources,
+    pub sources: Arc<Sources>,
     pub layout: BindGroupLayout,
     pub bindings: BindGroup,
     pub pipelines: HashMap<Kernel, ComputePipeline>,
@@ -63,10 +64,8 @@ impl Device {
     pub fn open(adapter: &Adapter, precision: Precision, memory: Memory) -> Result<Self> {
         let connection = adapter.open(precision)?;
         let (device, queue) = connection.handles();
-        let scope = device.push_error_scope(ErrorFilter::OutOfMemory);
-        let page = |&length: &usize| buffer(&device, length * precision.bytes(), STORAGE);
-        let made = Self {
-            pages: memory.arenas().map(|(_, pages)| pages.lengths.iter().map(page).collect()).collect(),
+        let mut made = Self {
+            pages: vec![Vec::new(); memory.arenas().count()],
             jobs: buffer(&device, MOST_JOBS * JOB_BYTES, UNIFORM),
             status: buffer(&device, STATUS_BYTES, STORAGE),
             staging: [(); IN_FLIGHT]
@@ -81,20 +80,32 @@ impl Device {
             queue,
             precision,
             memory,
+            adapter: adapter.clone(),
             connection,
         };
-        if pollster::block_on(scope.pop()).is_some() {
-            let needed = bytes((made.memory.length() * precision.bytes()) as f64);
-            return Err(Error::input(format!(
-                "the grid is too large for {}: it has not {needed} of memory free",
-                adapter.name
-            )));
-        }
-        Ok(made)
+        made.make_pages().map(|()| made)
     }
 
-    /// Binds a grid's `model` and compiles its `kernels`.
-    pub fn add_grid(&mut self, model: &Model, sources: Sources, kernels: &[Kernel]) -> Result<()> {
+    /// Gives a buffer to each page of the memory that has none.
+    pub fn make_pages(&mut self) -> Result<()> {
+        let (scope, size) = (self.device.push_error_scope(ErrorFilter::OutOfMemory), self.precision.bytes());
+        for ((_, pages), made) in self.memory.arenas().zip(&mut self.pages) {
+            made.extend(
+                pages.lengths[made.len()..].iter().map(|length| buffer(&self.device, length * size, STORAGE)),
+            );
+        }
+        if pollster::block_on(scope.pop()).is_some() {
+            let needed = bytes((self.memory.length() * size) as f64);
+            return Err(Error::input(format!(
+                "the grid is too large for {}: it has not {needed} of memory free",
+                self.adapter.name
+            )));
+        }
+        Ok(())
+    }
+
+    /// Binds a grid's `model` and the pages so far, and compiles its `kernels`. Returns its number.
+    pub fn add_grid(&mut self, model: &Model, sources: Arc<Sources>, kernels: &[Kernel]) -> Result<usize> {
         let record = buffer(&self.device, size_of::<Model>(), UNIFORM);
         self.queue.write_buffer(&record, 0, bytemuck::bytes_of(model));
         let storage = |read_only| BufferBindingType::Storage { read_only };
@@ -111,7 +122,7 @@ impl Device {
         };
         let pipelines = kernels.par_iter().with_max_len(1).map(compile).collect();
         self.grids.push(GridKernels { sources, layout, bindings, pipelines });
-        self.check()
+        self.check().map(|()| self.grids.len() - 1)
     }
 
     /// A complaint of the compiler becomes the device's fault.

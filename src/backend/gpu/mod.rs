@@ -36,6 +36,7 @@ use self::arena::Arena;
 use self::connection::lock;
 use self::factors::StoredFactors;
 use self::kernel::Kernel;
+use self::multigrid::Cycle;
 pub use self::open::check_grid;
 use self::plan::Plan;
 use self::profile::Profiler;
@@ -49,8 +50,8 @@ use super::{
     SlabBackend, Slot, StepNorms, Total, Update,
 };
 use crate::Result;
-use crate::discrete::REACTION;
 use crate::discrete::general::Store;
+use crate::discrete::{LazyMultigrid, REACTION};
 use crate::formula::Program;
 
 /// The backend for one grid.
@@ -73,6 +74,10 @@ pub struct Gpu {
     has_gauge: bool,
     walls_move: bool,
     exact_axes: Vec<bool>,
+    /// Until it is first needed.
+    multigrid: Option<LazyMultigrid>,
+    /// The same on the device, with the number that its kernel has among the grids.
+    cycle: Option<(usize, Cycle)>,
     least_multigrid_gamma: f64,
     media: [u32; Store::MEDIA],
     /// What the norms taken within line solves found, which the next ones report: whether a solve gave up.
@@ -98,9 +103,13 @@ impl Gpu {
 
     /// Runs the job's groups for each of the `layers`, which are mostly the species.
     fn dispatch(&self, kernel: Kernel, job: Job, layers: u32) {
+        self.dispatch_on(self.grid, kernel, job, layers);
+    }
+
+    fn dispatch_on(&self, grid: usize, kernel: Kernel, job: Job, layers: u32) {
         let groups = job.groups.iter().product::<u32>() * layers;
         let cost = kernel.cost(&job, &self.plan.model, self.formula_cost);
-        self.stream().dispatch(Dispatch { grid: self.grid, kernel, job, groups }, cost);
+        self.stream().dispatch(Dispatch { grid, kernel, job, groups }, cost);
     }
 
     fn on_points(&self, kernel: Kernel, job: Job, layers: u32) {

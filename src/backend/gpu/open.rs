@@ -19,10 +19,11 @@ use crate::backend::lowering::Levels;
 use crate::backend::recent::Recent;
 use crate::backend::{Needs, Precision, magnitude};
 use crate::discrete::general::Passes;
-use crate::discrete::{REACTION, System};
+use crate::discrete::{LazyMultigrid, REACTION, System};
 use crate::formula::Expr;
 use crate::grid::Grid;
 use crate::kernel::Coefficient;
+use crate::memory::require_memory;
 use crate::text::bytes;
 use crate::{Error, Result};
 
@@ -98,11 +99,6 @@ impl<'a> Design<'a> {
         let (owned, first) = (self.system.grid.last().1.owned(), self.system.grid.first_point());
         (model.owned, model.first_point) =
             ([owned.start as u32, owned.end as u32], [first as u32, (first >> 32) as u32]);
-        plan.cycle = self
-            .system
-            .multigrid
-            .as_ref()
-            .map(|own| Cycle::new(std::sync::Arc::clone(own), shape, *precision, memory));
         let Passes { list, totals, .. } = &self.system.passes;
         (plan.passes, plan.totals) = (list.clone(), (memory.entry(Arena::State, 3 * totals), *totals));
         plan.levels = self.levels.clone().map(|own| StoredLevels::new(own, *precision, memory));
@@ -114,7 +110,7 @@ impl<'a> Design<'a> {
         let is_used = |kernel: &Kernel| match kernel {
             Kernel::Stages => plan.forms.iter().any(|own| own.stored > 0),
             Kernel::Lines => plan.axes > 1,
-            Kernel::Multigrid => plan.cycle.is_some(),
+            Kernel::Multigrid => false,
             Kernel::Levels => plan.levels.is_some(),
             Kernel::SmallLevels => {
                 plan.levels.as_ref().is_some_and(StoredLevels::has_small) && system.team().is_alone()
@@ -142,10 +138,9 @@ impl<'a> Design<'a> {
         // The device keeps the sources, but has its own copy of the data.
         sources.formulas.catalogue.coefficients.clear();
         let device = &mut super::lock(stream).device;
-        device.add_grid(&plan.model, sources, &kernels)?;
         Ok(Gpu {
             stream: Arc::clone(stream),
-            grid: device.grids.len() - 1,
+            grid: device.add_grid(&plan.model, Arc::new(sources), &kernels)?,
             precision: device.precision,
             plan,
             factors: StoredFactors::new(system, &lattice, needs.gammas),
@@ -159,6 +154,8 @@ impl<'a> Design<'a> {
             has_gauge: system.gauge != Expr::ZERO,
             walls_move: system.walls_move(),
             exact_axes: system.exact_axes().into(),
+            multigrid: system.multigrid.clone(),
+            cycle: None,
             least_multigrid_gamma: system.least_multigrid_gamma,
             media: Default::default(),
             line_solves: Ok(false),
@@ -206,27 +203,50 @@ impl Gpu {
                 let own = design.plan(&mut memory);
                 (Transfers::new(coarsening, [&plan, &own], &mut memory), own)
             });
-            let fits = memory.pages() as u64 <= adapter.most_pages()
-                && memory.arenas().all(|(_, pages)| pages.end() < u32::MAX as usize);
             let needed = (memory.length() * precision.bytes()) as f64;
-            if fits { Ok((memory, plan, coarse, needed)) } else { Err(too_large(needed, precision, adapter)) }
+            if memory.fits(adapter.most_pages()) {
+                Ok((memory, plan, coarse, needed))
+            } else {
+                Err(too_large(needed, precision, adapter))
+            }
         };
-        let (mut memory, mut plan, coarse_plan, needed) = lay_out(false).or_else(|_| lay_out(true))?;
+        let (memory, mut plan, coarse_plan, needed) = lay_out(false).or_else(|_| lay_out(true))?;
         plan.levels.iter_mut().for_each(|own| own.suit(&memory));
         if adapter.shares_memory {
             check_memory(needed)?;
         }
 
-        let constants = std::mem::take(&mut memory.constants);
         let stream =
             Arc::new(Mutex::new(Stream::new(Device::open(adapter, precision, memory)?, BATCH_BUDGET)));
         let mut gpu = fine.build(plan, &stream)?;
         if let Some((design, (transfers, plan))) = coarse.zip(coarse_plan) {
             gpu.coarse = Some(Box::new(Coarse { backend: design.build(plan, &stream)?, transfers }));
         }
-        for (address, values) in constants {
-            gpu.stream().write(Arena::Table, address, &values.iter().copied().collect::<Vec<_>>());
-        }
+        gpu.stream().write_constants();
         Ok(gpu)
+    }
+
+    /// Builds algebraic multigrid, and adds it to the device on pages of its own. That is slow, and most runs never need it.
+    pub(super) fn add_cycle(&self, multigrid: &LazyMultigrid) -> Result<(usize, Cycle)> {
+        let (multigrid, mut stream) = (Arc::clone(&***multigrid), self.stream());
+        let device = &mut stream.device;
+        let before = device.memory.length();
+        [Arena::Table, Arena::Work].into_iter().for_each(|arena| device.memory.turn_page(arena));
+        let cycle = Cycle::new(multigrid, self.plan.model.shape, self.precision, &mut device.memory);
+        let [needed, added] =
+            [0, before].map(|own| ((device.memory.length() - own) * self.precision.bytes()) as f64);
+        if !device.memory.fits(device.adapter.most_pages()) {
+            return Err(too_large(needed, self.precision, &device.adapter));
+        } else if device.adapter.shares_memory {
+            require_memory(added)?;
+        }
+        device.make_pages()?;
+        let grid = device.add_grid(
+            &self.plan.model,
+            Arc::clone(&device.grids[self.grid].sources),
+            &[Kernel::Multigrid],
+        )?;
+        stream.write_constants();
+        Ok((grid, cycle))
     }
 }

@@ -7,7 +7,6 @@ use super::factors::LINE_LENGTH;
 use super::formulas::Formulas;
 use super::hierarchy::StoredLevels;
 use super::lattice::Lattice;
-use super::multigrid::Cycle;
 use super::records::{self, DIRICHLET, GROUP, MOST_AXES, NONE, ROBIN, TILE};
 use super::tables::stencil_rows;
 use super::transports::Form;
@@ -28,7 +27,6 @@ pub struct Plan {
     pub factors: Vec<u32>,
     /// Room for three reals from each of `GROUP` groups.
     pub partials: u32,
-    pub cycle: Option<Cycle>,
     pub levels: Option<StoredLevels>,
     pub passes: Vec<Pass>,
     /// Their address and their count.
@@ -77,7 +75,6 @@ impl Plan {
             ),
             partials: memory.entry(Arena::State, 3 * GROUP as usize),
             slots: memory.entries(Arena::State, needs.slots, species * shape.length()),
-            cycle: None,
             levels: None,
             passes: Vec::new(),
             totals: (NONE, 0),

@@ -14,6 +14,9 @@ use crate::model::Lines;
 /// With more species, unrolled code would take long to compile, and the matrix would not fit registers anyway.
 const MOST_UNROLLED: usize = 8;
 
+/// A loop of unknown length waits for memory in each turn, so those that matter take this many turns at once.
+const AT_ONCE: usize = 4;
+
 macro_rules! shaders {
     ($($shared:literal),* $(; $own:literal)?) => {
         concat!(
@@ -48,6 +51,7 @@ impl Sources {
         let constants = [
             ("SPECIES", format!("{}u", system.species())),
             ("AXES", format!("{}u", lattice.quadratures.len())),
+            ("AT_ONCE", format!("{AT_ONCE}u")),
             ("HAS_WALLS", lattice.walls().next().is_some().to_string()),
             ("GAMMAS_DIFFER", (lattice.gammas() > 0).to_string()),
             ("LOCAL_SPECIES", species_with(|own| own.lines == Lines::Local)),
@@ -111,6 +115,7 @@ impl Sources {
             "AXES",
             self.axes,
         );
+        let files = unrolled(&files, "AT_ONCE", AT_ONCE);
         [
             if self.precision == Precision::F64 { shaders!("f64") } else { shaders!("f32") },
             &self.constants,

@@ -119,7 +119,14 @@ impl Stream {
         self.write_ahead(arena, address, values);
     }
 
-    /// The same into rows of this `shape`. A few are padded at a time, which spares a copy of the whole.
+    /// Writes what has been put into the tables since the last call.
+    pub fn write_constants(&mut self) {
+        for (address, values) in std::mem::take(&mut self.device.memory.constants) {
+            self.write(Arena::Table, address, &Vec::from_iter(values.iter().copied()));
+        }
+    }
+
+    /// Writes into rows of this `shape`. A few are padded at a time, which spares a copy of the whole.
     pub fn write_points(&mut self, arena: Arena, address: u32, shape: Shape, values: &[f64]) {
         let length = (1_usize << 15).next_multiple_of(shape.points[0] as usize);
         for (rows, first) in values.chunks(length).zip((0..).step_by(length)) {

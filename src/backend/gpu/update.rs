@@ -36,15 +36,9 @@ impl Gpu {
             self.on_tiles(Kernel::Explicit, job, 1);
             return None;
         }
-        if let Some((cycle, gamma)) =
-            self.plan.cycle.as_ref().zip(update.multigrid_gamma(self.least_multigrid_gamma))
-        {
+        if let Some(gamma) = update.multigrid_gamma(self.least_multigrid_gamma) {
             self.on_tiles(Kernel::RightSide, Job { operators: job.operators | MULTIGRID_BIT, ..job }, 1);
-            for (gamma, species) in update.multigrid_solves(gamma) {
-                cycle
-                    .jobs(gamma)
-                    .for_each(|pass| self.dispatch(Kernel::Multigrid, Job { species, ..pass }, 1));
-            }
+            self.run_cycles(update, gamma);
             return Some(job);
         }
         let moving = (0..self.plan.axes as u32).filter(|axis| job.operators & 1 << axis != 0);
@@ -63,6 +57,18 @@ impl Gpu {
         }
         let across = if axis == NONE { 1 } else { axis.max(1) };
         Some(Job { axis, across, ..job })
+    }
+
+    fn run_cycles(&mut self, update: &Update, gamma: f64) {
+        if let Some(multigrid) = self.multigrid.take() {
+            self.cycle = self.add_cycle(&multigrid).map_err(|error| self.stream().device.fail(error)).ok();
+        }
+        let Some((grid, cycle)) = &self.cycle else { return };
+        for (gamma, species) in update.multigrid_solves(gamma) {
+            cycle
+                .jobs(gamma)
+                .for_each(|pass| self.dispatch_on(*grid, Kernel::Multigrid, Job { species, ..pass }, 1));
+        }
     }
 
     fn commit(&self, job: Job) {

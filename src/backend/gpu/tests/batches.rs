@@ -40,6 +40,33 @@ fn a_node_solve_with_constant_diffusion_is_five_dispatches_and_under_85_bytes() 
 }
 
 #[test]
+fn an_explicit_stage_is_one_dispatch_that_moves_each_state_once() {
+    let (_, mut gpu) = plain(&["grid.cells=64"]);
+    let stage = Update {
+        differences: &[(0.5, Slot(1))],
+        rates: &[Rate { weight: 1e-6, time: 0.0, slot: Slot(0) }],
+        base: Some(Slot(0)),
+        target: Some(Slot(2)),
+        ..Update::default()
+    };
+    let samples = gpu.profile(Measure::Traffic, &mut |gpu| gpu.apply(&stage), [Slot(0), Slot(1)]).unwrap();
+    let [stage, _yardstick] = &samples[..] else { panic!("{} dispatches", samples.len()) };
+    assert!((6.0..6.1).contains(&stage.fields), "{}", stage.fields);
+}
+
+#[test]
+fn algebraic_multigrid_is_built_only_once_a_solve_needs_it() {
+    let (mut integrator, mut gpu) = plain(&[
+        "grid = { x = [-1, 1], y = [-1, 1], cells = 24, domain = 'hypot(x, y) < 0.9' }",
+        "boundary = { edge = 'no-flux' }",
+    ]);
+    let lazy = gpu.multigrid.clone().unwrap();
+    assert!(std::sync::LazyLock::get(&lazy).is_none());
+    integrator.step_by(&mut gpu, 1e-3).unwrap();
+    assert!(std::sync::LazyLock::get(&lazy).is_some() && gpu.cycle.is_some());
+}
+
+#[test]
 fn factors_are_made_once_for_each_gamma() {
     let (_, mut gpu) = plain(&["grid.cells=40"]);
     assert_eq!(

@@ -25,6 +25,19 @@ fn a_grid_beyond_the_adapter_is_refused() {
 }
 
 #[test]
+fn multigrid_that_finds_no_room_fails_the_run() {
+    let domain = [
+        "grid.domain=hypot(x - 0.5, y - 0.5) < 0.4",
+        "boundary={ edge = 'no-flux' }",
+        "method.scheme=douglas",
+    ];
+    let (mut integrator, mut gpu) = demanding(&domain);
+    gpu.stream().device.adapter.limits.max_storage_buffers_per_shader_stage = 4;
+    let error = integrator.step(&mut gpu, 1.0).unwrap_err().into_error(|_| Default::default(), [None, None]);
+    assert!(error.to_string().contains("too large"), "{error}");
+}
+
+#[test]
 fn a_batch_that_is_dropped_without_a_word_fails_the_run() {
     let says_undone = |error: Error| assert!(error.to_string().contains("left some work undone"), "{error}");
     let (mut integrator, mut gpu) = demanding(&[]);
