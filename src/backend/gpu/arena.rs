@@ -68,9 +68,10 @@ impl Memory {
         self.arenas.iter().flat_map(|pages| &pages.lengths).sum()
     }
 
-    /// Leaves the rest of the arena's last page unused, as its buffer has been made.
+    /// Leaves the rest of the arena's last page unused, as its buffer has been made. No page may be empty.
     pub fn turn_page(&mut self, arena: Arena) {
         self.arenas[arena as usize].lengths.push(0);
+        self.entry(arena, 1);
     }
 
     /// Whether kernels can address it all, with so many buffers.
