@@ -132,3 +132,20 @@ def test_progress_shows_in_a_terminal():
             assert b"%|" in os.read(reader, 200)
         finally:
             child.kill()
+
+
+def test_a_forked_process_solves_after_its_parent_has(backend):
+    script = f"""
+import os, signal, idcos
+model = idcos.Model({{
+    "grid": {{"x": [0, 1], "y": [0, 1], "cells": [800, 700]}}, "boundary": {{"all": "periodic"}},
+    "species": {{"u": {{"reaction": "-u", "initial": 1}}}}, "time": {{"end": 1e-3, "step": 1e-3}},
+}})
+solve = lambda: idcos.solve(model, "{backend}").u.values[-1].mean()
+expected = solve()
+if os.fork() == 0:
+    signal.alarm(100)
+    os._exit(int(solve() != expected))
+raise SystemExit(os.wait()[1] != 0)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

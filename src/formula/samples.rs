@@ -42,7 +42,8 @@ const PIECE: usize = 1 << 19;
 
 /// The least and the largest of the values that are not NaN, or NaN if there are none.
 pub fn extremes(values: &[f64]) -> [f64; 2] {
-    if values.len() > PIECE {
+    // Outside a pool this would start the global one, which a forked process inherits without its threads.
+    if values.len() > PIECE && rayon::current_thread_index().is_some() {
         return extremes(&values.par_chunks(PIECE).flat_map_iter(extremes).collect::<Vec<_>>());
     }
     // Several running results let the compiler use vectors.

@@ -38,7 +38,8 @@ pub struct Multigrid {
     origin: (f64, Slot),
     solves: Vec<Solve>,
     cycles: usize,
-    has_iterated: bool,
+    /// Whether the backend has room for more than one cycle, once it has been asked.
+    may_iterate: Option<bool>,
 }
 
 /// What depends on γ.
@@ -71,9 +72,13 @@ impl Multigrid {
             origin: (0.0, Slot(0)),
             solves: Vec::new(),
             cycles: 1,
-            has_iterated: false,
+            may_iterate: None,
             levels,
         })
+    }
+
+    fn cycles_taken(&self, wanted: usize) -> usize {
+        if self.may_iterate == Some(false) { 1 } else { wanted }
     }
 
     fn run_passes(
@@ -210,7 +215,7 @@ impl Solver for Multigrid {
     fn prices(&self, cycles: usize) -> [f64; 3] {
         // What lies between two cycles takes about half of one.
         let [jacobian, solve, cycle] = self.prices;
-        [jacobian, 0.0, solve + cycle * (1.5 * cycles as f64 - 0.5)]
+        [jacobian, 0.0, solve + cycle * (1.5 * self.cycles_taken(cycles) as f64 - 0.5)]
     }
 
     fn takes_cycles(&self) -> bool {
@@ -231,11 +236,10 @@ impl Solver for Multigrid {
     }
 
     fn linearise(&mut self, backend: &mut dyn Backend, setting: &Setting) -> Result<()> {
-        if setting.cycles > 1 && !self.has_iterated {
-            (self.has_iterated, self.multipliers) = (device(backend).has_room_to_iterate(), Vec::new());
+        if setting.cycles > 1 && self.may_iterate.is_none() {
+            (self.may_iterate, self.multipliers) = (Some(device(backend).has_room_to_iterate()), Vec::new());
         }
-        (self.cycles, self.origin) =
-            (if self.has_iterated { setting.cycles } else { 1 }, (setting.time, setting.state));
+        (self.cycles, self.origin) = (self.cycles_taken(setting.cycles), (setting.time, setting.state));
         let (levels, largest) = (&self.levels, setting.gammas.iter().copied().fold(0.0, f64::max));
         let blocks = &levels.blocks;
         self.scales = blocks.species.iter().map(|&own| setting.scales[own]).collect();

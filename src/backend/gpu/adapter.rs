@@ -1,11 +1,12 @@
 //! The machine's graphics adapters.
 
+use std::collections::BTreeMap;
 use std::path::Path;
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, Mutex};
 
 use wgpu::{Backends, DeviceType, Features, Instance, InstanceDescriptor, InstanceFlags, Limits};
 
-use super::connection::Connection;
+use super::connection::{Connection, lock};
 use crate::backend::Precision;
 use crate::{Error, Result};
 
@@ -33,11 +34,7 @@ pub struct Adapter {
 impl Adapter {
     /// Every adapter, the most capable first. `WGPU_ADAPTER_NAME` keeps those whose name holds it.
     pub fn all() -> Vec<Self> {
-        // Never dropped: that would unload the drivers, and NVIDIA's then often crashes the process.
-        static FOUND: LazyLock<Vec<wgpu::Adapter>> = LazyLock::new(|| {
-            pollster::block_on(Instance::new(instance()).enumerate_adapters(Backends::all()))
-        });
-        let mut found = FOUND.clone();
+        let mut found = enumerated();
         let wanted = std::env::var("WGPU_ADAPTER_NAME").unwrap_or_default().to_lowercase();
         found.retain(|adapter| adapter.get_info().name.to_lowercase().contains(&wanted));
         found.sort_by_key(|adapter| kind(adapter.get_info().device_type).0);
@@ -113,6 +110,14 @@ impl Adapter {
     pub fn capacity(&self, precision: Precision) -> u64 {
         (self.page_bytes() * self.most_pages()).min(u64::from(u32::MAX - 1) * precision.bytes() as u64)
     }
+}
+
+/// They are never dropped: that would unload the drivers, and NVIDIA's then often crashes the process.
+/// A forked process needs its own, as it has none of the threads behind its parent's.
+fn enumerated() -> Vec<wgpu::Adapter> {
+    static BY_PROCESS: Mutex<BTreeMap<u32, Vec<wgpu::Adapter>>> = Mutex::new(BTreeMap::new());
+    let enumerate = || pollster::block_on(Instance::new(instance()).enumerate_adapters(Backends::all()));
+    lock(&BY_PROCESS).entry(std::process::id()).or_insert_with(enumerate).clone()
 }
 
 pub(super) fn instance() -> InstanceDescriptor {

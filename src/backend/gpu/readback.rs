@@ -26,7 +26,7 @@ fn unpad<T: Copy + Into<f64> + Sync>(values: &mut [f64], first: usize, shape: Sh
             number += row.len();
         }
     };
-    if values.len() > PIECE {
+    if values.len() > PIECE && rayon::current_thread_index().is_some() {
         values.par_chunks_mut(PIECE).enumerate().for_each(fill)
     } else {
         fill((0, values))
