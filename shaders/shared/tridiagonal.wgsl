@@ -46,10 +46,10 @@ fn substitute(segment: Segment, lane: u32) {
 
 // Brings a species' change into the tile, with its solve along `job.axis` finished.
 fn load_solved(species: u32, origin: vec3<u32>, thread: u32) {
-    for (var first = thread; first < TILE * TILE; first += AT_ONCE * GROUP) {
-        for (var ahead = 0u; ahead < AT_ONCE; ahead++) {
-            let cell = cell_of(first + ahead * GROUP);
-            tile[slot_of(cell)] = load_work(model.change, place_of(species, min(point_at(origin, cell), model.shape.points - 1u)));
+    for (var number = thread; number < TILE * TILE; number += GROUP) {
+        let point = point_at(origin, cell_of(number));
+        if is_inside(point) {
+            tile[slot_of(cell_of(number))] = load_work(model.change, place_of(species, point));
         }
     }
     workgroupBarrier();

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use wgpu::{
     BindGroup, BindGroupLayout, Buffer, BufferBindingType, BufferUsages, ComputePipeline, ErrorFilter,
-    ShaderRuntimeChecks,
 };
 
 use super::adapter::Adapter;
@@ -127,7 +126,6 @@ impl Device {
     }
 
     /// A complaint of the compiler becomes the device's fault.
-    #[allow(unsafe_code)]
     pub fn compile(
         &self,
         kernel: Kernel,
@@ -135,18 +133,7 @@ impl Device {
         bind_group_layouts: &[Option<&BindGroupLayout>],
     ) -> ComputePipeline {
         let source = wgpu::ShaderSource::Wgsl(text.into());
-        // The checks cost a node solve a fifth of its speed. Only Vulkan's drivers guard the buffers without them.
-        let is_checked = self.device.adapter_info().backend != wgpu::Backend::Vulkan;
-        let checks = ShaderRuntimeChecks {
-            bounds_checks: is_checked,
-            force_loop_bounding: is_checked,
-            ..ShaderRuntimeChecks::checked()
-        };
-        // SAFETY: the kernels are our own. Their loops end, and they index by the host's records and never by a model's values.
-        let module = unsafe {
-            self.device
-                .create_shader_module_trusted(wgpu::ShaderModuleDescriptor { label: None, source }, checks)
-        };
+        let module = self.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
         let layout = wgpu::PipelineLayoutDescriptor { label: None, bind_group_layouts, immediate_size: 0 };
         self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
             label: Some(&format!("{kernel:?}")),

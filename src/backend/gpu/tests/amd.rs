@@ -52,10 +52,9 @@ fn spirv(module: &Module, info: &ModuleInfo) -> Vec<u32> {
     let mut options = spv::Options {
         lang_version: (1, 6),
         zero_initialize_workgroup_memory: spv::ZeroInitializeWorkgroupMemoryMode::None,
-        force_loop_bounding: false,
         ..Default::default()
     };
-    options.bounds_check_policies.index = naga::proc::BoundsCheckPolicy::Unchecked;
+    options.bounds_check_policies.index = naga::proc::BoundsCheckPolicy::Restrict;
     options.bounds_check_policies.buffer = naga::proc::BoundsCheckPolicy::Unchecked;
     spv::write_vec(module, info, &options, None).unwrap()
 }
