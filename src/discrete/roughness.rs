@@ -107,3 +107,27 @@ impl Roughness {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Model;
+
+    #[test]
+    fn threads_find_the_first_of_the_roughest_points_and_the_extremes() {
+        let text = "grid = { x = [0, 1], y = [0, 1], cells = 1024 }\nboundary.all = 'periodic'\n\
+                    time.end = 1\nspecies.u = { diffusion = 1, initial = 0 }";
+        let grid = Model::from_toml(text, &[]).unwrap().grid;
+        let mut field = vec![0.0; grid.size()];
+        for (point, value) in [(BAND / 2, 1.0), (2 * BAND - 1, -2.0), (3 * BAND, 2.0)] {
+            field[point] = value;
+        }
+        rayon::ThreadPoolBuilder::new().num_threads(3).build().unwrap().install(|| {
+            for axis in 0..2 {
+                let Roughness { size, point } = Roughness::of(&field, &grid, axis, false);
+                assert_eq!((size, point), (2.0 * 20.0 / 64.0, 2 * BAND - 1));
+            }
+            assert_eq!(extremes(&field), [-2.0, 2.0]);
+        });
+    }
+}

@@ -9,9 +9,16 @@ use naga::back::spv;
 
 use super::*;
 
-/// Those of a node solve.
-const MAIN: [Kernel; 6] =
-    [Kernel::Stages, Kernel::RightSide, Kernel::Chain, Kernel::Lines, Kernel::Commit, Kernel::Sums];
+/// Those of a node solve and of an explicit stage.
+const MAIN: [Kernel; 7] = [
+    Kernel::Stages,
+    Kernel::RightSide,
+    Kernel::Explicit,
+    Kernel::Chain,
+    Kernel::Lines,
+    Kernel::Commit,
+    Kernel::Sums,
+];
 /// With more, `right_side` cannot hold the reaction and its matrix in the registers that half the waves leave.
 const MOST_SPECIES_AT_HALF: usize = 3;
 /// Our names, and the driver's.
@@ -156,7 +163,8 @@ fn kernels_suit_an_amd_chip() {
             let cells = COLUMNS.map(|(ours, theirs)| format!("{:1$}", found[theirs], ours.len()));
             println!("{:10}  {}", format!("{kernel:?}"), cells.join("  "));
             let [.., spills, scalar_spills, scratch, _, waves] = COLUMNS.map(|(_, theirs)| found[theirs]);
-            let is_excused = kernel == Kernel::RightSide && species > MOST_SPECIES_AT_HALF;
+            let is_excused =
+                matches!(kernel, Kernel::RightSide | Kernel::Explicit) && species > MOST_SPECIES_AT_HALF;
             if spills + scalar_spills + scratch > 0
                 || MAIN.contains(&kernel) && !is_excused && 2 * waves < most_waves
             {

@@ -85,3 +85,22 @@ fn a_step_on_4096_squared_points_matches_the_cpu() {
     let [gpu, cpu] = [Subject::gpu(|_| {}), Subject::cpu()].map(|subject| subject.solve(&model, precision));
     assert!(distance(&gpu, &cpu) < 100.0 * precision.epsilon());
 }
+
+#[test]
+fn a_field_comes_back_whole_through_many_threads_and_transfers() {
+    let pool = crate::backend::cpu::pool(Some(3)).unwrap();
+    // Rows are padded, and transfers end within them. The line is longer than a transfer.
+    for (grid, precision) in ["y = [0, 1], cells = [1030, 1100]", "cells = 1100001"]
+        .into_iter()
+        .flat_map(|grid| gpu_precisions().into_iter().map(move |precision| (grid, precision)))
+    {
+        let text = format!(
+            "grid = {{ x = [0, 1], {grid} }}\ntime = {{ end = 1, step = 1 }}\nspecies.u = {{ reaction = 1, initial = 0 }}"
+        );
+        let model = Model::from_toml(&text, &[]).unwrap();
+        let (_, mut gpu) = open(&model, &adapter(), precision).unwrap();
+        let field = Vec::from_iter((0..model.grid.size()).map(|point| point as f64));
+        gpu.upload(Slot(1), 0, &field);
+        assert!(pool.install(|| gpu.download(Slot(1), 0)).unwrap() == field, "{grid} in {precision}");
+    }
+}
