@@ -122,6 +122,7 @@ struct Job {
     across: u32,
     // A bit for each axis, one for the reaction and one for multigrid.
     operators: u32,
+    // An update adds its change to the source, which is its base or NONE.
     source: u32,
     base: u32,
     destination: u32,

@@ -41,8 +41,7 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
     )?;
     terminal.warn(&study.warnings);
     if arguments.json {
-        terminal
-            .print(serde_json::to_string_pretty(&study).map_err(|cause| Error::run(cause.to_string()))?)?;
+        terminal.print_json(&study)?;
     } else {
         terminal.print(&study)?;
     }

@@ -42,6 +42,10 @@ impl Terminal {
         }
     }
 
+    pub fn print_json(&self, value: &impl serde::Serialize) -> Result<()> {
+        self.print(serde_json::to_string_pretty(value).map_err(|cause| Error::run(cause.to_string()))?)
+    }
+
     pub fn note(&self, text: impl Display) {
         if !self.is_quiet && !self.is_mute {
             say(text);

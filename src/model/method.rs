@@ -24,6 +24,10 @@ impl Stepping {
         }
         Ok(Self::Tolerance(tolerance))
     }
+
+    pub fn as_tolerance(self) -> Option<f64> {
+        if let Self::Tolerance(tolerance) = self { Some(tolerance) } else { None }
+    }
 }
 
 /// The low-order splitting that deferred correction builds on.

@@ -4,7 +4,6 @@ use super::bounds::Bounds;
 use crate::backend::Backend;
 use crate::discrete::{Roughness, System};
 use crate::formula::{AXES, Point, Variable};
-use crate::model::Stepping;
 use crate::text::significant;
 use crate::time::{Integrator, Site};
 use crate::{Model, Result};
@@ -106,7 +105,7 @@ impl ResolutionWatch {
         let range = (most - least).max(integrator.negligible_size(species));
         let share = size / range;
         // Steps may leave errors as large as the tolerance in the shortest waves.
-        let tolerance = if let Stepping::Tolerance(tolerance) = model.stepping { tolerance } else { 0.0 };
+        let tolerance = model.stepping.as_tolerance().unwrap_or(0.0);
         let is_unresolved = share > MOST_ROUGHNESS[model.grid.order / 2 - 1].max(tolerance)
             || self.non_negative.contains(&species) && -least > MOST_UNDERSHOOT.max(tolerance) * range
             || share > FAINT_ROUGHNESS

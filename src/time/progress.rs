@@ -162,7 +162,7 @@ pub struct Plan {
 
 impl Plan {
     pub fn tolerance(&self) -> Option<f64> {
-        if let Stepping::Tolerance(tolerance) = self.stepping { Some(tolerance) } else { None }
+        self.stepping.as_tolerance()
     }
 
     /// The least share of its largest value that a species' size can be.

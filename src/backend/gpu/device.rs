@@ -6,6 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use wgpu::{
     BindGroup, BindGroupLayout, Buffer, BufferBindingType, BufferUsages, ComputePipeline, ErrorFilter,
+    ErrorScopeGuard,
 };
 
 use super::adapter::Adapter;
@@ -64,6 +65,7 @@ impl Device {
     pub fn open(adapter: &Adapter, precision: Precision, memory: Memory) -> Result<Self> {
         let connection = adapter.open(precision)?;
         let (device, queue) = connection.handles();
+        let scope = device.push_error_scope(ErrorFilter::OutOfMemory);
         let mut made = Self {
             pages: vec![Vec::new(); memory.arenas().count()],
             jobs: buffer(&device, MOST_JOBS * JOB_BYTES, UNIFORM),
@@ -83,6 +85,7 @@ impl Device {
             adapter: adapter.clone(),
             connection,
         };
+        made.require_room(scope)?;
         made.make_pages().map(|()| made)
     }
 
@@ -94,8 +97,13 @@ impl Device {
                 pages.lengths[made.len()..].iter().map(|length| buffer(&self.device, length * size, STORAGE)),
             );
         }
+        self.require_room(scope)
+    }
+
+    /// Refuses the grid if a buffer that was made within `scope` did not fit.
+    fn require_room(&self, scope: ErrorScopeGuard) -> Result<()> {
         if pollster::block_on(scope.pop()).is_some() {
-            let needed = bytes((self.memory.length() * size) as f64);
+            let needed = bytes((self.memory.length() * self.precision.bytes()) as f64);
             return Err(Error::input(format!(
                 "the grid is too large for {}: it has not {needed} of memory free",
                 self.adapter.name

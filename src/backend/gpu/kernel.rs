@@ -83,7 +83,7 @@ impl Kernel {
             Self::Walls | Self::Pass(_) => group * formulas,
             Self::Total if job.taps > 0 => group * PASS_COST,
             Self::Total => model.shape.length() as u64 * PASS_COST / u64::from(job.groups[0]),
-            _ => group * (PASS_COST / 4 + 2 * (terms + u64::from(job.taps))),
+            _ => group * (PASS_COST / 4 + 2 * u64::from(job.taps)),
         }
     }
 }

@@ -53,7 +53,7 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
         Some(model) => {
             let model = ModelArguments { model, overrides: arguments.overrides.clone() }.load()?;
             let run = WholeRun::measure(&model, arguments.backend.options())?;
-            terminal.print(if arguments.json { json(&run)? } else { run.to_string() })?;
+            if arguments.json { terminal.print_json(&run) } else { terminal.print(&run) }?;
             run.agrees_with_cpu
         }
         None => time_kernels(arguments, terminal)?,
@@ -91,16 +91,12 @@ fn time_kernels(arguments: &Arguments, terminal: &Terminal) -> Result<bool> {
         .transpose()?;
 
     if arguments.json {
-        terminal.print(json(&rows(&kernels, report.as_ref()))?)?;
+        terminal.print_json(&rows(&kernels, report.as_ref()))?;
     } else {
         terminal.print(kernels.table())?;
         report.iter().try_for_each(|report| terminal.print(format_args!("\n{report}")))?;
     }
     Ok(report.is_none_or(|report| report.agrees_with_cpu))
-}
-
-fn json(value: &impl Serialize) -> Result<String> {
-    serde_json::to_string_pretty(value).map_err(|cause| Error::run(cause.to_string()))
 }
 
 /// The lines, with the report in that of the node solve.

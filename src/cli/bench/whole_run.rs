@@ -7,7 +7,6 @@ use serde::Serialize;
 
 use super::report::difference;
 use crate::backend::agreement_bound;
-use crate::model::Stepping;
 use crate::text::{counted, significant};
 use crate::{BackendChoice, Model, Options, Precision, Result, Simulation};
 
@@ -46,7 +45,7 @@ impl WholeRun {
     pub fn measure(model: &Model, options: Options) -> Result<Self> {
         let (mut on_gpu, gpu) = timed(model, Options { backend: BackendChoice::Gpu, ..options })?;
         let (mut on_cpu, cpu) = timed(model, Options { backend: BackendChoice::Cpu, ..options })?;
-        let tolerance = if let Stepping::Tolerance(tolerance) = model.stepping { tolerance } else { 0.0 };
+        let tolerance = model.stepping.as_tolerance().unwrap_or(0.0);
         let (precision, difference_from_cpu) = (options.precision, difference(&mut on_gpu, &mut on_cpu)?);
         let agrees_with_cpu =
             difference_from_cpu <= agreement_bound(precision).max(MOST_TOLERANCES * tolerance);
