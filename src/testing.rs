@@ -6,7 +6,7 @@ use proptest::test_runner::{Config, RngSeed};
 use crate::backend::cpu::{Processor, Target};
 use crate::backend::gpu::{Adapter, Gpu, NO_ADAPTER};
 use crate::backend::reference::Reference;
-use crate::backend::{Backend, GridBackend, cpu, relative_distance, with_general_terms, with_other_slabs};
+use crate::backend::{Backend, GridBackend, assemble, cpu, relative_distance};
 use crate::discrete::System;
 use crate::formula::Graph;
 use crate::formula::tests::build;
@@ -66,12 +66,10 @@ impl Subject {
     ) -> (Integrator<'static>, Box<dyn GridBackend>) {
         let (mut integrator, needs) = integrator_for(model, precision).unwrap();
         crate::simulation::fit_plan(model, system, &mut integrator);
-        let mut backend = with_general_terms(system, needs, |needs| {
-            with_other_slabs(system, needs, |needs| match self {
-                Self::Reference => Ok(Box::new(Reference::new(system.clone(), needs))),
-                Self::Cpu(processor) => cpu::new(system, precision, needs, *processor),
-                Self::Gpu(adapter) => Ok(Box::new(Gpu::new(adapter, system, precision, needs, |_| Ok(()))?)),
-            })
+        let mut backend = assemble(system, precision, needs, |needs| match self {
+            Self::Reference => Ok(Box::new(Reference::new(system.clone(), needs))),
+            Self::Cpu(processor) => cpu::new(system, precision, needs, *processor),
+            Self::Gpu(adapter) => Ok(Box::new(Gpu::new(adapter, system, precision, needs, |_| Ok(()))?)),
         })
         .unwrap();
         start(model, &mut integrator, &mut *backend);

@@ -2,11 +2,12 @@
 
 use std::fmt;
 
+use super::general::with_general_terms;
 use super::gpu::{self, Adapter, Gpu, NO_ADAPTER};
 use super::reference::Reference;
 use super::slabs::with_other_slabs;
 use super::trial::{Trial, verdict};
-use super::{GridBackend, Needs, Precision, cpu, with_general_terms};
+use super::{Device, Driver, GridBackend, Needs, Precision, cpu};
 use crate::discrete::System;
 use crate::formula::{Expr, Uses};
 use crate::memory::require_memory;
@@ -55,6 +56,8 @@ pub struct Hardware {
     pub warning: Option<String>,
     /// It gives the same backend again, with the kernels that it has.
     pub room: Room,
+    /// How many values the pool's threads share in a pass, which says how many to keep awake.
+    pub points_on_threads: usize,
 }
 
 impl fmt::Display for Hardware {
@@ -152,16 +155,22 @@ pub fn open(model: &Model, system: System, precision: Precision, needs: Needs, r
         Room::Reference if precision != Precision::F64 => {
             Err(Error::input("the reference backend has only f64"))
         }
-        Room::Reference => {
-            let hardware = candidates.hardware("reference", Room::Reference, "plain code".into());
-            Ok((
-                with_general_terms(&system, needs, |needs| {
-                    Ok(Box::new(Reference::new(system.clone(), needs)))
-                })?,
-                hardware,
-            ))
-        }
+        Room::Reference => Ok((
+            assemble(&system, precision, needs, |needs| Ok(Box::new(Reference::new(system.clone(), needs))))?,
+            candidates.hardware("reference", Room::Reference, "plain code".into()),
+        )),
     }
+}
+
+/// The backend for `system` on the device that `open` makes, with the other ranks' slabs and any general terms.
+pub fn assemble(
+    system: &System,
+    precision: Precision,
+    needs: Needs,
+    open: impl FnOnce(Needs) -> Result<Box<dyn Device>>,
+) -> Result<Box<dyn GridBackend>> {
+    let driver = |needs| Ok(Driver::new(system, precision, with_other_slabs(system, needs, open)?));
+    with_general_terms(system, needs, driver)
 }
 
 fn because(reason: String) -> impl FnOnce(Opened) -> Opened {
@@ -179,20 +188,14 @@ pub(super) struct Candidates<'a> {
 impl Candidates<'_> {
     fn hardware(&self, backend: &'static str, room: Room, detail: String) -> Hardware {
         let adapter = if let Room::Gpu(adapter) = &room { Some(adapter.name.clone()) } else { None };
-        Hardware { backend, adapter, precision: self.precision, detail, reason: None, warning: None, room }
-    }
-
-    /// The backend that `open` makes, with the system's general terms and the other ranks' slabs.
-    fn wrapped(
-        &self,
-        open: impl FnOnce(Needs) -> Result<Box<dyn GridBackend>>,
-    ) -> Result<Box<dyn GridBackend>> {
-        with_general_terms(self.system, self.needs, |needs| with_other_slabs(self.system, needs, open))
+        let (precision, values) = (self.precision, self.system.grid.size() * self.system.species());
+        let points_on_threads = if matches!(room, Room::Cpu) { values } else { 0 };
+        Hardware { backend, adapter, precision, detail, reason: None, warning: None, room, points_on_threads }
     }
 
     fn gpu(&self, adapter: &Adapter) -> Result<Opened> {
         let adapter = &adapter.connected(self.precision)?;
-        let gpu = self.wrapped(|needs| {
+        let gpu = assemble(self.system, self.precision, self.needs, |needs| {
             Ok(Box::new(Gpu::new(adapter, self.system, self.precision, needs, require_memory)?))
         })?;
         let parts = [&*adapter.name, &adapter.description, &adapter.driver].into_iter();
@@ -202,7 +205,7 @@ impl Candidates<'_> {
 
     fn cpu(&self) -> Result<Opened> {
         let processor = cpu::Processor::best_for(self.model, self.precision);
-        let cpu = self.wrapped(|needs| {
+        let cpu = assemble(self.system, self.precision, self.needs, |needs| {
             require_memory(cpu::memory_needed(self.model, self.precision, needs))?;
             cpu::new(self.system, self.precision, needs, processor)
         })?;
@@ -215,13 +218,16 @@ impl Candidates<'_> {
     pub fn quicker(
         &self,
         find: impl FnOnce() -> Result<Adapter, String>,
-        mut run: impl FnMut(&Model, &mut dyn GridBackend) -> Result<Trial>,
+        mut run: impl FnMut(&System, &Model, &mut dyn GridBackend) -> Result<Trial>,
     ) -> Result<Opened> {
         if self.model.grid.size() * self.model.species.len() < FEWEST_FOR_GPU {
             return self.cpu().map(because("the grid is too small to keep a GPU busy".into()));
         }
-        let mut tried =
-            |(mut backend, hardware): Opened| Ok((run(self.model, &mut *backend)?, (backend, hardware)));
+        let mut tried = |(mut backend, hardware): Opened| {
+            let trial =
+                cpu::stay_awake(hardware.points_on_threads, || run(self.system, self.model, &mut *backend))?;
+            Ok((trial, (backend, hardware)))
+        };
         let on_gpu = |adapter| self.gpu(&adapter).and_then(&mut tried).map_err(|error| error.to_string());
         let (gpu_trial, gpu) = match find().and_then(on_gpu) {
             Ok(outcome) => outcome,

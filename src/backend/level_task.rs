@@ -20,6 +20,18 @@ pub enum LevelTask {
     Prolong(Merge),
 }
 
+impl LevelTask {
+    /// The finest that it touches.
+    pub fn level(&self) -> usize {
+        match *self {
+            Self::Load(_) | Self::Store(_) => 0,
+            Self::Sweep { level, .. }
+            | Self::Restrict(Merge { level, .. })
+            | Self::Prolong(Merge { level, .. }) => level,
+        }
+    }
+}
+
 /// A field of a state and one of the finest level. Values are multiplied by `factor`, and by the field `times`.
 #[derive(Clone, Copy, Debug)]
 pub struct Exchange {

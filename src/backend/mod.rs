@@ -2,6 +2,8 @@
 
 mod choice;
 pub mod cpu;
+mod device;
+mod driver;
 mod general;
 mod general_terms;
 pub mod gpu;
@@ -21,17 +23,18 @@ mod tests;
 mod trial;
 mod update;
 
+#[cfg(test)]
+pub use choice::assemble;
 pub use choice::{BackendChoice, Hardware, Options, Room, memory_needed, open, require_room};
-pub use general::with_general_terms;
+pub use device::{Device, Holder, Launch, Phase, Region, Transfer};
+pub use driver::{Driver, GridBackend, profile};
 pub use general_terms::{GeneralTerms, Violation};
-pub use interface::{Backend, GridBackend, LevelBackend, SlabBackend};
+pub use interface::Backend;
 pub use level_task::{Exchange, LevelTask, Merge};
 pub use lowering::{Costs, Levels, Sweep, Vector};
 pub use newton::Newton;
 pub use norms::{Norms, StepNorms, Total, magnitude, relative_distance, size};
 pub use profile::{Measure, Sample, YARDSTICK};
-#[cfg(test)]
-pub use slabs::with_other_slabs;
 pub use trial::agreement_bound;
 pub use update::{
     ExplicitStage, Factorisation, Implicit, MOST_TERMS, Needs, PassSetting, Rate, Request, Slot, Update,

@@ -11,6 +11,15 @@ pub struct Total {
 impl Total {
     pub const EMPTY: Self = Self { sum: 0.0, least: f64::INFINITY, most: f64::NEG_INFINITY };
 
+    /// From the three numbers of each in turn.
+    pub fn each(values: &[f64]) -> Vec<Self> {
+        values.as_chunks().0.iter().map(|&[sum, least, most]| Self { sum, least, most }).collect()
+    }
+
+    pub fn values(self) -> [f64; 3] {
+        [self.sum, self.least, self.most]
+    }
+
     #[inline]
     pub fn of(value: f64) -> Self {
         Self { sum: value, least: value, most: value }

@@ -2,7 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Factorisation, GridBackend, Precision, Rate, Slot, Update, cpu, relative_distance};
+use super::{Factorisation, GridBackend, Precision, Rate, Slot, Update, relative_distance};
+use crate::discrete::System;
 use crate::text::significant;
 use crate::{Model, Result};
 
@@ -17,7 +18,7 @@ pub fn agreement_bound(precision: Precision) -> f64 {
 
 /// What one backend did.
 pub struct Trial {
-    /// Of one node solve.
+    /// Of one node solve, or of a stage where that would need multigrid.
     pub time: Duration,
     /// Up to about a million values of each species. They are judged together, as one alone may be only rounding.
     pub fields: Vec<f64>,
@@ -25,7 +26,7 @@ pub struct Trial {
 
 impl Trial {
     /// Solves from the model's start, and leaves the first two slots changed.
-    pub fn run(model: &Model, backend: &mut dyn GridBackend) -> Result<Self> {
+    pub fn run(system: &System, model: &Model, backend: &mut dyn GridBackend) -> Result<Self> {
         let (start, result) = (Slot(0), Slot(1));
         for species in 0..model.species.len() {
             backend.upload(start, species, &model.start(species)?);
@@ -36,23 +37,20 @@ impl Trial {
         let update = Update {
             values: &[(1.0, start)],
             rates: &[Rate { weight: gamma, time: 0.0, slot: start }],
-            // A domain's solves need algebraic multigrid, which can take longer to build than the whole run.
-            factorisation: model.domain.is_none().then(|| Factorisation::new(gamma, 0.0)),
+            // Algebraic multigrid can take longer to build than the whole run.
+            factorisation: (gamma <= system.least_multigrid_gamma).then(|| Factorisation::new(gamma, 0.0)),
             base: Some(start),
             target: Some(result),
             ..Update::default()
         };
-        let points = backend.points_on_threads();
         let mut timed = |solves: u32| {
             let started = Instant::now();
             (0..solves).for_each(|_| backend.apply(&update));
             backend.norms(result, 1.0).map(|_| started.elapsed() / solves)
         };
-        let time = cpu::stay_awake(points, || {
-            // The first solve also touches memory for the first time, and may compile.
-            timed(1)?;
-            (0..RUNS).try_fold(Duration::MAX, |least, _| timed(SOLVES).map(|time| time.min(least)))
-        })?;
+        // The first solve also touches memory for the first time, and may compile.
+        timed(1)?;
+        let time = (0..RUNS).try_fold(Duration::MAX, |least, _| timed(SOLVES).map(|time| time.min(least)))?;
         let mut fields = Vec::new();
         for species in 0..model.species.len() {
             let field = backend.download(result, species)?;
@@ -72,6 +70,6 @@ pub fn verdict(name: &str, gpu: &Trial, cpu: &Trial, precision: Precision) -> (b
     let [on_gpu, on_cpu] = [gpu, cpu].map(|own| significant(1e3 * own.time.as_secs_f64(), 2));
     (
         gpu.time < cpu.time,
-        format!("in a trial, a node solve took {on_gpu} ms on {name} and {on_cpu} ms on the CPU"),
+        format!("in a trial, one update took {on_gpu} ms on {name} and {on_cpu} ms on the CPU"),
     )
 }

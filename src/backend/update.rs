@@ -53,11 +53,13 @@ pub struct Factorisation {
     pub walls_from: Option<f64>,
     /// Whether coefficients that Φ only bounds count at their least, and not at their largest.
     pub takes_least: bool,
+    /// Whether multigrid stands in for all the line solves. The [driver](super::Driver) decides that.
+    pub is_multigrid: bool,
 }
 
 impl Factorisation {
     pub fn new(gamma: f64, time: f64) -> Self {
-        Self { gamma, line_gamma: gamma, time, walls_from: None, takes_least: false }
+        Self { gamma, line_gamma: gamma, time, walls_from: None, takes_least: false, is_multigrid: false }
     }
 }
 
@@ -135,14 +137,19 @@ impl Update<'_> {
         1 + self.target.map_or(0, |_| 1 + usize::from(self.base.is_some()))
     }
 
-    /// The γ with which multigrid stands in for all the line solves, if that is above the system's `least`.
-    pub fn multigrid_gamma(&self, least: f64) -> Option<f64> {
-        self.factorisation.map(|own| own.gamma).filter(|&gamma| gamma > least && self.only.is_none())
+    /// The γ with which multigrid stands in for all the line solves, if it does.
+    pub fn multigrid_gamma(&self) -> Option<f64> {
+        self.factorisation.filter(|own| own.is_multigrid).map(|own| own.gamma)
     }
 
-    /// The time of the wall values that `rate` sees, where there are line solves.
+    /// Its factorisation, if that has line solves.
+    pub fn by_lines(&self) -> Option<Factorisation> {
+        self.factorisation.filter(|own| !own.is_multigrid)
+    }
+
+    /// The time of the wall values that `rate` sees.
     pub fn wall_time(&self, rate: &Rate) -> f64 {
-        self.factorisation.and_then(|factorisation| factorisation.walls_from).unwrap_or(rate.time)
+        self.by_lines().and_then(|own| own.walls_from).unwrap_or(rate.time)
     }
 }
 

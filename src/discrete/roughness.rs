@@ -17,7 +17,7 @@ const THIN_LAYER: f64 = 0.1;
 /// Such a layer counts as this share of its height. A sixth difference hardly sees the last point.
 const LAYER_SHARE: f64 = 0.25;
 /// About the points that a thread takes at once.
-const BAND: usize = 1 << 18;
+const BAND: usize = 1 << 14;
 
 /// The largest sixth difference along one axis, over 64.
 #[derive(Clone, Copy, Debug, Default)]

@@ -86,9 +86,9 @@ impl System {
     }
 
     /// Whether each operator does anything.
-    pub fn active_operators(&self) -> Vec<bool> {
+    pub fn active_operators(&self) -> [bool; REACTION + 1] {
         let reacts = self.kinetics.rates.iter().any(|&rate| rate != Expr::ZERO);
-        (0..AXES.len()).map(|axis| self.along(axis).next().is_some()).chain([reacts]).collect()
+        std::array::from_fn(|own| if own == REACTION { reacts } else { self.along(own).next().is_some() })
     }
 
     /// For each axis, whether one solve with the preconditioner is exact.

@@ -8,7 +8,7 @@ use proptest::prelude::*;
 
 use super::System;
 use crate::backend::reference::Reference;
-use crate::backend::{Backend, Factorisation, GridBackend, Rate, Slot, Update, magnitude};
+use crate::backend::{Backend, Device, Driver, Factorisation, GridBackend, Rate, Slot, Update, magnitude};
 use crate::simulation::integrator_for;
 use crate::testing::{Subject, seeded, transport};
 use crate::time::Integrator;
@@ -331,7 +331,8 @@ fn a_wave_diffuses_with_order_four_up_to_the_walls_of_the_coarse_grid() {
         let model = line(4, cells, "diffusion = 2\nboundary.all = 'no-flux'");
         let system = System::on(&model.mirrored_on(model.grid), &mut Vec::new()).unwrap();
         let needs = integrator_for(&model, Precision::F64).unwrap().1;
-        let (mut backend, number) = (Reference::new(system, needs), 3.0 * PI / cells as f64);
+        let device: Box<dyn Device> = Box::new(Reference::new(system.clone(), needs));
+        let (mut backend, number) = (Driver::new(&system, Precision::F64, device), 3.0 * PI / cells as f64);
         let wave: Vec<f64> = (0..=cells).map(|index| (number * index as f64).cos()).collect();
         backend.upload(Slot(0), 0, &wave);
         let rates = [Rate { weight: 0.5 / number.powi(2), time: 0.0, slot: Slot(0) }];

@@ -43,37 +43,29 @@ impl Bounds {
             .collect()
     }
 
-    pub fn require(
-        &mut self,
-        model: &Model,
-        integrator: &Integrator,
-        backend: &mut dyn Backend,
-    ) -> Result<()> {
-        for (species, (bounds, size)) in self.0.iter_mut().enumerate() {
-            if !bounds.low.is_finite() && !bounds.high.is_finite() {
-                continue;
-            }
-            let Interval { low, high } = range_of(model, backend.download(integrator.current(), species)?);
-            *size = if *size > 0.0 { *size } else { magnitude([low, high]) };
-            let allowed = (MOST_EXCESS * *size).max(MOST_SHARE_BEYOND * (high - low));
-            let ends = [
-                (low, bounds.low, bounds.low - low, "below"),
-                (high, bounds.high, high - bounds.high, "above"),
-            ];
-            if let Some((value, bound, _, side)) = ends.into_iter().find(|own| own.2 > allowed) {
-                let [value, bound, time] =
-                    [value, bound, integrator.progress.time].map(|own| significant(own, 4));
-                let advice = match model.stepping {
-                    Stepping::Fixed(_) => "take shorter steps, or give a tolerance",
-                    Stepping::Tolerance(_) => "try other cells, or grid.order = 2",
-                };
-                return Err(Error::run(format!(
-                    "`{}` has reached {value} at t = {time}, though its equation cannot take it {side} {bound}\n\
-                     the scheme is unstable on this model: {advice}",
-                    model.species[species].name
-                )));
-            }
-        }
-        Ok(())
+    pub fn limit(&self, species: usize) -> bool {
+        self.0.get(species).is_some_and(|(bounds, _)| bounds.low.is_finite() || bounds.high.is_finite())
+    }
+
+    /// For the least and the largest value that a `species` has at some `time`.
+    pub fn require(&mut self, model: &Model, species: usize, [low, high]: [f64; 2], time: f64) -> Result<()> {
+        let (bounds, size) = &mut self.0[species];
+        *size = if *size > 0.0 { *size } else { magnitude([low, high]) };
+        let allowed = (MOST_EXCESS * *size).max(MOST_SHARE_BEYOND * (high - low));
+        let ends =
+            [(low, bounds.low, bounds.low - low, "below"), (high, bounds.high, high - bounds.high, "above")];
+        let Some((value, bound, _, side)) = ends.into_iter().find(|own| own.2 > allowed) else {
+            return Ok(());
+        };
+        let [value, bound, time] = [value, bound, time].map(|own| significant(own, 4));
+        let advice = match model.stepping {
+            Stepping::Fixed(_) => "take shorter steps, or give a tolerance",
+            Stepping::Tolerance(_) => "try other cells, or grid.order = 2",
+        };
+        Err(Error::run(format!(
+            "`{}` has reached {value} at t = {time}, though its equation cannot take it {side} {bound}\n\
+             the scheme is unstable on this model: {advice}",
+            model.species[species].name
+        )))
     }
 }

@@ -247,7 +247,7 @@ impl Simulation {
         stop: f64,
         mut may_go_on: impl FnMut(f64, &[String]) -> bool + Send,
     ) -> Result<()> {
-        let points = self.backend.points_on_threads();
+        let points = self.hardware.points_on_threads;
         let Self { model, backend, integrator, pool, watch, warnings, .. } = self;
         let steps = || {
             while integrator.progress.time < stop {
@@ -304,20 +304,23 @@ impl Simulation {
     pub(crate) fn kept_values(&mut self, state: usize, species: usize) -> Result<Vec<f64>> {
         let Self { backend, integrator, pool, .. } = self;
         let (kept, kept_coarse) = (integrator.kept(), integrator.kept_coarse());
-        pool.install(|| match (state.checked_sub(kept.len()), backend.coarse()) {
-            (Some(state), Some(coarse)) => coarse.download(kept_coarse[state], species),
-            _ => backend.download(kept[state], species),
+        pool.install(|| {
+            if let Some((state, mut coarse)) = state.checked_sub(kept.len()).zip(backend.coarse()) {
+                return coarse.download(kept_coarse[state], species);
+            }
+            backend.download(kept[state], species)
         })
     }
 
     /// Measures the kernels of one step, and the yardstick on two states that the step has used.
     pub(crate) fn profile_step(&mut self, measure: Measure) -> Result<Vec<Sample>> {
-        let points = self.backend.points_on_threads();
+        let points = self.hardware.points_on_threads;
         let Self { model, backend, integrator, pool, .. } = self;
         let (mut outcome, yardstick) = (Ok(()), [Slot(0), Slot(1)]);
-        let mut step = |backend: &mut dyn Backend| outcome = integrator.step(backend, model.end);
-        let samples = pool
-            .install(|| backend::cpu::stay_awake(points, || backend.profile(measure, &mut step, yardstick)));
+        let step = |backend: &mut dyn Backend| outcome = integrator.step(backend, model.end);
+        let samples = pool.install(|| {
+            backend::cpu::stay_awake(points, || backend::profile(&mut **backend, measure, step, yardstick))
+        });
         outcome.map_err(|failure| failure.into_error(|_| Default::default(), [None, None])).and(samples)
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::rounding::{faint_start, long_run, require_range, require_reachable, rounding_gain};
-use crate::backend::{Costs, GridBackend, Needs, Slot, magnitude};
+use crate::backend::{Backend, Costs, GridBackend, Needs, Slot, magnitude};
 use crate::discrete::{System, unresolved_formulas};
 use crate::model::{Scheme, Stepping};
 use crate::text::{round_down, significant};
@@ -178,7 +178,7 @@ pub fn restore(
         }
         backend.upload(slot, species, &field);
     }
-    if let Some(coarse) = backend.coarse() {
+    if let Some(mut coarse) = backend.coarse() {
         for ((slot, species), field) in places(integrator.kept_coarse()).zip(fields) {
             coarse.upload(slot, species, &field?);
         }

@@ -32,6 +32,20 @@ pub struct ResolutionWatch {
     pub bounds: Bounds,
 }
 
+/// One species of the solution, as users see it.
+struct View {
+    species: usize,
+    field: Vec<f64>,
+    extremes: [f64; 2],
+}
+
+impl View {
+    fn of(model: &Model, integrator: &Integrator, backend: &mut dyn Backend, species: usize) -> Result<Self> {
+        let field = model.shown(backend.download(integrator.current(), species)?);
+        Ok(Self { species, extremes: model.graph.holding.extremes(&field), field })
+    }
+}
+
 impl ResolutionWatch {
     pub fn new(system: &System) -> Self {
         let rates =
@@ -57,7 +71,6 @@ impl ResolutionWatch {
         if !is_due && time < model.end {
             return Ok(());
         }
-        self.bounds.require(model, integrator, backend)?;
         for (species, axis, rate) in backend.general().iter().flat_map(|general| general.fitted_rates()) {
             self.rates[species][axis] = Some(rate);
         }
@@ -68,10 +81,17 @@ impl ResolutionWatch {
         for species in 0..model.species.len() {
             let sources = if is_noisy { &self.rates[..] } else { &self.rates[species..=species] };
             let is_smoothed = sources.iter().flatten().flatten().all(|rate| rate * since > GRACE);
-            if !self.has_warned[species]
+            let is_judged = !self.has_warned[species]
                 && (is_smoothed || time >= model.end && !is_noisy)
-                && let Some(finding) = self.unresolved(model, integrator, backend, species)?
-            {
+                && self.may_be_judged(model, species);
+            if !is_judged && !self.bounds.limit(species) {
+                continue;
+            }
+            let view = View::of(model, integrator, backend, species)?;
+            if self.bounds.limit(species) {
+                self.bounds.require(model, species, view.extremes, time)?;
+            }
+            if is_judged && let Some(finding) = self.judge(model, integrator, backend, view)? {
                 self.has_warned[species] = true;
                 warnings.push(finding);
             }
@@ -87,19 +107,32 @@ impl ResolutionWatch {
         backend: &mut dyn Backend,
         species: usize,
     ) -> Result<Option<String>> {
-        let axes = self.rates[species].iter().enumerate().filter_map(|(axis, rate)| Some((axis, (*rate)?)));
-        // White noise is as rough as the grid, however fine that is.
-        if axes.clone().next().is_none() || model.has_noise() {
+        if !self.may_be_judged(model, species) {
             return Ok(None);
         }
-        let (own, field) =
-            (&model.species[species], model.shown(backend.download(integrator.current(), species)?));
+        let view = View::of(model, integrator, backend, species)?;
+        self.judge(model, integrator, backend, view)
+    }
+
+    /// White noise is as rough as the grid, however fine that is.
+    fn may_be_judged(&self, model: &Model, species: usize) -> bool {
+        self.rates[species].iter().any(Option::is_some) && !model.has_noise()
+    }
+
+    fn judge(
+        &self,
+        model: &Model,
+        integrator: &Integrator,
+        backend: &mut dyn Backend,
+        View { species, field, extremes: [least, most] }: View,
+    ) -> Result<Option<String>> {
+        let (own, team) = (&model.species[species], model.team());
+        let axes = self.rates[species].iter().enumerate().filter_map(|(axis, rate)| Some((axis, (*rate)?)));
         let roughest = axes
             .map(|(axis, rate)| {
                 (axis, rate, Roughness::of(&field, &model.grid, axis, own.has_dirichlet_wall()))
             })
             .max_by(|a, b| a.2.size.total_cmp(&b.2.size));
-        let (team, [least, most]) = (model.team(), model.graph.holding.extremes(&field));
         let Some((axis, rate, Roughness { size, point })) = roughest else { return Ok(None) };
         let (worst, size) = (team.strongest(size), team.most(size));
         let range = (most - least).max(integrator.negligible_size(species));

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::solver::{Setting, Solver};
 use crate::Result;
 use crate::backend::{
-    Backend, Costs, Exchange, LevelBackend, LevelTask, Levels, Merge, PassSetting, Request, Slot, Sweep,
+    Backend, Costs, Device, Exchange, Launch, LevelTask, Levels, Merge, PassSetting, Request, Slot, Sweep,
     Update, Vector,
 };
 use crate::discrete::System;
@@ -102,9 +102,9 @@ impl Multigrid {
     /// Works out a `batch` of tables in `slot`, and gives them to the levels that a `solve` takes.
     fn fill(&self, backend: &mut dyn Backend, batch: &Batch, solve: Solve, slot: Slot) {
         self.run_passes(backend, &batch.passes, solve.gamma, [self.origin.1, slot, slot]);
-        let (device, levels, mut first) = (device(backend), &self.levels, batch.tables.start);
+        let (mut tasks, levels, mut first) = (Vec::new(), &self.levels, batch.tables.start);
         for (species, field) in batch.tables.clone().enumerate() {
-            device.work(LevelTask::Load(Exchange {
+            tasks.push(LevelTask::Load(Exchange {
                 slot,
                 species,
                 field,
@@ -122,7 +122,7 @@ impl Multigrid {
                         if is_spread && levels.pairing(level).shifts[axis] > 0 { 0.5 } else { 1.0 },
                     ),
                 };
-                device.work(LevelTask::Restrict(Merge {
+                tasks.push(LevelTask::Restrict(Merge {
                     faces,
                     factor,
                     ..merge(level, first..first + alike.len())
@@ -130,6 +130,7 @@ impl Multigrid {
             }
             first += alike.len();
         }
+        device(backend).launch(Launch::Levels(&tasks));
     }
 
     fn sweep(&self, sweep: Sweep, level: usize, weight: f64, solve: Solve) -> LevelTask {
@@ -157,20 +158,22 @@ impl Multigrid {
     }
 
     /// Improves on the first cycle's solution, into the total. Merging down to one point sums the products, in pairs.
-    fn iterate(&self, device: &mut dyn LevelBackend, solve: Solve) {
-        device.work(self.sweep(Sweep::Begin, 0, 1.0, solve));
-        for _ in 1..self.cycles {
-            device.work(self.sweep(Sweep::Multiply, 0, 1.0, solve));
-            device.cycle(&self.cycle(0, solve));
-            device.work(self.sweep(Sweep::Products, 0, 1.0, solve));
-            (0..self.levels.last())
-                .for_each(|level| device.work(LevelTask::Restrict(merge(level, self.levels.products()))));
-            device.work(self.sweep(Sweep::Advance, 0, 1.0, solve));
-        }
+    fn iteration(&self, solve: Solve) -> Vec<LevelTask> {
+        let sweep = |sweep: Sweep| vec![self.sweep(sweep, 0, 1.0, solve)];
+        let sums =
+            (0..self.levels.last()).map(|level| LevelTask::Restrict(merge(level, self.levels.products())));
+        let round = [
+            sweep(Sweep::Multiply),
+            self.cycle(0, solve),
+            sweep(Sweep::Products),
+            sums.collect(),
+            sweep(Sweep::Advance),
+        ];
+        [sweep(Sweep::Begin), round.concat().repeat(self.cycles - 1)].concat()
     }
 
     /// Solves for the species that are unknowns, in place.
-    fn solve_on_levels(&self, device: &mut dyn LevelBackend, solve: Solve, slot: Slot) {
+    fn solve_on_levels(&self, device: &mut dyn Device, solve: Solve, slot: Slot) {
         let blocks = &self.levels.blocks;
         // Each is multiplied by the `part` of its row that the diagonal has.
         let exchanges = |vector: Vector, part: Part, power: i32| {
@@ -183,13 +186,14 @@ impl Multigrid {
                 },
             )
         };
-        exchanges(Vector::RightSide, Part::Mass, -1).for_each(|own| device.work(LevelTask::Load(own)));
-        device.cycle(&self.cycle(0, solve));
+        let mut tasks = Vec::from_iter(exchanges(Vector::RightSide, Part::Mass, -1).map(LevelTask::Load));
+        tasks.extend(self.cycle(0, solve));
         if self.cycles > 1 {
-            self.iterate(device, solve);
+            tasks.extend(self.iteration(solve));
         }
         let result = if self.cycles > 1 { Vector::Total } else { Vector::Solution };
-        exchanges(result, Part::Freedom, 1).for_each(|own| device.work(LevelTask::Store(own)));
+        tasks.extend(exchanges(result, Part::Freedom, 1).map(LevelTask::Store));
+        device.launch(Launch::Levels(&tasks));
     }
 
     /// What brings a `table` near to one in size, with its factors for the largest `gamma`.
@@ -207,8 +211,8 @@ fn merge(level: usize, fields: Range<usize>) -> Merge {
     Merge { level, fine: fields.start, coarse: fields.start, count: fields.len(), faces: None, factor: 1.0 }
 }
 
-fn device(backend: &mut dyn Backend) -> &mut dyn LevelBackend {
-    backend.levels().expect("steps are coupled only where there are levels")
+fn device(backend: &mut dyn Backend) -> &mut dyn Device {
+    backend.device().expect("steps are coupled only on a grid")
 }
 
 impl Solver for Multigrid {
@@ -232,12 +236,12 @@ impl Solver for Multigrid {
     }
 
     fn has_room(&self, backend: &mut dyn Backend) -> bool {
-        backend.levels().is_some()
+        device(backend).has_levels(false)
     }
 
     fn linearise(&mut self, backend: &mut dyn Backend, setting: &Setting) -> Result<()> {
         if setting.cycles > 1 && self.may_iterate.is_none() {
-            (self.may_iterate, self.multipliers) = (Some(device(backend).has_room_to_iterate()), Vec::new());
+            (self.may_iterate, self.multipliers) = (Some(device(backend).has_levels(true)), Vec::new());
         }
         (self.cycles, self.origin) = (self.cycles_taken(setting.cycles), (setting.time, setting.state));
         let (levels, largest) = (&self.levels, setting.gammas.iter().copied().fold(0.0, f64::max));
@@ -267,7 +271,7 @@ impl Solver for Multigrid {
         }
         let scalars =
             blocks.entries.iter().map(|own| self.factor(own, largest) / self.multipliers[own.table]);
-        device(backend).set_scalars(&Vec::from_iter(scalars));
+        device(backend).launch(Launch::Scalars(&Vec::from_iter(scalars)));
         Ok(())
     }
 

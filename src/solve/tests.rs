@@ -151,8 +151,16 @@ impl Bench {
     fn multigrid(&mut self, model: &Model, gamma: f64, cycles: usize) -> Multigrid {
         let slots = integrator_for(model, Precision::F64).unwrap().1.slots;
         let mut solver = Multigrid::new(&self.system, &Costs::new(&self.system), slots).unwrap();
+        assert!(solver.has_room(&mut *self.backend));
         self.linearise(&mut solver, gamma, cycles);
         solver
+    }
+
+    /// Takes from `error` what one solve finds of it, and returns the size of the rest.
+    fn reduce(&mut self, solver: &dyn Solver, gamma: f64, error: &mut [f64]) -> f64 {
+        let product = self.multiply(gamma, error);
+        self.solve(solver, &product).into_iter().zip(&mut *error).for_each(|(found, own)| *own -= found);
+        magnitude(error.iter().copied())
     }
 }
 
@@ -192,13 +200,7 @@ fn cycles_converge_on_the_slope_of_the_whole_rate_whatever_the_grid() {
         for gamma in [1e-4, 0.03] {
             let (solver, mut error, mut share) = (bench.multigrid(&model, gamma, 1), bench.direction(), 1.0);
             for _ in 0..ROUNDS {
-                let product = bench.multiply(gamma, &error);
-                bench
-                    .solve(&solver, &product)
-                    .into_iter()
-                    .zip(&mut error)
-                    .for_each(|(found, own)| *own -= found);
-                let size = magnitude(error.iter().copied());
+                let size = bench.reduce(&solver, gamma, &mut error);
                 error.iter_mut().for_each(|own| *own /= size);
                 share *= size.powf(f64::from(ROUNDS).recip());
             }
@@ -214,15 +216,7 @@ fn a_krylov_iteration_converges_where_as_many_cycles_do_not() {
         let mut bench = Bench::new(&Subject::cpu(), &model, Precision::F64);
         let [repeated, iterated] = [(24, 1), (1, 24)].map(|(rounds, cycles)| {
             let (solver, mut error) = (bench.multigrid(&model, 0.03, cycles), bench.direction());
-            for _ in 0..rounds {
-                let product = bench.multiply(0.03, &error);
-                bench
-                    .solve(&solver, &product)
-                    .into_iter()
-                    .zip(&mut error)
-                    .for_each(|(found, own)| *own -= found);
-            }
-            magnitude(error)
+            (0..rounds).fold(1.0, |_, _| bench.reduce(&solver, 0.03, &mut error))
         });
         assert!(
             iterated < 0.01 && iterated < repeated / 4.0,

@@ -1,448 +1,157 @@
-//! The states of one grid, and the passes that each request takes.
+//! The CPU as a [`Device`].
 
 use std::ops::Range;
-use std::sync::Arc;
 use std::time::Instant;
 
-use super::compiler::Target;
 use super::hierarchy::Hierarchy;
-use super::lines::Lines;
-use super::memory::{Arrays, Layout, Memory};
-use super::multigrid::Cycle;
-use super::schedule::{Engine, Filled, Sweep, Task, groups};
+use super::memory::{Layout, Memory};
+use super::passes::Cpu;
 use super::threads::share;
-use super::transfer::Transfers;
 use super::vector::{Real, axpy};
 use crate::Result;
-use crate::backend::lowering::{Call, Extras, OWN_SCALARS, Outcome, Recipe};
+use crate::backend::lowering::OWN_SCALARS;
 use crate::backend::{
-    Backend, ExplicitStage, GridBackend, Implicit, LevelBackend, LevelTask, Levels, Measure, Needs, Request,
-    Sample, SlabBackend, Slot, StepNorms, Total, Update, YARDSTICK, magnitude,
+    Device, Holder, Launch, Measure, Phase, Region, Sample, Slot, StepNorms, Total, Transfer, Update,
+    YARDSTICK,
 };
-use crate::discrete::general::Store;
-use crate::discrete::{LazyMultigrid, REACTION, System};
-use crate::formula::AXES;
 
-/// δ means nothing between updates. Above this many values, it gives its memory up for a field that is read out.
-const LEAST_RELEASED: usize = 1 << 22;
+/// δ means nothing between updates. It gives its memory up for a field of more values than this that is read out.
+const LEAST_RELEASED: usize = 1 << 21;
 
-pub struct Cpu<T: Real> {
-    engine: Engine,
-    lines: Lines,
-    pub layout: Layout,
-    pub slots: Arrays<T>,
-    /// δ between the passes.
-    pub change: Memory<T>,
-    /// It comes with the first solve that needs it.
-    cycle: Option<Cycle>,
-    multigrid: Option<LazyMultigrid>,
-    /// The plan of the levels, until they are first asked for.
-    levels: Option<Levels>,
-    pub hierarchy: Option<Hierarchy>,
-    least_multigrid_gamma: f64,
-    coarse: Option<Box<(Self, Transfers<T>)>>,
-    pub totals: Vec<Total>,
-    /// What has been watched since the last norms.
-    watched: StepNorms,
-    /// A state whose least and largest values came with its last stage.
-    measured: Option<(Slot, Vec<f64>)>,
-    first_active: usize,
-    operators: Vec<bool>,
-    stiffness: f64,
-    exact_axes: [bool; AXES.len()],
-    has_dirichlet_points: bool,
-    /// The planes on which the first pass of the next update is done already.
-    pub ahead: Range<usize>,
-    /// Filled while a profile is taken.
-    timings: Option<Vec<Sample>>,
-}
-
-/// Whether a kernel does all of `update`. It cannot store where its stencils read.
-fn is_one_pass(update: &Update) -> bool {
-    update.factorisation.is_none()
-        && (update.rates.is_empty() || update.slots().all(|own| Some(own) != update.target))
-}
-
-fn keep_largest(all: &mut [f64], found: impl IntoIterator<Item = f64>) {
-    all.iter_mut().zip(found).for_each(|(own, found)| *own = own.max(found));
+/// Where each row of some `points` of a field lies in a state.
+fn rows(layout: Layout, field: usize, points: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    let starts = points.step_by(layout.columns).map(move |own| layout.address(field, own));
+    starts.map(move |start| start..start + layout.columns)
 }
 
 impl<T: Real> Cpu<T> {
-    pub fn new(system: &System, needs: Needs, target: Target) -> Result<Self> {
-        let layout = Layout::new(&system.grid, system.species(), Lines::pack(system, target, T::PRECISION));
-        let coarse = system.coarsening.as_ref().map(|own| {
-            let backend = Self::new(&own.system, needs.on_coarse_grid(), target)?;
-            let transfers = Transfers::new(own, &layout, backend.layout);
-            Result::<_>::Ok(Box::new((backend, transfers)))
-        });
-        Ok(Self {
-            engine: Engine::new(system, layout, T::PRECISION, target, needs.times)?,
-            lines: Lines::new::<T>(system, layout, needs, target)?,
-            slots: Arrays::new(needs.slots, layout.state_length())?,
-            change: Memory::new(layout.state_length())?,
-            cycle: None,
-            levels: Levels::new(system),
-            hierarchy: None,
-            multigrid: system.multigrid.clone(),
-            least_multigrid_gamma: system.least_multigrid_gamma,
-            coarse: coarse.transpose()?,
-            totals: vec![Total::EMPTY; system.passes.totals],
-            watched: StepNorms::none(layout.species),
-            measured: None,
-            first_active: system.first_active.unwrap_or(0),
-            operators: system.active_operators(),
-            stiffness: magnitude(system.stiffness()),
-            exact_axes: system.exact_axes(),
-            has_dirichlet_points: system.has_dirichlet_points(),
-            ahead: 0..0,
-            timings: None,
-            layout,
-        })
-    }
-
-    pub fn state_mut(&mut self, slot: Slot) -> &mut [T] {
-        self.measured = None;
-        self.slots.get_mut(slot.0)
-    }
-
-    /// A field's rows in order, without the padding.
-    fn rows(&self, slot: Slot, species: usize) -> impl Iterator<Item = &[T]> + Clone {
-        let (layout, state) = (self.layout, self.slots.get(slot.0));
-        layout.used_rows().map(move |row| &state[layout.offset(row, species)..][..layout.columns])
-    }
-
-    /// Runs any kernel but an update's, and returns its reductions.
-    fn call(&mut self, call: &Call, planes: Range<usize>) -> Vec<f64> {
-        let weights = Vec::from_iter([call.gamma].into_iter().chain(self.totals.iter().map(|own| own.sum)));
-        let job = self.engine.library.job(call.recipe.clone(), &call.sources, &weights, call.time);
-        self.measured.take_if(|own| Some(own.0) == call.target);
-        let (regions, sweep) = (self.slots.regions(), Sweep { key: call.key, ..planes.into() });
-        self.engine.run(job, &regions, call.target.map(|slot| regions[slot.0]), sweep)
-    }
-
-    fn solve_lines(&mut self, equation: &Implicit) {
-        if self.exact_axes[equation.operator] {
-            return equation.newton_step(self);
-        }
-        match equation.iterate(self, T::PRECISION) {
-            Ok(has_failed) => self.watched.newton_failed |= has_failed,
-            Err(fault) => self.engine.fault = Some(fault),
+    fn get_ahead(&mut self, update: &Update, planes: &Range<usize>) {
+        // In 2D, a part starts with a whole pack of rows.
+        let unit = if self.layout.last_axis() == 1 { self.layout.pack } else { 1 };
+        self.ahead = planes.start.next_multiple_of(unit)..planes.end - planes.end % unit;
+        if !self.ahead.is_empty() {
+            self.prepare(update);
+            self.row_pass_on(update, self.ahead.clone());
         }
     }
 
-    pub fn prepare(&mut self, update: &Update) {
-        self.measured = None;
-        if let Err(fault) =
-            self.lines.prepare(update, update.multigrid_gamma(self.least_multigrid_gamma).is_none())
-        {
-            self.engine.fault.get_or_insert(fault);
-        }
-    }
-
-    pub fn row_pass(&mut self, update: &Update) {
-        let (layout, done) = (&self.layout, std::mem::take(&mut self.ahead));
-        // Multigrid reaches through the whole halo of a slab.
-        let needed =
-            update.multigrid_gamma(self.least_multigrid_gamma).map_or(layout.needed(), |_| layout.planes());
-        let left =
-            if done.is_empty() { [needed, 0..0] } else { [needed.start..done.start, done.end..needed.end] };
-        left.into_iter().filter(|own| !own.is_empty()).for_each(|planes| self.row_pass_on(update, planes));
-    }
-
-    /// The same, on some planes along the last axis.
-    pub fn row_pass_on(&mut self, update: &Update, planes: Range<usize>) {
-        let Self { engine, lines, .. } = self;
-        let extras = Extras { stops_at_change: !is_one_pass(update), ..Extras::default() };
-        let (job, slots) = (engine.library.update(update, extras), self.slots.regions());
-        if is_one_pass(update) {
-            let changes = engine.run(job, &slots, update.target.map(|slot| slots[slot.0]), planes.into());
-            return keep_largest(&mut self.watched.changes, changes);
-        }
-        let after = |filled: Filled| lines.along_x::<T>(update, filled);
-        engine.run(job, &slots, Some(self.change.region()), Sweep { after: Some(&after), ..planes.into() });
-    }
-
-    /// Solves what lies between the x solves and the last ones, if anything does, and names that.
-    pub fn middle_pass(&mut self, update: &Update) -> Option<&'static str> {
-        if let Some((multigrid, gamma)) =
-            self.multigrid.as_ref().zip(update.multigrid_gamma(self.least_multigrid_gamma))
-        {
-            let cycle = self.cycle.get_or_insert_with(|| {
-                Cycle::new(Arc::clone(multigrid), &self.layout, self.engine.setting.grid.size())
-            });
-            update
-                .multigrid_solves(gamma)
-                .into_iter()
-                .for_each(|(gamma, others)| cycle.run(gamma, others, &mut self.change));
-            return Some("multigrid");
-        }
-        self.lines.along_middle(update, &mut self.change);
-        (self.layout.last_axis() == 2).then_some("y solve")
-    }
-
-    /// The solves along the last axis, and adding δ, for some `planes`.
-    pub fn commit(&mut self, update: &Update, planes: &[Range<usize>]) {
-        let (mut regions, base) = (self.slots.regions(), update.addend());
-        let (change, [addend, target]) =
-            (Slot(regions.len()), [base, update.target].map(|own| own.map(|slot| regions[slot.0])));
-        regions.push(self.change.region());
-        let found = self.lines.along_last::<T>([Some(regions[change.0]), addend, target], planes);
-        keep_largest(&mut self.watched.changes, found);
-        let left = Vec::from_iter(
-            (0..self.layout.species).map(|own| self.lines.solver(own, self.layout.last_axis()).is_none()),
-        );
-        for planes in planes.iter().filter(|_| left.contains(&true)) {
-            let job = self.engine.library.job(
-                Recipe::Commit(left.clone(), Outcome::of(update)),
-                &[change, base.unwrap_or(change)],
-                &[],
-                0.0,
-            );
-            keep_largest(
-                &mut self.watched.changes,
-                self.engine.run(job, &regions, target, planes.clone().into()),
-            );
-        }
-    }
-
-    /// All that has been watched, on this grid and the coarse one.
-    fn take_watched(&mut self) -> Result<StepNorms> {
-        let mut norms = std::mem::replace(&mut self.watched, StepNorms::none(self.layout.species));
-        if let Some(coarse) = self.coarse.as_mut().map(|own| own.0.take_watched()).transpose()? {
-            keep_largest(&mut norms.changes, coarse.changes);
-            norms.gauge = norms.gauge.max(coarse.gauge);
-        }
-        self.engine.fault.take().map_or(Ok(norms), Err)
-    }
-
-    /// Sizes are about each species' first value, or else about its own of `firsts`.
-    pub fn take_norms(&mut self, slot: Slot, floor: f64, firsts: Option<&[f64]>) -> Result<StepNorms> {
-        let (layout, measured) = (self.layout, self.measured.take().filter(|own| own.0 == slot));
-        let extremes = measured.map_or_else(
-            || self.call(&Call::new(Recipe::Extremes, &[slot], None, 0.0), layout.owned()),
-            |own| own.1,
-        );
-        let size = |(species, &[least, most]): (usize, &[f64; 2])| {
-            let own = self.slots.get(slot.0)[layout.address(species, self.first_active)].into();
-            let first = firsts.map_or(own, |all| all[species]);
-            // A slab may have no active point.
-            let ends = [least, most].into_iter().filter(|_| least <= most);
-            magnitude(ends.flat_map(|value| [value / 2.0 - first / 2.0, floor * value]))
-        };
-        let sizes = extremes.as_chunks().0.iter().enumerate().map(size).collect();
-        Ok(StepNorms { sizes, ..self.take_watched()? })
-    }
-}
-
-impl<T: Real> Backend for Cpu<T> {
-    fn operators(&self) -> Vec<bool> {
-        self.operators.clone()
-    }
-
-    fn stiffness(&mut self, _: f64, _: Slot) -> f64 {
-        self.stiffness
-    }
-
-    fn apply(&mut self, update: &Update) {
-        let started = Instant::now();
-        self.prepare(update);
-        let prepared = Instant::now();
-        self.row_pass(update);
-        if is_one_pass(update) {
-            return;
-        }
-        let filled = Instant::now();
-        let middle = self.middle_pass(update);
-        let solved = Instant::now();
-        self.commit(update, &[self.layout.owned()]);
-        if let Some(timings) = &mut self.timings {
-            let (lines, species, last) = (&self.lines, self.layout.species, self.layout.last_axis());
-            let first =
-                species * (update.states_read() + 1) + lines.fields(0) + self.engine.coefficient_fields();
-            let first = first + usize::from(self.layout.has_bands()) * lines.fields(1);
-            timings.push(Sample::new("factors, walls and forcing", prepared - started, 0));
-            timings.push(Sample::new("residual, reaction, x solve", filled - prepared, first));
-            timings
-                .extend(middle.map(|name| Sample::new(name, solved - filled, 2 * species + lines.fields(1))));
-            let name = ["y solve, update", "z solve, update"][last - 1];
-            timings.push(Sample::new(
-                name,
-                solved.elapsed(),
-                species * update.states_committed() + lines.fields(last),
-            ));
-        }
-    }
-
-    fn take_stages(&mut self, stages: &[ExplicitStage], result: Slot) {
-        // An estimate without a rate joins the stage before it, which reads much the same states.
-        let (stages, estimate) = match stages {
-            [
-                ..,
-                before,
-                ExplicitStage { update: own @ Update { rates: [], values: [], target: None, .. }, .. },
-            ] if own.base == before.update.target && !before.update.leaves_base_out => {
-                (&stages[..stages.len() - 1], own.differences)
-            }
-            _ => (stages, &[][..]),
-        };
-        let (species, last) =
-            (self.layout.species, stages.iter().rposition(|own| own.update.target == Some(result)));
-        let task = |(index, &ExplicitStage { ref update, walls_at }): (usize, &ExplicitStage)| {
-            let (is_measured, estimate) =
-                (Some(index) == last, if index + 1 == stages.len() { estimate } else { &[] });
-            let extras = Extras { walls_at, is_measured, estimate, is_explicit: true, ..Extras::default() };
-            Task { job: self.engine.library.update(update, extras), target: update.target }
-        };
-        let (tasks, mut reductions) = (Vec::from_iter(stages.iter().enumerate().map(task)), Vec::new());
-        for group in groups(&self.engine, &tasks, result) {
-            let (own, slots) = (&tasks[group.tasks], self.slots.regions());
-            let stores = Vec::from_iter(group.stores.iter().map(|store| store.map(|slot| slots[slot.0])));
-            reductions.extend(self.engine.run_together(own, &slots, &stores, self.layout.planes().into()));
-            let places = own.iter().zip(group.stores).filter_map(|(task, store)| task.target.zip(store));
-            places.for_each(|(target, store)| self.slots.swap(target.0, store.0));
-        }
-        let mut reductions = reductions.into_iter();
-        for (index, stage) in stages.iter().enumerate() {
-            let is_watched = stage.update.is_watched || index + 1 == stages.len() && !estimate.is_empty();
-            keep_largest(
-                &mut self.watched.changes,
-                reductions.by_ref().take(species * usize::from(is_watched)),
-            );
-            if Some(index) == last {
-                self.measured = Some((result, reductions.by_ref().take(2 * species).collect()));
-            }
-        }
-    }
-
-    fn run(&mut self, request: Request) {
-        let planes = match request {
-            Request::Solve(own) if own.operator != REACTION => return self.solve_lines(&own),
-            Request::Walls(..) if !self.has_dirichlet_points => return,
-            Request::Walls(..) => self.layout.planes(),
-            _ => self.layout.owned(),
-        };
-        let found = self.call(&Call::of(request, &self.engine.library.formulas.passes), planes);
-        match request {
-            Request::Solve(_) => self.watched.newton_failed |= found[found.len() - 1] > 0.0,
-            Request::Walls(..) => {}
-            Request::Gauge(..) => self.watched.gauge = self.watched.gauge.max(found[0]),
-            Request::Pass(number, _) => {
-                let first = self.engine.library.formulas.passes[number].first_total.unwrap_or(0);
-                for (total, &[sum, least, most]) in self.totals[first..].iter_mut().zip(found.as_chunks().0) {
-                    *total = Total { sum, least, most };
-                }
-            }
-        }
-    }
-
-    fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
-        self.take_norms(slot, floor, None)
-    }
-
-    fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
-        let (layout, state) = (self.layout, self.state_mut(slot));
-        for (row, values) in layout.used_rows().zip(field.chunks_exact(layout.columns)) {
-            state[layout.offset(row, species)..]
-                .iter_mut()
-                .zip(values)
-                .for_each(|(stored, &value)| *stored = T::from_f64(value));
-        }
-    }
-
-    fn download(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>> {
-        if self.change.len() > LEAST_RELEASED {
-            self.change = Memory::new(self.change.len())?;
-        }
-        let mut field = Vec::with_capacity(self.engine.setting.grid.size());
-        self.rows(slot, species).for_each(|row| field.extend(row.iter().map(|&value| value.into())));
-        self.engine.fault.take().map_or(Ok(field), Err)
-    }
-
-    fn levels(&mut self) -> Option<&mut dyn LevelBackend> {
-        if let Some(plan) = self.levels.take() {
-            self.hierarchy = Hierarchy::new(plan, self.engine.target, false).ok();
-        }
-        self.hierarchy.is_some().then_some(self)
-    }
-}
-
-impl<T: Real> LevelBackend for Cpu<T> {
-    fn set_scalars(&mut self, scalars: &[f64]) {
-        self.hierarchy.iter_mut().for_each(|own| own.set_scalars(OWN_SCALARS, scalars));
-    }
-
-    fn work(&mut self, task: LevelTask) {
-        let Some(hierarchy) = &mut self.hierarchy else { return };
-        match task {
-            LevelTask::Load(own) => hierarchy.load(own, &self.layout, self.slots.get(own.slot.0)),
-            LevelTask::Store(own) => {
-                hierarchy.store(own, &self.layout, self.slots.get_mut(own.slot.0));
-                self.measured = None;
-            }
-            LevelTask::Sweep { sweep, level, scalars } => {
-                hierarchy.set_scalars(0, &scalars);
-                if let Err(fault) = hierarchy.sweep(sweep, level) {
-                    self.engine.fault.get_or_insert(fault);
-                }
-            }
-            LevelTask::Restrict(own) => hierarchy.restrict(own),
-            LevelTask::Prolong(own) => hierarchy.prolong(own),
-        }
-    }
-
-    fn has_room_to_iterate(&mut self) -> bool {
-        self.hierarchy.as_mut().is_some_and(Hierarchy::has_room_to_iterate)
-    }
-}
-
-impl<T: Real> GridBackend for Cpu<T> {
-    fn coarse(&mut self) -> Option<&mut dyn Backend> {
-        Some(&mut self.coarse.as_mut()?.0)
-    }
-
-    fn restrict(&mut self, from: Slot, to: Slot) {
-        if let Some((coarse, transfers)) = self.coarse.as_deref_mut() {
-            transfers.restrict(&self.layout, self.slots.get(from.0), &mut self.change, coarse.state_mut(to));
-        }
-    }
-
-    fn prolong(&mut self, from: Slot, base: Slot, target: Slot) {
-        if let Some((coarse, transfers)) = self.coarse.as_deref() {
-            let (target, base) = self.slots.pair(target.0, base.0);
-            transfers.prolong(&self.layout, [coarse.slots.get(from.0), base], &mut self.change, target);
-        }
-        self.measured = None;
-    }
-
-    fn take_media(&mut self, media: [Slot; Store::MEDIA]) {
-        self.lines.take_media(|part| self.slots.get(media[part].0));
-    }
-
-    fn totals(&mut self) -> Result<Vec<Total>> {
-        self.engine.fault.take().map_or(Ok(self.totals.clone()), Err)
-    }
-
-    fn slab(&mut self) -> Option<&mut dyn SlabBackend> {
-        Some(self)
-    }
-
-    fn points_on_threads(&self) -> usize {
-        self.engine.setting.grid.size() * self.layout.species
-    }
-
-    fn profile(
-        &mut self,
-        _: Measure,
-        work: &mut dyn FnMut(&mut dyn Backend),
-        [x, y]: [Slot; 2],
-    ) -> Result<Vec<Sample>> {
-        self.timings = Some(Vec::new());
-        work(self);
-        let mut samples = self.timings.take().unwrap_or_default();
+    fn time_yardstick(&mut self, [x, y]: [Slot; 2]) {
         let (layout, (y, x), started) = (self.layout, self.slots.pair(y.0, x.0), Instant::now());
         let (length, part) = (layout.rows * layout.pitch, layout.rows_per_part() * layout.pitch);
         share(y[..length].chunks_mut(part).zip(x.chunks(part)), |(y, x)| axpy(T::from_f64(1e-9), x, y));
-        samples.push(Sample::new(YARDSTICK, started.elapsed(), 3));
-        Ok(samples)
+        self.timings.iter_mut().for_each(|own| own.push(Sample::new(YARDSTICK, started.elapsed(), 3)));
+    }
+}
+
+impl<T: Real> Device for Cpu<T> {
+    fn launch(&mut self, kernels: Launch) {
+        match kernels {
+            Launch::Request(request) => self.run(request),
+            Launch::Stages(stages, result) => self.take_stages(stages, result),
+            Launch::Levels(tasks) => tasks.iter().for_each(|&task| self.work(task)),
+            Launch::Scalars(all) => {
+                self.hierarchy.iter_mut().for_each(|own| own.set_scalars(OWN_SCALARS, all))
+            }
+            Launch::Media(media) => self.lines.take_media(|part| self.slots.get(media[part].0)),
+            Launch::Yardstick(slots) => self.time_yardstick(slots),
+        }
+    }
+
+    fn update(&mut self, update: &Update, phase: Phase) {
+        match phase {
+            Phase::Whole => self.apply(update),
+            Phase::Ahead(planes) => self.get_ahead(update, planes),
+            Phase::Start => {
+                self.prepare(update);
+                self.row_pass(update);
+                self.middle_pass(update);
+            }
+            Phase::Finish(planes) => {
+                self.prepare(update);
+                self.commit(update, planes);
+            }
+        }
+    }
+
+    fn transfer(&mut self, transfer: Transfer) {
+        let Some((coarse, transfers)) = self.coarse.as_deref_mut() else { return };
+        match transfer {
+            Transfer::Restrict { from, to } => {
+                transfers.restrict(
+                    &self.layout,
+                    self.slots.get(from.0),
+                    &mut self.change,
+                    coarse.state_mut(to),
+                );
+            }
+            Transfer::Prolong { from, base, target } => {
+                let (target, base) = self.slots.pair(target.0, base.0);
+                transfers.prolong(&self.layout, [coarse.slots.get(from.0), base], &mut self.change, target);
+                self.measured = None;
+            }
+        }
+    }
+
+    fn read(&mut self, region: Region) -> Result<Vec<f64>> {
+        let mut values = Vec::new();
+        match region {
+            Region::Totals(numbers) => {
+                values.extend(self.totals[numbers].iter().flat_map(|own| own.values()))
+            }
+            Region::Points { holder: Holder::Level(level), field, points } => {
+                let read = |row: &mut [f32]| values.extend(row.iter().map(|&own| f64::from(own)));
+                self.hierarchy.as_mut().expect("there are levels").visit(level, field, points, read);
+            }
+            Region::Points { holder, field, points } => {
+                if points.len() == self.engine.setting.grid.size() && points.len() > LEAST_RELEASED {
+                    self.change = Memory::new(self.change.len())?;
+                }
+                let state =
+                    if let Holder::State(slot) = holder { self.slots.get(slot.0) } else { &self.change };
+                values.reserve_exact(points.len());
+                rows(self.layout, field, points)
+                    .for_each(|row| values.extend(state[row].iter().map(|&own| own.into())));
+            }
+        }
+        self.engine.fault.take().map_or(Ok(values), Err)
+    }
+
+    fn write(&mut self, region: Region, mut values: &[f64]) {
+        let mut next = |count: usize| values.split_off(..count).unwrap_or_default();
+        match region {
+            Region::Totals(numbers) => self.totals[numbers].copy_from_slice(&Total::each(values)),
+            Region::Points { holder: Holder::Level(level), field, points } => {
+                let write =
+                    |row: &mut [f32]| next(row.len()).iter().zip(row).for_each(|(&own, to)| *to = own as f32);
+                self.hierarchy.as_mut().expect("there are levels").visit(level, field, points, write);
+            }
+            Region::Points { holder, field, points } => {
+                let layout = self.layout;
+                let state =
+                    if let Holder::State(slot) = holder { self.state_mut(slot) } else { &mut self.change };
+                for row in rows(layout, field, points) {
+                    next(row.len()).iter().zip(&mut state[row]).for_each(|(&own, to)| *to = T::from_f64(own));
+                }
+            }
+        }
+    }
+
+    fn norms(&mut self, slot: Slot, floor: f64, firsts: Option<&[f64]>) -> Result<StepNorms> {
+        self.take_norms(slot, floor, firsts)
+    }
+
+    fn has_levels(&mut self, iterates: bool) -> bool {
+        if let Some(plan) = self.levels.take() {
+            self.hierarchy = Hierarchy::new(plan, self.engine.target, false).ok();
+        }
+        self.hierarchy.as_mut().is_some_and(|own| !iterates || own.has_room_to_iterate())
+    }
+
+    fn coarse(&mut self) -> Option<&mut (dyn Device + 'static)> {
+        Some(&mut self.coarse.as_mut()?.0)
+    }
+
+    fn profile(&mut self, next: Option<Measure>) -> Result<Vec<Sample>> {
+        Ok(std::mem::replace(&mut self.timings, next.map(|_| Vec::new())).unwrap_or_default())
     }
 }

@@ -252,18 +252,16 @@ impl Hierarchy {
         });
     }
 
-    /// Lets `visit` work on each row of some `fields` in one `plane` along the last axis.
-    pub fn visit_plane(
+    /// Lets `visit` work on each row of some `points` of a field.
+    pub fn visit(
         &mut self,
         level: usize,
-        fields: Range<usize>,
-        plane: usize,
+        field: usize,
+        points: Range<usize>,
         mut visit: impl FnMut(&mut [f32]),
     ) {
-        let Level { extent: [columns, height, _], pitch, stride, values, .. } = &mut self.levels[level];
-        let rows = if self.plan.axis == 2 { *height } else { 1 };
-        for (field, row) in fields.flat_map(|field| (plane * rows..).take(rows).map(move |row| (field, row)))
-        {
+        let Level { extent: [columns, ..], pitch, stride, values, .. } = &mut self.levels[level];
+        for row in points.start / *columns..points.end / *columns {
             let own = &mut values[row * *stride + field * *pitch..];
             visit(&mut own[BLOCK..][..*columns]);
             wrap(own, *columns);

@@ -107,11 +107,6 @@ impl Layout {
         Some([row % self.plane_rows, row / self.plane_rows]).filter(|&[y, _]| y < self.extent[0])
     }
 
-    /// The rows that are not spare, in order.
-    pub fn used_rows(self) -> impl Iterator<Item = usize> + Clone {
-        (0..self.extent[1]).flat_map(move |z| (0..self.extent[0]).map(move |y| self.row([y, z])))
-    }
-
     /// Where a species' value at the point with this `number` lies in a state.
     pub fn address(&self, species: usize, number: usize) -> usize {
         let row = number / self.columns;

@@ -1,11 +1,11 @@
 //! Makes the backend that suits the processor.
 
 use super::compiler::{Function, Routine, Target};
-use super::device::Cpu;
 use super::lines::WIDEST_PACK;
 use super::memory::Layout;
+use super::passes::Cpu;
 use crate::backend::lowering::Formulas;
-use crate::backend::{GridBackend, Needs, Precision};
+use crate::backend::{Device, Needs, Precision};
 use crate::discrete::System;
 use crate::grid::Grid;
 use crate::linalg::partition::ROW_LENGTH;
@@ -49,7 +49,7 @@ pub fn new(
     precision: Precision,
     needs: Needs,
     processor: Processor,
-) -> Result<Box<dyn GridBackend>> {
+) -> Result<Box<dyn Device>> {
     Ok(match precision {
         Precision::F64 => Box::new(Cpu::<f64>::new(system, needs, processor.target)?),
         Precision::F32 => Box::new(Cpu::<f32>::new(system, needs, processor.target)?),

@@ -12,7 +12,7 @@ use arrayvec::ArrayVec;
 use self::factors::Extremes;
 use super::recent::Recent;
 use super::{
-    Backend, Factorisation, GeneralTerms, GridBackend, Implicit, LevelBackend, MOST_TERMS, Needs,
+    Backend, Device, Driver, Factorisation, GeneralTerms, GridBackend, Implicit, MOST_TERMS, Needs,
     PassSetting, Request, Slot, StepNorms, Total, Update,
 };
 use crate::Result;
@@ -21,7 +21,7 @@ use crate::discrete::general::{General, Pass, Store};
 use crate::model::{Domain, Enthalpy};
 
 struct GeneralBackend {
-    inner: Box<dyn GridBackend>,
+    inner: Driver,
     general: General,
     passes: Vec<Pass>,
     domain: Option<Arc<Domain>>,
@@ -69,12 +69,12 @@ impl Needs {
 pub fn with_general_terms(
     system: &System,
     needs: Needs,
-    open: impl FnOnce(Needs) -> Result<Box<dyn GridBackend>>,
+    open: impl FnOnce(Needs) -> Result<Driver>,
 ) -> Result<Box<dyn GridBackend>> {
     // The stores of the Jacobian's passes follow the method's slots.
     let needs =
         Needs { slots: needs.slots + system.linearisation.as_ref().map_or(0, |own| own.scratch), ..needs };
-    let Some(general) = system.general.clone() else { return open(needs) };
+    let Some(general) = system.general.clone() else { return Ok(Box::new(open(needs)?)) };
     let parts = system
         .passes
         .list
@@ -245,22 +245,10 @@ impl Backend for GeneralBackend {
         Some(self)
     }
 
-    fn levels(&mut self) -> Option<&mut dyn LevelBackend> {
-        self.inner.levels()
+    fn device(&mut self) -> Option<&mut dyn Device> {
+        self.inner.device()
     }
 }
 
 /// A general system has no coarse grid.
-impl GridBackend for GeneralBackend {
-    fn take_media(&mut self, media: [Slot; Store::MEDIA]) {
-        self.inner.take_media(media);
-    }
-
-    fn totals(&mut self) -> Result<Vec<Total>> {
-        self.inner.totals()
-    }
-
-    fn points_on_threads(&self) -> usize {
-        self.inner.points_on_threads()
-    }
-}
+impl GridBackend for GeneralBackend {}

@@ -3,7 +3,7 @@
 use super::GeneralBackend;
 use super::factors::{Extremes, MOST_SHORTFALL, SOLVES, solves};
 use crate::Result;
-use crate::backend::{Factorisation, Slot, Total};
+use crate::backend::{Backend, Factorisation, Slot, Total};
 use crate::discrete::general::Quantity;
 use crate::formula::AXES;
 

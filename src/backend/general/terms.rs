@@ -4,7 +4,7 @@ use super::GeneralBackend;
 use super::factors::MOST_SHORTFALL;
 use super::survey::range;
 use crate::Result;
-use crate::backend::{Backend, GeneralTerms, PassSetting, Slot, Update, Violation};
+use crate::backend::{Backend, GeneralTerms, Launch, PassSetting, Slot, Update, Violation};
 use crate::discrete::general::{Quantity, Requirement, Store};
 use crate::formula::noise;
 
@@ -83,7 +83,7 @@ impl GeneralTerms for GeneralBackend {
         if !self.general.media.is_empty() {
             let setting = self.setting(time, state, state);
             self.run_passes(self.general.media.clone(), setting);
-            self.inner.take_media(std::array::from_fn(|part| setting.slot(Store::Medium(part))));
+            self.inner.launch(Launch::Media(std::array::from_fn(|part| setting.slot(Store::Medium(part)))));
         }
         Ok(())
     }

@@ -1,207 +1,140 @@
-//! Everything that is created on the device.
+//! The GPU as a [`Device`].
 
-use std::collections::HashMap;
-use std::sync::Arc;
-
-use rayon::prelude::*;
-use wgpu::{
-    BindGroup, BindGroupLayout, Buffer, BufferBindingType, BufferUsages, ComputePipeline, ErrorFilter,
-    ErrorScopeGuard,
+use super::arena::Arena;
+use super::kernel::Kernel;
+use super::profile::Profiler;
+use super::records::{Job, MOST_AXES, NEWTON_FAILED, NONE, STATUS_HEADER, Shape, real, size_from_key};
+use super::{Coarse, Gpu};
+use crate::Result;
+use crate::backend::device::take_in_turn;
+use crate::backend::lowering::Call;
+use crate::backend::{
+    Device, Holder, Launch, LevelTask, Measure, Phase, Region, Sample, Slot, StepNorms, Transfer, Update,
 };
 
-use super::adapter::Adapter;
-use super::arena::{Arena, Memory};
-use super::connection::Connection;
-use super::kernel::Kernel;
-use super::records::{Job, Model};
-use super::source::Sources;
-use crate::backend::Precision;
-use crate::text::bytes;
-use crate::{Error, Result};
-
-/// Batches that may be unfinished at once. Each has a staging buffer.
-pub const IN_FLIGHT: usize = 3;
-pub const TRANSFER_BYTES: usize = 4 << 20;
-pub const MOST_JOBS: usize = 64;
-/// Offsets into a uniform buffer are multiples of 256 on every adapter.
-pub const JOB_BYTES: usize = size_of::<Job>().next_multiple_of(256);
-pub const STATUS_BYTES: usize = 256;
-pub const STORAGE: BufferUsages =
-    BufferUsages::STORAGE.union(BufferUsages::COPY_SRC).union(BufferUsages::COPY_DST);
-const UNIFORM: BufferUsages = BufferUsages::UNIFORM.union(BufferUsages::COPY_DST);
-const STAGING: BufferUsages = BufferUsages::MAP_WRITE.union(BufferUsages::COPY_SRC);
-
-pub struct Device {
-    pub device: wgpu::Device,
-    pub queue: wgpu::Queue,
-    pub precision: Precision,
-    pub memory: Memory,
-    /// By arena.
-    pub pages: Vec<Vec<Buffer>>,
-    pub jobs: Buffer,
-    pub status: Buffer,
-    pub staging: [Buffer; IN_FLIGHT],
-    pub readback: Buffer,
-    /// The model's grid, the coarse one, and any algebraic multigrid.
-    pub grids: Vec<GridKernels>,
-    pub adapter: Adapter,
-    pub connection: Arc<Connection>,
-}
-
-/// What differs between the grids. They share all storage.
-pub struct GridKernels {
-    pub sources: Arc<Sources>,
-    pub layout: BindGroupLayout,
-    pub bindings: BindGroup,
-    pub pipelines: HashMap<Kernel, ComputePipeline>,
-}
-
-pub fn buffer(device: &wgpu::Device, size: usize, usage: BufferUsages) -> Buffer {
-    let (size, mapped_at_creation) = (size as u64, usage == STAGING);
-    device.create_buffer(&wgpu::BufferDescriptor { label: None, size, usage, mapped_at_creation })
-}
-
-impl Device {
-    pub fn open(adapter: &Adapter, precision: Precision, memory: Memory) -> Result<Self> {
-        let connection = adapter.open(precision)?;
-        let (device, queue) = connection.handles();
-        let scope = device.push_error_scope(ErrorFilter::OutOfMemory);
-        let mut made = Self {
-            pages: vec![Vec::new(); memory.arenas().count()],
-            jobs: buffer(&device, MOST_JOBS * JOB_BYTES, UNIFORM),
-            status: buffer(&device, STATUS_BYTES, STORAGE),
-            staging: [(); IN_FLIGHT]
-                .map(|()| buffer(&device, TRANSFER_BYTES + MOST_JOBS * JOB_BYTES, STAGING)),
-            readback: buffer(
-                &device,
-                STATUS_BYTES + TRANSFER_BYTES,
-                BufferUsages::MAP_READ | BufferUsages::COPY_DST,
-            ),
-            grids: Vec::new(),
-            device,
-            queue,
-            precision,
-            memory,
-            adapter: adapter.clone(),
-            connection,
+impl Gpu {
+    /// Its arena, its first address, the shape of its rows, and how many values it has.
+    fn locate(&self, region: Region) -> (Arena, u32, Shape, usize) {
+        let (holder, field, points) = match region {
+            Region::Points { holder, field, points } => (holder, field, points),
+            Region::Totals(own) => {
+                let start = self.plan.totals.0 + 3 * own.start as u32;
+                return (Arena::State, start, Shape::new([1; MOST_AXES]), 3 * own.len());
+            }
         };
-        made.require_room(scope)?;
-        made.make_pages().map(|()| made)
-    }
-
-    /// Gives a buffer to each page of the memory that has none.
-    pub fn make_pages(&mut self) -> Result<()> {
-        let (scope, size) = (self.device.push_error_scope(ErrorFilter::OutOfMemory), self.precision.bytes());
-        for ((_, pages), made) in self.memory.arenas().zip(&mut self.pages) {
-            made.extend(
-                pages.lengths[made.len()..].iter().map(|length| buffer(&self.device, length * size, STORAGE)),
-            );
-        }
-        self.require_room(scope)
-    }
-
-    /// Refuses the grid if a buffer that was made within `scope` did not fit.
-    fn require_room(&self, scope: ErrorScopeGuard) -> Result<()> {
-        if pollster::block_on(scope.pop()).is_some() {
-            let needed = bytes((self.memory.length() * self.precision.bytes()) as f64);
-            return Err(Error::input(format!(
-                "the grid is too large for {}: it has not {needed} of memory free",
-                self.adapter.name
-            )));
-        }
-        Ok(())
-    }
-
-    /// Binds a grid's `model` and the pages so far, and compiles its `kernels`. Returns its number.
-    pub fn add_grid(&mut self, model: &Model, sources: Arc<Sources>, kernels: &[Kernel]) -> Result<usize> {
-        let record = buffer(&self.device, size_of::<Model>(), UNIFORM);
-        self.queue.write_buffer(&record, 0, bytemuck::bytes_of(model));
-        let storage = |read_only| BufferBindingType::Storage { read_only };
-        let arenas = self.memory.arenas().zip(&self.pages);
-        let pages = arenas.flat_map(|((arena, _), pages)| {
-            pages.iter().map(move |page| (page, storage(arena == Arena::Table)))
-        });
-        let uniform = BufferBindingType::Uniform;
-        let records = [(&self.jobs, uniform), (&record, uniform), (&self.status, storage(false))];
-        let (layout, bindings) = self.bind(records.into_iter().chain(pages));
-        let compile = |&kernel: &Kernel| {
-            let text = sources.kernel(kernel, &self.memory, false);
-            (kernel, self.connection.pipeline(text, |text| self.compile(kernel, text, &[Some(&layout)])))
+        let (shape, offset) = (self.plan.model.shape, (field * self.plan.model.shape.length()) as u32);
+        let (arena, start, shape) = match holder {
+            Holder::State(slot) => (Arena::State, self.address(Some(slot)) + offset, shape),
+            Holder::Change => (Arena::Work, self.plan.model.change + offset, shape),
+            Holder::Level(level) => {
+                let levels = self.plan.levels.as_ref().expect("there are levels");
+                (Arena::Work, levels.address(level, field), levels.shape(level))
+            }
         };
-        let pipelines = kernels.par_iter().with_max_len(1).map(compile).collect();
-        self.grids.push(GridKernels { sources, layout, bindings, pipelines });
-        self.check().map(|()| self.grids.len() - 1)
+        (arena, start + shape.place(points.start) as u32, shape, points.len())
     }
 
-    /// A complaint of the compiler becomes the device's fault.
-    pub fn compile(
-        &self,
-        kernel: Kernel,
-        text: String,
-        bind_group_layouts: &[Option<&BindGroupLayout>],
-    ) -> ComputePipeline {
-        let source = wgpu::ShaderSource::Wgsl(text.into());
-        let module = self.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
-        let layout = wgpu::PipelineLayoutDescriptor { label: None, bind_group_layouts, immediate_size: 0 };
-        self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-            label: Some(&format!("{kernel:?}")),
-            layout: Some(&self.device.create_pipeline_layout(&layout)),
-            module: &module,
-            entry_point: None,
-            // Every kernel writes its workgroup memory before it reads it.
-            compilation_options: wgpu::PipelineCompilationOptions {
-                zero_initialize_workgroup_memory: false,
-                ..Default::default()
-            },
-            cache: None,
+    /// The part of a cycle that lies on the small levels takes one dispatch.
+    fn work_on_levels(&self, tasks: &[LevelTask]) {
+        let Some(levels) = &self.plan.levels else { return };
+        let is_small = |task: &LevelTask| task.level() >= levels.small;
+        for alike in tasks.chunk_by(|a, b| is_small(a) == is_small(b)) {
+            if is_small(&alike[0]) && matches!(alike[0], LevelTask::Sweep { .. }) {
+                self.dispatch(Kernel::SmallLevels, levels.job_for_small(alike, self.precision), 1);
+                continue;
+            }
+            for &task in alike {
+                let job = levels.job_for(task, self.precision, |own| self.address(Some(own.slot)));
+                self.dispatch(Kernel::Levels, job, 1);
+            }
+        }
+    }
+}
+
+impl Device for Gpu {
+    fn launch(&mut self, kernels: Launch) {
+        match kernels {
+            Launch::Request(request) => self.call(Call::of(request, &self.plan.passes)),
+            Launch::Stages(stages, _) => take_in_turn(self, stages),
+            Launch::Levels(tasks) => self.work_on_levels(tasks),
+            Launch::Scalars(all) => {
+                self.plan.levels.iter().for_each(|own| self.stream().write(Arena::Work, own.scalars, all));
+            }
+            Launch::Media(media) => {
+                self.media = media.map(|slot| self.plan.slots.get(slot.0).copied().unwrap_or(NONE));
+            }
+            Launch::Yardstick(slots) => {
+                let ([source, destination], gamma) =
+                    (slots.map(|slot| self.address(Some(slot))), real(1e-9, self.precision));
+                self.on_points(Kernel::Axpy, Job { gamma, source, destination, ..Job::default() }, 1);
+            }
+        }
+    }
+
+    fn update(&mut self, update: &Update, phase: Phase) {
+        match phase {
+            Phase::Whole => self.begin_update(update).into_iter().for_each(|job| self.commit(job)),
+            Phase::Ahead(_) => {}
+            Phase::Start => _ = self.begin_update(update),
+            Phase::Finish(_) => self.solve_last_axis(update),
+        }
+    }
+
+    fn transfer(&mut self, transfer: Transfer) {
+        let Some(Coarse { backend, transfers }) = self.coarse.as_deref() else { return };
+        let (fine, coarse) = (|slot| self.address(Some(slot)), |slot| backend.address(Some(slot)));
+        let (jobs, [source, base, destination]) = match transfer {
+            Transfer::Restrict { from, to } => (&transfers.restriction, [fine(from), NONE, coarse(to)]),
+            Transfer::Prolong { from, base, target } => {
+                (&transfers.prolongation, [coarse(from), fine(base), fine(target)])
+            }
+        };
+        for &job in jobs {
+            let job = if job.source == NONE { Job { source, ..job } } else { job };
+            let job = if job.destination == NONE { Job { base, destination, ..job } } else { job };
+            self.dispatch(Kernel::Transfer, job, self.species());
+        }
+    }
+
+    fn read(&mut self, region: Region) -> Result<Vec<f64>> {
+        let (arena, address, shape, count) = self.locate(region);
+        self.stream().read_points(arena, address, shape, count)
+    }
+
+    fn write(&mut self, region: Region, values: &[f64]) {
+        let (arena, address, shape, _) = self.locate(region);
+        self.stream().write_points(arena, address, shape, values);
+    }
+
+    fn norms(&mut self, slot: Slot, floor: f64, firsts: Option<&[f64]>) -> Result<StepNorms> {
+        firsts.into_iter().for_each(|all| self.stream().write(Arena::State, self.plan.partials, all));
+        let (source, base) = (self.address(Some(slot)), firsts.map_or(NONE, |_| self.plan.partials));
+        let (gamma, species) = (real(floor, self.precision), self.species());
+        let job = Job { source, base, gamma, report: STATUS_HEADER as u32, ..Job::default() };
+        self.on_tiles(Kernel::Sizes, job, species);
+        let (flags, keys) = self.stream().take_status(2 * species as usize + 1)?;
+        let mut sizes: Vec<f64> = keys.into_iter().map(size_from_key).collect();
+        Ok(StepNorms {
+            gauge: sizes.pop().unwrap_or_default(),
+            changes: sizes.split_off(species as usize),
+            sizes,
+            newton_failed: flags & NEWTON_FAILED != 0,
         })
     }
 
-    /// Binds `buffers` in their order. Each dispatch picks its own job.
-    pub fn bind<'a>(
-        &self,
-        buffers: impl IntoIterator<Item = (&'a Buffer, BufferBindingType)>,
-    ) -> (BindGroupLayout, BindGroup) {
-        let entry = |(binding, (buffer, kind)): (u32, (&'a Buffer, _))| {
-            let is_job = *buffer == self.jobs;
-            let ty =
-                wgpu::BindingType::Buffer { ty: kind, has_dynamic_offset: is_job, min_binding_size: None };
-            let size = wgpu::BufferSize::new(size_of::<Job>() as u64).filter(|_| is_job);
-            let resource = wgpu::BindingResource::Buffer(wgpu::BufferBinding { buffer, offset: 0, size });
-            (
-                wgpu::BindGroupLayoutEntry {
-                    binding,
-                    visibility: wgpu::ShaderStages::COMPUTE,
-                    ty,
-                    count: None,
-                },
-                wgpu::BindGroupEntry { binding, resource },
-            )
-        };
-        let (kinds, entries): (Vec<_>, Vec<_>) = (0..).zip(buffers).map(entry).unzip();
-        let layout = self
-            .device
-            .create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &kinds });
-        let descriptor = wgpu::BindGroupDescriptor { label: None, layout: &layout, entries: &entries };
-        let bindings = self.device.create_bind_group(&descriptor);
-        (layout, bindings)
+    fn has_levels(&mut self, _: bool) -> bool {
+        self.plan.levels.is_some()
     }
 
-    /// The buffer, offset and count of the longest run of reals from `address` that fits `room` bytes.
-    pub fn run_at(&self, arena: Arena, address: usize, count: usize, room: usize) -> (Buffer, u64, usize) {
-        let (size, page_length) = (self.precision.bytes(), self.memory.page_length());
-        let (page, offset) = (&self.pages[arena as usize][address / page_length], address % page_length);
-        (page.clone(), (offset * size) as u64, count.min(room / size).min(page_length - offset))
+    fn coarse(&mut self) -> Option<&mut (dyn Device + 'static)> {
+        Some(&mut self.coarse.as_mut()?.backend)
     }
 
-    pub fn fail(&self, fault: impl ToString) {
-        self.connection.fault.get_or_init(|| fault.to_string());
-    }
-
-    pub fn check(&self) -> Result<()> {
-        self.connection
-            .fault
-            .get()
-            .map_or(Ok(()), |fault| Err(Error::run(format!("the GPU failed: {}", fault.trim()))))
+    fn profile(&mut self, next: Option<Measure>) -> Result<Vec<Sample>> {
+        let (mut stream, points) = (self.stream(), self.plan.model.shape.size());
+        let samples = stream.meter.take().map(|mut meter| meter.samples(&mut stream));
+        stream.finish();
+        stream.meter = next.map(|measure| Box::new(Profiler::new(&stream.device, measure, points)) as _);
+        stream.device.check().map(|()| samples.unwrap_or_default())
     }
 }

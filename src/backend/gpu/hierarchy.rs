@@ -94,7 +94,8 @@ impl StoredLevels {
                 && (end - level) * TASKS_OF_A_LEVEL <= 2 * MOST_TERMS
                 && own.shape(level).points.iter().all(|&own| own <= 128)
         };
-        own.small = (1..end).find(fits).unwrap_or(end);
+        // Slabs renew their ghosts after each task.
+        own.small = (1..end).find(fits).filter(|_| !own.levels.is_slab()).unwrap_or(end);
         let together = memory.entry(Arena::Work, fields(&own.levels) * own.points(own.small..end)) as usize;
         own.addresses = Vec::from_iter((0..end).map(|level| {
             let (count, length) =

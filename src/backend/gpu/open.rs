@@ -4,20 +4,20 @@ use std::sync::{Arc, Mutex};
 
 use super::adapter::Adapter;
 use super::arena::{Arena, Memory};
-use super::device::Device;
 use super::factors::StoredFactors;
 use super::hierarchy::StoredLevels;
 use super::kernel::Kernel;
 use super::lattice::Lattice;
 use super::multigrid::Cycle;
 use super::plan::Plan;
+use super::resources::Resources;
 use super::source::Sources;
 use super::stream::Stream;
 use super::transfer::Transfers;
 use super::{Coarse, Gpu};
 use crate::backend::lowering::Levels;
 use crate::backend::recent::Recent;
-use crate::backend::{Needs, Precision, magnitude};
+use crate::backend::{Needs, Precision};
 use crate::discrete::general::Passes;
 use crate::discrete::{LazyMultigrid, REACTION, System};
 use crate::formula::Expr;
@@ -112,9 +112,7 @@ impl<'a> Design<'a> {
             Kernel::Lines => plan.axes > 1,
             Kernel::Multigrid => false,
             Kernel::Levels => plan.levels.is_some(),
-            Kernel::SmallLevels => {
-                plan.levels.as_ref().is_some_and(StoredLevels::has_small) && system.team().is_alone()
-            }
+            Kernel::SmallLevels => plan.levels.as_ref().is_some_and(StoredLevels::has_small),
             Kernel::Pass(_) => !plan.passes.is_empty() || system.gauge != Expr::ZERO,
             Kernel::Total => plan.totals.1 > 0,
             Kernel::Walls => self.lattice.walls().next().is_some(),
@@ -145,20 +143,14 @@ impl<'a> Design<'a> {
             plan,
             factors: StoredFactors::new(system, &lattice, needs.gammas),
             coarse: None,
-            operators: system.active_operators(),
-            stiffness: magnitude(system.stiffness()),
+            reacts: system.active_operators()[REACTION],
             signals,
             formula_cost,
             stage_times: Recent::new(needs.times),
-            has_dirichlet_points: system.has_dirichlet_points(),
-            has_gauge: system.gauge != Expr::ZERO,
             walls_move: system.walls_move(),
-            exact_axes: system.exact_axes().into(),
             multigrid: system.multigrid.clone(),
             cycle: None,
-            least_multigrid_gamma: system.least_multigrid_gamma,
             media: Default::default(),
-            line_solves: Ok(false),
         })
     }
 }
@@ -217,7 +209,7 @@ impl Gpu {
         }
 
         let stream =
-            Arc::new(Mutex::new(Stream::new(Device::open(adapter, precision, memory)?, BATCH_BUDGET)));
+            Arc::new(Mutex::new(Stream::new(Resources::open(adapter, precision, memory)?, BATCH_BUDGET)));
         let mut gpu = fine.build(plan, &stream)?;
         if let Some((design, (transfers, plan))) = coarse.zip(coarse_plan) {
             gpu.coarse = Some(Box::new(Coarse { backend: design.build(plan, &stream)?, transfers }));

@@ -5,10 +5,10 @@ use std::time::{Duration, Instant};
 
 use wgpu::{BindGroup, BindGroupLayout, Buffer, BufferUsages, CommandEncoder, ComputePipeline, QuerySet};
 
-use super::device::{self, Device, STORAGE};
 use super::kernel::Kernel;
 use super::readback::RESULTS;
 use super::records::NONE;
+use super::resources::{self, Resources, STORAGE};
 use super::stream::{Dispatch, Meter, Stream, fill_pass, plain_pass};
 use crate::backend::{Measure, Sample, YARDSTICK};
 
@@ -36,11 +36,11 @@ enum Instrument {
 }
 
 impl Profiler {
-    pub fn new(device: &Device, measure: Measure, field: usize) -> Self {
+    pub fn new(device: &Resources, measure: Measure, field: usize) -> Self {
         let instrument = match measure {
             Measure::Traffic => {
                 let addresses: usize = device.memory.arenas().map(|(_, pages)| pages.end()).sum();
-                let buffer = device::buffer(&device.device, 4 * (2 + addresses), STORAGE);
+                let buffer = resources::buffer(&device.device, 4 * (2 + addresses), STORAGE);
                 let bindings =
                     device.bind([(&buffer, wgpu::BufferBindingType::Storage { read_only: false })]);
                 Instrument::Marks { buffer, bindings, pipelines: HashMap::new() }
@@ -54,7 +54,7 @@ impl Profiler {
                 let usage = BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC;
                 Instrument::Timestamps {
                     queries: device.device.create_query_set(&descriptor),
-                    resolved: device::buffer(&device.device, 16 * MOST_TIMED as usize, usage),
+                    resolved: resources::buffer(&device.device, 16 * MOST_TIMED as usize, usage),
                     pending: 0,
                 }
             }
@@ -73,7 +73,7 @@ impl Profiler {
             (std::mem::take(pending), f64::from(stream.device.queue.get_timestamp_period()));
         // After this wait, every timestamp is written.
         stream.finish();
-        let encode = |encoder: &mut CommandEncoder, device: &Device, dispatches: &[Dispatch]| {
+        let encode = |encoder: &mut CommandEncoder, device: &Resources, dispatches: &[Dispatch]| {
             plain_pass(encoder, device, dispatches);
             encoder.resolve_query_set(queries, 0..2 * count, resolved, 0);
             encoder.copy_buffer_to_buffer(resolved, 0, &device.readback, RESULTS, 16 * u64::from(count));
@@ -113,7 +113,7 @@ impl Meter for Profiler {
                     let text = device.grids[grid].sources.kernel(kernel, &device.memory, true);
                     device.compile(kernel, text, &[Some(&device.grids[grid].layout), Some(layout)])
                 });
-                let encode = |encoder: &mut CommandEncoder, device: &Device, _: &[Dispatch]| {
+                let encode = |encoder: &mut CommandEncoder, device: &Resources, _: &[Dispatch]| {
                     encoder.clear_buffer(buffer, 0, None);
                     let mut pass = encoder.begin_compute_pass(&Default::default());
                     pass.set_pipeline(pipeline);

@@ -4,8 +4,8 @@ use rayon::prelude::*;
 use wgpu::{CommandEncoder, MapMode};
 
 use super::arena::Arena;
-use super::device::{Device, TRANSFER_BYTES};
 use super::records::{LOOPS_CUT, MOST_AXES, STATUS_HEADER, Shape};
+use super::resources::{Resources, TRANSFER_BYTES};
 use super::stream::{Dispatch, Stream, plain_pass};
 use crate::Result;
 use crate::backend::Precision;
@@ -53,7 +53,7 @@ impl Stream {
                 self.device.run_at(arena, address as usize + start, end - start, TRANSFER_BYTES);
             let (length, part) =
                 (run * precision.bytes(), &mut values[done..shape.points_before(start + run)]);
-            let encode = |encoder: &mut CommandEncoder, device: &Device, dispatches: &[Dispatch]| {
+            let encode = |encoder: &mut CommandEncoder, device: &Resources, dispatches: &[Dispatch]| {
                 plain_pass(encoder, device, dispatches);
                 encoder.copy_buffer_to_buffer(&page, offset, &device.readback, RESULTS, length as u64);
             };
@@ -68,7 +68,7 @@ impl Stream {
 
     /// Reads the flags and the `words` after them, and clears all of these.
     pub fn take_status(&mut self, words: usize) -> Result<(u32, Vec<u32>)> {
-        let encode = |encoder: &mut CommandEncoder, device: &Device, dispatches: &[Dispatch]| {
+        let encode = |encoder: &mut CommandEncoder, device: &Resources, dispatches: &[Dispatch]| {
             plain_pass(encoder, device, dispatches);
             encoder.copy_buffer_to_buffer(&device.status, 0, &device.readback, 0, RESULTS + 4 * words as u64);
             encoder.clear_buffer(&device.status, 4, None);
@@ -80,10 +80,10 @@ impl Stream {
     pub fn read_back<T: Default>(
         &mut self,
         length: usize,
-        encode: impl FnOnce(&mut CommandEncoder, &Device, &[Dispatch]),
+        encode: impl FnOnce(&mut CommandEncoder, &Resources, &[Dispatch]),
         take: impl FnOnce(&[u8]) -> T,
     ) -> Result<T> {
-        let with_header = |encoder: &mut CommandEncoder, device: &Device, dispatches: &[Dispatch]| {
+        let with_header = |encoder: &mut CommandEncoder, device: &Resources, dispatches: &[Dispatch]| {
             encode(encoder, device, dispatches);
             encoder.copy_buffer_to_buffer(&device.status, 0, &device.readback, 0, RESULTS);
         };
@@ -94,7 +94,7 @@ impl Stream {
     fn fetch<T: Default>(
         &mut self,
         length: usize,
-        encode: impl FnOnce(&mut CommandEncoder, &Device, &[Dispatch]),
+        encode: impl FnOnce(&mut CommandEncoder, &Resources, &[Dispatch]),
         take: impl FnOnce(&[u8]) -> T,
     ) -> Result<(u32, T)> {
         let length = RESULTS as usize + length;

@@ -9,9 +9,9 @@ use std::sync::Arc;
 use wgpu::{Buffer, CommandEncoder, ComputePass, MapMode, PollType, SubmissionIndex};
 
 use super::arena::Arena;
-use super::device::{Device, IN_FLIGHT, JOB_BYTES, MOST_JOBS, TRANSFER_BYTES};
 use super::kernel::Kernel;
 use super::records::{Job, Shape};
+use super::resources::{IN_FLIGHT, JOB_BYTES, MOST_JOBS, Resources, TRANSFER_BYTES};
 use crate::backend::{Precision, Sample};
 
 /// The device is idle after a readback, so the next batch is this short. Each later one is twice as long.
@@ -70,11 +70,11 @@ pub struct Stream {
     most_jobs: usize,
     submitted: [Option<SubmissionIndex>; IN_FLIGHT],
     /// It is last, so that it is dropped after the buffers that the rest holds.
-    pub device: Device,
+    pub device: Resources,
 }
 
 impl Stream {
-    pub fn new(device: Device, budget: u64) -> Self {
+    pub fn new(device: Resources, budget: u64) -> Self {
         Self {
             device,
             counts: Counts::default(),
@@ -177,7 +177,7 @@ impl Stream {
     }
 
     /// Submits the batch in hand. `encode` makes its pass, and may add commands around that.
-    pub fn submit_with(&mut self, encode: impl FnOnce(&mut CommandEncoder, &Device, &[Dispatch])) {
+    pub fn submit_with(&mut self, encode: impl FnOnce(&mut CommandEncoder, &Resources, &[Dispatch])) {
         if self.batch.dispatches.is_empty() {
             self.batch.dispatches.push(Dispatch {
                 grid: 0,
@@ -262,11 +262,11 @@ impl Stream {
     }
 }
 
-pub fn plain_pass(encoder: &mut CommandEncoder, device: &Device, dispatches: &[Dispatch]) {
+pub fn plain_pass(encoder: &mut CommandEncoder, device: &Resources, dispatches: &[Dispatch]) {
     fill_pass(&mut encoder.begin_compute_pass(&Default::default()), device, dispatches);
 }
 
-pub fn fill_pass(pass: &mut ComputePass, device: &Device, dispatches: &[Dispatch]) {
+pub fn fill_pass(pass: &mut ComputePass, device: &Resources, dispatches: &[Dispatch]) {
     for (dispatch, offset) in dispatches.iter().zip((0..).step_by(JOB_BYTES)) {
         let grid = &device.grids[dispatch.grid];
         pass.set_pipeline(&grid.pipelines[&dispatch.kernel]);

@@ -17,10 +17,6 @@ use crate::backend::Update;
 use crate::discrete::REACTION;
 
 impl Gpu {
-    pub(super) fn update(&mut self, update: &Update) {
-        self.begin_update(update).into_iter().for_each(|job| self.commit(job));
-    }
-
     /// Does all but the last chain and the commit, and returns their job if they are still due.
     pub(super) fn begin_update(&mut self, update: &Update) -> Option<Job> {
         let job = self.job(update);
@@ -36,7 +32,7 @@ impl Gpu {
             self.on_tiles(Kernel::Explicit, job, 1);
             return None;
         }
-        if let Some(gamma) = update.multigrid_gamma(self.least_multigrid_gamma) {
+        if let Some(gamma) = update.multigrid_gamma() {
             self.on_tiles(Kernel::RightSide, Job { operators: job.operators | MULTIGRID_BIT, ..job }, 1);
             self.run_cycles(update, gamma);
             return Some(job);
@@ -71,7 +67,7 @@ impl Gpu {
         }
     }
 
-    fn commit(&self, job: Job) {
+    pub(super) fn commit(&self, job: Job) {
         self.chain(job.axis, job);
         self.on_tiles(Kernel::Commit, job, self.species());
     }
@@ -124,7 +120,7 @@ impl Gpu {
 
     fn job(&mut self, update: &Update) -> Job {
         let moving = (0..self.plan.axes).filter(|&axis| update.includes(axis) && self.plan.moves_along(axis));
-        let reacts = update.includes(REACTION) && self.operators[REACTION];
+        let reacts = update.includes(REACTION) && self.reacts;
         let mut job = Job {
             operators: moving.map(|axis| 1 << axis).sum::<u32>() | if reacts { REACTION_BIT } else { 0 },
             media: self.media,
@@ -140,9 +136,7 @@ impl Gpu {
             job.walls_from = factorisation.walls_from.map_or(NONE, |time| self.stage_time(time));
             job.stage_time = self.stage_time(factorisation.time);
         }
-        if let Some(factorisation) =
-            update.factorisation.filter(|_| update.multigrid_gamma(self.least_multigrid_gamma).is_none())
-        {
+        if let Some(factorisation) = update.by_lines() {
             let transports = ndarray::indices((self.species() as usize, self.plan.axes)).into_iter();
             let gammas: Vec<f64> =
                 transports.map(|(species, axis)| update.line_gamma(species, axis)).collect();
@@ -182,16 +176,5 @@ impl Gpu {
             self.on_walls(Kernel::Walls, Job { stage_time, ..Job::default() });
         }
         stage_time
-    }
-}
-
-impl Gpu {
-    /// Runs one way's jobs between the states at these addresses.
-    pub(super) fn transfer(&self, jobs: &[Job], source: u32, base: u32, destination: u32) {
-        for &job in jobs {
-            let job = if job.source == NONE { Job { source, ..job } } else { job };
-            let job = if job.destination == NONE { Job { base, destination, ..job } } else { job };
-            self.dispatch(Kernel::Transfer, job, self.species());
-        }
     }
 }

@@ -93,6 +93,10 @@ impl Levels {
         self.whole.len() - 1
     }
 
+    pub fn is_slab(&self) -> bool {
+        self.slab.is_some()
+    }
+
     fn shifts(&self, level: usize) -> Indices {
         std::array::from_fn(|axis| usize::from(self.whole[level + 1][axis] < self.whole[level][axis]))
     }

@@ -43,7 +43,6 @@ pub struct Library {
     pub terms: Terms,
     pub precision: Precision,
     reacts: bool,
-    least_multigrid_gamma: f64,
     /// By recipe, and by where the forcing and the signals start.
     kernels: IndexMap<(Recipe, Option<usize>, usize), Kernel, FxBuildHasher>,
 }
@@ -65,7 +64,6 @@ impl Library {
             formulas,
             precision,
             reacts: system.active_operators()[REACTION],
-            least_multigrid_gamma: system.least_multigrid_gamma,
             kernels: IndexMap::default(),
         };
         (library, catalogue)
@@ -88,9 +86,8 @@ impl Library {
         let mut state = |slot: Slot| number_in(&mut slots, slot);
         let mut weights: Vec<f64> = update.values.iter().chain(update.differences).map(|own| own.0).collect();
         let (first_rate, mut rates) = (weights.len(), Vec::new());
-        let has_lines = update.multigrid_gamma(self.least_multigrid_gamma).is_none();
         for rate in update.rates {
-            let wall_time = time(if has_lines { update.wall_time(rate) } else { rate.time });
+            let wall_time = time(update.wall_time(rate));
             let own = number_in(
                 &mut rates,
                 RateShape { state: state(rate.slot), time: time(rate.time), wall_time },

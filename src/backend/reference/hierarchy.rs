@@ -1,6 +1,6 @@
 //! The levels of multigrid, a point at a time.
 
-use ndarray::{Array2, Array3};
+use ndarray::{Array2, Array3, ArrayViewMut1, ShapeBuilder};
 
 use crate::backend::lowering::{LevelInput, Levels, Sweep};
 use crate::backend::{Exchange, LevelTask, Merge, Precision};
@@ -20,9 +20,14 @@ impl Hierarchy {
             .whole
             .iter()
             .zip(0..)
-            .map(|(&own, level)| vec![Array3::zeros(own); levels.count(level, true)])
+            .map(|(&own, level)| vec![Array3::zeros(own.f()); levels.count(level, true)])
             .collect();
         Self { levels, fields, scalars: Vec::new() }
+    }
+
+    /// By the number of the point.
+    pub fn field(&mut self, level: usize, field: usize) -> ArrayViewMut1<'_, f64> {
+        self.fields[level][field].as_slice_memory_order_mut().expect("it is whole").into()
     }
 
     fn sweep(&mut self, sweep: Sweep, level: usize, scalars: &[f64]) {

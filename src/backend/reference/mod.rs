@@ -4,13 +4,14 @@ mod hierarchy;
 mod passes;
 mod transfer;
 
-use ndarray::{Array2, ArrayView1};
+use ndarray::{Array2, ArrayView1, ArrayViewMut1, s};
 
 use self::hierarchy::Hierarchy;
 use self::transfer::resample;
+use super::device::take_in_turn;
 use super::{
-    Backend, Factorisation, GridBackend, Implicit, LevelBackend, LevelTask, Levels, Needs, Newton, Precision,
-    Rate, Request, Slot, StepNorms, Total, Update, magnitude, size,
+    Device, Factorisation, Holder, Implicit, Launch, Levels, Needs, Newton, Phase, Rate, Region, Request,
+    Slot, StepNorms, Total, Transfer, Update, magnitude, size,
 };
 use crate::Result;
 use crate::discrete::general::Store;
@@ -30,6 +31,8 @@ pub struct Reference {
     /// By species, axis and end: the wall's value, slope and bend.
     walls: Vec<[[Option<Program>; 2]; AXES.len()]>,
     slots: Vec<State>,
+    /// δ between the phases of an update.
+    change: State,
     coarse: Option<Box<Coarse>>,
     hierarchy: Option<Hierarchy>,
     totals: Vec<Total>,
@@ -51,6 +54,7 @@ impl Reference {
                 .map(|species| std::array::from_fn(|axis| [0, 1].map(|end| wall(species, axis, end))))
                 .collect(),
             slots: vec![State::zeros((system.species(), system.grid.size())); needs.slots],
+            change: State::zeros((system.species(), system.grid.size())),
             coarse: system.coarsening.take().map(|own| Box::new(Coarse::new(*own, needs))),
             changes: vec![0.0; system.species()],
             totals: vec![Total::EMPTY; system.passes.totals],
@@ -178,14 +182,8 @@ impl Reference {
     fn rate(&self, update: &Update, rate: &Rate) -> State {
         let state = &self.slots[rate.slot.0];
         let mut total = State::zeros(state.dim());
-        let has_lines = update.multigrid_gamma(self.system.least_multigrid_gamma).is_none();
         for axis in (0..AXES.len()).filter(|&axis| update.includes(axis)) {
-            total += &self.transport_rate(
-                state,
-                axis,
-                rate.time,
-                if has_lines { update.wall_time(rate) } else { rate.time },
-            );
+            total += &self.transport_rate(state, axis, rate.time, update.wall_time(rate));
         }
         for at in self.points().filter(|_| update.includes(REACTION)) {
             let values = state.column(at).to_vec();
@@ -221,13 +219,12 @@ impl Reference {
         )
     }
 
-    fn solve_lines(
-        &self,
-        change: &mut State,
-        axis: usize,
-        update: &Update,
-        Factorisation { time, walls_from, .. }: Factorisation,
-    ) {
+    fn solve_lines(&self, change: &mut State, axis: usize, update: &Update) {
+        let Some(Factorisation { time, walls_from, .. }) =
+            update.by_lines().filter(|_| update.includes(axis))
+        else {
+            return;
+        };
         let along = self.system.grid.axes[axis];
         for (species, line) in ndarray::indices((self.system.species(), self.system.grid.lines(axis))) {
             let (numbers, gamma) = (self.line(axis, line), update.line_gamma(species, axis));
@@ -279,10 +276,6 @@ impl Reference {
     }
 
     fn solve(&mut self, equation: &Implicit) {
-        if equation.operator != REACTION {
-            self.newton_failed = equation.iterate(self, Precision::F64).unwrap_or(true);
-            return;
-        }
         for at in self.points() {
             let solution = self.solve_reaction(at, equation);
             self.slots[equation.target.0].column_mut(at).assign(&ArrayView1::from(&solution));
@@ -316,19 +309,13 @@ impl Reference {
         values[unsettled] = f64::NAN;
         values
     }
-}
 
-impl Backend for Reference {
-    fn operators(&self) -> Vec<bool> {
-        self.system.active_operators()
+    fn base(&self, update: &Update) -> State {
+        update.base.map_or(State::zeros(self.change.dim()), |slot| self.slots[slot.0].clone())
     }
 
-    fn stiffness(&mut self, _: f64, _: Slot) -> f64 {
-        magnitude(self.system.stiffness())
-    }
-
-    fn apply(&mut self, update: &Update) {
-        let base = update.base.map_or(State::zeros(self.slots[0].dim()), |slot| self.slots[slot.0].clone());
+    fn start(&mut self, update: &Update) {
+        let base = self.base(update);
         let mut change = self.right_side(update, &base);
         if let Some(factors) = update.factorisation {
             for at in self.points().filter(|_| update.includes(REACTION)) {
@@ -336,43 +323,98 @@ impl Backend for Reference {
                 let solution = self.solve_point(at, factors.time, factors.gamma, &values, None, &right_side);
                 change.column_mut(at).assign(&ArrayView1::from(&solution));
             }
-            match self
-                .system
-                .multigrid
-                .as_ref()
-                .zip(update.multigrid_gamma(self.system.least_multigrid_gamma))
-            {
-                Some((multigrid, gamma)) => {
-                    for (gamma, others) in update.multigrid_solves(gamma) {
-                        let mut solved = change.clone();
-                        multigrid.solve(gamma, solved.as_slice_mut().expect("in order"));
-                        let own = (0..self.system.species()).filter(|species| others >> species & 1 == 0);
-                        own.for_each(|species| change.row_mut(species).assign(&solved.row(species)));
-                    }
-                }
-                None => (0..AXES.len())
-                    .filter(|&axis| update.includes(axis))
-                    .for_each(|axis| self.solve_lines(&mut change, axis, update, factors)),
+        }
+        if let Some((multigrid, gamma)) = self.system.multigrid.as_ref().zip(update.multigrid_gamma()) {
+            for (gamma, others) in update.multigrid_solves(gamma) {
+                let mut solved = change.clone();
+                multigrid.solve(gamma, solved.as_slice_mut().expect("in order"));
+                let own = (0..self.system.species()).filter(|species| others >> species & 1 == 0);
+                own.for_each(|species| change.row_mut(species).assign(&solved.row(species)));
             }
         }
+        (0..self.system.grid.last().0).for_each(|axis| self.solve_lines(&mut change, axis, update));
+        self.change = change;
+    }
+
+    fn finish(&mut self, update: &Update) {
+        let mut change = self.change.clone();
+        self.solve_lines(&mut change, self.system.grid.last().0, update);
         for (most, field) in self.changes.iter_mut().zip(change.outer_iter()).filter(|_| update.is_watched) {
             *most = most.max(magnitude(field.iter().copied()));
         }
         if let Some(target) = update.target {
-            self.slots[target.0] = if update.leaves_base_out { change } else { base + change };
+            self.slots[target.0] = if update.leaves_base_out { change } else { self.base(update) + change };
         }
     }
 
-    fn run(&mut self, request: Request) {
-        match request {
-            Request::Solve(equation) => self.solve(&equation),
-            Request::Walls(time, slot) => self.hold_walls(time, slot),
-            Request::Gauge(time, slot) => self.watch_gauge(time, slot),
-            Request::Pass(number, setting) => self.pass(number, setting),
+    fn field(&mut self, holder: Holder, field: usize) -> ArrayViewMut1<'_, f64> {
+        match holder {
+            Holder::State(slot) => self.slots[slot.0].row_mut(field),
+            Holder::Change => self.change.row_mut(field),
+            Holder::Level(level) => self.hierarchy.as_mut().expect("there are levels").field(level, field),
+        }
+    }
+}
+
+impl Device for Reference {
+    fn launch(&mut self, kernels: Launch) {
+        match kernels {
+            Launch::Request(Request::Solve(equation)) => self.solve(&equation),
+            Launch::Request(Request::Walls(time, slot)) => self.hold_walls(time, slot),
+            Launch::Request(Request::Gauge(time, slot)) => self.watch_gauge(time, slot),
+            Launch::Request(Request::Pass(number, setting)) => self.pass(number, setting),
+            Launch::Stages(stages, _) => take_in_turn(self, stages),
+            Launch::Levels(tasks) => {
+                if let Some(own) = &mut self.hierarchy {
+                    tasks.iter().for_each(|&task| own.work(task, &self.system.grid, &mut self.slots));
+                }
+            }
+            Launch::Scalars(scalars) => {
+                self.hierarchy.iter_mut().for_each(|own| own.scalars = scalars.into())
+            }
+            Launch::Media(media) => self.media = media,
+            Launch::Yardstick(_) => {}
         }
     }
 
-    fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
+    fn update(&mut self, update: &Update, phase: Phase) {
+        if matches!(phase, Phase::Whole | Phase::Start) {
+            self.start(update);
+        }
+        if matches!(phase, Phase::Whole | Phase::Finish(_)) {
+            self.finish(update);
+        }
+    }
+
+    fn transfer(&mut self, transfer: Transfer) {
+        let Some(Coarse { backend, restriction, prolongation }) = self.coarse.as_deref_mut() else { return };
+        match transfer {
+            Transfer::Restrict { from, to } => {
+                backend.slots[to.0] = resample(&self.slots[from.0], restriction)
+            }
+            Transfer::Prolong { from, base, target } => {
+                self.slots[target.0] = resample(&backend.slots[from.0], prolongation) + &self.slots[base.0];
+            }
+        }
+    }
+
+    fn read(&mut self, region: Region) -> Result<Vec<f64>> {
+        Ok(match region {
+            Region::Points { holder, field, points } => self.field(holder, field).slice(s![points]).to_vec(),
+            Region::Totals(numbers) => self.totals[numbers].iter().flat_map(|own| own.values()).collect(),
+        })
+    }
+
+    fn write(&mut self, region: Region, values: &[f64]) {
+        match region {
+            Region::Points { holder, field, points } => {
+                self.field(holder, field).slice_mut(s![points]).assign(&ArrayView1::from(values));
+            }
+            Region::Totals(numbers) => self.totals[numbers].copy_from_slice(&Total::each(values)),
+        }
+    }
+
+    fn norms(&mut self, slot: Slot, floor: f64, _: Option<&[f64]>) -> Result<StepNorms> {
         if let Some(coarse) = &mut self.coarse {
             let both = self.changes.iter_mut().zip(&mut coarse.backend.changes);
             both.for_each(|(own, other)| *own = own.max(std::mem::take(other)));
@@ -390,75 +432,23 @@ impl Backend for Reference {
         })
     }
 
-    fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
-        self.slots[slot.0].row_mut(species).assign(&ArrayView1::from(field));
+    fn has_levels(&mut self, _: bool) -> bool {
+        self.hierarchy.is_some()
     }
 
-    fn download(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>> {
-        Ok(self.slots[slot.0].row(species).to_vec())
-    }
-
-    fn levels(&mut self) -> Option<&mut dyn LevelBackend> {
-        self.hierarchy.is_some().then_some(self)
-    }
-}
-
-impl LevelBackend for Reference {
-    fn set_scalars(&mut self, scalars: &[f64]) {
-        self.hierarchy.iter_mut().for_each(|own| own.scalars = scalars.into());
-    }
-
-    fn work(&mut self, task: LevelTask) {
-        self.hierarchy.iter_mut().for_each(|own| own.work(task, &self.system.grid, &mut self.slots));
-    }
-}
-
-impl GridBackend for Reference {
-    fn coarse(&mut self) -> Option<&mut dyn Backend> {
+    fn coarse(&mut self) -> Option<&mut (dyn Device + 'static)> {
         Some(&mut self.coarse.as_mut()?.backend)
     }
-
-    fn restrict(&mut self, from: Slot, to: Slot) {
-        if let Some(coarse) = &mut self.coarse {
-            coarse.restrict(&self.slots[from.0], to);
-        }
-    }
-
-    fn prolong(&mut self, from: Slot, base: Slot, target: Slot) {
-        if let Some(coarse) = &self.coarse {
-            self.slots[target.0] = coarse.prolong(from) + &self.slots[base.0];
-        }
-    }
-
-    fn take_media(&mut self, media: [Slot; Store::MEDIA]) {
-        self.media = media;
-    }
-
-    fn totals(&mut self) -> Result<Vec<Total>> {
-        Ok(self.totals.clone())
-    }
 }
 
-pub struct Coarse {
-    pub backend: Reference,
+struct Coarse {
+    backend: Reference,
     restriction: Vec<Vec<Weights>>,
     prolongation: Vec<Vec<Weights>>,
 }
 
 impl Coarse {
-    pub fn new(coarsening: Coarsening, needs: Needs) -> Self {
-        Self {
-            backend: Reference::new(coarsening.system, needs.on_coarse_grid()),
-            restriction: coarsening.restriction,
-            prolongation: coarsening.prolongation,
-        }
-    }
-
-    pub fn restrict(&mut self, state: &State, to: Slot) {
-        self.backend.slots[to.0] = resample(state, &self.restriction);
-    }
-
-    pub fn prolong(&self, from: Slot) -> State {
-        resample(&self.backend.slots[from.0], &self.prolongation)
+    fn new(Coarsening { system, restriction, prolongation, .. }: Coarsening, needs: Needs) -> Self {
+        Self { backend: Reference::new(system, needs.on_coarse_grid()), restriction, prolongation }
     }
 }

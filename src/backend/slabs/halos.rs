@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Slabs;
 use super::routes::Routes;
-use crate::backend::{Slot, Update};
+use crate::backend::{Holder, Phase, Slot, Update};
 
 impl Slabs {
     /// Fetches the halos of those `slots` that have changed. Meanwhile it begins the `next` update where that reads none.
@@ -23,9 +23,12 @@ impl Slabs {
     }
 
     fn fetch(&mut self, slot: Slot, routes: &Routes, next: Option<&Update>) {
-        let length = self.plane_length();
-        let sent: Vec<_> =
-            routes.outgoing.iter().map(|(&rank, runs)| (rank, self.planes(slot, runs))).collect();
+        let (length, holder, all) = (self.plane_length(), Holder::State(slot), 0..self.species);
+        let sent: Vec<_> = routes
+            .outgoing
+            .iter()
+            .map(|(&rank, runs)| (rank, self.planes(holder, all.clone(), runs)))
+            .collect();
         let room = |runs: &Vec<Range<usize>>| vec![0.0; runs.iter().map(Range::len).sum::<usize>() * length];
         let mut received: Vec<_> = routes.incoming.values().map(room).collect();
         self.team.clone().exchange(
@@ -33,17 +36,12 @@ impl Slabs {
             &mut Vec::from_iter(
                 routes.incoming.keys().zip(&mut received).map(|(&rank, values)| (rank, &mut values[..])),
             ),
-            &mut || next.into_iter().for_each(|update| self.local().get_ahead(update, routes.inner.clone())),
+            &mut || {
+                next.into_iter().for_each(|update| self.inner.update(update, Phase::Ahead(&routes.inner)))
+            },
         );
         for (runs, values) in routes.incoming.values().zip(&received) {
-            let mut values = &values[..];
-            for run in runs {
-                self.local().write_planes(
-                    slot,
-                    run.start,
-                    values.split_off(..run.len() * length).unwrap_or_default(),
-                );
-            }
+            self.set_planes(holder, all.clone(), runs, values);
         }
     }
 }

@@ -5,7 +5,7 @@
 
 use super::Slabs;
 use crate::Error;
-use crate::backend::{Factorisation, Update, magnitude};
+use crate::backend::{Factorisation, Holder, Phase, Update, magnitude};
 use crate::discrete::OwnEquations;
 use crate::formula::AXES;
 use crate::team::Team;
@@ -150,13 +150,14 @@ impl Slabs {
             .collect();
         let (spare, none) = (self.spare, vec![[0.0; AXES.len()]; self.species]);
         let values = &[(1.0, spare)];
-        self.inner.apply(&Update {
+        let right_side = Update {
             line_gammas: Some(&none),
             target: Some(spare),
             leaves_base_out: true,
             is_watched: false,
             ..*update
-        });
+        };
+        self.inner.update(&right_side, Phase::Whole);
         let right = self.fetch_spare();
         let cycle = Update {
             values,
@@ -171,7 +172,7 @@ impl Slabs {
         let solution = equations.solve(right, |field| {
             self.store_spare(field);
             self.refresh_whole_halo(spare);
-            self.inner.apply(&cycle);
+            self.inner.update(&cycle, Phase::Whole);
             self.fetch_spare()
         });
         match solution {
@@ -183,21 +184,18 @@ impl Slabs {
             }
         }
         let Update { base, target, leaves_base_out, is_watched, .. } = *update;
-        self.inner.apply(&Update { values, base, target, leaves_base_out, is_watched, ..Update::default() });
+        let commit = Update { values, base, target, leaves_base_out, is_watched, ..Update::default() };
+        self.inner.update(&commit, Phase::Whole);
     }
 
     fn store_spare(&mut self, field: &[f64]) {
-        field
-            .chunks(self.grid.size())
-            .enumerate()
-            .for_each(|(species, own)| self.inner.upload(self.spare, species, own));
+        let all = 0..self.grid.last().1.points();
+        self.set_planes(Holder::State(self.spare), 0..self.species, &[all], field);
     }
 
     fn fetch_spare(&mut self) -> Vec<f64> {
         self.refresh_whole_halo(self.spare);
-        let fields = (0..self.species)
-            .map(|species| self.inner.download(self.spare, species))
-            .collect::<Result<Vec<_>, _>>();
-        self.or_zeros(fields.map(|all| all.concat()), self.species * self.grid.size())
+        let all = 0..self.grid.last().1.points();
+        self.planes(Holder::State(self.spare), 0..self.species, &[all])
     }
 }

@@ -4,9 +4,11 @@
 //! part responds to them, that gives its port. Each rank chains the ports of a share of the lines. Then the feeders get
 //! what makes each ghost equal its neighbour's point, and the parts are solved again.
 
+use std::ops::Range;
+
 use super::Slabs;
 use super::responses::{Response, Responses, times};
-use crate::backend::{Factorisation, Slot, Update, magnitude};
+use crate::backend::{Factorisation, Holder, Phase, Slot, Update, magnitude};
 use crate::discrete::general::Store;
 use crate::linalg::chain::{self, Port};
 use crate::team::Team;
@@ -15,7 +17,7 @@ impl Slabs {
     pub(super) fn solve_by_lines(&mut self, update: &Update) {
         let entry = self.responses_for(update);
         self.refresh(update.slots(), Some(update));
-        self.local().start_solves(update);
+        self.inner.update(update, Phase::Start);
         self.clear_feeders();
         let (length, lines, alone) = (self.plane_length(), self.grid.plane(), self.peek(update));
         let ghosts = |line: usize| [alone[line], alone[3 * length + line]];
@@ -34,10 +36,15 @@ impl Slabs {
             *values = times(&own.feeds, [0, 1].map(|end| values[end] - ghosts(line)[end]));
         }
         for (end, plane) in self.feeders() {
-            self.local().feed(plane, &Vec::from_iter(feeds.iter().map(|own| own[end])));
+            self.feed(plane..plane + 1, &Vec::from_iter(feeds.iter().map(|own| own[end])));
         }
         let owned = self.grid.last().1.owned();
-        self.local().finish_solves(update, &[owned]);
+        self.inner.update(update, Phase::Finish(&[owned]));
+    }
+
+    /// Replaces some `planes` of the right sides of the solves along the last axis.
+    fn feed(&mut self, planes: Range<usize>, values: &[f64]) {
+        self.set_planes(Holder::Change, 0..self.species, &[planes], values);
     }
 
     /// Each end that has a feeder, and its plane.
@@ -53,7 +60,7 @@ impl Slabs {
         let (points, length) = (self.grid.last().1.points(), self.plane_length());
         for (end, plane) in self.feeders() {
             let planes = if end == 0 { 0..plane + 1 } else { plane..points };
-            self.local().feed(planes.start, &vec![0.0; planes.len() * length]);
+            self.feed(planes.clone(), &vec![0.0; planes.len() * length]);
         }
     }
 
@@ -64,8 +71,8 @@ impl Slabs {
         let planes =
             [first.saturating_sub(1), first, end - 1, end.min(along.points() - 1)].map(|own| own..own + 1);
         let change = Update { target: Some(spare), leaves_base_out: true, is_watched: false, ..*update };
-        self.local().finish_solves(&change, &planes);
-        self.planes(spare, &planes)
+        self.inner.update(&change, Phase::Finish(&planes));
+        planes.map(|own| self.plane(spare, own.start)).concat()
     }
 
     /// The entry that holds the responses of the solves of `update`. Finding new ones takes no message.
@@ -85,10 +92,10 @@ impl Slabs {
             };
             let (length, lines) = (self.plane_length(), self.grid.plane());
             let mut probed = [(); 2].map(|()| vec![0.0; 4 * length]);
-            self.local().start_solves(&empty);
+            self.inner.update(&empty, Phase::Start);
             for (end, plane) in self.feeders() {
                 self.clear_feeders();
-                self.local().feed(plane, &vec![1.0; length]);
+                self.feed(plane..plane + 1, &vec![1.0; length]);
                 probed[end] = self.peek(&empty);
             }
             let at = |line: usize| {
@@ -114,14 +121,12 @@ impl Slabs {
             for part in self.media.clone().into_iter().filter(|&part| part == axis || part == Store::WEIGHTS)
             {
                 let last_true = if part == axis { last_face } else { ghost };
-                let mut values = self.planes(media[part], std::slice::from_ref(&(last_true..last_true + 1)));
-                for own in values.chunks_mut(lines) {
-                    own.fill(
-                        Some(magnitude(own.iter().copied())).filter(|most| most.is_normal()).unwrap_or(1.0),
-                    );
-                }
                 let beyond = if end == 0 { 0..last_true } else { last_true + 1..along.points() };
-                self.local().write_planes(media[part], beyond.start, &values.repeat(beyond.len()));
+                let strongest =
+                    |own: &[f64]| Some(magnitude(own.iter().copied())).filter(|most| most.is_normal());
+                let fill = |own: &[f64]| vec![strongest(own).unwrap_or(1.0); beyond.len() * lines];
+                let values = Vec::from_iter(self.plane(media[part], last_true).chunks(lines).flat_map(fill));
+                self.set_planes(Holder::State(media[part]), 0..self.species, &[beyond], &values);
             }
         }
     }

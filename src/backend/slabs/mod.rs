@@ -1,4 +1,4 @@
-//! Makes one backend of those that hold the slabs of a grid. `docs/architecture.md` has the outline.
+//! Makes one device of those that hold the slabs of a grid. `docs/architecture.md` has the outline.
 
 mod ghosts;
 mod halos;
@@ -14,11 +14,11 @@ use std::sync::Arc;
 use self::ghosts::Ghosts;
 use self::responses::Responses;
 use self::routes::Routes;
-use super::lowering;
+use super::device::take_in_turn;
 use super::recent::Recent;
 use super::{
-    Backend, GridBackend, Implicit, LevelBackend, Levels, Needs, PassSetting, Request, SlabBackend, Slot,
-    StepNorms, Total, Update,
+    Device, Holder, Implicit, Launch, Levels, Needs, PassSetting, Phase, Region, Request, Slot, StepNorms,
+    Total, Transfer, Update, lowering,
 };
 use crate::discrete::general::{Pass, Source, Store};
 use crate::discrete::{OwnEquations, System};
@@ -28,7 +28,7 @@ use crate::team::Team;
 use crate::{Error, Result};
 
 struct Slabs {
-    inner: Box<dyn GridBackend>,
+    inner: Box<dyn Device>,
     team: Team,
     grid: Grid,
     species: usize,
@@ -43,7 +43,6 @@ struct Slabs {
     has_lines: bool,
     walls_move: bool,
     own_equations: Option<Arc<OwnEquations>>,
-    least_multigrid_gamma: f64,
     /// The rank that owns the first active point, and on that rank its number.
     first_active: (usize, Option<usize>),
     passes: Vec<Pass>,
@@ -52,18 +51,18 @@ struct Slabs {
     /// The parts of the medium that local lines read.
     media: Vec<usize>,
     ghosts: Option<Arc<Ghosts>>,
-    /// Whether all ranks have room for the levels, once that has been asked.
-    has_levels: Option<bool>,
+    /// Whether all ranks have room for the levels, and for their Krylov iteration, once that has been asked.
+    has_levels: [Option<bool>; 2],
     /// A fault of the device, which the next norms report. Until then this rank must keep in step with the others.
     fault: Option<Error>,
 }
 
-/// The backend that `open` makes, joined to those of the other ranks if there are any.
+/// The device that `open` makes, joined to those of the other ranks if there are any.
 pub fn with_other_slabs(
     system: &System,
     needs: Needs,
-    open: impl FnOnce(Needs) -> Result<Box<dyn GridBackend>>,
-) -> Result<Box<dyn GridBackend>> {
+    open: impl FnOnce(Needs) -> Result<Box<dyn Device>>,
+) -> Result<Box<dyn Device>> {
     let ((axis, along), team) = (system.grid.last(), system.team());
     let Some(slab) = along.slab else { return open(needs) };
     let transports = || system.transports.iter().flatten().flatten();
@@ -82,58 +81,74 @@ pub fn with_other_slabs(
         has_lines: system.active_operators()[axis],
         walls_move: system.depends_on_time(system.walls().map(|wall| wall.slope)),
         own_equations: system.own_equations.clone(),
-        least_multigrid_gamma: system.least_multigrid_gamma,
         first_active: (team.first(system.first_active.is_some()).unwrap_or(0), system.first_active),
         passes: system.passes.list.clone(),
         crosses_slabs: system.passes.stencils.iter().map(|own| own.0 == axis).collect(),
         media: shapes.chain(transports().any(|own| own.has_weights).then_some(Store::WEIGHTS)).collect(),
         ghosts: Levels::new(system).map(|own| Ghosts::new(own, team).into()),
-        has_levels: None,
+        has_levels: [None; 2],
         fault: None,
     }))
 }
 
 impl Slabs {
-    fn local(&mut self) -> &mut dyn SlabBackend {
-        self.inner.slab().expect("the others are refused")
-    }
-
     /// The values in a plane, of all species.
     fn plane_length(&self) -> usize {
         self.species * self.grid.plane()
     }
 
-    /// So many `values`, or as many zeros after a fault.
-    fn or_zeros(&mut self, values: Result<Vec<f64>>, count: usize) -> Vec<f64> {
-        values.unwrap_or_else(|fault| {
+    /// So many values of a `region`, or as many zeros after a fault.
+    fn read_or_zeros(&mut self, region: Region, count: usize) -> Vec<f64> {
+        self.inner.read(region).unwrap_or_else(|fault| {
             self.fault.get_or_insert(fault);
             vec![0.0; count]
         })
     }
 
-    fn planes(&mut self, slot: Slot, runs: &[Range<usize>]) -> Vec<f64> {
-        let count = runs.iter().map(Range::len).sum::<usize>() * self.plane_length();
-        let mut values = Vec::with_capacity(count);
-        let outcome =
-            runs.iter().try_for_each(|run| self.local().read_planes(slot, run.clone(), &mut values));
-        self.or_zeros(outcome.map(|()| values), count)
+    /// Some `planes` of a field along the last axis, and how many values those are.
+    fn region(&self, holder: Holder, field: usize, planes: &Range<usize>) -> (Region, usize) {
+        let plane = match (holder, &self.ghosts) {
+            (Holder::Level(level), Some(own)) => own.levels.whole[level][..own.levels.axis].iter().product(),
+            _ => self.grid.plane(),
+        };
+        let points = planes.start * plane..planes.end * plane;
+        (Region::Points { holder, field, points }, planes.len() * plane)
+    }
+
+    /// Values come field by field, and within each run by run.
+    fn planes(&mut self, holder: Holder, fields: Range<usize>, runs: &[Range<usize>]) -> Vec<f64> {
+        let mut values = Vec::new();
+        for (field, run) in fields.flat_map(|field| runs.iter().map(move |run| (field, run))) {
+            let (region, count) = self.region(holder, field, run);
+            values.append(&mut self.read_or_zeros(region, count));
+        }
+        values
+    }
+
+    fn set_planes(
+        &mut self,
+        holder: Holder,
+        fields: Range<usize>,
+        runs: &[Range<usize>],
+        mut values: &[f64],
+    ) {
+        for (field, run) in fields.flat_map(|field| runs.iter().map(move |run| (field, run))) {
+            let (region, count) = self.region(holder, field, run);
+            self.inner.write(region, values.split_off(..count).unwrap_or_default());
+        }
+    }
+
+    /// One plane of a state, species by species.
+    fn plane(&mut self, slot: Slot, plane: usize) -> Vec<f64> {
+        self.planes(Holder::State(slot), 0..self.species, std::slice::from_ref(&(plane..plane + 1)))
     }
 
     fn is_summed(&self, total: usize) -> bool {
         self.passes.iter().any(|pass| pass.inputs.contains(&Source::Sum(total)))
     }
 
-    fn local_totals(&mut self) -> Vec<Total> {
-        let count = self
-            .passes
-            .iter()
-            .filter_map(|pass| Some(pass.first_total? + pass.outputs.len()))
-            .max()
-            .unwrap_or(0);
-        self.inner.totals().unwrap_or_else(|fault| {
-            self.fault.get_or_insert(fault);
-            vec![Total::EMPTY; count]
-        })
+    fn local_totals(&mut self, numbers: Range<usize>) -> Vec<Total> {
+        Total::each(&self.read_or_zeros(Region::Totals(numbers.clone()), 3 * numbers.len()))
     }
 
     fn run_pass(&mut self, number: usize, setting: PassSetting) {
@@ -145,16 +160,32 @@ impl Slabs {
             _ => None,
         });
         self.refresh(Vec::from_iter(across).into_iter(), None);
-        self.inner.run(Request::Pass(number, setting));
+        self.inner.launch(Launch::Request(Request::Pass(number, setting)));
         self.is_fresh[setting.slot(target).0] = false;
 
-        let totals = first_total.into_iter().flat_map(|first| first..first + outputs.len());
-        let summed: Vec<usize> = totals.filter(|&total| self.is_summed(total)).collect();
-        if !summed.is_empty() {
-            let own = self.local_totals();
-            let sums = self.team.sums(&Vec::from_iter(summed.iter().map(|&total| own[total].sum)));
-            summed.into_iter().zip(sums).for_each(|(total, sum)| self.local().set_sum(total, sum));
+        let numbers = first_total.map_or(0..0, |first| first..first + outputs.len());
+        if numbers.clone().any(|total| self.is_summed(total)) {
+            let own = self.local_totals(numbers.clone());
+            let sums = self.team.sums(&Vec::from_iter(own.iter().map(|own| own.sum)));
+            let shared =
+                |((number, &own), sum)| if self.is_summed(number) { Total { sum, ..own } } else { own };
+            let values =
+                Vec::from_iter(numbers.clone().zip(&own).zip(sums).map(shared).flat_map(Total::values));
+            self.inner.write(Region::Totals(numbers), &values);
         }
+    }
+
+    /// Over all ranks.
+    fn totals(&mut self, numbers: Range<usize>) -> Result<Vec<f64>> {
+        let own = self.local_totals(numbers.clone());
+        self.check()?;
+        let all =
+            Total::each(self.team.gather(&Vec::from_iter(own.iter().map(|own| own.values()))).as_flattened());
+        let merged = |(index, number): (usize, usize)| {
+            let merged = all[index..].iter().step_by(own.len()).copied().fold(Total::EMPTY, Total::merged);
+            if self.is_summed(number) { Total { sum: own[index].sum, ..merged } } else { merged }
+        };
+        Ok(numbers.enumerate().map(merged).flat_map(Total::values).collect())
     }
 
     fn check(&mut self) -> Result<()> {
@@ -162,53 +193,74 @@ impl Slabs {
     }
 }
 
-impl Backend for Slabs {
-    fn operators(&self) -> Vec<bool> {
-        self.inner.operators()
+impl Device for Slabs {
+    fn launch(&mut self, kernels: Launch) {
+        match kernels {
+            Launch::Request(Request::Pass(number, setting)) => return self.run_pass(number, setting),
+            Launch::Stages(stages, _) => return take_in_turn(self, stages),
+            Launch::Levels(tasks) => return tasks.iter().for_each(|&task| self.work_on_level(task)),
+            Launch::Request(Request::Walls(_, target) | Request::Solve(Implicit { target, .. })) => {
+                self.is_fresh[target.0] = false;
+            }
+            Launch::Media(media) => {
+                self.refresh(self.media.clone().into_iter().map(|part| media[part]), None);
+                self.give_feeders_media(media);
+            }
+            Launch::Request(Request::Gauge(..)) | Launch::Scalars(_) | Launch::Yardstick(_) => {}
+        }
+        self.inner.launch(kernels);
     }
 
-    fn stiffness(&mut self, time: f64, slot: Slot) -> f64 {
-        self.inner.stiffness(time, slot)
-    }
-
-    fn apply(&mut self, update: &Update) {
+    /// No message of another's comes between its phases, so the last does it all.
+    fn update(&mut self, update: &Update, phase: Phase) {
         let rated = update.rates.iter().map(|rate| rate.slot);
-        if let Some(gamma) = update.multigrid_gamma(self.least_multigrid_gamma) {
+        if matches!(phase, Phase::Ahead(_) | Phase::Start) {
+            return;
+        } else if let Some(gamma) = update.multigrid_gamma() {
             self.refresh(rated, None);
             self.solve_by_multigrid(update, gamma);
         } else if update.factorisation.is_some() && self.has_lines {
             self.solve_by_lines(update);
         } else {
             self.refresh(rated, Some(update));
-            self.inner.apply(update);
+            self.inner.update(update, Phase::Whole);
         }
         update.target.into_iter().for_each(|slot| self.is_fresh[slot.0] = false);
     }
 
-    fn run(&mut self, request: Request) {
-        match request {
-            Request::Pass(number, setting) => return self.run_pass(number, setting),
-            Request::Walls(_, target) | Request::Solve(Implicit { target, .. }) => {
-                self.is_fresh[target.0] = false
-            }
-            Request::Gauge(..) => {}
+    /// Slabs have no coarse grid.
+    fn transfer(&mut self, _: Transfer) {}
+
+    fn read(&mut self, region: Region) -> Result<Vec<f64>> {
+        match region {
+            Region::Totals(numbers) => return self.totals(numbers),
+            Region::Points { holder: Holder::State(slot), .. } => self.refresh_whole_halo(slot),
+            Region::Points { .. } => {}
         }
-        self.inner.run(request);
+        self.check()?;
+        self.inner.read(region)
     }
 
-    fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
+    fn write(&mut self, region: Region, values: &[f64]) {
+        if let Region::Points { holder: Holder::State(slot), .. } = region {
+            self.is_fresh[slot.0] = false;
+        }
+        self.inner.write(region, values);
+    }
+
+    fn norms(&mut self, slot: Slot, floor: f64, given: Option<&[f64]>) -> Result<StepNorms> {
         let (mut firsts, (owner, point), plane) =
             (vec![0.0; self.species], self.first_active, self.grid.plane());
         // With a floor of 1 they do not matter.
-        if floor < 1.0 {
+        if floor < 1.0 && given.is_none() {
             if let Some(point) = point.filter(|_| owner == self.team.rank()) {
-                let values = self.planes(slot, std::slice::from_ref(&(point / plane..point / plane + 1)));
-                firsts = values.into_iter().skip(point % plane).step_by(plane).collect();
+                firsts =
+                    self.plane(slot, point / plane).into_iter().skip(point % plane).step_by(plane).collect();
             }
             self.team.broadcast(owner, &mut firsts);
         }
         self.check()?;
-        let own = self.local().norms_about(slot, floor, &firsts)?;
+        let own = self.inner.norms(slot, floor, given.or(Some(&firsts)))?;
         let mut all = [&own.sizes[..], &own.changes, &[own.gauge]].concat();
         self.team.keep_largest_with_votes(&mut all);
         Ok(StepNorms {
@@ -219,44 +271,8 @@ impl Backend for Slabs {
         })
     }
 
-    fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
-        self.is_fresh[slot.0] = false;
-        self.inner.upload(slot, species, field);
-    }
-
-    fn download(&mut self, slot: Slot, species: usize) -> Result<Vec<f64>> {
-        self.refresh_whole_halo(slot);
-        self.check()?;
-        self.inner.download(slot, species)
-    }
-
-    fn levels(&mut self) -> Option<&mut dyn LevelBackend> {
-        self.has_levels.get_or_insert_with(|| self.team.all(self.inner.levels().is_some())).then_some(self)
-    }
-}
-
-/// Slabs have no coarse grid.
-impl GridBackend for Slabs {
-    fn take_media(&mut self, media: [Slot; Store::MEDIA]) {
-        self.refresh(self.media.clone().into_iter().map(|part| media[part]), None);
-        self.give_feeders_media(media);
-        self.inner.take_media(media);
-    }
-
-    fn totals(&mut self) -> Result<Vec<Total>> {
-        let own = self.local_totals();
-        self.check()?;
-        let all = self.team.gather(&Vec::from_iter(own.iter().map(|own| [own.sum, own.least, own.most])));
-        let merged = |total: usize| {
-            let each =
-                all[total..].iter().step_by(own.len()).map(|&[sum, least, most]| Total { sum, least, most });
-            let merged = each.fold(Total::EMPTY, Total::merged);
-            if self.is_summed(total) { Total { sum: own[total].sum, ..merged } } else { merged }
-        };
-        Ok((0..own.len()).map(merged).collect())
-    }
-
-    fn points_on_threads(&self) -> usize {
-        self.inner.points_on_threads()
+    fn has_levels(&mut self, iterates: bool) -> bool {
+        *self.has_levels[usize::from(iterates)]
+            .get_or_insert_with(|| self.team.all(self.inner.has_levels(iterates)))
     }
 }

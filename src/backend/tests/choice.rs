@@ -20,8 +20,9 @@ fn auto_takes_a_gpu_only_if_it_is_right_and_quicker() {
         let needs = integrator_for(&model, precision).unwrap().1;
         // The solves are real. The GPU's come first.
         let mut settings = milliseconds.into_iter().zip([error, 0.0]);
-        let run = |model: &Model, backend: &mut dyn GridBackend| {
-            let (mut trial, (milliseconds, error)) = (Trial::run(model, backend)?, settings.next().unwrap());
+        let run = |system: &System, model: &Model, backend: &mut dyn GridBackend| {
+            let (mut trial, (milliseconds, error)) =
+                (Trial::run(system, model, backend)?, settings.next().unwrap());
             trial.fields[9] += error;
             Ok(Trial { time: Duration::from_millis(milliseconds), ..trial })
         };

@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::backend::Request;
+use crate::backend::{Backend, Transfer};
 
 /// Every way that a species can meet a wall, on grids that share many points with the coarse one or few.
 const TWO_GRIDS: [&[&str]; 2] = [
@@ -29,8 +30,12 @@ fn backends_agree_on_transfers_along_three_axes() {
     let model = Model::from_toml(text, &[]).unwrap();
     let outcome = |subject: &Subject, precision| {
         let (integrator, mut backend) = subject.open(&model, precision);
-        backend.restrict(integrator.current(), Slot(1));
-        backend.prolong(Slot(1), integrator.current(), integrator.scratch());
+        backend.transfer(Transfer::Restrict { from: integrator.current(), to: Slot(1) });
+        backend.transfer(Transfer::Prolong {
+            from: Slot(1),
+            base: integrator.current(),
+            target: integrator.scratch(),
+        });
         [backend.download(integrator.scratch(), 0), backend.coarse().unwrap().download(Slot(1), 0)]
             .map(Result::unwrap)
             .concat()
@@ -49,8 +54,8 @@ fn backends_agree_on_transfers_and_growth() {
     let outcome = |subject: &Subject, model: &Model, precision| {
         let (integrator, mut backend) = subject.open(model, precision);
         let (state, other, coarse) = (integrator.current(), integrator.scratch(), Slot(1));
-        backend.restrict(state, coarse);
-        backend.prolong(coarse, state, other);
+        backend.transfer(Transfer::Restrict { from: state, to: coarse });
+        backend.transfer(Transfer::Prolong { from: coarse, base: state, target: other });
         backend.coarse().unwrap().run(Request::Gauge(0.0, coarse));
         let mut parts = vec![vec![backend.norms(state, 1.0).unwrap().gauge]];
         for species in 0..model.species.len() {

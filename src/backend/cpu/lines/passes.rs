@@ -96,10 +96,10 @@ impl Lines {
         }
     }
 
-    /// Makes the walls' data, the factors and the code that `update` needs, if it `has_lines`.
-    pub fn prepare(&mut self, update: &Update, has_lines: bool) -> Result<()> {
+    /// Makes the walls' data, the factors and the code that `update` needs.
+    pub fn prepare(&mut self, update: &Update) -> Result<()> {
         self.axes = [false; AXES.len()];
-        let Some(factorisation) = update.factorisation.filter(|_| has_lines) else { return Ok(()) };
+        let Some(factorisation) = update.by_lines() else { return Ok(()) };
         let data = self.walls.prepare(factorisation);
         for (species, axis) in ndarray::indices((self.layout.species, AXES.len())) {
             if let Some(solver) = self.solvers[species][axis].as_mut().filter(|_| update.includes(axis)) {

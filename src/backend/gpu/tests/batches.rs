@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::backend::YARDSTICK;
-use crate::backend::gpu::device::IN_FLIGHT;
+use crate::backend::gpu::resources::IN_FLIGHT;
 
 const PLAIN: &str = r#"
     grid = { x = [0, 1], y = [0, 1], cells = 512 }
@@ -12,20 +12,21 @@ const PLAIN: &str = r#"
     time = { end = 1, step = 1e-3 }
 "#;
 
-fn plain(overrides: &[&str]) -> (Integrator<'static>, Gpu) {
+fn plain(overrides: &[&str]) -> (Integrator<'static>, Driver<Gpu>) {
     open(&Model::from_toml(PLAIN, overrides).unwrap(), &adapter(), gpu_precisions()[0]).unwrap()
 }
 
-fn profile(integrator: &mut Integrator, gpu: &mut Gpu, measure: Measure) -> Vec<Sample> {
-    gpu.profile(measure, &mut |gpu| integrator.step_by(gpu, 1e-3).unwrap(), [Slot(0), Slot(1)]).unwrap()
+fn profile(integrator: &mut Integrator, gpu: &mut Driver<Gpu>, measure: Measure) -> Vec<Sample> {
+    crate::backend::profile(gpu, measure, |gpu| integrator.step_by(gpu, 1e-3).unwrap(), [Slot(0), Slot(1)])
+        .unwrap()
 }
 
 #[test]
 fn a_node_solve_with_constant_diffusion_is_five_dispatches_and_under_85_bytes() {
     let (mut integrator, mut gpu) = plain(&[]);
-    let before = gpu.stream().counts;
+    let before = gpu.device.stream().counts;
     integrator.step_by(&mut gpu, 1e-3).unwrap();
-    let (after, solves) = (gpu.stream().counts, integrator.progress.work.node_solves);
+    let (after, solves) = (gpu.device.stream().counts, integrator.progress.work.node_solves);
     // One more finds the sizes.
     assert_eq!(after.dispatches - before.dispatches, 5 * solves + 1);
     assert!(after.batches - before.batches <= 4 && after.readbacks - before.readbacks == 1);
@@ -49,7 +50,9 @@ fn an_explicit_stage_is_one_dispatch_that_moves_each_state_once() {
         target: Some(Slot(2)),
         ..Update::default()
     };
-    let samples = gpu.profile(Measure::Traffic, &mut |gpu| gpu.apply(&stage), [Slot(0), Slot(1)]).unwrap();
+    let samples =
+        crate::backend::profile(&mut gpu, Measure::Traffic, |gpu| gpu.apply(&stage), [Slot(0), Slot(1)])
+            .unwrap();
     let [stage, _yardstick] = &samples[..] else { panic!("{} dispatches", samples.len()) };
     assert!((6.0..6.1).contains(&stage.fields), "{}", stage.fields);
 }
@@ -60,17 +63,17 @@ fn algebraic_multigrid_is_built_only_once_a_solve_needs_it() {
         "grid = { x = [-1, 1], y = [-1, 1], cells = 24, domain = 'hypot(x, y) < 0.9' }",
         "boundary = { edge = 'no-flux' }",
     ]);
-    let lazy = gpu.multigrid.clone().unwrap();
+    let lazy = gpu.device.multigrid.clone().unwrap();
     assert!(std::sync::LazyLock::get(&lazy).is_none());
     integrator.step_by(&mut gpu, 1e-3).unwrap();
-    assert!(std::sync::LazyLock::get(&lazy).is_some() && gpu.cycle.is_some());
+    assert!(std::sync::LazyLock::get(&lazy).is_some() && gpu.device.cycle.is_some());
 }
 
 #[test]
 fn factors_are_made_once_for_each_gamma() {
     let (_, mut gpu) = plain(&["grid.cells=40"]);
     assert_eq!(
-        [0.1, 0.2, 0.1, 0.2].map(|gamma| gpu.factors.entry(&[gamma; 4], 0.0).1.is_empty()),
+        [0.1, 0.2, 0.1, 0.2].map(|gamma| gpu.device.factors.entry(&[gamma; 4], 0.0).1.is_empty()),
         [false, false, true, true]
     );
 }
@@ -78,9 +81,10 @@ fn factors_are_made_once_for_each_gamma() {
 #[test]
 fn kernels_are_timed_by_the_devices_own_clock() {
     let (mut integrator, mut gpu) = plain(&["grid.cells=40"]);
-    let before = gpu.stream().counts;
+    let before = gpu.device.stream().counts;
     let samples = profile(&mut integrator, &mut gpu, Measure::Time);
-    let (stream, waited) = (gpu.stream(), samples.iter().filter(|sample| !sample.time.is_zero()).count());
+    let (stream, waited) =
+        (gpu.device.stream(), samples.iter().filter(|sample| !sample.time.is_zero()).count());
     assert!(stream.device.device.features().contains(wgpu::Features::TIMESTAMP_QUERY));
     // The step's norms, and then all the timestamps at once.
     assert_eq!((stream.counts.readbacks - before.readbacks, waited), (2, samples.len()));
@@ -90,12 +94,12 @@ fn kernels_are_timed_by_the_devices_own_clock() {
 fn long_work_is_cut_into_short_batches_with_the_same_result() {
     let outcome = |budget: Option<u64>| {
         let (mut integrator, mut gpu) = demanding(&["grid.cells=[100, 70]", "time={ end = 1, step = 1e-3 }"]);
-        let mut stream = gpu.stream();
+        let mut stream = gpu.device.stream();
         stream.finish();
         (stream.budget, stream.counts.most_operations) = (budget.unwrap_or(stream.budget), 0);
         drop(stream);
         integrator.step(&mut gpu, 1.0).unwrap();
-        let counts = gpu.stream().counts;
+        let counts = gpu.device.stream().counts;
         (gpu.download(integrator.current(), 0).unwrap(), counts)
     };
     let ((expected, whole), (found, cut)) = (outcome(None), outcome(Some(1 << 22)));
@@ -134,18 +138,18 @@ fn check_counts(overrides: &[&str]) {
     // Looking for a faint disturbance takes readbacks of its own.
     integrator.plan.may_amplify = false;
     integrator.step(&mut gpu, 1.0).unwrap();
-    let created = |gpu: &Gpu| {
-        let counters = gpu.stream().device.device.get_internal_counters().hal;
+    let created = |gpu: &Driver<Gpu>| {
+        let counters = gpu.device.stream().device.device.get_internal_counters().hal;
         [counters.buffers.read(), counters.compute_pipelines.read(), counters.bind_groups.read()]
     };
     let (created_before, before, work_before) =
-        (created(&gpu), gpu.stream().counts, integrator.progress.work);
+        (created(&gpu), gpu.device.stream().counts, integrator.progress.work);
     assert!(created_before.iter().all(|&count| count > 0));
     while integrator.progress.time < 1.0 {
         integrator.step(&mut gpu, 1.0).unwrap();
         assert_eq!(created(&gpu), created_before);
     }
-    let (after, work) = (gpu.stream().counts, integrator.progress.work);
+    let (after, work) = (gpu.device.stream().counts, integrator.progress.work);
     let attempts = work.steps + work.rejected - work_before.steps - work_before.rejected;
     let solves = work.node_solves - work_before.node_solves;
     assert!(attempts > 3);
@@ -162,12 +166,13 @@ fn on_two_grids_a_step_of_either_makes_one_small_readback() {
         Model::from_toml(SMOOTH_WAVES, &["time={ end = 0.5, tolerance = 1e-3 }", "method.scheme=douglas"])
             .unwrap();
     let (mut integrator, mut gpu) = open(&model, &adapter(), gpu_precisions()[0]).unwrap();
-    let created = |gpu: &Gpu| gpu.stream().device.device.get_internal_counters().hal.buffers.read();
-    let (created_before, before) = (created(&gpu), gpu.stream().counts);
+    let created =
+        |gpu: &Driver<Gpu>| gpu.device.stream().device.device.get_internal_counters().hal.buffers.read();
+    let (created_before, before) = (created(&gpu), gpu.device.stream().counts);
     while integrator.progress.time < model.end {
         integrator.step_on_grids(&mut gpu, model.end).unwrap();
     }
-    let (work, after) = (integrator.progress.work, gpu.stream().counts);
+    let (work, after) = (integrator.progress.work, gpu.device.stream().counts);
     assert!(work.steps > 3 && work.node_solves <= 3 * work.steps && created(&gpu) == created_before);
     // A coarse step takes at least ten solves, and the run begins with a look at the state.
     let readbacks = after.readbacks - before.readbacks;
@@ -181,15 +186,15 @@ fn on_two_grids_a_step_of_either_makes_one_small_readback() {
 #[test]
 fn work_in_flight_is_bounded() {
     let (integrator, mut gpu) = demanding(&[]);
-    let before = gpu.stream().counts.batches;
+    let before = gpu.device.stream().counts.batches;
     for _ in 0..400 {
         gpu.apply(&Update {
             values: &[(1.0, integrator.current())],
             target: Some(integrator.scratch()),
             ..Update::default()
         });
-        let counts = gpu.stream().counts;
+        let counts = gpu.device.stream().counts;
         assert!(counts.batches - counts.finished <= IN_FLIGHT);
     }
-    assert!(gpu.stream().counts.batches - before > 2 * IN_FLIGHT);
+    assert!(gpu.device.stream().counts.batches - before > 2 * IN_FLIGHT);
 }

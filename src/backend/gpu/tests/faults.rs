@@ -8,7 +8,7 @@ use crate::backend::gpu::adapter;
 #[test]
 fn a_lost_device_is_an_error() {
     let (mut integrator, mut gpu) = demanding(&[]);
-    gpu.stream().device.device.destroy();
+    gpu.device.stream().device.device.destroy();
     let error = integrator.step(&mut gpu, 1.0).unwrap_err().into_error(|_| Default::default(), [None, None]);
     assert_eq!(error.kind(), ErrorKind::Run);
     assert!(error.to_string().starts_with("the GPU failed"), "{error}");
@@ -32,7 +32,7 @@ fn multigrid_that_finds_no_room_fails_the_run() {
         "method.scheme=douglas",
     ];
     let (mut integrator, mut gpu) = demanding(&domain);
-    gpu.stream().device.adapter.limits.max_storage_buffers_per_shader_stage = 4;
+    gpu.device.stream().device.adapter.limits.max_storage_buffers_per_shader_stage = 4;
     let error = integrator.step(&mut gpu, 1.0).unwrap_err().into_error(|_| Default::default(), [None, None]);
     assert!(error.to_string().contains("too large"), "{error}");
 }
@@ -42,7 +42,7 @@ fn a_batch_that_is_dropped_without_a_word_fails_the_run() {
     let says_undone = |error: Error| assert!(error.to_string().contains("left some work undone"), "{error}");
     let (mut integrator, mut gpu) = demanding(&[]);
     integrator.step(&mut gpu, 1.0).unwrap();
-    gpu.stream().drops_next_batch = true;
+    gpu.device.stream().drops_next_batch = true;
     says_undone(integrator.step(&mut gpu, 1.0).unwrap_err().into_error(|_| Default::default(), [None, None]));
     says_undone(gpu.download(integrator.current(), 0).unwrap_err());
 
@@ -50,10 +50,10 @@ fn a_batch_that_is_dropped_without_a_word_fails_the_run() {
     for is_upload in [false, true] {
         let (integrator, mut gpu) = demanding(&[]);
         let field = gpu.download(integrator.current(), 0).unwrap();
-        gpu.stream().drops_next_batch = true;
+        gpu.device.stream().drops_next_batch = true;
         if is_upload {
             gpu.upload(integrator.current(), 1, &field);
-            gpu.stream().submit();
+            gpu.device.stream().submit();
         }
         says_undone(gpu.download(integrator.current(), 1).unwrap_err());
     }
@@ -72,14 +72,14 @@ fn a_device_with_fast_maths_fails_the_self_test() {
     ];
     let (_, gpu) = open(&Model::from_toml(DEMANDING, &[]).unwrap(), &adapter(), Precision::F32).unwrap();
     for (what, sound, fast) in rewrites {
-        let mut stream = gpu.stream();
+        let mut stream = gpu.device.stream();
         let (device, kernel) = (&mut stream.device, Kernel::SelfTest);
         let text = device.grids[0].sources.kernel(kernel, &device.memory, false);
         assert!(text.contains(sound));
         let pipeline = device.compile(kernel, text.replace(sound, fast), &[Some(&device.grids[0].layout)]);
         device.grids[0].pipelines.insert(kernel, pipeline);
         drop(stream);
-        let message = gpu.test_arithmetic("the card").unwrap_err().to_string();
+        let message = gpu.device.test_arithmetic("the card").unwrap_err().to_string();
         assert!(
             message.starts_with("the card fails") && message.contains(&format!("{what} gives")),
             "{message}"

@@ -80,7 +80,7 @@ fn match_those_of_rust(functions: &[(&str, f64)]) {
             (-1024..=1024, 0..12).prop_map(|(whole, shift)| f64::from(whole) / f64::from(1024 << shift));
         let argument = prop_oneof![30 => ordinary, 1 => Just(0.0), 1 => Just(f64::NAN)];
         let check = |pairs: Vec<[f64; 2]>| {
-            let mut gpu = gpu.borrow_mut();
+            let mut gpu = RefCell::borrow_mut(&gpu);
             (0..2).for_each(|which| {
                 gpu.upload(Slot(0), which, &pairs.iter().map(|pair| pair[which]).collect::<Vec<_>>())
             });

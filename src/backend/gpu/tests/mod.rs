@@ -7,6 +7,8 @@ mod functions;
 mod shaders;
 mod tiles;
 
+use std::borrow::{Borrow, BorrowMut};
+
 use naga::Module;
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 
@@ -14,12 +16,12 @@ use super::arena::Memory;
 use super::lattice::Lattice;
 use super::open::Design;
 use super::*;
-use crate::backend::Rate;
+use crate::backend::{Backend, Device, Driver, Measure, Rate, Sample, Update};
 use crate::discrete::System;
 use crate::simulation::integrator_for;
 use crate::testing::{SMOOTH_WAVES, Subject, adapter, distance, gpu_precisions, seeded, start};
 use crate::time::Integrator;
-use crate::{ErrorKind, Model};
+use crate::{ErrorKind, Model, Result};
 
 /// It needs every kernel: moving walls, a reaction, and coefficients that vary.
 const DEMANDING: &str = r#"
@@ -30,14 +32,31 @@ const DEMANDING: &str = r#"
     time = { end = 1, tolerance = 1e-5 }
 "#;
 
-fn open(model: &Model, adapter: &Adapter, precision: Precision) -> Result<(Integrator<'static>, Gpu)> {
+impl Borrow<dyn Device> for Gpu {
+    fn borrow(&self) -> &(dyn Device + 'static) {
+        self
+    }
+}
+
+impl BorrowMut<dyn Device> for Gpu {
+    fn borrow_mut(&mut self) -> &mut (dyn Device + 'static) {
+        self
+    }
+}
+
+fn open(
+    model: &Model,
+    adapter: &Adapter,
+    precision: Precision,
+) -> Result<(Integrator<'static>, Driver<Gpu>)> {
     let (mut integrator, needs) = integrator_for(model, precision)?;
-    let mut gpu = Gpu::new(adapter, &System::new(model, &mut Vec::new())?, precision, needs, |_| Ok(()))?;
+    let system = System::new(model, &mut Vec::new())?;
+    let mut gpu = Driver::new(&system, precision, Gpu::new(adapter, &system, precision, needs, |_| Ok(()))?);
     start(model, &mut integrator, &mut gpu);
     Ok((integrator, gpu))
 }
 
-fn demanding(overrides: &[&str]) -> (Integrator<'static>, Gpu) {
+fn demanding(overrides: &[&str]) -> (Integrator<'static>, Driver<Gpu>) {
     open(&Model::from_toml(DEMANDING, overrides).unwrap(), &adapter(), gpu_precisions()[0]).unwrap()
 }
 

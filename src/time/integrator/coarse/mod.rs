@@ -7,7 +7,7 @@ mod trial;
 use self::trial::Trial;
 use super::{Coarse, Integrator};
 use crate::Result;
-use crate::backend::{GridBackend, Request, Slot, StepNorms};
+use crate::backend::{Backend, GridBackend, Request, Slot, StepNorms, Transfer};
 use crate::model::{Stepping, Window};
 use crate::time::contest::{Contest, Kind};
 use crate::time::progress::{CoarseRun, Schedule};
@@ -162,7 +162,7 @@ impl Coarse<'_> {
         backend: &mut dyn GridBackend,
         window: Window,
     ) -> Result<bool> {
-        backend.restrict(fine.current, self.image);
+        backend.transfer(Transfer::Restrict { from: fine.current, to: self.image });
         trial::coarse(backend).run(Request::Gauge(fine.progress.time.max(window.inside[0]), self.image));
         Ok(trial::coarse(backend).norms(self.image, 1.0)?.gauge.is_finite())
     }
@@ -201,7 +201,7 @@ impl Coarse<'_> {
         for (index, (state, image)) in fine.kept().into_iter().zip(images).enumerate() {
             trial::sample(backend, times[index], state, fine.spare, [image, self.samples[index + 1]]);
         }
-        trial::copy(trial::coarse(backend), self.integrator.current, self.image);
+        trial::copy(&mut trial::coarse(backend), self.integrator.current, self.image);
         self.integrator.headway = (progress.time, 0);
         CoarseRun::new(progress, times)
     }

@@ -3,7 +3,7 @@
 use super::relaxation::Relaxation;
 use super::tau::{Tau, WithTau};
 use crate::Result;
-use crate::backend::{Backend, GridBackend, Rate, Request, Slot, StepNorms, Update};
+use crate::backend::{Backend, GridBackend, Rate, Request, Slot, StepNorms, Transfer, Update};
 use crate::model::Window;
 use crate::time::integrator::Coarse;
 use crate::time::{Failure, Integrator, Step};
@@ -39,8 +39,8 @@ impl Coarse<'_> {
             .filter(|&at| at > times[0]);
         let (goal, stop) = (goal.map(|own| pulse.unwrap_or(own)), pulse.unwrap_or(stop));
         let tau = Tau { times, slots: &samples[1..] };
-        copy(coarse(backend), self.integrator.current, self.start);
-        let outcome = self.run_ahead(&mut WithTau { backend: coarse(backend), tau }, goal, stop);
+        copy(&mut coarse(backend), self.integrator.current, self.start);
+        let outcome = self.run_ahead(&mut WithTau { backend: &mut coarse(backend), tau }, goal, stop);
         let (end, work) = (self.integrator.progress.time, self.integrator.progress.work);
         fine.progress.work.coarse_solves += work.node_solves - before.node_solves;
         match outcome {
@@ -79,10 +79,10 @@ impl Coarse<'_> {
             ..Update::default()
         };
         coarse(backend).apply(&change);
-        backend.prolong(self.scratch, fine.current, fine.next);
+        backend.transfer(Transfer::Prolong { from: self.scratch, base: fine.current, target: fine.next });
         let rates = &[Rate { weight: -step.length, time, slot: ahead }];
-        WithTau { backend: coarse(backend), tau }.apply(&Update { rates, ..change });
-        backend.prolong(self.scratch, fine.current, fine.spare);
+        WithTau { backend: &mut coarse(backend), tau }.apply(&Update { rates, ..change });
+        backend.transfer(Transfer::Prolong { from: self.scratch, base: fine.current, target: fine.spare });
 
         let relaxation = Relaxation { span: step.length, time, right_side: fine.spare };
         fine.progress.work.node_solves +=
@@ -94,7 +94,7 @@ impl Coarse<'_> {
     fn correct(&mut self, fine: &mut Integrator, backend: &mut dyn GridBackend, tau: Tau, step: Step) {
         let (ahead, time, span) = (self.integrator.current, step.time(1.0), tau.error_span(step.end));
         sample(backend, time, fine.next, fine.spare, [self.next_image, self.samples[0]]);
-        let backend = coarse(backend);
+        let backend = &mut coarse(backend);
         WithTau { backend, tau }.apply(&Update {
             rates: &[Rate { weight: -span, time, slot: ahead }],
             base: Some(ahead),
@@ -111,9 +111,9 @@ impl Coarse<'_> {
 /// Puts `R u` for the fine `state` into the coarse `image`, and `R f(u) - f_coarse(R u)` into `tau`.
 pub fn sample(backend: &mut dyn GridBackend, time: f64, state: Slot, scratch: Slot, [image, tau]: [Slot; 2]) {
     let rate = |weight, slot| [Rate { weight, time, slot }];
-    backend.restrict(state, image);
+    backend.transfer(Transfer::Restrict { from: state, to: image });
     backend.apply(&Update { rates: &rate(1.0, state), target: Some(scratch), ..Update::default() });
-    backend.restrict(scratch, tau);
+    backend.transfer(Transfer::Restrict { from: scratch, to: tau });
     // Coarse steps set the walls too, and must not seem to have moved them.
     coarse(backend).impose_walls(time, image);
     coarse(backend).apply(&Update {
@@ -128,6 +128,6 @@ pub fn copy(backend: &mut dyn Backend, from: Slot, to: Slot) {
     backend.apply(&Update { base: Some(from), target: Some(to), ..Update::default() });
 }
 
-pub fn coarse(backend: &mut dyn GridBackend) -> &mut dyn Backend {
+pub fn coarse(backend: &mut dyn GridBackend) -> impl Backend {
     backend.coarse().expect("a coarse run begins only where there is a coarse grid")
 }
