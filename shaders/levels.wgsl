@@ -1,4 +1,4 @@
-// One task on a level of multigrid, with a thread for each point of the destination's shape.
+// One task on a level of multigrid, with a thread for each point of the destination's shape, or for each line.
 // Each of the job's terms names a BUNDLE of fields there, and one on the other level.
 
 fn on_level(number: u32, point: vec3<u32>) -> real {
@@ -31,7 +31,40 @@ fn exchange(point: vec3<u32>) {
     }
 }
 
+// One unknown on the line through `first`, at `job.taps` places from `job.base` on.
+// The twin of `src/backend/cpu/hierarchy/lines.rs`.
+fn solve_line(first: vec3<u32>, unknown: u32) {
+    let solution = TABLES + unknown;
+    let right = solution + 2u * UNKNOWNS;
+    let lower = right + UNKNOWNS;
+    let upper = lower + UNKNOWNS;
+    var share = real(1.0);
+    var value = real(0.0);
+    for (var step = 0u; step < job.taps; step++) {
+        let point = moved(first, job.axis, job.base + step);
+        let rest = on_level(upper + UNKNOWNS, point) + on_level(lower, point) * share;
+        let inverse = 1.0 / (rest + on_level(upper, point));
+        value = (on_level(right, point) + on_level(lower, point) * value) * inverse;
+        share = rest * inverse;
+        put(right, point, value);
+        put(upper, point, on_level(upper, point) * inverse);
+    }
+    value = 0.0;
+    for (var step = job.taps; step > 0u; step--) {
+        let point = moved(first, job.axis, job.base + step - 1u);
+        value = on_level(right, point) + on_level(upper, point) * value;
+        put(solution, point, on_level(solution, point) + value);
+    }
+}
+
 fn run(group: u32, thread: u32) {
+    if job.stage == LINES {
+        let lines = moved(job.destination_shape.points, job.axis, 1u);
+        for (var unknown = 0u; unknown < UNKNOWNS && number_of(group, thread) < volume(lines); unknown++) {
+            solve_line(point_in(lines, number_of(group, thread)), unknown);
+        }
+        return;
+    }
     let point = point_in(padded(job.destination_shape), number_of(group, thread));
     if any(point >= job.destination_shape.points) {
         return;

@@ -3,9 +3,10 @@
 
 const LOAD = 0u;
 const STORE = 1u;
-const RESTRICT = 2u;
-const PROLONG = 3u;
-const FIRST_SWEEP = 4u;
+const LINES = 2u;
+const RESTRICT = 3u;
+const PROLONG = 4u;
+const FIRST_SWEEP = 5u;
 
 struct Task {
     kind: u32,

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::level_task::LevelTask;
+use super::level_task::{LevelNeeds, LevelTask};
 use super::norms::StepNorms;
 use super::profile::{Measure, Sample};
 use super::update::{ExplicitStage, Request, Slot, Update};
@@ -26,9 +26,8 @@ pub trait Device: Send {
     /// counts only the planes that it owns.
     fn norms(&mut self, slot: Slot, floor: f64, firsts: Option<&[f64]>) -> Result<StepNorms>;
 
-    /// Whether it has the levels of multigrid, with the fields of a Krylov iteration if that `iterates`. When it first finds
-    /// room for those, all other fields of the levels are lost.
-    fn has_levels(&mut self, iterates: bool) -> bool;
+    /// Makes the levels of multigrid meet these `needs`, and says whether it had room. Their fields are lost.
+    fn provide_levels(&mut self, needs: LevelNeeds) -> bool;
 
     /// That of the coarse grid. What it watches counts towards its own next norms, or else this grid's.
     fn coarse(&mut self) -> Option<&mut (dyn Device + 'static)> {

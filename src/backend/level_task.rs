@@ -14,6 +14,11 @@ pub enum LevelTask {
         level: usize,
         scalars: [f64; 3],
     },
+    /// Solves the equations that [`Sweep::Links`] has left for the lines along an axis, and adds that to the solution.
+    Lines {
+        level: usize,
+        axis: usize,
+    },
     /// Sums fields of the level over the points that merge, for the next level.
     Restrict(Merge),
     /// Adds fields of the next level to those of the points that they are made of.
@@ -26,6 +31,7 @@ impl LevelTask {
         match *self {
             Self::Load(_) | Self::Store(_) => 0,
             Self::Sweep { level, .. }
+            | Self::Lines { level, .. }
             | Self::Restrict(Merge { level, .. })
             | Self::Prolong(Merge { level, .. }) => level,
         }
@@ -52,4 +58,13 @@ pub struct Merge {
     /// A restriction along this axis takes only the last of the points, and all of it is multiplied by `factor`.
     pub faces: Option<usize>,
     pub factor: f64,
+}
+
+/// What a solve needs of the levels, beyond what one cycle in `f32` does.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct LevelNeeds {
+    /// The fields of a Krylov iteration.
+    pub iterates: bool,
+    /// The precision of the states.
+    pub is_precise: bool,
 }

@@ -30,7 +30,7 @@ pub use device::{Device, Holder, Launch, Phase, Region, Transfer};
 pub use driver::{Driver, GridBackend, profile};
 pub use general_terms::{GeneralTerms, Violation};
 pub use interface::Backend;
-pub use level_task::{Exchange, LevelTask, Merge};
+pub use level_task::{Exchange, LevelNeeds, LevelTask, Merge};
 pub use lowering::{Costs, Levels, Sweep, Vector};
 pub use newton::Newton;
 pub use norms::{Norms, StepNorms, Total, magnitude, relative_distance, size};

@@ -27,6 +27,8 @@ pub struct Linearisation {
     pub batches: Vec<Batch>,
     /// By axis, a number that goes as the stiffness of the transport along it.
     pub stiffness: [f64; AXES.len()],
+    /// Whether the stiffest axis differs from place to place or between species. No way of merging then suits all.
+    pub relaxes_lines: bool,
     /// By unknown, whether its drift may be taken upwind. That of a fourth-order equation may not.
     pub is_upwind: Vec<bool>,
     /// From the end of a step and its residual, these passes find the change that keeps the conserved sums. It may be empty.
@@ -34,7 +36,7 @@ pub struct Linearisation {
     /// If species are eliminated: the passes that take them out of a right side, and those that complete a solution.
     /// Both read the first medium.
     pub elimination: Option<[Range<usize>; 2]>,
-    /// The stores that its passes work in. With an elimination, the last holds what lies between its two parts.
+    /// The stores that its passes work in. The last is for a Krylov iteration, and the one before it for an elimination.
     pub scratch: usize,
 }
 

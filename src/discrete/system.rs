@@ -7,6 +7,7 @@ use super::general::{General, Passes};
 use super::{Kinetics, OwnEquations, Transport, Wall};
 use crate::formula::{AXES, Expr, Graph, Uses};
 use crate::grid::{Grid, Quadrature, Weights};
+use crate::limits;
 use crate::linalg::multigrid::Multigrid;
 use crate::model::{Domain, Enthalpy, Indices, Lines};
 use crate::team::Team;
@@ -104,6 +105,15 @@ impl System {
                 .map(|own| own.stiffness)
                 .fold(0.0, f64::max)
         })
+    }
+
+    /// About those of its algebraic multigrid, once that is built.
+    pub fn multigrid_bytes(&self) -> f64 {
+        let moving = self.transports.iter().filter(|own| own.iter().any(Option::is_some)).count();
+        let points = self.domain.as_ref().map_or(self.grid.size(), |own| own.active_points());
+        self.multigrid
+            .as_ref()
+            .map_or(0.0, |_| (moving * points) as f64 * limits::multigrid_bytes(self.grid.dimensions))
     }
 
     pub fn drift_time(&self) -> f64 {

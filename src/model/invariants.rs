@@ -8,7 +8,7 @@ use crate::formula::{AXES, Expr, Graph, Interval, Node, Variable};
 const ANY: Interval = Interval { low: f64::NEG_INFINITY, high: f64::INFINITY };
 
 /// A sink is saturated if it is this many times as steep at zero as it is on the way to one.
-const SATURATION: f64 = 1e4;
+const SATURATION: f64 = 3e5;
 
 impl Model {
     fn enclose(&self, graph: &Graph, formulas: &[Expr], species: &[Interval]) -> Vec<Interval> {

@@ -1,7 +1,7 @@
 //! `Φ = I - γ J` on a grid with one axis, solved exactly. A line is too little work to share out, so the host does it, in f64.
 
 use super::jacobian::{Jacobian, Size};
-use super::solver::{Setting, Solver};
+use super::solver::{Equations, Setting, Solver};
 use crate::Result;
 use crate::backend::{Backend, Costs, Slot};
 use crate::discrete::System;
@@ -84,13 +84,13 @@ impl Solver for CoupledLine {
         Ok(())
     }
 
-    fn solve(&self, backend: &mut dyn Backend, number: usize, slot: Slot) -> Result<()> {
+    fn solve(&self, backend: &mut dyn Backend, equations: Equations, slot: Slot) -> Result<()> {
         let (mut fields, places) = (self.download(backend, slot)?, &self.places);
         let (count, mut values) = (fields.len(), vec![0.0; fields.len() * places.len()]);
         for (species, field) in fields.iter().enumerate() {
             field.iter().zip(places).for_each(|(&value, place)| values[place * count + species] = value);
         }
-        self.factors[number].solve(&mut values);
+        self.factors[equations.number].solve(&mut values);
         for (species, field) in fields.iter_mut().enumerate() {
             field.iter_mut().zip(places).for_each(|(value, place)| *value = values[place * count + species]);
             backend.write(slot, species, field);

@@ -10,4 +10,4 @@ mod tests;
 
 pub use line::CoupledLine;
 pub use multigrid::Multigrid;
-pub use solver::{Setting, Solver};
+pub use solver::{Equations, Setting, Solver};

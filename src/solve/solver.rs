@@ -16,6 +16,17 @@ pub struct Setting<'a> {
     pub stiffness: f64,
     /// Those of each solve, if it takes any.
     pub cycles: usize,
+    /// Whether the step is past the solver's [`reach`](Solver::reach), and the states have more digits than `f32`.
+    pub is_precise: bool,
+}
+
+/// `(I - γJ) x = r`, where J is the slope of the rate at a `state` and a `time`.
+#[derive(Clone, Copy)]
+pub struct Equations {
+    /// That of γ among the [`Setting`]'s.
+    pub number: usize,
+    pub time: f64,
+    pub state: Slot,
 }
 
 /// Solves with `Φ = I - γ J`, for the Jacobian of the whole rate.
@@ -28,19 +39,19 @@ pub trait Solver: Send {
         false
     }
 
-    /// The largest product of a step and the stiffness that it can be trusted with.
+    /// The largest product of a step and the stiffness that it can be trusted with in `f32`.
     fn reach(&self) -> f64 {
         f64::INFINITY
     }
 
-    fn has_room(&self, _backend: &mut dyn Backend) -> bool {
+    fn has_room(&mut self, _backend: &mut dyn Backend) -> bool {
         true
     }
 
     fn linearise(&mut self, backend: &mut dyn Backend, setting: &Setting) -> Result<()>;
 
-    /// Replaces the right side in `slot` by the solution, for the γ with this `number`.
-    fn solve(&self, backend: &mut dyn Backend, number: usize, slot: Slot) -> Result<()>;
+    /// Replaces the right side in `slot` by the solution. It may take J as it was last linearised.
+    fn solve(&self, backend: &mut dyn Backend, equations: Equations, slot: Slot) -> Result<()>;
 
     /// If solves do not keep the conserved sums, adds to the base of a step's `residual` what those lack, and watches that.
     fn balance(&self, _backend: &mut dyn Backend, _residual: &Update, _room: [Slot; 2]) {}

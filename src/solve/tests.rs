@@ -1,6 +1,6 @@
 //! Φ against differences of the compiled rate.
 
-use super::{CoupledLine, Multigrid, Setting, Solver};
+use super::{CoupledLine, Equations, Multigrid, Setting, Solver};
 use crate::backend::{Costs, GridBackend, Rate, Slot, Update, magnitude};
 use crate::discrete::System;
 use crate::formula::noise;
@@ -33,7 +33,7 @@ const ON_LEVELS: [&str; 13] = [
     "species.u = { diffusion = 'u^2 + v', boundary = { x.value = 1, y.flux = 'v^2 - u' } }\n\
       species.v = { diffusion = 1, velocity = 'grad(u)/9', boundary.all = 'no-flux' }",
     "species.u = { rate = '-div(u^3*grad(laplace(u) - u^3))/1e6', boundary = { x = 'periodic', y = 'no-flux' } }",
-    "species.u = { rate = 'u*dx(dx(u)) + dy(dy(u)) - dx(u)^2', boundary.all = 'periodic' }",
+    "species.u = { rate = '(1 + u)*dx(dx(u))/2 + dy(dy(u)) - dx(u)^2', boundary.all = 'periodic' }",
     "species.u = { diffusion = [1, 1e-4], capacity = '1 + u^2', boundary.all = { derivative = '1 - u' } }",
     "species.u = { diffusion = [[1, 0.3], [0.3, 1]], boundary.all = 'no-flux' }",
     "grid.geometry = 'cylindrical'\nspecies.u = { diffusion = 'exp(u)', reaction = '-sqrt(u)', boundary = { y = 'no-flux', right.value = 1 } }",
@@ -48,6 +48,15 @@ const ON_LEVELS: [&str; 13] = [
       species.v = { reaction = '1e3*(u^2 - v) + 1e3*(w - v)' }",
     // The slopes of the cells without a jump are not finite here, and must not spoil the others.
     "species.u = { diffusion = 'if(x + y > 0.77, 2, 1)*(1 + u^2)', boundary.all.value = 1 }",
+];
+
+/// No one way of merging suits these.
+const UNEVEN: [&str; 3] = [
+    "species.u = { diffusion = ['10^(-4*x)', '10^(4*x - 4)'], reaction = '1e4*(v - u^2)', boundary.all = 'no-flux' }\n\
+      species.v = { reaction = '1e4*(u^2 - v)' }",
+    "species.u = { diffusion = [1, 1e-4], reaction = 'v - u', boundary.all.value = 1 }\n\
+      species.v = { diffusion = ['1e-4*v', 'v'], reaction = 'u - v', boundary.all = 'no-flux' }",
+    "grid.z = [0, 1]\nspecies.u = { diffusion = ['if(x < 0.5, 1, 1e-3)', 1e-3, 'if(x < 0.5, 1e-3, 1)'], boundary.all = 'no-flux' }",
 ];
 
 const TIME: f64 = 0.3;
@@ -79,6 +88,9 @@ struct Bench {
     backend: Box<dyn GridBackend>,
     state: Slot,
     spare: Slot,
+    /// That of the right sides that it solves for. A Krylov iteration takes them to be small beside the state.
+    size: f64,
+    is_precise: bool,
 }
 
 impl Bench {
@@ -94,7 +106,7 @@ impl Bench {
                 Vec::from_iter(backend.read(state, species).unwrap().into_iter().map(|value| 0.999 * value));
             backend.write(state, species, &field);
         }
-        Self { system, backend, state, spare: integrator.scratch() }
+        Self { system, backend, state, spare: integrator.scratch(), size: 0.125, is_precise: false }
     }
 
     /// Noise on a slope, species after species, at the points that are unknowns.
@@ -121,8 +133,16 @@ impl Bench {
 
     fn linearise(&mut self, solver: &mut dyn Solver, gamma: f64, cycles: usize) {
         let (state, spare, scales) = (self.state, self.spare, &vec![1.0; self.system.species()]);
-        let setting =
-            Setting { time: TIME, state, spare, gammas: &[gamma], scales, stiffness: f64::MAX, cycles };
+        let setting = Setting {
+            time: TIME,
+            state,
+            spare,
+            gammas: &[gamma],
+            scales,
+            stiffness: f64::MAX,
+            cycles,
+            is_precise: self.is_precise,
+        };
         solver.linearise(&mut *self.backend, &setting).unwrap();
     }
 
@@ -143,9 +163,11 @@ impl Bench {
     }
 
     fn solve(&mut self, solver: &dyn Solver, right_side: &[f64]) -> Vec<f64> {
-        self.write(Self::SIDE, right_side);
-        solver.solve(&mut *self.backend, 0, Self::SIDE).unwrap();
-        self.read(Self::SIDE)
+        self.write(Self::SIDE, &Vec::from_iter(right_side.iter().map(|own| own * self.size)));
+        solver
+            .solve(&mut *self.backend, Equations { number: 0, time: TIME, state: self.state }, Self::SIDE)
+            .unwrap();
+        self.read(Self::SIDE).into_iter().map(|own| own / self.size).collect()
     }
 
     fn multigrid(&mut self, model: &Model, gamma: f64, cycles: usize) -> Multigrid {
@@ -188,7 +210,9 @@ fn on_a_line_phi_inverts_the_slope_of_the_whole_rate() {
 #[test]
 fn cycles_converge_on_the_slope_of_the_whole_rate_whatever_the_grid() {
     const ROUNDS: i32 = 8;
-    for (species, cells) in ON_LEVELS.into_iter().flat_map(|own| [13, 32, 75].map(|cells| (own, cells))) {
+    for (species, cells) in
+        ON_LEVELS.into_iter().chain(UNEVEN).flat_map(|own| [13, 32, 75].map(|cells| (own, cells)))
+    {
         let model = model(
             species,
             &format!(
@@ -207,6 +231,47 @@ fn cycles_converge_on_the_slope_of_the_whole_rate_whatever_the_grid() {
             assert!(share < 0.55, "{species} on {cells} cells, with {gamma}: {share}");
         }
     }
+}
+
+/// The blocks know nothing of a tensor's mixed terms, or of high order.
+#[test]
+fn a_krylov_iteration_solves_for_the_rate_itself() {
+    for species in [
+        "species.u = { diffusion = [[1, 0.9], [0.9, 1]], reaction = '1e4*(v - u^2)', boundary.all = 'no-flux' }\n\
+         species.v = { reaction = '1e4*(u^2 - v)' }",
+        "species.u = { rate = '-laplace(laplace(u))/1e3', boundary.all = 'periodic' }",
+    ] {
+        let model = model(species, "grid.y = [0, 1]\ngrid.cells = 24");
+        let mut bench = Bench { size: 1e-6, ..Bench::new(&Subject::cpu(), &model, Precision::F64) };
+        let (solver, mut error) = (bench.multigrid(&model, 0.01, 32), bench.direction());
+        let left = bench.reduce(&solver, 0.01, &mut error);
+        assert!(left < 1e-3, "{species}: {left:e}");
+    }
+}
+
+/// Their slow sum is what is left of entries that cancel.
+#[test]
+fn species_that_exchange_fast_need_levels_of_full_precision() {
+    let species = "species.u = { diffusion = 1, reaction = '3e9*(v - u)', boundary.all = 'no-flux' }\n\
+                   species.v = { diffusion = 0.1, reaction = '3e9*(u - v)', boundary.all = 'no-flux' }";
+    let model = model(species, "grid.y = [0, 1]\ngrid.cells = 20\ngrid.order = 2");
+    let [rough, precise] = [false, true].map(|is_precise| {
+        let mut bench = Bench { is_precise, ..Bench::new(&Subject::cpu(), &model, Precision::F64) };
+        let (solver, uniform) = (bench.multigrid(&model, 0.1, 1), vec![1.0; 2 * model.grid.size()]);
+        distance(&bench.solve(&solver, &uniform), &uniform)
+    });
+    assert!(precise < 0.3 && rough > 0.5, "{precise} and {rough}");
+}
+
+#[test]
+fn slabs_relax_their_own_parts_of_lines() {
+    let left = on_ranks(3, |team| {
+        let model = model_among(UNEVEN[0], "grid.y = [0, 1]\ngrid.cells = 29\ngrid.order = 2", &team);
+        let mut bench = Bench::new(&Subject::cpu(), &model, Precision::F64);
+        let (solver, mut error) = (bench.multigrid(&model, 0.03, 1), bench.read(bench.state));
+        (0..10).fold(1.0, |_, _| bench.reduce(&solver, 0.03, &mut error))
+    });
+    assert!(left.iter().all(|&own| own < 1e-2), "{left:?}");
 }
 
 #[test]
@@ -239,7 +304,8 @@ fn chain() -> String {
 #[test]
 fn every_backend_runs_the_same_cycles() {
     let (chain, precisions) = (chain(), gpu_precisions());
-    let models = [1, 2, 8, 9, 11].map(|own| ON_LEVELS[own]).into_iter().chain([&chain[..]]);
+    let models =
+        [1, 2, 8, 9, 11].map(|own| ON_LEVELS[own]).into_iter().chain([&chain[..], UNEVEN[1], UNEVEN[2]]);
     for (species, &on_gpu) in models.zip(precisions.iter().cycle()) {
         let model = model(species, "grid.y = [0, 1]\ngrid.cells = 17\ngrid.order = 2");
         let solved = |subject: Subject, precision| {
@@ -267,7 +333,7 @@ fn every_backend_runs_the_same_cycles() {
 fn slabs_run_the_cycles_of_one_process() {
     let solved = |species: &str, team: &Team, subject: Subject| {
         let model = model_among(species, "grid.y = [0, 1]\ngrid.cells = 29\ngrid.order = 2", team);
-        let mut bench = Bench::new(&subject, &model, Precision::F64);
+        let mut bench = Bench { size: 1e-6, ..Bench::new(&subject, &model, Precision::F64) };
         let (solver, right_side) = (bench.multigrid(&model, 0.1, 3), bench.read(bench.state));
         let solution = bench.solve(&solver, &right_side);
         Vec::from_iter(solution.chunks(model.grid.size()).map(|own| own[model.grid.owned()].to_vec()))

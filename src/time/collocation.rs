@@ -7,6 +7,8 @@ use super::{Rule, Step};
 use crate::backend::{Rate, Slot, Update};
 use crate::{lagrange, limits};
 
+/// About the γ of a correction, as a share of the step.
+pub const GAMMA_SHARE: f64 = 0.25;
 const MOST_NODES: usize = limits::SUBINTERVALS.most + 1;
 
 pub struct Collocation {

@@ -9,11 +9,9 @@ use super::explicit::limits;
 
 /// An explicit step over a split one, until that is measured.
 const FIRST_RATIO: f64 = 0.6;
-/// Where errors are amplified, those of splitting lie in the modes that grow. Split steps must then be about so many times
-/// as short to end as near as the other kinds.
-const SPLITTING_PENALTY: f64 = 2.0;
-/// No kind is taken to have steps more than so many times as long as another without a trial.
-const MOST_RATIO: f64 = 100.0;
+/// Two kinds count so many times. Split steps do where errors are amplified, as theirs lie in the modes that grow. Explicit ones
+/// do at the end of their reach, as they cannot grow when the solution calms.
+const PENALTY: f64 = 2.0;
 /// Coupled steps are held back by their solver once this many trials have been slow.
 const SLOW_TRIALS: usize = 4;
 /// A change must promise to cut the work to this share.
@@ -49,6 +47,8 @@ pub enum Kind {
 #[derive(Clone, Debug)]
 pub struct Prices {
     pub split_step: f64,
+    /// The length from which its solves are by algebraic multigrid, and the price of one.
+    pub multigrid: (f64, f64),
     /// If steps may be coupled.
     pub coupled_step: Option<f64>,
     pub stage: f64,
@@ -58,6 +58,13 @@ pub struct Prices {
     /// Whether a faint disturbance might grow.
     pub may_amplify: bool,
     pub has_rim: bool,
+}
+
+impl Prices {
+    /// That of a solve in a split step of `length`.
+    pub fn split_solve(&self, length: f64) -> f64 {
+        if length > self.multigrid.0 { self.multigrid.1 } else { 1.0 }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -191,15 +198,16 @@ impl Contest {
         [self.ratio, 1.0, self.coupled_ratio][kind as usize]
     }
 
-    /// The work of some `kind` of steps over that of split ones, if those could be of `length`.
+    /// The work of some `kind` of steps over that of split ones by line factors, if those could be of `length`.
     pub fn share(&self, prices: &Prices, kind: Kind, length: f64) -> f64 {
         let own = (self.ratio(kind) * length).min(self.leg[1]);
         let (own, work) = match kind {
             Kind::Explicit => {
-                let own = own.min(self.longest_explicit_step(prices));
-                (own, prices.stage * (self.stages(own) as f64 + OVERHEAD))
+                let longest = self.longest_explicit_step(prices);
+                let (own, penalty) = if own < longest { (own, 1.0) } else { (longest, PENALTY) };
+                (own, penalty * prices.stage * (self.stages(own) as f64 + OVERHEAD))
             }
-            Kind::Split => (own, prices.split_step),
+            Kind::Split => (own, prices.split_step * prices.split_solve(own)),
             Kind::Coupled => (self.coupled_step(prices, own), prices.coupled_step.unwrap_or(f64::INFINITY)),
         };
         if own > 0.0 { work / own * length.min(self.leg[1]) / prices.split_step } else { f64::INFINITY }
@@ -209,7 +217,7 @@ impl Contest {
     fn best(&self, prices: &Prices, length: f64) -> Kind {
         let is_outdone = prices.may_amplify && prices.coupled_step.is_some() && !self.is_slow();
         let work = |kind: Kind| {
-            let penalty = if kind == Kind::Split && is_outdone { SPLITTING_PENALTY } else { 1.0 };
+            let penalty = if kind == Kind::Split && is_outdone { PENALTY } else { 1.0 };
             penalty * self.share(prices, kind, length) * if kind == self.kind() { LEAST_SAVING } else { 1.0 }
         };
         let others = [Kind::Split, Kind::Explicit, Kind::Coupled].into_iter();
@@ -250,9 +258,8 @@ impl Contest {
         // A ratio that was found while steps changed fast may be far off. Explicit steps are never taken to be
         // longer than these, nor coupled ones shorter.
         let own = self.ratio(self.kind());
-        self.ratio = self.ratio.clamp(own / MOST_RATIO, own);
+        self.ratio = self.ratio.min(own);
         self.stretch(Kind::Coupled, (own / self.ratio(Kind::Coupled)).max(1.0));
-        self.stretch(Kind::Split, (own / MOST_RATIO).max(1.0));
         self.work[1] = self.work[0];
     }
 
@@ -282,6 +289,9 @@ impl Contest {
         if is_kept {
             self.margin = (self.margin / MARGIN_CHANGES[1]).max(LEAST_MARGIN);
         }
+        if let Some(former) = self.give_up_split_trial(prices, proposal, is_kept) {
+            return former;
+        }
         match self.trial.take() {
             Some((other, left @ 2..)) => {
                 self.trial = Some((other, left - usize::from(is_kept)));
@@ -310,6 +320,20 @@ impl Contest {
         } else {
             proposal
         }
+    }
+
+    /// Split steps that fail at once, where coupled ones were cheaper, would only leave errors for those to clear.
+    /// This goes straight back, and returns the step that those had.
+    fn give_up_split_trial(&mut self, prices: &Prices, proposal: f64, is_kept: bool) -> Option<f64> {
+        let has_failed =
+            self.is_fresh && !is_kept && (self.kind(), self.former) == (Kind::Split, Some(Kind::Coupled));
+        let (former, _) = self.trial.filter(|_| has_failed)?;
+        let mut ended = Self { trial: None, is_fresh: false, work: [self.work[0]; 2], ..self.clone() };
+        ended.stretch(Kind::Split, proposal / former * self.coupled_ratio);
+        (ended.best(prices, proposal) == Kind::Coupled).then(|| {
+            *self = Self { is_coupled: true, ..ended };
+            former
+        })
     }
 
     /// Changes to a new `kind`, and returns its step that goes with the old one's `proposal`.
@@ -350,6 +374,7 @@ mod tests {
     fn excess(coupled_step: f64, lengths: impl Fn(f64) -> [f64; 3]) -> f64 {
         let prices = Prices {
             split_step: 15.0,
+            multigrid: (f64::INFINITY, 1.0),
             coupled_step: Some(coupled_step),
             stage: 0.3,
             reach: 1e3,

@@ -23,6 +23,7 @@ mod stages;
 mod step;
 mod stepper;
 
+pub use collocation::GAMMA_SHARE;
 pub use contest::Prices;
 pub use equation::{Equation, Sum};
 #[cfg(test)]

@@ -77,6 +77,11 @@ pub struct Effort {
 
 impl Effort {
     pub const MOST_CYCLES: usize = 32;
+
+    /// The most that are tried after so many `cycles`. More would cost more than the shorter steps before.
+    pub fn most_after(cycles: usize) -> usize {
+        (4 * cycles).min(Self::MOST_CYCLES)
+    }
 }
 
 impl Default for Effort {
@@ -179,10 +184,6 @@ pub struct Schedule {
     /// The step count at which the next may begin, and the pause that ends there.
     pub(super) resumes: usize,
     pub(super) pause: usize,
-    /// The steps that coarse runs have taken since the last term ended, and the length of that term.
-    #[serde(rename = "led")]
-    pub(super) taken: usize,
-    pub(super) term: usize,
 }
 
 /// A run of steps by way of the coarse grid.

@@ -14,10 +14,6 @@ const FIRST_CREDIT: f64 = 1.0;
 const MOST_CREDIT: f64 = 3.0;
 /// Pauses between coarse runs start at the first count of steps, and grow by the same factor up to the second.
 const PAUSES: [usize; 2] = [4, 256];
-/// The coarse grid's own steps are only a guess at plain ones. So after this many steps, and then after
-/// twice as many each time, a coarse run gives way to a few plain steps.
-const FIRST_TERM: usize = 64;
-const PLAIN_STEPS: usize = 2;
 
 impl Schedule {
     pub fn is_due(&self, steps: usize) -> bool {
@@ -29,16 +25,6 @@ impl Schedule {
         run.credit += gain - TRIAL_COST - COARSE_STEP_COST * coarse_steps as f64;
         if run.credit >= MOST_CREDIT {
             (run.credit, self.pause) = (MOST_CREDIT, 0);
-        }
-    }
-
-    /// Keeps `run` for the step after `steps`, unless its term is over.
-    pub fn go_on(&mut self, run: CoarseRun, steps: usize) {
-        self.taken += 1;
-        if self.taken < self.term.saturating_mul(2).max(FIRST_TERM) {
-            self.run = Some(run);
-        } else {
-            (self.term, self.resumes) = (std::mem::take(&mut self.taken), steps + PLAIN_STEPS);
         }
     }
 

@@ -60,7 +60,8 @@ impl Stepper for Split<'_> {
     ) -> Result<StepNorms> {
         backend.general().map_or(Ok(()), |general| general.fit(trial.step.time(0.0), trial.from))?;
         let solves = self.sweep(backend, trial.step, trial.from, trial.to);
-        progress.book(solves, solves as f64);
+        let price = trial.plan.prices.as_ref().map_or(1.0, |own| own.split_solve(trial.step.length));
+        progress.book(solves, solves as f64 * price);
         trial.norms(backend)
     }
 }

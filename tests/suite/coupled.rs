@@ -178,6 +178,50 @@ fn pockets_that_are_all_but_closed_keep_their_own_values() {
     assert!(distance(&found, &expected) < 1e-4, "{}", distance(&found, &expected));
 }
 
+const SQUARE: &str = "grid = { x = [0, 1], y = [0, 1], cells = 24 }\nboundary.all = 'no-flux'\n";
+
+fn assert_uniform(simulation: &mut Simulation, expected: f64, share: f64) {
+    values(simulation).into_iter().for_each(|own| assert_near(own, expected, share));
+}
+
+/// At rest the flux is exactly zero, but its slope is not.
+#[test]
+fn steps_grow_freely_once_a_fast_exchange_at_a_wall_rests() {
+    let species = "time.end = 1e6\n\
+                   species.u = { diffusion = 1, initial = '4*x*y', boundary.right.flux = '1e5*(v - 3*u)' }\n\
+                   species.v = { diffusion = 0.1, initial = 0, boundary.right.flux = '1e5*(3*u - v)' }";
+    assert_uniform(&mut solve_within(&format!("{SQUARE}{species}"), &[], 700), 0.25, 1e-6);
+}
+
+#[test]
+fn a_solute_fills_an_inclusion_in_which_it_is_more_soluble() {
+    let species = "time.end = 300\ndefinitions.K = 'if(hypot(x - 0.5, y - 0.5) < 0.25, 30, 1)'\n\
+                   species.u = { rate = 'div(K*grad(u/K))', initial = 0, exact = 'K', boundary.left.value = 1 }";
+    assert!(error(&mut solve_within(&format!("{SQUARE}{species}"), &[], 500)) < 1e-3);
+}
+
+/// It ends where `u + u²` has its first mean.
+#[test]
+fn fast_binding_takes_long_steps_however_the_medium_leans() {
+    for diffusion in ["[[1, 0.9], [0.9, 1]]", "['10^(-4*x)', '10^(4*x - 4)']"] {
+        let species = format!(
+            "time.end = 1e4\nspecies.v = {{ reaction = '1e4*(u^2 - v)', initial = 1 }}\n\
+             species.u = {{ diffusion = {diffusion}, reaction = '1e4*(v - u^2)', initial = '1 + cos(pi*x)*cos(2*pi*y)/2' }}"
+        );
+        assert_uniform(&mut solve_within(&format!("{SQUARE}{species}"), &[], 600), 1.0, 1e-5);
+    }
+}
+
+#[test]
+fn cells_that_use_up_their_oxygen_take_long_steps() {
+    let text = "grid = { x = [0, 1], cells = 100 }\ntime.end = 30\n\
+                species.u = { diffusion = 1, reaction = '-200*n*u/(u + 1e-4)', initial = 1, boundary.all.value = 1 }\n\
+                species.n = { diffusion = 1e-4, reaction = 'n*(1 - n)*(u - 0.2)', initial = 0.1, boundary.all = 'no-flux' }";
+    let [found, expected] =
+        [(&[][..], 400), (&[IMPLICIT], usize::MAX)].map(|own| values(&mut solve_within(text, own.0, own.1)));
+    assert!(distance(&found, &expected) < 1e-4);
+}
+
 /// `h` gets the rounding of `u`, and `v` gets nothing but that of `h`.
 #[test]
 fn species_that_hold_only_rounding_steer_no_step() {

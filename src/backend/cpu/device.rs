@@ -3,16 +3,15 @@
 use std::ops::Range;
 use std::time::Instant;
 
-use super::hierarchy::Hierarchy;
+use super::hierarchy;
 use super::memory::{Layout, Memory};
 use super::passes::Cpu;
 use super::threads::share;
 use super::vector::{Real, axpy};
 use crate::Result;
-use crate::backend::lowering::OWN_SCALARS;
 use crate::backend::{
-    Device, Holder, Launch, Measure, Phase, Region, Sample, Slot, StepNorms, Total, Transfer, Update,
-    YARDSTICK,
+    Device, Holder, Launch, LevelNeeds, Measure, Phase, Region, Sample, Slot, StepNorms, Total, Transfer,
+    Update, YARDSTICK,
 };
 
 /// δ means nothing between updates. It gives its memory up for a field of more values than this that is read out.
@@ -49,9 +48,7 @@ impl<T: Real> Device for Cpu<T> {
             Launch::Request(request) => self.run(request),
             Launch::Stages(stages, result) => self.take_stages(stages, result),
             Launch::Levels(tasks) => tasks.iter().for_each(|&task| self.work(task)),
-            Launch::Scalars(all) => {
-                self.hierarchy.iter_mut().for_each(|own| own.set_scalars(OWN_SCALARS, all))
-            }
+            Launch::Scalars(all) => self.hierarchy.iter_mut().for_each(|own| own.set_scalars(all)),
             Launch::Media(media) => self.lines.take_media(|part| self.slots.get(media[part].0)),
             Launch::Yardstick(slots) => self.time_yardstick(slots),
         }
@@ -99,8 +96,7 @@ impl<T: Real> Device for Cpu<T> {
                 values.extend(self.totals[numbers].iter().flat_map(|own| own.values()))
             }
             Region::Points { holder: Holder::Level(level), field, points } => {
-                let read = |row: &mut [f32]| values.extend(row.iter().map(|&own| f64::from(own)));
-                self.hierarchy.as_mut().expect("there are levels").visit(level, field, points, read);
+                values = self.hierarchy.as_ref().expect("there are levels").read(level, field, points);
             }
             Region::Points { holder, field, points } => {
                 if points.len() == self.engine.setting.grid.size() && points.len() > LEAST_RELEASED {
@@ -116,21 +112,18 @@ impl<T: Real> Device for Cpu<T> {
         self.engine.fault.take().map_or(Ok(values), Err)
     }
 
-    fn write(&mut self, region: Region, mut values: &[f64]) {
-        let mut next = |count: usize| values.split_off(..count).unwrap_or_default();
+    fn write(&mut self, region: Region, values: &[f64]) {
         match region {
             Region::Totals(numbers) => self.totals[numbers].copy_from_slice(&Total::each(values)),
             Region::Points { holder: Holder::Level(level), field, points } => {
-                let write =
-                    |row: &mut [f32]| next(row.len()).iter().zip(row).for_each(|(&own, to)| *to = own as f32);
-                self.hierarchy.as_mut().expect("there are levels").visit(level, field, points, write);
+                self.hierarchy.as_mut().expect("there are levels").write(level, field, points, values);
             }
             Region::Points { holder, field, points } => {
                 let layout = self.layout;
                 let state =
                     if let Holder::State(slot) = holder { self.state_mut(slot) } else { &mut self.change };
-                for row in rows(layout, field, points) {
-                    next(row.len()).iter().zip(&mut state[row]).for_each(|(&own, to)| *to = T::from_f64(own));
+                for (row, values) in rows(layout, field, points).zip(values.chunks(layout.columns)) {
+                    state[row].iter_mut().zip(values).for_each(|(to, &own)| *to = T::from_f64(own));
                 }
             }
         }
@@ -140,11 +133,11 @@ impl<T: Real> Device for Cpu<T> {
         self.take_norms(slot, floor, firsts)
     }
 
-    fn has_levels(&mut self, iterates: bool) -> bool {
-        if let Some(plan) = self.levels.take() {
-            self.hierarchy = Hierarchy::new(plan, self.engine.target, false).ok();
-        }
-        self.hierarchy.as_mut().is_some_and(|own| !iterates || own.has_room_to_iterate())
+    fn provide_levels(&mut self, needs: LevelNeeds) -> bool {
+        self.hierarchy = None;
+        self.hierarchy =
+            self.levels.clone().and_then(|plan| hierarchy::new(plan, self.engine.target, needs).ok());
+        self.hierarchy.is_some()
     }
 
     fn coarse(&mut self) -> Option<&mut (dyn Device + 'static)> {

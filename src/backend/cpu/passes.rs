@@ -29,9 +29,9 @@ pub struct Cpu<T: Real> {
     /// It comes with the first solve that needs it.
     cycle: Option<Cycle>,
     multigrid: Option<LazyMultigrid>,
-    /// The plan of the levels, until they are first asked for.
+    /// The plan of the levels. They are made when they are asked for.
     pub levels: Option<Levels>,
-    pub hierarchy: Option<Hierarchy>,
+    pub hierarchy: Option<Box<dyn Hierarchy<T>>>,
     pub coarse: Option<Box<(Self, Transfers<T>)>>,
     pub totals: Vec<Total>,
     /// What has been watched since the last norms.
@@ -283,20 +283,9 @@ impl<T: Real> Cpu<T> {
 
     pub fn work(&mut self, task: LevelTask) {
         let Some(hierarchy) = &mut self.hierarchy else { return };
-        match task {
-            LevelTask::Load(own) => hierarchy.load(own, &self.layout, self.slots.get(own.slot.0)),
-            LevelTask::Store(own) => {
-                hierarchy.store(own, &self.layout, self.slots.get_mut(own.slot.0));
-                self.measured = None;
-            }
-            LevelTask::Sweep { sweep, level, scalars } => {
-                hierarchy.set_scalars(0, &scalars);
-                if let Err(fault) = hierarchy.sweep(sweep, level) {
-                    self.engine.fault.get_or_insert(fault);
-                }
-            }
-            LevelTask::Restrict(own) => hierarchy.restrict(own),
-            LevelTask::Prolong(own) => hierarchy.prolong(own),
+        self.measured.take_if(|_| matches!(task, LevelTask::Store(_)));
+        if let Err(fault) = hierarchy.work(task, &self.layout, &mut self.slots) {
+            self.engine.fault.get_or_insert(fault);
         }
     }
 }

@@ -9,7 +9,8 @@ use crate::Result;
 use crate::backend::device::take_in_turn;
 use crate::backend::lowering::Call;
 use crate::backend::{
-    Device, Holder, Launch, LevelTask, Measure, Phase, Region, Sample, Slot, StepNorms, Transfer, Update,
+    Device, Holder, Launch, LevelNeeds, LevelTask, Measure, Phase, Region, Sample, Slot, StepNorms, Transfer,
+    Update,
 };
 
 impl Gpu {
@@ -122,7 +123,7 @@ impl Device for Gpu {
         })
     }
 
-    fn has_levels(&mut self, _: bool) -> bool {
+    fn provide_levels(&mut self, _: LevelNeeds) -> bool {
         self.plan.levels.is_some()
     }
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::arena::{Arena, Memory};
-use super::records::{Job, NONE, Shape, Term, real};
+use super::records::{GROUP, Job, NONE, Shape, Term, real};
 use super::wgsl;
 use crate::Result;
 use crate::backend::lowering::{LevelInput, Levels, OWN_SCALARS, Sweep};
@@ -18,6 +18,7 @@ const TASKS_OF_A_LEVEL: usize = 7;
 enum Kind {
     Load,
     Store,
+    Lines,
     Restrict,
     Prolong,
     Sweep,
@@ -77,7 +78,7 @@ pub fn sweeps(levels: Option<Levels>, precision: Precision) -> Result<([String; 
         let choice = wgsl::switch("number", cases.iter().take(count).cloned());
         format!("{constants}fn sweep(number: u32, point: vec3<u32>) {{\n{choice}}}\n")
     };
-    Ok(([Sweep::ALL.len(), Sweep::Begin as usize].map(text), cost))
+    Ok(([Sweep::ALL.len(), Sweep::Begin.number()].map(text), cost))
 }
 
 impl StoredLevels {
@@ -94,8 +95,9 @@ impl StoredLevels {
                 && (end - level) * TASKS_OF_A_LEVEL <= 2 * MOST_TERMS
                 && own.shape(level).points.iter().all(|&own| own <= 128)
         };
-        // Slabs renew their ghosts after each task.
-        own.small = (1..end).find(fits).filter(|_| !own.levels.is_slab()).unwrap_or(end);
+        // Slabs renew their ghosts after each task, and lines need more vectors.
+        let may_fuse = !own.levels.is_slab() && !own.levels.blocks.relaxes_lines;
+        own.small = (1..end).find(fits).filter(|_| may_fuse).unwrap_or(end);
         let together = memory.entry(Arena::Work, fields(&own.levels) * own.points(own.small..end)) as usize;
         own.addresses = Vec::from_iter((0..end).map(|level| {
             let (count, length) =
@@ -181,6 +183,12 @@ impl StoredLevels {
         match task {
             LevelTask::Load(own) => exchange(Kind::Load, own),
             LevelTask::Store(own) => exchange(Kind::Store, own),
+            LevelTask::Lines { level, axis } => {
+                let (places, shape) = (self.levels.owned(level, axis), self.shape(level));
+                let groups = [(shape.size() as u32 / shape.points[axis]).div_ceil(GROUP), 1, 1];
+                let (axis, base, taps) = (axis as u32, places.start as u32, places.len() as u32);
+                Job { groups, axis, base, taps, ..self.job(Kind::Lines as u32, level, level) }
+            }
             LevelTask::Restrict(own) => {
                 merge(Kind::Restrict, own, [[own.level + 1, own.coarse], [own.level, own.fine]])
             }
@@ -188,7 +196,7 @@ impl StoredLevels {
                 merge(Kind::Prolong, own, [[own.level, own.fine], [own.level + 1, own.coarse]])
             }
             LevelTask::Sweep { sweep, level, scalars } => {
-                let stage = Kind::Sweep as u32 + sweep as u32;
+                let stage = Kind::Sweep as u32 + sweep.number() as u32;
                 let mut job = Job { source: self.scalars, ..self.job(stage, level, self.levels.last()) };
                 job.terms.iter_mut().zip(scalars).for_each(|(term, own)| term.weight = real(own, precision));
                 job
@@ -205,11 +213,11 @@ impl StoredLevels {
             let (kind, level, weight) = match *task {
                 LevelTask::Sweep { sweep, level, scalars: [weight, gamma, _] } => {
                     job.gamma = real(gamma, precision);
-                    (Kind::Sweep as u32 + sweep as u32, level, weight)
+                    (Kind::Sweep as u32 + sweep.number() as u32, level, weight)
                 }
                 LevelTask::Restrict(own) => (Kind::Restrict as u32, own.level, own.factor),
                 LevelTask::Prolong(own) => (Kind::Prolong as u32, own.level, own.factor),
-                LevelTask::Load(_) | LevelTask::Store(_) => unreachable!("a cycle has no exchange"),
+                _ => unreachable!("small levels have neither exchanges nor lines"),
             };
             let shifts = if level < self.levels.last() { self.levels.pairing(level).shifts } else { [0; 3] };
             let along = |axis: usize| {

@@ -204,12 +204,15 @@ impl Gpu {
         };
         let (memory, mut plan, coarse_plan, needed) = lay_out(false).or_else(|_| lay_out(true))?;
         plan.levels.iter_mut().for_each(|own| own.suit(&memory));
+        // Algebraic multigrid comes later, and unlike the levels it cannot be done without.
+        let later = if fine.levels.is_some() { fine.system.multigrid_bytes() } else { 0.0 };
         if adapter.shares_memory {
-            check_memory(needed)?;
+            check_memory(needed + later)?;
         }
+        let resources = Resources::open(adapter, precision, memory)?;
+        resources.require_spare(later as u64)?;
 
-        let stream =
-            Arc::new(Mutex::new(Stream::new(Resources::open(adapter, precision, memory)?, BATCH_BUDGET)));
+        let stream = Arc::new(Mutex::new(Stream::new(resources, BATCH_BUDGET)));
         let mut gpu = fine.build(plan, &stream)?;
         if let Some((design, (transfers, plan))) = coarse.zip(coarse_plan) {
             gpu.coarse = Some(Box::new(Coarse { backend: design.build(plan, &stream)?, transfers }));

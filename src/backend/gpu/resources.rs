@@ -100,6 +100,23 @@ impl Resources {
         self.require_room(scope)
     }
 
+    /// Refuses the grid unless two arenas could grow by so many bytes in all. Only trying tells what a card has free.
+    pub fn require_spare(&self, spare: u64) -> Result<()> {
+        let (page, scope) =
+            (self.adapter.page_bytes(), self.device.push_error_scope(ErrorFilter::OutOfMemory));
+        let sizes = (0..spare).step_by(page as usize).map(|start| page.min(spare - start) as usize);
+        if spare > 0 && (self.memory.pages() + sizes.clone().count() + 1) as u64 > self.adapter.most_pages() {
+            return Err(Error::input(format!(
+                "the grid is too large for the buffers of {}",
+                self.adapter.name
+            )));
+        }
+        let tried =
+            sizes.filter(|_| !self.adapter.shares_memory).map(|size| buffer(&self.device, size, STORAGE));
+        Vec::from_iter(tried).iter().for_each(Buffer::destroy);
+        self.require_room(scope)
+    }
+
     /// Refuses the grid if a buffer that was made within `scope` did not fit.
     fn require_room(&self, scope: ErrorScopeGuard) -> Result<()> {
         if pollster::block_on(scope.pop()).is_some() {

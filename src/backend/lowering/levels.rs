@@ -23,6 +23,10 @@ pub enum Vector {
     /// Between cycles, the products lie in these two, and beyond them if need be.
     RightSide,
     Spare,
+    /// Where lines are relaxed: the links of each point before and after it, and the rest of its diagonal.
+    Lower,
+    Upper,
+    Kept,
     /// Only the finest level has these, for a Krylov iteration: its result, what a cycle makes of its residual, and the
     /// last change of each.
     Total,
@@ -114,6 +118,12 @@ impl Levels {
         extent
     }
 
+    /// The places along an `axis` of a `level` that are no ghosts.
+    pub fn owned(&self, level: usize, axis: usize) -> Range<usize> {
+        let ghosts = usize::from(self.is_slab() && axis == self.axis);
+        ghosts..self.extent(level)[axis] - ghosts
+    }
+
     /// How the points that are held of a `level` merge.
     pub fn pairing(&self, level: usize) -> Pairing {
         let mut pairing = Pairing { shifts: self.shifts(level), offsets: [0; 3], ends: self.extent(level) };
@@ -133,9 +143,12 @@ impl Levels {
     /// The fields of a `vector`.
     pub fn fields(&self, vector: Vector) -> Range<usize> {
         let (count, first) = (self.blocks.unknowns(), self.blocks.tables.len());
-        let gap =
-            if vector as usize > Vector::Spare as usize { PRODUCTS.saturating_sub(2 * count) } else { 0 };
-        let start = first + vector as usize * count + gap;
+        let common =
+            count * if self.blocks.relaxes_lines { Vector::Total as usize } else { Vector::Lower as usize };
+        let start = match (vector as usize).checked_sub(Vector::Total as usize) {
+            Some(later) => first + common.max(count + PRODUCTS) + later * count,
+            None => first + vector as usize * count,
+        };
         start..start + count
     }
 
@@ -147,7 +160,9 @@ impl Levels {
     /// How many fields a `level` has, with or without room for a Krylov iteration.
     pub fn count(&self, level: usize, iterates: bool) -> usize {
         match (iterates, level) {
-            (false, _) => self.fields(Vector::Spare).end,
+            (false, _) => {
+                self.fields(if self.blocks.relaxes_lines { Vector::Kept } else { Vector::Spare }).end
+            }
             (true, 0) => self.fields(Vector::Image).end,
             (true, _) => self.fields(Vector::Total).start,
         }

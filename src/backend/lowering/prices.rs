@@ -5,15 +5,15 @@ use super::library::{Extras, Library};
 use super::recipe::Recipe;
 use super::sweeps::Sweep;
 use crate::backend::update::{Factorisation, Rate, Slot, Update};
-use crate::discrete::System;
 use crate::discrete::blocks::Renewal;
+use crate::discrete::{System, Transport};
 use crate::kernel::{Kernel, Precision};
 
 /// The time of the work that is no kernel, in additions, for a point of one species. They are rough, from runs on a CPU with AVX2.
 const TRIP_TO_MEMORY: usize = 12;
 const SHARED_LINE: usize = 30;
 const OWN_LINE: usize = 75;
-const MULTIGRID: usize = 450;
+const MULTIGRID: usize = 300;
 /// Starting a pass, whatever the grid.
 const LAUNCH: usize = 20_000;
 /// It has two passes, which each move about twice as much as a stage.
@@ -22,6 +22,10 @@ const TRIPS_OF_A_SOLVE: usize = 4;
 const FOURTH_ORDER_SOLVES: usize = 3;
 /// Prices are powers of two with so many rungs between, so that a slab, whose medium may be simpler, finds the grid's.
 const RUNGS: f64 = 4.0;
+
+fn on_rung(price: f64) -> f64 {
+    ((price.log2() * RUNGS).round() / RUNGS).exp2()
+}
 
 /// An explicit stage, and a node solve with two rates.
 fn updates(library: &mut Library) -> [Kernel; 2] {
@@ -54,7 +58,9 @@ fn passes(library: &mut Library, numbers: std::ops::Range<usize>) -> Vec<Kernel>
 /// A system's work at a point, in additions. It is the same for every backend, so that all take the same steps.
 pub struct Costs {
     stage: f64,
+    /// A short step's node solve, and one by algebraic multigrid.
     solve: f64,
+    multigrid: f64,
     trip: f64,
     /// Of the passes for its Jacobian, in each step and in each solve.
     jacobian: [f64; 2],
@@ -81,23 +87,30 @@ impl Costs {
             system.team().most(tables.chain(others).map(|own| cost(own.clone()) + trip).sum::<usize>() as f64)
         });
         let [stage, solve] = updates(&mut library).map(|own| own.cost(&catalogue.stencils) + general_terms);
-        // Where line solves serve for short steps, it is those that explicit steps compete with.
-        let lines = system.transports.iter().map(|all| match system.least_multigrid_gamma > 0.0 {
-            true => all.iter().flatten().map(|own| if own.is_shared { SHARED_LINE } else { OWN_LINE }).sum(),
-            false => MULTIGRID * usize::from(all.iter().any(Option::is_some)),
-        });
+        let line = |own: &Transport| if own.is_shared { SHARED_LINE } else { OWN_LINE };
+        let multigrid =
+            MULTIGRID * system.transports.iter().filter(|all| all.iter().any(Option::is_some)).count();
+        let lines = match system.least_multigrid_gamma > 0.0 {
+            true => system.transports.iter().flatten().flatten().map(line).sum(),
+            false => multigrid,
+        };
         let solves = if general.is_some_and(|own| own.has_fourth_order()) { FOURTH_ORDER_SOLVES } else { 1 };
         // Stages share a trip only on the CPU, and the price must suit a GPU too.
-        let [stage, solve] =
-            [stage + trip, solve + solves * (lines.sum::<usize>() + TRIPS_OF_A_SOLVE * trip)]
-                .map(|own| system.team().most(own as f64));
+        let by = |middle: usize| solve + solves * (middle + TRIPS_OF_A_SOLVE * trip);
+        let [stage, solve, multigrid] =
+            [stage + trip, by(lines), by(multigrid)].map(|own| system.team().most(own as f64));
         let (points, passes) = (system.grid.whole().size() as f64, general.map_or(0, |own| own.rate.len()));
-        Self { stage, solve, trip: trip as f64, jacobian, points, passes }
+        Self { stage, solve, multigrid, trip: trip as f64, jacobian, points, passes }
     }
 
     /// The work of an explicit stage, in node solves.
     pub fn stage_price(&self) -> f64 {
-        (((self.stage / self.solve).log2() * RUNGS).round() / RUNGS).exp2()
+        on_rung(self.stage / self.solve)
+    }
+
+    /// The same for a solve by algebraic multigrid.
+    pub fn multigrid_price(&self) -> f64 {
+        on_rung(self.multigrid / self.solve)
     }
 
     /// The work of a node solve on the whole grid.
@@ -109,7 +122,11 @@ impl Costs {
     pub fn cycle_prices(&self, levels: &Levels, sweeps: &[Sweep]) -> [f64; 3] {
         // The CPU has twice as many lanes for them, in `f32`.
         let trip = (TRIP_TO_MEMORY * levels.blocks.species.len()) as f64;
-        let sweeps = sweeps.iter().map(|own| (own.kernel(levels).cost() as f64 + trip) / 2.0).sum::<f64>();
+        let lines = |own: &Sweep| {
+            if matches!(own, Sweep::Links(_)) { OWN_LINE * levels.blocks.unknowns() } else { 0 }
+        };
+        let price = |own: &Sweep| (own.kernel(levels).cost() as f64 + trip) / 2.0 + lines(own) as f64;
+        let sweeps = sweeps.iter().map(price).sum::<f64>();
         let on_levels = levels.whole.iter().map(|own| own.iter().product::<usize>() as f64).sum::<f64>();
         let residual = self.stage + 4.0 * self.trip + self.jacobian[1];
         let launches = (LAUNCH * (TRIPS_OF_A_SOLVE + self.passes)) as f64;

@@ -26,12 +26,12 @@ pub enum Sweep {
     Residual,
     /// Begins a Krylov iteration from the solution.
     Begin,
-    /// Takes `-Φ` times the solution as the right side.
-    Multiply,
-    /// Those that are to be summed, once a cycle has solved for that.
+    /// Those that are to be summed, once a cycle has solved for what the equations' matrix makes of the solution.
     Products,
     /// Takes the best step by their sums, and leaves the next direction as the solution.
     Advance,
+    /// Sets up the lines along an axis, with the weighted residual in the spare.
+    Links(usize),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -67,16 +67,23 @@ impl LevelKernel {
 }
 
 impl Sweep {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 10] = [
         Self::Start,
         Self::Forth,
         Self::Back,
         Self::Residual,
         Self::Begin,
-        Self::Multiply,
         Self::Products,
         Self::Advance,
+        Self::Links(0),
+        Self::Links(1),
+        Self::Links(2),
     ];
+
+    /// Its place among [`ALL`](Self::ALL).
+    pub fn number(self) -> usize {
+        Self::ALL.iter().take_while(|&&own| own != self).count()
+    }
 
     /// The fields that it changes, and that the next task reads beside each point.
     pub fn passes_on(self, levels: &Levels) -> Range<usize> {
@@ -84,27 +91,28 @@ impl Sweep {
             Self::Start | Self::Back | Self::Residual => levels.fields(Vector::Spare),
             Self::Forth | Self::Advance => levels.fields(Vector::Solution),
             Self::Products => levels.products(),
-            Self::Begin | Self::Multiply => 0..0,
+            Self::Begin | Self::Links(_) => 0..0,
         }
     }
 
     pub fn kernel(self, levels: &Levels) -> LevelKernel {
-        use Vector::{Direction, Image, Left, RightSide, Solution, Spare, Total};
+        use Vector::{Direction, Image, Left, Solution, Spare, Total};
         let builder = Builder::new(Precision::F64);
         let writer = Writer { levels, builder: &builder, inputs: RefCell::default() };
         let outputs = match self {
             Self::Start => writer.put(Spare, writer.relaxed(None)),
             Self::Forth => writer.put(Solution, writer.relaxed(Some(Spare))),
             Self::Back => writer.put(Spare, writer.relaxed(Some(Solution))),
-            Self::Residual => writer.put(Spare, writer.residual(Some(RightSide), Some(Solution))),
+            Self::Residual => writer.put(Spare, writer.residual(Some(Solution))),
             Self::Begin => {
                 [(Total, Some(Solution)), (Left, Some(Solution)), (Direction, None), (Image, None)]
                     .map(|(to, from)| writer.put(to, writer.vector(from)))
                     .concat()
             }
-            Self::Multiply => writer.put(RightSide, writer.residual(None, Some(Solution))),
             Self::Products => levels.products().zip(writer.products().map(|own| own.id)).collect(),
             Self::Advance => writer.advanced(),
+            Self::Links(axis) if levels.blocks.relaxes_lines => writer.links(axis),
+            Self::Links(_) => Vec::new(),
         };
         LevelKernel { ops: builder.ops(), inputs: Vec::from_iter(writer.inputs.take()), outputs }
     }
@@ -169,8 +177,8 @@ impl<'a> Writer<'a> {
         })
     }
 
-    /// `right_side - Φ·of`.
-    fn residual(&self, right_side: Option<Vector>, of: Option<Vector>) -> Vec<Value<'a>> {
+    /// The right side less `Φ·of`.
+    fn residual(&self, of: Option<Vector>) -> Vec<Value<'a>> {
         let term = |sum: Value<'a>, place @ [_, column]: [usize; 2]| {
             let own = self.unknown(of, column, None);
             self.faces(place).fold(sum - self.at_point(place) * own, |sum, (step, spread, half)| {
@@ -181,12 +189,12 @@ impl<'a> Writer<'a> {
         };
         let row =
             |(start, row)| (0..self.levels.blocks.unknowns()).map(|column| [row, column]).fold(start, term);
-        self.vector(right_side).into_iter().zip(0..).map(row).collect()
+        self.vector(Some(Vector::RightSide)).into_iter().zip(0..).map(row).collect()
     }
 
     /// `from`, with the weighted solution of each point's own block for its residual.
     fn relaxed(&self, from: Option<Vector>) -> Vec<Value<'a>> {
-        let (blocks, residual) = (&self.levels.blocks, self.residual(Some(Vector::RightSide), from));
+        let (blocks, residual) = (&self.levels.blocks, self.residual(from));
         let has_idle_points = blocks.entries.iter().any(|own| own.part == Part::Freedom);
         let entry = |row: usize, column: usize| {
             let own = self
@@ -201,6 +209,22 @@ impl<'a> Writer<'a> {
         let (weight, mut values) = (self.read(LevelInput::Scalar(0)), self.vector(from));
         order().zip(changes).for_each(|(row, change)| values[row] = values[row] + weight * change);
         values
+    }
+
+    /// Each unknown has lines of its own. All else that acts on it counts on the diagonal by its size, so they cannot diverge.
+    fn links(&self, axis: usize) -> Vec<(usize, Id)> {
+        let (count, weight) = (self.levels.blocks.unknowns(), self.read(LevelInput::Scalar(0)));
+        let of_row = |(row, residual): (usize, Value<'a>)| {
+            let (along, across): (Vec<_>, Vec<_>) = self.faces([row, row]).partition(|own| own.0.0 == axis);
+            let [lower, upper] = [0, 1].map(|end| along[end].1.abs());
+            let points = (0..count).map(|column| self.entry(Part::Point, [row, column], None).abs());
+            let kept = self.builder.sum(points.chain(across.iter().map(|own| own.1.abs())))
+                + self.entry(Part::Mass, [row, row], None);
+            let values = [weight * residual, lower, upper, kept.equals(0.0).select(1.0, kept)];
+            let fields = [Vector::Spare, Vector::Lower, Vector::Upper, Vector::Kept];
+            fields.map(|own| self.levels.fields(own).start + row).into_iter().zip(values.map(|own| own.id))
+        };
+        self.residual(Some(Vector::Solution)).into_iter().enumerate().flat_map(of_row).collect()
     }
 
     /// Of the species that are free, for each pair of: z, what is left; y, the change in that for a step along it; and

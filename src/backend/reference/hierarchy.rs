@@ -2,10 +2,11 @@
 
 use ndarray::{Array2, Array3, ArrayViewMut1, ShapeBuilder};
 
-use crate::backend::lowering::{LevelInput, Levels, Sweep};
+use crate::backend::lowering::{LevelInput, Levels, Sweep, Vector};
 use crate::backend::{Exchange, LevelTask, Merge, Precision};
 use crate::grid::Grid;
 use crate::kernel::{Op, depth_first};
+use crate::linalg::sparse;
 
 pub struct Hierarchy {
     levels: Levels,
@@ -59,6 +60,32 @@ impl Hierarchy {
         }
     }
 
+    fn solve_lines(&mut self, level: usize, axis: usize) {
+        let (fields, mut ends) = (&mut self.fields[level], self.levels.whole[level]);
+        let count = std::mem::replace(&mut ends[axis], 1);
+        for (first, unknown) in ndarray::indices(ends).into_iter().flat_map(|own| {
+            (0..self.levels.blocks.unknowns()).map(move |unknown| (<[usize; 3]>::from(own), unknown))
+        }) {
+            let field = |vector: Vector| self.levels.fields(vector).start + unknown;
+            let point = |index: usize| {
+                std::array::from_fn::<_, 3, _>(|own| if own == axis { index } else { first[own] })
+            };
+            let row = |index: usize| {
+                let [lower, upper, kept] =
+                    [Vector::Lower, Vector::Upper, Vector::Kept].map(|own| fields[field(own)][point(index)]);
+                let entries =
+                    [(index.wrapping_sub(1), -lower), (index, kept + lower + upper), (index + 1, -upper)];
+                entries.into_iter().filter(|own| own.0 < count).collect()
+            };
+            let known = Vec::from_iter((0..count).map(|index| fields[field(Vector::Spare)][point(index)]));
+            for (index, change) in
+                sparse::solve((0..count).map(row).collect(), &known).into_iter().enumerate()
+            {
+                fields[field(Vector::Solution)][point(index)] += change;
+            }
+        }
+    }
+
     fn merge(&mut self, Merge { level, fine, coarse, count, faces, factor }: Merge, restricts: bool) {
         let (shifts, extent) = (self.levels.pairing(level).shifts, self.levels.whole[level]);
         let (finer, coarser) = self.fields.split_at_mut(level + 1);
@@ -96,6 +123,7 @@ impl Hierarchy {
             LevelTask::Sweep { sweep, level, scalars } => {
                 self.sweep(sweep, level, &[&scalars[..], &self.scalars].concat());
             }
+            LevelTask::Lines { level, axis } => self.solve_lines(level, axis),
             LevelTask::Restrict(own) => self.merge(own, true),
             LevelTask::Prolong(own) => self.merge(own, false),
         }

@@ -10,8 +10,8 @@ use self::hierarchy::Hierarchy;
 use self::transfer::resample;
 use super::device::take_in_turn;
 use super::{
-    Device, Factorisation, Holder, Implicit, Launch, Levels, Needs, Newton, Phase, Rate, Region, Request,
-    Slot, StepNorms, Total, Transfer, Update, magnitude, size,
+    Device, Factorisation, Holder, Implicit, Launch, LevelNeeds, Levels, Needs, Newton, Phase, Rate, Region,
+    Request, Slot, StepNorms, Total, Transfer, Update, magnitude, size,
 };
 use crate::Result;
 use crate::discrete::general::Store;
@@ -432,7 +432,7 @@ impl Device for Reference {
         })
     }
 
-    fn has_levels(&mut self, _: bool) -> bool {
+    fn provide_levels(&mut self, _: LevelNeeds) -> bool {
         self.hierarchy.is_some()
     }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::backend::{LevelTask, Levels, Merge};
+use crate::backend::{LevelTask, Levels, Merge, Vector};
 use crate::team::Team;
 
 pub struct Ghosts {
@@ -42,6 +42,7 @@ impl Ghosts {
             LevelTask::Load(own) => (0, own.field..own.field + 1),
             LevelTask::Store(_) => (0, 0..0),
             LevelTask::Sweep { sweep, level, .. } => (level, sweep.passes_on(&self.levels)),
+            LevelTask::Lines { level, .. } => (level, self.levels.fields(Vector::Solution)),
             LevelTask::Restrict(Merge { level, coarse, count, .. }) => (level + 1, coarse..coarse + count),
             LevelTask::Prolong(Merge { level, fine, count, .. }) => (level, fine..fine + count),
         }

@@ -17,8 +17,8 @@ use self::routes::Routes;
 use super::device::take_in_turn;
 use super::recent::Recent;
 use super::{
-    Device, Holder, Implicit, Launch, Levels, Needs, PassSetting, Phase, Region, Request, Slot, StepNorms,
-    Total, Transfer, Update, lowering,
+    Device, Holder, Implicit, Launch, LevelNeeds, Levels, Needs, PassSetting, Phase, Region, Request, Slot,
+    StepNorms, Total, Transfer, Update, lowering,
 };
 use crate::discrete::general::{Pass, Source, Store};
 use crate::discrete::{OwnEquations, System};
@@ -51,8 +51,6 @@ struct Slabs {
     /// The parts of the medium that local lines read.
     media: Vec<usize>,
     ghosts: Option<Arc<Ghosts>>,
-    /// Whether all ranks have room for the levels, and for their Krylov iteration, once that has been asked.
-    has_levels: [Option<bool>; 2],
     /// A fault of the device, which the next norms report. Until then this rank must keep in step with the others.
     fault: Option<Error>,
 }
@@ -86,7 +84,6 @@ pub fn with_other_slabs(
         crosses_slabs: system.passes.stencils.iter().map(|own| own.0 == axis).collect(),
         media: shapes.chain(transports().any(|own| own.has_weights).then_some(Store::WEIGHTS)).collect(),
         ghosts: Levels::new(system).map(|own| Ghosts::new(own, team).into()),
-        has_levels: [None; 2],
         fault: None,
     }))
 }
@@ -271,8 +268,7 @@ impl Device for Slabs {
         })
     }
 
-    fn has_levels(&mut self, iterates: bool) -> bool {
-        *self.has_levels[usize::from(iterates)]
-            .get_or_insert_with(|| self.team.all(self.inner.has_levels(iterates)))
+    fn provide_levels(&mut self, needs: LevelNeeds) -> bool {
+        self.team.all(self.inner.provide_levels(needs))
     }
 }

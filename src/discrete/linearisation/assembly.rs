@@ -3,15 +3,15 @@
 use std::collections::BTreeSet;
 
 use super::rows::Rows;
-use super::{balance, elimination, ordering};
+use super::{anisotropy, balance, elimination, ordering};
 use crate::discrete::System;
 use crate::discrete::blocks::{Batch, Entry, Linearisation, Part, Place, Renewal};
 use crate::discrete::calculus::Calculus;
 use crate::discrete::general::{Planner, Store};
 use crate::discrete::mask::Mask;
 use crate::discrete::rates::Rates;
-use crate::formula::{AXES, Expr, Graph, Node, Unary, Uses, Variable};
-use crate::model::{Lines, Species};
+use crate::formula::{Expr, Graph, Node, Unary, Uses, Variable};
+use crate::model::Species;
 use crate::{Model, limits};
 
 /// Adds the Jacobian to a `system` on several axes, if multigrid can solve with it.
@@ -67,8 +67,9 @@ pub fn linearise(system: &mut System, model: &Model, rates: &Rates) {
     }
     let elimination = elimination.map(|parts| parts.map(|own| planner.evaluate(&[(Store::Result, &own)])));
     let (balance, mut passes) = (planner.evaluate(&[(Store::Result, &changes)]), planner.passes);
-    let scratch =
-        std::mem::replace(&mut passes.scratch, system.passes.scratch) + usize::from(elimination.is_some());
+    let scratch = std::mem::replace(&mut passes.scratch, system.passes.scratch)
+        + 1
+        + usize::from(elimination.is_some());
     if limits::SCRATCH_STATES.check(scratch).is_err() {
         return;
     }
@@ -78,13 +79,16 @@ pub fn linearise(system: &mut System, model: &Model, rates: &Rates) {
         .into_iter()
         .map(|(entry, key)| Entry { table: tables.partition_point(|&own| own < key), ..entry });
     let is_upwind = |&own: &usize| model.species.get(own).is_some_and(|own| !own.treatment.is_fourth_order);
+    let stiffness = anisotropy::stiffness(system, model);
+    let relaxes_lines = potentials.is_empty() && anisotropy::is_uneven(model, stiffness);
     system.linearisation = Some(Linearisation {
         species: moving,
         order: potentials.into_iter().chain(last).map(number).collect(),
         entries: entries.collect(),
         tables: tables.iter().map(|own| own.1).collect(),
         batches,
-        stiffness: stiffness(&mut graph, system, model).map(|own| model.team().most(own)),
+        stiffness,
+        relaxes_lines,
         is_upwind: unknowns.iter().map(is_upwind).collect(),
         balance,
         elimination,
@@ -115,26 +119,4 @@ fn is_diffusive(system: &System, model: &Model, rates: &Rates) -> bool {
         && model.species.iter().all(fits)
         && !rates.has_waves()
         && model.domain.as_ref().is_none_or(|own| own.is_connected(model.team()))
-}
-
-/// The transports of general terms leave their diffusions out, so those are compared at one arbitrary state.
-fn stiffness(graph: &mut Graph, system: &System, model: &Model) -> [f64; AXES.len()] {
-    let mut most = [0.0_f64; AXES.len()];
-    for (species, (own, transports)) in model.species.iter().zip(&system.transports).enumerate() {
-        let diffusions = [0, 1, 2].map(|axis| {
-            let formula = own.treatment.symbol.along(species, axis, 2);
-            let value = graph.replace(formula, |graph, expr| {
-                matches!(graph[expr], Node::Variable(_)).then(|| graph.constant(0.6))
-            });
-            graph.value(value).unwrap_or(0.0).abs()
-        });
-        let largest = diffusions.into_iter().fold(0.0, f64::max);
-        let is_scaled =
-            own.treatment.lines != Lines::Linear && !own.treatment.is_fourth_order && largest.is_normal();
-        for ((most, transport), diffusion) in most.iter_mut().zip(transports).zip(diffusions) {
-            let share = if is_scaled { (diffusion / largest).max(f64::EPSILON) } else { 1.0 };
-            *most = most.max(share * transport.as_ref().map_or(0.0, |own| own.stiffness));
-        }
-    }
-    most
 }

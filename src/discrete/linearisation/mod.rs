@@ -1,5 +1,6 @@
 //! Differentiates the flux form, for the [blocks](super::blocks) of a system's Jacobian.
 
+mod anisotropy;
 mod assembly;
 mod balance;
 mod elimination;

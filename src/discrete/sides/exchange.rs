@@ -6,7 +6,7 @@ use crate::Model;
 use crate::discrete::calculus::{Calculus, Motion};
 use crate::discrete::clamp::{clamped, is_nonlinear};
 use crate::discrete::{Kinetics, confined};
-use crate::formula::{Expr, Graph, Uses, Variable};
+use crate::formula::{Expr, Graph, Unary, Uses, Variable};
 use crate::model::Lines;
 
 pub struct Exchange {
@@ -90,10 +90,11 @@ impl Exchange {
         let inverse = graph.div(Expr::ONE, model.species[species].storage());
         let [flux, inverse] =
             [inflow.flux, inverse].map(|own| clamped(graph, own, non_negative, is_nonlinear));
+        // Off the side it may be infinite. To test the flux for zero instead would lose its slope at an equilibrium.
         let inverse = confined::tabulated(graph, model, &[inverse])[0];
+        let inverse = graph.unary(Unary::FiniteOrZero, inverse);
         let (rate, spread) = (inflow.boundary.rate(graph, flux), inflow.boundary.mean_density(graph, model));
-        kinetics.rates[species] =
-            graph.expand("a + if(b, b*c, 0)", &[kinetics.rates[species], rate, inverse]);
+        kinetics.rates[species] = graph.expand("a + b*c", &[kinetics.rates[species], rate, inverse]);
         for (other, own) in model.species.iter().enumerate() {
             let diffusion = match inflow.axis.unwrap_or(0) {
                 axis if own.treatment.lines == Lines::Linear => own.equation.diffusion[axis],
@@ -110,7 +111,7 @@ impl Exchange {
                 inflow.boundary.rate(graph, slope),
                 &mut kinetics.jacobian[species * model.species.len() + other],
             );
-            *entry = graph.expand("a + if(b, b*c, 0)", &[*entry, slope, inverse]);
+            *entry = graph.expand("a + b*c", &[*entry, slope, inverse]);
         }
     }
 }

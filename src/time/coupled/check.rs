@@ -2,6 +2,8 @@
 //!
 //! Corrections cannot show that. Where a cycle hardly reaches an error, as in a pocket that is all but closed, they are small.
 
+use std::iter::successors;
+
 use super::Attempt;
 use crate::Result;
 use crate::backend::{Rate, StepNorms, Update};
@@ -11,7 +13,7 @@ use crate::time::progress::Effort;
 /// The error is this share of the change that is expected, so that the rate is nearly linear in it.
 const NUDGE: f64 = 0.1;
 const MOST_SOLVES: usize = 4;
-/// Those should leave the first share of it. Beyond the second, the step is too long.
+/// They stop once they have left the first share of it. Beyond the second, they have too few cycles.
 const LEFT: [f64; 2] = [0.05, 0.3];
 /// A check holds for steps up to so many times as long. That fades, as the solution changes the medium.
 const TRUST: f64 = 3.0;
@@ -25,20 +27,17 @@ impl Attempt<'_> {
         if !self.solver.takes_cycles() || step.extrapolation.is_none() || step.length <= trusted {
             return self.linearise(cycles).map(|()| None);
         }
-        // More than four times as many would cost more than the shorter steps before.
-        let (mut tried, most) = (cycles.div_ceil(2), (4 * cycles).min(Effort::MOST_CYCLES));
-        let (mut best, mut least) = (tried, self.share_left(tried)?);
-        while least > LEFT[0] && 2 * tried <= most {
-            tried *= 2;
-            let share = self.share_left(tried)?;
-            if 2.0 * share < least {
-                (best, least) = (tried, share);
+        // Fewer are tried only where the last check has faded, and not after growth or slow corrections.
+        let has_faded = FADING * FADING * step.length <= trusted;
+        let first = if has_faded { cycles.div_ceil(2) } else { cycles };
+        for cycles in
+            successors(Some(first), |own| Some(2 * own)).take_while(|&own| own <= Effort::most_after(cycles))
+        {
+            if self.share_left(cycles)? <= LEFT[1] {
+                self.progress.effort = Effort { cycles, trusted: TRUST * step.length };
+                self.guess(self.collocation.last());
+                return Ok(None);
             }
-        }
-        if least <= LEFT[1] {
-            self.progress.effort = Effort { cycles: best, trusted: TRUST * step.length };
-            self.guess(self.collocation.last());
-            return if best == tried { Ok(None) } else { self.linearise(best).map(|()| None) };
         }
         self.progress.contest.note_slow_trial();
         (self.progress.effort.trusted, self.progress.wary_until) =

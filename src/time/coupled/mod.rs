@@ -3,11 +3,11 @@
 mod check;
 
 use super::collocation::{Collocation, Nodes};
-use super::progress::Progress;
+use super::progress::{Effort, Progress};
 use super::stepper::{Stepper, Trial};
 use super::{Rule, control};
 use crate::backend::{Backend, Slot, StepNorms, Update};
-use crate::solve::{Setting, Solver};
+use crate::solve::{Equations, Setting, Solver};
 use crate::{Result, model};
 
 const LEAST_SWEEPS: usize = 3;
@@ -22,6 +22,10 @@ const LEFT: [f64; 3] = [0.2, 1.0, 50.0];
 const ROUNDING: (f64, f64) = (1e-3, 3.0);
 /// Corrections are slow where a sweep keeps more than this share of the change before it.
 const SLOW: f64 = 0.6;
+/// An error above this share of the tolerance keeps steps from growing.
+const HOLDING: f64 = 0.3;
+/// From a guess that is further off than this many tolerances, better solves allow no longer step.
+const NEAR: f64 = 2.0;
 /// The defect counts so many times, as it alone holds the step.
 const CAUTION: f64 = 2.0;
 
@@ -40,6 +44,18 @@ struct Attempt<'a> {
     nodes: Nodes,
     /// The work of a solve, as it was last set up.
     price: f64,
+}
+
+/// Some sweeps with one Φ.
+struct Round {
+    /// Their changes are what the corrections have left.
+    norms: StepNorms,
+    /// That, over the tolerance.
+    error: f64,
+    /// The first sweep's change, over the tolerance.
+    first: f64,
+    sweeps: usize,
+    is_slow: bool,
 }
 
 impl Coupled {
@@ -124,6 +140,7 @@ impl Attempt<'_> {
             scales: &Vec::from_iter(yardstick.scales.iter().map(scale)),
             stiffness: control::on_ladder(plan.transport_rate + general),
             cycles,
+            is_precise: step.length * self.progress.contest.stiffness > self.solver.reach(),
         };
         let [jacobian, factors, solve] = self.solver.prices(cycles);
         self.progress.book(0, jacobian + last as f64 * factors);
@@ -131,11 +148,13 @@ impl Attempt<'_> {
         self.solver.linearise(self.backend, &setting)
     }
 
-    /// Takes `Φ⁻¹` of a right `side` so many `times`, with the γ of a `node`. `outcome` says what becomes of it.
+    /// Takes `Φ⁻¹` of a right `side` so many `times`, with the γ of a `node`, about the state of its first rate.
+    /// `outcome` says what becomes of it.
     fn solve(&mut self, side: Update, (node, times): (usize, usize), outcome: Update) -> Result<()> {
-        let spare = self.trial.spare;
+        let (spare, time) = (self.trial.spare, side.rates[0].time);
+        let equations = Equations { number: node - 1, time, state: side.rates[0].slot };
         self.backend.apply(&Update { target: Some(spare), leaves_base_out: true, ..side });
-        (0..times).try_for_each(|_| self.solver.solve(self.backend, node - 1, spare))?;
+        (0..times).try_for_each(|_| self.solver.solve(self.backend, equations, spare))?;
         self.backend.apply(&Update { values: &[(1.0, spare)], ..outcome });
         self.progress.book(times, times as f64 * self.price);
         Ok(())
@@ -166,17 +185,17 @@ impl Attempt<'_> {
         })
     }
 
-    /// Sweeps until the corrections have converged, and then judges their solution by its defect.
-    fn correct(&mut self) -> Result<StepNorms> {
+    /// Sweeps until the corrections have converged, or plainly will not.
+    fn converge(&mut self) -> Result<Round> {
         let (last, mut sweeps, mut before) = (self.collocation.last(), 1, f64::INFINITY);
-        self.sweep(false)?;
-        let (mut norms, is_slow) = loop {
+        let mut first = None;
+        loop {
             self.sweep(true)?;
             sweeps += 1;
             let (mut norms, change) = self.measure(self.trial.to)?;
             // An error in a stiff mode passes from node to node, so it need not fall in the first sweeps.
             let diverges = !norms.is_finite() || sweeps >= last && change > before.max(1.0);
-            let is_rounding = change <= self.rounding();
+            let (first, is_rounding) = (*first.get_or_insert(change), change <= self.rounding());
             let left = (change / (before - change).max(change / if is_rounding { LEFT[1] } else { LEFT[2] }))
                 .max(LEFT[0]);
             // Beside the factors of an exact Φ, one more sweep costs little.
@@ -186,10 +205,39 @@ impl Attempt<'_> {
                 let grows = change > before && !is_rounding && left * change > CONVERGED;
                 let share = if grows { left.max(2.0 / change) } else { left };
                 norms.changes.iter_mut().for_each(|change| *change *= share);
-                break (norms, change > SLOW * before);
+                return Ok(Round {
+                    first,
+                    error: share * change,
+                    norms,
+                    sweeps,
+                    is_slow: change > SLOW * before,
+                });
             }
             before = change;
-        };
+        }
+    }
+
+    /// Goes on with twice the cycles for as long as slow corrections hold the step back, and that helps.
+    fn converge_with_more_cycles(&mut self) -> Result<Round> {
+        let (mut round, mut cycles) = (self.converge()?, self.progress.effort.cycles);
+        let most = Effort::most_after(cycles);
+        let may_help = self.solver.takes_cycles() && round.first < NEAR;
+        while may_help && round.is_slow && (HOLDING..f64::INFINITY).contains(&round.error) && cycles < most {
+            cycles = most.min(2 * cycles);
+            self.linearise(cycles)?;
+            round = self.converge()?;
+            if round.error <= HOLDING {
+                self.progress.effort.cycles = cycles;
+            }
+        }
+        Ok(round)
+    }
+
+    /// Corrects the guess, and then judges the solution by its defect.
+    fn correct(&mut self) -> Result<StepNorms> {
+        self.sweep(false)?;
+        let (Round { mut norms, sweeps, is_slow, .. }, last) =
+            (self.converge_with_more_cycles()?, self.collocation.last());
         // What earlier steps have left in stiff modes would count in full, however short this one, though it damps that.
         let (defect, filters) = (
             self.collocation.defect(&self.nodes),

@@ -54,9 +54,7 @@ impl Integrator<'_> {
             let (species, error) = self.yardstick(step.length).worst(&norms);
             let faint = tolerance * self.faint_ratio(backend, step, &norms, error / tolerance)?;
             let (is_faint, error) = (faint > error, error.max(faint));
-            // An error that a retry has not cured is of a rough start, and falls far more slowly than the order says.
-            let is_stubborn = kind == Kind::Coupled && !may_grow && error > tolerance;
-            let order = if is_stubborn { 1 } else { self.stepper(kind).local_order() };
+            let order = self.stepper(kind).local_order();
             proposal = control::next_proposal(step, proposal, error / tolerance, order, may_grow);
             if (self.plan.switching[species] || is_explicit && !may_grow) && error > tolerance {
                 self.progress.wary_until = self.progress.work.steps + control::WARINESS.0;

@@ -1,7 +1,7 @@
 //! Coupled steps in place of the others, where the plan allows them.
 
 use super::Integrator;
-use crate::backend::{Backend, Costs};
+use crate::backend::{Backend, Costs, Precision};
 use crate::discrete::System;
 use crate::solve::{CoupledLine, Multigrid, Solver};
 use crate::time::contest::Kind;
@@ -21,7 +21,11 @@ impl Integrator<'_> {
     pub(super) fn price_coupled_steps(&mut self) {
         if let Some(prices) = &mut self.plan.prices {
             prices.coupled_step = self.coupled.as_ref().map(|own| own.price(self.progress.effort.cycles));
-            prices.coupled_reach = self.coupled.as_ref().map_or(f64::INFINITY, |own| own.solver.reach());
+            prices.coupled_reach = self
+                .coupled
+                .as_ref()
+                .filter(|_| self.plan.precision == Precision::F32)
+                .map_or(f64::INFINITY, |own| own.solver.reach());
         }
         self.progress.contest.restrict_to(self.plan.prices.as_ref());
     }
@@ -29,7 +33,7 @@ impl Integrator<'_> {
     /// A backend finds room for them only once they are chosen. If it has none, the run does without them.
     pub(super) fn require_room_to_couple(&mut self, backend: &mut dyn Backend) {
         let is_chosen = self.progress.contest.kind() == Kind::Coupled;
-        if self.coupled.as_ref().is_some_and(|own| is_chosen && !own.solver.has_room(backend)) {
+        if self.coupled.as_mut().is_some_and(|own| is_chosen && !own.solver.has_room(backend)) {
             self.coupled = None;
             self.price_coupled_steps();
         }

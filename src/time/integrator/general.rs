@@ -4,12 +4,10 @@ use super::Integrator;
 use crate::Result;
 use crate::backend::{Backend, Slot, StepNorms};
 use crate::time::fault::{self, Cause};
-use crate::time::{Failure, Step, control};
+use crate::time::{Failure, GAMMA_SHARE, Step, control};
 
 /// The time at which an equation turns ill posed is found to this share.
 const ONSET_SHARE: f64 = 1e-3;
-/// About the γ of a correction, as a share of the step.
-const GAMMA_SHARE: f64 = 0.25;
 /// A fixed step is not halved once it is this share of the run.
 const LEAST_PART: f64 = 1e-10;
 /// A last correction of this share of a species' size shows that corrections do not converge.

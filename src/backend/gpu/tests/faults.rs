@@ -38,6 +38,20 @@ fn multigrid_that_finds_no_room_fails_the_run() {
 }
 
 #[test]
+fn the_levels_give_way_to_the_room_that_multigrid_will_need() {
+    let domain = ["grid.domain=hypot(x - 0.5, y - 0.5) < 0.4", "boundary={ edge = 'no-flux' }"];
+    let model = Model::from_toml(DEMANDING, &domain).unwrap();
+    let (system, needs) =
+        (System::new(&model, &mut Vec::new()).unwrap(), integrator_for(&model, Precision::F32).unwrap().1);
+    let has_levels = |most_buffers: u32| {
+        let mut adapter = adapter();
+        (adapter.shares_memory, adapter.limits.max_storage_buffers_per_shader_stage) = (false, most_buffers);
+        Gpu::new(&adapter, &system, Precision::F32, needs, |_| Ok(())).unwrap().plan.levels.is_some()
+    };
+    assert_eq!([5, 6].map(has_levels), [false, true]);
+}
+
+#[test]
 fn a_batch_that_is_dropped_without_a_word_fails_the_run() {
     let says_undone = |error: Error| assert!(error.to_string().contains("left some work undone"), "{error}");
     let (mut integrator, mut gpu) = demanding(&[]);

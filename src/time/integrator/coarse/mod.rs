@@ -139,7 +139,7 @@ impl Coarse<'_> {
                 fine.progress.proposal = run.progress.proposal.map(|own| own * fine.step_ratio());
                 fine.accept(step, norms);
                 if may_pay {
-                    fine.progress.schedule.go_on(run, fine.progress.work.steps);
+                    fine.progress.schedule.run = Some(run);
                     return Ok(true);
                 }
                 break true;

@@ -1,19 +1,24 @@
 //! `Φ = I - γ J` on several axes, by V-cycles on the [blocks](crate::discrete::blocks) of J. Several of them make up a
-//! Krylov iteration. The device does all the work, and nothing is read back.
+//! [`krylov`] iteration. The device does all the work, and nothing is read back.
+
+mod krylov;
 
 use std::ops::Range;
 
-use super::solver::{Setting, Solver};
-use crate::Result;
+use super::solver::{Equations, Setting, Solver};
 use crate::backend::{
-    Backend, Costs, Device, Exchange, Launch, LevelTask, Levels, Merge, PassSetting, Request, Slot, Sweep,
-    Update, Vector,
+    Backend, Costs, Device, Exchange, Launch, LevelNeeds, LevelTask, Levels, Merge, PassSetting, Request,
+    Slot, Sweep, Update, Vector,
 };
 use crate::discrete::System;
 use crate::discrete::blocks::{Batch, Entry, Part, Place, Renewal};
+use crate::formula::AXES;
+use crate::{Error, Result};
 
 /// Two steps of Jacobi with Chebyshev's weights damp the waves that the next level cannot hold.
 const WEIGHTS: [f64; 2] = [1.39, 0.562];
+/// A relaxation of lines takes this one, which damps the shortest waves across them.
+const LINE_WEIGHT: f64 = 0.8;
 /// High-order differences are up to half as stiff again as these. On the finest level, this factor splits the gap.
 /// A fourth derivative has the square of that gap, and needs the second.
 const HIGH_ORDER_SPREADS: [f64; 2] = [1.2, 1.33];
@@ -23,6 +28,9 @@ const MOST_RELAXED: f64 = 1.5;
 const MIXED_REACH: f64 = 3e6;
 /// Tables are scaled by powers of two with this step in the exponent, so those that never change seldom have to.
 const EXPONENT_STEP: f64 = 16.0;
+/// The two parts of an elimination.
+const REDUCTION: usize = 0;
+const COMPLETION: usize = 1;
 
 pub struct Multigrid {
     levels: Levels,
@@ -38,8 +46,9 @@ pub struct Multigrid {
     origin: (f64, Slot),
     solves: Vec<Solve>,
     cycles: usize,
-    /// Whether the backend has room for more than one cycle, once it has been asked.
-    may_iterate: Option<bool>,
+    /// What the device's levels meet, once it has any, and what it has had no room for.
+    provided: Option<LevelNeeds>,
+    refused: Vec<LevelNeeds>,
 }
 
 /// What depends on γ.
@@ -56,6 +65,8 @@ impl Multigrid {
     pub fn new(system: &System, costs: &Costs, first_scratch: usize) -> Option<Self> {
         let levels = Levels::new(system)?;
         let has_potentials = levels.blocks.unknowns() > levels.blocks.species.len();
+        let points = [Sweep::Start, Sweep::Forth, Sweep::Residual, Sweep::Back, Sweep::Forth];
+        let lines = (0..system.grid.dimensions).filter(|_| levels.blocks.relaxes_lines).map(Sweep::Links);
         Some(Self {
             first_scratch,
             finest_spread: if system.grid.order > 2 {
@@ -63,22 +74,35 @@ impl Multigrid {
             } else {
                 1.0
             },
-            prices: costs.cycle_prices(
-                &levels,
-                &[Sweep::Start, Sweep::Forth, Sweep::Residual, Sweep::Back, Sweep::Forth],
-            ),
+            prices: costs
+                .cycle_prices(&levels, &Vec::from_iter(points.into_iter().chain(lines.clone()).chain(lines))),
             multipliers: Vec::new(),
             scales: Vec::new(),
             origin: (0.0, Slot(0)),
             solves: Vec::new(),
             cycles: 1,
-            may_iterate: None,
+            provided: None,
+            refused: Vec::new(),
             levels,
         })
     }
 
     fn cycles_taken(&self, wanted: usize) -> usize {
-        if self.may_iterate == Some(false) { 1 } else { wanted }
+        if self.refused.contains(&LevelNeeds { iterates: true, is_precise: false }) { 1 } else { wanted }
+    }
+
+    /// Asks the device for levels that meet these `needs`, or else for less.
+    fn provide(&mut self, backend: &mut dyn Backend, needs: LevelNeeds) {
+        for needs in [needs, LevelNeeds { is_precise: false, ..needs }, LevelNeeds::default()] {
+            if self.provided != Some(needs) && !self.refused.contains(&needs) {
+                self.multipliers.clear();
+                self.provided = device(backend).provide_levels(needs).then_some(needs);
+                self.refused.extend(self.provided.is_none().then_some(needs));
+            }
+            if self.provided == Some(needs) {
+                return;
+            }
+        }
     }
 
     fn run_passes(
@@ -130,7 +154,7 @@ impl Multigrid {
             }
             first += alike.len();
         }
-        device(backend).launch(Launch::Levels(&tasks));
+        work(backend, tasks);
     }
 
     fn sweep(&self, sweep: Sweep, level: usize, weight: f64, solve: Solve) -> LevelTask {
@@ -144,7 +168,12 @@ impl Multigrid {
             [(first, WEIGHTS[0]), (Sweep::Forth, WEIGHTS[1])]
                 .map(|(sweep, weight)| self.sweep(sweep, level, weight, solve))
         };
-        let mut tasks = Vec::from(relaxation(Sweep::Start));
+        let axes = (0..AXES.len())
+            .filter(|&own| self.levels.blocks.relaxes_lines && self.levels.whole[level][own] > 1);
+        let lines = axes.flat_map(|axis| {
+            [self.sweep(Sweep::Links(axis), level, LINE_WEIGHT, solve), LevelTask::Lines { level, axis }]
+        });
+        let mut tasks = Vec::from_iter(relaxation(Sweep::Start).into_iter().chain(lines.clone()));
         if level < solve.coarsest {
             let [residual, right_side, solution] =
                 [Vector::Spare, Vector::RightSide, Vector::Solution].map(|own| self.levels.fields(own));
@@ -153,47 +182,44 @@ impl Multigrid {
             tasks.extend(self.cycle(level + 1, solve));
             tasks.push(LevelTask::Prolong(merge(level, solution)));
         }
-        tasks.extend(relaxation(Sweep::Back));
+        tasks.extend(lines.chain(relaxation(Sweep::Back)));
         tasks
     }
 
-    /// Improves on the first cycle's solution, into the total. Merging down to one point sums the products, in pairs.
-    fn iteration(&self, solve: Solve) -> Vec<LevelTask> {
-        let sweep = |sweep: Sweep| vec![self.sweep(sweep, 0, 1.0, solve)];
-        let sums =
-            (0..self.levels.last()).map(|level| LevelTask::Restrict(merge(level, self.levels.products())));
-        let round = [
-            sweep(Sweep::Multiply),
-            self.cycle(0, solve),
-            sweep(Sweep::Products),
-            sums.collect(),
-            sweep(Sweep::Advance),
-        ];
-        [sweep(Sweep::Begin), round.concat().repeat(self.cycles - 1)].concat()
+    /// Takes the unknown species of `slot` as the right side, and runs a cycle.
+    fn load_and_cycle(&self, backend: &mut dyn Backend, solve: Solve, slot: Slot) {
+        let loads = self.exchanges(slot, Vector::RightSide, Part::Mass, -1).map(LevelTask::Load);
+        work(backend, loads.chain(self.cycle(0, solve)));
     }
 
-    /// Solves for the species that are unknowns, in place.
-    fn solve_on_levels(&self, device: &mut dyn Device, solve: Solve, slot: Slot) {
+    fn store(&self, backend: &mut dyn Backend, vector: Vector, slot: Slot) {
+        work(backend, self.exchanges(slot, vector, Part::Freedom, 1).map(LevelTask::Store));
+    }
+
+    /// Each species is multiplied by a `power` of its scale, and by the `part` of its row that the diagonal has.
+    fn exchanges(
+        &self,
+        slot: Slot,
+        vector: Vector,
+        part: Part,
+        power: i32,
+    ) -> impl Iterator<Item = Exchange> {
         let blocks = &self.levels.blocks;
-        // Each is multiplied by the `part` of its row that the diagonal has.
-        let exchanges = |vector: Vector, part: Part, power: i32| {
-            blocks.species.iter().zip(self.levels.fields(vector)).enumerate().map(
-                move |(own, (&species, field))| {
-                    let entry = blocks.entry(part, own, own).map(|own| blocks.entries[own]);
-                    let factor = self.scales[own].powi(power)
-                        * entry.map_or(1.0, |own| own.factor / self.multipliers[own.table]);
-                    Exchange { slot, species, field, factor, times: entry.map(|own| own.table) }
-                },
-            )
-        };
-        let mut tasks = Vec::from_iter(exchanges(Vector::RightSide, Part::Mass, -1).map(LevelTask::Load));
-        tasks.extend(self.cycle(0, solve));
-        if self.cycles > 1 {
-            tasks.extend(self.iteration(solve));
-        }
-        let result = if self.cycles > 1 { Vector::Total } else { Vector::Solution };
-        tasks.extend(exchanges(result, Part::Freedom, 1).map(LevelTask::Store));
-        device.launch(Launch::Levels(&tasks));
+        blocks.species.iter().zip(self.levels.fields(vector)).enumerate().map(
+            move |(own, (&species, field))| {
+                let entry = blocks.entry(part, own, own).map(|own| blocks.entries[own]);
+                let factor = self.scales[own].powi(power)
+                    * entry.map_or(1.0, |own| own.factor / self.multipliers[own.table]);
+                Exchange { slot, species, field, factor, times: entry.map(|own| own.table) }
+            },
+        )
+    }
+
+    /// Runs a `part` of the elimination, if there is one, and returns the slot that then holds the result.
+    fn eliminate(&self, backend: &mut dyn Backend, part: usize, gamma: f64, [from, to]: [Slot; 2]) -> Slot {
+        let Some(parts) = &self.levels.blocks.elimination else { return from };
+        self.run_passes(backend, &parts[part], gamma, [self.origin.1, from, to]);
+        to
     }
 
     /// What brings a `table` near to one in size, with its factors for the largest `gamma`.
@@ -215,11 +241,15 @@ fn device(backend: &mut dyn Backend) -> &mut dyn Device {
     backend.device().expect("steps are coupled only on a grid")
 }
 
+fn work(backend: &mut dyn Backend, tasks: impl IntoIterator<Item = LevelTask>) {
+    device(backend).launch(Launch::Levels(&Vec::from_iter(tasks)));
+}
+
 impl Solver for Multigrid {
     fn prices(&self, cycles: usize) -> [f64; 3] {
-        // What lies between two cycles takes about half of one.
-        let [jacobian, solve, cycle] = self.prices;
-        [jacobian, 0.0, solve + cycle * (1.5 * self.cycles_taken(cycles) as f64 - 0.5)]
+        // The iteration's own sweeps take about half a cycle.
+        let ([jacobian, solve, cycle], cycles) = (self.prices, self.cycles_taken(cycles) as f64);
+        [jacobian, 0.0, solve * cycles + cycle * (1.5 * cycles - 0.5)]
     }
 
     fn takes_cycles(&self) -> bool {
@@ -235,13 +265,16 @@ impl Solver for Multigrid {
         if mixes { MIXED_REACH } else { f64::INFINITY }
     }
 
-    fn has_room(&self, backend: &mut dyn Backend) -> bool {
-        device(backend).has_levels(false)
+    fn has_room(&mut self, backend: &mut dyn Backend) -> bool {
+        self.provide(backend, self.provided.unwrap_or_default());
+        self.provided.is_some()
     }
 
     fn linearise(&mut self, backend: &mut dyn Backend, setting: &Setting) -> Result<()> {
-        if setting.cycles > 1 && self.may_iterate.is_none() {
-            (self.may_iterate, self.multipliers) = (Some(device(backend).has_levels(true)), Vec::new());
+        let iterates = self.cycles_taken(setting.cycles) > 1 || self.provided.is_some_and(|own| own.iterates);
+        self.provide(backend, LevelNeeds { iterates, is_precise: setting.is_precise });
+        if self.provided.is_none() {
+            return Err(Error::run("memory has run out since the run began"));
         }
         (self.cycles, self.origin) = (self.cycles_taken(setting.cycles), (setting.time, setting.state));
         let (levels, largest) = (&self.levels, setting.gammas.iter().copied().fold(0.0, f64::max));
@@ -275,19 +308,20 @@ impl Solver for Multigrid {
         Ok(())
     }
 
-    fn solve(&self, backend: &mut dyn Backend, number: usize, slot: Slot) -> Result<()> {
-        let (blocks, solve, state) = (&self.levels.blocks, self.solves[number], self.origin.1);
-        let Some([reduction, completion]) = &blocks.elimination else {
-            self.solve_on_levels(device(backend), solve, slot);
-            return Ok(());
-        };
-        let reduced = Slot(self.first_scratch + blocks.scratch - 1);
+    fn solve(&self, backend: &mut dyn Backend, equations: Equations, slot: Slot) -> Result<()> {
+        let (blocks, solve) = (&self.levels.blocks, self.solves[equations.number]);
+        let last = Slot(self.first_scratch + blocks.scratch - 1);
+        let spare = Slot(last.0 - usize::from(blocks.elimination.is_some()));
         for batch in blocks.batches.iter().filter(|own| own.renewal == Renewal::EachSolve) {
-            self.fill(backend, batch, solve, reduced);
+            self.fill(backend, batch, solve, spare);
         }
-        self.run_passes(backend, reduction, solve.gamma, [state, slot, reduced]);
-        self.solve_on_levels(device(backend), solve, reduced);
-        self.run_passes(backend, completion, solve.gamma, [state, reduced, slot]);
+        let reduced = self.eliminate(backend, REDUCTION, solve.gamma, [slot, spare]);
+        self.load_and_cycle(backend, solve, reduced);
+        if self.cycles > 1 {
+            self.iterate(backend, equations, [slot, last]);
+        }
+        self.store(backend, if self.cycles > 1 { Vector::Total } else { Vector::Solution }, reduced);
+        self.eliminate(backend, COMPLETION, solve.gamma, [reduced, slot]);
         Ok(())
     }
 

@@ -1,16 +1,18 @@
-//! The levels of multigrid. They are in `f32` whatever the states are, as their errors only slow the corrections a little.
+//! The levels of multigrid. Unless more is asked for they are in `f32`, whose errors only slow the corrections a little.
+
+mod lines;
 
 use std::ops::Range;
 
 use fearless_simd::{Level as Simd, dispatch};
 
-use super::compiler::{Access, Function, Loop, Mode, Routine, Target};
-use super::memory::{BLOCK, LEAST_POINTS, Layout, Memory};
-use super::threads::{PerThread, share};
-use super::vector::Real;
 use crate::Result;
-use crate::backend::lowering::{LevelInput, LevelKernel, Levels, Sweep};
-use crate::backend::{Exchange, Merge, Precision};
+use crate::backend::cpu::compiler::{Access, Function, Loop, Mode, Routine, Target};
+use crate::backend::cpu::memory::{Arrays, BLOCK, LEAST_POINTS, Layout, Memory};
+use crate::backend::cpu::threads::{PerThread, share};
+use crate::backend::cpu::vector::Real;
+use crate::backend::lowering::{LevelInput, LevelKernel, Levels, OWN_SCALARS, Sweep, Vector};
+use crate::backend::{Exchange, LevelNeeds, LevelTask, Merge};
 use crate::memory::require_memory;
 use crate::model::Indices;
 
@@ -20,20 +22,37 @@ const SCALARS: usize = 2;
 const SUMS: usize = 3;
 const ROW: usize = 4;
 
-pub struct Hierarchy {
+/// Levels of either precision, beside states of `T`.
+pub trait Hierarchy<T: Real>: Send {
+    fn set_scalars(&mut self, scalars: &[f64]);
+
+    fn work(&mut self, task: LevelTask, layout: &Layout, slots: &mut Arrays<T>) -> Result<()>;
+
+    fn read(&self, level: usize, field: usize, points: Range<usize>) -> Vec<f64>;
+
+    fn write(&mut self, level: usize, field: usize, points: Range<usize>, values: &[f64]);
+}
+
+pub fn new<T: Real>(plan: Levels, target: Target, needs: LevelNeeds) -> Result<Box<dyn Hierarchy<T>>> {
+    Ok(match needs.is_precise {
+        true => Box::new(Stack::<T>::new(plan, target, needs.iterates)?),
+        false => Box::new(Stack::<f32>::new(plan, target, needs.iterates)?),
+    })
+}
+
+struct Stack<R: Real> {
     plan: Levels,
     target: Target,
-    iterates: bool,
-    levels: Vec<Level>,
+    levels: Vec<Level<R>>,
     kernels: [LevelKernel; Sweep::ALL.len()],
-    scalars: Memory<f32>,
+    scalars: Memory<R>,
     frames: PerThread<Memory<u8>>,
 }
 
 /// It is stored row by row, and within a row field by field. Each field has a copy of its other end on either side.
-struct Level {
+struct Level<R: Real> {
     extent: Indices,
-    values: Memory<f32>,
+    values: Memory<R>,
     /// The distances between fields, and between rows.
     pitch: usize,
     stride: usize,
@@ -41,7 +60,7 @@ struct Level {
     functions: [Option<Function>; Sweep::ALL.len()],
 }
 
-impl Level {
+impl<R: Real> Level<R> {
     fn new(extent: Indices, fields: usize) -> Result<Self> {
         let pitch = BLOCK + extent[0].next_multiple_of(BLOCK);
         let stride = fields * pitch + BLOCK;
@@ -69,9 +88,9 @@ impl Level {
             LevelInput::Field(field, step) => along(ROW, field, step.map_or(0, |own| own.1)),
         };
         let stores = outputs.iter().map(|&(field, id)| (along(ROW, field, 0), id)).collect();
-        let columns = 0..self.extent[0].next_multiple_of(target.lanes(Precision::F32));
+        let columns = 0..self.extent[0].next_multiple_of(target.lanes(R::PRECISION));
         let routine = Routine {
-            precision: Precision::F32,
+            precision: R::PRECISION,
             ops: ops.clone(),
             inputs: inputs.iter().map(access).collect(),
             loops: vec![Loop { columns, stores, ..Loop::default() }],
@@ -88,13 +107,13 @@ impl Level {
     }
 
     #[inline(always)]
-    fn field(&self, [y, z]: [usize; 2], field: usize) -> &[f32] {
+    fn field(&self, [y, z]: [usize; 2], field: usize) -> &[R] {
         &self.values[(z * self.extent[1] + y) * self.stride + BLOCK + field * self.pitch..][..self.extent[0]]
     }
 
     /// Lets `change` work on each row, of which it gets the place and the values. It must [`wrap`] those that it stores.
     #[inline(always)]
-    fn each_row(&mut self, change: impl Fn([usize; 2], &mut [f32]) + Sync) {
+    fn each_row(&mut self, change: impl Fn([usize; 2], &mut [R]) + Sync) {
         let (rows, stride, height) = (self.rows_per_part(), self.stride, self.extent[1]);
         share(self.values.chunks_mut(rows * stride).enumerate(), |(part, values)| {
             dispatch!(Simd::new(), _simd => for (values, row) in values.chunks_mut(stride).zip(part * rows..) {
@@ -106,17 +125,17 @@ impl Level {
 
 /// Copies each end of the `columns` values of a field past the other. `field` starts a block before them.
 #[inline(always)]
-fn wrap(field: &mut [f32], columns: usize) {
+fn wrap<R: Real>(field: &mut [R], columns: usize) {
     (field[BLOCK - 1], field[BLOCK + columns]) = (field[BLOCK + columns - 1], field[BLOCK]);
 }
 
-impl Hierarchy {
+impl<R: Real> Stack<R> {
     /// With the fields of a Krylov iteration if it `iterates`.
-    pub fn new(plan: Levels, target: Target, iterates: bool) -> Result<Self> {
+    fn new(plan: Levels, target: Target, iterates: bool) -> Result<Self> {
         let shapes = (0..=plan.last()).map(|level| (plan.extent(level), plan.count(level, iterates)));
         let numbers =
             shapes.clone().map(|([x, y, z], fields)| ((x + 2 * BLOCK) * y * z) as f64 * fields as f64);
-        require_memory(numbers.sum::<f64>() * size_of::<f32>() as f64)?;
+        require_memory(numbers.sum::<f64>() * size_of::<R>() as f64)?;
         Ok(Self {
             levels: shapes.map(|(extent, fields)| Level::new(extent, fields)).collect::<Result<_>>()?,
             kernels: Sweep::ALL.map(|own| own.kernel(&plan)),
@@ -124,36 +143,26 @@ impl Hierarchy {
             frames: PerThread::new(|| Memory::new(0))?,
             plan,
             target,
-            iterates,
         })
     }
 
-    pub fn has_room_to_iterate(&mut self) -> bool {
-        if !self.iterates
-            && let Ok(wider) = Self::new(self.plan.clone(), self.target, true)
-        {
-            *self = wider;
-        }
-        self.iterates
-    }
-
-    pub fn set_scalars(&mut self, first: usize, scalars: &[f64]) {
-        self.scalars[first..].iter_mut().zip(scalars).for_each(|(own, &value)| *own = value as f32);
+    fn put_scalars(&mut self, first: usize, scalars: &[f64]) {
+        self.scalars[first..].iter_mut().zip(scalars).for_each(|(own, &value)| *own = R::from_f64(value));
     }
 
     #[allow(unsafe_code)]
-    pub fn sweep(&mut self, sweep: Sweep, level: usize) -> Result<()> {
-        let (kernel, last) = (&self.kernels[sweep as usize], self.plan.last());
-        if self.levels[level].functions[sweep as usize].is_none() {
+    fn sweep(&mut self, sweep: Sweep, level: usize) -> Result<()> {
+        let (kernel, last) = (&self.kernels[sweep.number()], self.plan.last());
+        if self.levels[level].functions[sweep.number()].is_none() {
             let function = self.levels[level].compile(kernel, &self.levels[last], self.target)?;
             for frame in self.frames.all().filter(|own| own.len() < function.frame_bytes()) {
                 *frame = Memory::new(function.frame_bytes())?;
             }
-            self.levels[level].functions[sweep as usize] = Some(function);
+            self.levels[level].functions[sweep.number()] = Some(function);
         }
         let (level @ &Level { extent: [columns, height, depth], pitch, stride, .. }, size) =
-            (&self.levels[level], size_of::<f32>());
-        let function = level.functions[sweep as usize].as_ref().expect("it was just made");
+            (&self.levels[level], size_of::<R>());
+        let function = level.functions[sweep.number()].as_ref().expect("it was just made");
         let (rows, base, sums) =
             (level.rows_per_part(), level.values.address(), self.levels[last].values.address());
         let address = |y: usize, z: usize| base + (z * height + y) * stride * size;
@@ -184,7 +193,7 @@ impl Hierarchy {
                     function.call(&mut pointers);
                     for &(field, _) in &kernel.outputs {
                         let first =
-                            std::ptr::with_exposed_provenance_mut::<f32>(own).add(BLOCK + field * pitch);
+                            std::ptr::with_exposed_provenance_mut::<R>(own).add(BLOCK + field * pitch);
                         (*first.sub(1), *first.add(columns)) = (*first.add(columns - 1), *first);
                     }
                 }
@@ -194,7 +203,11 @@ impl Hierarchy {
     }
 
     /// Takes a row from one grid to another, if it lies in some `planes` along the last axis. They become those from `first` on.
-    fn moved(&self, planes: Range<usize>, first: usize) -> impl Fn([usize; 2]) -> Option<[usize; 2]> + use<> {
+    fn moved(
+        &self,
+        planes: Range<usize>,
+        first: usize,
+    ) -> impl Fn([usize; 2]) -> Option<[usize; 2]> + use<R> {
         let axis = self.plan.axis - 1;
         move |mut place| {
             place[axis] = planes.contains(&place[axis]).then(|| place[axis] - planes.start + first)?;
@@ -202,7 +215,7 @@ impl Hierarchy {
         }
     }
 
-    pub fn load<T: Real>(
+    fn load<T: Real>(
         &mut self,
         Exchange { species, field, factor, times, .. }: Exchange,
         layout: &Layout,
@@ -219,11 +232,11 @@ impl Hierarchy {
                 let pairs = own[BLOCK..]
                     .iter_mut()
                     .zip(&state[layout.offset(layout.row(place), species)..][..columns]);
-                let scaled = |value: T| (factor * value.into()) as f32;
+                let scaled = |value: T| R::from_f64(factor * value.into());
                 match times {
                     Some(table) => pairs
                         .zip(&tables[BLOCK + table * pitch..])
-                        .for_each(|((to, &own), weight)| *to = scaled(own) * weight),
+                        .for_each(|((to, &own), &weight)| *to = scaled(own) * weight),
                     None => pairs.for_each(|(to, &own)| *to = scaled(own)),
                 }
                 wrap(own, columns);
@@ -231,7 +244,7 @@ impl Hierarchy {
         );
     }
 
-    pub fn store<T: Real>(
+    fn store<T: Real>(
         &self,
         Exchange { species, field, factor, times, .. }: Exchange,
         layout: &Layout,
@@ -243,52 +256,58 @@ impl Hierarchy {
             dispatch!(Simd::new(), _simd => for (values, row) in values.chunks_mut(layout.stride()).zip(part * rows..) {
                 let Some(place) = layout.place(row).and_then(&on_level) else { continue };
                 let pairs = values[layout.offset(0, species)..].iter_mut().zip(level.field(place, field));
-                let scaled = |own: f32| T::from_f64(factor * f64::from(own));
+                let scaled = |own: R| T::from_f64(factor * own.into());
                 match times {
-                    Some(table) => pairs.zip(level.field(place, table)).for_each(|((to, own), weight)| *to = scaled(own * weight)),
+                    Some(table) => pairs.zip(level.field(place, table)).for_each(|((to, &own), &weight)| *to = scaled(own * weight)),
                     None => pairs.for_each(|(to, &own)| *to = scaled(own)),
                 }
             });
         });
     }
 
-    /// Lets `visit` work on each row of some `points` of a field.
-    pub fn visit(
-        &mut self,
-        level: usize,
-        field: usize,
-        points: Range<usize>,
-        mut visit: impl FnMut(&mut [f32]),
-    ) {
-        let Level { extent: [columns, ..], pitch, stride, values, .. } = &mut self.levels[level];
-        for row in points.start / *columns..points.end / *columns {
-            let own = &mut values[row * *stride + field * *pitch..];
-            visit(&mut own[BLOCK..][..*columns]);
-            wrap(own, *columns);
-        }
+    fn solve_lines(&mut self, level: usize, axis: usize) {
+        let (plan, places) = (&self.plan, self.plan.owned(level, axis));
+        let level @ &mut Level { extent: [columns, height, depth], pitch, stride, .. } =
+            &mut self.levels[level];
+        let rows = [lines::SIDE_BY_SIDE, height, height * depth][axis];
+        share(level.values.chunks_mut(rows * stride), |values| {
+            let sheets = if axis == 2 { height } else { 1 };
+            let (lanes, steps) = match axis {
+                0 => (values.len() / stride, [1, stride]),
+                _ => (columns, [sheets * stride, 1]),
+            };
+            for (sheet, unknown) in ndarray::indices((sheets, plan.blocks.unknowns())) {
+                let starts = [Vector::Solution, Vector::Spare, Vector::Lower, Vector::Upper, Vector::Kept]
+                    .map(|own| sheet * stride + BLOCK + (plan.fields(own).start + unknown) * pitch);
+                lines::solve(values, starts, steps, places.clone(), lanes);
+            }
+            for row in values.chunks_mut(stride) {
+                plan.fields(Vector::Solution).for_each(|field| wrap(&mut row[field * pitch..], columns));
+            }
+        });
     }
 
-    pub fn restrict(&mut self, Merge { level, fine, coarse, count, faces, factor }: Merge) {
+    fn restrict(&mut self, Merge { level, fine, coarse, count, faces, factor }: Merge) {
         let (pairing, (finer, coarser)) = (self.plan.pairing(level), self.levels.split_at_mut(level + 1));
         let (source, target @ &mut Level { extent: [columns, ..], pitch, .. }) =
             (&finer[level], &mut coarser[0]);
         let members = |axis: usize, index: usize| pairing.members(axis, index, faces);
-        let (factor, first) = (factor as f32, if faces == Some(0) { 0.0 } else { factor as f32 });
+        let (factor, first) = (R::from_f64(factor), R::from_f64(if faces == Some(0) { 0.0 } else { factor }));
         target.each_row(
             #[inline(always)]
             |[y, z], row| {
                 for field in 0..count {
                     let sums = &mut row[BLOCK + (coarse + field) * pitch..][..columns];
-                    sums.fill(0.0);
+                    sums.fill(R::default());
                     for (y, z) in members(2, z).flat_map(|z| members(1, y).map(move |y| (y, z))) {
                         let values = source.field([y, z], fine + field);
                         let (pairs, singles) =
                             if pairing.shifts[0] > 0 { values.as_chunks() } else { (&[][..], values) };
-                        sums.iter_mut().zip(pairs).for_each(|(sum, [a, b])| *sum += first * a + factor * b);
+                        sums.iter_mut().zip(pairs).for_each(|(sum, &[a, b])| *sum += first * a + factor * b);
                         sums[pairs.len()..]
                             .iter_mut()
                             .zip(singles)
-                            .for_each(|(sum, own)| *sum += factor * own);
+                            .for_each(|(sum, &own)| *sum += factor * own);
                     }
                     wrap(&mut row[(coarse + field) * pitch..], columns);
                 }
@@ -296,7 +315,7 @@ impl Hierarchy {
         );
     }
 
-    pub fn prolong(&mut self, Merge { level, fine, coarse, count, .. }: Merge) {
+    fn prolong(&mut self, Merge { level, fine, coarse, count, .. }: Merge) {
         let (pairing, (finer, coarser)) = (self.plan.pairing(level), self.levels.split_at_mut(level + 1));
         let (source, target @ &mut Level { extent: [columns, ..], pitch, .. }) =
             (&coarser[0], &mut finer[level]);
@@ -310,11 +329,47 @@ impl Hierarchy {
                     );
                     let (pairs, singles) =
                         if pairing.shifts[0] > 0 { sums.as_chunks_mut() } else { (&mut [][..], sums) };
-                    singles.iter_mut().zip(&values[pairs.len()..]).for_each(|(sum, own)| *sum += own);
-                    pairs.iter_mut().zip(values).for_each(|([a, b], own)| (*a, *b) = (*a + own, *b + own));
+                    singles.iter_mut().zip(&values[pairs.len()..]).for_each(|(sum, &own)| *sum += own);
+                    pairs.iter_mut().zip(values).for_each(|([a, b], &own)| (*a, *b) = (*a + own, *b + own));
                     wrap(&mut row[(fine + field) * pitch..], columns);
                 }
             },
         );
+    }
+}
+
+impl<R: Real, T: Real> Hierarchy<T> for Stack<R> {
+    fn set_scalars(&mut self, scalars: &[f64]) {
+        self.put_scalars(OWN_SCALARS, scalars);
+    }
+
+    fn work(&mut self, task: LevelTask, layout: &Layout, slots: &mut Arrays<T>) -> Result<()> {
+        match task {
+            LevelTask::Load(own) => self.load(own, layout, slots.get(own.slot.0)),
+            LevelTask::Store(own) => self.store(own, layout, slots.get_mut(own.slot.0)),
+            LevelTask::Sweep { sweep, level, scalars } => {
+                self.put_scalars(0, &scalars);
+                self.sweep(sweep, level)?;
+            }
+            LevelTask::Lines { level, axis } => self.solve_lines(level, axis),
+            LevelTask::Restrict(own) => self.restrict(own),
+            LevelTask::Prolong(own) => self.prolong(own),
+        }
+        Ok(())
+    }
+
+    fn read(&self, level: usize, field: usize, points: Range<usize>) -> Vec<f64> {
+        let level @ &Level { extent: [columns, ..], .. } = &self.levels[level];
+        let rows = points.step_by(columns).map(|first| level.field([first / columns, 0], field));
+        rows.flatten().map(|&own| own.into()).collect()
+    }
+
+    fn write(&mut self, level: usize, field: usize, points: Range<usize>, values: &[f64]) {
+        let level @ &mut Level { extent: [columns, ..], pitch, stride, .. } = &mut self.levels[level];
+        for (first, values) in points.step_by(columns).zip(values.chunks(columns)) {
+            let row = &mut level.values[first / columns * stride + field * pitch..];
+            row[BLOCK..].iter_mut().zip(values).for_each(|(to, &own)| *to = R::from_f64(own));
+            wrap(row, columns);
+        }
     }
 }
