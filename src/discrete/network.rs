@@ -66,8 +66,7 @@ pub fn multigrid(system: &System, model: &Model) -> LazyMultigrid {
 /// It has a node for each active point of each species that moves, and comes with the places of those.
 fn network(cells @ Cells { system, model, .. }: &Cells) -> (Network, Vec<usize>) {
     let size = system.grid.size();
-    let moving =
-        (0..system.species()).filter(|&species| system.transports[species].iter().any(Option::is_some));
+    let moving = system.moving_species();
     let active =
         |species| (0..size).filter(|&point| model.is_active(point)).map(move |point| species * size + point);
     let places: Vec<usize> = moving.flat_map(active).collect();

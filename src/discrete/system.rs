@@ -107,9 +107,14 @@ impl System {
         })
     }
 
+    /// Those with a transport along some axis.
+    pub fn moving_species(&self) -> impl Iterator<Item = usize> + Clone {
+        (0..self.species()).filter(|&species| self.transports[species].iter().any(Option::is_some))
+    }
+
     /// About those of its algebraic multigrid, once that is built.
     pub fn multigrid_bytes(&self) -> f64 {
-        let moving = self.transports.iter().filter(|own| own.iter().any(Option::is_some)).count();
+        let moving = self.moving_species().count();
         let points = self.domain.as_ref().map_or(self.grid.size(), |own| own.active_points());
         self.multigrid
             .as_ref()

@@ -69,7 +69,8 @@ fn prices(model: &Model, precision: Precision) -> Option<Prices> {
         // Three more solves make the guess and judge the error.
         split_step: (method.subintervals * (method.corrections + 1) + 3) as f64
             * (tolerance / TIGHT.0).min(1.0).powf(TIGHT.1),
-        multigrid: (f64::INFINITY, 1.0),
+        multigrid_length: f64::INFINITY,
+        multigrid_solve: 1.0,
         coupled_step: None,
         coupled_reach: f64::INFINITY,
         may_amplify: model.may_amplify(),
@@ -128,7 +129,8 @@ pub fn fit_plan(model: &Model, system: &System, integrator: &mut Integrator) {
     let plan = &mut integrator.plan;
     if let Some(prices) = &mut plan.prices {
         (prices.stage, plan.transport_rate) = (costs.stage_price(), magnitude(system.linear_rates()));
-        prices.multigrid = (system.least_multigrid_gamma / GAMMA_SHARE, costs.multigrid_price());
+        prices.multigrid_length = system.least_multigrid_gamma / GAMMA_SHARE;
+        prices.multigrid_solve = costs.multigrid_price();
         if system.has_complex_modes() {
             prices.reach = prices.reach.min(limits::WALL_REACH);
         }

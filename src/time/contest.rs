@@ -9,9 +9,11 @@ use super::explicit::limits;
 
 /// An explicit step over a split one, until that is measured.
 const FIRST_RATIO: f64 = 0.6;
-/// Two kinds count so many times. Split steps do where errors are amplified, as theirs lie in the modes that grow. Explicit ones
-/// do at the end of their reach, as they cannot grow when the solution calms.
-const PENALTY: f64 = 2.0;
+/// Where errors are amplified, those of splitting lie in the modes that grow. Split steps must then be about so many times
+/// as short to end as near as the other kinds.
+const SPLITTING_PENALTY: f64 = 2.0;
+/// Explicit steps at the end of their reach count so many times, as they cannot grow when the solution calms.
+const REACH_PENALTY: f64 = 2.0;
 /// Coupled steps are held back by their solver once this many trials have been slow.
 const SLOW_TRIALS: usize = 4;
 /// A change must promise to cut the work to this share.
@@ -47,8 +49,9 @@ pub enum Kind {
 #[derive(Clone, Debug)]
 pub struct Prices {
     pub split_step: f64,
-    /// The length from which its solves are by algebraic multigrid, and the price of one.
-    pub multigrid: (f64, f64),
+    /// The length beyond which its solves are by algebraic multigrid, and the price of one.
+    pub multigrid_length: f64,
+    pub multigrid_solve: f64,
     /// If steps may be coupled.
     pub coupled_step: Option<f64>,
     pub stage: f64,
@@ -63,7 +66,7 @@ pub struct Prices {
 impl Prices {
     /// That of a solve in a split step of `length`.
     pub fn split_solve(&self, length: f64) -> f64 {
-        if length > self.multigrid.0 { self.multigrid.1 } else { 1.0 }
+        if length > self.multigrid_length { self.multigrid_solve } else { 1.0 }
     }
 }
 
@@ -204,7 +207,7 @@ impl Contest {
         let (own, work) = match kind {
             Kind::Explicit => {
                 let longest = self.longest_explicit_step(prices);
-                let (own, penalty) = if own < longest { (own, 1.0) } else { (longest, PENALTY) };
+                let (own, penalty) = if own < longest { (own, 1.0) } else { (longest, REACH_PENALTY) };
                 (own, penalty * prices.stage * (self.stages(own) as f64 + OVERHEAD))
             }
             Kind::Split => (own, prices.split_step * prices.split_solve(own)),
@@ -217,7 +220,7 @@ impl Contest {
     fn best(&self, prices: &Prices, length: f64) -> Kind {
         let is_outdone = prices.may_amplify && prices.coupled_step.is_some() && !self.is_slow();
         let work = |kind: Kind| {
-            let penalty = if kind == Kind::Split && is_outdone { PENALTY } else { 1.0 };
+            let penalty = if kind == Kind::Split && is_outdone { SPLITTING_PENALTY } else { 1.0 };
             penalty * self.share(prices, kind, length) * if kind == self.kind() { LEAST_SAVING } else { 1.0 }
         };
         let others = [Kind::Split, Kind::Explicit, Kind::Coupled].into_iter();
@@ -374,7 +377,8 @@ mod tests {
     fn excess(coupled_step: f64, lengths: impl Fn(f64) -> [f64; 3]) -> f64 {
         let prices = Prices {
             split_step: 15.0,
-            multigrid: (f64::INFINITY, 1.0),
+            multigrid_length: f64::INFINITY,
+            multigrid_solve: 1.0,
             coupled_step: Some(coupled_step),
             stage: 0.3,
             reach: 1e3,

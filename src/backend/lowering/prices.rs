@@ -88,8 +88,7 @@ impl Costs {
         });
         let [stage, solve] = updates(&mut library).map(|own| own.cost(&catalogue.stencils) + general_terms);
         let line = |own: &Transport| if own.is_shared { SHARED_LINE } else { OWN_LINE };
-        let multigrid =
-            MULTIGRID * system.transports.iter().filter(|all| all.iter().any(Option::is_some)).count();
+        let multigrid = MULTIGRID * system.moving_species().count();
         let lines = match system.least_multigrid_gamma > 0.0 {
             true => system.transports.iter().flatten().flatten().map(line).sum(),
             false => multigrid,

@@ -115,7 +115,7 @@ fn is_diffusive(system: &System, model: &Model, rates: &Rates) -> bool {
             && !model.graph.uses(own.equation.capacity).any(Uses::OPERATOR)
             && !if own.treatment.is_fourth_order { has_wall_rows } else { has_third_order }
     };
-    system.transports.iter().flatten().any(Option::is_some)
+    system.moving_species().next().is_some()
         && model.species.iter().all(fits)
         && !rates.has_waves()
         && model.domain.as_ref().is_none_or(|own| own.is_connected(model.team()))

@@ -152,17 +152,18 @@ impl<R: Real> Stack<R> {
 
     #[allow(unsafe_code)]
     fn sweep(&mut self, sweep: Sweep, level: usize) -> Result<()> {
-        let (kernel, last) = (&self.kernels[sweep.number()], self.plan.last());
-        if self.levels[level].functions[sweep.number()].is_none() {
+        let number = sweep.number();
+        let (kernel, last) = (&self.kernels[number], self.plan.last());
+        if self.levels[level].functions[number].is_none() {
             let function = self.levels[level].compile(kernel, &self.levels[last], self.target)?;
             for frame in self.frames.all().filter(|own| own.len() < function.frame_bytes()) {
                 *frame = Memory::new(function.frame_bytes())?;
             }
-            self.levels[level].functions[sweep.number()] = Some(function);
+            self.levels[level].functions[number] = Some(function);
         }
         let (level @ &Level { extent: [columns, height, depth], pitch, stride, .. }, size) =
             (&self.levels[level], size_of::<R>());
-        let function = level.functions[sweep.number()].as_ref().expect("it was just made");
+        let function = level.functions[number].as_ref().expect("it was just made");
         let (rows, base, sums) =
             (level.rows_per_part(), level.values.address(), self.levels[last].values.address());
         let address = |y: usize, z: usize| base + (z * height + y) * stride * size;
