@@ -51,6 +51,8 @@ pub enum Launch<'a> {
     Levels(&'a [LevelTask]),
     /// Gives the sweeps these scalars, after those that each gets for itself.
     Scalars(&'a [f64]),
+    /// Sets the changes that have been watched aside, for the next norms to report as [earlier](StepNorms::earlier) ones.
+    Tally,
     /// Gives local lines the shapes and weights in these slots, which stay as they are until the next time.
     Media([Slot; Store::MEDIA]),
     /// `y += a·x` on the first species of `[x, y]`, which a profile measures the others against.

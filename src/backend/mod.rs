@@ -33,7 +33,7 @@ pub use interface::Backend;
 pub use level_task::{Exchange, LevelNeeds, LevelTask, Merge};
 pub use lowering::{Costs, Levels, Sweep, Vector};
 pub use newton::Newton;
-pub use norms::{Norms, StepNorms, Total, magnitude, relative_distance, size};
+pub use norms::{MOST_TALLIES, Norms, StepNorms, Total, magnitude, relative_distance, size};
 pub use profile::{Measure, Sample, YARDSTICK};
 pub use trial::agreement_bound;
 pub use update::{

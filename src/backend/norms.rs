@@ -1,5 +1,7 @@
 //! The few numbers that the host learns of fields.
 
+pub const MOST_TALLIES: usize = 5;
+
 /// Of the values of a field at the active points. Only the sum is sure to show a NaN.
 #[derive(Clone, Copy, Debug)]
 pub struct Total {
@@ -41,6 +43,8 @@ pub struct StepNorms {
     pub sizes: Vec<f64>,
     /// Each species' largest watched δ since the last norms.
     pub changes: Vec<f64>,
+    /// The same for each of up to [`MOST_TALLIES`] parts of that work which were set aside, in turn.
+    pub earlier: Vec<Vec<f64>>,
     /// The largest reading of a gauge since then.
     pub gauge: f64,
     /// Whether a Newton solve has given up since the last norms. It leaves NaN where it did.
@@ -51,6 +55,11 @@ impl StepNorms {
     /// Before anything has been watched.
     pub fn none(species: usize) -> Self {
         Self { changes: vec![0.0; species], ..Self::default() }
+    }
+
+    pub fn set_aside(&mut self) {
+        self.earlier.push(self.changes.clone());
+        self.changes.fill(0.0);
     }
 
     pub fn is_finite(&self) -> bool {

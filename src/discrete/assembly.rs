@@ -30,11 +30,14 @@ impl System {
         [&mut system.kinetics, &mut system.continued]
             .into_iter()
             .for_each(|own| own.add(&mut system.graph, &sides));
-        system.take_enthalpies(model);
-        if model.method.may_be_explicit && model.grid.dimensions > 1 {
-            linearise(&mut system, model, &rates);
+        if model.method.may_couple() && model.grid.dimensions > 1 {
+            linearise(&mut system, model, &rates)?;
         }
-        if network::is_chosen(&system, model, warnings) {
+        system.take_enthalpies(model);
+        if model.method.is_coupled {
+            // No step is split.
+            system.least_multigrid_gamma = f64::NEG_INFINITY;
+        } else if network::is_chosen(&system, model, warnings) {
             system.own_equations =
                 (!model.team().is_alone()).then(|| network::own_equations(&system, model).into());
             system.multigrid = Some(network::multigrid(&system, model));
@@ -46,7 +49,7 @@ impl System {
         system.transport_rates = system.find_transport_rates(model);
         system.cut_lines();
         system.confine();
-        if model.method.may_be_explicit {
+        if model.method.may_couple() {
             system.gauge = system.reaction_rate();
         }
         Ok(system)

@@ -4,7 +4,7 @@
 //! `δ` the difference across a face and `μ` the mean, a species has the row
 //!
 //! ```text
-//! mass·x - γ [point·x + Σ δ(spread·δx + drift·μx)]
+//! mass·x - γ [point·x + Σ δ(spread·δx + drift·μx)] = weight·r
 //! ```
 //!
 //! A potential's row has no mass and no γ.
@@ -29,14 +29,18 @@ pub struct Linearisation {
     pub stiffness: [f64; AXES.len()],
     /// Whether the stiffest axis differs from place to place or between species. No way of merging then suits all.
     pub relaxes_lines: bool,
+    /// By axis, whether a wall holds any species.
+    pub is_held: [bool; AXES.len()],
     /// By unknown, whether its drift may be taken upwind. That of a fourth-order equation may not.
     pub is_upwind: Vec<bool>,
     /// From the end of a step and its residual, these passes find the change that keeps the conserved sums. It may be empty.
     pub balance: Range<usize>,
+    /// If the state holds enthalpies, the pass that gives the others the species, and the store that it leaves them in.
+    pub conversion: (Range<usize>, usize),
     /// If species are eliminated: the passes that take them out of a right side, and those that complete a solution.
     /// Both read the first medium.
     pub elimination: Option<[Range<usize>; 2]>,
-    /// The stores that its passes work in. The last is for a Krylov iteration, and the one before it for an elimination.
+    /// The stores that its passes work in. The last is for a Krylov iteration or a balance, and the one before it for an elimination.
     pub scratch: usize,
 }
 
@@ -52,12 +56,17 @@ pub struct Entry {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Part {
+    /// What a right side is multiplied by.
+    Weight,
     Mass,
     Point,
+    /// The same for what passes to a point that a wall holds.
+    Wall,
     /// At the face that follows each point along an axis.
     Spread(usize),
     Drift(usize),
-    /// Zero where the species is held or outside the domain, and else one. Without this entry it is free everywhere.
+    /// What a solution is multiplied by, if not one: zero where the species is held or outside the domain, and else the
+    /// slope of any enthalpy.
     Freedom,
 }
 
@@ -65,6 +74,8 @@ pub enum Part {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Place {
     Cells,
+    /// The cells by a wall, whose distance from it grows as they merge.
+    Walls,
     /// The faces along an axis. A spread's falls with the distance between their points.
     Faces {
         axis: usize,

@@ -121,6 +121,10 @@ impl System {
             .map_or(0.0, |_| (moving * points) as f64 * limits::multigrid_bytes(self.grid.dimensions))
     }
 
+    pub fn has_constraints(&self) -> bool {
+        false
+    }
+
     pub fn drift_time(&self) -> f64 {
         self.transports.iter().flatten().flatten().map(|own| own.drift_time).fold(f64::INFINITY, f64::min)
     }

@@ -36,7 +36,7 @@ impl Model {
         acts_on.diag().iter().any(|&own| own)
     }
 
-    /// Whether a species is used up at nearly the full rate until it is gone, as in `-u/(u + 1e-8)` or `-sqrt(u)`.
+    /// Whether a species is used up at nearly the full rate until it is gone, as in `-u/(u + 1e-8)` or `-u^0.3`.
     pub(crate) fn has_saturated_sink(&self) -> bool {
         let mut graph = self.graph.clone();
         self.species.iter().any(|own| {

@@ -97,6 +97,8 @@ pub struct Choices {
     pub allows_coarse_grid: bool,
     /// Whether the user left the whole choice of method to us.
     pub is_free: bool,
+    /// Whether only coupled steps will do.
+    pub is_coupled: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -111,6 +113,8 @@ pub struct Method {
     pub may_extrapolate: bool,
     /// Whether explicit steps take its place where they cost less.
     pub may_be_explicit: bool,
+    /// Whether coupled steps always do.
+    pub is_coupled: bool,
 }
 
 impl Choices {
@@ -126,12 +130,13 @@ impl Choices {
             may_extrapolate: false,
             allows_coarse_grid: false,
             is_free: false,
+            is_coupled: false,
         }
     }
 
     /// Fills in the defaults, and refuses what cannot work.
     pub fn resolve(self, stepping: Stepping) -> Result<Method> {
-        let Self { scheme, adi_boundary, has_drift, is_general, may_extrapolate, .. } = self;
+        let Self { scheme, adi_boundary, has_drift, is_general, may_extrapolate, is_coupled, .. } = self;
         let nodes = match (scheme, self.nodes) {
             (Scheme::Douglas, Some(Nodes::Uniform)) => {
                 return Err(Error::input("`douglas` is unstable on uniform nodes: use `radau`"));
@@ -171,7 +176,8 @@ impl Choices {
             has_drift,
             is_general,
             may_extrapolate,
-            may_be_explicit: self.is_free && matches!(stepping, Stepping::Tolerance(_)),
+            may_be_explicit: self.is_free && !is_coupled && matches!(stepping, Stepping::Tolerance(_)),
+            is_coupled,
         })
     }
 }
@@ -189,6 +195,10 @@ fn douglas_default(stepping: Stepping, may_extrapolate: bool) -> (usize, usize) 
 }
 
 impl Method {
+    pub fn may_couple(&self) -> bool {
+        self.may_be_explicit || self.is_coupled
+    }
+
     /// Whether adaptive steps start from a guess extrapolated from the last ones. A test holds these choices of
     /// nodes and sweeps to being stable then.
     pub fn extrapolates(&self) -> bool {

@@ -60,6 +60,7 @@ pub fn method(table: &Item, species: &[Species], scope: &mut Scope) -> Result<Ch
     };
     Ok(Choices {
         is_free: [scheme, corrections, subintervals, nodes].iter().all(Option::is_none),
+        is_coupled: false,
         has_drift,
         is_general,
         may_extrapolate: match is_general {

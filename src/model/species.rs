@@ -80,6 +80,11 @@ impl Species {
         self.enthalpy.as_ref().map_or(self.equation.own, |own| own.species(graph, self.equation.own))
     }
 
+    /// The slope of its state by the species, as a formula of the species.
+    pub fn stored_slope(&self, graph: &mut Graph) -> Expr {
+        self.enthalpy.as_ref().map_or(Expr::ONE, |own| graph.div(self.equation.capacity, own.storage))
+    }
+
     /// The sides that it feels.
     pub fn walls(&self) -> impl Iterator<Item = &Wall> {
         self.movement.iter().flatten().flat_map(|movement| &movement.walls).chain(&self.edge)

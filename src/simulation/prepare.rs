@@ -32,6 +32,7 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
         scales: model.species.iter().map(|species| species.scale).collect(),
         precision,
         prices: prices(model, precision),
+        is_coupled: method.is_coupled,
         transport_rate: 0.0,
         drift_time: f64::INFINITY,
         may_amplify: model.may_amplify(),
@@ -121,14 +122,15 @@ pub fn fit_plan(model: &Model, system: &System, integrator: &mut Integrator) {
         ));
     }
     integrator.revise_plans(|plan| (plan.drift_time, plan.scales) = (system.drift_time(), scales.clone()));
-    let Some(costs) = integrator.plan.prices.is_some().then(|| Costs::new(system)) else { return };
+    let Some(costs) = integrator.plan.is_gauged().then(|| Costs::new(system)) else { return };
     // Only split steps take the secants that keep such a species from chattering about zero.
-    if !model.has_saturated_sink() {
+    if model.method.is_coupled || !model.has_saturated_sink() {
         integrator.add_coupled_steps(system, &costs);
     }
     let plan = &mut integrator.plan;
+    plan.transport_rate = magnitude(system.linear_rates());
     if let Some(prices) = &mut plan.prices {
-        (prices.stage, plan.transport_rate) = (costs.stage_price(), magnitude(system.linear_rates()));
+        prices.stage = costs.stage_price();
         prices.multigrid_length = system.least_multigrid_gamma / GAMMA_SHARE;
         prices.multigrid_solve = costs.multigrid_price();
         if system.has_complex_modes() {

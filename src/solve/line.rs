@@ -24,12 +24,14 @@ pub struct CoupledLine {
 }
 
 impl CoupledLine {
-    /// There is none where line factors are exact already, or where it would take too much memory.
+    /// Unless the system needs one, there is none where line factors are exact already, or where it would take much memory.
     pub fn new(system: &System, costs: &Costs) -> Option<Self> {
+        let is_needed = system.has_constraints();
         let (along, species) = (system.grid.axes[0], system.species() as f64);
-        let fits = |width: f64| 2.0 * width * species * along.points() as f64 <= MOST_ENTRIES;
-        let is_split =
-            system.general.is_some() || system.active_operators().iter().filter(|&&own| own).count() > 1;
+        let fits = |width: f64| is_needed || 2.0 * width * species * along.points() as f64 <= MOST_ENTRIES;
+        let is_split = is_needed
+            || system.general.is_some()
+            || system.active_operators().iter().filter(|&&own| own).count() > 1;
         if !is_split || !fits(species) {
             return None;
         }

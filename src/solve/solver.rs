@@ -53,6 +53,8 @@ pub trait Solver: Send {
     /// Replaces the right side in `slot` by the solution. It may take J as it was last linearised.
     fn solve(&self, backend: &mut dyn Backend, equations: Equations, slot: Slot) -> Result<()>;
 
-    /// If solves do not keep the conserved sums, adds to the base of a step's `residual` what those lack, and watches that.
-    fn balance(&self, _backend: &mut dyn Backend, _residual: &Update, _room: [Slot; 2]) {}
+    /// If solves do not keep the conserved sums, finds what the base of a step's `residual` lacks of those, and returns its slot.
+    fn balance(&self, _backend: &mut dyn Backend, _residual: &Update, _spare: Slot) -> Option<Slot> {
+        None
+    }
 }

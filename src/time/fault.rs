@@ -1,5 +1,6 @@
 //! Why a run cannot go on, and the search for where the trouble starts.
 
+use super::step::Step;
 use crate::backend::{Backend, GeneralTerms, Implicit, Rate, Request, Slot, StepNorms, Update, Violation};
 use crate::text::{number, significant};
 use crate::{Error, Result};
@@ -170,6 +171,15 @@ impl<'a> Tracer<'a> {
                 ..*update
             });
             self.inspect(self.spare);
+        }
+    }
+
+    /// Inspects the rates of a `state` at both ends of a `step`, and the walls' values.
+    pub fn inspect_rates(&mut self, step: Step, state: Slot) {
+        for time in [0.0, 1.0].map(|own| step.time(own)) {
+            let rates = &[Rate { weight: step.length, time, slot: state }];
+            self.inspect_right_side(&Update { rates, ..Update::default() });
+            self.impose_walls(time, self.spare);
         }
     }
 

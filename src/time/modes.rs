@@ -72,12 +72,7 @@ impl<const OPERATORS: usize> Backend for Modes<'_, OPERATORS> {
     }
 
     fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
-        Ok(StepNorms {
-            gauge: 0.0,
-            sizes: vec![size(self.download(slot, 0)?, floor)],
-            changes: vec![0.0],
-            newton_failed: false,
-        })
+        Ok(StepNorms { sizes: vec![size(self.download(slot, 0)?, floor)], ..StepNorms::none(1) })
     }
 
     fn upload(&mut self, slot: Slot, _: usize, field: &[f64]) {

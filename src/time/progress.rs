@@ -69,13 +69,17 @@ fn may_have_been_steered() -> bool {
 
 /// How hard the solves of coupled steps work.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Effort {
+    /// Those that the last two steps needed.
+    pub sweeps: [usize; 2],
     pub cycles: usize,
     /// The step up to which that is taken to be enough.
     pub trusted: f64,
 }
 
 impl Effort {
+    pub const LEAST_SWEEPS: usize = 3;
     pub const MOST_CYCLES: usize = 32;
 
     /// The most that are tried after so many `cycles`. More would cost more than the shorter steps before.
@@ -86,7 +90,7 @@ impl Effort {
 
 impl Default for Effort {
     fn default() -> Self {
-        Self { cycles: 1, trusted: 0.0 }
+        Self { sweeps: [Self::LEAST_SWEEPS; 2], cycles: 1, trusted: 0.0 }
     }
 }
 
@@ -126,6 +130,7 @@ impl Progress {
             && self.last_lengths.len() <= REMEMBERED
             && self.last_lengths.iter().all(|&length| length > 0.0)
             && self.contest.is_valid()
+            && self.effort.sweeps.iter().all(|&own| own >= Effort::LEAST_SWEEPS)
             && (1..=Effort::MOST_CYCLES).contains(&self.effort.cycles)
             && self.schedule.run.as_ref().is_none_or(|run| run.is_valid(species, self.time))
     }
@@ -159,6 +164,8 @@ pub struct Plan {
     pub precision: Precision,
     /// If there are any, steps may be of other kinds than the sweeper's.
     pub prices: Option<Prices>,
+    /// Whether every step is coupled. There are then no prices.
+    pub is_coupled: bool,
     /// The size of the largest eigenvalue of the transport that never changes.
     pub transport_rate: f64,
     /// Whether a wall's value changes.
@@ -168,6 +175,11 @@ pub struct Plan {
 impl Plan {
     pub fn tolerance(&self) -> Option<f64> {
         self.stepping.as_tolerance()
+    }
+
+    /// Whether any of its steps need to know the stiffness.
+    pub fn is_gauged(&self) -> bool {
+        self.prices.is_some() || self.is_coupled
     }
 
     /// The least share of its largest value that a species' size can be.

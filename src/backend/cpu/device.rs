@@ -49,6 +49,7 @@ impl<T: Real> Device for Cpu<T> {
             Launch::Stages(stages, result) => self.take_stages(stages, result),
             Launch::Levels(tasks) => tasks.iter().for_each(|&task| self.work(task)),
             Launch::Scalars(all) => self.hierarchy.iter_mut().for_each(|own| own.set_scalars(all)),
+            Launch::Tally => self.watched.set_aside(),
             Launch::Media(media) => self.lines.take_media(|part| self.slots.get(media[part].0)),
             Launch::Yardstick(slots) => self.time_yardstick(slots),
         }

@@ -35,7 +35,7 @@ pub struct Cpu<T: Real> {
     pub coarse: Option<Box<(Self, Transfers<T>)>>,
     pub totals: Vec<Total>,
     /// What has been watched since the last norms.
-    watched: StepNorms,
+    pub watched: StepNorms,
     /// A state whose least and largest values came with its last stage.
     pub measured: Option<(Slot, Vec<f64>)>,
     first_active: usize,

@@ -13,7 +13,7 @@ impl Gpu {
             gamma: real(gamma, self.precision),
             base: self.plan.totals.0,
             destination: self.address(target),
-            report: STATUS_HEADER as u32 + 2 * self.species(),
+            report: STATUS_HEADER as u32 + self.species(),
             ..Job::default()
         };
         job.terms.iter_mut().zip(sources).for_each(|(term, slot)| term.state = self.address(Some(slot)));

@@ -61,6 +61,7 @@ impl Device for Gpu {
             Launch::Scalars(all) => {
                 self.plan.levels.iter().for_each(|own| self.stream().write(Arena::Work, own.scalars, all));
             }
+            Launch::Tally => self.tallies += 1,
             Launch::Media(media) => {
                 self.media = media.map(|slot| self.plan.slots.get(slot.0).copied().unwrap_or(NONE));
             }
@@ -113,12 +114,15 @@ impl Device for Gpu {
         let (gamma, species) = (real(floor, self.precision), self.species());
         let job = Job { source, base, gamma, report: STATUS_HEADER as u32, ..Job::default() };
         self.on_tiles(Kernel::Sizes, job, species);
-        let (flags, keys) = self.stream().take_status(2 * species as usize + 1)?;
-        let mut sizes: Vec<f64> = keys.into_iter().map(size_from_key).collect();
+        let (species, tallies) = (species as usize, std::mem::take(&mut self.tallies) as usize);
+        let (flags, keys) = self.stream().take_status(1 + (2 + tallies) * species)?;
+        let mut values: Vec<f64> = keys.into_iter().map(size_from_key).collect();
+        let mut earlier = Vec::from_iter(values.split_off(species + 1).chunks(species).map(Vec::from));
         Ok(StepNorms {
-            gauge: sizes.pop().unwrap_or_default(),
-            changes: sizes.split_off(species as usize),
-            sizes,
+            gauge: values.pop().unwrap_or_default(),
+            changes: earlier.pop().unwrap_or_default(),
+            earlier,
+            sizes: values,
             newton_failed: flags & NEWTON_FAILED != 0,
         })
     }

@@ -68,6 +68,8 @@ pub struct Gpu {
     /// The same on the device, with the number that its kernel has among the grids.
     cycle: Option<(usize, Cycle)>,
     media: [u32; Store::MEDIA],
+    /// Those that have been set aside. The status holds the sizes, the gauge, and then the changes of each tally.
+    tallies: u32,
 }
 
 impl Gpu {

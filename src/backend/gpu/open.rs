@@ -151,6 +151,7 @@ impl<'a> Design<'a> {
             multigrid: system.multigrid.clone(),
             cycle: None,
             media: Default::default(),
+            tallies: 0,
         })
     }
 }

@@ -13,11 +13,11 @@ use super::adapter::Adapter;
 use super::arena::{Arena, Memory};
 use super::connection::Connection;
 use super::kernel::Kernel;
-use super::records::{Job, Model};
+use super::records::{Job, Model, STATUS_HEADER};
 use super::source::Sources;
-use crate::backend::Precision;
+use crate::backend::{MOST_TALLIES, Precision};
 use crate::text::bytes;
-use crate::{Error, Result};
+use crate::{Error, Result, limits};
 
 /// Batches that may be unfinished at once. Each has a staging buffer.
 pub const IN_FLIGHT: usize = 3;
@@ -25,7 +25,8 @@ pub const TRANSFER_BYTES: usize = 4 << 20;
 pub const MOST_JOBS: usize = 64;
 /// Offsets into a uniform buffer are multiples of 256 on every adapter.
 pub const JOB_BYTES: usize = size_of::<Job>().next_multiple_of(256);
-pub const STATUS_BYTES: usize = 256;
+pub const STATUS_BYTES: usize =
+    (4 * (STATUS_HEADER + 1 + (2 + MOST_TALLIES) * limits::SPECIES.most)).next_power_of_two();
 pub const STORAGE: BufferUsages =
     BufferUsages::STORAGE.union(BufferUsages::COPY_SRC).union(BufferUsages::COPY_DST);
 const UNIFORM: BufferUsages = BufferUsages::UNIFORM.union(BufferUsages::COPY_DST);

@@ -121,13 +121,14 @@ impl Gpu {
     fn job(&mut self, update: &Update) -> Job {
         let moving = (0..self.plan.axes).filter(|&axis| update.includes(axis) && self.plan.moves_along(axis));
         let reacts = update.includes(REACTION) && self.reacts;
+        let tally = STATUS_HEADER as u32 + 1 + (1 + self.tallies) * self.species();
         let mut job = Job {
             operators: moving.map(|axis| 1 << axis).sum::<u32>() | if reacts { REACTION_BIT } else { 0 },
             media: self.media,
             base: self.address(update.base),
             source: self.address(update.addend()),
             destination: self.address(update.target),
-            report: if update.is_watched { STATUS_HEADER as u32 + self.species() } else { NONE },
+            report: if update.is_watched { tally } else { NONE },
             ..Job::default()
         };
         if let Some(factorisation) = update.factorisation {

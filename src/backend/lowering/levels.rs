@@ -105,9 +105,22 @@ impl Levels {
         std::array::from_fn(|axis| usize::from(self.whole[level + 1][axis] < self.whole[level][axis]))
     }
 
+    /// From a wall that holds a species to the cell beside it, in the finest cells. The last cell of a line is narrower than
+    /// the others, and taking its distance at both ends gives the line its true length. One too long would overshoot.
+    pub fn wall_distance(&self, level: usize) -> f64 {
+        let last_width = |axis: usize| 1 + self.whole[0][axis].saturating_sub(2) % self.width(level, axis);
+        let widths = (0..self.whole[0].len()).filter(|&axis| self.blocks.is_held[axis]).map(last_width);
+        (1 + widths.min().unwrap_or(1)) as f64 / 2.0
+    }
+
+    /// The points along an `axis` that make up a cell of a `level`.
+    fn width(&self, level: usize, axis: usize) -> usize {
+        1 << (0..level).map(|own| self.shifts(own)[axis]).sum::<usize>()
+    }
+
     /// The planes of a `level` that go with some `planes` of the finest.
     pub fn planes(&self, level: usize, planes: Range<usize>) -> Range<usize> {
-        let width = 1 << (0..level).map(|own| self.shifts(own)[self.axis]).sum::<usize>();
+        let width = self.width(level, self.axis);
         planes.start.div_ceil(width)..planes.end.div_ceil(width)
     }
 

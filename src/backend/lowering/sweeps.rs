@@ -151,14 +151,16 @@ impl<'a> Writer<'a> {
         if part != Part::Mass && row < blocks.species.len() {
             factor = factor * scalar(1);
         }
-        if matches!(part, Part::Spread(_)) {
+        if matches!(part, Part::Spread(_) | Part::Wall) {
             factor = factor * scalar(2);
         }
         factor * self.read(LevelInput::Field(blocks.entries[number].table, step))
     }
 
     fn at_point(&self, place: [usize; 2]) -> Value<'a> {
-        self.entry(Part::Mass, place, None) - self.entry(Part::Point, place, None)
+        self.entry(Part::Mass, place, None)
+            - self.entry(Part::Point, place, None)
+            - self.entry(Part::Wall, place, None)
     }
 
     /// Each face of a point: the step across it, its spread, and half of what drifts in through it.
@@ -217,7 +219,9 @@ impl<'a> Writer<'a> {
         let of_row = |(row, residual): (usize, Value<'a>)| {
             let (along, across): (Vec<_>, Vec<_>) = self.faces([row, row]).partition(|own| own.0.0 == axis);
             let [lower, upper] = [0, 1].map(|end| along[end].1.abs());
-            let points = (0..count).map(|column| self.entry(Part::Point, [row, column], None).abs());
+            let points = (0..count).flat_map(|column| {
+                [Part::Point, Part::Wall].map(|part| self.entry(part, [row, column], None).abs())
+            });
             let kept = self.builder.sum(points.chain(across.iter().map(|own| own.1.abs())))
                 + self.entry(Part::Mass, [row, row], None);
             let values = [weight * residual, lower, upper, kept.equals(0.0).select(1.0, kept)];

@@ -37,9 +37,7 @@ pub struct Reference {
     hierarchy: Option<Hierarchy>,
     totals: Vec<Total>,
     media: [Slot; Store::MEDIA],
-    changes: Vec<f64>,
-    gauge: f64,
-    newton_failed: bool,
+    watched: StepNorms,
 }
 
 impl Reference {
@@ -56,12 +54,10 @@ impl Reference {
             slots: vec![State::zeros((system.species(), system.grid.size())); needs.slots],
             change: State::zeros((system.species(), system.grid.size())),
             coarse: system.coarsening.take().map(|own| Box::new(Coarse::new(*own, needs))),
-            changes: vec![0.0; system.species()],
+            watched: StepNorms::none(system.species()),
             totals: vec![Total::EMPTY; system.passes.totals],
             hierarchy: Levels::new(&system).map(Hierarchy::new),
             media: [Slot(0); Store::MEDIA],
-            gauge: 0.0,
-            newton_failed: false,
             system,
         }
     }
@@ -272,7 +268,7 @@ impl Reference {
     fn watch_gauge(&mut self, time: f64, slot: Slot) {
         let gauge = self.system.graph.program(&[self.system.gauge]);
         let at = |at| gauge.evaluate(self.point(at, time, &self.slots[slot.0].column(at).to_vec()));
-        self.gauge = magnitude(self.points().flat_map(at).chain([self.gauge]));
+        self.watched.gauge = magnitude(self.points().flat_map(at).chain([self.watched.gauge]));
     }
 
     fn solve(&mut self, equation: &Implicit) {
@@ -305,7 +301,7 @@ impl Reference {
             let Some(species) = Newton::advance(&mut values, &step, &guess, iteration) else { return values };
             unsettled = species;
         }
-        self.newton_failed = true;
+        self.watched.newton_failed = true;
         values[unsettled] = f64::NAN;
         values
     }
@@ -339,7 +335,9 @@ impl Reference {
     fn finish(&mut self, update: &Update) {
         let mut change = self.change.clone();
         self.solve_lines(&mut change, self.system.grid.last().0, update);
-        for (most, field) in self.changes.iter_mut().zip(change.outer_iter()).filter(|_| update.is_watched) {
+        for (most, field) in
+            self.watched.changes.iter_mut().zip(change.outer_iter()).filter(|_| update.is_watched)
+        {
             *most = most.max(magnitude(field.iter().copied()));
         }
         if let Some(target) = update.target {
@@ -372,6 +370,7 @@ impl Device for Reference {
             Launch::Scalars(scalars) => {
                 self.hierarchy.iter_mut().for_each(|own| own.scalars = scalars.into())
             }
+            Launch::Tally => self.watched.set_aside(),
             Launch::Media(media) => self.media = media,
             Launch::Yardstick(_) => {}
         }
@@ -415,21 +414,18 @@ impl Device for Reference {
     }
 
     fn norms(&mut self, slot: Slot, floor: f64, _: Option<&[f64]>) -> Result<StepNorms> {
-        if let Some(coarse) = &mut self.coarse {
-            let both = self.changes.iter_mut().zip(&mut coarse.backend.changes);
-            both.for_each(|(own, other)| *own = own.max(std::mem::take(other)));
-            self.gauge = self.gauge.max(std::mem::take(&mut coarse.backend.gauge));
+        let none = StepNorms::none(self.system.species());
+        let mut norms = std::mem::replace(&mut self.watched, none.clone());
+        if let Some(coarse) =
+            self.coarse.as_mut().map(|own| std::mem::replace(&mut own.backend.watched, none))
+        {
+            norms.changes.iter_mut().zip(coarse.changes).for_each(|(own, other)| *own = own.max(other));
+            norms.gauge = norms.gauge.max(coarse.gauge);
         }
         let active = self.points().filter(|&at| self.system.is_active(at));
-        Ok(StepNorms {
-            sizes: self.slots[slot.0]
-                .outer_iter()
-                .map(|field| size(active.clone().map(|at| field[at]), floor))
-                .collect(),
-            changes: std::mem::replace(&mut self.changes, vec![0.0; self.system.species()]),
-            gauge: std::mem::take(&mut self.gauge),
-            newton_failed: std::mem::take(&mut self.newton_failed),
-        })
+        let sizes =
+            self.slots[slot.0].outer_iter().map(|field| size(active.clone().map(|at| field[at]), floor));
+        Ok(StepNorms { sizes: sizes.collect(), ..norms })
     }
 
     fn provide_levels(&mut self, _: LevelNeeds) -> bool {

@@ -203,7 +203,10 @@ impl Device for Slabs {
                 self.refresh(self.media.clone().into_iter().map(|part| media[part]), None);
                 self.give_feeders_media(media);
             }
-            Launch::Request(Request::Gauge(..)) | Launch::Scalars(_) | Launch::Yardstick(_) => {}
+            Launch::Request(Request::Gauge(..))
+            | Launch::Scalars(_)
+            | Launch::Tally
+            | Launch::Yardstick(_) => {}
         }
         self.inner.launch(kernels);
     }
@@ -257,15 +260,13 @@ impl Device for Slabs {
             self.team.broadcast(owner, &mut firsts);
         }
         self.check()?;
-        let own = self.inner.norms(slot, floor, given.or(Some(&firsts)))?;
-        let mut all = [&own.sizes[..], &own.changes, &[own.gauge]].concat();
+        let mut own = self.inner.norms(slot, floor, given.or(Some(&firsts)))?;
+        let lists = [&mut own.sizes, &mut own.changes].into_iter().chain(&mut own.earlier);
+        let places = Vec::from_iter(lists.flatten().chain([&mut own.gauge]));
+        let mut all = Vec::from_iter(places.iter().map(|own| **own));
         self.team.keep_largest_with_votes(&mut all);
-        Ok(StepNorms {
-            gauge: all.pop().unwrap_or_default(),
-            changes: all.split_off(self.species),
-            sizes: all,
-            ..own
-        })
+        places.into_iter().zip(all).for_each(|(place, value)| *place = value);
+        Ok(own)
     }
 
     fn provide_levels(&mut self, needs: LevelNeeds) -> bool {

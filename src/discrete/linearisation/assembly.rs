@@ -12,12 +12,13 @@ use crate::discrete::mask::Mask;
 use crate::discrete::rates::Rates;
 use crate::formula::{Expr, Graph, Node, Unary, Uses, Variable};
 use crate::model::Species;
-use crate::{Model, limits};
+use crate::{Model, Result, limits};
 
-/// Adds the Jacobian to a `system` on several axes, if multigrid can solve with it.
-pub fn linearise(system: &mut System, model: &Model, rates: &Rates) {
-    if !is_diffusive(system, model, rates) {
-        return;
+/// Adds the Jacobian to a `system` on several axes, if multigrid can solve well with it, or if nothing else can solve.
+pub fn linearise(system: &mut System, model: &Model, rates: &Rates) -> Result<()> {
+    let is_needed = model.method.is_coupled;
+    if !is_needed && !is_diffusive(system, model, rates) {
+        return Ok(());
     }
     let mut graph = system.graph.clone();
     let mut calculus = Calculus::new(&mut graph, model);
@@ -28,13 +29,18 @@ pub fn linearise(system: &mut System, model: &Model, rates: &Rates) {
     let (mut potentials, mut blocks) =
         (Vec::from_iter((species..).take(rows.chain.potentials.len())), rows.blocks);
     blocks.retain(|_, own| !own.is_zero());
-    let (mut still, moving): (Vec<_>, Vec<_>) =
-        (0..species).partition(|&own| elimination::keeps_still(&blocks, own, species));
+    let (mut still, mut moving): (Vec<_>, Vec<_>) = (0..species).partition(|&own| {
+        model.species[own].enthalpy.is_none() && elimination::keeps_still(&blocks, own, species)
+    });
+    // The levels need an unknown.
+    moving.extend(still.pop_if(|_| moving.is_empty() && is_needed));
     let (unknowns, mut last) = ([&moving[..], &potentials].concat(), moving.clone());
     // Potentials go before the species that move, since their pivots never vanish.
     let pattern = blocks.keys().map(|&(_, row, column)| (row, column)).collect();
-    if moving.is_empty() || !ordering::sort(pattern, &mut [&mut still, &mut potentials, &mut last]) {
-        return;
+    if !ordering::sort(pattern, &mut [&mut still, &mut potentials, &mut last]) && !is_needed
+        || moving.is_empty()
+    {
+        return Ok(());
     }
     let elimination = (!still.is_empty()).then(|| elimination::eliminate(&mut calculus, &mut blocks, &still));
     let volume = volume.formula(calculus.graph);
@@ -48,6 +54,7 @@ pub fn linearise(system: &mut System, model: &Model, rates: &Rates) {
             Part::Spread(axis) | Part::Drift(axis) => {
                 Place::Faces { axis, is_spread: part == Part::Spread(axis) }
             }
+            Part::Wall => Place::Walls,
             _ => Place::Cells,
         };
         let entry = Entry { part, row: number(row), column: number(column), factor, table: 0 };
@@ -66,12 +73,15 @@ pub fn linearise(system: &mut System, model: &Model, rates: &Rates) {
         batches.push(Batch { passes, tables: start..start + own.len(), renewal: own[0].0 });
     }
     let elimination = elimination.map(|parts| parts.map(|own| planner.evaluate(&[(Store::Result, &own)])));
-    let (balance, mut passes) = (planner.evaluate(&[(Store::Result, &changes)]), planner.passes);
+    let balance = planner.evaluate(&[(Store::Result, &changes)]);
+    let shown = Vec::from_iter(model.species.iter().map(|own| own.shown(planner.graph)));
+    let (conversion, mut passes) = (planner.convert(&shown), planner.passes);
+    let converted = passes.scratch.saturating_sub(1);
     let scratch = std::mem::replace(&mut passes.scratch, system.passes.scratch)
         + 1
         + usize::from(elimination.is_some());
-    if limits::SCRATCH_STATES.check(scratch).is_err() {
-        return;
+    if let Err(error) = limits::SCRATCH_STATES.check(scratch) {
+        return if is_needed { Err(error) } else { Ok(()) };
     }
     passes.confine(first, &mut graph, model, system.activity);
     passes.stencils = taps.stencils;
@@ -89,12 +99,19 @@ pub fn linearise(system: &mut System, model: &Model, rates: &Rates) {
         batches,
         stiffness,
         relaxes_lines,
+        is_held: std::array::from_fn(|axis| {
+            ndarray::indices((species, 2))
+                .into_iter()
+                .any(|(own, end)| system.wall(own, axis, end).is_some_and(|own| own.is_dirichlet))
+        }),
         is_upwind: unknowns.iter().map(is_upwind).collect(),
         balance,
+        conversion: (conversion, converted),
         elimination,
         scratch,
     });
     (system.graph, system.passes) = (graph, passes);
+    Ok(())
 }
 
 fn renewal(graph: &Graph, formula: Expr) -> Renewal {
@@ -111,8 +128,7 @@ fn is_diffusive(system: &System, model: &Model, rates: &Rates) -> bool {
     let has_wall_rows = system.quadratures.iter().any(|own| !own.axis.periodic && own.depth() > 4);
     let fits = |own: &Species| {
         let has_third_order = own.treatment.symbol.derivatives().any(|own| own.1.iter().sum::<u8>() == 3);
-        own.enthalpy.is_none()
-            && !model.graph.uses(own.equation.capacity).any(Uses::OPERATOR)
+        !model.graph.uses(own.equation.capacity).any(Uses::OPERATOR)
             && !if own.treatment.is_fourth_order { has_wall_rows } else { has_third_order }
     };
     system.moving_species().next().is_some()

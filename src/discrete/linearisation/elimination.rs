@@ -15,7 +15,7 @@ use crate::formula::{Expr, Unary, Variable};
 pub fn keeps_still(blocks: &Blocks, own: usize, species: usize) -> bool {
     let mut ties = blocks.keys().filter(|&&(_, row, column)| row == own || column == own);
     ties.all(|&(part, row, column)| {
-        !matches!(part, Part::Spread(_) | Part::Drift(_)) && row.max(column) < species
+        !matches!(part, Part::Spread(_) | Part::Drift(_) | Part::Wall) && row.max(column) < species
     })
 }
 
@@ -30,7 +30,7 @@ pub fn eliminate(calculus: &mut Calculus, blocks: &mut Blocks, still: &[usize]) 
         let wanted = blocks.iter().filter(|own| own.0.0 == part);
         BTreeMap::from_iter(wanted.map(|(&(_, row, column), own)| ((row, column), own.formula(graph))))
     };
-    let (masses, mut slopes) = (formulas(Part::Mass), formulas(Part::Point));
+    let (masses, mut slopes) = (formulas(Part::Weight), formulas(Part::Point));
     let mass = |own: usize| masses.get(&(own, own)).copied().unwrap_or(Expr::ZERO);
 
     let (mut reduced, mut gains, mut shares) = (given.clone(), vec![Expr::ZERO; given.len()], Vec::new());
@@ -62,7 +62,8 @@ pub fn eliminate(calculus: &mut Calculus, blocks: &mut Blocks, still: &[usize]) 
     let mut completed = given;
     for (&pivot, row) in still.iter().zip(shares).rev() {
         for (column, share) in row {
-            let known = completed[column];
+            let slope = model.species[column].stored_slope(graph);
+            let known = graph.div(completed[column], slope);
             graph.accumulate(&mut completed[pivot], share, known);
         }
     }

@@ -143,14 +143,16 @@ impl<'a, 'b> Rows<'a, 'b> {
                 slopes[row] = graph.expand("a + if(b, c, 0)", &[slopes[row], is_on, wall.slope]);
             }
         }
-        let mass = self.chain.products(capacity).times(weight);
+        let heat = model.species[row].stored_slope(graph);
+        let [weight, heat] = [self.chain.products(capacity).times(weight), self.chain.products(heat)];
         for (column, slope) in slopes.into_iter().enumerate() {
             let slope = self.chain.products(slope);
-            self.add_at_points([row, column], 1.0, &slope.times(&mass));
+            self.add_at_points([row, column], 1.0, &slope.times(&weight));
         }
-        self.put((Part::Mass, row, row), 1.0, &mass);
-        if system.domain.is_some() || system.has_dirichlet_points() {
-            let freedom = self.chain.products(system.activity).times(&self.freedom(row, None));
+        self.put((Part::Weight, row, row), 1.0, &weight);
+        self.put((Part::Mass, row, row), 1.0, &weight.times(&heat));
+        if system.domain.is_some() || system.has_dirichlet_points() || model.species[row].enthalpy.is_some() {
+            let freedom = self.chain.products(system.activity).times(&self.freedom(row, None)).times(&heat);
             self.put((Part::Freedom, row, row), 1.0, &freedom);
         }
     }
@@ -192,8 +194,8 @@ impl<'a, 'b> Rows<'a, 'b> {
         let mut drift = high.times(&next_source);
         drift.add(-1.0, &low.times(&source));
         let behind = self.chain.beside(axis, -1, &drift.times(&held));
-        self.put((Part::Point, row, column), 1.0, &drift.times(&next_held));
-        self.put((Part::Point, row, column), -1.0, &behind);
+        self.put((Part::Wall, row, column), 1.0, &drift.times(&next_held));
+        self.put((Part::Wall, row, column), -1.0, &behind);
 
         let [low, high] =
             if row == column { [low, high] } else { [low.times(&source), high.times(&next_source)] };

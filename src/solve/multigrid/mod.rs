@@ -42,7 +42,7 @@ pub struct Multigrid {
     multipliers: Vec<f64>,
     /// By unknown. The device works on each over its scale.
     scales: Vec<f64>,
-    /// Where the Jacobian was taken.
+    /// Where the Jacobian was taken. That slot holds no enthalpies.
     origin: (f64, Slot),
     solves: Vec<Solve>,
     cycles: usize,
@@ -87,6 +87,10 @@ impl Multigrid {
         })
     }
 
+    fn last_scratch(&self) -> Slot {
+        Slot(self.first_scratch + self.levels.blocks.scratch - 1)
+    }
+
     fn cycles_taken(&self, wanted: usize) -> usize {
         if self.refused.contains(&LevelNeeds { iterates: true, is_precise: false }) { 1 } else { wanted }
     }
@@ -119,7 +123,8 @@ impl Multigrid {
 
     /// The factor on the table of an entry, for the largest `gamma`, and between the scaled unknowns.
     fn factor(&self, &Entry { part, row, column, factor, .. }: &Entry, gamma: f64) -> f64 {
-        let has_gamma = row < self.levels.blocks.species.len() && !matches!(part, Part::Mass | Part::Freedom);
+        let has_gamma = row < self.levels.blocks.species.len()
+            && !matches!(part, Part::Weight | Part::Mass | Part::Freedom);
         factor * if has_gamma { gamma } else { 1.0 } * (self.scales[column] / self.scales[row])
     }
 
@@ -140,6 +145,7 @@ impl Multigrid {
             for level in 0..solve.coarsest {
                 let (faces, factor) = match alike[0] {
                     Place::Cells => (None, 1.0),
+                    Place::Walls => (None, levels.wall_distance(level) / levels.wall_distance(level + 1)),
                     Place::Faces { axis, .. } if levels.whole[level + 1][axis] == 1 => (Some(axis), 0.0),
                     Place::Faces { axis, is_spread } => (
                         Some(axis),
@@ -188,7 +194,7 @@ impl Multigrid {
 
     /// Takes the unknown species of `slot` as the right side, and runs a cycle.
     fn load_and_cycle(&self, backend: &mut dyn Backend, solve: Solve, slot: Slot) {
-        let loads = self.exchanges(slot, Vector::RightSide, Part::Mass, -1).map(LevelTask::Load);
+        let loads = self.exchanges(slot, Vector::RightSide, Part::Weight, -1).map(LevelTask::Load);
         work(backend, loads.chain(self.cycle(0, solve)));
     }
 
@@ -274,9 +280,14 @@ impl Solver for Multigrid {
         let iterates = self.cycles_taken(setting.cycles) > 1 || self.provided.is_some_and(|own| own.iterates);
         self.provide(backend, LevelNeeds { iterates, is_precise: setting.is_precise });
         if self.provided.is_none() {
-            return Err(Error::run("memory has run out since the run began"));
+            return Err(Error::run("there is too little memory left for the levels of multigrid"));
         }
         (self.cycles, self.origin) = (self.cycles_taken(setting.cycles), (setting.time, setting.state));
+        let (conversion, store) = self.levels.blocks.conversion.clone();
+        if !conversion.is_empty() {
+            self.run_passes(backend, &conversion, 0.0, [setting.state; 3]);
+            self.origin.1 = Slot(self.first_scratch + store);
+        }
         let (levels, largest) = (&self.levels, setting.gammas.iter().copied().fold(0.0, f64::max));
         let blocks = &levels.blocks;
         self.scales = blocks.species.iter().map(|&own| setting.scales[own]).collect();
@@ -310,7 +321,7 @@ impl Solver for Multigrid {
 
     fn solve(&self, backend: &mut dyn Backend, equations: Equations, slot: Slot) -> Result<()> {
         let (blocks, solve) = (&self.levels.blocks, self.solves[equations.number]);
-        let last = Slot(self.first_scratch + blocks.scratch - 1);
+        let last = self.last_scratch();
         let spare = Slot(last.0 - usize::from(blocks.elimination.is_some()));
         for batch in blocks.batches.iter().filter(|own| own.renewal == Renewal::EachSolve) {
             self.fill(backend, batch, solve, spare);
@@ -325,19 +336,11 @@ impl Solver for Multigrid {
         Ok(())
     }
 
-    fn balance(&self, backend: &mut dyn Backend, residual: &Update, [given, change]: [Slot; 2]) {
-        let (passes, Some(end)) = (&self.levels.blocks.balance, residual.base) else { return };
-        if !passes.is_empty() {
-            backend.apply(&Update { target: Some(given), leaves_base_out: true, ..*residual });
-            self.run_passes(backend, passes, 0.0, [end, given, change]);
-            let (base, target) = (Some(end), Some(end));
-            backend.apply(&Update {
-                values: &[(1.0, change)],
-                base,
-                target,
-                is_watched: true,
-                ..Update::default()
-            });
-        }
+    fn balance(&self, backend: &mut dyn Backend, residual: &Update, given: Slot) -> Option<Slot> {
+        let (passes, change) = (&self.levels.blocks.balance, self.last_scratch());
+        let end = residual.base.filter(|_| !passes.is_empty())?;
+        backend.apply(&Update { target: Some(given), leaves_base_out: true, ..*residual });
+        self.run_passes(backend, passes, 0.0, [end, given, change]);
+        Some(change)
     }
 }

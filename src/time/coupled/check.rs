@@ -6,7 +6,7 @@ use std::iter::successors;
 
 use super::Attempt;
 use crate::Result;
-use crate::backend::{Rate, StepNorms, Update};
+use crate::backend::{Rate, Slot, StepNorms, Update};
 use crate::time::control;
 use crate::time::progress::Effort;
 
@@ -22,10 +22,18 @@ const FADING: f64 = 0.97;
 impl Attempt<'_> {
     /// Takes the Jacobian, with as many cycles as it needs. If no number will do, it gives the norms that refuse the step.
     pub(super) fn set_up(&mut self) -> Result<Option<StepNorms>> {
-        let (Effort { cycles, trusted }, step) = (self.progress.effort, self.trial.step);
+        let (Effort { cycles, trusted, .. }, step) = (self.progress.effort, self.trial.step);
         self.progress.effort.trusted *= FADING;
-        if !self.solver.takes_cycles() || step.extrapolation.is_none() || step.length <= trusted {
+        if !self.solver.takes_cycles()
+            || step.is_adaptive && step.extrapolation.is_none()
+            || step.length <= trusted
+        {
             return self.linearise(cycles).map(|()| None);
+        }
+        // A fixed step has no guess to show what change is expected.
+        if !step.is_adaptive {
+            self.linearise(cycles)?;
+            self.sweep(false)?;
         }
         // Fewer are tried only where the last check has faded, and not after growth or slow corrections.
         let has_faded = FADING * FADING * step.length <= trusted;
@@ -34,7 +42,8 @@ impl Attempt<'_> {
             successors(Some(first), |own| Some(2 * own)).take_while(|&own| own <= Effort::most_after(cycles))
         {
             if self.share_left(cycles)? <= LEFT[1] {
-                self.progress.effort = Effort { cycles, trusted: TRUST * step.length };
+                self.progress.effort =
+                    Effort { cycles, trusted: TRUST * step.length, ..self.progress.effort };
                 self.guess(self.collocation.last());
                 return Ok(None);
             }
@@ -45,14 +54,22 @@ impl Attempt<'_> {
         // Its error is said to be what makes the next step as long as the last that was checked.
         self.guess(self.collocation.last());
         let mut norms = self.trial.norms(self.backend)?;
-        let error =
-            self.trial.plan.tolerance().unwrap_or(1.0) * TRUST.powi(self.collocation.last() as i32 + 1);
+        let error = if step.is_adaptive {
+            self.tolerance * TRUST.powi(self.collocation.last() as i32 + 1)
+        } else {
+            1.0
+        };
         for ((change, size), scale) in
             norms.changes.iter_mut().zip(&norms.sizes).zip(&self.trial.yardstick.scales)
         {
             *change = error * size.max(scale.unwrap_or(0.0));
         }
         Ok(Some(norms))
+    }
+
+    /// What has been watched, over the tolerance.
+    fn measure(&mut self, slot: Slot) -> Result<f64> {
+        self.backend.norms(slot, self.trial.plan.floor()).map(|own| self.ratio(&own))
     }
 
     /// Solves an equation whose solution is the guess at the origin, in the last node's place. Returns the share of its
@@ -71,13 +88,13 @@ impl Attempt<'_> {
         };
         self.backend.apply(&Update { is_watched: true, ..nudge });
         let error = Update { differences: &[(1.0, truth)], base, ..Update::default() };
-        let (first, mut share) = (self.measure(truth)?.1.max(self.rounding() / LEFT[0]), f64::INFINITY);
+        let (first, mut share) = (self.measure(truth)?.max(self.rounding() / LEFT[0]), f64::INFINITY);
         for _ in 0..MOST_SOLVES {
             let rates =
                 &[Rate { weight: gamma, time, slot: own }, Rate { weight: -gamma, time, slot: truth }];
             self.solve(Update { rates, ..error }, (node, 1), Update { base, target, ..Update::default() })?;
             self.backend.apply(&Update { is_watched: true, ..error });
-            share = self.measure(truth)?.1 / first;
+            share = self.measure(truth)? / first;
             if share <= LEFT[0] || !share.is_finite() {
                 break;
             }

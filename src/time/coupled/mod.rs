@@ -1,33 +1,20 @@
 //! Steps whose corrections solve with the Jacobian of the whole rate, and go on until they have converged.
 
 mod check;
+mod sweeps;
 
 use super::collocation::{Collocation, Nodes};
-use super::progress::{Effort, Progress};
+use super::progress::Progress;
 use super::stepper::{Stepper, Trial};
 use super::{Rule, control};
-use crate::backend::{Backend, Slot, StepNorms, Update};
+use crate::backend::{Backend, StepNorms, Update};
+use crate::model::Stepping;
 use crate::solve::{Equations, Setting, Solver};
 use crate::{Result, model};
 
-const LEAST_SWEEPS: usize = 3;
 const USUAL_SWEEPS: usize = 4;
-const MOST_SWEEPS: usize = 6;
-/// Corrections have converged once they leave this share of the tolerance.
-const CONVERGED: f64 = 0.1;
-/// What they leave, over the last sweep's change, is taken from how fast those fall, within these bounds.
-/// A Φ that is too stiff makes small changes that hardly fall. So does rounding, for which the second bound holds.
-const LEFT: [f64; 3] = [0.2, 1.0, 50.0];
 /// A change may be only rounding below this share of the tolerance, or so many times the fields' own.
 const ROUNDING: (f64, f64) = (1e-3, 3.0);
-/// Corrections are slow where a sweep keeps more than this share of the change before it.
-const SLOW: f64 = 0.6;
-/// An error above this share of the tolerance keeps steps from growing.
-const HOLDING: f64 = 0.3;
-/// From a guess that is further off than this many tolerances, better solves allow no longer step.
-const NEAR: f64 = 2.0;
-/// The defect counts so many times, as it alone holds the step.
-const CAUTION: f64 = 2.0;
 
 pub struct Coupled {
     collocation: Collocation,
@@ -42,20 +29,10 @@ struct Attempt<'a> {
     collocation: &'a Collocation,
     solver: &'a mut dyn Solver,
     nodes: Nodes,
+    /// A fixed step measures its corrections by the default one.
+    tolerance: f64,
     /// The work of a solve, as it was last set up.
     price: f64,
-}
-
-/// Some sweeps with one Φ.
-struct Round {
-    /// Their changes are what the corrections have left.
-    norms: StepNorms,
-    /// That, over the tolerance.
-    error: f64,
-    /// The first sweep's change, over the tolerance.
-    first: f64,
-    sweeps: usize,
-    is_slow: bool,
 }
 
 impl Coupled {
@@ -97,7 +74,9 @@ impl Stepper for Coupled {
         }
         let (collocation, solver) = (&self.collocation, &mut *self.solver);
         let nodes = collocation.nodes(trial.step, trial.from, trial.room, trial.to);
-        let mut attempt = Attempt { backend, trial, progress, collocation, solver, nodes, price: 0.0 };
+        let tolerance = trial.plan.tolerance().unwrap_or(Stepping::DEFAULT_TOLERANCE);
+        let mut attempt =
+            Attempt { backend, trial, progress, collocation, solver, nodes, tolerance, price: 0.0 };
         (1..=collocation.last()).for_each(|node| attempt.guess(node));
         match attempt.set_up()? {
             Some(refusal) => Ok(refusal),
@@ -160,104 +139,18 @@ impl Attempt<'_> {
         Ok(())
     }
 
-    /// What has been watched, and its size over the tolerance.
-    fn measure(&mut self, slot: Slot) -> Result<(StepNorms, f64)> {
-        let norms = self.backend.norms(slot, self.trial.plan.floor())?;
-        let ratio = self.ratio(&norms);
-        Ok((norms, ratio))
+    /// The largest of the changes in some `norms`, over the tolerance.
+    fn ratio(&self, norms: &StepNorms) -> f64 {
+        self.trial.yardstick.worst(norms).1 / self.tolerance
     }
 
-    fn ratio(&self, norms: &StepNorms) -> f64 {
-        self.trial.yardstick.worst(norms).1 / self.trial.plan.tolerance().unwrap_or(1.0)
+    /// The same for the rounding of the fields.
+    fn resolution(&self) -> f64 {
+        ROUNDING.1 * self.trial.plan.rounding / (self.trial.plan.floor() * self.tolerance)
     }
 
     /// The share of the tolerance below which a change may be only rounding.
     fn rounding(&self) -> f64 {
-        let plan = self.trial.plan;
-        ROUNDING.0.max(ROUNDING.1 * plan.rounding / (plan.floor() * plan.tolerance().unwrap_or(1.0)))
-    }
-
-    fn sweep(&mut self, is_watched: bool) -> Result<()> {
-        (1..=self.collocation.last()).try_for_each(|node| {
-            let residual = self.collocation.residual(&self.nodes, node, 1.0);
-            let (base, target) = (Some(residual.base), Some(residual.base));
-            self.solve(residual.update(), (node, 1), Update { base, target, is_watched, ..Update::default() })
-        })
-    }
-
-    /// Sweeps until the corrections have converged, or plainly will not.
-    fn converge(&mut self) -> Result<Round> {
-        let (last, mut sweeps, mut before) = (self.collocation.last(), 1, f64::INFINITY);
-        let mut first = None;
-        loop {
-            self.sweep(true)?;
-            sweeps += 1;
-            let (mut norms, change) = self.measure(self.trial.to)?;
-            // An error in a stiff mode passes from node to node, so it need not fall in the first sweeps.
-            let diverges = !norms.is_finite() || sweeps >= last && change > before.max(1.0);
-            let (first, is_rounding) = (*first.get_or_insert(change), change <= self.rounding());
-            let left = (change / (before - change).max(change / if is_rounding { LEFT[1] } else { LEFT[2] }))
-                .max(LEFT[0]);
-            // Beside the factors of an exact Φ, one more sweep costs little.
-            let doubt = if self.solver.takes_cycles() { left } else { left.max(1.0) };
-            if diverges || sweeps >= LEAST_SWEEPS && doubt * change <= CONVERGED || sweeps == MOST_SWEEPS {
-                // Changes that still grow may be those of a faint seed, which is then far off. That fails the step.
-                let grows = change > before && !is_rounding && left * change > CONVERGED;
-                let share = if grows { left.max(2.0 / change) } else { left };
-                norms.changes.iter_mut().for_each(|change| *change *= share);
-                return Ok(Round {
-                    first,
-                    error: share * change,
-                    norms,
-                    sweeps,
-                    is_slow: change > SLOW * before,
-                });
-            }
-            before = change;
-        }
-    }
-
-    /// Goes on with twice the cycles for as long as slow corrections hold the step back, and that helps.
-    fn converge_with_more_cycles(&mut self) -> Result<Round> {
-        let (mut round, mut cycles) = (self.converge()?, self.progress.effort.cycles);
-        let most = Effort::most_after(cycles);
-        let may_help = self.solver.takes_cycles() && round.first < NEAR;
-        while may_help && round.is_slow && (HOLDING..f64::INFINITY).contains(&round.error) && cycles < most {
-            cycles = most.min(2 * cycles);
-            self.linearise(cycles)?;
-            round = self.converge()?;
-            if round.error <= HOLDING {
-                self.progress.effort.cycles = cycles;
-            }
-        }
-        Ok(round)
-    }
-
-    /// Corrects the guess, and then judges the solution by its defect.
-    fn correct(&mut self) -> Result<StepNorms> {
-        self.sweep(false)?;
-        let (Round { mut norms, sweeps, is_slow, .. }, last) =
-            (self.converge_with_more_cycles()?, self.collocation.last());
-        // What earlier steps have left in stiff modes would count in full, however short this one, though it damps that.
-        let (defect, filters) = (
-            self.collocation.defect(&self.nodes),
-            1 + usize::from(self.progress.contest.is_fresh || self.trial.is_retry),
-        );
-        self.solve(defect.update(), (last, filters), Update { is_watched: true, ..Update::default() })?;
-        let (whole, room) =
-            (self.collocation.whole_residual(&self.nodes), [self.trial.spare, self.nodes.slots[1]]);
-        self.solver.balance(self.backend, &whole.update(), room);
-        let defects = self.trial.norms(self.backend)?;
-        norms
-            .changes
-            .iter_mut()
-            .zip(&defects.changes)
-            .for_each(|(own, defect)| *own = own.max(CAUTION * defect));
-        // A step that is kept after a few sweeps has not been held back by them.
-        if is_slow && (sweeps > USUAL_SWEEPS || self.ratio(&norms) > 1.0) {
-            self.progress.contest.note_slow_trial();
-            self.progress.effort.trusted = 0.0;
-        }
-        Ok(StepNorms { gauge: defects.gauge, ..norms })
+        ROUNDING.0.max(self.resolution())
     }
 }

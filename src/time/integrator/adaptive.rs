@@ -36,7 +36,7 @@ impl Integrator<'_> {
             self.progress.contest.open(prices, proposal);
         }
         let (first_proposal, mut may_grow) = (proposal, true);
-        let mut may_couple = self.progress.contest.kind() != Kind::Coupled;
+        let mut may_couple = self.kind() != Kind::Coupled;
         loop {
             self.require_room_to_couple(backend);
             let step = self.next_step(window, proposal, stop, shortest);
@@ -64,7 +64,7 @@ impl Integrator<'_> {
             let is_too_short = proposal < shortest && (step.end < stop || error > tolerance);
             let has_collapsed = is_too_short || self.has_stalled();
             // Only the sweeper's steps can tell that no step will do. They also need no formula to hold past the stop.
-            if has_collapsed && kind == Kind::Coupled
+            if has_collapsed && kind == Kind::Coupled && !self.plan.is_coupled
                 || is_too_short && self.coupled.is_some() && std::mem::take(&mut may_couple)
             {
                 self.fall_back(if kind == Kind::Coupled { Kind::Split } else { Kind::Coupled }, step.length);

@@ -12,6 +12,8 @@ const ONSET_SHARE: f64 = 1e-3;
 const LEAST_PART: f64 = 1e-10;
 /// A last correction of this share of a species' size shows that corrections do not converge.
 const MOST_LAST_CORRECTION: f64 = 0.05;
+/// Coupled corrections may leave this share, as they never settle at a point that crosses a threshold.
+const MOST_LEFT: f64 = 1e-3;
 /// A species that grows by this factor while its corrections do not converge has run away.
 const RUNAWAY: f64 = 1e3;
 /// The weights of stencils are exact to about this share.
@@ -58,13 +60,17 @@ impl Integrator<'_> {
         Ok(())
     }
 
-    /// Whether the coefficients grew past the preconditioner's bound in the trial of `step`, so that halves would be safer.
+    /// Whether the trial of `step` was too long for its Φ, so that halves would be safer.
     pub(super) fn has_outgrown(
         &self,
         backend: &mut dyn Backend,
         step: Step,
         norms: &StepNorms,
     ) -> Result<bool> {
+        if self.plan.is_coupled {
+            let has_converged = self.yardstick(step.length).worst(norms).1 <= MOST_LEFT;
+            return Ok(!has_converged && step.length > LEAST_PART * self.plan.span);
+        }
         let general = backend.general().filter(|_| step.length > LEAST_PART * self.plan.span);
         general.map_or(Ok(false), |general| match norms.is_finite() {
             true => general.is_outgrown(step.time(1.0), self.next, GAMMA_SHARE * step.length),

@@ -68,7 +68,7 @@ impl<'a> Integrator<'a> {
         let tolerance = plan.tolerance();
         let split = Split::new(sweeper, tolerance.is_some(), slots);
         let [current, next, spare] = [(); 3].map(|()| slots.one());
-        let extrapolates = tolerance.is_some() && split.sweeper.extrapolates() || plan.prices.is_some();
+        let extrapolates = tolerance.is_some() && (split.sweeper.extrapolates() || plan.is_gauged());
         let earlier = slots.many(if extrapolates { REMEMBERED } else { 0 });
         let free = split.sweeper.room().len() + earlier.len() + 1;
         Self {
@@ -114,7 +114,7 @@ impl<'a> Integrator<'a> {
 
     /// How many earlier steps the next one may extrapolate.
     fn remembered(&self) -> usize {
-        let kinds = [Kind::Split, self.progress.contest.kind()];
+        let kinds = [Kind::Split, self.kind()];
         if kinds.into_iter().any(|own| self.stepper(own).extrapolates()) { self.earlier.len() } else { 0 }
     }
 
@@ -207,12 +207,8 @@ impl<'a> Integrator<'a> {
             length,
             inside: window.inside,
             is_adaptive: matches!(self.plan.stepping, Stepping::Tolerance(_)),
-            extrapolation: Extrapolation::new(&self.earlier, &self.progress.last_lengths, length).filter(
-                |_| {
-                    length <= MOST_DRIFT * self.plan.drift_time
-                        || self.progress.contest.kind() == Kind::Coupled
-                },
-            ),
+            extrapolation: Extrapolation::new(&self.earlier, &self.progress.last_lengths, length)
+                .filter(|_| length <= MOST_DRIFT * self.plan.drift_time || self.kind() == Kind::Coupled),
         }
     }
 
@@ -234,7 +230,11 @@ impl<'a> Integrator<'a> {
     /// Takes a failed step again, slowly, to find where it went wrong.
     fn trace(&self, backend: &mut dyn Backend, step: Step, time: f64, norms: &StepNorms) -> Result<Failure> {
         let mut tracer = Tracer::new(backend, self.spare);
-        self.split.sweep(&mut tracer, step, self.current, self.next);
+        if self.plan.is_coupled {
+            tracer.inspect_rates(step, self.current);
+        } else {
+            self.split.sweep(&mut tracer, step, self.current, self.next);
+        }
         let (cause, site) = match tracer.found? {
             Some(found) => found,
             None => {

@@ -12,9 +12,14 @@ use crate::time::{Step, control};
 const READING_INTERVAL: usize = 16;
 
 impl Integrator<'_> {
-    /// That in use, but an explicit step may not look across a switch.
+    /// That in use.
+    pub(super) fn kind(&self) -> Kind {
+        if self.plan.is_coupled { Kind::Coupled } else { self.progress.contest.kind() }
+    }
+
+    /// The same, but an explicit step may not look across a switch.
     pub(super) fn kind_for(&self, step: Step) -> Kind {
-        match self.progress.contest.kind() {
+        match self.kind() {
             Kind::Explicit if step.start + limits::LATEST_TIME * step.length > step.inside[1] => Kind::Split,
             kind => kind,
         }
@@ -56,7 +61,7 @@ impl Integrator<'_> {
             plan: &self.plan,
             yardstick: &self.yardstick(step.length),
             is_retry,
-            is_gauged: is_due && self.plan.prices.is_some(),
+            is_gauged: is_due && self.plan.is_gauged(),
         };
         let stepper: &mut dyn Stepper = match (self.kind_for(step), &mut self.coupled) {
             (Kind::Explicit, _) => &mut self.explicit,
@@ -72,7 +77,7 @@ impl Integrator<'_> {
 
     /// The norms of the solution at `time`. Its stiffness is read with them.
     pub(super) fn gauge(&mut self, backend: &mut dyn Backend, time: f64) -> Result<StepNorms> {
-        if self.plan.prices.is_none() {
+        if !self.plan.is_gauged() {
             return backend.norms(self.current, self.plan.floor());
         }
         backend.run(Request::Gauge(time, self.current));

@@ -49,6 +49,7 @@ impl<'a> Solver<'a> {
             scales: vec![0.0; groups.len()],
             precision: Precision::F64,
             prices: None,
+            is_coupled: false,
             drift_time: f64::INFINITY,
             may_amplify: false,
             wakers: vec![Vec::new(); groups.len()],

@@ -97,10 +97,10 @@ impl Backend for System<'_> {
 
     fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
         Ok(StepNorms {
-            gauge: 0.0,
             sizes: self.sizes(&self.slots[slot.0], floor),
             changes: std::mem::replace(&mut self.changes, vec![0.0; self.groups.len()]),
             newton_failed: std::mem::take(&mut self.newton_failed),
+            ..StepNorms::default()
         })
     }
 

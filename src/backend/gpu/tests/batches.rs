@@ -161,6 +161,26 @@ fn check_counts(overrides: &[&str]) {
 }
 
 #[test]
+fn a_coupled_step_makes_about_one_readback() {
+    let text = "grid = { x = [0, 1], y = [0, 1], cells = 20 }\nboundary.all = 'no-flux'\ntime = { end = 1, tolerance = 1e-8 }\n\
+                species.u = { diffusion = 1, reaction = '1e6*(v - 9*u)', initial = '1 + cos(pi*x)/2' }\n\
+                species.v = { reaction = '1e6*(9*u - v)', initial = '9 + 4.5*cos(pi*x)' }";
+    let (mut integrator, mut gpu) =
+        open(&Model::from_toml(text, &[]).unwrap(), &adapter(), Precision::F64).unwrap();
+    integrator.plan.may_amplify = false;
+    let [early, late] = [0.01, 1.0].map(|stop| {
+        while integrator.progress.time < stop {
+            integrator.step(&mut gpu, stop).unwrap();
+        }
+        let work = integrator.progress.work;
+        (work.steps + work.rejected, gpu.device.stream().counts.readbacks)
+    });
+    // Steps of the other kinds would be thousands.
+    let (trials, readbacks) = (late.0 - early.0, late.1 - early.1);
+    assert!((30..300).contains(&trials) && 2 * readbacks < 3 * trials, "{readbacks} in {trials}");
+}
+
+#[test]
 fn on_two_grids_a_step_of_either_makes_one_small_readback() {
     let model =
         Model::from_toml(SMOOTH_WAVES, &["time={ end = 0.5, tolerance = 1e-3 }", "method.scheme=douglas"])
