@@ -4,7 +4,7 @@
 //! correction then raises the order.
 //!
 //! - [`Model`] reads a model file, and [`Simulation`] runs it.
-//! - [`study`] measures a method's convergence and stability.
+//! - [`study`] measures a method's convergence and stability, and a model's dispersion relation.
 //! - [`ode`] applies the same methods to any system `u' = f₁ + ... + f_Λ`.
 
 mod backend;
@@ -22,6 +22,7 @@ mod limits;
 mod linalg;
 mod memory;
 mod model;
+mod ripples;
 mod simulation;
 mod solve;
 pub mod study;

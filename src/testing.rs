@@ -102,6 +102,7 @@ pub fn start(model: &Model, integrator: &mut Integrator, backend: &mut dyn Backe
         );
     }
     integrator.start(backend, 0.0).unwrap();
+    integrator.meet_constraints(backend).unwrap();
 }
 
 /// The largest difference, relative to the largest value.

@@ -2,8 +2,10 @@
 
 `Model` holds the equations, `solve` runs them, and `Simulation` runs them under your control.
 `sweep` runs them for many settings, and `load` opens what the `idcos` command wrote.
+`dispersion` says whether a pattern will form.
 """
 
+from ._dispersion import dispersion
 from ._errors import ModelWarning, RunError
 from ._load import load
 from ._model import Model
@@ -12,4 +14,4 @@ from ._simulation import Simulation
 from ._solve import solve
 from ._sweep import sweep
 
-__all__ = ["Model", "ModelWarning", "RunError", "Simulation", "__version__", "load", "solve", "sweep"]
+__all__ = ["Model", "ModelWarning", "RunError", "Simulation", "__version__", "dispersion", "load", "solve", "sweep"]

@@ -57,7 +57,7 @@ class Model:
 
     @property
     def end(self) -> float:
-        """The time at which a run ends."""
+        """The time at which a run ends. It is infinite for one that ends once it is steady."""
         return self._native.end()
 
     @property

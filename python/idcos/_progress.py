@@ -1,5 +1,6 @@
 """A progress bar for terminals and notebooks."""
 
+import math
 import sys
 import warnings
 from typing import Any
@@ -21,5 +22,10 @@ def progress_bar(total: float, progress: bool | None, status: str = "") -> Any:
         disable=not (is_watched if progress is None else progress),
         delay=DELAY if progress is None else 0,
         leave=False,
-        bar_format="{percentage:3.0f}%|{bar}| " + status + " {remaining} left",
+        bar_format="t = {n:.4g}" if math.isinf(total) else "{percentage:3.0f}%|{bar}| " + status + " {remaining} left",
     )
+
+
+def advance(bar: Any, gain: float) -> None:
+    """Rounding must not take it past its end, if it has one."""
+    bar.update(min(gain, (bar.total or math.inf) - bar.n))

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _native
 from ._errors import ModelWarning
 from ._model import Model
-from ._progress import progress_bar
+from ._progress import advance, progress_bar
 from ._tables import Array, as_field
 
 Backend = Literal["auto", "gpu", "cpu", "reference"]
@@ -71,6 +71,11 @@ class Simulation:
         return self._native.time()
 
     @property
+    def residual(self) -> float | None:
+        """Once a model with `end = "steady"` has reached that, the largest rate that is left in any species."""
+        return self._native.residual()
+
+    @property
     def coordinates(self) -> dict[str, Array]:
         """The points along each axis, x first."""
         return self._model.coordinates
@@ -88,14 +93,14 @@ class Simulation:
     def advance_to(
         self, time: float, observer: Callable[[Self], object] | None = None, progress: bool | None = None
     ) -> None:
-        """Steps to exactly `time`, which lies between now and the model's end.
+        """Steps to exactly `time`, which lies between now and the model's end, or until the steady state it asks for.
 
         `observer` is called with the simulation after each step, and stops it by returning a true value.
         `progress` turns the bar on or off. By default it shows in a terminal and in a notebook.
         """
         with progress_bar(max(time - self.time, 0), progress) as bar:
             for gain in self._stretches(time, 0 if observer else PATIENCE):
-                bar.update(min(gain, bar.total - bar.n))
+                advance(bar, gain)
                 if observer and observer(self):
                     break
 
@@ -140,7 +145,7 @@ class Simulation:
             self._timed(lambda: self._native.advance_for(time, seconds))
             if self.time > before:
                 yield self.time - before
-            if self.time >= time:
+            if self.time >= time or self.residual is not None:
                 return
 
     def _timed(self, work: Callable[[], object]) -> None:

@@ -1,13 +1,15 @@
 """A whole run."""
 
+import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._datasets import dataset
 from ._model import Model
-from ._progress import progress_bar
+from ._progress import advance, progress_bar
 from ._simulation import PATIENCE, Backend, Precision, Simulation
 
 if TYPE_CHECKING:
@@ -28,12 +30,14 @@ def solve(
     """
     run = Simulation(model, backend, precision, threads)
     with progress_bar(model.end, progress, "t = {n:.4g},") as bar:
-        return record(model, run, lambda gain: bar.update(min(gain, bar.total - bar.n)))
+        return record(model, run, lambda gain: advance(bar, gain))
 
 
 def record(model: Model, run: Simulation, report: Callable[[float], object]) -> "xr.Dataset":
     """Takes a fresh `run` through the output times. `report` hears of the time gained."""
     times = sorted({*model._native.output_times(), model.end})
+    if math.isinf(model.end):
+        return record_until_steady(model, run, times, report)
     fields = {name: np.empty((len(times), *model.shape), run._dtype) for name in model.species}
     for frame, time in enumerate(times):
         for gain in run._stretches(time, PATIENCE):
@@ -41,3 +45,18 @@ def record(model: Model, run: Simulation, report: Callable[[float], object]) -> 
         for name, values in fields.items():
             values[frame] = run[name]
     return dataset(model, times, fields, run.summary)
+
+
+def record_until_steady(
+    model: Model, run: Simulation, times: list[float], report: Callable[[float], object]
+) -> "xr.Dataset":
+    """It is not known beforehand how many of the `times` will be reached."""
+    frames: dict[float, list[NDArray[Any]]] = {}
+    for time in times:
+        for gain in run._stretches(time, PATIENCE):
+            report(gain)
+        frames[run.time] = [run[name] for name in model.species]
+        if run.residual is not None:
+            break
+    fields = dict(zip(model.species, map(np.stack, zip(*frames.values(), strict=True)), strict=True))
+    return dataset(model, list(frames), fields, run.summary)

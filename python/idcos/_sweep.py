@@ -30,7 +30,8 @@ def sweep(
     """Runs `model` for every combination of the values of some dotted keys, as in `{"parameters.F": [0.02, 0.03]}`.
 
     Each key is an axis of the result, before those of `solve`. A parameter's has the parameter's name. The runs share
-    `threads` cores. One that fails gives a warning, and NaN with a `status` and a `message`.
+    `threads` cores. One that fails gives a warning, and NaN with a `status` and a `message`. Runs to a steady state
+    give only that, at t = inf.
     """
     lists = {key: [] if isinstance(values, str) else list(values) for key, values in vary.items()}
     if not lists or not all(lists.values()):
@@ -46,7 +47,9 @@ def sweep(
     def run(changes: Mapping[str, Any]) -> "xr.Dataset | Exception":
         try:
             own = model.replace(changes)
-            return record(own, Simulation(own, backend, precision, cores // workers), go_on)
+            data = record(own, Simulation(own, backend, precision, cores // workers), go_on)
+            # Runs come to rest at different times.
+            return data.isel(t=[-1]).assign_coords(t=[own.end]) if np.isinf(own.end) else data
         except (ValueError, RuntimeError) as error:
             return error
 

@@ -56,7 +56,11 @@ impl Model {
         self.0.end()
     }
 
-    fn output_times(&self) -> &[f64] {
+    fn dispersion(&self, py: Python, plot: Option<PathBuf>) -> PyResult<String> {
+        detached(py, || on_own_threads(|| embedding::dispersion(&self.0, plot)))
+    }
+
+    fn output_times(&self) -> Vec<f64> {
         embedding::output_times(&self.0)
     }
 
@@ -109,6 +113,10 @@ impl Simulation {
 
     fn end(&self, py: Python) -> PyResult<f64> {
         self.with(py, |own| Ok(own.model().end()))
+    }
+
+    fn residual(&self, py: Python) -> PyResult<Option<f64>> {
+        self.with(py, |own| Ok(own.residual()))
     }
 
     fn warnings(&self, py: Python) -> PyResult<Vec<String>> {

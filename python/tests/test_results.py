@@ -64,3 +64,26 @@ def test_a_failure_carries_its_time_species_and_place():
         idcos.solve(model, "cpu")
     assert caught.value.species == "u"
     assert (caught.value.time, *caught.value.position) == pytest.approx((0.5, np.pi, 0.25), rel=1e-4)
+
+
+def test_a_run_to_a_steady_state_ends_there_with_its_residual(backend):
+    model = decay(**{"time.end": "steady", "species.u.reaction": "3 - k*u", "output.times": [1, 1e9]})
+    data = idcos.solve(model, backend, progress=True)
+    assert model.end == np.inf and data.t.values.tolist() == [0, 1, data.attrs["time"]]
+    assert abs(data.u[-1] - 1.5).max() < 1e-9 and data.attrs["residual"] < 1e-8 and data.attrs["status"] == "finished"
+    swept = idcos.sweep(model, {"parameters.k": [1, 3]}, "cpu")
+    assert swept.u.sel(t=np.inf).mean(["x", "y"]).values == pytest.approx([3, 1])
+
+
+def test_an_elliptic_model_is_solved_at_once():
+    run = idcos.Simulation(decay(**{"time.end": "steady", "species.u": {"capacity": 0, "rate": "laplace(u) + sin(x)"}}))
+    run.advance_to(np.inf)
+    assert run.time == 0 and run.residual is not None and abs(run["u"] - np.sin(run.coordinates["x"])).max() < 1e-6
+
+
+def test_dispersion_is_that_of_the_command_line():
+    path = ROOT / "examples/schnakenberg.toml"
+    (state,) = idcos.dispersion(idcos.Model.from_file(path), plot="curve.png")["states"]
+    (printed,) = json.loads(command("dispersion", path, "--json").stdout)["states"]
+    assert state | {"curve": state["curve"].tolist()} == printed and Path("curve.png").is_file()
+    assert state["instability"] == "turing" and state["curve"][:, 1].max() == pytest.approx(state["growth"], rel=1e-3)

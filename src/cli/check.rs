@@ -90,8 +90,12 @@ fn settings(model: &Model, coarse_grid: Option<Grid>) -> String {
         "grid: {}{geometry}order {}{domain}{fields}\ntime: to {}, {stepping}{switches}\nmethod: {}{explicit}{coarse}\noutput: {}",
         axes.collect::<String>(),
         model.grid.order,
-        number(model.end),
+        if model.seeks_steady_state() { "the steady state".into() } else { number(model.end) },
         model.method,
-        counted(model.output.times.len(), "frame"),
+        if model.seeks_steady_state() {
+            "frames until then".into()
+        } else {
+            counted(model.output.times.len(), "frame")
+        },
     )
 }

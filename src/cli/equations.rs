@@ -3,7 +3,7 @@
 use crate::Model;
 use crate::discrete::ends;
 use crate::formula::{AXES, Expr};
-use crate::model::{Condition, Geometry, Lines, SIDES, Species, Start};
+use crate::model::{Condition, Geometry, Lines, SIDES, Species, Start, Support};
 
 struct Shown<'a> {
     model: &'a Model,
@@ -18,7 +18,9 @@ pub fn describe(model: &Model, index: usize) -> String {
         Start::Formula(expr, _) => shown.formula(*expr),
         Start::File(raster) => raster.path.display().to_string(),
     };
-    format!("{}\n  at t = 0: {start}{}{}", shown.equation(), shown.conditions(), shown.treatment())
+    let role = if shown.species.is_constraint() { "first guess" } else { "at t = 0" };
+    let treatment = if model.method.is_coupled { String::new() } else { shown.treatment() };
+    format!("{}\n  {role}: {start}{}{treatment}", shown.equation(), shown.conditions())
 }
 
 impl Shown<'_> {
@@ -62,7 +64,8 @@ impl Shown<'_> {
             format!("({}) ", self.formula(equation.capacity))
         };
         let right_side = if terms.is_empty() { "(0)".into() } else { terms.join(" ") };
-        format!("{capacity}d{name}/dt = {}", right_side.trim_start_matches("+ "))
+        let left_side = if equation.is_constraint { "0".into() } else { format!("{capacity}d{name}/dt") };
+        format!("{left_side} = {}", right_side.trim_start_matches("+ "))
     }
 
     fn conditions(&self) -> String {
@@ -80,9 +83,13 @@ impl Shown<'_> {
             }
             Condition::Flux(flux) => format!("\n  {side}: inward flux = {}", self.formula(flux)),
         };
+        let second = |support: Support| match support {
+            Support::Hinged(own) => format!(", laplace = {}", self.formula(own)),
+            Support::Clamped(own) => format!(", outward derivative = {}", self.formula(own)),
+        };
         walls
             .chain(edge.iter().map(|own| ("edge", own)))
-            .map(|(side, wall)| line(side, wall.condition))
+            .map(|(side, wall)| line(side, wall.condition) + &wall.support.map(second).unwrap_or_default())
             .collect()
     }
 

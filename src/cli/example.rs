@@ -10,7 +10,7 @@ macro_rules! examples {
     };
 }
 
-const EXAMPLES: [(&str, &str); 20] = examples![
+const EXAMPLES: [(&str, &str); 22] = examples![
     "heat_dirichlet",
     "heat_periodic",
     "nonlinear_dirichlet",
@@ -30,7 +30,9 @@ const EXAMPLES: [(&str, &str); 20] = examples![
     "keller_segel",
     "swift_hohenberg",
     "kuramoto_sivashinsky",
-    "heart_fibres"
+    "heart_fibres",
+    "double_layer",
+    "bidomain"
 ];
 
 #[derive(clap::Args)]

@@ -4,6 +4,7 @@ mod bench;
 mod check;
 mod converge;
 mod devices;
+mod dispersion;
 mod equations;
 mod example;
 mod run;
@@ -48,6 +49,8 @@ enum Command {
     Check(check::Arguments),
     /// List the built-in models, or print one
     Example(example::Arguments),
+    /// Find the uniform steady states, and plot how fast ripples grow on them
+    Dispersion(dispersion::Arguments),
     /// Measure errors and orders as the step or the grid is refined
     Converge(converge::Arguments),
     /// Plot a method's stability regions and give its limits
@@ -152,6 +155,7 @@ fn execute(command: Command, team: &Team, terminal: &Terminal) -> Result<()> {
         Command::Sweep(arguments) => sweep::execute(&arguments, team, terminal),
         Command::Check(arguments) => check::execute(&arguments, terminal),
         Command::Example(arguments) => example::execute(&arguments, terminal),
+        Command::Dispersion(arguments) => dispersion::execute(&arguments, terminal),
         Command::Converge(arguments) => converge::execute(&arguments, terminal),
         Command::Stability(arguments) => stability::execute(&arguments, terminal),
         Command::Devices => devices::execute(terminal),

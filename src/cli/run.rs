@@ -72,7 +72,10 @@ pub fn execute(arguments: &Arguments, team: &Team, terminal: &Terminal) -> Resul
     terminal.warn(&summary.warnings);
     let (work, seconds) = (summary.work, significant(summary.seconds, 3));
     terminal.note(format_args!(
-        "reached t = {} in {seconds} s: {}, {} rejected, {}{}",
+        "reached {}t = {} in {seconds} s: {}, {} rejected, {}{}",
+        summary
+            .residual
+            .map_or(String::new(), |own| format!("a steady state, with a residual of {own:.1e}, at ")),
         number(summary.time),
         counted(work.steps, "step"),
         work.rejected,

@@ -1,5 +1,6 @@
 //! Puts a system together from a model.
 
+use super::constraints::{self, Constraints};
 use super::general::{General, Passes};
 use super::linearisation::linearise;
 use super::rates::Rates;
@@ -11,6 +12,7 @@ impl System {
     pub fn new(model: &Model, warnings: &mut Vec<String>) -> Result<Self> {
         let mut system = Self::on(model, warnings)?;
         let rates = Rates::new(&mut system.graph, model)?;
+        let floating = constraints::floating(model)?;
         let mut graph = system.graph.clone();
         let supplies: Vec<Vec<Expr>> = (0..system.species())
             .map(|own| {
@@ -22,7 +24,9 @@ impl System {
             })
             .collect();
         system.guard(
-            system.kinetics.non_negative_species(&mut graph, model, |species| supplies[species].clone()),
+            system
+                .kinetics
+                .non_negative_species(&mut graph, model, &floating, |species| supplies[species].clone()),
         );
         system.general = (!model.is_plain()).then(|| General::new(&mut system, model, &rates)).transpose()?;
         let (sides, sinks) = rates.of_sides(&mut system.graph, model, &system.non_negative);
@@ -35,6 +39,8 @@ impl System {
         }
         system.take_enthalpies(model);
         if model.method.is_coupled {
+            let System { graph, passes, activity, .. } = &mut system;
+            system.constraints = Some(Constraints::new(graph, model, floating, *activity, passes));
             // No step is split.
             system.least_multigrid_gamma = f64::NEG_INFINITY;
         } else if network::is_chosen(&system, model, warnings) {
@@ -49,7 +55,7 @@ impl System {
         system.transport_rates = system.find_transport_rates(model);
         system.cut_lines();
         system.confine();
-        if model.method.may_couple() {
+        if model.method.may_couple() || model.seeks_steady_state() {
             system.gauge = system.reaction_rate();
         }
         Ok(system)
@@ -80,6 +86,7 @@ impl System {
             transport_rates: Vec::new(),
             passes: Passes::default(),
             linearisation: None,
+            constraints: None,
             general: None,
             coarsening: None,
             multigrid: None,

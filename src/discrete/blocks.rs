@@ -7,7 +7,7 @@
 //! mass·x - γ [point·x + Σ δ(spread·δx + drift·μx)] = weight·r
 //! ```
 //!
-//! A potential's row has no mass and no γ.
+//! The row of a potential or of a constraint has no mass and no γ.
 
 use std::ops::Range;
 
@@ -29,6 +29,8 @@ pub struct Linearisation {
     pub stiffness: [f64; AXES.len()],
     /// Whether the stiffest axis differs from place to place or between species. No way of merging then suits all.
     pub relaxes_lines: bool,
+    /// Whether an unknown is a second derivative that is differentiated again. It may be a constraint.
+    pub has_potentials: bool,
     /// By axis, whether a wall holds any species.
     pub is_held: [bool; AXES.len()],
     /// By unknown, whether its drift may be taken upwind. That of a fourth-order equation may not.
@@ -103,6 +105,10 @@ pub enum Renewal {
 impl Linearisation {
     pub fn entry(&self, part: Part, row: usize, column: usize) -> Option<usize> {
         self.entries.binary_search_by_key(&(part, row, column), |own| (own.part, own.row, own.column)).ok()
+    }
+
+    pub fn has_mass(&self, row: usize) -> bool {
+        self.entry(Part::Mass, row, row).is_some()
     }
 
     pub fn unknowns(&self) -> usize {

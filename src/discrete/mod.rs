@@ -12,6 +12,7 @@ mod calculus;
 mod clamp;
 mod coarsening;
 mod confined;
+pub mod constraints;
 mod cuts;
 mod frozen;
 pub mod general;

@@ -84,7 +84,7 @@ fn motion(graph: &mut Graph, subject: Subject, axis: usize, extracted: Expr, spe
     let ([waves, ringing], diffusion) =
         (waves::speeds(graph, model, species, axis), symbol.along(species, axis, 2));
     // Higher derivatives damp or disperse the shortest waves far faster than a drift moves them.
-    let is_outrun = symbol.order(species, axis) > Some(2);
+    let is_outrun = symbol.order(species, axis) > Some(2) || model.has_potential(species, axis);
     let may_steepen = treatment.is_steep
         || [*speed, waves] != [Expr::ZERO; 2]
         || graph.uses(diffusion).any(if velocity == Expr::ZERO {
@@ -133,7 +133,8 @@ fn flux(graph: &mut Graph, subject @ Subject { model, species }: Subject, axis: 
     let beside = graph.apply(Operator::Derivative(axis), others);
     let beside = graph.add(beside, equation.rest);
     // Only a diffusion that stands alone is known not to be negative.
-    let is_alone = Symbol::new(graph, beside).order(species, axis) < Some(2);
+    let is_alone =
+        Symbol::new(graph, beside).order(species, axis) < Some(2) && !model.has_potential(species, axis);
     if is_alone && !graph.uses(flux.diffusion).any(Uses::STAGGERED[axis]) {
         flux
     } else {
@@ -272,8 +273,10 @@ pub(super) fn hidden(calculus: &mut Calculus, species: usize, non_negative: &[us
         .as_ref()
         .filter(|_| treatment.lines != Lines::Linear && conditions::has_value_rim(own))?;
     // They are as fast as multigrid takes them to be.
-    let parts = [treatment.symbol.along(species, 0, 2), treatment.transport[0][0], equation.capacity];
-    let scale = calculus.graph.expand("if(b, max(a, 0)/b/c, 0)", &parts);
+    let [second, fourth] = [2, 4].map(|order| treatment.symbol.along(species, 0, order));
+    let bending = calculus.graph.scale(calculus.spacing(0).powi(-2), fourth);
+    let parts = [second, treatment.transport[0][0], equation.capacity, bending];
+    let scale = calculus.graph.expand("if(b, (max(a, 0) - d)/b/c, 0)", &parts);
     let scale = clamped(calculus.graph, scale, non_negative, is_nonlinear);
     let is_inside =
         calculus.graph.field((0..model.grid.size()).map(|point| domain.is_inside(point).into()).collect());

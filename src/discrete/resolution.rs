@@ -30,7 +30,13 @@ pub fn unresolved_formulas(model: &Model) -> Vec<String> {
         for Subject(what, formula, wall) in subjects(model, species) {
             let formula =
                 wall.map_or(formula, |(axis, at)| graph.fix(formula, Variable::Coordinate(axis), at));
-            let snapshots = TIMES.map(|share| graph.fix(formula, Variable::Time, share * model.end));
+            let snapshots = TIMES.map(|share| {
+                graph.fix(
+                    formula,
+                    Variable::Time,
+                    if model.seeks_steady_state() { 0.0 } else { share * model.end },
+                )
+            });
             let found = spatial_parts(&graph, &snapshots)
                 .into_iter()
                 .find_map(|part| unresolved(model, &graph.program(&[part])));

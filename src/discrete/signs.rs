@@ -7,7 +7,7 @@
 use std::collections::HashSet;
 
 use crate::Model;
-use crate::formula::{Binary, Expr, Graph, Interval, Node, Unary, Variable};
+use crate::formula::{Binary, Expr, Graph, Interval, Node, Unary, Uses, Variable};
 use crate::model::Start;
 
 /// The reactions, and the matrix that stands for their Jacobian, row after row.
@@ -40,17 +40,21 @@ impl Kinetics {
     }
 
     /// The species that provably stay non-negative. `from_sides` gives what those bring to one that is zero.
+    /// The `floating` ones have a mean of zero.
     pub fn non_negative_species(
         &self,
         graph: &mut Graph,
         model: &Model,
+        floating: &[usize],
         from_sides: impl Fn(usize) -> Vec<Expr>,
     ) -> Vec<usize> {
         let all = 0..self.rates.len();
         let mut proven: Vec<usize> = all
             .clone()
             .filter(|&species| {
-                !model.steering.signed.contains(&species) && starts_non_negative(model, species)
+                !model.steering.signed.contains(&species)
+                    && !floating.contains(&species)
+                    && starts_non_negative(model, species)
             })
             .collect();
         // The condition for the positive orthant to be invariant: nothing draws on a species that is zero.
@@ -62,6 +66,14 @@ impl Kinetics {
             proven.retain(|&species| {
                 let mut supplies = from_sides(species);
                 supplies.push(graph.fix(self.rates[species], Variable::Species(species), 0.0));
+                // A constraint has a maximum principle only if it does not feed itself.
+                if model.species[species].is_constraint() {
+                    let terms = graph.terms(self.rates[species], |_| true, |uses| !uses.any(Uses::SPECIES));
+                    let own = Vec::from_iter(
+                        terms.into_iter().filter(|own| graph.species_in(own.core).contains(&species)),
+                    );
+                    supplies.extend(own.into_iter().map(|own| graph.expand("-a*b", &[own.factor, own.core])));
+                }
                 are_non_negative(graph, &supplies, model, &ranges)
             });
             if proven.len() == count {

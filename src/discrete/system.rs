@@ -3,6 +3,7 @@
 use std::sync::{Arc, LazyLock};
 
 use super::blocks::Linearisation;
+use super::constraints::Constraints;
 use super::general::{General, Passes};
 use super::{Kinetics, OwnEquations, Transport, Wall};
 use crate::formula::{AXES, Expr, Graph, Uses};
@@ -38,6 +39,7 @@ pub struct System {
     pub passes: Passes,
     /// For a model on several axes whose steps may be coupled.
     pub linearisation: Option<Linearisation>,
+    pub constraints: Option<Constraints>,
     /// For a model that is not plain.
     pub general: Option<General>,
     /// For a model whose steps a coarse grid may take.
@@ -121,8 +123,12 @@ impl System {
             .map_or(0.0, |_| (moving * points) as f64 * limits::multigrid_bytes(self.grid.dimensions))
     }
 
-    pub fn has_constraints(&self) -> bool {
-        false
+    /// The slots that its Jacobian works in, and those that its constraints do. They follow the method's.
+    pub fn scratch(&self) -> [usize; 2] {
+        [
+            self.linearisation.as_ref().map_or(0, |own| own.scratch),
+            self.constraints.as_ref().map_or(0, |own| own.scratch),
+        ]
     }
 
     pub fn drift_time(&self) -> f64 {

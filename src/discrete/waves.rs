@@ -57,7 +57,8 @@ fn pairs(model: &Model) -> impl Iterator<Item = Pair> {
         let orders = [order(own, other)?, order(other, own)?];
         let damping = [own, other].map(|species| order(species, species).unwrap_or(0) / 2 * 2);
         let is_even = orders != [0, 0] && (orders[0] + orders[1]) % 2 == 0;
-        (own != other && is_even).then_some(Pair { species: [own, other], axis, orders, damping })
+        (own != other && is_even && [own, other].iter().all(|&own| !model.species[own].is_constraint()))
+            .then_some(Pair { species: [own, other], axis, orders, damping })
     })
 }
 

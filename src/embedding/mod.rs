@@ -13,6 +13,7 @@ use crate::cli::shared::{BACKENDS, PRECISIONS};
 use crate::error::suggest;
 use crate::io::{Status, Summary};
 use crate::model::Files;
+use crate::study::Dispersion;
 use crate::team::Team;
 use crate::{Error, Model, Options, Result, Simulation};
 
@@ -48,8 +49,15 @@ pub fn text(model: &Model) -> Result<String> {
 }
 
 /// The times at which the command line writes frames.
-pub fn output_times(model: &Model) -> &[f64] {
-    &model.output.times
+pub fn output_times(model: &Model) -> Vec<f64> {
+    model.output.times.iter().map(|&own| if own < model.end { own } else { model.end() }).collect()
+}
+
+/// What `idcos dispersion --json` prints. It also draws the `plot`, if that has a path.
+pub fn dispersion(model: &Model, plot: Option<PathBuf>) -> Result<String> {
+    let study = Dispersion::of(model)?;
+    plot.map(|path| study.plot(path)).transpose()?;
+    serde_json::to_string(&study).map_err(|cause| Error::run(cause.to_string()))
 }
 
 /// The options that have these names on the command line.
@@ -73,8 +81,7 @@ pub fn advance_for(simulation: &mut Simulation, time: f64, patience: Duration) -
 
 /// What `summary.json` would hold if the run ended here, without its frames.
 pub fn summary(simulation: &mut Simulation) -> Result<String> {
-    let status =
-        if simulation.time() < simulation.model.end { Status::Interrupted } else { Status::Finished };
+    let status = if simulation.has_ended() { Status::Finished } else { Status::Interrupted };
     let errors = simulation.errors()?;
     Summary::new(status, simulation, &[], errors, 0.0).to_text()
 }

@@ -64,6 +64,15 @@ impl Graph {
         }
     }
 
+    /// The value of `root` where each variable has a number between 0 and 1, drawn from the stream that `seed` gives for it.
+    pub fn sample(&mut self, root: Expr, seed: impl Fn(Uses) -> u64) -> f64 {
+        let number = self.replace(root, |graph, expr| {
+            let value = noise::uniform(seed(graph.uses(expr)), expr.0 as u64);
+            matches!(graph[expr], Node::Variable(_)).then(|| graph.constant(value))
+        });
+        self.value(number).unwrap_or(f64::NAN)
+    }
+
     /// Whether two formulas agree to rounding at a few arbitrary values of their variables.
     pub fn seem_equal(&mut self, a: Expr, b: Expr) -> bool {
         let both = self.expand("abs(a - b) > 1e-12*abs(a)", &[a, b]);

@@ -60,6 +60,11 @@ impl Symbol {
         (0..=4).rev().find(|&order| self.along(species, axis, order) != Expr::ZERO)
     }
 
+    /// In the order of [`derivatives`](Self::derivatives).
+    pub fn coefficients(&self) -> impl Iterator<Item = Expr> {
+        self.0.values().copied()
+    }
+
     /// Each species that occurs, with the orders of a derivative of it.
     pub fn derivatives(&self) -> impl Iterator<Item = (usize, Orders)> {
         self.0.keys().copied()

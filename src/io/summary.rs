@@ -19,6 +19,8 @@ pub enum Status {
 pub struct Summary {
     pub status: Status,
     pub time: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub residual: Option<f64>,
     #[serde(flatten)]
     pub work: Work,
     backend: &'static str,
@@ -57,6 +59,7 @@ impl Summary {
         Self {
             status,
             time: simulation.time(),
+            residual: simulation.residual(),
             work: simulation.work(),
             backend: hardware.backend,
             adapter: hardware.adapter.clone(),

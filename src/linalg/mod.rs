@@ -4,5 +4,6 @@ pub mod band;
 pub mod chain;
 pub mod csr;
 pub mod multigrid;
+pub mod null_space;
 pub mod partition;
 pub mod sparse;

@@ -7,10 +7,12 @@ impl Model {
     /// By species, those that alone can wake it. They start from zero too. Any other species has none.
     pub(crate) fn wakers(&self) -> Vec<Vec<usize>> {
         let mut graph = self.graph.clone();
-        let is_zero = |own: &&Species| own.start.formula() == Some(Expr::ZERO) && own.enthalpy.is_none();
+        let is_zero = |own: &&Species| {
+            own.start.formula() == Some(Expr::ZERO) && own.enthalpy.is_none() && !own.is_constraint()
+        };
         let zeros = Vec::from_iter(self.species.iter().filter(is_zero).map(|own| own.equation.own));
         let mut is_dormant = |own: &Species| {
-            let (equation, sides) = (&own.equation, own.walls().filter_map(|own| own.condition.data()));
+            let (equation, sides) = (&own.equation, own.formulas_of_sides());
             let mut sources =
                 sides.chain(equation.flux).chain([equation.rest, equation.reaction, equation.noise]);
             sources.all(|source| {

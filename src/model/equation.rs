@@ -4,7 +4,7 @@ use super::document::{Item, Value};
 use super::scope::Scope;
 use super::walls::Condition;
 use crate::error::Place;
-use crate::formula::{AXES, Expr, Graph, Operator, Term, Uses, Variable};
+use crate::formula::{AXES, Binary, Expr, Graph, Node, Operator, Symbol, Term, Unary, Uses, Variable};
 use crate::{Error, Result};
 
 type ByAxis<T> = [T; AXES.len()];
@@ -23,6 +23,8 @@ pub struct Equation {
     /// It has no operator.
     pub reaction: Expr,
     pub capacity: Expr,
+    /// Whether the left side is zero. The capacity is then one, so that the rate is the right side.
+    pub is_constraint: bool,
     pub noise: Expr,
     pub diffusion_places: ByAxis<Place>,
     pub velocity_places: ByAxis<Place>,
@@ -62,6 +64,7 @@ impl Equation {
             (formula(keys.rate.or(keys.reaction), Expr::ZERO)?, [Expr::ZERO; AXES.len()]);
         let mut equation = Self {
             capacity: formula(keys.capacity, Expr::ONE)?,
+            is_constraint: false,
             noise: formula(keys.noise, Expr::ZERO)?,
             own: scope.graph.variable(Variable::Species(index)),
             diffusion: zeros,
@@ -74,9 +77,16 @@ impl Equation {
             place,
         };
         if let Some(item) =
-            keys.capacity.filter(|_| scope.graph.value(equation.capacity).is_some_and(|own| own <= 0.0))
+            keys.capacity.filter(|_| scope.graph.value(equation.capacity).is_some_and(|own| own < 0.0))
         {
-            return Err(item.must_be("greater than zero"));
+            return Err(item.must_be("greater than zero, or zero for a constraint"));
+        } else if scope.graph.value(equation.capacity) == Some(0.0) {
+            (equation.capacity, equation.is_constraint) = (Expr::ONE, true);
+        }
+        if let Some(item) = keys.noise.filter(|_| equation.is_constraint && equation.noise != Expr::ZERO) {
+            return Err(
+                item.error("a constraint cannot have `noise`", "white noise acts only on a time derivative")
+            );
         }
         keys.diffusion.map(|item| equation.read_diffusion(item, scope)).transpose()?;
         keys.velocity.map(|item| equation.read_velocity(item, scope)).transpose()?;
@@ -239,9 +249,21 @@ impl Equation {
         graph.expand("a + b + c", &[transport, self.rest, self.reaction])
     }
 
+    /// -1 if it is written as the opposite of one that relaxes the species, as `0 = -laplace(u) - f` is, and else 1.
+    fn orientation(&self, graph: &mut Graph, species: usize) -> f64 {
+        let right_side = self.right_side(graph);
+        let symbol = Symbol::new(graph, right_side);
+        let leading = [(4, -1.0), (2, 1.0), (0, -1.0)].into_iter().find_map(|(order, sign)| {
+            let mut coefficients = (0..AXES.len()).map(|axis| symbol.along(species, axis, order));
+            coefficients.find(|&own| own != Expr::ZERO).map(|own| sign * written_sign(graph, own))
+        });
+        leading.unwrap_or(1.0)
+    }
+
     /// The same equation with a capacity of one, if its own is constant, and the factor that makes it so.
-    pub fn normalised(mut self, graph: &mut Graph) -> (Self, f64) {
+    pub fn normalised(mut self, graph: &mut Graph, species: usize) -> (Self, f64) {
         let Some(factor) = graph.value(self.capacity).map(f64::recip) else { return (self, 1.0) };
+        let factor = if self.is_constraint { self.orientation(graph, species) } else { factor };
         let by_axis = self.diffusion.iter_mut().chain(&mut self.velocity).chain(&mut self.flux);
         for formula in by_axis.chain([&mut self.rest, &mut self.reaction, &mut self.noise]) {
             *formula = graph.scale(factor, *formula);
@@ -264,6 +286,20 @@ impl Equation {
         self.diffusion.iter().all(|&own| graph.uses(own).is_static())
             && self.flux.iter().chain([&self.rest, &self.noise]).all(|&own| own == Expr::ZERO)
             && self.capacity == Expr::ONE
+            && !self.is_constraint
+    }
+}
+
+/// That of a formula, if each of its factors that is no number is positive.
+fn written_sign(graph: &Graph, formula: Expr) -> f64 {
+    match graph[formula] {
+        Node::Unary(Unary::Neg, inner) => -written_sign(graph, inner),
+        Node::Unary(Unary::FiniteOrZero, inner) => written_sign(graph, inner),
+        Node::Binary(Binary::Mul | Binary::Div, a, b) => written_sign(graph, a) * written_sign(graph, b),
+        Node::Binary(Binary::Add, a, b) | Node::Select(_, a, b) => {
+            written_sign(graph, a).max(written_sign(graph, b))
+        }
+        _ => graph.value(formula).map_or(1.0, f64::signum),
     }
 }
 

@@ -112,7 +112,7 @@ impl Model {
                 other => all.extend(is_still.then_some(other)?.data()),
             }
         }
-        (!is_high && own.equation.noise == Expr::ZERO)
+        (!is_high && own.equation.noise == Expr::ZERO && !own.is_constraint())
             .then(|| all.into_iter().map(|own| level(graph, own)).collect())
     }
 }

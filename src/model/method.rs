@@ -170,7 +170,8 @@ impl Choices {
         Ok(Method {
             scheme,
             corrections,
-            subintervals,
+            // One node alone would be of the first order.
+            subintervals: if is_coupled { subintervals.max(2) } else { subintervals },
             nodes,
             adi_boundary,
             has_drift,
@@ -215,7 +216,7 @@ impl Method {
             .iter()
             .chain(&EXTRAPOLATED_DEFAULTS)
             .any(|&(_, own)| own == (self.subintervals, self.corrections));
-        self.corrections == 0 || self.scheme == Scheme::Douglas && is_default
+        self.corrections == 0 || self.is_coupled || self.scheme == Scheme::Douglas && is_default
     }
 }
 
@@ -232,6 +233,13 @@ impl Nodes {
 impl fmt::Display for Method {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let kind = if self.nodes == Nodes::Radau { "Radau sub-interval" } else { "uniform sub-interval" };
+        if self.is_coupled {
+            return write!(
+                formatter,
+                "coupled steps, corrected until they converge, on up to {}",
+                counted(self.subintervals, kind)
+            );
+        }
         write!(
             formatter,
             "{}, {} on {}",

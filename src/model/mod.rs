@@ -51,12 +51,13 @@ use self::outline::Outline;
 pub(crate) use self::output::{FieldFormat, Output};
 pub(crate) use self::raster::{Files, Raster};
 use self::scope::{Declarations, Scope};
+use self::settings::FOREVER;
 pub(crate) use self::species::{Movement, Species};
 pub(crate) use self::start::Start;
 pub(crate) use self::steering::Steering;
 pub(crate) use self::timeline::{Timeline, Window, same_time};
 pub(crate) use self::view::View;
-pub(crate) use self::walls::{Condition, SIDES, Wall as Side};
+pub(crate) use self::walls::{Condition, SIDES, Support, Wall as Side};
 use crate::formula::{Expr, Graph, Space, Uses};
 use crate::team::Team;
 use crate::{Error, Result, limits};
@@ -153,9 +154,13 @@ impl Model {
         self.species.iter().map(|species| species.name.as_str())
     }
 
-    /// The time at which a run ends.
+    /// The time at which a run ends. It is infinite for one that ends once it [is steady](crate::Simulation::residual).
     pub fn end(&self) -> f64 {
-        self.end
+        if self.seeks_steady_state() { f64::INFINITY } else { self.end }
+    }
+
+    pub(crate) fn seeks_steady_state(&self) -> bool {
+        self.end == FOREVER
     }
 
     /// The points along each axis, x first. A field's array has the axes in the opposite order.
@@ -184,6 +189,19 @@ impl Model {
     /// Whether linear transport, a reaction and linear sides are all that it has.
     pub(crate) fn is_plain(&self) -> bool {
         !self.method.is_general
+    }
+
+    pub(crate) fn constraints(&self) -> Vec<usize> {
+        (0..self.species.len()).filter(|&own| self.species[own].is_constraint()).collect()
+    }
+
+    /// Whether a `species` is of fourth order along an `axis` by way of a constraint, which holds its second derivative.
+    pub(crate) fn has_potential(&self, species: usize, axis: usize) -> bool {
+        let order = |by: usize, of: usize| self.species[by].treatment.symbol.order(of, axis);
+        let is_potential = |own: usize| {
+            [order(species, own), order(own, species)] == [Some(2); 2] && order(own, own) < Some(2)
+        };
+        self.constraints().into_iter().any(is_potential)
     }
 
     pub(crate) fn has_noise(&self) -> bool {
@@ -241,6 +259,7 @@ impl Model {
         let context = species::Context {
             shared_sides: walls::sides(boundary, &outline)?,
             outline: &outline,
+            seeks_steady_state: settings::seeks_steady_state(time, &mut scope),
             has_centre: outline.has_centre(&mut scope)?,
             files,
         };
@@ -265,6 +284,7 @@ impl Model {
         let allows_coarse_grid = choices.allows_coarse_grid
             && team.is_alone()
             && is_adaptive
+            && time.end != FOREVER
             && !method.is_general
             && method.extrapolates();
         let names: Vec<&str> = species.iter().map(|species| species.name.as_str()).collect();
@@ -336,6 +356,7 @@ fn require_scheme_fits(scheme: Scheme, outline: &Outline, species: &[Species], g
         _ if outline.domain.is_some() => {
             "solves along whole lines, and cannot take a `domain`: use `douglas`"
         }
+        _ if species.iter().any(Species::is_constraint) => "cannot take a `capacity` of zero: use `douglas`",
         _ if !species.iter().all(|species| species.is_plain(graph)) => {
             "takes only a diffusion and a velocity of position, a reaction and linear sides: use `douglas`"
         }

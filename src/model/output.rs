@@ -6,12 +6,16 @@ use colorous::Gradient;
 
 use super::document::{Item, Value};
 use super::scope::Scope;
+use super::settings::FOREVER;
 use super::view::{self, View};
 use super::{Domain, Grid, same_time};
 use crate::error::{Place, suggest};
 use crate::formula::{AXES, Position};
 use crate::text::number;
 use crate::{Error, Result, limits};
+
+/// Each frame ends a step, so frames for ever would keep steps from growing.
+const MOST_FRAMES_UNTIL_STEADY: f64 = 1e3;
 
 const COLORMAPS: [(&str, Gradient); 8] = [
     ("viridis", colorous::VIRIDIS),
@@ -101,6 +105,10 @@ impl Output {
         ])?;
         let times = match (every, times) {
             (None, None) => vec![0.0, end],
+            (Some(every), None) if end == FOREVER => {
+                let last = scope.positive(every)? * MOST_FRAMES_UNTIL_STEADY;
+                multiples(every, last, scope)?
+            }
             (Some(every), None) => multiples(every, end, scope)?,
             (None, Some(times)) => listed(times, end, scope, warnings)?,
             (Some(every), Some(times)) => {

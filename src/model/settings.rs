@@ -7,16 +7,36 @@ use super::{AdiBoundary, Choices, Lines, Nodes, Scheme, Stepping};
 use crate::formula::{AXES, Expr};
 use crate::{Error, Result, limits};
 
+/// The end of a run that goes on until it is steady.
+pub const FOREVER: f64 = 1e100;
+
 pub struct Time {
     pub end: f64,
     pub stepping: Stepping,
     pub switches: Vec<f64>,
 }
 
+/// Whether the `end` in a `[time]` table is "steady", and no parameter has that name.
+pub fn seeks_steady_state(table: &Item, scope: &mut Scope) -> bool {
+    let mut ends = table.children().into_iter().flatten().filter(|own| own.key == "end");
+    ends.any(|end| {
+        end.text().is_ok_and(|own| own.trim().eq_ignore_ascii_case("steady")) && scope.number(end).is_err()
+    })
+}
+
 pub fn time(table: &Item, species: &[Species], scope: &mut Scope) -> Result<Time> {
     let [end, tolerance, steps, step, switches] =
         table.fields(["end", "tolerance", "steps", "step", "switches"])?;
-    let end = scope.positive(table.needs(end, "end", "end = 1")?)?;
+    let end = table.needs(end, "end", "end = 1")?;
+    let is_steady = seeks_steady_state(table, scope);
+    if let Some(item) = steps.or(step).filter(|_| is_steady) {
+        let error = Error::input(format!(
+            "a steady state is reached by steps that grow, so it cannot go with `{}`",
+            item.key
+        ));
+        return Err(error.at(&item.key_place, "remove this, or give a `tolerance`"));
+    }
+    let end = if is_steady { FOREVER } else { scope.positive(end)? };
     let stepping = match (tolerance, steps, step) {
         (None, None, None) => Stepping::Tolerance(Stepping::DEFAULT_TOLERANCE),
         (Some(item), None, None) => {
@@ -60,7 +80,7 @@ pub fn method(table: &Item, species: &[Species], scope: &mut Scope) -> Result<Ch
     };
     Ok(Choices {
         is_free: [scheme, corrections, subintervals, nodes].iter().all(Option::is_none),
-        is_coupled: false,
+        is_coupled: species.iter().any(Species::is_constraint),
         has_drift,
         is_general,
         may_extrapolate: match is_general {

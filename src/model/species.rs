@@ -12,7 +12,7 @@ use super::raster::Files;
 use super::scope::Scope;
 use super::start::Start;
 use super::treatment::{Treatment, treatments};
-use super::walls::{self, Condition, SIDES, Sides, Wall};
+use super::walls::{self, Condition, SIDES, Sides, Support, Wall};
 use crate::error::Place;
 use crate::formula::{AXES, Expr, Graph, Uses, Variable};
 use crate::{Error, Result};
@@ -55,6 +55,7 @@ struct Draft<'a> {
     scale: Option<&'a Item>,
     /// What the equation was multiplied by.
     flux_factor: f64,
+    needs_start: bool,
 }
 
 /// What every species is read against.
@@ -62,10 +63,15 @@ pub struct Context<'a> {
     pub shared_sides: Sides<'a>,
     pub outline: &'a Outline<'a>,
     pub has_centre: bool,
+    pub seeks_steady_state: bool,
     pub files: &'a Files,
 }
 
 impl Species {
+    pub fn is_constraint(&self) -> bool {
+        self.equation.is_constraint
+    }
+
     pub fn drifts(&self) -> bool {
         self.movement.iter().flatten().any(|movement| movement.velocity != Expr::ZERO)
     }
@@ -133,14 +139,26 @@ impl Species {
             let keys = Keys { diffusion, velocity, reaction, rate, capacity, noise };
             let ends = if rate.is_some() { ends(boundary, context, scope)? } else { Default::default() };
             let (equation, flux_factor) =
-                Equation::read(table, &keys, &ends, index, scope)?.normalised(&mut scope.graph);
+                Equation::read(table, &keys, &ends, index, scope)?.normalised(&mut scope.graph, index);
+            others.push(Draft {
+                table,
+                index,
+                initial,
+                exact,
+                boundary,
+                scale,
+                flux_factor,
+                needs_start: !equation.is_constraint,
+            });
             equations.push(equation);
-            others.push(Draft { table, index, initial, exact, boundary, scale, flux_factor });
         }
-        let treated = treatments(&mut scope.graph, &equations, context.outline.domain.is_some())
-            .into_iter()
-            .zip(equations)
-            .zip(others);
+        let treatments = treatments(&mut scope.graph, &equations, context.outline.domain.is_some());
+        // Cycles do not converge on a plate between walls, but steps in a made-up time lead to the same state.
+        let is_plate = context.outline.dimensions() > 1 && treatments.iter().any(|own| own.is_fourth_order);
+        if context.seeks_steady_state && is_plate && equations.iter().all(|own| own.is_constraint) {
+            equations.iter_mut().for_each(|own| own.is_constraint = false);
+        }
+        let treated = treatments.into_iter().zip(equations).zip(others);
         let mut all = treated
             .map(|((treatment, equation), draft)| {
                 Self::new(&draft, equation, treatment, context, scope, warnings)
@@ -166,12 +184,13 @@ impl Species {
         scope: &mut Scope,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
-        let &Draft { table, index, initial, exact, boundary, scale, flux_factor } = draft;
+        let &Draft { table, index, initial, exact, boundary, scale, flux_factor, needs_start } = draft;
         let (name, dimensions) = (&table.key, context.outline.dimensions());
         let own_sides = walls::sides(boundary, context.outline)?;
         let wall = |side: Option<&Item>, scope: &mut Scope| -> Result<Wall> {
             let place = table.key_place.clone();
-            let unset = Wall { condition: Condition::NoFlux, place, is_unset: true, is_linear: true };
+            let unset =
+                Wall { condition: Condition::NoFlux, support: None, place, is_unset: true, is_linear: true };
             let mut wall = side.map_or(Ok(unset), |side| walls::read(side, scope))?;
             if let Condition::Flux(flux) = &mut wall.condition {
                 *flux = scope.graph.scale(flux_factor, *flux);
@@ -210,8 +229,13 @@ impl Species {
                         side.error("the radius starts at 0, where there is no wall", "remove this side")
                     );
                 }
-                (walls[0].condition, walls[0].is_unset, walls[0].is_linear) =
-                    (Condition::NoFlux, false, true);
+                walls[0] = Wall {
+                    condition: Condition::NoFlux,
+                    support: None,
+                    is_unset: false,
+                    is_linear: true,
+                    ..walls[0].clone()
+                };
             }
             movement[axis] = Some(Movement { diffusion, velocity, walls, diffusion_place, velocity_place });
         }
@@ -219,7 +243,10 @@ impl Species {
         let edge = has_edge.then(|| wall(own_sides.edge.or(context.shared_sides.edge), scope)).transpose()?;
 
         let reaction = scope.graph.div(equation.reaction, equation.capacity);
-        let initial = table.needs(initial.or(exact), "initial", "initial = 0")?;
+        let start = match initial.or(exact) {
+            None if !needs_start => Start::Formula(Expr::ZERO, table.key_place.clone()),
+            item => Start::read(table.needs(item, "initial", "initial = 0")?, name, context.files, scope)?,
+        };
         Ok(Self {
             name: name.clone(),
             movement,
@@ -231,7 +258,7 @@ impl Species {
             exact: exact
                 .map(|item| Ok((scope.formula(item, Uses::SPACE | Uses::TIME)?, item.place.clone())))
                 .transpose()?,
-            start: Start::read(initial, name, context.files, scope)?,
+            start,
             scale: scale.map_or(Ok(0.0), |item| scope.positive(item))?,
         })
     }
@@ -250,9 +277,13 @@ impl Species {
         is_settled.then(|| graph.expand("(a - b)/c", &[wanted, alone, slope]))
     }
 
+    pub fn formulas_of_sides(&self) -> impl Iterator<Item = Expr> {
+        self.walls().flat_map(|wall| [wall.condition.data(), wall.support.map(Support::data)]).flatten()
+    }
+
     /// The formulas through which time can act on the species.
     pub fn formulas_of_time(&self) -> impl Iterator<Item = Expr> {
-        self.walls().filter_map(|wall| wall.condition.data()).chain(self.equation.formulas())
+        self.formulas_of_sides().chain(self.equation.formulas())
     }
 
     /// Drops the sides that `domain` does not have, and demands those that it does.
@@ -261,7 +292,7 @@ impl Species {
             let walls = movement.iter_mut().flat_map(|movement| &mut movement.walls).enumerate();
             for (end, wall) in walls.filter(|(_, wall)| wall.condition != Condition::Periodic) {
                 if !domain.reaches(axis, end) {
-                    (wall.condition, wall.is_linear) = (Condition::NoFlux, true);
+                    (wall.condition, wall.support, wall.is_linear) = (Condition::NoFlux, None, true);
                 } else if wall.is_unset {
                     return Err(unset(&self.name, SIDES[axis][end], wall));
                 }
@@ -293,7 +324,10 @@ fn follow_sides(all: &mut [Species], species: usize, graph: &mut Graph) {
     else {
         return;
     };
-    if leader.treatment.symbol.derivatives().any(|own| own.0 == species && own.1 != [0; AXES.len()]) {
+    if leader.is_constraint()
+        || all[species].is_constraint()
+        || leader.treatment.symbol.derivatives().any(|own| own.0 == species && own.1 != [0; AXES.len()])
+    {
         return;
     }
     let Species { movement, edge, .. } = &mut all[species];

@@ -18,6 +18,8 @@ pub struct Timeline {
     /// What formulas see as the earliest time, to be clear of a switch at the start.
     earliest: Option<f64>,
     pulses: Option<Pulses>,
+    /// The largest parts of the formulas that depend on time alone.
+    forcing: Option<Program>,
 }
 
 /// A stretch of time between switches.
@@ -64,11 +66,29 @@ impl Timeline {
             signals: graph.program(&signals),
             space: grid.axes.map(|axis| Interval::around(axis.ends)),
         };
-        Ok(Self { earliest, pulses: Some(pulses).filter(|_| !signals.is_empty()), ..Self::listed(found) })
+        let forcing = Some(graph.program(&graph.largest(formulas, Uses::is_time_alone)));
+        Ok(Self {
+            earliest,
+            forcing,
+            pulses: Some(pulses).filter(|_| !signals.is_empty()),
+            ..Self::listed(found)
+        })
     }
 
     pub fn switches(&self) -> impl Iterator<Item = f64> {
         self.switches.iter().copied()
+    }
+
+    /// Whether, from `time` on, no formula can change by more than this `share` of the most that it has.
+    pub fn is_still_from(&self, time: f64, share: f64) -> bool {
+        let bounds = |from: f64| {
+            let all = self.forcing.iter().map(move |own| {
+                own.enclose([Interval::point(0.0); 3], Interval::around([from, f64::MAX]), &[])
+            });
+            all.flatten().map(|own| own.high - own.low)
+        };
+        self.switches.last().is_none_or(|&last| last < time)
+            && bounds(time).zip(bounds(0.0)).all(|(later, ever)| later <= share * ever && later.is_finite())
     }
 
     /// The window that a step from `time` lies in.

@@ -33,9 +33,26 @@ impl Condition {
     }
 }
 
+/// What a side gives beside a value, for an equation of fourth order.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Support {
+    /// The Laplacian.
+    Hinged(Expr),
+    /// The derivative along the outward normal.
+    Clamped(Expr),
+}
+
+impl Support {
+    pub fn data(self) -> Expr {
+        let (Self::Hinged(data) | Self::Clamped(data)) = self;
+        data
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Wall {
     pub condition: Condition,
+    pub support: Option<Support>,
     pub place: Place,
     /// Whether the file says nothing of it. That is an error if the domain turns out to have this side.
     pub is_unset: bool,
@@ -113,6 +130,7 @@ pub fn sides<'a>(table: Option<&'a Item>, outline: &Outline) -> Result<Sides<'a>
 
 pub fn read(item: &Item, scope: &mut Scope) -> Result<Wall> {
     let wanted = r#""periodic", "no-flux", "outflow", { value = F }, { derivative = F } or { flux = F }"#;
+    let mut support = None;
     let condition = match item.value {
         Value::Text(_) => item
             .choice(&[
@@ -121,15 +139,24 @@ pub fn read(item: &Item, scope: &mut Scope) -> Result<Wall> {
                 ("outflow", Condition::Outflow),
             ])
             .map_err(|error| error.with_line(format!("a side is {wanted}")))?,
-        Value::Table(_) => match item.fields(["value", "derivative", "flux"])? {
-            [Some(value), None, None] => Condition::Value(scope.formula(value, Uses::SPACE | Uses::TIME)?),
-            [None, Some(slope), None] => Condition::Derivative(read_data(slope, scope)?),
-            [None, None, Some(flux)] => Condition::Flux(read_data(flux, scope)?),
-            _ => return Err(item.must_be(wanted)),
+        Value::Table(_) => match item.fields(["value", "derivative", "flux", "laplace"])? {
+            [Some(value), slope, None, bend] if slope.zip(bend).is_none() => {
+                let second =
+                    slope.or(bend).map(|own| scope.formula(own, Uses::SPACE | Uses::TIME)).transpose()?;
+                support = second.map(if slope.is_some() { Support::Clamped } else { Support::Hinged });
+                Condition::Value(scope.formula(value, Uses::SPACE | Uses::TIME)?)
+            }
+            [None, Some(slope), None, None] => Condition::Derivative(read_data(slope, scope)?),
+            [None, None, Some(flux), None] => Condition::Flux(read_data(flux, scope)?),
+            _ => {
+                return Err(item
+                    .must_be(wanted)
+                    .with_line("a `value` may also go with a `laplace` or a `derivative`"));
+            }
         },
         _ => return Err(item.must_be(wanted)),
     };
-    Ok(Wall { condition, place: item.place.clone(), is_unset: false, is_linear: true })
+    Ok(Wall { condition, support, place: item.place.clone(), is_unset: false, is_linear: true })
 }
 
 /// The formula of a derivative or a flux.

@@ -1,10 +1,12 @@
 //! A model under way on a backend.
 
 mod bounds;
+mod oscillation;
 mod pace;
 mod prepare;
 mod resolution;
 mod rounding;
+mod stability;
 mod steering;
 
 use std::collections::BTreeMap;
@@ -15,6 +17,7 @@ use ndarray::{Array1, ArrayD};
 use rayon::ThreadPool;
 
 use self::bounds::{Bounds, range_of};
+use self::oscillation::Oscillation;
 #[cfg(test)]
 pub(crate) use self::prepare::fit_plan;
 use self::prepare::restore;
@@ -56,6 +59,8 @@ pub struct Simulation {
     pub(crate) hardware: Hardware,
     warnings: Vec<String>,
     watch: ResolutionWatch,
+    oscillation: Oscillation,
+    residual: Option<f64>,
     backend: Box<dyn GridBackend>,
     integrator: Integrator<'static>,
     pool: Arc<ThreadPool>,
@@ -121,11 +126,15 @@ impl Simulation {
                     ranges.push(range_of(model, field));
                 }
                 integrator.start(&mut *backend, 0.0)?;
+                meet_constraints(model, &mut integrator, &watch, &mut *backend)?;
             }
             watch.bounds = Bounds::new(model, &watch.non_negative, &ranges);
             Ok((backend, hardware, watch))
         })?;
-        Ok(Self { model: model.clone(), hardware, warnings, watch, backend, integrator, pool })
+        let (model, oscillation) = (model.clone(), Oscillation::default());
+        let mut simulation =
+            Self { model, hardware, warnings, watch, oscillation, residual: None, backend, integrator, pool };
+        simulation.conclude().map(|()| simulation)
     }
 
     /// What may spoil the results, such as a step beyond the method's stability limit. Advancing adds to these
@@ -144,7 +153,29 @@ impl Simulation {
         self.integrator.progress.work
     }
 
-    /// Steps to exactly `time`, which lies between now and the model's end.
+    /// Whether it has reached the model's end, or the steady state that the model asks for.
+    pub(crate) fn has_ended(&self) -> bool {
+        self.time() >= self.model.end || self.integrator.is_steady()
+    }
+
+    /// Once a model with `end = "steady"` has reached that, the largest rate that is left in any species.
+    pub fn residual(&self) -> Option<f64> {
+        self.residual.filter(|_| self.integrator.is_steady())
+    }
+
+    /// Looks at a state that is steady.
+    fn conclude(&mut self) -> Result<()> {
+        if self.integrator.is_steady() {
+            let Self { model, backend, integrator, pool, warnings, .. } = self;
+            self.residual = Some(pool.install(|| integrator.residual(&mut **backend))?);
+            let state = integrator.current();
+            let warning = pool.install(|| stability::warning(model, &mut **backend, state))?;
+            warnings.extend(warning.filter(|own| !warnings.contains(own)));
+        }
+        Ok(())
+    }
+
+    /// Steps to exactly `time`, which lies between now and the model's end, or until the steady state that the model asks for.
     ///
     /// After an error, the fields are those of the last good step, unless the device was lost.
     pub fn advance_to(&mut self, time: f64) -> Result<()> {
@@ -160,7 +191,7 @@ impl Simulation {
         mut observer: impl FnMut(&mut Self) -> ControlFlow<()>,
     ) -> Result<()> {
         self.require_ahead(time)?;
-        while self.time() < time {
+        while self.time() < time && !self.has_ended() {
             self.advance_while(time, |_, _| false)?;
             if observer(self).is_break() {
                 break;
@@ -171,7 +202,9 @@ impl Simulation {
 
     /// Takes one step towards the model's end. It is an error to be there already.
     pub fn step(&mut self) -> Result<()> {
-        if self.time() >= self.model.end {
+        if self.integrator.is_steady() {
+            return Err(Error::input("cannot step: the state is steady"));
+        } else if self.has_ended() {
             return Err(Error::input(format!(
                 "cannot step: the model ends at t = {}",
                 number(self.model.end)
@@ -197,9 +230,9 @@ impl Simulation {
     }
 
     pub(crate) fn require_ahead(&self, time: f64) -> Result<()> {
-        let is_in_range = (self.time()..=self.model.end).contains(&time) || same_time(time, self.model.end);
+        let is_in_range = (self.time()..=self.model.end()).contains(&time) || same_time(time, self.model.end);
         if !is_in_range {
-            let [now, end] = [self.time(), self.model.end].map(number);
+            let [now, end] = [self.time(), self.model.end()].map(number);
             return Err(Error::input(format!(
                 "cannot advance to t = {time}: the simulation is at t = {now}, and the model ends at t = {end}"
             )));
@@ -248,9 +281,10 @@ impl Simulation {
         mut may_go_on: impl FnMut(f64, &[String]) -> bool + Send,
     ) -> Result<()> {
         let points = self.hardware.points_on_threads;
-        let Self { model, backend, integrator, pool, watch, warnings, .. } = self;
+        let Self { model, backend, integrator, pool, watch, oscillation, warnings, .. } = self;
+        let stop = if model.seeks_steady_state() { stop.min(model.end) } else { stop };
         let steps = || {
-            while integrator.progress.time < stop {
+            while integrator.progress.time < stop && !integrator.is_steady() {
                 let was_settled = integrator.unsettled.is_none();
                 if let Err(failure) = integrator.step_on_grids(&mut **backend, stop) {
                     return Err(explain(failure, model, integrator, watch, &mut **backend));
@@ -262,6 +296,7 @@ impl Simulation {
                         number(time)
                     ));
                 }
+                oscillation.watch(model, integrator, &mut **backend)?;
                 watch.look(model, integrator, &mut **backend, warnings)?;
                 pace::watch(model, &integrator.progress, warnings);
                 if !may_go_on(integrator.progress.time, warnings) {
@@ -270,7 +305,8 @@ impl Simulation {
             }
             Ok(())
         };
-        pool.install(|| backend::cpu::stay_awake(points, steps))
+        pool.install(|| backend::cpu::stay_awake(points, steps))?;
+        self.conclude()
     }
 
     /// A field as it is stored: with hidden points, and zero beyond them.
@@ -325,6 +361,17 @@ impl Simulation {
     }
 }
 
+fn meet_constraints(
+    model: &Model,
+    integrator: &mut Integrator,
+    watch: &ResolutionWatch,
+    backend: &mut dyn Backend,
+) -> Result<()> {
+    integrator
+        .meet_constraints(backend)
+        .map_err(|failure| explain(failure, model, integrator, watch, backend))
+}
+
 /// The error for a `failure`. Unless that is of its own device, every rank gets the same.
 fn explain(
     failure: Failure,
@@ -343,8 +390,12 @@ fn explain(
     let may_be_the_grid = integrator.progress.work.steps > 0 && integrator.unsettled.is_none();
     let mut suspects = (0..model.species.len()).filter(|_| may_be_the_grid);
     let finding = suspects.find_map(|species| watch.unresolved(model, integrator, backend, species).ok()?);
-    let inputs =
-        if let Failure::Numerical { cause: Cause::NotFinite(all), .. } = &failure { &all[..] } else { &[] };
+    let inputs = if let Failure::Numerical { cause: Cause::NotFinite(all) | Cause::Unmet(all), .. } = &failure
+    {
+        &all[..]
+    } else {
+        &[]
+    };
     let blame = inputs.iter().find_map(|(time, species)| {
         model.blame(site.species, Point { species, ..model.grid.point(site.point, *time) })
     });
@@ -356,6 +407,13 @@ fn explain(
         species: model.species[site.species].name.clone(),
         position: position[..model.grid.dimensions].into(),
     };
-    Error::run(team.text_from(worst, failure.into_error(describe, [blame, finding]).to_string()))
+    let blows_up =
+        matches!(failure, Failure::Numerical { cause: Cause::Accuracy { has_blown_up: true, .. }, .. });
+    let verdict = if blows_up && model.seeks_steady_state() {
+        "there is no steady state, as the solution runs away: "
+    } else {
+        ""
+    };
+    Error::run(team.text_from(worst, format!("{verdict}{}", failure.into_error(describe, [blame, finding]))))
         .with_fault(fault)
 }

@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use super::rounding::{faint_start, long_run, require_range, require_reachable, rounding_gain};
 use crate::backend::{Backend, Costs, GridBackend, Needs, Slot, magnitude};
 use crate::discrete::{System, unresolved_formulas};
+use crate::formula::Uses;
 use crate::model::{Scheme, Stepping};
 use crate::text::{round_down, significant};
 use crate::time::explicit::limits;
@@ -25,6 +26,7 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
         stepping: model.stepping,
         timeline: model.timeline.clone(),
         span: model.end,
+        seeks_steady_state: model.seeks_steady_state(),
         longest_step: f64::INFINITY,
         least_contrast: 1e-3,
         rounding: rounding_gain(model) * precision.resolution(),
@@ -32,7 +34,9 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
         scales: model.species.iter().map(|species| species.scale).collect(),
         precision,
         prices: prices(model, precision),
-        is_coupled: method.is_coupled,
+        constraints: model.constraints(),
+        imbalance: imbalance(model),
+        cells: model.grid.whole().axes.iter().map(|own| own.cells).max().unwrap_or(1),
         transport_rate: 0.0,
         drift_time: f64::INFINITY,
         may_amplify: model.may_amplify(),
@@ -61,6 +65,18 @@ pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator
             is_coarse: false,
         },
     ))
+}
+
+/// The share of their size by which sources that balance can miss that on the grid. A jump or a rim is placed only to a cell.
+fn imbalance(model: &Model) -> f64 {
+    let (graph, grid) = (&model.graph, model.grid.whole());
+    let cells = grid.axes[..grid.dimensions].iter().map(|own| own.cells).min().unwrap_or(1) as f64;
+    let given = model.species.iter().flat_map(|own| own.formulas_of_time().chain(own.start.formula()));
+    let jumps = graph.with_operands(&Vec::from_iter(given)).into_iter().any(|own| {
+        graph.uses(own).any(Uses::FIELD)
+            || graph.conditions(own).into_iter().any(|own| graph.uses(own).any(Uses::SPACE))
+    });
+    if jumps || model.domain.is_some() { 3.0 / cells } else { (10.0 / (cells * cells)).max(1e-4) }
 }
 
 /// What the kinds of step cost, if all may be taken. Most of that awaits the system.
@@ -124,7 +140,7 @@ pub fn fit_plan(model: &Model, system: &System, integrator: &mut Integrator) {
     integrator.revise_plans(|plan| (plan.drift_time, plan.scales) = (system.drift_time(), scales.clone()));
     let Some(costs) = integrator.plan.is_gauged().then(|| Costs::new(system)) else { return };
     // Only split steps take the secants that keep such a species from chattering about zero.
-    if model.method.is_coupled || !model.has_saturated_sink() {
+    if model.method.is_coupled || model.method.may_be_explicit && !model.has_saturated_sink() {
         integrator.add_coupled_steps(system, &costs);
     }
     let plan = &mut integrator.plan;

@@ -68,7 +68,8 @@ impl ResolutionWatch {
     ) -> Result<()> {
         let (time, steps) = (integrator.progress.time, integrator.progress.work.steps);
         let is_due = steps >= FIRST_LOOK && steps.is_power_of_two() || steps.is_multiple_of(LONGEST_GAP);
-        if !is_due && time < model.end {
+        let has_ended = time >= model.end || integrator.is_steady();
+        if !is_due && !has_ended {
             return Ok(());
         }
         for (species, axis, rate) in backend.general().iter().flat_map(|general| general.fitted_rates()) {
@@ -82,7 +83,7 @@ impl ResolutionWatch {
             let sources = if is_noisy { &self.rates[..] } else { &self.rates[species..=species] };
             let is_smoothed = sources.iter().flatten().flatten().all(|rate| rate * since > GRACE);
             let is_judged = !self.has_warned[species]
-                && (is_smoothed || time >= model.end && !is_noisy)
+                && (is_smoothed || has_ended && !is_noisy)
                 && self.may_be_judged(model, species);
             if !is_judged && !self.bounds.limit(species) {
                 continue;

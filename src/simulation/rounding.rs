@@ -65,7 +65,7 @@ pub fn long_run(model: &Model, stiffness: f64, precision: Precision) -> Vec<Stri
     let advice = if precision == Precision::F32 { "use --precision f64" } else { "check the units" };
     let mut warnings = Vec::new();
     // Once γλ nears 1/ε, a line solve cannot tell `I - γJ` from `-γJ`, and steps stop growing.
-    if stiffness * model.end * precision.epsilon() > 1e3 {
+    if stiffness * model.end * precision.epsilon() > 1e3 && !model.seeks_steady_state() {
         let span = significant(stiffness * model.end, 2);
         let harm = match model.stepping {
             Stepping::Tolerance(_) => "can follow only in very many steps",

@@ -6,7 +6,7 @@ use ndarray::{AsArray, Dimension};
 
 use super::bounds::Bounds;
 use super::rounding::require_range;
-use super::{Saved, Simulation};
+use super::{Saved, Simulation, meet_constraints};
 use crate::model::Steering;
 use crate::text::number;
 use crate::{Error, Result};
@@ -48,14 +48,21 @@ impl Simulation {
             steering.signed.insert(index);
             self.reopen(steering)?;
         }
+        let old = self.model.method.is_coupled.then(|| self.values(index)).transpose()?;
         let Self { model, backend, integrator, pool, watch, .. } = self;
         pool.install(|| {
             backend.upload(integrator.current(), index, &field);
             integrator.disturb(&mut **backend)?;
+            if let Err(error) = meet_constraints(model, integrator, watch, &mut **backend) {
+                old.iter().for_each(|own| backend.upload(integrator.current(), index, own));
+                return integrator.disturb(&mut **backend).and(Err(error));
+            }
             watch.bounds =
                 Bounds::new(model, &watch.non_negative, &Bounds::ranges(model, integrator, &mut **backend)?);
             Ok(())
-        })
+        })?;
+        self.oscillation = Default::default();
+        self.conclude()
     }
 
     /// Gives one of the model's `[parameters]` a new value from now on. Those that are defined by it follow.
@@ -93,11 +100,15 @@ impl Simulation {
             fields: Box::new(fields.into_iter()),
         };
         let mut next = Self::open_on(&model, Arc::clone(&self.pool), precision, |_| Ok(room), Some(saved))?;
-        self.pool.install(|| next.integrator.disturb(&mut *next.backend))?;
+        self.pool.install(|| {
+            next.integrator.disturb(&mut *next.backend)?;
+            meet_constraints(&model, &mut next.integrator, &next.watch, &mut *next.backend)
+        })?;
         next.warnings.retain(|warning| !self.warnings.contains(warning));
         next.warnings = [&self.warnings[..], &next.warnings].concat();
         next.watch.has_warned.clone_from(&self.watch.has_warned);
         next.integrator.unsettled = self.integrator.unsettled;
+        next.conclude()?;
         *self = next;
         Ok(())
     }

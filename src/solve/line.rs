@@ -19,6 +19,9 @@ pub struct CoupledLine {
     /// The place of each point in the order of elimination. A line that wraps is folded, so that its ends are neighbours.
     places: Vec<usize>,
     prices: [f64; 3],
+    constraints: Vec<usize>,
+    /// Those that float, and the point at which Φ pins them.
+    pins: Vec<(usize, usize)>,
     /// Those of Φ, for each γ.
     factors: Vec<Factors>,
 }
@@ -26,7 +29,7 @@ pub struct CoupledLine {
 impl CoupledLine {
     /// Unless the system needs one, there is none where line factors are exact already, or where it would take much memory.
     pub fn new(system: &System, costs: &Costs) -> Option<Self> {
-        let is_needed = system.has_constraints();
+        let is_needed = system.constraints.is_some();
         let (along, species) = (system.grid.axes[0], system.species() as f64);
         let fits = |width: f64| is_needed || 2.0 * width * species * along.points() as f64 <= MOST_ENTRIES;
         let is_split = is_needed
@@ -49,6 +52,13 @@ impl CoupledLine {
             jacobian,
             places: (0..points).map(|point| if along.periodic { folded(point) } else { point }).collect(),
             prices: [slopes, factors, 1.0 + solve],
+            constraints: system.constraints.iter().flat_map(|own| own.species.clone()).collect(),
+            pins: system
+                .constraints
+                .iter()
+                .flat_map(|own| &own.floating)
+                .map(|&own| (own, system.first_active.unwrap_or(0)))
+                .collect(),
             factors: Vec::new(),
         })
     }
@@ -71,14 +81,21 @@ impl Solver for CoupledLine {
             Vec::from_iter(self.places.iter().flat_map(|place| place * species..(place + 1) * species));
         let factors = |&gamma: &f64| {
             Factors::new(unknowns.len(), |row| {
-                let (first, entries) = slopes[row % species].row(points[row / species]);
+                let (own, point) = (row % species, points[row / species]);
+                let (first, entries) = slopes[own].row(point);
+                let size = entries.iter().fold(0.0, |most: f64, own| most.max(own.abs()));
+                // A row with no slopes is that of a point that is held.
+                let [gamma, diagonal] = match self.constraints.contains(&own) && size > 0.0 {
+                    true => [1.0, if self.pins.contains(&(own, point)) { size } else { 0.0 }],
+                    false => [gamma, 1.0],
+                };
                 let (before, from) = unknowns.split_at(first.rem_euclid(unknowns.len() as isize) as usize);
                 let columns = from.iter().chain(before).cycle();
                 entries
                     .iter()
                     .zip(columns)
                     .map(move |(entry, &column)| (column, -gamma * entry))
-                    .chain([(row, 1.0)])
+                    .chain([(row, diagonal)])
             })
         };
         self.factors.clear();

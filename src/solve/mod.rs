@@ -4,10 +4,12 @@ mod chain;
 mod jacobian;
 mod line;
 mod multigrid;
+mod sides;
 mod solver;
 #[cfg(test)]
 mod tests;
 
 pub use line::CoupledLine;
 pub use multigrid::Multigrid;
+pub use sides::{Side, Sides};
 pub use solver::{Equations, Setting, Solver};

@@ -20,7 +20,7 @@ pub struct Setting<'a> {
     pub is_precise: bool,
 }
 
-/// `(I - γJ) x = r`, where J is the slope of the rate at a `state` and a `time`.
+/// `(I - γJ) x = r`, with the rows of constraints as [`Sides`](super::Sides) has them, where J is the slope of the rate at a `state` and a `time`.
 #[derive(Clone, Copy)]
 pub struct Equations {
     /// That of γ among the [`Setting`]'s.

@@ -1,6 +1,6 @@
 //! Why a run cannot go on, and the search for where the trouble starts.
 
-use super::step::Step;
+use super::settling::Unrest;
 use crate::backend::{Backend, GeneralTerms, Implicit, Rate, Request, Slot, StepNorms, Update, Violation};
 use crate::text::{number, significant};
 use crate::{Error, Result};
@@ -19,6 +19,15 @@ pub enum Cause {
     /// With each time at which formulas were being evaluated, and the species at the site then.
     NotFinite(Vec<(f64, Vec<f64>)>),
     Newton,
+    /// A constraint cannot be met. With the inputs of its formulas, if one is not finite at the guess.
+    Unmet(Vec<(f64, Vec<f64>)>),
+    /// The mean of a floating species' sources, and that of their size.
+    Imbalance {
+        mean: f64,
+        size: f64,
+    },
+    /// A steady state is sought, and there is none.
+    Unrest(Unrest),
     /// Fixed steps whose corrections do not converge made it grow.
     Runaway,
     /// No step is short enough for the tolerance. Holds the value at fault.
@@ -91,6 +100,28 @@ impl Failure {
                 format!("the Newton solve for {name} failed at {place}"),
                 "the step is too long for the reaction or the drift, or the solution blows up".into(),
             ),
+            (Cause::Unmet(_), _) => (
+                format!("no values of {name} were found that meet its constraint at {place}"),
+                "it has no solution or many, or Newton's method needs a better first guess as `initial`"
+                    .into(),
+            ),
+            (Cause::Imbalance { mean, size }, _) => {
+                let [time, mean, size] = [number(time), significant(mean, 3), significant(size, 3)];
+                return Error::run(format!(
+                    "the sources of {name} do not balance at t = {time}: with what its sides let in, their mean is {mean} where their size is {size}\n\
+                     only its differences matter, so it has no solution: subtract the mean, as in `f - mean(f)`, or give a side a value"
+                ));
+            }
+            (Cause::Unrest(unrest), _) => {
+                return Error::run(match unrest {
+                    Unrest::RunsAway => format!(
+                        "there is no steady state: {name} runs away, and grows without bound up to {place}"
+                    ),
+                    Unrest::Drifts => format!(
+                        "there is no steady state: {name} runs away slowly, and still drifts at {place}"
+                    ),
+                });
+            }
             (Cause::Runaway, _) => (
                 format!("{name} runs away at {place}, since its corrections do not converge"),
                 "the step is too long for its explicit terms, or the solution blows up".into(),
@@ -174,13 +205,13 @@ impl<'a> Tracer<'a> {
         }
     }
 
-    /// Inspects the rates of a `state` at both ends of a `step`, and the walls' values.
-    pub fn inspect_rates(&mut self, step: Step, state: Slot) {
-        for time in [0.0, 1.0].map(|own| step.time(own)) {
-            let rates = &[Rate { weight: step.length, time, slot: state }];
-            self.inspect_right_side(&Update { rates, ..Update::default() });
-            self.impose_walls(time, self.spare);
-        }
+    /// Inspects the rate of a `state`, which it leaves in the spare, and the walls' values.
+    pub fn inspect_rate(&mut self, time: f64, state: Slot) {
+        self.inspect_right_side(&Update {
+            rates: &[Rate { weight: 1.0, time, slot: state }],
+            ..Update::default()
+        });
+        self.impose_walls(time, self.spare);
     }
 
     fn then_inspect(&mut self, slot: Option<Slot>, operation: impl FnOnce(&mut dyn Backend)) {

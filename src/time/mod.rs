@@ -16,6 +16,7 @@ pub mod ode;
 mod progress;
 mod rule;
 mod schedule;
+mod settling;
 mod split;
 mod splitting;
 pub mod stability;

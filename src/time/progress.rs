@@ -1,9 +1,12 @@
 //! What an integration sets out to do, and how far it has come.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::contest::{Contest, Prices};
 use super::extrapolation::REMEMBERED;
+use super::settling::Settling;
 use crate::Precision;
 use crate::model::{Stepping, Timeline};
 
@@ -41,6 +44,11 @@ pub struct Progress {
     /// Each species' size now, and the largest that it has had.
     pub(super) sizes: Vec<f64>,
     pub(super) peaks: Vec<f64>,
+    /// By floating species, the largest size that its sources have had.
+    #[serde(default)]
+    pub(super) source_peaks: BTreeMap<usize, f64>,
+    #[serde(default)]
+    pub(super) settling: Settling,
     /// When the coarse grid takes steps. Checkpoints before version 3 do not say.
     #[serde(default)]
     pub(super) schedule: Schedule,
@@ -130,6 +138,7 @@ impl Progress {
             && self.last_lengths.len() <= REMEMBERED
             && self.last_lengths.iter().all(|&length| length > 0.0)
             && self.contest.is_valid()
+            && self.settling.span.is_none_or(|own| own > 0.0)
             && self.effort.sweeps.iter().all(|&own| own >= Effort::LEAST_SWEEPS)
             && (1..=Effort::MOST_CYCLES).contains(&self.effort.cycles)
             && self.schedule.run.as_ref().is_none_or(|run| run.is_valid(species, self.time))
@@ -140,8 +149,9 @@ impl Progress {
 pub struct Plan {
     pub stepping: Stepping,
     pub timeline: Timeline,
-    /// The length of the whole run.
+    /// The length of the whole run, or the model's slowest time if it seeks a steady state.
     pub span: f64,
+    pub seeks_steady_state: bool,
     /// No adaptive step is longer.
     pub longest_step: f64,
     /// The least `D/v²`.
@@ -164,8 +174,12 @@ pub struct Plan {
     pub precision: Precision,
     /// If there are any, steps may be of other kinds than the sweeper's.
     pub prices: Option<Prices>,
-    /// Whether every step is coupled. There are then no prices.
-    pub is_coupled: bool,
+    /// The species that have no time derivative.
+    pub constraints: Vec<usize>,
+    /// The share of their size by which the sources of one that floats may miss a sum of zero.
+    pub imbalance: f64,
+    /// The most cells along an axis.
+    pub cells: usize,
     /// The size of the largest eigenvalue of the transport that never changes.
     pub transport_rate: f64,
     /// Whether a wall's value changes.
@@ -177,9 +191,14 @@ impl Plan {
         self.stepping.as_tolerance()
     }
 
+    /// Whether every step is coupled. There are then no prices.
+    pub fn is_coupled(&self) -> bool {
+        !self.constraints.is_empty()
+    }
+
     /// Whether any of its steps need to know the stiffness.
     pub fn is_gauged(&self) -> bool {
-        self.prices.is_some() || self.is_coupled
+        self.prices.is_some() || self.is_coupled() || self.seeks_steady_state
     }
 
     /// The least share of its largest value that a species' size can be.

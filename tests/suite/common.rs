@@ -6,7 +6,7 @@ use std::process::Command;
 
 use assert_cmd::assert::Assert;
 use assert_cmd::prelude::*;
-use idcos::{BackendChoice, Model, Options, Simulation, Work};
+use idcos::{BackendChoice, Model, Options, Precision, Simulation, Work};
 use ndarray::ArrayD;
 use tempfile::TempDir;
 
@@ -168,4 +168,26 @@ impl Desk {
 #[track_caller]
 pub fn assert_says(text: &str, phrases: &[&str]) {
     phrases.iter().for_each(|phrase| assert!(text.contains(phrase), "{phrase:?} is not in:\n{text}"));
+}
+
+#[track_caller]
+pub fn assert_near(found: f64, expected: f64, share: f64) {
+    assert!((found / expected - 1.0).abs() < share, "{found} is not {expected}");
+}
+
+/// Each backend in each precision.
+pub fn everywhere() -> impl Iterator<Item = Options> {
+    both().into_iter().flat_map(|options| {
+        [Precision::F64, Precision::F32].map(|precision| {
+            let mut own = options;
+            own.precision = precision;
+            own
+        })
+    })
+}
+
+/// Why a model does not reach its end on the CPU.
+pub fn failure(source: &str, overrides: &[&str]) -> idcos::Error {
+    let run = |model: Model| Simulation::new(&model, &cpu())?.advance_to(model.end());
+    Model::from_toml(source, overrides).and_then(run).expect_err(&format!("{overrides:?}"))
 }

@@ -21,11 +21,6 @@ fn solve_within(text: &str, overrides: &[&str], most_steps: usize) -> Simulation
     simulation
 }
 
-#[track_caller]
-fn assert_near(found: f64, expected: f64, share: f64) {
-    assert!((found / expected - 1.0).abs() < share, "{found} is not {expected}");
-}
-
 #[test]
 fn fast_binding_takes_long_steps_on_every_backend_and_in_every_precision() {
     let split = solve(BINDING, &[IMPLICIT], &cpu()).work().steps;

@@ -7,7 +7,7 @@ use std::path::Path;
 use crate::common::root;
 
 /// The files at the top of `src` come before all of these.
-const LAYERS: [&str; 15] = [
+const LAYERS: [&str; 16] = [
     "team",
     "formula",
     "model",
@@ -15,6 +15,7 @@ const LAYERS: [&str; 15] = [
     "linalg",
     "kernel",
     "discrete",
+    "ripples",
     "backend",
     "solve",
     "time",

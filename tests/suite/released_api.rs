@@ -6,7 +6,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::Path;
 
 use idcos::ode::{Butcher, Method, Operator, Solver, Sweep, Tableau};
-use idcos::study::{Convergence, Refinement, Row, Stability};
+use idcos::study::{Convergence, Dispersion, Instability, Refinement, Row, Stability, UniformState};
 use idcos::{
     BackendChoice, Error, ErrorKind, Field, Model, Nodes, Norms, Options, Precision, Result, Scheme,
     Simulation, Work,
@@ -27,13 +27,13 @@ macro_rules! implement {
 
 implement!([Clone + Debug + Send + Sync + Unpin + UnwindSafe + RefUnwindSafe + 'static]
     BackendChoice, Error, ErrorKind, Field, Model, Nodes, Norms, Options, Precision, Scheme, Work,
-    Butcher, Method, Sweep, Tableau, Convergence, Refinement, Row, Stability);
-implement!([Copy + Eq] BackendChoice, ErrorKind, Nodes, Precision, Scheme, Work);
+    Butcher, Method, Sweep, Tableau, Convergence, Refinement, Row, Stability, Dispersion, Instability, UniformState);
+implement!([Copy + Eq] BackendChoice, ErrorKind, Instability, Nodes, Precision, Scheme, Work);
 implement!([Copy] Norms, Options);
 implement!([PartialEq] Field, Norms, Butcher, Tableau);
 implement!([Default] BackendChoice, Options, Precision, Work, Method);
-implement!([Display] Error, Precision, Scheme, Tableau, Convergence, Stability);
-implement!([Serialize] Norms, Precision, Work, Convergence, Row);
+implement!([Display] Error, Precision, Scheme, Tableau, Convergence, Stability, Dispersion, UniformState);
+implement!([Serialize] Norms, Precision, Work, Convergence, Row, Dispersion, Instability, UniformState);
 implement!([DeserializeOwned] Precision, Work);
 implement!([std::error::Error] Error);
 implement!([Send + Unpin] Simulation, Solver<'static>);
@@ -67,6 +67,14 @@ signatures! {
     Simulation::save_picture => fn(&mut Simulation, &str, String) -> Result<()>;
     Convergence::measure => fn(&Model, &Refinement, &[usize], &Options) -> Result<Convergence>;
     Convergence::plot => fn(&Convergence, &'static str) -> Result<()>;
+    Simulation::residual => fn(&Simulation) -> Option<f64>;
+    Dispersion::of => fn(&Model) -> Result<Dispersion>;
+    Dispersion::plot => fn(&Dispersion, &'static str) -> Result<()>;
+    |own| own.states => fn(Dispersion) -> Vec<UniformState>;
+    |own| (own.values, own.direction, own.curve) => fn(UniformState) -> (Vec<(String, f64)>, Vec<f64>, Vec<[f64; 2]>);
+    |own| [own.wavenumber, own.growth, own.frequency] => fn(UniformState) -> [f64; 3];
+    |own| ([own.stable, own.resolved, own.fits], own.instability) => fn(UniformState) -> ([bool; 3], Option<Instability>);
+    || [Instability::Turing, Instability::Hopf, Instability::Wave, Instability::Uniform] => fn() -> [Instability; 4];
     Stability::new => fn(Scheme, usize, Count, Option<Nodes>) -> Result<Stability>;
     Stability::amplification => fn(&Stability, Complex, Complex) -> f64;
     Stability::real_limit => fn(&Stability) -> Option<f64>;

@@ -71,9 +71,7 @@ pub fn with_general_terms(
     needs: Needs,
     open: impl FnOnce(Needs) -> Result<Driver>,
 ) -> Result<Box<dyn GridBackend>> {
-    // The stores of the Jacobian's passes follow the method's slots.
-    let needs =
-        Needs { slots: needs.slots + system.linearisation.as_ref().map_or(0, |own| own.scratch), ..needs };
+    let needs = Needs { slots: needs.slots + system.scratch().iter().sum::<usize>(), ..needs };
     let Some(general) = system.general.clone() else { return Ok(Box::new(open(needs)?)) };
     let parts = system
         .passes

@@ -148,7 +148,7 @@ impl<'a> Writer<'a> {
         let (blocks, scalar) = (&self.levels.blocks, |own| self.read(LevelInput::Scalar(own)));
         let Some(number) = blocks.entry(part, row, column) else { return self.builder.constant(0.0) };
         let mut factor = scalar(OWN_SCALARS + number);
-        if part != Part::Mass && row < blocks.species.len() {
+        if part != Part::Mass && blocks.has_mass(row) {
             factor = factor * scalar(1);
         }
         if matches!(part, Part::Spread(_) | Part::Wall) {
@@ -197,7 +197,8 @@ impl<'a> Writer<'a> {
     /// `from`, with the weighted solution of each point's own block for its residual.
     fn relaxed(&self, from: Option<Vector>) -> Vec<Value<'a>> {
         let (blocks, residual) = (&self.levels.blocks, self.residual(from));
-        let has_idle_points = blocks.entries.iter().any(|own| own.part == Part::Freedom);
+        let has_idle_points = blocks.entries.iter().any(|own| own.part == Part::Freedom)
+            || !(0..blocks.species.len()).all(|own| blocks.has_mass(own));
         let entry = |row: usize, column: usize| {
             let own = self
                 .faces([row, column])

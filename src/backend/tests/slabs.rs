@@ -145,6 +145,28 @@ fn adaptive_steps_are_those_of_one_process() {
 }
 
 #[test]
+fn slabs_meet_constraints_and_come_to_rest_as_one_process_does() {
+    let floating = "species.v={ capacity = 0, diffusion = 4, reaction = 'u - mean(u)' }";
+    let cases: [&[&str]; 4] = [
+        &["species.v.capacity=0"],
+        &[
+            floating,
+            WALLS,
+            "grid.domain=abs(x - 0.5 - 0.2*sin(pi*y)) < 0.25",
+            "time={ end = 0.1, tolerance = 1e-4 }",
+        ],
+        &[floating, BOX[0], BOX[1], "time.steps=1"],
+        &[
+            "species.v.capacity=0",
+            "boundary.all={ value = 'x' }",
+            "species.u.reaction=v - u^3",
+            "time={ end = 'steady', tolerance = 1e-3 }",
+        ],
+    ];
+    cases.into_iter().for_each(|case| agree(cpu(), PLANE, case, &[3], 1e-8));
+}
+
+#[test]
 fn slabs_agree_on_gpus_and_in_single_precision() {
     let gpu = Options { backend: BackendChoice::Gpu, ..cpu() };
     agree(gpu, PLANE, &[&BOX[..], LINEAR[2]].concat(), &[2], 1e-11);

@@ -5,6 +5,7 @@ mod closure;
 mod differences;
 mod faces;
 mod flux;
+mod hinges;
 mod layers;
 mod operators;
 mod rim;

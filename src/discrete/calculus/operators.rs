@@ -269,7 +269,8 @@ impl<'a> Calculus<'a> {
         };
         let line = Line { axis, is_round: self.graph.space.slope_axis(operator).is_none() };
         if self.graph.uses(operand).any(Uses::STAGGERED[axis]) {
-            return self.open_divergence(line, operand);
+            let [open, by_hinges] = [self.open_divergence(line, operand), self.by_hinges(axis, operand)];
+            return self.graph.add(open, by_hinges);
         }
         let values = self.continued(operand);
         let slope = self.derivative(axis, values, false);
@@ -316,7 +317,7 @@ impl<'a> Calculus<'a> {
     }
 
     /// The divergence of a flux that is no species' own, so that walls pass what their slopes make of it.
-    fn open_divergence(&mut self, line: Line, flux: Expr) -> Expr {
+    pub(super) fn open_divergence(&mut self, line: Line, flux: Expr) -> Expr {
         let has_value = conditions::ends_on_rim(self.graph, self.model, flux, line.axis);
         let is_closed = conditions::closed_to(self.graph, self.model, flux, line.axis);
         let passed = self.passed(line, Flux { is_closed, ..Flux::plain(flux) }, has_value, Expr::ZERO);

@@ -70,7 +70,7 @@ impl Calculus<'_> {
 
     /// `formula` where the way to one neighbour meets the rim. A species that has no value there is extrapolated.
     pub fn on_rim(&mut self, formula: Expr, way @ [axis, _]: [usize; 2]) -> Expr {
-        let mut values = HashMap::new();
+        let (formula, mut values) = (self.on_hinged_rim(formula, way), HashMap::new());
         for expr in self.graph.reachable(&[formula]) {
             let Node::Variable(Variable::Species(index)) = self.graph[expr] else { continue };
             let (own, spacing) = (&self.model.species[index], self.spacing(axis));

@@ -131,7 +131,7 @@ impl<'a> Collector<'a> {
             }
         }
         let fault = match order {
-            _ if own.treatment.lines == Lines::Linear => return,
+            _ if own.treatment.lines == Lines::Linear || self.model.has_potential(species, axis) => return,
             4 => format!("the fourth derivative of `{}` has the wrong sign", own.name),
             _ if self.reads_slope(species, damping) => {
                 format!("the flux of `{}` falls as its slope grows", own.name)
@@ -149,7 +149,8 @@ impl<'a> Collector<'a> {
             return;
         };
         let [(p, own), (q, others)] = pair.map(|species| self.damping(species, axis));
-        if (m + n) % 2 == 1 || m + n < p + q || m + n <= p.max(q) {
+        let has_constraint = pair.iter().any(|&own| self.model.species[own].is_constraint());
+        if has_constraint || (m + n) % 2 == 1 || m + n < p + q || m + n <= p.max(q) {
             return;
         }
         let scale = if [m, n, p, q] == [1, 1, 0, 0] {

@@ -4,10 +4,12 @@ use crate::Model;
 use crate::formula::{Expr, Graph, Node, Operator, Variable};
 
 /// The size that other species' derivatives and all integrals would bring to the rate if nothing in them cancelled,
-/// and the rate at which the species damps its own shortest wave.
+/// and the rate at which the species damps its own shortest wave. A constraint counts their values too.
 pub fn cancelling(graph: &mut Graph, model: &Model, species: usize) -> [Expr; 2] {
     let (own, mut sums) = (&model.species[species], [Expr::ZERO; 2]);
-    for (other, orders) in own.treatment.symbol.derivatives().filter(|(_, orders)| *orders != [0; 3]) {
+    for (other, orders) in
+        own.treatment.symbol.derivatives().filter(|(_, orders)| *orders != [0; 3] || own.is_constraint())
+    {
         let axes: Vec<usize> = (0..orders.len()).flat_map(|axis| vec![axis; orders[axis].into()]).collect();
         let wavenumbers = axes.iter().map(|&axis| 2.0 / model.grid.axes[axis].spacing());
         let coefficient = graph.scale(wavenumbers.product(), own.treatment.symbol.mixed(other, &axes));

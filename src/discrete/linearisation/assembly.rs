@@ -10,7 +10,7 @@ use crate::discrete::calculus::Calculus;
 use crate::discrete::general::{Planner, Store};
 use crate::discrete::mask::Mask;
 use crate::discrete::rates::Rates;
-use crate::formula::{Expr, Graph, Node, Unary, Uses, Variable};
+use crate::formula::{AXES, Expr, Graph, Node, Unary, Uses, Variable};
 use crate::model::Species;
 use crate::{Model, Result, limits};
 
@@ -34,10 +34,16 @@ pub fn linearise(system: &mut System, model: &Model, rates: &Rates) -> Result<()
     });
     // The levels need an unknown.
     moving.extend(still.pop_if(|_| moving.is_empty() && is_needed));
-    let (unknowns, mut last) = ([&moving[..], &potentials].concat(), moving.clone());
-    // Potentials go before the species that move, since their pivots never vanish.
+    let unknowns = [&moving[..], &potentials].concat();
+    // Potentials go before the species that move, since their pivots never vanish. So do constraints that are like them.
+    let spreads =
+        |own: usize| (0..AXES.len()).any(|axis| blocks.contains_key(&(Part::Spread(axis), own, own)));
+    let (constraints, mut middle): (Vec<_>, Vec<_>) =
+        moving.iter().partition(|&&own| model.species[own].is_constraint());
+    let (mut last, local): (Vec<_>, Vec<_>) = constraints.into_iter().partition(|&own| spreads(own));
+    potentials.extend(local);
     let pattern = blocks.keys().map(|&(_, row, column)| (row, column)).collect();
-    if !ordering::sort(pattern, &mut [&mut still, &mut potentials, &mut last]) && !is_needed
+    if !ordering::sort(pattern, &mut [&mut still, &mut potentials, &mut middle, &mut last]) && !is_needed
         || moving.is_empty()
     {
         return Ok(());
@@ -93,12 +99,13 @@ pub fn linearise(system: &mut System, model: &Model, rates: &Rates) -> Result<()
     let relaxes_lines = potentials.is_empty() && anisotropy::is_uneven(model, stiffness);
     system.linearisation = Some(Linearisation {
         species: moving,
-        order: potentials.into_iter().chain(last).map(number).collect(),
+        order: [&potentials[..], &middle, &last].concat().into_iter().map(number).collect(),
         entries: entries.collect(),
         tables: tables.iter().map(|own| own.1).collect(),
         batches,
         stiffness,
         relaxes_lines,
+        has_potentials: !potentials.is_empty(),
         is_held: std::array::from_fn(|axis| {
             ndarray::indices((species, 2))
                 .into_iter()

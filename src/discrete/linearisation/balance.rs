@@ -4,7 +4,8 @@ use crate::Model;
 use crate::discrete::calculus::{Calculus, Tap};
 use crate::discrete::general::Store;
 use crate::discrete::rates::Rates;
-use crate::formula::{AXES, Expr, Graph, Node, Uses, Variable, noise};
+use crate::formula::{AXES, Expr, Graph, Uses};
+use crate::linalg::null_space::null_space;
 use crate::model::Condition;
 
 /// What elimination leaves of a row is rounding if it is below this share.
@@ -71,7 +72,9 @@ fn sources(graph: &mut Graph, model: &Model, rates: &Rates) -> Vec<Vec<Expr>> {
     let all = || model.species.iter().enumerate();
     let mut sources = vec![Vec::from_iter(all().map(|(_, own)| own.equation.reaction))];
     sources.push(Vec::from_iter(all().map(|(species, own)| {
-        let is_plain = rates.rest(graph, species, &[]) == Expr::ZERO && graph.uses(own.storage()).is_static();
+        let is_plain = rates.rest(graph, species, &[]) == Expr::ZERO
+            && graph.uses(own.storage()).is_static()
+            && !own.is_constraint();
         if is_plain { Expr::ZERO } else { own.equation.own }
     })));
     for (axis, end) in ndarray::indices((AXES.len() + 1, 2)) {
@@ -104,36 +107,9 @@ fn samples(graph: &mut Graph, model: &Model, rates: &Rates) -> Vec<Vec<f64>> {
         sources.iter().flat_map(|own| (0..model.species.len() as u64 + 2).map(move |trial| (own, trial)))
     {
         let mut value = |formula: Expr, state: u64| {
-            let number = graph.replace(formula, |graph, expr| {
-                let seed = if graph.uses(expr).any(Uses::SPECIES) { 2 * trial + state } else { 2 * trial };
-                matches!(graph[expr], Node::Variable(own) if own != Variable::Gamma)
-                    .then(|| graph.constant(noise::uniform(seed, expr.index() as u64)))
-            });
-            graph.value(number).unwrap_or(f64::NAN)
+            graph.sample(formula, |uses| if uses.any(Uses::SPECIES) { 2 * trial + state } else { 2 * trial })
         };
         samples.push(Vec::from_iter(formulas.iter().map(|&own| value(own, 0) - value(own, 1))));
     }
     samples
-}
-
-/// A basis of the weights for which all `rows` sum to zero. A weight whose entry is not finite is zero.
-fn null_space(rows: Vec<Vec<f64>>, count: usize) -> Vec<Vec<f64>> {
-    let unit = |own: usize| Vec::from_iter((0..count).map(|other| f64::from(own == other)));
-    let mut basis = Vec::from_iter((0..count).map(unit));
-    for row in rows {
-        let sum = |weights: &Vec<f64>| {
-            let terms = weights.iter().zip(&row).filter(|own| *own.0 != 0.0).map(|(a, b)| a * b);
-            let (sum, size) = terms.fold((0.0, 0.0), |(sum, size), own: f64| (sum + own, size + own.abs()));
-            if sum.abs() < ROUNDING * size { 0.0 } else { sum }
-        };
-        basis.retain(|own| sum(own).is_finite());
-        let largest = (0..basis.len()).max_by(|&a, &b| sum(&basis[a]).abs().total_cmp(&sum(&basis[b]).abs()));
-        if let Some(pivot) = largest.filter(|&own| sum(&basis[own]) != 0.0).map(|own| basis.remove(own)) {
-            for own in &mut basis {
-                let share = sum(own) / sum(&pivot);
-                own.iter_mut().zip(&pivot).for_each(|(weight, other)| *weight -= share * other);
-            }
-        }
-    }
-    basis
 }

@@ -33,10 +33,16 @@ pub fn eliminate(calculus: &mut Calculus, blocks: &mut Blocks, still: &[usize]) 
     let (masses, mut slopes) = (formulas(Part::Weight), formulas(Part::Point));
     let mass = |own: usize| masses.get(&(own, own)).copied().unwrap_or(Expr::ZERO);
 
+    // A constraint's row has neither its mass nor γ.
+    let inertia = |own: usize| {
+        if model.species[own].is_constraint() { [Expr::ZERO, Expr::ONE] } else { [mass(own), gamma] }
+    };
+
     let (mut reduced, mut gains, mut shares) = (given.clone(), vec![Expr::ZERO; given.len()], Vec::new());
     for &pivot in still {
         let own = slopes.remove(&(pivot, pivot)).unwrap_or(Expr::ZERO);
-        let inverse = graph.expand("1/(a - b*c)", &[mass(pivot), gamma, own]);
+        let [held, gamma] = inertia(pivot);
+        let inverse = graph.expand("1/(a - b*c)", &[held, gamma, own]);
         reduced[pivot] =
             graph.expand("(a*b + c*d)*e", &[mass(pivot), given[pivot], gamma, gains[pivot], inverse]);
         let (row, scale) = (slopes.extract_if(.., |own, _| own.0 == pivot), graph.mul(gamma, inverse));
@@ -55,7 +61,7 @@ pub fn eliminate(calculus: &mut Calculus, blocks: &mut Blocks, still: &[usize]) 
 
     for own in all.filter(|own| !still.contains(own)) {
         // A point that a wall holds has no mass.
-        let gain = graph.expand("a*b/c", &[gamma, gains[own], mass(own)]);
+        let gain = graph.expand("a*b/c", &[inertia(own)[1], gains[own], mass(own)]);
         let gain = graph.unary(Unary::FiniteOrZero, gain);
         reduced[own] = graph.add(given[own], gain);
     }

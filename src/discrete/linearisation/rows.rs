@@ -6,11 +6,15 @@ use super::products::Products;
 use super::slopes::Differentiator;
 use crate::discrete::System;
 use crate::discrete::blocks::Part;
-use crate::discrete::calculus::{Calculus, Flux, Line, Motion};
+use crate::discrete::calculus::{Calculus, Drift, Flux, Line, Motion};
 use crate::discrete::clamp::clamped;
 use crate::discrete::rates::{Rates, hidden};
-use crate::discrete::sides::Boundary;
+use crate::discrete::sides::{Boundary, conditions};
 use crate::formula::{AXES, Expr, Graph, Symbol, Uses, Variable};
+use crate::model::Support;
+
+/// Φ holds a species on a clamped wall by a sink, of this many times the coefficient of its fourth difference.
+const CLAMP: f64 = 1e3;
 
 /// By part, row and column.
 pub type Blocks = BTreeMap<(Part, usize, usize), Products>;
@@ -34,6 +38,8 @@ pub struct Rows<'a, 'b> {
     pub chain: Differentiator<'a, 'b>,
     pub blocks: Blocks,
     system: &'a System,
+    /// By potential, the species whose second derivatives it holds.
+    bent: Vec<Vec<usize>>,
 }
 
 impl<'a, 'b> Rows<'a, 'b> {
@@ -47,8 +53,14 @@ impl<'a, 'b> Rows<'a, 'b> {
         );
         let operands = potentials(calculus.graph, &formulas);
         let of_potentials = Vec::from_iter(operands.iter().map(|&own| Equation::of_potential(calculus, own)));
+        let bent = operands.iter().map(|&own| {
+            let symbol = Symbol::new(calculus.graph, own);
+            symbol.derivatives().filter(|own| own.1.contains(&2)).map(|own| own.0).collect()
+        });
+        let bent = bent.collect();
         let potentials = operands.into_iter().map(|own| calculus.at_points(own)).collect();
-        let mut rows = Self { chain: Differentiator { calculus, potentials }, blocks: Blocks::new(), system };
+        let mut rows =
+            Self { chain: Differentiator { calculus, potentials }, blocks: Blocks::new(), system, bent };
         equations
             .into_iter()
             .chain(of_potentials)
@@ -143,6 +155,19 @@ impl<'a, 'b> Rows<'a, 'b> {
                 slopes[row] = graph.expand("a + if(b, c, 0)", &[slopes[row], is_on, wall.slope]);
             }
         }
+        let mut activity = system.activity;
+        for (axis, end) in ndarray::indices((AXES.len(), 2)) {
+            if let Some(Support::Clamped(_)) = conditions::support(&model.species[row], [axis, end]) {
+                let (is_on, spacing) =
+                    (Boundary::is_on_wall(graph, model, [axis, end]), model.grid.axes[axis].spacing());
+                let bending = graph
+                    .scale(CLAMP * spacing.powi(-4), model.species[row].treatment.symbol.along(row, axis, 4));
+                let bending =
+                    graph.replace(bending, |graph, expr| graph.application(expr).map(|_| Expr::ZERO));
+                slopes[row] = graph.expand("a + if(b, c/d, 0)", &[slopes[row], is_on, bending, capacity]);
+                activity = graph.select(is_on, Expr::ZERO, activity);
+            }
+        }
         let heat = model.species[row].stored_slope(graph);
         let [weight, heat] = [self.chain.products(capacity).times(weight), self.chain.products(heat)];
         for (column, slope) in slopes.into_iter().enumerate() {
@@ -150,19 +175,30 @@ impl<'a, 'b> Rows<'a, 'b> {
             self.add_at_points([row, column], 1.0, &slope.times(&weight));
         }
         self.put((Part::Weight, row, row), 1.0, &weight);
-        self.put((Part::Mass, row, row), 1.0, &weight.times(&heat));
+        self.put(
+            (Part::Mass, row, row),
+            f64::from(!model.species[row].is_constraint()),
+            &weight.times(&heat),
+        );
         if system.domain.is_some() || system.has_dirichlet_points() || model.species[row].enthalpy.is_some() {
-            let freedom = self.chain.products(system.activity).times(&self.freedom(row, None)).times(&heat);
+            let freedom = self.chain.products(activity).times(&self.freedom(row, None)).times(&heat);
             self.put((Part::Freedom, row, row), 1.0, &freedom);
         }
     }
 
-    /// By index along an `axis`: zero if a wall holds the `unknown` there, and else one.
+    /// By index along an `axis`: zero if a wall holds the `unknown` there, and else one. A hinge holds the potentials too.
+    /// A clamp leaves those free, which only a species that is free beside them lets the links show.
     fn free_along(&self, unknown: usize, axis: usize) -> impl Fn(usize) -> f64 + use<> {
-        let (system, along) = (self.system, self.system.grid.axes[axis]);
-        let holds = [0, 1].map(|end| {
-            unknown < system.species() && system.wall(unknown, axis, end).is_some_and(|own| own.is_dirichlet)
+        let (system, model) = (self.system, self.chain.calculus.model);
+        let support = |species: usize, end: usize| conditions::support(&model.species[species], [axis, end]);
+        let holds = [0, 1].map(|end| match unknown.checked_sub(system.species()) {
+            Some(own) => {
+                self.bent[own].iter().any(|&own| matches!(support(own, end), Some(Support::Hinged(_))))
+            }
+            None if matches!(support(unknown, end), Some(Support::Clamped(_))) => false,
+            None => system.wall(unknown, axis, end).is_some_and(|own| own.is_dirichlet),
         });
+        let along = system.grid.axes[axis];
         move |index| f64::from(!(0..2).any(|end| holds[end] && index == along.wall(end)))
     }
 
@@ -244,12 +280,19 @@ impl Equation {
             });
             match flux {
                 Some((line, flux)) => {
-                    fluxes.push((line, false, Flux::plain(calculus.graph.mul(term.factor, flux))))
+                    let ends_on_rim =
+                        conditions::ends_on_rim(calculus.graph, calculus.model, flux, line.axis);
+                    fluxes.push((line, ends_on_rim, Flux::plain(calculus.graph.mul(term.factor, flux))))
                 }
                 None => calculus.graph.accumulate(&mut local, term.factor, term.core),
             }
         }
-        Self { fluxes, local: calculus.at_points(local), ends_on_rim: false }
+        let mut local = calculus.at_points(local);
+        for &(line, _, flux) in fluxes.iter().filter(|own| own.1) {
+            let crossing = calculus.across_rim(line, flux, Drift::NONE);
+            local = calculus.graph.add(local, crossing);
+        }
+        Self { ends_on_rim: fluxes.iter().any(|own| own.1), fluxes, local }
     }
 }
 

@@ -1,7 +1,7 @@
 //! What boundary conditions say of the derivatives of the species, and which of them cannot say enough.
 
 use crate::formula::{AXES, Expr, Graph, Node, Operator, Point, Position, Symbol, Uses, Variable};
-use crate::model::{Condition, Lines, SIDES, Side, Species};
+use crate::model::{Condition, Lines, SIDES, Side, Species, Support};
 use crate::{Error, Model, Result};
 
 /// The ends of `axis` at which something can cross a wall.
@@ -19,6 +19,10 @@ pub fn condition(species: &Species, [axis, end]: [usize; 2]) -> Option<Condition
     Some(species.movement[axis].as_ref()?.walls[end].condition)
 }
 
+pub fn support(species: &Species, [axis, end]: [usize; 2]) -> Option<Support> {
+    species.movement[axis].as_ref()?.walls[end].support
+}
+
 pub fn is_fourth_order(model: &Model, species: usize, axis: usize) -> bool {
     model.species.iter().any(|by| by.treatment.symbol.order(species, axis) == Some(4))
 }
@@ -29,7 +33,10 @@ pub fn slope(graph: &mut Graph, model: &Model, species: usize, [axis, end]: [usi
     let only_diffuses = [own.equation.velocity[axis], own.equation.flux[axis]] == [Expr::ZERO; 2];
     match condition(own, [axis, end])? {
         Condition::Derivative(outwards) => Some(graph.scale([-1.0, 1.0][end], outwards)),
-        Condition::Value(_) | Condition::Periodic => None,
+        Condition::Value(_) | Condition::Periodic => match support(own, [axis, end])? {
+            Support::Clamped(outwards) => Some(graph.scale([-1.0, 1.0][end], outwards)),
+            Support::Hinged(_) => None,
+        },
         _ if is_fourth_order(model, species, axis) => Some(Expr::ZERO),
         Condition::Flux(flux) if flux != Expr::ZERO => None,
         Condition::Outflow => Some(Expr::ZERO),
@@ -200,6 +207,30 @@ fn check_data(graph: &Graph, model: &Model, species: &Species) -> Result<()> {
     species.edge.iter().try_for_each(|edge| check(edge, "edge", &mut rims))
 }
 
+/// Refuses a second condition where an equation takes only one, or where it has no discretisation.
+fn check_supports(model: &Model, own: &Species) -> Result<()> {
+    if let Some(edge) = own.edge.as_ref().filter(|own| matches!(own.support, Some(Support::Clamped(_)))) {
+        return Err(refusal(
+            own,
+            edge,
+            [
+                "only a wall of the box can be clamped",
+                "the edge of a domain may be hinged, as { value = F, laplace = G }",
+            ],
+        ));
+    }
+    let species = model.species().take_while(|&name| name != own.name).count();
+    let walls = own
+        .movement
+        .iter()
+        .enumerate()
+        .flat_map(|(axis, own)| own.iter().flat_map(|own| &own.walls).map(move |wall| (axis, wall)));
+    let mut sides = walls.chain(own.edge.iter().map(|edge| (0, edge)));
+    let fault = ["it has no fourth derivative across it, so it takes one condition there", "give only one"];
+    let stray = sides.find(|&(axis, side)| side.support.is_some() && !is_fourth_order(model, species, axis));
+    stray.map_or(Ok(()), |(_, side)| Err(refusal(own, side, fault)))
+}
+
 /// Refuses sides that leave an equation without a unique solution.
 pub fn check(graph: &mut Graph, model: &Model) -> Result<()> {
     let count = model.species.len();
@@ -215,9 +246,9 @@ pub fn check(graph: &mut Graph, model: &Model) -> Result<()> {
                 (Some(3), _) if !is_fourth_order(model, species, axis) => {
                     ["a third derivative needs three conditions along its axis", "make the axis periodic"]
                 }
-                (Some(4), Condition::Value(_) | Condition::Outflow) => [
+                (Some(4), Condition::Value(_) | Condition::Outflow) if side.support.is_none() => [
                     "a fourth derivative needs two conditions on each side, and this gives one",
-                    r#"use "no-flux", { flux = F }, { derivative = F } or "periodic""#,
+                    r#"use { value = F, laplace = G }, { value = F, derivative = G }, "no-flux", { flux = F }, { derivative = F } or "periodic""#,
                 ],
                 (Some(2), Condition::Flux(flux))
                     if by == species
@@ -236,6 +267,7 @@ pub fn check(graph: &mut Graph, model: &Model) -> Result<()> {
     }
     for own in &model.species {
         check_data(graph, model, own)?;
+        check_supports(model, own)?;
         let has_flux = own.equation.fluxes(graph) != [Expr::ZERO; AXES.len()];
         let mut sides = own.movement.iter().flatten().flat_map(|own| &own.walls).chain(&own.edge);
         let brings = |side: &&Side| matches!(side.condition, Condition::Flux(flux) if flux != Expr::ZERO);

@@ -128,7 +128,9 @@ impl Run {
                 output.times.partition_point(|&own| own < last.time || same_time(own, last.time))
             });
             let next_frame = output.times.get(passed).copied();
-            if next_frame.is_some_and(|frame| frame <= time) {
+            let is_unseen = self.simulation.residual().is_some()
+                && self.recorder.frames.last().is_none_or(|own| own.time < time);
+            if is_unseen || next_frame.is_some_and(|frame| frame <= time) {
                 self.recorder.record(&mut self.simulation)?;
                 continue;
             }
@@ -140,7 +142,8 @@ impl Run {
             };
             // Clocks and signals differ between ranks.
             let is_late = move || saved.1.elapsed() >= output.checkpoint_period;
-            let (has_ended, is_interrupted) = (time >= end, team.any(interrupt.load(Ordering::Relaxed)));
+            let (has_ended, is_interrupted) =
+                (self.simulation.has_ended(), team.any(interrupt.load(Ordering::Relaxed)));
             if has_ended || is_interrupted || time > saved.0 && (passes_multiple(time) || team.any(is_late()))
             {
                 self.save_checkpoint()?;

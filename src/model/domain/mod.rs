@@ -190,11 +190,15 @@ impl Domain {
 
     /// Whether open faces lead from each active point to all the others.
     pub fn is_connected(&self, team: &Team) -> bool {
+        let seed = self.grid.owned().find(|&point| self.is_active(point));
+        let is_first = team.first(seed.is_some()) == Some(team.rank());
+        self.is_reached_from(Vec::from_iter(seed.filter(|_| is_first)), team)
+    }
+
+    /// Whether each of its parts holds one of the active points that are `pending` on some rank.
+    pub fn is_reached_from(&self, mut pending: Vec<usize>, team: &Team) -> bool {
         let (grid, mut reached) = (&self.grid, vec![false; self.grid.size()]);
         let (first, all) = (grid.first_point() as isize, grid.whole().size() as isize);
-        let seed = grid.owned().find(|&point| self.is_active(point));
-        let is_first = team.first(seed.is_some()) == Some(team.rank());
-        let mut pending = Vec::from_iter(seed.filter(|_| is_first));
         while team.any(!pending.is_empty()) {
             // The points of other ranks, by their numbers in the whole grid.
             let mut beyond = Vec::new();

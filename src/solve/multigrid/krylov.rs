@@ -5,6 +5,7 @@
 
 use super::{COMPLETION, Multigrid, REDUCTION, Solve, merge, work};
 use crate::backend::{Backend, LevelTask, Rate, Slot, Sweep, Update, Vector};
+use crate::solve::sides::Side;
 use crate::solve::solver::Equations;
 
 impl Multigrid {
@@ -25,17 +26,9 @@ impl Multigrid {
             self.store(backend, Vector::Solution, first);
             let values = &[(1.0, self.eliminate(backend, COMPLETION, gamma, [first, second]))];
             backend.apply(&Update { values, base, target: Some(second), ..Update::default() });
-            backend.apply(&Update {
-                differences: &[(-1.0, second)],
-                rates: &[
-                    Rate { weight: gamma, time, slot: second },
-                    Rate { weight: -gamma, time, slot: state },
-                ],
-                base,
-                target: Some(first),
-                leaves_base_out: true,
-                ..Update::default()
-            });
+            let rates = &[Rate { weight: 1.0, time, slot: second }, Rate { weight: -1.0, time, slot: state }];
+            let others = Update { differences: &[(-1.0, second)], base, ..Update::default() };
+            self.sides.form(backend, Side { gamma, rates, others }, first);
             let image = self.eliminate(backend, REDUCTION, gamma, [first, second]);
             self.load_and_cycle(backend, solve, image);
             let sums =

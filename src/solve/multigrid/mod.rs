@@ -5,6 +5,7 @@ mod krylov;
 
 use std::ops::Range;
 
+use super::sides::Sides;
 use super::solver::{Equations, Setting, Solver};
 use crate::backend::{
     Backend, Costs, Device, Exchange, Launch, LevelNeeds, LevelTask, Levels, Merge, PassSetting, Request,
@@ -22,6 +23,8 @@ const LINE_WEIGHT: f64 = 0.8;
 /// High-order differences are up to half as stiff again as these. On the finest level, this factor splits the gap.
 /// A fourth derivative has the square of that gap, and needs the second.
 const HIGH_ORDER_SPREADS: [f64; 2] = [1.2, 1.33];
+/// A correction is copied back with a jump at a wall that holds it. Each level makes up for that with this much more loss.
+const WALL_MARGIN: f64 = 1.1;
 /// Relaxation alone solves a level on which γ times the stiffness is this or less.
 const MOST_RELAXED: f64 = 1.5;
 /// Where species exchange fast, their slow sum is what is left of entries that cancel. Beyond this `Hλ`, `f32` would lose it.
@@ -34,6 +37,9 @@ const COMPLETION: usize = 1;
 
 pub struct Multigrid {
     levels: Levels,
+    sides: Sides,
+    /// Whether some rows have no mass, so that their cycles need all levels however short the step.
+    has_constraints: bool,
     first_scratch: usize,
     finest_spread: f64,
     /// Of a Jacobian, of a solve but for its cycles, and of one of those.
@@ -64,13 +70,14 @@ impl Multigrid {
     /// The backend has slots for the Jacobian's passes from `first_scratch` on.
     pub fn new(system: &System, costs: &Costs, first_scratch: usize) -> Option<Self> {
         let levels = Levels::new(system)?;
-        let has_potentials = levels.blocks.unknowns() > levels.blocks.species.len();
         let points = [Sweep::Start, Sweep::Forth, Sweep::Residual, Sweep::Back, Sweep::Forth];
         let lines = (0..system.grid.dimensions).filter(|_| levels.blocks.relaxes_lines).map(Sweep::Links);
         Some(Self {
+            sides: Sides::new(system, first_scratch),
+            has_constraints: (0..levels.blocks.species.len()).any(|own| !levels.blocks.has_mass(own)),
             first_scratch,
             finest_spread: if system.grid.order > 2 {
-                HIGH_ORDER_SPREADS[usize::from(has_potentials)]
+                HIGH_ORDER_SPREADS[usize::from(levels.blocks.has_potentials)]
             } else {
                 1.0
             },
@@ -123,8 +130,8 @@ impl Multigrid {
 
     /// The factor on the table of an entry, for the largest `gamma`, and between the scaled unknowns.
     fn factor(&self, &Entry { part, row, column, factor, .. }: &Entry, gamma: f64) -> f64 {
-        let has_gamma = row < self.levels.blocks.species.len()
-            && !matches!(part, Part::Weight | Part::Mass | Part::Freedom);
+        let has_gamma =
+            self.levels.blocks.has_mass(row) && !matches!(part, Part::Weight | Part::Mass | Part::Freedom);
         factor * if has_gamma { gamma } else { 1.0 } * (self.scales[column] / self.scales[row])
     }
 
@@ -145,7 +152,9 @@ impl Multigrid {
             for level in 0..solve.coarsest {
                 let (faces, factor) = match alike[0] {
                     Place::Cells => (None, 1.0),
-                    Place::Walls => (None, levels.wall_distance(level) / levels.wall_distance(level + 1)),
+                    Place::Walls => {
+                        (None, WALL_MARGIN * levels.wall_distance(level) / levels.wall_distance(level + 1))
+                    }
                     Place::Faces { axis, .. } if levels.whole[level + 1][axis] == 1 => (Some(axis), 0.0),
                     Place::Faces { axis, is_spread } => (
                         Some(axis),
@@ -168,8 +177,8 @@ impl Multigrid {
         LevelTask::Sweep { sweep, level, scalars: [weight, solve.share, spread] }
     }
 
-    /// The tasks that lead from the right side of a `level` to its solution.
-    fn cycle(&self, level: usize, solve: Solve) -> Vec<LevelTask> {
+    /// The tasks that lead from the right side of a `level` to its solution. The `first` sweep may start from zero or go on.
+    fn cycle(&self, level: usize, first: Sweep, solve: Solve) -> Vec<LevelTask> {
         let relaxation = |first: Sweep| {
             [(first, WEIGHTS[0]), (Sweep::Forth, WEIGHTS[1])]
                 .map(|(sweep, weight)| self.sweep(sweep, level, weight, solve))
@@ -179,23 +188,32 @@ impl Multigrid {
         let lines = axes.flat_map(|axis| {
             [self.sweep(Sweep::Links(axis), level, LINE_WEIGHT, solve), LevelTask::Lines { level, axis }]
         });
-        let mut tasks = Vec::from_iter(relaxation(Sweep::Start).into_iter().chain(lines.clone()));
+        let mut tasks = Vec::from_iter(relaxation(first).into_iter().chain(lines.clone()));
         if level < solve.coarsest {
             let [residual, right_side, solution] =
                 [Vector::Spare, Vector::RightSide, Vector::Solution].map(|own| self.levels.fields(own));
             tasks.push(self.sweep(Sweep::Residual, level, 1.0, solve));
             tasks.push(LevelTask::Restrict(Merge { coarse: right_side.start, ..merge(level, residual) }));
-            tasks.extend(self.cycle(level + 1, solve));
+            tasks.extend(self.cycle(level + 1, Sweep::Start, solve));
             tasks.push(LevelTask::Prolong(merge(level, solution)));
         }
         tasks.extend(lines.chain(relaxation(Sweep::Back)));
         tasks
     }
 
+    /// Potentials are lost between solves, and the next finds them from all that is rough in this one's error. That does
+    /// most harm where a row has no mass or a wall holds it. There a cycle is repeated, the more often the deeper it goes.
+    fn repeats(&self, solve: Solve) -> usize {
+        let blocks = &self.levels.blocks;
+        let is_delicate = self.has_constraints || blocks.is_held.contains(&true);
+        if is_delicate && blocks.unknowns() > blocks.species.len() { (2 * solve.coarsest).max(1) } else { 1 }
+    }
+
     /// Takes the unknown species of `slot` as the right side, and runs a cycle.
     fn load_and_cycle(&self, backend: &mut dyn Backend, solve: Solve, slot: Slot) {
         let loads = self.exchanges(slot, Vector::RightSide, Part::Weight, -1).map(LevelTask::Load);
-        work(backend, loads.chain(self.cycle(0, solve)));
+        work(backend, loads.chain(self.cycle(0, Sweep::Start, solve)));
+        (1..self.repeats(solve)).for_each(|_| work(backend, self.cycle(0, Sweep::Back, solve)));
     }
 
     fn store(&self, backend: &mut dyn Backend, vector: Vector, slot: Slot) {
@@ -231,7 +249,7 @@ impl Multigrid {
     /// What brings a `table` near to one in size, with its factors for the largest `gamma`.
     fn multiplier(&self, table: usize, gamma: f64) -> f64 {
         let entries = self.levels.blocks.entries.iter().filter(|own| own.table == table);
-        let sizes = entries.map(|own| self.factor(own, gamma).abs().log2());
+        let sizes = entries.map(|own| self.factor(own, gamma).abs().log2()).filter(|own| own.is_finite());
         let [least, most] =
             sizes.fold([f64::MAX, f64::MIN], |[least, most], own| [least.min(own), most.max(own)]);
         ((least.midpoint(most) / EXPONENT_STEP).round() * EXPONENT_STEP).exp2()
@@ -255,7 +273,8 @@ impl Solver for Multigrid {
     fn prices(&self, cycles: usize) -> [f64; 3] {
         // The iteration's own sweeps take about half a cycle.
         let ([jacobian, solve, cycle], cycles) = (self.prices, self.cycles_taken(cycles) as f64);
-        [jacobian, 0.0, solve * cycles + cycle * (1.5 * cycles - 0.5)]
+        let repeats = self.solves.iter().map(|&own| self.repeats(own)).max().unwrap_or(1) as f64;
+        [jacobian, 0.0, solve * cycles + cycle * ((0.5 + repeats) * cycles - 0.5)]
     }
 
     fn takes_cycles(&self) -> bool {
@@ -297,9 +316,12 @@ impl Solver for Multigrid {
             self.scales.push(scale.unwrap_or(1.0));
         }
         let solve = |gamma: f64| {
-            let is_relaxed = |share: &f64| gamma * setting.stiffness * share <= MOST_RELAXED;
-            let coarsest = levels.stiffness.iter().position(is_relaxed).unwrap_or(levels.last());
-            Solve { gamma, share: gamma / largest, coarsest }
+            let is_relaxed =
+                |share: &f64| gamma * setting.stiffness * share <= MOST_RELAXED && !self.has_constraints;
+            // One point alone would have no equation for a species that floats.
+            let last = levels.last() - usize::from(!self.sides.floating().is_empty());
+            let coarsest = levels.stiffness.iter().position(is_relaxed).unwrap_or(last);
+            Solve { gamma, share: if gamma < largest { gamma / largest } else { 1.0 }, coarsest }
         };
         self.solves = setting.gammas.iter().copied().map(solve).collect();
 

@@ -10,9 +10,12 @@ const SUMMARY_KEYS: [&str; 5] = ["time", "steps", "rejected", "node_solves", "se
 pub fn text(sweep: &Sweep, outcomes: &[Outcome]) -> String {
     let exact: Vec<&str> =
         sweep.model.species.iter().filter(|own| own.exact.is_some()).map(|own| own.name.as_str()).collect();
+    let keys = Vec::from_iter(
+        SUMMARY_KEYS.into_iter().chain(sweep.model.seeks_steady_state().then_some("residual")),
+    );
     let mut headings: Vec<String> = vec!["run".into()];
     headings.extend(sweep.variations.iter().map(|own| own.key.clone()));
-    headings.extend(["status"].into_iter().chain(SUMMARY_KEYS).map(String::from));
+    headings.extend(["status"].into_iter().chain(keys.iter().copied()).map(String::from));
     headings
         .extend(sweep.model.species().flat_map(|species| STATISTICS.map(|own| format!("{species}_{own}"))));
     headings.extend(exact.iter().map(|species| format!("{species}_error")));
@@ -22,7 +25,7 @@ pub fn text(sweep: &Sweep, outcomes: &[Outcome]) -> String {
     let row = |(run, own): (usize, &Outcome)| {
         let mut cells = vec![name(run)];
         cells.extend(values(&sweep.variations, run).into_iter().chain([own.status()]).map(String::from));
-        cells.extend(SUMMARY_KEYS.map(|key| number(&own.summary[key])));
+        cells.extend(keys.iter().map(|key| number(&own.summary[key])));
         cells.extend(
             own.statistics
                 .iter()

@@ -7,6 +7,7 @@ use std::iter::successors;
 use super::Attempt;
 use crate::Result;
 use crate::backend::{Rate, Slot, StepNorms, Update};
+use crate::solve::Side;
 use crate::time::control;
 use crate::time::progress::Effort;
 
@@ -90,9 +91,13 @@ impl Attempt<'_> {
         let error = Update { differences: &[(1.0, truth)], base, ..Update::default() };
         let (first, mut share) = (self.measure(truth)?.max(self.rounding() / LEFT[0]), f64::INFINITY);
         for _ in 0..MOST_SOLVES {
-            let rates =
-                &[Rate { weight: gamma, time, slot: own }, Rate { weight: -gamma, time, slot: truth }];
-            self.solve(Update { rates, ..error }, (node, 1), Update { base, target, ..Update::default() })?;
+            let rates = &[Rate { weight: 1.0, time, slot: own }, Rate { weight: -1.0, time, slot: truth }];
+            self.solve(
+                Side { gamma, rates, others: error },
+                time,
+                (node, 1),
+                Update { base, target, ..Update::default() },
+            )?;
             self.backend.apply(&Update { is_watched: true, ..error });
             share = self.measure(truth)? / first;
             if share <= LEFT[0] || !share.is_finite() {

@@ -1,15 +1,17 @@
 //! Steps whose corrections solve with the Jacobian of the whole rate, and go on until they have converged.
 
 mod check;
+mod start;
 mod sweeps;
 
+pub use self::start::Newton;
 use super::collocation::{Collocation, Nodes};
 use super::progress::Progress;
 use super::stepper::{Stepper, Trial};
 use super::{Rule, control};
 use crate::backend::{Backend, StepNorms, Update};
 use crate::model::Stepping;
-use crate::solve::{Equations, Setting, Solver};
+use crate::solve::{Equations, Setting, Side, Sides, Solver};
 use crate::{Result, model};
 
 const USUAL_SWEEPS: usize = 4;
@@ -19,6 +21,7 @@ const ROUNDING: (f64, f64) = (1e-3, 3.0);
 pub struct Coupled {
     collocation: Collocation,
     pub solver: Box<dyn Solver>,
+    pub sides: Sides,
 }
 
 /// A trial under way.
@@ -28,6 +31,7 @@ struct Attempt<'a> {
     progress: &'a mut Progress,
     collocation: &'a Collocation,
     solver: &'a mut dyn Solver,
+    sides: &'a Sides,
     nodes: Nodes,
     /// A fixed step measures its corrections by the default one.
     tolerance: f64,
@@ -37,10 +41,11 @@ struct Attempt<'a> {
 
 impl Coupled {
     /// With at most so many `subintervals`.
-    pub fn new(solver: Box<dyn Solver>, subintervals: usize) -> Self {
+    pub fn new(solver: Box<dyn Solver>, sides: Sides, subintervals: usize, is_adaptive: bool) -> Self {
         // Cycles converge the more slowly the longer the step, which takes away what more nodes would gain.
-        let subintervals = if solver.takes_cycles() { subintervals.min(3) } else { subintervals };
-        Self { collocation: Collocation::new(Rule::new(model::Nodes::Radau, subintervals)), solver }
+        let subintervals =
+            if solver.takes_cycles() && is_adaptive { subintervals.min(3) } else { subintervals };
+        Self { collocation: Collocation::new(Rule::new(model::Nodes::Radau, subintervals)), solver, sides }
     }
 
     /// About the work of a step, if its solves take so many `cycles`.
@@ -75,8 +80,17 @@ impl Stepper for Coupled {
         let (collocation, solver) = (&self.collocation, &mut *self.solver);
         let nodes = collocation.nodes(trial.step, trial.from, trial.room, trial.to);
         let tolerance = trial.plan.tolerance().unwrap_or(Stepping::DEFAULT_TOLERANCE);
-        let mut attempt =
-            Attempt { backend, trial, progress, collocation, solver, nodes, tolerance, price: 0.0 };
+        let mut attempt = Attempt {
+            backend,
+            trial,
+            progress,
+            collocation,
+            solver,
+            sides: &self.sides,
+            nodes,
+            tolerance,
+            price: 0.0,
+        };
         (1..=collocation.last()).for_each(|node| attempt.guess(node));
         match attempt.set_up()? {
             Some(refusal) => Ok(refusal),
@@ -127,14 +141,20 @@ impl Attempt<'_> {
         self.solver.linearise(self.backend, &setting)
     }
 
-    /// Takes `Φ⁻¹` of a right `side` so many `times`, with the γ of a `node`, about the state of its first rate.
+    /// Takes `Φ⁻¹` of a right `side` so many `times`, with the γ of a `node`, about its base at a `time`.
     /// `outcome` says what becomes of it.
-    fn solve(&mut self, side: Update, (node, times): (usize, usize), outcome: Update) -> Result<()> {
-        let (spare, time) = (self.trial.spare, side.rates[0].time);
-        let equations = Equations { number: node - 1, time, state: side.rates[0].slot };
-        self.backend.apply(&Update { target: Some(spare), leaves_base_out: true, ..side });
-        (0..times).try_for_each(|_| self.solver.solve(self.backend, equations, spare))?;
-        self.backend.apply(&Update { values: &[(1.0, spare)], ..outcome });
+    fn solve(&mut self, side: Side, time: f64, (node, times): (usize, usize), outcome: Update) -> Result<()> {
+        let (spare, state) = (self.trial.spare, side.others.base.unwrap_or(self.trial.from));
+        self.sides.form(self.backend, side, spare);
+        for turn in 0..times {
+            if turn > 0 && !self.trial.plan.constraints.is_empty() {
+                let others = Update { values: &[(1.0, spare)], ..Update::default() };
+                self.sides.form(self.backend, Side { others, ..Side::default() }, spare);
+            }
+            self.solver.solve(self.backend, Equations { number: node - 1, time, state }, spare)?;
+        }
+        let change = self.sides.centred(self.backend, state, spare);
+        self.backend.apply(&Update { values: &[(1.0, change)], ..outcome });
         self.progress.book(times, times as f64 * self.price);
         Ok(())
     }

@@ -4,7 +4,8 @@
 
 use super::{Attempt, USUAL_SWEEPS};
 use crate::Result;
-use crate::backend::{Launch, MOST_TALLIES, Slot, StepNorms, Update};
+use crate::backend::{Launch, MOST_TALLIES, Rate, Slot, StepNorms, Update};
+use crate::solve::Side;
 use crate::time::progress::Effort;
 
 /// The share of the tolerance that corrections may leave, and the most sweeps.
@@ -50,7 +51,12 @@ impl Attempt<'_> {
         (1..=self.collocation.last()).try_for_each(|node| {
             let residual = self.collocation.residual(&self.nodes, node, 1.0);
             let (base, target) = (Some(residual.base), Some(residual.base));
-            self.solve(residual.update(), (node, 1), Update { base, target, is_watched, ..Update::default() })
+            // The first rate is the node's own, and its weight is γ.
+            let (whole, time) = (residual.update(), residual.time);
+            let rates = &[Rate { weight: 1.0, ..whole.rates[0] }];
+            let side =
+                Side { gamma: residual.gamma, rates, others: Update { rates: &whole.rates[1..], ..whole } };
+            self.solve(side, time, (node, 1), Update { base, target, is_watched, ..Update::default() })
         })
     }
 
@@ -135,7 +141,8 @@ impl Attempt<'_> {
             // What earlier steps have left in stiff modes would count in full, however short this one, though it damps that.
             let filters = 1 + usize::from(self.progress.contest.is_fresh || self.trial.is_retry);
             let (defect, last) = (self.collocation.defect(&self.nodes), self.collocation.last());
-            self.solve(defect.update(), (last, filters), Update { is_watched: true, ..Update::default() })?;
+            let side = Side { others: defect.update(), ..Side::default() };
+            self.solve(side, defect.time, (last, filters), Update { is_watched: true, ..Update::default() })?;
         }
         let whole = self.collocation.whole_residual(&self.nodes);
         let change = self.solver.balance(self.backend, &whole.update(), self.trial.spare);

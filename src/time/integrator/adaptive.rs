@@ -64,7 +64,7 @@ impl Integrator<'_> {
             let is_too_short = proposal < shortest && (step.end < stop || error > tolerance);
             let has_collapsed = is_too_short || self.has_stalled();
             // Only the sweeper's steps can tell that no step will do. They also need no formula to hold past the stop.
-            if has_collapsed && kind == Kind::Coupled && !self.plan.is_coupled
+            if has_collapsed && kind == Kind::Coupled && !self.plan.is_coupled()
                 || is_too_short && self.coupled.is_some() && std::mem::take(&mut may_couple)
             {
                 self.fall_back(if kind == Kind::Coupled { Kind::Split } else { Kind::Coupled }, step.length);
@@ -86,8 +86,9 @@ impl Integrator<'_> {
                 proposal = self.after_trial(backend, step, (error / tolerance, is_faint), proposal)?;
                 if error <= tolerance {
                     self.progress.proposal = Some(proposal.max(shortest));
+                    let before = self.current;
                     self.accept(step, norms);
-                    return Ok(());
+                    return self.watch_settling(backend, before, step.length);
                 }
             }
             self.progress.work.rejected += 1;
@@ -175,8 +176,11 @@ impl Integrator<'_> {
         let whole = self.step_of(window, (stop, stop - self.progress.time));
         self.evaluate_rate(backend, whole);
         let changes = backend.norms(self.next, 1.0)?.sizes;
-        let shares =
-            changes.iter().enumerate().filter_map(|(species, change)| Some(self.scale(species)? / change));
+        let shares = changes
+            .iter()
+            .enumerate()
+            .filter(|own| !self.plan.constraints.contains(&own.0))
+            .filter_map(|(species, change)| Some(self.scale(species)? / change));
         let share = shares.fold(1.0, f64::min) * tolerance.powf(1.0 / self.split.local_order() as f64);
         Ok(control::on_ladder(share * whole.length))
     }

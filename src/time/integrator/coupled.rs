@@ -3,7 +3,7 @@
 use super::Integrator;
 use crate::backend::{Backend, Costs, Precision};
 use crate::discrete::System;
-use crate::solve::{CoupledLine, Multigrid, Solver};
+use crate::solve::{CoupledLine, Multigrid, Sides, Solver};
 use crate::time::contest::Kind;
 use crate::time::coupled::Coupled;
 
@@ -14,7 +14,9 @@ impl Integrator<'_> {
             1 => CoupledLine::new(system, costs).map(|own| Box::new(own) as _),
             _ => Multigrid::new(system, costs, self.slots).map(|own| Box::new(own) as _),
         };
-        self.coupled = solver.map(|solver| Coupled::new(solver, self.split.sweeper.nodes().len() - 1));
+        let (sides, subintervals) = (Sides::new(system, self.slots), self.split.sweeper.nodes().len() - 1);
+        self.coupled =
+            solver.map(|solver| Coupled::new(solver, sides, subintervals, self.plan.tolerance().is_some()));
         self.price_coupled_steps();
     }
 

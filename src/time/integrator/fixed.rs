@@ -23,7 +23,7 @@ impl Integrator<'_> {
         if !norms.is_finite() {
             return Err(self.trace(backend, step, step.end, &norms)?);
         }
-        if !(may_be_rough && !self.plan.is_coupled && self.has_hidden_error(backend, step, &norms)?) {
+        if !(may_be_rough && !self.plan.is_coupled() && self.has_hidden_error(backend, step, &norms)?) {
             self.require_well_posed(backend, step.time(1.0), self.next)?;
             self.watch_convergence(backend, step, &norms)?;
             self.accept(step, norms);

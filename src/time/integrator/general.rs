@@ -67,7 +67,7 @@ impl Integrator<'_> {
         step: Step,
         norms: &StepNorms,
     ) -> Result<bool> {
-        if self.plan.is_coupled {
+        if self.plan.is_coupled() {
             let has_converged = self.yardstick(step.length).worst(norms).1 <= MOST_LEFT;
             return Ok(!has_converged && step.length > LEAST_PART * self.plan.span);
         }
@@ -90,15 +90,21 @@ impl Integrator<'_> {
         true
     }
 
-    /// What rounding in terms that cancel can add to `species` in `duration`.
-    pub(super) fn rounding(&self, species: usize, duration: f64) -> f64 {
+    /// The share of its parts' size that a sum can be off by.
+    pub(super) fn rounding_share(&self) -> f64 {
         let gain_by_walls = self.plan.rounding / self.plan.precision.resolution();
-        let share = (2.0 * gain_by_walls * self.plan.precision.epsilon()).max(LEAST_ROUNDING);
-        let own = self
-            .cancelling
-            .get(species)
-            .map(|[size, damping]| duration * size / (1.0 + duration * damping).sqrt());
-        share * own.filter(|own| own.is_finite()).unwrap_or(0.0)
+        (2.0 * gain_by_walls * self.plan.precision.epsilon()).max(LEAST_ROUNDING)
+    }
+
+    /// What rounding in terms that cancel can add to `species` in `duration`. A constraint responds at once, and the more to longer waves.
+    pub(super) fn rounding(&self, species: usize, duration: f64) -> f64 {
+        let own = self.cancelling.get(species).map(|[size, damping]| {
+            match self.plan.constraints.contains(&species) {
+                true => self.plan.cells as f64 * size / damping,
+                false => duration * size / (1.0 + duration * damping).sqrt(),
+            }
+        });
+        self.rounding_share() * own.filter(|own| own.is_finite()).unwrap_or(0.0)
     }
 
     /// General terms are explicit, so a fixed step can be too long for them and yet stay finite.

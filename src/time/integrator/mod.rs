@@ -3,10 +3,12 @@
 mod adaptive;
 mod choice;
 mod coarse;
+mod constraints;
 mod coupled;
 mod faint;
 mod fixed;
 mod general;
+mod steady;
 mod trial;
 
 use super::contest::Kind;
@@ -17,6 +19,7 @@ use super::extrapolation::{Extrapolation, MOST_DRIFT, REMEMBERED};
 use super::fault::{self, Cause, Failure, Tracer};
 use super::progress::{Plan, Progress};
 use super::schedule::SAMPLES;
+use super::settling::Settling;
 use super::split::Split;
 use super::step::{Slots, Step, Sweeper};
 use crate::Result;
@@ -73,7 +76,7 @@ impl<'a> Integrator<'a> {
         let free = split.sweeper.room().len() + earlier.len() + 1;
         Self {
             explicit: Explicit::default(),
-            extra: slots.many(if plan.prices.is_some() { ROOM.saturating_sub(free) } else { 0 }),
+            extra: slots.many(if plan.is_gauged() { ROOM.saturating_sub(free) } else { 0 }),
             plan,
             progress: Progress::default(),
             split,
@@ -143,11 +146,13 @@ impl<'a> Integrator<'a> {
     }
 
     /// The window that the next step lies in, and the time that it may not pass.
-    fn enter_window(&mut self, backend: &mut dyn Backend, stop: f64) -> Result<(Window, f64)> {
+    fn enter_window(&mut self, backend: &mut dyn Backend, stop: f64) -> Result<(Window, f64), Failure> {
         let window = self.plan.timeline.window(self.progress.time);
         if window.has_just_opened {
             self.open_window(backend, window)?;
+            self.meet_constraints(backend)?;
         }
+        let stop = self.horizon(backend, stop)?;
         let stop = if same_time(window.closes, stop) { stop } else { stop.min(window.closes) };
         self.progress.contest.head_for(self.progress.time, stop);
         Ok((window, stop))
@@ -170,10 +175,10 @@ impl<'a> Integrator<'a> {
                         control::fixed_step_labels(step.start, length),
                     );
                 }
-                Ok(())
             }
-            Stepping::Tolerance(tolerance) => self.take_adaptive(backend, window, stop, tolerance),
+            Stepping::Tolerance(tolerance) => self.take_adaptive(backend, window, stop, tolerance)?,
         }
+        self.watch_balance(backend, window, stop)
     }
 
     /// Takes a step of exactly `length`, whatever the plan says.
@@ -191,6 +196,7 @@ impl<'a> Integrator<'a> {
     fn open_window(&mut self, backend: &mut dyn Backend, window: Window) -> Result<()> {
         let time = self.progress.time.max(window.inside[0]);
         backend.impose_walls(time, self.current);
+        self.progress.settling = Settling::from(self.progress.time);
         self.progress.contest.end_trial();
         self.progress.end_coarse_run();
         (self.progress.proposal, self.progress.faint_trials) = (None, 0);
@@ -230,8 +236,8 @@ impl<'a> Integrator<'a> {
     /// Takes a failed step again, slowly, to find where it went wrong.
     fn trace(&self, backend: &mut dyn Backend, step: Step, time: f64, norms: &StepNorms) -> Result<Failure> {
         let mut tracer = Tracer::new(backend, self.spare);
-        if self.plan.is_coupled {
-            tracer.inspect_rates(step, self.current);
+        if self.plan.is_coupled() {
+            [0.0, 1.0].into_iter().for_each(|own| tracer.inspect_rate(step.time(own), self.current));
         } else {
             self.split.sweep(&mut tracer, step, self.current, self.next);
         }

@@ -14,7 +14,7 @@ const READING_INTERVAL: usize = 16;
 impl Integrator<'_> {
     /// That in use.
     pub(super) fn kind(&self) -> Kind {
-        if self.plan.is_coupled { Kind::Coupled } else { self.progress.contest.kind() }
+        if self.plan.is_coupled() { Kind::Coupled } else { self.progress.contest.kind() }
     }
 
     /// The same, but an explicit step may not look across a switch.

@@ -57,9 +57,11 @@ pub struct Spelling {
     pub one: &'static str,
     /// Whether it has closed sides and no source, and so no known solution.
     pub is_closed: bool,
+    /// Whether the species has no capacity, and drives one that acts back on it.
+    pub is_constraint: bool,
 }
 
-pub const PLAIN: Spelling = Spelling { as_rate: false, one: "1", is_closed: false };
+pub const PLAIN: Spelling = Spelling { as_rate: false, one: "1", is_closed: false, is_constraint: false };
 
 fn pick<T: Copy>(random: &mut TestRng, all: &[T]) -> T {
     all[random.next_u32() as usize % all.len()]
@@ -242,10 +244,12 @@ impl Mixture {
         text
     }
 
-    pub fn text(&self, Spelling { as_rate, one, is_closed }: Spelling) -> String {
+    pub fn text(&self, Spelling { as_rate, one, is_closed, is_constraint }: Spelling) -> String {
         let (u, w, axes) = (&Smooth::level("u"), self.solution().0, 0..self.dimensions);
         let capacity = |u| {
-            if self.capacity == Form::Absent || is_closed {
+            if is_constraint {
+                "0".into()
+            } else if self.capacity == Form::Absent || is_closed {
                 "1".into()
             } else {
                 self.coefficient(self.capacity, u).text
@@ -257,7 +261,8 @@ impl Mixture {
         let source = if is_closed {
             "0".into()
         } else {
-            format!("({})*(1.5 - w) - ({spread} + {widening})", capacity(&w))
+            let exchange = if is_constraint { " + 5*w + v - 6*u" } else { "" };
+            format!("({})*(1.5 - w) - ({spread} + {widening}){exchange}", capacity(&w))
         };
         let diffusion = |row, column| format!("({one})*({})", self.diffusion([row, column], u).text);
         let velocity = |axis| format!("({one})*({})", self.velocity(axis, u).text);
@@ -277,10 +282,12 @@ impl Mixture {
                 Vec::from_iter(axes.clone().map(velocity))
             )
         };
+        let partner = "initial = 1.5\n[species.v]\nexact = 'w'\nreaction = '1.5 - w + 20*(u - v)'\n";
+        let partner = if is_constraint { partner } else { "" };
         let tolerance = if self.has_domain || self.order == 2 { 1e-6 } else { 1e-9 };
         format!(
             "{}time = {{ end = 0.05, tolerance = {tolerance:e} }}\noutput.statistics = true\ndefinitions.w = '{}'\n\
-             [species.u]\nexact = 'w'\ncapacity = '{}'\n{equation}\n",
+             [species.u]\nexact = 'w'\ncapacity = '{}'\n{equation}\n{partner}",
             self.grid_and_sides(is_closed),
             w.text,
             capacity(u)

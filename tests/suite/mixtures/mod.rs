@@ -38,39 +38,43 @@ fn has_logarithm(mixture: &Mixture) -> bool {
 
 #[test]
 fn the_error_falls_at_the_documented_order() {
-    check(1, 30, |mixture| {
-        let (text, documented) = (mixture.text(PLAIN), documented_order(mixture));
-        let grids: &[u32] = if mixture.has_domain {
-            &[16, 48, 96, 192]
-        } else {
-            &[[16, 32, 64], [14, 24, 40], [9, 14, 22]][mixture.dimensions - 1]
+    check(1, 30, |mixture| lost_order(mixture, PLAIN));
+}
+
+#[test]
+fn the_error_of_a_constraint_falls_at_the_documented_order() {
+    check(5, 24, |mixture| lost_order(mixture, Spelling { is_constraint: true, ..PLAIN }));
+}
+
+fn lost_order(mixture: &Mixture, spelling: Spelling) -> Option<String> {
+    let (text, documented) = (mixture.text(spelling), documented_order(mixture));
+    let grids: &[u32] = if mixture.has_domain {
+        &[16, 48, 96, 192]
+    } else {
+        &[[16, 32, 64], [14, 24, 40], [9, 14, 22]][mixture.dimensions - 1]
+    };
+    let run = |cells: u32| solve(&text, &[&format!("grid.cells={cells}")], &cpu());
+    let (mut first, mut errors) = (run(grids[0]), Vec::new());
+    errors.push(error(&mut first));
+    // Errors of opposite signs may cancel on one grid, so the finer ones get a say.
+    let converges = (1..grids.len()).any(|fine| {
+        errors.push(error(&mut run(grids[fine])));
+        let order = |coarse: usize| {
+            let [from, to] = [coarse, fine].map(|own| f64::from(grids[own]));
+            let logarithm = if has_logarithm(mixture) { to.ln() / from.ln() } else { 1.0 };
+            (logarithm * errors[coarse] / errors[fine]).ln() / (to / from).ln()
         };
-        let run = |cells: u32| solve(&text, &[&format!("grid.cells={cells}")], &cpu());
-        let (mut first, mut errors) = (run(grids[0]), Vec::new());
-        errors.push(error(&mut first));
-        // Errors of opposite signs may cancel on one grid, so the finer ones get a say.
-        let converges = (1..grids.len()).any(|fine| {
-            errors.push(error(&mut run(grids[fine])));
-            let order = |coarse: usize| {
-                let [from, to] = [coarse, fine].map(|own| f64::from(grids[own]));
-                let logarithm = if has_logarithm(mixture) { to.ln() / from.ln() } else { 1.0 };
-                (logarithm * errors[coarse] / errors[fine]).ln() / (to / from).ln()
-            };
-            errors[fine] < 1e-9 || (0..fine).any(|coarse| order(coarse) > 0.85 * documented)
-        });
-        let mut single = if mixture.numbers[0] < 0.2 { gpu() } else { cpu() };
-        single.precision = Precision::F32;
-        let gap = mixture.is_single.then(|| {
-            let found = values(&mut solve(
-                &text,
-                &[&format!("grid.cells={}", grids[0]), "time.tolerance=1e-5"],
-                &single,
-            ));
-            found.iter().zip(values(&mut first)).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
-        });
-        (!converges || errors[0] > 0.03 || gap > Some(2e-4))
-            .then(|| format!("errors {errors:?}, and {gap:?} more in f32"))
+        errors[fine] < 1e-9 || (0..fine).any(|coarse| order(coarse) > 0.85 * documented)
     });
+    let mut single = if mixture.numbers[0] < 0.2 { gpu() } else { cpu() };
+    single.precision = Precision::F32;
+    let gap = mixture.is_single.then(|| {
+        let found =
+            values(&mut solve(&text, &[&format!("grid.cells={}", grids[0]), "time.tolerance=1e-5"], &single));
+        found.iter().zip(values(&mut first)).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
+    });
+    (!converges || errors[0] > 0.03 || gap > Some(2e-4))
+        .then(|| format!("errors {errors:?}, and {gap:?} more in f32"))
 }
 
 #[test]

@@ -1,0 +1,151 @@
+//! Solves the constraints for given values of the other species, by Newton's method with Deuflhard's test for damping.
+//!
+//! That is a node's equation with γ = 0. A Jacobian is kept for as long as the changes fall fast.
+
+use super::Coupled;
+use crate::Result;
+use crate::backend::{Backend, Rate, Slot, StepNorms, Update};
+use crate::solve::{Equations, Setting, Side};
+use crate::time::progress::{Effort, Plan, Progress};
+
+const MOST_ITERATIONS: usize = 400;
+/// A Krylov iteration takes differences of the rate, so only linear equations can begin with one.
+const LINEAR_CYCLES: usize = 6;
+const LEAST_DAMPING: f64 = 1e-9;
+/// Changes fall fast if each is under this share of the one before.
+const FAST: f64 = 0.45;
+/// They go on down to this share of the tolerance, as a cycle may hardly reach some errors.
+const GOAL: f64 = 1e-5;
+/// Below this share of it, those that have stopped falling are rounding.
+const ROUNDING: f64 = 1e-2;
+
+pub struct Newton<'a> {
+    pub coupled: &'a mut Coupled,
+    pub backend: &'a mut dyn Backend,
+    pub plan: &'a Plan,
+    pub progress: &'a mut Progress,
+    pub time: f64,
+    /// Those of each solve.
+    pub cycles: usize,
+    /// By species, the change that is only rounding.
+    pub rounding: Vec<f64>,
+    /// The state, with its change, and the same for a trial.
+    pub slots: [[Slot; 2]; 2],
+}
+
+impl Newton<'_> {
+    fn linearise(&mut self, sizes: &[f64]) -> Result<()> {
+        let ([[state, spare], _], cycles) = (self.slots, self.cycles);
+        let scales = &Vec::from_iter(
+            sizes.iter().map(|&own| if own > self.plan.precision.range()[0] { own } else { 1.0 }),
+        );
+        let setting = Setting {
+            time: self.time,
+            state,
+            spare,
+            gammas: &[0.0],
+            scales,
+            stiffness: 0.0,
+            cycles,
+            is_precise: false,
+        };
+        self.coupled.solver.linearise(self.backend, &setting)
+    }
+
+    /// Finds the change for a state. The sizes in its norms are those of the state.
+    fn solve(&mut self, [state, change]: [Slot; 2]) -> Result<StepNorms> {
+        let (Coupled { solver, sides, .. }, time) = (&*self.coupled, self.time);
+        sides.form(
+            self.backend,
+            Side { rates: &[Rate { weight: 1.0, time, slot: state }], ..Side::default() },
+            change,
+        );
+        solver.solve(self.backend, Equations { number: 0, time, state }, change)?;
+        let values = &[(1.0, sides.centred(self.backend, state, change))];
+        self.backend.apply(&Update { values, target: Some(change), is_watched: true, ..Update::default() });
+        self.progress.work.node_solves += self.cycles;
+        self.backend.norms(state, self.plan.floor())
+    }
+
+    /// The constraint whose change is largest for its size, and that share.
+    fn worst(&self, norms: &StepNorms, sizes: &[f64]) -> (usize, f64) {
+        let share = |&own: &usize| match norms.changes[own] {
+            _ if !norms.changes[own].is_finite() => (own, f64::INFINITY),
+            change if change <= self.rounding[own] => (own, 0.0),
+            change => (own, change / sizes[own].max(self.plan.scales[own]).max(f64::MIN_POSITIVE)),
+        };
+        self.plan.constraints.iter().map(share).max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
+    }
+
+    /// Tries shares of the change, whose `norms` are known, until the next is smaller. Returns the norms of that, the
+    /// ratio of the two, and whether it took the whole.
+    fn search(&mut self, norms: &StepNorms, least: f64) -> Result<Option<(StepNorms, f64, bool)>> {
+        let [[state, change], trial] = self.slots;
+        // The change of a species that starts from zero is all that shows its size.
+        let sizes =
+            Vec::from_iter(norms.sizes.iter().zip(&norms.changes).map(|(size, change)| size.max(*change)));
+        let (before, mut share) = (self.worst(norms, &sizes).1, 1.0);
+        while share >= least && before.is_finite() {
+            self.backend.apply(&Update {
+                values: &[(share, change)],
+                base: Some(state),
+                target: Some(trial[0]),
+                ..Update::default()
+            });
+            let next = self.solve(trial)?;
+            // One that has not moved yet may be waiting for the others.
+            let sizes = Vec::from_iter(
+                sizes
+                    .iter()
+                    .zip(&next.changes)
+                    .map(|(&size, &own)| if size > 0.0 { size } else { 2.0 * own }),
+            );
+            let ratio = self.worst(&next, &sizes).1 / before;
+            if ratio < 1.0 - share / 8.0 && next.is_finite() {
+                self.slots.swap(0, 1);
+                return Ok(Some((next, ratio, share == 1.0)));
+            }
+            share /= 3.0;
+        }
+        Ok(None)
+    }
+
+    /// Returns the slot of the solution, or else the species that is furthest from one.
+    pub fn run(mut self, tolerance: f64) -> Result<Result<Slot, usize>> {
+        if self.coupled.solver.takes_cycles() && self.coupled.sides.are_constraints_linear() {
+            self.cycles = LINEAR_CYCLES;
+        }
+        let resolution = self.plan.rounding / self.plan.floor();
+        let mut norms = self.backend.norms(self.slots[0][0], self.plan.floor())?;
+        // How many changes the Jacobian has given, unless it is to be renewed.
+        let mut age = None;
+        for _ in 0..MOST_ITERATIONS {
+            if age.is_none() {
+                self.linearise(&norms.sizes)?;
+                norms = self.solve(self.slots[0])?;
+            }
+            let (is_fresh, error) = (age.is_none(), self.worst(&norms, &norms.sizes).1);
+            if error <= (GOAL * tolerance).max(resolution) {
+                return Ok(Ok(self.slots[0][0]));
+            }
+            let is_near = error <= (ROUNDING * tolerance).max(resolution / ROUNDING);
+            let cycles = self.cycles;
+            let may_iterate = self.coupled.solver.takes_cycles() && cycles < Effort::MOST_CYCLES;
+            let found = self.search(&norms, if is_fresh && !is_near { LEAST_DAMPING } else { 1.0 })?;
+            let is_stuck = found.is_none();
+            let (is_fast, is_whole) = found.as_ref().map_or((false, false), |own| (own.1 < FAST, own.2));
+            // Far from the solution it is the equations that are not linear, and more cycles would not help.
+            let is_solver = !is_fast && (is_stuck || is_whole && error < FAST || error < ROUNDING);
+            norms = found.map_or(norms, |own| own.0);
+            if is_fresh && is_stuck && is_near {
+                return Ok(Ok(self.slots[0][0]));
+            } else if is_solver && may_iterate && age.is_none_or(|own| own <= 2) {
+                self.cycles = Effort::MOST_CYCLES.min(2 * cycles);
+            } else if is_fresh && is_stuck {
+                break;
+            }
+            age = is_fast.then(|| age.unwrap_or(0) + 1);
+        }
+        Ok(Err(self.worst(&norms, &norms.sizes).0))
+    }
+}
