@@ -244,7 +244,10 @@ impl Species {
 
         let reaction = scope.graph.div(equation.reaction, equation.capacity);
         let start = match initial.or(exact) {
-            None if !needs_start => Start::Formula(Expr::ZERO, table.key_place.clone()),
+            None if !needs_start => {
+                let sides = movement.iter().flatten().flat_map(|own| &own.walls).chain(&edge);
+                Start::Formula(first_guess(&mut scope.graph, sides), table.key_place.clone())
+            }
             item => Start::read(table.needs(item, "initial", "initial = 0")?, name, context.files, scope)?,
         };
         Ok(Self {
@@ -314,6 +317,14 @@ impl Species {
             _ => Ok(()),
         }
     }
+}
+
+/// For a constraint: the mean of the values on its `sides` that are numbers, or else zero.
+fn first_guess<'a>(graph: &mut Graph, sides: impl Iterator<Item = &'a Wall>) -> Expr {
+    let value =
+        |side: &Wall| if let Condition::Value(own) = side.condition { graph.value(own) } else { None };
+    let values = Vec::from_iter(sides.filter_map(value));
+    graph.constant(values.iter().sum::<f64>() / values.len().max(1) as f64)
 }
 
 /// In a wave such as `u_t = v`, `v_t = laplace(u)`, the sides are those of the species that is differentiated.

@@ -27,6 +27,8 @@ pub struct Equations {
     pub number: usize,
     pub time: f64,
     pub state: Slot,
+    /// The rate is nearly linear across this share of x.
+    pub probe: f64,
 }
 
 /// Solves with `Φ = I - γ J`, for the Jacobian of the whole rate.

@@ -165,7 +165,11 @@ impl Bench {
     fn solve(&mut self, solver: &dyn Solver, right_side: &[f64]) -> Vec<f64> {
         self.write(Self::SIDE, &Vec::from_iter(right_side.iter().map(|own| own * self.size)));
         solver
-            .solve(&mut *self.backend, Equations { number: 0, time: TIME, state: self.state }, Self::SIDE)
+            .solve(
+                &mut *self.backend,
+                Equations { number: 0, time: TIME, state: self.state, probe: 1.0 },
+                Self::SIDE,
+            )
             .unwrap();
         self.read(Self::SIDE).into_iter().map(|own| own / self.size).collect()
     }

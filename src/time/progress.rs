@@ -201,6 +201,11 @@ impl Plan {
         self.prices.is_some() || self.is_coupled() || self.seeks_steady_state
     }
 
+    /// The share of a `change`, given for its species' size, across which rates are nearly linear and yet well above rounding.
+    pub fn probe(&self, change: f64) -> f64 {
+        (self.precision.epsilon().powf(0.25) / change).min(1.0).max(self.precision.epsilon().sqrt())
+    }
+
     /// The least share of its largest value that a species' size can be.
     pub fn floor(&self) -> f64 {
         self.tolerance().map_or(1.0, |tolerance| (self.rounding / tolerance).max(self.least_contrast))

@@ -146,14 +146,35 @@ fn newton_finds_the_solution_from_afar_and_says_when_there_is_none() {
 
 #[test]
 fn cycles_do_not_grow_with_the_grid() {
-    let solves = |grid: &[&str]| {
-        solve(POISSON, &[grid, &["boundary.all.value=0", "species.u.initial=0"]].concat(), &cpu())
-            .work()
-            .node_solves
-    };
+    let solves = |grid: &[&str]| solve("benches/models/poisson.toml", grid, &cpu()).work().node_solves;
     let [coarse, fine, cube] =
         [&["grid.cells=128"][..], &["grid.cells=1024"], &["grid.z=[0, 1]", "grid.cells=64"]].map(solves);
     assert!(fine <= coarse && cube <= coarse && coarse < 40, "{coarse}, {fine}, {cube}");
+}
+
+/// The right value is from Caltagirone (1975), for rolls in a porous layer at a Rayleigh number of 100.
+#[test]
+fn a_stream_function_carries_heat_in_steady_rolls() {
+    let text = "grid = { x = [0, 1], y = [0, 1], cells = 24 }\ntime.end = 'steady'\n\
+                species.psi = { capacity = 0, rate = 'laplace(psi) + 100*dx(u)', boundary.all.value = 0 }\n\
+                [species.u]\ndiffusion = 1\nvelocity = ['dy(psi)', '-dx(psi)']\ninitial = '1 - y + 0.01*cos(pi*x)*sin(pi*y)'\n\
+                boundary = { x = 'no-flux', bottom.value = 1, top.value = 0 }";
+    let mut run = solve(text, &[], &cpu());
+    let found = values(&mut run);
+    let across =
+        |row: usize| found[25 * row..][..25].array_windows().map(|&[a, b]| a.midpoint(b)).sum::<f64>();
+    // The slope at the floor, by a difference of order 3.
+    let nusselt = (11.0 * across(0) - 18.0 * across(1) + 9.0 * across(2) - 2.0 * across(3)) / 6.0;
+    assert_near(nusselt, 2.65, 5e-3);
+    assert!(run.work().steps < 300 && run.residual() < Some(1e-6), "{:?}, {:?}", run.work(), run.residual());
+}
+
+#[test]
+fn fixed_steps_with_a_constraint_take_noise_and_thresholds() {
+    for rough in ["species.u.noise=0.01", "species.u.reaction=1 - c - 0.1*(u > 1.2)"] {
+        let mut run = solve(SCREENED, &[&PLANE[..], &[rough, "time.steps=20"]].concat(), &cpu());
+        assert!(error(&mut run) < 0.2 && run.work().steps < 100, "{rough}: {:?}", run.work());
+    }
 }
 
 #[test]

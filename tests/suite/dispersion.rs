@@ -25,7 +25,7 @@ const CHEMOTAXIS: &str = "u = { diffusion = 1, velocity = '8*grad(c)', reaction 
                           c = { capacity = 0, diffusion = 1, reaction = 'u - c' }";
 const SPINODAL: &str = "u = { capacity = '1 + u^2', rate = 'laplace(u^3 - u - laplace(u))', initial = 0.2 }";
 const CROSSED: &str = "u = { rate = 'laplace(u/(1 + v^2)) + u*(1 - u)', initial = 1 }\n\
-                       v = { rate = 'laplace(v) + 30*(u^4 - v) + mean(u) - 1', initial = 1 }";
+                       v = { rate = 'laplace(v) + 5*(u^4 - v) + mean(u) - 1', initial = 1 }";
 
 #[test]
 fn the_fastest_ripple_grows_in_a_run_as_it_is_said_to() {

@@ -1,6 +1,6 @@
 //! A Krylov iteration on the rate itself, which makes up for all that the blocks and their cycle leave out.
 //!
-//! A direction is as small as a correction, so the change that it makes in the rate stands for its product with J.
+//! The change that a small share of a direction makes in the rate stands for its product with J.
 //! Merging down to one point sums the inner products, in pairs.
 
 use super::{COMPLETION, Multigrid, REDUCTION, Solve, merge, work};
@@ -13,21 +13,22 @@ impl Multigrid {
     pub(super) fn iterate(
         &self,
         backend: &mut dyn Backend,
-        Equations { number, time, state }: Equations,
+        Equations { number, time, state, probe }: Equations,
         [first, second]: [Slot; 2],
     ) {
         let solve @ Solve { gamma, .. } = self.solves[number];
-        let (sweep, base) = (|sweep: Sweep| self.sweep(sweep, 0, 1.0, solve), Some(state));
+        let (sweep, base, weight) =
+            (|sweep: Sweep| self.sweep(sweep, 0, 1.0, solve), Some(state), probe.recip());
         work(backend, [sweep(Sweep::Begin)]);
         for _ in 1..self.cycles {
             if self.levels.blocks.elimination.is_some() {
                 backend.apply(&Update { target: Some(first), ..Update::default() });
             }
             self.store(backend, Vector::Solution, first);
-            let values = &[(1.0, self.eliminate(backend, COMPLETION, gamma, [first, second]))];
+            let values = &[(probe, self.eliminate(backend, COMPLETION, gamma, [first, second]))];
             backend.apply(&Update { values, base, target: Some(second), ..Update::default() });
-            let rates = &[Rate { weight: 1.0, time, slot: second }, Rate { weight: -1.0, time, slot: state }];
-            let others = Update { differences: &[(-1.0, second)], base, ..Update::default() };
+            let rates = &[Rate { weight, time, slot: second }, Rate { weight: -weight, time, slot: state }];
+            let others = Update { differences: &[(-weight, second)], base, ..Update::default() };
             self.sides.form(backend, Side { gamma, rates, others }, first);
             let image = self.eliminate(backend, REDUCTION, gamma, [first, second]);
             self.load_and_cycle(backend, solve, image);

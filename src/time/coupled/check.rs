@@ -25,16 +25,16 @@ impl Attempt<'_> {
     pub(super) fn set_up(&mut self) -> Result<Option<StepNorms>> {
         let (Effort { cycles, trusted, .. }, step) = (self.progress.effort, self.trial.step);
         self.progress.effort.trusted *= FADING;
+        // A fixed step has no guess to take the Jacobian at, or to show what change is expected.
+        if !step.is_adaptive {
+            self.linearise(cycles)?;
+            self.sweep(false)?;
+        }
         if !self.solver.takes_cycles()
             || step.is_adaptive && step.extrapolation.is_none()
             || step.length <= trusted
         {
             return self.linearise(cycles).map(|()| None);
-        }
-        // A fixed step has no guess to show what change is expected.
-        if !step.is_adaptive {
-            self.linearise(cycles)?;
-            self.sweep(false)?;
         }
         // Fewer are tried only where the last check has faded, and not after growth or slow corrections.
         let has_faded = FADING * FADING * step.length <= trusted;
@@ -81,8 +81,10 @@ impl Attempt<'_> {
         let (truth, own, gamma) =
             (self.nodes.slots[node], self.trial.to, self.collocation.gamma(&self.nodes, node));
         let (base, target) = (Some(own), Some(own));
+        // That of a fixed step may be large.
+        let probe = std::mem::replace(&mut self.probe, 1.0);
         let nudge = Update {
-            differences: &[(NUDGE, self.trial.from)],
+            differences: &[(NUDGE * probe.sqrt(), self.trial.from)],
             base: Some(truth),
             target,
             ..Update::default()
@@ -104,6 +106,7 @@ impl Attempt<'_> {
                 break;
             }
         }
+        self.probe = probe;
         // A guess that is not finite is for the sweeps to report.
         Ok(if first.is_finite() { share } else { 0.0 })
     }

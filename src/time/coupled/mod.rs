@@ -35,6 +35,8 @@ struct Attempt<'a> {
     nodes: Nodes,
     /// A fixed step measures its corrections by the default one.
     tolerance: f64,
+    /// That of the next solves. The changes of an adaptive step are small enough as they are.
+    probe: f64,
     /// The work of a solve, as it was last set up.
     price: f64,
 }
@@ -79,6 +81,7 @@ impl Stepper for Coupled {
         }
         let (collocation, solver) = (&self.collocation, &mut *self.solver);
         let nodes = collocation.nodes(trial.step, trial.from, trial.room, trial.to);
+        let probe = if trial.step.is_adaptive { 1.0 } else { trial.plan.probe(1.0) };
         let tolerance = trial.plan.tolerance().unwrap_or(Stepping::DEFAULT_TOLERANCE);
         let mut attempt = Attempt {
             backend,
@@ -89,6 +92,7 @@ impl Stepper for Coupled {
             sides: &self.sides,
             nodes,
             tolerance,
+            probe,
             price: 0.0,
         };
         (1..=collocation.last()).for_each(|node| attempt.guess(node));
@@ -151,7 +155,11 @@ impl Attempt<'_> {
                 let others = Update { values: &[(1.0, spare)], ..Update::default() };
                 self.sides.form(self.backend, Side { others, ..Side::default() }, spare);
             }
-            self.solver.solve(self.backend, Equations { number: node - 1, time, state }, spare)?;
+            self.solver.solve(
+                self.backend,
+                Equations { number: node - 1, time, state, probe: self.probe },
+                spare,
+            )?;
         }
         let change = self.sides.centred(self.backend, state, spare);
         self.backend.apply(&Update { values: &[(1.0, change)], ..outcome });

@@ -9,9 +9,10 @@ use crate::solve::{Equations, Setting, Side};
 use crate::time::progress::{Effort, Plan, Progress};
 
 const MOST_ITERATIONS: usize = 400;
-/// A Krylov iteration takes differences of the rate, so only linear equations can begin with one.
-const LINEAR_CYCLES: usize = 6;
 const LEAST_DAMPING: f64 = 1e-9;
+/// In linear equations a change may be so many times the last, for so many iterations after the least.
+const MOST_SETBACK: f64 = 100.0;
+const PATIENCE: usize = 12;
 /// Changes fall fast if each is under this share of the one before.
 const FAST: f64 = 0.45;
 /// They go on down to this share of the tolerance, as a cycle may hardly reach some errors.
@@ -34,6 +35,8 @@ pub struct Newton<'a> {
 }
 
 impl Newton<'_> {
+    pub const FIRST_CYCLES: usize = 6;
+
     fn linearise(&mut self, sizes: &[f64]) -> Result<()> {
         let ([[state, spare], _], cycles) = (self.slots, self.cycles);
         let scales = &Vec::from_iter(
@@ -52,15 +55,16 @@ impl Newton<'_> {
         self.coupled.solver.linearise(self.backend, &setting)
     }
 
-    /// Finds the change for a state. The sizes in its norms are those of the state.
-    fn solve(&mut self, [state, change]: [Slot; 2]) -> Result<StepNorms> {
+    /// Finds the change for a state, which is `expected` to be this share of it at most. The sizes in its norms are the state's.
+    fn solve(&mut self, [state, change]: [Slot; 2], expected: f64) -> Result<StepNorms> {
         let (Coupled { solver, sides, .. }, time) = (&*self.coupled, self.time);
         sides.form(
             self.backend,
             Side { rates: &[Rate { weight: 1.0, time, slot: state }], ..Side::default() },
             change,
         );
-        solver.solve(self.backend, Equations { number: 0, time, state }, change)?;
+        let probe = if sides.are_constraints_linear() { 1.0 } else { self.plan.probe(expected.min(1.0)) };
+        solver.solve(self.backend, Equations { number: 0, time, state, probe }, change)?;
         let values = &[(1.0, sides.centred(self.backend, state, change))];
         self.backend.apply(&Update { values, target: Some(change), is_watched: true, ..Update::default() });
         self.progress.work.node_solves += self.cycles;
@@ -77,33 +81,32 @@ impl Newton<'_> {
         self.plan.constraints.iter().map(share).max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
     }
 
-    /// Tries shares of the change, whose `norms` are known, until the next is smaller. Returns the norms of that, the
-    /// ratio of the two, and whether it took the whole.
-    fn search(&mut self, norms: &StepNorms, least: f64) -> Result<Option<(StepNorms, f64, bool)>> {
+    /// Tries shares of the change, whose `norms` are known, down to the `least`, until the next is under about `most` times
+    /// as large. Returns the norms of that and the ratio of the two, which says nothing after a shorter step.
+    fn search(
+        &mut self,
+        norms: &StepNorms,
+        least: f64,
+        most: f64,
+    ) -> Result<Option<(StepNorms, Option<f64>)>> {
         let [[state, change], trial] = self.slots;
         // The change of a species that starts from zero is all that shows its size.
         let sizes =
             Vec::from_iter(norms.sizes.iter().zip(&norms.changes).map(|(size, change)| size.max(*change)));
         let (before, mut share) = (self.worst(norms, &sizes).1, 1.0);
         while share >= least && before.is_finite() {
-            self.backend.apply(&Update {
-                values: &[(share, change)],
-                base: Some(state),
-                target: Some(trial[0]),
-                ..Update::default()
-            });
-            let next = self.solve(trial)?;
+            let (base, target) = (Some(state), Some(trial[0]));
+            self.backend.apply(&Update { values: &[(share, change)], base, target, ..Update::default() });
+            let next = self.solve(trial, before)?;
             // One that has not moved yet may be waiting for the others.
-            let sizes = Vec::from_iter(
-                sizes
-                    .iter()
-                    .zip(&next.changes)
-                    .map(|(&size, &own)| if size > 0.0 { size } else { 2.0 * own }),
-            );
-            let ratio = self.worst(&next, &sizes).1 / before;
-            if ratio < 1.0 - share / 8.0 && next.is_finite() {
+            let sizes = sizes
+                .iter()
+                .zip(&next.changes)
+                .map(|(&size, &own)| if size > 0.0 { size } else { 2.0 * own });
+            let ratio = self.worst(&next, &Vec::from_iter(sizes)).1 / before;
+            if ratio < most - share / 8.0 && next.is_finite() {
                 self.slots.swap(0, 1);
-                return Ok(Some((next, ratio, share == 1.0)));
+                return Ok(Some((next, (share == 1.0).then_some(ratio))));
             }
             share /= 3.0;
         }
@@ -112,39 +115,38 @@ impl Newton<'_> {
 
     /// Returns the slot of the solution, or else the species that is furthest from one.
     pub fn run(mut self, tolerance: f64) -> Result<Result<Slot, usize>> {
-        if self.coupled.solver.takes_cycles() && self.coupled.sides.are_constraints_linear() {
-            self.cycles = LINEAR_CYCLES;
-        }
-        let resolution = self.plan.rounding / self.plan.floor();
+        let (resolution, takes_cycles) =
+            (self.plan.rounding / self.plan.floor(), self.coupled.solver.takes_cycles());
         let mut norms = self.backend.norms(self.slots[0][0], self.plan.floor())?;
-        // How many changes the Jacobian has given, unless it is to be renewed.
-        let mut age = None;
-        for _ in 0..MOST_ITERATIONS {
-            if age.is_none() {
+        let (mut is_fresh, mut error, mut least) = (true, 1.0, (f64::INFINITY, 0));
+        for iteration in 0..MOST_ITERATIONS {
+            if is_fresh {
                 self.linearise(&norms.sizes)?;
-                norms = self.solve(self.slots[0])?;
+                norms = self.solve(self.slots[0], error)?;
             }
-            let (is_fresh, error) = (age.is_none(), self.worst(&norms, &norms.sizes).1);
+            error = self.worst(&norms, &norms.sizes).1;
+            least = if error < least.0 { (error, iteration) } else { least };
             if error <= (GOAL * tolerance).max(resolution) {
                 return Ok(Ok(self.slots[0][0]));
             }
             let is_near = error <= (ROUNDING * tolerance).max(resolution / ROUNDING);
-            let cycles = self.cycles;
-            let may_iterate = self.coupled.solver.takes_cycles() && cycles < Effort::MOST_CYCLES;
-            let found = self.search(&norms, if is_fresh && !is_near { LEAST_DAMPING } else { 1.0 })?;
-            let is_stuck = found.is_none();
-            let (is_fast, is_whole) = found.as_ref().map_or((false, false), |own| (own.1 < FAST, own.2));
-            // Far from the solution it is the equations that are not linear, and more cycles would not help.
-            let is_solver = !is_fast && (is_stuck || is_whole && error < FAST || error < ROUNDING);
-            norms = found.map_or(norms, |own| own.0);
+            // Cycles that converge need not shrink the largest change each time.
+            let is_lenient =
+                self.coupled.sides.are_constraints_linear() && !is_near && iteration < least.1 + PATIENCE;
+            let shortest = if is_fresh && !is_near { LEAST_DAMPING } else { 1.0 };
+            let found = self.search(&norms, shortest, if is_lenient { MOST_SETBACK } else { 1.0 })?;
+            let (is_stuck, ratio) = (found.is_none(), found.as_ref().and_then(|own| own.1));
+            let is_slow = ratio.is_none_or(|own| own > FAST);
+            // Far from the solution it may be the equations that are slow.
+            let is_solver = is_fresh && is_slow && (is_stuck || is_lenient || error < FAST);
             if is_fresh && is_stuck && is_near {
                 return Ok(Ok(self.slots[0][0]));
-            } else if is_solver && may_iterate && age.is_none_or(|own| own <= 2) {
-                self.cycles = Effort::MOST_CYCLES.min(2 * cycles);
+            } else if is_solver && takes_cycles && self.cycles < Effort::MOST_CYCLES {
+                self.cycles = Effort::MOST_CYCLES.min(2 * self.cycles);
             } else if is_fresh && is_stuck {
                 break;
             }
-            age = is_fast.then(|| age.unwrap_or(0) + 1);
+            (norms, is_fresh) = (found.map_or(norms, |own| own.0), is_slow);
         }
         Ok(Err(self.worst(&norms, &norms.sizes).0))
     }

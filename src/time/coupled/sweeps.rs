@@ -98,6 +98,9 @@ impl Attempt<'_> {
                 norms.changes = tally;
                 changes.push(self.ratio(&norms));
             }
+            if !self.trial.step.is_adaptive {
+                self.probe = self.trial.plan.probe(last_two(&changes)[1] * self.tolerance);
+            }
             let Some(needed) = (1..=changes.len()).find(|&own| self.has_ended(&changes[..own])) else {
                 continue;
             };
@@ -118,8 +121,7 @@ impl Attempt<'_> {
         // A solve that is wasted must cost less than a wait.
         let expected = (last == before && cycles == 1 && self.solver.takes_cycles()).then_some(last);
         let (mut round, most) = (self.converge(expected)?, Effort::most_after(cycles));
-        let may_help =
-            self.solver.takes_cycles() && (round.changes[0] < NEAR || !self.trial.step.is_adaptive);
+        let may_help = self.solver.takes_cycles() && round.changes[0] < NEAR;
         while may_help
             && round.is_slow()
             && (HOLDING..f64::INFINITY).contains(&self.ratio(&round.norms))

@@ -27,8 +27,9 @@ impl Integrator<'_> {
         let Some(coupled) = &mut self.coupled else { return Ok(()) };
         backend.apply(&Update { base: Some(self.current), target: Some(self.next), ..Update::default() });
         let (plan, slots) = (&self.plan, [[self.next, self.spare], [room[0], room[1]]]);
+        let cycles = if coupled.solver.takes_cycles() { Newton::FIRST_CYCLES } else { 1 };
         let newton =
-            Newton { coupled, backend, plan, progress: &mut self.progress, time, cycles: 1, rounding, slots };
+            Newton { coupled, backend, plan, progress: &mut self.progress, time, cycles, rounding, slots };
         match newton.run(plan.tolerance().unwrap_or(FIXED_TOLERANCE))? {
             Ok(slot) => {
                 backend.apply(&Update { base: Some(slot), target: Some(self.next), ..Update::default() })

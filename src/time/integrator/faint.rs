@@ -58,7 +58,11 @@ impl Integrator<'_> {
             norms.changes[species] / noise.max(FAINT_TOLERANCE * contrast.min(largest.changes[species]))
         };
         let yardstick = self.yardstick(step.length);
-        let counts = |&own: &usize| self.scale(own).is_some() && !yardstick.is_dormant(own, &norms.sizes);
+        let counts = |&own: &usize| {
+            self.scale(own).is_some()
+                && !self.plan.constraints.contains(&own)
+                && !yardstick.is_dormant(own, &norms.sizes)
+        };
         let worst = (0..contrasts.len()).filter(counts).map(ratio).fold(0.0, f64::max);
         self.progress.faint_trials += usize::from(worst > SUSPECT);
         Ok(worst)
