@@ -25,6 +25,8 @@ pub struct Settling {
     rounding: f64,
     /// By species: its first size but zero, that when the doubling began, and the doublings in a row in which it has grown.
     sizes: Vec<(f64, f64, usize)>,
+    /// Whether the last step changed it by less than the tolerance.
+    pub is_calm: bool,
     pub is_steady: bool,
 }
 
@@ -58,6 +60,7 @@ impl Settling {
     ) -> Result<(), (Unrest, Option<usize>)> {
         let (age, span) = (step.end - self.birth, self.span.unwrap_or(0.0));
         (self.path, self.rounding) = ((self.path + step.change).min(f64::MAX), self.rounding + step.rounding);
+        self.is_calm = step.change < tolerance;
         self.sizes.resize(step.sizes.len(), Default::default());
         for (species, ((first, ..), &size)) in self.sizes.iter_mut().zip(step.sizes).enumerate() {
             *first = if *first > 0.0 && age > span { *first } else { first.max(size) };

@@ -9,7 +9,7 @@ use super::collocation::{Collocation, Nodes};
 use super::progress::Progress;
 use super::stepper::{Stepper, Trial};
 use super::{Rule, control};
-use crate::backend::{Backend, StepNorms, Update};
+use crate::backend::{Backend, Slot, StepNorms, Update};
 use crate::model::Stepping;
 use crate::solve::{Equations, Setting, Side, Sides, Solver};
 use crate::{Result, model};
@@ -96,10 +96,14 @@ impl Stepper for Coupled {
             price: 0.0,
         };
         (1..=collocation.last()).for_each(|node| attempt.guess(node));
-        match attempt.set_up()? {
-            Some(refusal) => Ok(refusal),
-            None => attempt.correct(),
+        if let Some(refusal) = attempt.set_up()? {
+            return Ok(refusal);
         }
+        // Near rest, an extrapolation would magnify what corrections have left, and keep that from dying out.
+        if attempt.progress.settling.is_calm {
+            (1..=collocation.last()).for_each(|node| attempt.start_node(node, &[]));
+        }
+        attempt.correct()
     }
 }
 
@@ -109,8 +113,15 @@ impl Attempt<'_> {
     }
 
     fn guess(&mut self, node: usize) {
-        let (fraction, slot) = (self.collocation.rule.nodes[node], self.nodes.slots[node]);
-        let differences = &self.trial.step.extrapolation.map(|own| own.up_to(fraction)).unwrap_or_default();
+        let fraction = self.collocation.rule.nodes[node];
+        self.start_node(
+            node,
+            &self.trial.step.extrapolation.map(|own| own.up_to(fraction)).unwrap_or_default(),
+        );
+    }
+
+    fn start_node(&mut self, node: usize, differences: &[(f64, Slot)]) {
+        let slot = self.nodes.slots[node];
         self.backend.apply(&Update {
             differences,
             base: Some(self.trial.from),

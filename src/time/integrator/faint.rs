@@ -20,6 +20,8 @@ const ROUNDING_MARGIN: f64 = 10.0;
 const BUDGET: (usize, f64) = (200, 0.05);
 /// A step below this share of the time so far is not shortened.
 const SHORTEST: f64 = 1e-9;
+/// The least cycles of a solve with constraints, once a step is held back.
+const CYCLES: usize = 4;
 
 impl Integrator<'_> {
     /// The error of the trial of `step`, over what a faint disturbance allows. It was `ratio` times the tolerance.
@@ -65,6 +67,13 @@ impl Integrator<'_> {
         };
         let worst = (0..contrasts.len()).filter(counts).map(ratio).fold(0.0, f64::max);
         self.progress.faint_trials += usize::from(worst > SUSPECT);
+        // What corrections leave of a constraint does not shrink with the step, so only better solves can rule that out.
+        if worst > SUSPECT
+            && self.plan.is_coupled()
+            && self.coupled.as_ref().is_some_and(|own| own.solver.takes_cycles())
+        {
+            self.progress.effort.cycles = self.progress.effort.cycles.max(CYCLES);
+        }
         Ok(worst)
     }
 }
