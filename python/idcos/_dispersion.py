@@ -13,7 +13,8 @@ from ._model import Model
 def dispersion(model: Model, plot: str | os.PathLike[str] | None = None) -> dict[str, Any]:
     """The uniform steady states of `model` and how fast ripples grow on them, as `idcos dispersion --json` gives them.
 
-    Each state's `curve` is an array with a wavenumber and its rate of growth in each row. `plot` names a PNG file to draw.
+    Each state's `curve` is an array with a wavenumber and its rate of growth in each row.
+    `plot` names a PNG file to draw.
     """
     if not isinstance(model, Model):
         raise TypeError(f"expected an idcos.Model, not a {type(model).__name__}")

@@ -49,7 +49,7 @@ fn bad_input_names_its_cause() {
         ("species.u.rate=laplace(u)", "`rate` is the whole right side"),
         ("species.u.reaction=grad(u)", "cannot be a vector"),
         ("species.u.initial=mean(x)", "only equations can"),
-        ("species.u.capacity=0", "greater than zero"),
+        ("species.u.capacity=-1", "greater than zero"),
         ("species.u.noise=1", "needs fixed steps"),
         ("species.u.diffusion=[[1, 0.2], [0.3, 1]]", "must be symmetric"),
         ("species.u.diffusion=[[1, 0], 1]", "square tensor"),
