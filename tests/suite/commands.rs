@@ -32,6 +32,7 @@ fn every_example_is_built_in_and_runs() {
     for name in names {
         std::fs::write(desk.path(&name), desk.stdout(&format!("example {name}"))).unwrap();
         let end = model(&format!("examples/{name}"), &[]).end() / 50.0;
+        let end = if end.is_finite() { end.to_string() } else { "steady".into() };
         assert_eq!(
             desk.stderr(&format!("run {name} --quiet --set time.end={end}"), 0),
             "",
