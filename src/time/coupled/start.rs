@@ -119,6 +119,7 @@ impl Newton<'_> {
             (self.plan.rounding / self.plan.floor(), self.coupled.solver.takes_cycles());
         let mut norms = self.backend.norms(self.slots[0][0], self.plan.floor())?;
         let (mut is_fresh, mut error, mut least) = (true, 1.0, (f64::INFINITY, 0));
+        let mut was_stuck = false;
         for iteration in 0..MOST_ITERATIONS {
             if is_fresh {
                 self.linearise(&norms.sizes)?;
@@ -131,8 +132,9 @@ impl Newton<'_> {
             }
             let is_near = error <= (ROUNDING * tolerance).max(resolution / ROUNDING);
             // Cycles that converge need not shrink the largest change each time.
-            let is_lenient =
-                self.coupled.sides.are_constraints_linear() && !is_near && iteration < least.1 + PATIENCE;
+            let is_lenient = (was_stuck || self.coupled.sides.are_constraints_linear())
+                && !is_near
+                && iteration < least.1 + PATIENCE;
             let shortest = if is_fresh && !is_near { LEAST_DAMPING } else { 1.0 };
             let found = self.search(&norms, shortest, if is_lenient { MOST_SETBACK } else { 1.0 })?;
             let (is_stuck, ratio) = (found.is_none(), found.as_ref().and_then(|own| own.1));
@@ -144,7 +146,11 @@ impl Newton<'_> {
             } else if is_solver && takes_cycles && self.cycles < Effort::MOST_CYCLES {
                 self.cycles = Effort::MOST_CYCLES.min(2 * self.cycles);
             } else if is_fresh && is_stuck {
-                break;
+                // A limiter's kink can stop the damping short of a solution that whole steps reach.
+                if std::mem::replace(&mut was_stuck, true) {
+                    break;
+                }
+                least = (f64::INFINITY, iteration);
             }
             (norms, is_fresh) = (found.map_or(norms, |own| own.0), is_slow);
         }
