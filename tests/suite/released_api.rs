@@ -72,7 +72,8 @@ signatures! {
     Dispersion::plot => fn(&Dispersion, &'static str) -> Result<()>;
     |own| own.states => fn(Dispersion) -> Vec<UniformState>;
     |own| own.values => fn(UniformState) -> Vec<(String, f64)>;
-    |own| (own.direction, own.curve) => fn(UniformState) -> (Vec<f64>, Vec<[f64; 2]>);
+    |own| own.direction => fn(UniformState) -> Vec<f64>;
+    |own| own.curve => fn(UniformState) -> Vec<[f64; 2]>;
     |own| [own.wavenumber, own.growth, own.frequency] => fn(UniformState) -> [f64; 3];
     |own| ([own.stable, own.resolved, own.fits], own.instability) => fn(UniformState) -> ([bool; 3], Option<Instability>);
     || [Instability::Turing, Instability::Hopf, Instability::Wave, Instability::Uniform] => fn() -> [Instability; 4];
