@@ -7,8 +7,6 @@ use serde::{Deserialize, Serialize};
 
 use super::explicit::limits;
 
-/// An explicit step over a split one, until that is measured.
-const FIRST_RATIO: f64 = 0.6;
 /// Where errors are amplified, those of splitting lie in the modes that grow. Split steps must then be about so many times
 /// as short to end as near as the other kinds.
 const SPLITTING_PENALTY: f64 = 2.0;
@@ -18,24 +16,17 @@ const REACH_PENALTY: f64 = 2.0;
 const SLOW_TRIALS: usize = 4;
 /// A change must promise to cut the work to this share.
 const LEAST_SAVING: f64 = 0.85;
-/// Split and coupled steps show their length only once they can extrapolate. What explicit steps have left in stiff modes
-/// may take longer to die, so they get this share of the work so far if that is more.
-const SETTLING_STEPS: usize = 4;
-const SETTLING_SHARE: f64 = 0.05;
-/// The ratios are bent whenever the work has grown by this share, and by at least that of so many implicit steps.
-const PATIENCE: (f64, f64) = (1.0 / 3.0, 3.0);
-/// Trials are a burden to a short run. So it waits for this many steps, over the number that seems to lie ahead.
-const SHORT_RUN: f64 = 400.0;
+/// Split and coupled steps show their length only once they can extrapolate, so a trial takes so many.
+const TRIAL_STEPS: usize = 4;
+/// The ratios are bent whenever the work has grown by this share, and by at least that of a trial.
+const PATIENCE: f64 = 1.0 / 3.0;
 /// Explicit steps that their error holds to few stages have little to gain. After one bend, the next waits for so many.
 const MILD_PATIENCE: f64 = 160.0;
 const BEND: f64 = 3.0;
 /// An explicit step's error estimate and norms cost about so many stages.
 const OVERHEAD: f64 = 1.7;
 /// Stiffness can rise between two readings.
-const LEAST_MARGIN: f64 = 1.04;
-const MOST_MARGIN: f64 = 4.0;
-/// A trial that may have been unstable raises the margin by the first factor. One that is kept lowers it by the second.
-const MARGIN_CHANGES: [f64; 2] = [1.15, 1.02];
+const MARGIN: f64 = 1.04;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Kind {
@@ -76,12 +67,11 @@ pub struct Contest {
     is_explicit: bool,
     #[serde(default)]
     is_coupled: bool,
-    /// The last reading of the largest eigenvalue's size, and the factor that it is trusted to within.
+    /// The last reading of the largest eigenvalue's size.
     pub stiffness: f64,
-    margin: f64,
     /// An explicit step over a split one, and the same for a coupled one.
     ratio: f64,
-    #[serde(default = "first_coupled_ratio")]
+    #[serde(default = "first_ratio")]
     coupled_ratio: f64,
     /// After a change: the step of the kind that gave way, and how many more steps the new kind gets to show its own.
     trial: Option<(f64, usize)>,
@@ -100,7 +90,7 @@ pub struct Contest {
     leg: [f64; 2],
 }
 
-fn first_coupled_ratio() -> f64 {
+fn first_ratio() -> f64 {
     1.0
 }
 
@@ -110,9 +100,8 @@ impl Default for Contest {
             is_explicit: false,
             is_coupled: false,
             stiffness: 0.0,
-            margin: LEAST_MARGIN,
-            ratio: FIRST_RATIO,
-            coupled_ratio: first_coupled_ratio(),
+            ratio: first_ratio(),
+            coupled_ratio: first_ratio(),
             trial: None,
             former: None,
             is_fresh: false,
@@ -126,7 +115,6 @@ impl Default for Contest {
 impl Contest {
     pub fn is_valid(&self) -> bool {
         self.stiffness >= 0.0
-            && self.margin >= 1.0
             && self.ratio > 0.0
             && self.coupled_ratio > 0.0
             && self.trial.is_none_or(|own| own.0 > 0.0)
@@ -166,11 +154,11 @@ impl Contest {
     }
 
     pub fn stages(&self, length: f64) -> usize {
-        limits::stages_for(length * self.margin * self.stiffness)
+        limits::stages_for(length * MARGIN * self.stiffness)
     }
 
     fn longest_explicit_step(&self, prices: &Prices) -> f64 {
-        prices.reach / (self.margin * self.stiffness)
+        prices.reach / (MARGIN * self.stiffness)
     }
 
     /// The step of the kind in use, if its error allows one of `length`.
@@ -187,7 +175,7 @@ impl Contest {
         let length = length.min(self.longest_explicit_step(prices));
         let stages = self.stages(length);
         // A step that only just needs its last stage does better without it.
-        let shorter = 0.999 * limits::reach(stages - 1) / (self.margin * self.stiffness);
+        let shorter = 0.999 * limits::reach(stages - 1) / (MARGIN * self.stiffness);
         let pace = |length: f64| length / (self.stages(length) as f64 + OVERHEAD);
         if shorter < length && pace(shorter) > pace(length) { shorter } else { length }
     }
@@ -240,10 +228,6 @@ impl Contest {
         self.work[0] += solves;
     }
 
-    pub fn widen_margin(&mut self) {
-        self.margin = (self.margin * MARGIN_CHANGES[0]).min(MOST_MARGIN);
-    }
-
     /// Multiplies the steps of one `kind` by `factor`, beside those of the others.
     fn stretch(&mut self, kind: Kind, factor: f64) {
         match kind {
@@ -274,27 +258,13 @@ impl Contest {
         let is_mild = kind == Kind::Explicit
             && proposal < self.longest_explicit_step(prices)
             && self.stages(proposal) <= limits::FEWEST_STAGES + usize::from(!prices.has_rim);
-        // The end of the run has no say, so that one which is extended takes the same steps.
-        let (length, way) =
-            ((proposal / self.ratio(kind)).min(self.leg[1]), self.leg[1].max(self.leg[0] - self.leg[1]));
-        let ahead = self.share(prices, kind, length) * prices.split_step / price * way / length;
-        let steps = if is_mild && self.ratio < FIRST_RATIO {
-            MILD_PATIENCE
-        } else {
-            PATIENCE.1.max(SHORT_RUN / ahead)
-        };
-        (steps * price).max(PATIENCE.0 * self.work[1])
+        let steps = if is_mild && self.ratio < first_ratio() { MILD_PATIENCE } else { TRIAL_STEPS as f64 };
+        (steps * price).max(PATIENCE * self.work[1])
     }
 
     /// Takes note of a trial step that led to a `proposal`. Returns the next step, of the kind that is then in use.
     pub fn judge(&mut self, prices: &Prices, proposal: f64, is_kept: bool) -> f64 {
         let kind = self.kind();
-        if is_kept {
-            self.margin = (self.margin / MARGIN_CHANGES[1]).max(LEAST_MARGIN);
-        }
-        if let Some(former) = self.give_up_split_trial(prices, proposal, is_kept) {
-            return former;
-        }
         match self.trial.take() {
             Some((other, left @ 2..)) => {
                 self.trial = Some((other, left - usize::from(is_kept)));
@@ -319,40 +289,21 @@ impl Contest {
         }
         let best = self.best(prices, proposal / self.ratio(kind));
         if best != kind && (is_kept || kind == Kind::Explicit) {
-            self.change(prices, best, proposal)
+            self.change(best, proposal)
         } else {
             proposal
         }
     }
 
-    /// Split steps that fail at once, where coupled ones were cheaper, would only leave errors for those to clear.
-    /// This goes straight back, and returns the step that those had.
-    fn give_up_split_trial(&mut self, prices: &Prices, proposal: f64, is_kept: bool) -> Option<f64> {
-        let has_failed =
-            self.is_fresh && !is_kept && (self.kind(), self.former) == (Kind::Split, Some(Kind::Coupled));
-        let (former, _) = self.trial.filter(|_| has_failed)?;
-        let mut ended = Self { trial: None, is_fresh: false, work: [self.work[0]; 2], ..self.clone() };
-        ended.stretch(Kind::Split, proposal / former * self.coupled_ratio);
-        (ended.best(prices, proposal) == Kind::Coupled).then(|| {
-            *self = Self { is_coupled: true, ..ended };
-            former
-        })
-    }
-
     /// Changes to a new `kind`, and returns its step that goes with the old one's `proposal`.
-    pub fn change(&mut self, prices: &Prices, kind: Kind, proposal: f64) -> f64 {
+    pub fn change(&mut self, kind: Kind, proposal: f64) -> f64 {
         let former = self.kind();
         self.is_fresh = true;
         if kind == Kind::Coupled {
             self.slow_trials = 0;
         }
         (self.is_explicit, self.is_coupled) = (kind == Kind::Explicit, kind == Kind::Coupled);
-        let price = prices.coupled_step.filter(|_| self.is_coupled).unwrap_or(prices.split_step);
-        let steps = if self.is_explicit {
-            1
-        } else {
-            SETTLING_STEPS.max((SETTLING_SHARE * self.work[0] / price) as usize)
-        };
+        let steps = if self.is_explicit { 1 } else { TRIAL_STEPS };
         (self.former, self.trial) = (Some(former), Some((proposal, steps)));
         // A trial that is too long is dear, and one that is too short soon grows.
         proposal * (self.ratio(kind) / self.ratio(former)).min(1.0)

@@ -1,19 +1,12 @@
 //! Choosing the length of a step.
 
-use super::Step;
-
 /// A remainder shorter than this share of a fixed step is rounding, not a step of its own.
 const SLIVER: f64 = 1e-6;
-const SAFETY: f64 = 0.9;
-/// The error of a step from an extrapolated guess depends on the steps before it too, so is harder to foresee.
-const EXTRAPOLATED_SAFETY: f64 = 0.8;
+const SAFETY: f64 = 0.85;
 /// Growing no faster lets the estimate see each mode of a transient as it decays.
 const MOST_GROWTH: f64 = 5.0;
 /// A step that grows by less is held back by its error.
 pub const TELLING_GROWTH: f64 = 1.25;
-/// Some failures cannot be foreseen: whether a point crosses a threshold in a step is luck, an explicit step can leave errors in
-/// stiff modes that spoil the next, and cycles can diverge. For this many steps after one, steps grow by this at most.
-pub const WARINESS: (usize, f64) = (24, 1.045);
 const MOST_SHRINKING: f64 = 0.1;
 /// Steps are powers of two with this many rungs between, so that factors are reused and rounding
 /// differences between backends seldom change the sequence.
@@ -48,12 +41,17 @@ pub fn on_ladder(length: f64) -> f64 {
     ((length.log2() * RUNGS).round() / RUNGS).exp2()
 }
 
-/// The length to try after `step`, whose error was `ratio` times the tolerance.
+/// The power of the step that the error has followed between two trials, each a length and its error. A stiff
+/// transient or a jump makes that far less than the stepper's `order`.
+pub fn observed_order([before, now]: [[f64; 2]; 2], order: f64) -> f64 {
+    let found = (before[1] / now[1]).ln() / (before[0] / now[0]).ln();
+    if found.is_finite() { found.clamp(1.0, order) } else { order }
+}
+
+/// The length to try after a step of `length`, whose error was `ratio` times the tolerance.
 /// `proposal` is what that step would have been had no stop cut it short.
-pub fn next_proposal(step: Step, proposal: f64, ratio: f64, order: usize, may_grow: bool) -> f64 {
-    let (length, safety) =
-        (step.length, if step.extrapolation.is_some() { EXTRAPOLATED_SAFETY } else { SAFETY });
-    let ideal = length * safety * ratio.powf(-1.0 / order as f64);
+pub fn next_proposal(length: f64, proposal: f64, ratio: f64, order: f64, may_grow: bool) -> f64 {
+    let ideal = length * SAFETY * ratio.powf(-order.recip());
     on_ladder(match ideal / length {
         1.0.. if !may_grow => length,
         // So small an error may be only rounding, and says nothing against the earlier proposal.

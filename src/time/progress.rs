@@ -57,9 +57,6 @@ pub struct Progress {
     pub(super) contest: Contest,
     #[serde(default)]
     pub(super) effort: Effort,
-    /// The step count up to which steps grow slowly, since one has failed unforeseen.
-    #[serde(default)]
-    pub(super) wary_until: usize,
     /// The trials that were held back for the sake of a faint disturbance.
     #[serde(default)]
     pub(super) faint_trials: usize,

@@ -9,8 +9,9 @@ pub const SAMPLES: usize = 3;
 /// What a trial costs on the model's grid, and each coarse step in it, in plain steps.
 const TRIAL_COST: f64 = 0.3;
 const COARSE_STEP_COST: f64 = 0.1;
-/// The plain steps that a coarse run may waste at its start, and after a long run of gains.
-const FIRST_CREDIT: f64 = 1.0;
+/// The coarse grid cannot beat steps that take less than this share of the plain ones' work.
+pub const LEAST_COST: f64 = TRIAL_COST + COARSE_STEP_COST;
+/// A coarse run may waste one plain step at its start, and so many after a long run of gains.
 const MOST_CREDIT: f64 = 3.0;
 /// Pauses between coarse runs start at the first count of steps, and grow by the same factor up to the second.
 const PAUSES: [usize; 2] = [4, 256];
@@ -37,7 +38,7 @@ impl Schedule {
 impl CoarseRun {
     pub fn new(progress: Progress, times: Vec<f64>) -> Self {
         let plain = progress.proposal;
-        Self { proposal: plain, plain, progress: Box::new(progress), times, credit: FIRST_CREDIT }
+        Self { proposal: plain, plain, progress: Box::new(progress), times, credit: 1.0 }
     }
 
     /// About the length of a plain step, given the one that the coarse grid proposes for itself.

@@ -8,7 +8,6 @@ use super::Attempt;
 use crate::Result;
 use crate::backend::{Rate, Slot, StepNorms, Update};
 use crate::solve::Side;
-use crate::time::control;
 use crate::time::progress::Effort;
 
 /// The error is this share of the change that is expected, so that the rate is nearly linear in it.
@@ -50,8 +49,7 @@ impl Attempt<'_> {
             }
         }
         self.progress.contest.note_slow_trial();
-        (self.progress.effort.trusted, self.progress.wary_until) =
-            (0.0, self.progress.work.steps + control::WARINESS.0);
+        self.progress.effort.trusted = 0.0;
         // Its error is said to be what makes the next step as long as the last that was checked.
         self.guess(self.collocation.last());
         let mut norms = self.trial.norms(self.backend)?;

@@ -76,9 +76,6 @@ impl Stepper for Coupled {
         trial: &Trial,
         progress: &mut Progress,
     ) -> Result<StepNorms> {
-        if progress.contest.is_fresh {
-            progress.wary_until = 0;
-        }
         let (collocation, solver) = (&self.collocation, &mut *self.solver);
         let nodes = collocation.nodes(trial.step, trial.from, trial.room, trial.to);
         let probe = if trial.step.is_adaptive { 1.0 } else { trial.plan.probe(1.0) };

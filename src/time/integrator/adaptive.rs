@@ -35,7 +35,7 @@ impl Integrator<'_> {
         if let Some(prices) = self.plan.prices.as_ref().filter(|_| self.progress.work == Work::default()) {
             self.progress.contest.open(prices, proposal);
         }
-        let (first_proposal, mut may_grow) = (proposal, true);
+        let (first_proposal, mut failed) = (proposal, None::<(Kind, [f64; 2])>);
         let mut may_couple = self.kind() != Kind::Coupled;
         loop {
             self.require_room_to_couple(backend);
@@ -43,7 +43,7 @@ impl Integrator<'_> {
             let kind = self.kind_for(step);
             let is_explicit = kind == Kind::Explicit;
             let step = Step { extrapolation: step.extrapolation.filter(|_| !is_explicit), ..step };
-            let mut norms = self.attempt(backend, step, !may_grow)?;
+            let mut norms = self.attempt(backend, step, failed.is_some())?;
             self.count_undershoots(backend, step, &mut norms)?;
             if step.extrapolation.is_some() && !norms.is_finite() {
                 // An extrapolation can leave a formula's domain where the solution does not.
@@ -54,13 +54,11 @@ impl Integrator<'_> {
             let (species, error) = self.yardstick(step.length).worst(&norms);
             let faint = tolerance * self.faint_ratio(backend, step, &norms, error / tolerance)?;
             let (is_faint, error) = (faint > error, error.max(faint));
-            let order = self.stepper(kind).local_order();
-            proposal = control::next_proposal(step, proposal, error / tolerance, order, may_grow);
-            if (self.plan.switching[species] || is_explicit && !may_grow) && error > tolerance {
-                self.progress.wary_until = self.progress.work.steps + control::WARINESS.0;
-            } else if self.is_wary(kind) && step.end < stop {
-                proposal = proposal.min(control::on_ladder(control::WARINESS.1 * step.length));
-            }
+            let (order, outcome) = (self.stepper(kind).local_order() as f64, [step.length, error]);
+            let before = failed.filter(|own| own.0 == kind && error > tolerance);
+            let order = before.map_or(order, |own| control::observed_order([own.1, outcome], order));
+            proposal =
+                control::next_proposal(step.length, proposal, error / tolerance, order, failed.is_none());
             let is_too_short = proposal < shortest && (step.end < stop || error > tolerance);
             let has_collapsed = is_too_short || self.has_stalled();
             // Only the sweeper's steps can tell that no step will do. They also need no formula to hold past the stop.
@@ -92,13 +90,8 @@ impl Integrator<'_> {
                 }
             }
             self.progress.work.rejected += 1;
-            may_grow = false;
+            failed = Some((kind, outcome));
         }
-    }
-
-    fn is_wary(&self, kind: Kind) -> bool {
-        self.progress.work.steps < self.progress.wary_until
-            && (kind != Kind::Split || self.plan.switching.contains(&true))
     }
 
     /// A step of about `proposal`, which ends at any pulse that its nodes would miss.

@@ -6,9 +6,6 @@ use crate::backend::Backend;
 use crate::time::contest::Kind;
 use crate::time::{Step, control};
 
-/// An explicit step with so many times the error that it may have was probably unstable.
-const UNSTABLE: f64 = 30.0;
-
 impl Integrator<'_> {
     /// The step to try after a trial that had `ratio` times the error that it may have, and led to `proposal`.
     /// It `was_faint` if that error was judged against a faint disturbance.
@@ -24,9 +21,9 @@ impl Integrator<'_> {
         else {
             return Ok(proposal);
         };
-        if was_explicit && ratio > UNSTABLE {
+        // It may have been unstable.
+        if was_explicit && ratio > 1.0 {
             self.gauge(backend, step.time(0.0))?;
-            self.progress.contest.widen_margin();
         }
         let contest = &mut self.progress.contest;
         contest.is_fresh &= ratio > 1.0;
@@ -45,7 +42,7 @@ impl Integrator<'_> {
     pub(super) fn fall_back(&mut self, kind: Kind, length: f64) -> f64 {
         self.progress.work.rejected += 1;
         self.progress.last_lengths.clear();
-        self.plan.prices.as_ref().map_or(length, |prices| self.progress.contest.change(prices, kind, length))
+        if self.plan.prices.is_some() { self.progress.contest.change(kind, length) } else { length }
     }
 
     /// A step of the kind in use over a split one.

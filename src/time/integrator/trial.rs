@@ -8,7 +8,7 @@ use crate::time::explicit::limits;
 use crate::time::stepper::{Stepper, Trial};
 use crate::time::{Step, control};
 
-/// The stiffness is read after every so many steps, and after any that was probably unstable.
+/// The stiffness is read after every so many steps, and after any explicit one that fails.
 const READING_INTERVAL: usize = 16;
 
 impl Integrator<'_> {

@@ -11,15 +11,13 @@ use crate::backend::{Backend, GridBackend, Request, Slot, StepNorms, Transfer};
 use crate::model::{Stepping, Window};
 use crate::time::contest::{Contest, Kind};
 use crate::time::progress::{CoarseRun, Schedule};
-use crate::time::schedule::SAMPLES;
+use crate::time::schedule::{LEAST_COST, SAMPLES};
 use crate::time::{Failure, Plan, Progress, Slots, Step, Sweeper, Work, control};
 
 /// Several coarse steps make up one of the model's grid, so each gets this share of the tolerance.
 const TOLERANCE_SHARE: f64 = 0.2;
 /// τ magnifies rounding, so the coarse grid keeps this much further from it than others.
 const ROUNDING_MARGIN: f64 = 10.0;
-/// The coarse grid cannot beat explicit steps that take less than this share of the implicit ones' work.
-const LEAST_SHARE: f64 = 0.4;
 /// The power of the step that the error of smooth modes follows.
 const ORDER: usize = SAMPLES + 1;
 /// No step is longer than this many times the time in which errors grow by e. A longer one would
@@ -70,7 +68,7 @@ impl<'a> Integrator<'a> {
         let (window, stop) = self.enter_window(backend, stop)?;
         let Progress { proposal, schedule, work, .. } = &self.progress;
         let is_dear = self.plan.prices.is_none()
-            || proposal.is_some_and(|own| self.plain_share(own / self.step_ratio()) > LEAST_SHARE);
+            || proposal.is_some_and(|own| self.plain_share(own / self.step_ratio()) > LEAST_COST);
         let is_due = backend.coarse().is_some()
             && !window.has_just_opened
             && (schedule.run.is_some() || schedule.is_due(work.steps) && is_dear);
@@ -125,9 +123,9 @@ impl Coarse<'_> {
                 * (GROWTH_TOLERANCE / tolerance).max(1.0);
             let ratio = (fine.yardstick(step.length).worst(&norms).1 / tolerance).max(overreach);
             // The error of the rough modes falls only in proportion to the step, so a retry is wary.
-            let order = if ratio <= 1.0 { ORDER } else { 2 };
+            let order = if ratio <= 1.0 { ORDER as f64 } else { 2.0 };
             let wanted = run.proposal.unwrap_or(step.length);
-            let proposal = control::next_proposal(step, wanted, ratio, order, may_grow);
+            let proposal = control::next_proposal(step.length, wanted, ratio, order, may_grow);
             let plain = run.plain_step(self.integrator.progress.proposal).min(stop - time);
             let plain = plain / fine.plain_share(plain);
             run.proposal = Some(proposal);
@@ -185,7 +183,6 @@ impl Coarse<'_> {
             work: Work::default(),
             schedule: Schedule::default(),
             contest: Contest::default(),
-            wary_until: 0,
             proposal,
             ..fine.progress.clone()
         };
