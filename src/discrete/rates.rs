@@ -109,7 +109,8 @@ fn motion(graph: &mut Graph, subject: Subject, axis: usize, extracted: Expr, spe
             wave_slope: waves::slope(graph, model, species, axis, waves),
         },
         ends_on_rim: subject.ends_on_rim(graph),
-        is_sensed: may_steepen && !is_outrun,
+        // A sensor can leave a constraint with several solutions, or with none.
+        is_sensed: may_steepen && !is_outrun && !subject.own().is_constraint(),
         // A linear flux stays linear.
         is_limited: treatment.is_steep
             || (graph.uses(carrying) | graph.uses(equation.diffusion[axis])).any(Uses::SPECIES),
@@ -217,7 +218,12 @@ impl Rates {
         clamped(graph, self.0[species].rest, non_negative, is_nonlinear)
     }
 
-    /// Those terms and what crosses a rim, as a formula of taps, and its motion along each axis.
+    /// What makes up for the distance between the points and a rim.
+    pub(super) fn correction(&self, graph: &mut Graph, species: usize, non_negative: &[usize]) -> Expr {
+        clamped(graph, self.0[species].correction, non_negative, is_nonlinear)
+    }
+
+    /// The terms that are no flux and what crosses a rim, as a formula of taps, and its motion along each axis.
     pub(super) fn parts(
         &self,
         calculus: &mut Calculus,
@@ -251,8 +257,9 @@ impl Rates {
     /// The terms of `species`, as a formula of taps.
     pub(super) fn lower(&self, calculus: &mut Calculus, species: usize, non_negative: &[usize]) -> Expr {
         let (local, motions) = self.parts(calculus, species, non_negative);
-        let [correction, capacity] = [self.0[species].correction, calculus.model.species[species].storage()]
-            .map(|own| clamped(calculus.graph, own, non_negative, is_nonlinear));
+        let correction = self.correction(calculus.graph, species, non_negative);
+        let capacity =
+            clamped(calculus.graph, calculus.model.species[species].storage(), non_negative, is_nonlinear);
         let (correction, capacity) = (calculus.with_inner_slopes(correction), calculus.at_points(capacity));
         let sum = motions.into_iter().fold(calculus.graph.add(local, correction), |sum, motion| {
             let inside = calculus.rate(motion);

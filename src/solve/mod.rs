@@ -4,6 +4,7 @@ mod chain;
 mod jacobian;
 mod line;
 mod multigrid;
+mod passes;
 mod sides;
 mod solver;
 #[cfg(test)]

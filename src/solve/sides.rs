@@ -1,11 +1,10 @@
 //! Forms the right sides of `(M - γJ) x = r`. A constraint has no M, so its row takes its rate alone, and no γ.
 
-use std::ops::Range;
-
 use arrayvec::ArrayVec;
 
+use super::passes::Runner;
 use crate::Result;
-use crate::backend::{Backend, MOST_TERMS, PassSetting, Rate, Region, Request, Slot, Total, Update};
+use crate::backend::{Backend, MOST_TERMS, Rate, Region, Slot, Total, Update};
 use crate::discrete::System;
 use crate::discrete::constraints::Constraints;
 
@@ -20,13 +19,16 @@ pub struct Side<'a> {
 #[derive(Clone)]
 pub struct Sides {
     constraints: Option<Constraints>,
-    first_scratch: usize,
+    passes: Runner,
 }
 
 impl Sides {
     /// The backend has the system's scratch slots from `first_scratch` on.
     pub fn new(system: &System, first_scratch: usize) -> Self {
-        Self { constraints: system.constraints.clone(), first_scratch: first_scratch + system.scratch()[0] }
+        Self {
+            constraints: system.constraints.clone(),
+            passes: Runner { first_scratch: first_scratch + system.scratch()[0], time: 0.0 },
+        }
     }
 
     pub fn floating(&self) -> &[usize] {
@@ -38,19 +40,7 @@ impl Sides {
     }
 
     fn inputs(&self, own: &Constraints) -> [Slot; 2] {
-        [1, 2].map(|back| Slot(self.first_scratch + own.scratch - back))
-    }
-
-    fn run(
-        &self,
-        backend: &mut dyn Backend,
-        passes: &Range<usize>,
-        gamma: f64,
-        [state, given, result]: [Slot; 3],
-    ) {
-        let (first_medium, first_scratch) = (given.0, self.first_scratch);
-        let setting = PassSetting { time: 0.0, state, result, first_medium, first_scratch, gamma, key: 0 };
-        passes.clone().for_each(|number| backend.run(Request::Pass(number, setting)));
+        [1, 2].map(|back| Slot(self.passes.first_scratch + own.scratch - back))
     }
 
     pub fn form(&self, backend: &mut dyn Backend, Side { gamma, rates, others }: Side, target: Slot) {
@@ -63,7 +53,7 @@ impl Sides {
         let [own, rest] = self.inputs(constraints);
         backend.apply(&Update { rates, target: Some(own), ..Update::default() });
         backend.apply(&Update { target: Some(rest), ..others });
-        self.run(backend, &constraints.right_side, gamma, [own, rest, target]);
+        self.passes.run(backend, &constraints.right_side, gamma, [own, rest, target]);
     }
 
     /// Returns the slot of a `change` to `base` that leaves the floating species with a mean of zero.
@@ -72,7 +62,7 @@ impl Sides {
             return change;
         };
         let [result, _] = self.inputs(constraints);
-        self.run(backend, &constraints.centring, 0.0, [base, change, result]);
+        self.passes.run(backend, &constraints.centring, 0.0, [base, change, result]);
         result
     }
 
@@ -84,7 +74,7 @@ impl Sides {
         };
         let ([rates, cleared], (passes, totals)) = (self.inputs(constraints), &constraints.means);
         backend.apply(&Update { target: Some(cleared), ..Update::default() });
-        self.run(backend, &constraints.clearing, 0.0, [state, state, cleared]);
+        self.passes.run(backend, &constraints.clearing, 0.0, [state, state, cleared]);
         let mut found = vec![[0.0; 2]; totals.len()];
         for (part, slot) in [state, cleared].into_iter().enumerate() {
             backend.apply(&Update {
@@ -92,7 +82,7 @@ impl Sides {
                 target: Some(rates),
                 ..Update::default()
             });
-            self.run(backend, passes, 0.0, [rates; 3]);
+            self.passes.run(backend, passes, 0.0, [rates; 3]);
             for (own, numbers) in found.iter_mut().zip(totals) {
                 let region = Region::Totals(numbers[part]..numbers[part] + 1);
                 let values = backend.device().map_or(Ok(Vec::new()), |own| own.read(region))?;

@@ -203,6 +203,11 @@ impl Plan {
         (self.precision.epsilon().powf(0.25) / change).min(1.0).max(self.precision.epsilon().sqrt())
     }
 
+    /// What a solver divides a species of this `size` by.
+    pub fn unit(&self, size: f64) -> f64 {
+        if size > self.precision.range()[0] { size } else { 1.0 }
+    }
+
     /// The least share of its largest value that a species' size can be.
     pub fn floor(&self) -> f64 {
         self.tolerance().map_or(1.0, |tolerance| (self.rounding / tolerance).max(self.least_contrast))

@@ -88,11 +88,9 @@ impl Calculus<'_> {
         self.graph.expand("if(b, 1/(1 + (a/b)^4), 0)", &[variation, ripple])
     }
 
-    /// At the faces, how far `species` could keep up a front. A linear `drift` cannot, below a cell Péclet number of a half.
+    /// At the faces, how far `species` could keep up a front. A `drift` alone cannot, below a cell Péclet number of a half.
     pub fn steepening(&mut self, species: usize, axis: usize, drift: Drift) -> Expr {
-        let uses = self.graph.uses(drift.speed)
-            | self.graph.uses(drift.diffusion)
-            | self.graph.uses(drift.wave_slope);
+        let uses = self.graph.uses(drift.diffusion) | self.graph.uses(drift.wave_slope);
         if uses.any(Uses::SPECIES) || self.model.species[species].treatment.is_steep {
             return Expr::ONE;
         }

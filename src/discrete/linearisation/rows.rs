@@ -66,6 +66,7 @@ impl<'a, 'b> Rows<'a, 'b> {
             .chain(of_potentials)
             .zip(0..)
             .for_each(|(equation, row)| rows.add(row, equation));
+        species.for_each(|row| rows.add_correction(row, rates));
         rows
     }
 
@@ -136,6 +137,18 @@ impl<'a, 'b> Rows<'a, 'b> {
                 }
             }
             links.into_iter().for_each(|(column, own)| self.add_links([row, column], axis, own));
+        }
+    }
+
+    /// A rim's correction cancels a part of its exchange, so Φ needs both. The slopes that it reads are taken as given.
+    fn add_correction(&mut self, row: usize, rates: &Rates) {
+        let correction = rates.correction(self.chain.calculus.graph, row, &self.system.non_negative);
+        for column in self.chain.calculus.graph.species_in(correction) {
+            let slope = self.chain.calculus.graph.finite_derivative(correction, Variable::Species(column));
+            let slope = self.chain.calculus.with_inner_slopes(slope);
+            let weight = self.volume(false).times(&self.freedom(row, None));
+            let slope = self.chain.products(slope).times(&weight);
+            self.add_at_points([row, column], 1.0, &slope);
         }
     }
 

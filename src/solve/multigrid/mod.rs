@@ -5,11 +5,12 @@ mod krylov;
 
 use std::ops::Range;
 
+use super::passes::Runner;
 use super::sides::Sides;
 use super::solver::{Equations, Setting, Solver};
 use crate::backend::{
-    Backend, Costs, Device, Exchange, Launch, LevelNeeds, LevelTask, Levels, Merge, PassSetting, Request,
-    Slot, Sweep, Update, Vector,
+    Backend, Costs, Device, Exchange, Launch, LevelNeeds, LevelTask, Levels, Merge, Slot, Sweep, Update,
+    Vector,
 };
 use crate::discrete::System;
 use crate::discrete::blocks::{Batch, Entry, Part, Place, Renewal};
@@ -40,7 +41,8 @@ pub struct Multigrid {
     sides: Sides,
     /// Whether some rows have no mass, so that their cycles need all levels however short the step.
     has_constraints: bool,
-    first_scratch: usize,
+    /// Their time is that of the Jacobian.
+    passes: Runner,
     finest_spread: f64,
     /// Of a Jacobian, of a solve but for its cycles, and of one of those.
     prices: [f64; 3],
@@ -49,7 +51,7 @@ pub struct Multigrid {
     /// By unknown. The device works on each over its scale.
     scales: Vec<f64>,
     /// Where the Jacobian was taken. That slot holds no enthalpies.
-    origin: (f64, Slot),
+    origin: Slot,
     solves: Vec<Solve>,
     cycles: usize,
     /// What the device's levels meet, once it has any, and what it has had no room for.
@@ -75,7 +77,7 @@ impl Multigrid {
         Some(Self {
             sides: Sides::new(system, first_scratch),
             has_constraints: (0..levels.blocks.species.len()).any(|own| !levels.blocks.has_mass(own)),
-            first_scratch,
+            passes: Runner { first_scratch, time: 0.0 },
             finest_spread: if system.grid.order > 2 {
                 HIGH_ORDER_SPREADS[usize::from(levels.blocks.has_potentials)]
             } else {
@@ -85,7 +87,7 @@ impl Multigrid {
                 .cycle_prices(&levels, &Vec::from_iter(points.into_iter().chain(lines.clone()).chain(lines))),
             multipliers: Vec::new(),
             scales: Vec::new(),
-            origin: (0.0, Slot(0)),
+            origin: Slot(0),
             solves: Vec::new(),
             cycles: 1,
             provided: None,
@@ -95,7 +97,7 @@ impl Multigrid {
     }
 
     fn last_scratch(&self) -> Slot {
-        Slot(self.first_scratch + self.levels.blocks.scratch - 1)
+        Slot(self.passes.first_scratch + self.levels.blocks.scratch - 1)
     }
 
     fn cycles_taken(&self, wanted: usize) -> usize {
@@ -116,18 +118,6 @@ impl Multigrid {
         }
     }
 
-    fn run_passes(
-        &self,
-        backend: &mut dyn Backend,
-        passes: &Range<usize>,
-        gamma: f64,
-        [state, given, result]: [Slot; 3],
-    ) {
-        let (time, first_medium, first_scratch) = (self.origin.0, given.0, self.first_scratch);
-        let setting = PassSetting { time, state, result, first_medium, first_scratch, gamma, key: 0 };
-        passes.clone().for_each(|number| backend.run(Request::Pass(number, setting)));
-    }
-
     /// The factor on the table of an entry, for the largest `gamma`, and between the scaled unknowns.
     fn factor(&self, &Entry { part, row, column, factor, .. }: &Entry, gamma: f64) -> f64 {
         let has_gamma =
@@ -137,7 +127,7 @@ impl Multigrid {
 
     /// Works out a `batch` of tables in `slot`, and gives them to the levels that a `solve` takes.
     fn fill(&self, backend: &mut dyn Backend, batch: &Batch, solve: Solve, slot: Slot) {
-        self.run_passes(backend, &batch.passes, solve.gamma, [self.origin.1, slot, slot]);
+        self.passes.run(backend, &batch.passes, solve.gamma, [self.origin, slot, slot]);
         let (mut tasks, levels, mut first) = (Vec::new(), &self.levels, batch.tables.start);
         for (species, field) in batch.tables.clone().enumerate() {
             tasks.push(LevelTask::Load(Exchange {
@@ -242,7 +232,7 @@ impl Multigrid {
     /// Runs a `part` of the elimination, if there is one, and returns the slot that then holds the result.
     fn eliminate(&self, backend: &mut dyn Backend, part: usize, gamma: f64, [from, to]: [Slot; 2]) -> Slot {
         let Some(parts) = &self.levels.blocks.elimination else { return from };
-        self.run_passes(backend, &parts[part], gamma, [self.origin.1, from, to]);
+        self.passes.run(backend, &parts[part], gamma, [self.origin, from, to]);
         to
     }
 
@@ -301,11 +291,12 @@ impl Solver for Multigrid {
         if self.provided.is_none() {
             return Err(Error::run("there is too little memory left for the levels of multigrid"));
         }
-        (self.cycles, self.origin) = (self.cycles_taken(setting.cycles), (setting.time, setting.state));
+        (self.cycles, self.passes.time, self.origin) =
+            (self.cycles_taken(setting.cycles), setting.time, setting.state);
         let (conversion, store) = self.levels.blocks.conversion.clone();
         if !conversion.is_empty() {
-            self.run_passes(backend, &conversion, 0.0, [setting.state; 3]);
-            self.origin.1 = Slot(self.first_scratch + store);
+            self.passes.run(backend, &conversion, 0.0, [setting.state; 3]);
+            self.origin = Slot(self.passes.first_scratch + store);
         }
         let (levels, largest) = (&self.levels, setting.gammas.iter().copied().fold(0.0, f64::max));
         let blocks = &levels.blocks;
@@ -362,7 +353,7 @@ impl Solver for Multigrid {
         let (passes, change) = (&self.levels.blocks.balance, self.last_scratch());
         let end = residual.base.filter(|_| !passes.is_empty())?;
         backend.apply(&Update { target: Some(given), leaves_base_out: true, ..*residual });
-        self.run_passes(backend, passes, 0.0, [end, given, change]);
+        self.passes.run(backend, passes, 0.0, [end, given, change]);
         Some(change)
     }
 }

@@ -136,13 +136,12 @@ impl Attempt<'_> {
     fn linearise(&mut self, cycles: usize) -> Result<()> {
         let (&Trial { step, from, spare, plan, yardstick, .. }, last) = (self.trial, self.collocation.last());
         let general = self.backend.general().map_or(Ok(0.0), |own| own.fastest_rate(step.time(0.0), from))?;
-        let scale = |own: &Option<f64>| own.filter(|&own| own > plan.precision.range()[0]).unwrap_or(1.0);
         let setting = Setting {
             time: self.time(self.origin()),
             state: self.nodes.slots[self.origin()],
             spare,
             gammas: &Vec::from_iter((1..=last).map(|node| self.collocation.gamma(&self.nodes, node))),
-            scales: &Vec::from_iter(yardstick.scales.iter().map(scale)),
+            scales: &Vec::from_iter(yardstick.scales.iter().map(|own| plan.unit(own.unwrap_or(0.0)))),
             stiffness: control::on_ladder(plan.transport_rate + general),
             cycles,
             is_precise: step.length * self.progress.contest.stiffness > self.solver.reach(),

@@ -39,9 +39,7 @@ impl Newton<'_> {
 
     fn linearise(&mut self, sizes: &[f64]) -> Result<()> {
         let ([[state, spare], _], cycles) = (self.slots, self.cycles);
-        let scales = &Vec::from_iter(
-            sizes.iter().map(|&own| if own > self.plan.precision.range()[0] { own } else { 1.0 }),
-        );
+        let scales = &Vec::from_iter(sizes.iter().map(|&own| self.plan.unit(own)));
         let setting = Setting {
             time: self.time,
             state,
@@ -115,11 +113,9 @@ impl Newton<'_> {
 
     /// Returns the slot of the solution, or else the species that is furthest from one.
     pub fn run(mut self, tolerance: f64) -> Result<Result<Slot, usize>> {
-        let (resolution, takes_cycles) =
-            (self.plan.rounding / self.plan.floor(), self.coupled.solver.takes_cycles());
+        let resolution = self.plan.rounding / self.plan.floor();
         let mut norms = self.backend.norms(self.slots[0][0], self.plan.floor())?;
         let (mut is_fresh, mut error, mut least) = (true, 1.0, (f64::INFINITY, 0));
-        let mut was_stuck = false;
         for iteration in 0..MOST_ITERATIONS {
             if is_fresh {
                 self.linearise(&norms.sizes)?;
@@ -132,28 +128,32 @@ impl Newton<'_> {
             }
             let is_near = error <= (ROUNDING * tolerance).max(resolution / ROUNDING);
             // Cycles that converge need not shrink the largest change each time.
-            let is_lenient = (was_stuck || self.coupled.sides.are_constraints_linear())
-                && !is_near
-                && iteration < least.1 + PATIENCE;
+            let is_lenient =
+                self.coupled.sides.are_constraints_linear() && !is_near && iteration < least.1 + PATIENCE;
             let shortest = if is_fresh && !is_near { LEAST_DAMPING } else { 1.0 };
             let found = self.search(&norms, shortest, if is_lenient { MOST_SETBACK } else { 1.0 })?;
-            let (is_stuck, ratio) = (found.is_none(), found.as_ref().and_then(|own| own.1));
-            let is_slow = ratio.is_none_or(|own| own > FAST);
-            // Far from the solution it may be the equations that are slow.
-            let is_solver = is_fresh && is_slow && (is_stuck || is_lenient || error < FAST);
-            if is_fresh && is_stuck && is_near {
-                return Ok(Ok(self.slots[0][0]));
-            } else if is_solver && takes_cycles && self.cycles < Effort::MOST_CYCLES {
-                self.cycles = Effort::MOST_CYCLES.min(2 * self.cycles);
-            } else if is_fresh && is_stuck {
-                // A limiter's kink can stop the damping short of a solution that whole steps reach.
-                if std::mem::replace(&mut was_stuck, true) {
-                    break;
+            let is_slow = found.as_ref().and_then(|own| own.1).is_none_or(|own| own > FAST);
+            match found {
+                None if is_fresh && is_near => return Ok(Ok(self.slots[0][0])),
+                None if is_fresh && !self.double_cycles() => break,
+                None => {}
+                Some((next, _)) => {
+                    // Far from the solution it may be the equations that are slow.
+                    if is_fresh && is_slow && (is_lenient || error < FAST) {
+                        self.double_cycles();
+                    }
+                    norms = next;
                 }
-                least = (f64::INFINITY, iteration);
             }
-            (norms, is_fresh) = (found.map_or(norms, |own| own.0), is_slow);
+            is_fresh = is_slow;
         }
         Ok(Err(self.worst(&norms, &norms.sizes).0))
+    }
+
+    /// Returns whether solves could take any more.
+    fn double_cycles(&mut self) -> bool {
+        let may_grow = self.coupled.solver.takes_cycles() && self.cycles < Effort::MOST_CYCLES;
+        self.cycles = if may_grow { Effort::MOST_CYCLES.min(2 * self.cycles) } else { self.cycles };
+        may_grow
     }
 }

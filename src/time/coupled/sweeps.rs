@@ -72,8 +72,9 @@ impl Attempt<'_> {
         let (sweeps, [before, change]) = (changes.len() + 1, last_two(changes));
         let is_adaptive = self.trial.step.is_adaptive;
         let (goal, most) = if is_adaptive { ADAPTIVE_GOAL } else { FIXED_GOAL };
-        // An error in a stiff mode passes from node to node, so it need not fall in the first sweeps.
-        let diverges = !change.is_finite() || sweeps >= self.collocation.last() && change > before.max(1.0);
+        // An error in a stiff mode passes from node to node, so it need not fall in each sweep.
+        let diverges =
+            !change.is_finite() || sweeps >= self.collocation.last() && change > changes[0].max(1.0);
         // Beside the factors of an exact Φ, one more sweep costs little.
         let doubt = self.left(changes).max(if self.solver.takes_cycles() { 0.0 } else { 1.0 });
         let is_rounding = change <= self.resolution() || change <= self.rounding() && change >= before;
@@ -121,7 +122,9 @@ impl Attempt<'_> {
         // A solve that is wasted must cost less than a wait.
         let expected = (last == before && cycles == 1 && self.solver.takes_cycles()).then_some(last);
         let (mut round, most) = (self.converge(expected)?, Effort::most_after(cycles));
-        let may_help = self.solver.takes_cycles() && round.changes[0] < NEAR;
+        // What corrections leave of a constraint hardly shrinks with the step.
+        let may_help =
+            self.solver.takes_cycles() && (round.changes[0] < NEAR || self.trial.plan.is_coupled());
         while may_help
             && round.is_slow()
             && (HOLDING..f64::INFINITY).contains(&self.ratio(&round.norms))
