@@ -10,7 +10,7 @@ use crate::time::progress::{Effort, Plan, Progress};
 
 const MOST_ITERATIONS: usize = 400;
 const LEAST_DAMPING: f64 = 1e-9;
-/// In linear equations a change may be so many times the last, for so many iterations after the least.
+/// In linear equations, and once damping has failed, a change may be so many times the last, for so many iterations after the least.
 const MOST_SETBACK: f64 = 100.0;
 const PATIENCE: usize = 12;
 /// Changes fall fast if each is under this share of the one before.
@@ -54,7 +54,8 @@ impl Newton<'_> {
     }
 
     /// Finds the change for a state, which is `expected` to be this share of it at most. The sizes in its norms are the state's.
-    fn solve(&mut self, [state, change]: [Slot; 2], expected: f64) -> Result<StepNorms> {
+    /// A Krylov iteration takes the slopes at the `origin`.
+    fn solve(&mut self, [state, change]: [Slot; 2], origin: Slot, expected: f64) -> Result<StepNorms> {
         let (Coupled { solver, sides, .. }, time) = (&*self.coupled, self.time);
         sides.form(
             self.backend,
@@ -62,7 +63,7 @@ impl Newton<'_> {
             change,
         );
         let probe = if sides.are_constraints_linear() { 1.0 } else { self.plan.probe(expected.min(1.0)) };
-        solver.solve(self.backend, Equations { number: 0, time, state, probe }, change)?;
+        solver.solve(self.backend, Equations { number: 0, time, state: origin, probe }, change)?;
         let values = &[(1.0, sides.centred(self.backend, state, change))];
         self.backend.apply(&Update { values, target: Some(change), is_watched: true, ..Update::default() });
         self.progress.work.node_solves += self.cycles;
@@ -95,7 +96,8 @@ impl Newton<'_> {
         while share >= least && before.is_finite() {
             let (base, target) = (Some(state), Some(trial[0]));
             self.backend.apply(&Update { values: &[(share, change)], base, target, ..Update::default() });
-            let next = self.solve(trial, before)?;
+            // Damping compares changes by one Jacobian. By its own, that of an exponential would never shrink.
+            let next = self.solve(trial, if least < 1.0 { state } else { trial[0] }, before)?;
             // One that has not moved yet may be waiting for the others.
             let sizes = sizes
                 .iter()
@@ -116,10 +118,11 @@ impl Newton<'_> {
         let resolution = self.plan.rounding / self.plan.floor();
         let mut norms = self.backend.norms(self.slots[0][0], self.plan.floor())?;
         let (mut is_fresh, mut error, mut least) = (true, 1.0, (f64::INFINITY, 0));
+        let mut is_damped = !self.coupled.sides.are_constraints_linear();
         for iteration in 0..MOST_ITERATIONS {
             if is_fresh {
                 self.linearise(&norms.sizes)?;
-                norms = self.solve(self.slots[0], error)?;
+                norms = self.solve(self.slots[0], self.slots[0][0], error)?;
             }
             error = self.worst(&norms, &norms.sizes).1;
             least = if error < least.0 { (error, iteration) } else { least };
@@ -128,14 +131,19 @@ impl Newton<'_> {
             }
             let is_near = error <= (ROUNDING * tolerance).max(resolution / ROUNDING);
             // Cycles that converge need not shrink the largest change each time.
-            let is_lenient =
-                self.coupled.sides.are_constraints_linear() && !is_near && iteration < least.1 + PATIENCE;
+            let is_lenient = !is_damped && !is_near && iteration < least.1 + PATIENCE;
             let shortest = if is_fresh && !is_near { LEAST_DAMPING } else { 1.0 };
             let found = self.search(&norms, shortest, if is_lenient { MOST_SETBACK } else { 1.0 })?;
             let is_slow = found.as_ref().and_then(|own| own.1).is_none_or(|own| own > FAST);
             match found {
                 None if is_fresh && is_near => return Ok(Ok(self.slots[0][0])),
-                None if is_fresh && !self.double_cycles() => break,
+                None if is_fresh && !self.double_cycles() => {
+                    // The kink of a sink that runs dry can stop the damping short of a solution that whole steps reach.
+                    if !std::mem::take(&mut is_damped) {
+                        break;
+                    }
+                    least = (f64::INFINITY, iteration);
+                }
                 None => {}
                 Some((next, _)) => {
                     // Far from the solution it may be the equations that are slow.

@@ -121,10 +121,11 @@ impl Attempt<'_> {
         let Effort { mut cycles, sweeps: [last, before], .. } = self.progress.effort;
         // A solve that is wasted must cost less than a wait.
         let expected = (last == before && cycles == 1 && self.solver.takes_cycles()).then_some(last);
-        let (mut round, most) = (self.converge(expected)?, Effort::most_after(cycles));
-        // What corrections leave of a constraint hardly shrinks with the step.
-        let may_help =
-            self.solver.takes_cycles() && (round.changes[0] < NEAR || self.trial.plan.is_coupled());
+        // What corrections leave of a constraint hardly shrinks with the step, so only cycles can help.
+        let has_constraints = self.trial.plan.is_coupled();
+        let most = if has_constraints { Effort::MOST_CYCLES } else { Effort::most_after(cycles) };
+        let mut round = self.converge(expected)?;
+        let may_help = self.solver.takes_cycles() && (round.changes[0] < NEAR || has_constraints);
         while may_help
             && round.is_slow()
             && (HOLDING..f64::INFINITY).contains(&self.ratio(&round.norms))
