@@ -10,8 +10,6 @@ use crate::discrete::sides::conditions::{fitted, has_value_rim, rim_value};
 use crate::formula::{Expr, Node, Operator, Uses, Variable};
 use crate::model::{Crossing, Domain};
 
-/// A rim is taken to be at least this many cells from a point, which bounds how stiff the point is.
-const LEAST_SHARE: f64 = 1e-3;
 /// Hidden points follow the rim's value this many times faster than anything crosses a cell.
 const HIDDEN_SPEED: f64 = 100.0;
 
@@ -70,7 +68,7 @@ impl Calculus<'_> {
 
     /// `formula` where the way to one neighbour meets the rim. A species that has no value there is extrapolated.
     pub fn on_rim(&mut self, formula: Expr, way @ [axis, _]: [usize; 2]) -> Expr {
-        let (formula, mut values) = (self.on_hinged_rim(formula, way), HashMap::new());
+        let mut values = HashMap::new();
         for expr in self.graph.reachable(&[formula]) {
             let Node::Variable(Variable::Species(index)) = self.graph[expr] else { continue };
             let (own, spacing) = (&self.model.species[index], self.spacing(axis));
@@ -86,6 +84,7 @@ impl Calculus<'_> {
             }
         }
         let there = self.graph.substitute(&[formula], |expr| values.get(&expr).copied())[0];
+        let there = self.on_supported_rim(there, way);
         self.at_points(there)
     }
 
@@ -105,7 +104,7 @@ impl Calculus<'_> {
 
     /// One over the cells from each point to the rim, with their sign.
     pub fn inverse_offsets(&mut self, way: [usize; 2]) -> Expr {
-        self.of_crossings(way, |own| own.offset().signum() / own.share.max(LEAST_SHARE))
+        self.of_crossings(way, |own| own.offset().signum() / own.held_share())
     }
 
     /// `formula` at the points. Hidden ones hold a rim's value, so there its species go on with the slopes inside.
@@ -160,7 +159,7 @@ impl Calculus<'_> {
     }
 
     /// `value` of each point's crossing towards one neighbour, and zero where it has none.
-    fn of_crossings(&mut self, way: [usize; 2], value: impl Fn(&Crossing) -> f64) -> Expr {
+    pub(super) fn of_crossings(&mut self, way: [usize; 2], value: impl Fn(&Crossing) -> f64) -> Expr {
         let mut values = vec![0.0; self.model.grid.size()];
         crossings(self.model, way).for_each(|own| values[own.point] = value(own));
         self.graph.field(values)

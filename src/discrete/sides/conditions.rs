@@ -207,18 +207,8 @@ fn check_data(graph: &Graph, model: &Model, species: &Species) -> Result<()> {
     species.edge.iter().try_for_each(|edge| check(edge, "edge", &mut rims))
 }
 
-/// Refuses a second condition where an equation takes only one, or where it has no discretisation.
+/// Refuses a second condition where an equation takes only one.
 fn check_supports(model: &Model, own: &Species) -> Result<()> {
-    if let Some(edge) = own.edge.as_ref().filter(|own| matches!(own.support, Some(Support::Clamped(_)))) {
-        return Err(refusal(
-            own,
-            edge,
-            [
-                "only a wall of the box can be clamped",
-                "the edge of a domain may be hinged, as { value = F, laplace = G }",
-            ],
-        ));
-    }
     let species = model.species().take_while(|&name| name != own.name).count();
     let walls = own
         .movement

@@ -63,6 +63,11 @@ pub struct Crossing {
 }
 
 impl Crossing {
+    /// The share that differences take. Its floor bounds how stiff the point is.
+    pub fn held_share(&self) -> f64 {
+        self.share.max(1e-3)
+    }
+
     /// From the point to the rim, in cells along the axis.
     pub fn offset(&self) -> f64 {
         [-1.0, 1.0][self.end] * self.share
@@ -227,6 +232,17 @@ impl Domain {
         self.kinds.iter().filter(|&&kind| kind != Kind::Outside).count()
     }
 
+    /// Outwards, where a `crossing` meets the rim: that of the nearer of its two cells which has one.
+    pub fn normal_at(&self, crossing: &Crossing) -> Position {
+        let beyond = self.grid.neighbour(crossing.point, crossing.axis, [-1, 1][crossing.end]);
+        let both = if crossing.share < 0.5 {
+            [Some(crossing.point), beyond]
+        } else {
+            [beyond, Some(crossing.point)]
+        };
+        both.into_iter().find_map(|own| self.cell(own?)?.rim).map_or_else(Position::default, |own| own.normal)
+    }
+
     pub fn has_rim(&self) -> bool {
         self.has_rim
     }
@@ -237,8 +253,11 @@ impl Domain {
 
     /// Where the formulas of an active point are evaluated.
     pub fn position(&self, point: usize) -> Position {
-        let cell = self.cells.binary_search_by_key(&point, |cell| cell.point).ok();
-        cell.and_then(|cell| self.cells[cell].stand_in).map_or(self.grid.position(point), |own| own.position)
+        self.cell(point).and_then(|cell| cell.stand_in).map_or(self.grid.position(point), |own| own.position)
+    }
+
+    fn cell(&self, point: usize) -> Option<&Cell> {
+        self.cells.binary_search_by_key(&point, |cell| cell.point).ok().map(|own| &self.cells[own])
     }
 
     /// `share` of the cell around `point`, or else that of a cell that is open or closed all through.
