@@ -62,7 +62,7 @@ pub enum Part {
     Weight,
     Mass,
     Point,
-    /// The same for what passes to a point that a wall holds.
+    /// The same for what passes to a point that a wall holds, or to a rim with a value.
     Wall,
     /// At the face that follows each point along an axis.
     Spread(usize),

@@ -338,7 +338,14 @@ fn read_grid(context: &species::Context, species: &[Species], scope: &mut Scope)
         closed.push(!periodic[axis] && (!felt.is_empty() || is_differentiated(species, &scope.graph, axis)));
     }
     context.shared_sides.edge.map(|side| walls::read(side, scope)).transpose()?;
-    context.outline.grid(&periodic, &closed, scope)
+    // At order 6 cycles hardly converge by the walls of a plate.
+    let is_plate = |own: &Species| {
+        own.treatment.is_fourth_order && (own.is_constraint() || own.walls().any(|own| own.support.is_some()))
+    };
+    let has_plate =
+        context.outline.dimensions() > 1 && closed.contains(&true) && species.iter().any(is_plate);
+    let order = context.outline.order(scope)?.unwrap_or(if has_plate { 4 } else { 6 });
+    context.outline.grid(order, &periodic, &closed, scope)
 }
 
 fn is_differentiated(species: &[Species], graph: &Graph, axis: usize) -> bool {

@@ -58,15 +58,17 @@ impl<'a> Outline<'a> {
         }
     }
 
-    /// `periodic` says which axes wrap, and `closed` which have walls that some species feels.
-    pub fn grid(&self, periodic: &[bool], closed: &[bool], scope: &mut Scope) -> Result<Grid> {
-        let order = match self.order {
-            None => 6,
-            Some(item) => match scope.number(item)? {
-                order @ (2.0 | 4.0 | 6.0) => order as usize,
-                _ => return Err(item.must_be("2, 4 or 6")),
-            },
+    /// If one is given.
+    pub fn order(&self, scope: &mut Scope) -> Result<Option<usize>> {
+        let read = |item: &Item| match scope.number(item)? {
+            order @ (2.0 | 4.0 | 6.0) => Ok(order as usize),
+            _ => Err(item.must_be("2, 4 or 6")),
         };
+        self.order.map(read).transpose()
+    }
+
+    /// `periodic` says which axes wrap, and `closed` which have walls that some species feels.
+    pub fn grid(&self, order: usize, periodic: &[bool], closed: &[bool], scope: &mut Scope) -> Result<Grid> {
         let mut axes = [Axis::ABSENT; AXES.len()];
         for (index, (span, count)) in
             self.spans.iter().zip(self.cells.one_or_more().iter().cycle()).enumerate()

@@ -153,9 +153,11 @@ impl Species {
             equations.push(equation);
         }
         let treatments = treatments(&mut scope.graph, &equations, context.outline.domain.is_some());
-        // Cycles do not converge on a plate between walls, but steps in a made-up time lead to the same state.
+        // At order 6 cycles may stall on a plate between walls, but steps in a made-up time lead to the same state.
         let is_plate = context.outline.dimensions() > 1 && treatments.iter().any(|own| own.is_fourth_order);
-        if context.seeks_steady_state && is_plate && equations.iter().all(|own| own.is_constraint) {
+        let may_stall =
+            is_plate && context.outline.domain.is_none() && context.outline.order(scope)? == Some(6);
+        if context.seeks_steady_state && may_stall && equations.iter().all(|own| own.is_constraint) {
             equations.iter_mut().for_each(|own| own.is_constraint = false);
         }
         let treated = treatments.into_iter().zip(equations).zip(others);

@@ -14,6 +14,8 @@ use crate::{Model, Precision, Result};
 
 /// An explicit step's rounding may take this share of the tolerance.
 const ROUNDING_SHARE: f64 = 0.1;
+/// Below this tolerance, implicit steps end ever further within it. At equal error, their work is less by this power.
+const TIGHT: (f64, f64) = (1e-5, 0.15);
 
 /// The integrator for `model`, and what it needs of a backend.
 pub fn integrator_for(model: &Model, precision: Precision) -> Result<(Integrator<'static>, Needs)> {
@@ -82,7 +84,8 @@ fn prices(model: &Model, precision: Precision) -> Option<Prices> {
     let (method, Stepping::Tolerance(tolerance)) = (&model.method, model.stepping) else { return None };
     method.may_be_explicit.then(|| Prices {
         // Three more solves make the guess and judge the error.
-        split_step: (method.subintervals * (method.corrections + 1) + 3) as f64,
+        split_step: (method.subintervals * (method.corrections + 1) + 3) as f64
+            * (tolerance / TIGHT.0).min(1.0).powf(TIGHT.1),
         multigrid_length: f64::INFINITY,
         multigrid_solve: 1.0,
         coupled_step: None,

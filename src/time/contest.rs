@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::explicit::limits;
 
+/// An explicit step over a split one, until that is measured.
+const FIRST_RATIO: f64 = 0.6;
 /// Where errors are amplified, those of splitting lie in the modes that grow. Split steps must then be about so many times
 /// as short to end as near as the other kinds.
 const SPLITTING_PENALTY: f64 = 2.0;
@@ -20,6 +22,8 @@ const LEAST_SAVING: f64 = 0.85;
 const TRIAL_STEPS: usize = 4;
 /// The ratios are bent whenever the work has grown by this share, and by at least that of a trial.
 const PATIENCE: f64 = 1.0 / 3.0;
+/// Trials are a burden to a short run. So it waits for this many steps, over the number that seems to lie ahead.
+const SHORT_RUN: f64 = 400.0;
 /// Explicit steps that their error holds to few stages have little to gain. After one bend, the next waits for so many.
 const MILD_PATIENCE: f64 = 160.0;
 const BEND: f64 = 3.0;
@@ -71,7 +75,7 @@ pub struct Contest {
     pub stiffness: f64,
     /// An explicit step over a split one, and the same for a coupled one.
     ratio: f64,
-    #[serde(default = "first_ratio")]
+    #[serde(default = "first_coupled_ratio")]
     coupled_ratio: f64,
     /// After a change: the step of the kind that gave way, and how many more steps the new kind gets to show its own.
     trial: Option<(f64, usize)>,
@@ -90,7 +94,7 @@ pub struct Contest {
     leg: [f64; 2],
 }
 
-fn first_ratio() -> f64 {
+fn first_coupled_ratio() -> f64 {
     1.0
 }
 
@@ -100,8 +104,8 @@ impl Default for Contest {
             is_explicit: false,
             is_coupled: false,
             stiffness: 0.0,
-            ratio: first_ratio(),
-            coupled_ratio: first_ratio(),
+            ratio: FIRST_RATIO,
+            coupled_ratio: first_coupled_ratio(),
             trial: None,
             former: None,
             is_fresh: false,
@@ -258,7 +262,15 @@ impl Contest {
         let is_mild = kind == Kind::Explicit
             && proposal < self.longest_explicit_step(prices)
             && self.stages(proposal) <= limits::FEWEST_STAGES + usize::from(!prices.has_rim);
-        let steps = if is_mild && self.ratio < first_ratio() { MILD_PATIENCE } else { TRIAL_STEPS as f64 };
+        // The end of the run has no say, so that one which is extended takes the same steps.
+        let (length, way) =
+            ((proposal / self.ratio(kind)).min(self.leg[1]), self.leg[1].max(self.leg[0] - self.leg[1]));
+        let ahead = self.share(prices, kind, length) * prices.split_step / price * way / length;
+        let steps = if is_mild && self.ratio < FIRST_RATIO {
+            MILD_PATIENCE
+        } else {
+            (TRIAL_STEPS as f64).max(SHORT_RUN / ahead)
+        };
         (steps * price).max(PATIENCE * self.work[1])
     }
 

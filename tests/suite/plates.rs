@@ -54,15 +54,39 @@ fn a_hinged_wall_of_a_sheet_gives_its_whole_laplacian() {
 }
 
 #[test]
+fn a_clamped_rim_is_of_order_2() {
+    let disc = [
+        "grid={ x = [-1, 1], y = [-1, 1], cells = 16, domain = 'hypot(x, y) < 0.92' }",
+        "definitions.w=sin(1.5*x + y + 1)",
+        "boundary.all={ value = 'w', derivative = 'cos(1.5*x + y + 1)*(1.5*x + y)/0.92' }",
+        "species.u={ capacity = 0, rate = 'laplace(laplace(u)) - 3.25^2*w', exact = 'w', initial = 0 }",
+    ];
+    let order = observed_order(LOADED, &disc, [20, 60]);
+    assert!(order > 1.7, "{order}");
+}
+
+#[test]
+fn a_plate_takes_few_solves_however_it_is_held() {
+    let (clamped, disc) =
+        ("boundary.all={ value = 0, derivative = 0 }", "grid.domain=hypot(x - 0.5, y - 0.5) < 0.46");
+    let cases: [(&[&str], f64, usize); 3] = [
+        (&[clamped], 0.00126532, 500),
+        (&[disc], 3.0 / 64.0 * 0.46_f64.powi(4), 100),
+        (&[clamped, disc], 0.46_f64.powi(4) / 64.0, 1500),
+    ];
+    for (case, expected, most) in cases {
+        let mut plate = solve(LOADED, &[case, &["grid.cells=64"]].concat(), &cpu());
+        assert_near(values(&mut plate).into_iter().fold(0.0, f64::max), expected, 2e-3);
+        assert!(plate.work().node_solves < most, "{case:?}: {:?}", plate.work());
+    }
+}
+
+#[test]
 fn a_second_condition_is_refused_where_it_has_no_meaning() {
-    let cases: [(&[&str], &str); 4] = [
+    let cases: [(&[&str], &str); 3] = [
         (&["species.u.rate=laplace(u)"], "takes one condition"),
         (&["boundary.all={ value = 0 }"], "{ value = F, laplace = G }"),
         (&["boundary.all={ laplace = 0 }"], "may also go with"),
-        (
-            &["grid.domain=x + y < 1.5", "boundary.edge={ value = 0, derivative = 0 }"],
-            "only a wall of the box",
-        ),
     ];
     cases.into_iter().for_each(|(case, phrase)| assert_says(&failure(LOADED, case).to_string(), &[phrase]));
 }

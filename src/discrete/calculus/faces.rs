@@ -156,6 +156,9 @@ impl Calculus<'_> {
             Midway::Rim(end) => {
                 let (inverse, on_rim) =
                     (self.inverse_offsets([axis, end]), self.on_rim(formula, [axis, end]));
+                // Blocks know a potential as the source of a stencil.
+                let is_potential = self.is_for_blocks && self.graph.uses(formula).any(Uses::OPERATOR);
+                let values = if is_potential { self.tap(Kind::Shift(0), axis, values) } else { values };
                 self.graph.expand("a*(b - c)", &[inverse, on_rim, values])
             }
         };

@@ -27,6 +27,9 @@ pub struct Calculus<'a> {
     pub mobilities: HashMap<[usize; 2], Expr>,
     /// The diffusions that have been taken to the faces.
     pub diffusions: HashMap<(Expr, usize, Midway), Expr>,
+    /// Whether its formulas are for the blocks of a Jacobian. Those take a clamp for a hinge, on which cycles converge, and
+    /// leave the difference to the Krylov iteration.
+    pub is_for_blocks: bool,
     /// The volume that each point stands for.
     volumes: Option<Expr>,
     lowered: HashMap<Expr, Expr>,
@@ -121,6 +124,7 @@ impl<'a> Calculus<'a> {
             swift,
             mobilities,
             diffusions,
+            is_for_blocks: false,
             volumes: None,
             lowered,
             measures,

@@ -6,11 +6,11 @@ use crate::discrete::sides::{Boundary, conditions};
 use crate::formula::{AXES, Expr, Operator, Symbol, Variable};
 use crate::model::{Crossing, Species, Support};
 
-/// A clamped rim is a hinge with a spring of this stiffness, in cells. Any gives order 2, and a disc errs least near this.
-const SPRING: f64 = 8.0;
+/// A clamped rim is a hinge with a spring of this stiffness, in cells. Any gives order 2, but a stiffer one takes more cycles.
+const SPRING: f64 = 2.0;
 
 impl Calculus<'_> {
-    /// The second derivatives in `formula` as they are where a `way` meets a hinged or a clamped rim.  They share what their sum lacks.
+    /// The second derivatives in `formula` as they are where a `way` meets a hinged or a clamped rim. They share what their sum lacks.
     pub(super) fn on_supported_rim(&mut self, formula: Expr, way: [usize; 2]) -> Expr {
         let (model, mut there) = (self.model, formula);
         for own in &model.species {
@@ -26,6 +26,7 @@ impl Calculus<'_> {
                     let given = self.towards_rim(given, way, 1.0);
                     self.graph.sub(given, laplacian)
                 }
+                Support::Clamped(_) if self.is_for_blocks => self.graph.scale(-1.0, laplacian),
                 Support::Clamped(slope) => self.by_clamp(own, slope, laplacian, way),
             };
             let share = self.graph.scale((bends.len() as f64).recip(), gap);
@@ -67,7 +68,10 @@ impl Calculus<'_> {
             own.equation.own,
         ];
         let mismatch = self.graph.expand("a*b + c*d - (e - f)", &parts);
-        self.graph.scale(SPRING / spacing.powi(2), mismatch)
+        // A point that is very near the rim must be as stiff as by a hinge, which is what cycles take it for.
+        let spring =
+            self.of_crossings(way, |own| SPRING * (1.0 + own.held_share().recip()) / spacing.powi(2));
+        self.graph.mul(spring, mismatch)
     }
 
     /// What the divergence of a `flux` along an `axis` gains on hinged walls. There the second derivative across the wall is

@@ -22,6 +22,7 @@ pub fn linearise(system: &mut System, model: &Model, rates: &Rates) -> Result<()
     }
     let mut graph = system.graph.clone();
     let mut calculus = Calculus::new(&mut graph, model);
+    calculus.is_for_blocks = true;
     calculus.taps.stencils.clone_from(&system.passes.stencils);
     (0..model.grid.dimensions).for_each(|axis| calculus.heed(axis, &Mask::uniform(true)));
     let mut rows = Rows::new(&mut calculus, system, rates);

@@ -11,10 +11,9 @@ use crate::discrete::clamp::clamped;
 use crate::discrete::rates::{Rates, hidden};
 use crate::discrete::sides::{Boundary, conditions};
 use crate::formula::{AXES, Expr, Graph, Symbol, Uses, Variable};
-use crate::model::Support;
 
-/// Φ holds a species on a clamped wall by a sink, of this many times the coefficient of its fourth difference.
-const CLAMP: f64 = 1e3;
+/// A point that only follows the value on a rim must not hold the merged cell that it is a part of.
+const HIDDEN_WEIGHT: f64 = 1e-6;
 
 /// By part, row and column.
 pub type Blocks = BTreeMap<(Part, usize, usize), Products>;
@@ -83,7 +82,10 @@ impl<'a, 'b> Rows<'a, 'b> {
     pub fn volume(&mut self, ends_on_rim: bool) -> Products {
         let (region, points) = (self.chain.calculus.region(ends_on_rim), 0..self.system.grid.size());
         let open = region.map_or(Expr::ONE, |region| {
-            self.chain.calculus.graph.field(points.map(|point| region.volume(point)).collect())
+            let share = |point: usize| {
+                if ends_on_rim && !region.domain.is_inside(point) { HIDDEN_WEIGHT } else { 1.0 }
+            };
+            self.chain.calculus.graph.field(points.map(|point| share(point) * region.volume(point)).collect())
         });
         self.chain.products(open).times(&self.section(None))
     }
@@ -94,6 +96,10 @@ impl<'a, 'b> Rows<'a, 'b> {
 
     fn add(&mut self, row: usize, Equation { fluxes, local, ends_on_rim }: Equation) {
         let weight = self.volume(ends_on_rim).times(&self.freedom(row, None));
+        fluxes
+            .iter()
+            .filter(|own| own.1)
+            .for_each(|&(line, _, flux)| self.set_rim_apart(row, &weight, line, flux));
         let calculus = &mut *self.chain.calculus;
         let (mut passed, mut whole) = ([Expr::ZERO; AXES.len()], local);
         for (line, has_value, flux) in fluxes {
@@ -140,6 +146,25 @@ impl<'a, 'b> Rows<'a, 'b> {
         }
     }
 
+    /// What the slopes in a `flux` lose to a rim with a value is a part of the terms at the points. It must merge as a wall's loss does.
+    fn set_rim_apart(&mut self, row: usize, weight: &Products, line: Line, flux: Flux) {
+        let (calculus, mut others) = (&mut *self.chain.calculus, Expr::ZERO);
+        let is_staggered = |uses: Uses| uses.any(Uses::STAGGERED[line.axis]);
+        for term in
+            calculus.graph.terms(flux.others, |uses| uses.any(Uses::OPERATOR), |uses| !is_staggered(uses))
+        {
+            if is_staggered(calculus.graph.uses(term.core)) {
+                calculus.graph.accumulate(&mut others, term.factor, term.core);
+            }
+        }
+        let crossing = calculus.across_rim(line, Flux { others, ..flux }, Drift::NONE);
+        for ((column, _), slope) in self.chain.slopes(crossing, None) {
+            let loss = slope.times(weight).times(&self.freedom(column, None));
+            self.put((Part::Point, row, column), -1.0, &loss);
+            self.put((Part::Wall, row, column), 1.0, &loss);
+        }
+    }
+
     /// A rim's correction cancels a part of its exchange, so Φ needs both. The slopes that it reads are taken as given.
     fn add_correction(&mut self, row: usize, rates: &Rates) {
         let correction = rates.correction(self.chain.calculus.graph, row, &self.system.non_negative);
@@ -168,19 +193,6 @@ impl<'a, 'b> Rows<'a, 'b> {
                 slopes[row] = graph.expand("a + if(b, c, 0)", &[slopes[row], is_on, wall.slope]);
             }
         }
-        let mut activity = system.activity;
-        for (axis, end) in ndarray::indices((AXES.len(), 2)) {
-            if let Some(Support::Clamped(_)) = conditions::support(&model.species[row], [axis, end]) {
-                let (is_on, spacing) =
-                    (Boundary::is_on_wall(graph, model, [axis, end]), model.grid.axes[axis].spacing());
-                let bending = graph
-                    .scale(CLAMP * spacing.powi(-4), model.species[row].treatment.symbol.along(row, axis, 4));
-                let bending =
-                    graph.replace(bending, |graph, expr| graph.application(expr).map(|_| Expr::ZERO));
-                slopes[row] = graph.expand("a + if(b, c/d, 0)", &[slopes[row], is_on, bending, capacity]);
-                activity = graph.select(is_on, Expr::ZERO, activity);
-            }
-        }
         let heat = model.species[row].stored_slope(graph);
         let [weight, heat] = [self.chain.products(capacity).times(weight), self.chain.products(heat)];
         for (column, slope) in slopes.into_iter().enumerate() {
@@ -194,21 +206,18 @@ impl<'a, 'b> Rows<'a, 'b> {
             &weight.times(&heat),
         );
         if system.domain.is_some() || system.has_dirichlet_points() || model.species[row].enthalpy.is_some() {
-            let freedom = self.chain.products(activity).times(&self.freedom(row, None)).times(&heat);
+            let freedom = self.chain.products(system.activity).times(&self.freedom(row, None)).times(&heat);
             self.put((Part::Freedom, row, row), 1.0, &freedom);
         }
     }
 
-    /// By index along an `axis`: zero if a wall holds the `unknown` there, and else one. A hinge holds the potentials too.
-    /// A clamp leaves those free, which only a species that is free beside them lets the links show.
+    /// By index along an `axis`: zero if a wall holds the `unknown` there, and else one. A hinge or a clamp holds the potentials too.
     fn free_along(&self, unknown: usize, axis: usize) -> impl Fn(usize) -> f64 + use<> {
         let (system, model) = (self.system, self.chain.calculus.model);
-        let support = |species: usize, end: usize| conditions::support(&model.species[species], [axis, end]);
+        let is_supported =
+            |species: usize, end: usize| conditions::support(&model.species[species], [axis, end]).is_some();
         let holds = [0, 1].map(|end| match unknown.checked_sub(system.species()) {
-            Some(own) => {
-                self.bent[own].iter().any(|&own| matches!(support(own, end), Some(Support::Hinged(_))))
-            }
-            None if matches!(support(unknown, end), Some(Support::Clamped(_))) => false,
+            Some(own) => self.bent[own].iter().any(|&own| is_supported(own, end)),
             None => system.wall(unknown, axis, end).is_some_and(|own| own.is_dirichlet),
         });
         let along = system.grid.axes[axis];
