@@ -2,7 +2,7 @@
 
 /// A remainder shorter than this share of a fixed step is rounding, not a step of its own.
 const SLIVER: f64 = 1e-6;
-const SAFETY: f64 = 0.85;
+const SAFETY: f64 = 0.9;
 /// Growing no faster lets the estimate see each mode of a transient as it decays.
 const MOST_GROWTH: f64 = 5.0;
 /// A step that grows by less is held back by its error.
