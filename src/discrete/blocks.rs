@@ -33,6 +33,7 @@ pub struct Linearisation {
     pub has_potentials: bool,
     /// By axis, whether a wall holds any species.
     pub is_held: [bool; AXES.len()],
+    pub has_value_rim: bool,
     /// By unknown, whether its drift may be taken upwind. That of a fourth-order equation may not.
     pub is_upwind: Vec<bool>,
     /// From the end of a step and its residual, these passes find the change that keeps the conserved sums. It may be empty.
@@ -62,7 +63,7 @@ pub enum Part {
     Weight,
     Mass,
     Point,
-    /// The same for what passes to a point that a wall holds, or to a rim with a value.
+    /// The same for what passes to a point that a wall holds.
     Wall,
     /// At the face that follows each point along an axis.
     Spread(usize),

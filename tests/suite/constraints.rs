@@ -145,6 +145,39 @@ fn newton_finds_the_solution_from_afar_and_says_when_there_is_none() {
 }
 
 #[test]
+fn newton_comes_down_an_exponential_in_few_solves() {
+    // Gouy and Chapman's layer. The first guess is the wall's value.
+    let layer = "species.u={ capacity = 0, diffusion = 1, reaction = '-sinh(u)', boundary.left.value = 6, \
+                 boundary.right.value = '4*atanh(tanh(1.5)*exp(-2))', exact = '4*atanh(tanh(1.5)*exp(-x))', initial = 9 }";
+    let mut run = solve(POISSON, &[layer, "grid={ x = [0, 2], y = [0, 0.1], cells = [160, 8] }"], &cpu());
+    assert!(
+        error(&mut run) < 1e-3 && run.work().node_solves < 400,
+        "{:e}, {:?}",
+        error(&mut run),
+        run.work()
+    );
+}
+
+#[test]
+fn a_nonlinear_drift_leaves_through_a_rim() {
+    let species = "species.u={ capacity = 0, diffusion = 0.2, velocity = ['0.3*u^2 + 0.4', '-0.2*u^2'], reaction = '12 - 6*u', \
+                   initial = '1.5 + x', exact = 2, boundary.edge.derivative = 0 }";
+    let mut run =
+        solve(POISSON, &[species, "grid.cells=16", "grid.domain=hypot(x - 0.51, y - 0.49) < 0.44"], &cpu());
+    assert!(error(&mut run) < 1e-8 && run.work().node_solves < 100, "{:?}", run.work());
+}
+
+#[test]
+fn a_swift_drift_in_a_constraint_takes_more_cycles_and_not_shorter_steps() {
+    let text = "grid = { x = [0, 1], y = [0, 1], cells = 44 }\ntime.end = 1\n\
+                species.c = { capacity = 0, diffusion = 1e-4, velocity = [1, '0.4*sin(3*x)'], reaction = 's - c', \
+                boundary = { left.value = 1, right = 'outflow', y = 'no-flux' } }\n\
+                species.s = { reaction = 'c*exp(-20*(y - 0.5)^2) - s', initial = 0 }";
+    let work = solve(text, &[], &cpu()).work();
+    assert!(work.steps < 50, "{work:?}");
+}
+
+#[test]
 fn cycles_do_not_grow_with_the_grid() {
     let solves = |grid: &[&str]| solve("benches/models/poisson.toml", grid, &cpu()).work().node_solves;
     let [coarse, fine, cube] =

@@ -13,7 +13,7 @@ use crate::kernel::{Kernel, Precision};
 const TRIP_TO_MEMORY: usize = 12;
 const SHARED_LINE: usize = 30;
 const OWN_LINE: usize = 75;
-const MULTIGRID: usize = 700;
+const MULTIGRID: usize = 500;
 /// Starting a pass, whatever the grid.
 const LAUNCH: usize = 20_000;
 /// It has two passes, which each move about twice as much as a stage.

@@ -10,6 +10,7 @@ use crate::discrete::calculus::Calculus;
 use crate::discrete::general::{Planner, Store};
 use crate::discrete::mask::Mask;
 use crate::discrete::rates::Rates;
+use crate::discrete::sides::conditions::has_value_rim;
 use crate::formula::{AXES, Expr, Graph, Node, Unary, Uses, Variable};
 use crate::model::Species;
 use crate::{Model, Result, limits};
@@ -112,6 +113,7 @@ pub fn linearise(system: &mut System, model: &Model, rates: &Rates) -> Result<()
                 .into_iter()
                 .any(|(own, end)| system.wall(own, axis, end).is_some_and(|own| own.is_dirichlet))
         }),
+        has_value_rim: model.species.iter().any(has_value_rim),
         is_upwind: unknowns.iter().map(is_upwind).collect(),
         balance,
         conversion: (conversion, converted),

@@ -12,7 +12,7 @@ use crate::discrete::rates::{Rates, hidden};
 use crate::discrete::sides::{Boundary, conditions};
 use crate::formula::{AXES, Expr, Graph, Symbol, Uses, Variable};
 
-/// A point that only follows the value on a rim must not hold the merged cell that it is a part of.
+/// Points that follow the value on a rim hold their merged cells. Those of a plate would be clamped, so there they count this little.
 const HIDDEN_WEIGHT: f64 = 1e-6;
 
 /// By part, row and column.
@@ -81,9 +81,10 @@ impl<'a, 'b> Rows<'a, 'b> {
     /// In cells.
     pub fn volume(&mut self, ends_on_rim: bool) -> Products {
         let (region, points) = (self.chain.calculus.region(ends_on_rim), 0..self.system.grid.size());
+        let is_plate = ends_on_rim && !self.chain.potentials.is_empty();
         let open = region.map_or(Expr::ONE, |region| {
             let share = |point: usize| {
-                if ends_on_rim && !region.domain.is_inside(point) { HIDDEN_WEIGHT } else { 1.0 }
+                if is_plate && !region.domain.is_inside(point) { HIDDEN_WEIGHT } else { 1.0 }
             };
             self.chain.calculus.graph.field(points.map(|point| share(point) * region.volume(point)).collect())
         });
@@ -96,10 +97,6 @@ impl<'a, 'b> Rows<'a, 'b> {
 
     fn add(&mut self, row: usize, Equation { fluxes, local, ends_on_rim }: Equation) {
         let weight = self.volume(ends_on_rim).times(&self.freedom(row, None));
-        fluxes
-            .iter()
-            .filter(|own| own.1)
-            .for_each(|&(line, _, flux)| self.set_rim_apart(row, &weight, line, flux));
         let calculus = &mut *self.chain.calculus;
         let (mut passed, mut whole) = ([Expr::ZERO; AXES.len()], local);
         for (line, has_value, flux) in fluxes {
@@ -143,25 +140,6 @@ impl<'a, 'b> Rows<'a, 'b> {
                 }
             }
             links.into_iter().for_each(|(column, own)| self.add_links([row, column], axis, own));
-        }
-    }
-
-    /// What the slopes in a `flux` lose to a rim with a value is a part of the terms at the points. It must merge as a wall's loss does.
-    fn set_rim_apart(&mut self, row: usize, weight: &Products, line: Line, flux: Flux) {
-        let (calculus, mut others) = (&mut *self.chain.calculus, Expr::ZERO);
-        let is_staggered = |uses: Uses| uses.any(Uses::STAGGERED[line.axis]);
-        for term in
-            calculus.graph.terms(flux.others, |uses| uses.any(Uses::OPERATOR), |uses| !is_staggered(uses))
-        {
-            if is_staggered(calculus.graph.uses(term.core)) {
-                calculus.graph.accumulate(&mut others, term.factor, term.core);
-            }
-        }
-        let crossing = calculus.across_rim(line, Flux { others, ..flux }, Drift::NONE);
-        for ((column, _), slope) in self.chain.slopes(crossing, None) {
-            let loss = slope.times(weight).times(&self.freedom(column, None));
-            self.put((Part::Point, row, column), -1.0, &loss);
-            self.put((Part::Wall, row, column), 1.0, &loss);
         }
     }
 

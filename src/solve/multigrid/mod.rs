@@ -26,8 +26,6 @@ const LINE_WEIGHT: f64 = 0.8;
 const HIGH_ORDER_SPREADS: [f64; 2] = [1.2, 1.33];
 /// A correction is copied back with a jump at a wall that holds it. Each level makes up for that with this much more loss.
 const WALL_MARGIN: f64 = 1.1;
-/// A rim may lie anywhere in a merged cell, so each level only keeps this share of what is lost to it.
-const RIM_LOSS: f64 = 0.7;
 /// Relaxation alone solves a level on which γ times the stiffness is this or less.
 const MOST_RELAXED: f64 = 1.5;
 /// Where species exchange fast, their slow sum is what is left of entries that cancel. Beyond this `Hλ`, `f32` would lose it.
@@ -144,7 +142,6 @@ impl Multigrid {
             for level in 0..solve.coarsest {
                 let (faces, factor) = match alike[0] {
                     Place::Cells => (None, 1.0),
-                    Place::Walls if !levels.blocks.is_held.contains(&true) => (None, RIM_LOSS),
                     Place::Walls => {
                         (None, WALL_MARGIN * levels.wall_distance(level) / levels.wall_distance(level + 1))
                     }
@@ -198,7 +195,7 @@ impl Multigrid {
     /// most harm where a row has no mass or a side holds it. There a cycle is repeated, the more often the deeper it goes.
     fn repeats(&self, solve: Solve) -> usize {
         let blocks = &self.levels.blocks;
-        let is_delicate = self.has_constraints || blocks.tables.contains(&Place::Walls);
+        let is_delicate = self.has_constraints || blocks.is_held.contains(&true) || blocks.has_value_rim;
         if is_delicate && blocks.unknowns() > blocks.species.len() { (2 * solve.coarsest).max(1) } else { 1 }
     }
 
