@@ -77,8 +77,8 @@ fn a_film_breaks_into_a_drop_and_keeps_its_volume() {
 
 #[test]
 fn steps_grow_freely_once_a_pattern_rests() {
-    let [early, late] =
-        [&["time.end=20", IMPLICIT][..], &[]].map(|own| values(&mut solve_within(PATTERN, own, 1000)));
+    let early = values(&mut solve(PATTERN, &["time={ end = 20, tolerance = 1e-7 }", IMPLICIT], &cpu()));
+    let late = values(&mut solve_within(PATTERN, &[], 1000));
     assert!(distance(&early, &late) < 1e-4 && distance(&late, &[1.0; 65]) > 0.5);
 }
 

@@ -78,7 +78,10 @@ impl Multigrid {
             sides: Sides::new(system, first_scratch),
             has_constraints: (0..levels.blocks.species.len()).any(|own| !levels.blocks.has_mass(own)),
             passes: Runner { first_scratch, time: 0.0 },
-            finest_spread: if system.grid.order > 2 {
+            // On a domain, a fourth derivative is of order 2 throughout.
+            finest_spread: if system.grid.order > 2
+                && !(system.domain.is_some() && levels.blocks.has_potentials)
+            {
                 HIGH_ORDER_SPREADS[usize::from(levels.blocks.has_potentials)]
             } else {
                 1.0
