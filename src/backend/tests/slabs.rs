@@ -132,10 +132,11 @@ fn adaptive_steps_are_those_of_one_process() {
         LINEAR[2],
         GENERAL[0],
         &["species.v.diffusion=1e-3", "species.u.diffusion=1e-3", "time.end=1"],
+        // Too fast for explicit steps, whose long ones would magnify the differences in rounding.
         &[
             WALLS,
-            "species.u.reaction=1e5*(v - u)",
-            "species.v={ reaction = '1e5*(u - v)', initial = 'cos(2*pi*x)*sin(pi*y)' }",
+            "species.u.reaction=1e7*(v - u)",
+            "species.v={ reaction = '1e7*(u - v)', initial = 'cos(2*pi*x)*sin(pi*y)' }",
             "time.end=1",
         ],
         &[WALLS, "grid.domain=abs(x - 0.5 - 0.2*sin(pi*y)) < 0.25", "species.v.diffusion=v", "time.end=1"],

@@ -14,7 +14,7 @@ use crate::time::progress::Effort;
 const NUDGE: f64 = 0.1;
 const MOST_SOLVES: usize = 4;
 /// They stop once they have left the first share of it. Beyond the second, they have too few cycles.
-const LEFT: [f64; 2] = [0.05, 0.3];
+const LEFT: [f64; 2] = [0.05, 0.1];
 /// A check holds for steps up to so many times as long. That fades, as the solution changes the medium.
 const TRUST: f64 = 3.0;
 const FADING: f64 = 0.97;
