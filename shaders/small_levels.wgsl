@@ -1,12 +1,19 @@
 // The part of a cycle that lies on the small levels, in one group. Their vectors stay in workgroup memory.
-// Those levels follow each other from `job.base`, each with FIELDS fields of which the first TABLES are tables.
+// Those levels follow each other from `job.base`, each in bundles of fields of which the first TABLES are tables.
 // Each term is a task on a level, or between it and the next. Its state holds the kind, the shifts and the extent, and its
-// stage time counts the points of the levels before.
+// stage time counts the blocks and the points of the levels before.
 
 var<workgroup> vectors: array<real, ROOM>;
 // For the task's level and for the other: the points before it, and its extent.
 var<private> starts: vec2<u32>;
 var<private> other_extent: vec3<u32>;
+// The first entry of the task's level. A restriction reads no tables.
+var<private> level_entry: u32;
+
+// The entry and the offset of a field's value, on the level that starts at `entry` and has so many `points`.
+fn in_storage(entry: u32, points: u32, field: u32, number: u32) -> vec2<u32> {
+    return vec2(entry + field / BUNDLE * ((BUNDLE * points + BLOCK - 1u) / BLOCK), field % BUNDLE * points + number);
+}
 
 fn among_vectors(start: u32, extent: vec3<u32>, number: u32, point: vec3<u32>) -> u32 {
     return 3u * UNKNOWNS * start + (number - TABLES) * volume(extent) + number_in(extent, point);
@@ -14,7 +21,8 @@ fn among_vectors(start: u32, extent: vec3<u32>, number: u32, point: vec3<u32>) -
 
 fn on_level(number: u32, point: vec3<u32>) -> real {
     if number < TABLES {
-        return load_work(job.base, FIELDS * starts.x + number * volume(task.extent) + number_in(task.extent, point));
+        let place = in_storage(level_entry, volume(task.extent), number, number_in(task.extent, point));
+        return load_work(place.x, place.y);
     }
     return vectors[among_vectors(starts.x, task.extent, number, point)];
 }
@@ -38,13 +46,15 @@ fn begin(term: Term) {
     let scalars = vec3(term.weight, job.gamma, 1.0);
     task = Task(kind, select(fine, coarse, restricts), scalars, vec3(fields, UNKNOWNS), NONE, shifts, vec3(0u), fine);
     other_extent = select(coarse, fine, restricts);
-    starts = term.stage_time + volume(fine) * select(vec2(0u, 1u), vec2(1u, 0u), restricts);
+    level_entry = job.base + (term.stage_time >> 16u);
+    starts = (term.stage_time & 0xffffu) + volume(fine) * select(vec2(0u, 1u), vec2(1u, 0u), restricts);
 }
 
 fn run(group: u32, thread: u32) {
     let points = volume(job.destination_shape.points);
     for (var number = UNKNOWNS * points + thread; number < 2u * UNKNOWNS * points; number += GROUP) {
-        vectors[number] = load_work(job.base, TABLES * points + number);
+        let place = in_storage(job.base, points, TABLES + number / points, number % points);
+        vectors[number] = load_work(place.x, place.y);
     }
     for (var turn = 0u; turn < job.taps; turn++) {
         begin(job.terms[turn]);
@@ -55,6 +65,7 @@ fn run(group: u32, thread: u32) {
     }
     workgroupBarrier();
     for (var number = thread; number < UNKNOWNS * points; number += GROUP) {
-        store_work(job.base, TABLES * points + number, vectors[number]);
+        let place = in_storage(job.base, points, TABLES + number / points, number % points);
+        store_work(place.x, place.y, vectors[number]);
     }
 }

@@ -66,7 +66,7 @@ impl Subject {
     ) -> (Integrator<'static>, Box<dyn GridBackend>) {
         let (mut integrator, needs) = integrator_for(model, precision).unwrap();
         crate::simulation::fit_plan(model, system, &mut integrator);
-        let mut backend = assemble(system, precision, needs, |needs| match self {
+        let mut backend = assemble(system, needs, |needs| match self {
             Self::Reference => Ok(Box::new(Reference::new(system.clone(), needs))),
             Self::Cpu(processor) => cpu::new(system, precision, needs, *processor),
             Self::Gpu(adapter) => Ok(Box::new(Gpu::new(adapter, system, precision, needs, |_| Ok(()))?)),

@@ -2,7 +2,7 @@
 //
 // The host puts these in front: constants such as SPECIES and AXES, and the loads and stores of three arenas.
 // `table` holds what only the host writes; `state` the slots, stages and stage times; and `work` a node solve's own
-// values. Each takes the address of an entry, which should be the same across a group, and an offset within it.
+// values. Each takes an entry, which should be the same across a group, and an offset within it.
 
 // Threads in a group, and points along the side of a tile.
 const GROUP = 256u;

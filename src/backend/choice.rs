@@ -11,7 +11,7 @@ use super::{Device, Driver, GridBackend, Needs, Precision, cpu};
 use crate::discrete::System;
 use crate::formula::{Expr, Uses};
 use crate::memory::require_memory;
-use crate::model::{Lines, Movement};
+use crate::model::{Lines, Movement, Scheme};
 use crate::text::counted;
 use crate::{Error, Model, Result};
 
@@ -94,7 +94,11 @@ fn host_memory(model: &Model) -> f64 {
         let varies = (model.graph.uses(diffusion) | model.graph.uses(velocity)).any(Uses::across(axis));
         let varies = varies || model.domain.is_some();
         // Those of the rate and of the preconditioner, on the host and again in the backend.
-        varies.then_some(if velocity == Expr::ZERO { 2 * model.grid.order } else { 20 })
+        let tables = if velocity == Expr::ZERO { 2 * model.grid.order } else { 20 };
+        // The paper's schemes keep two sets of banded factors, and make a third.
+        let is_banded = model.method.scheme != Scheme::Douglas && model.grid.order > 2;
+        let band = (2 * model.grid.order - 1) * (1 + usize::from(model.grid.axes[axis].periodic));
+        varies.then_some(tables + if is_banded { 3 * band } else { 0 })
     });
     let moving = model.species.iter().filter(|species| species.movement.iter().any(Option::is_some));
     let multigrid = model.domain.as_ref().map_or(0, |domain| domain.active_points() * moving.count());
@@ -156,7 +160,7 @@ pub fn open(model: &Model, system: System, precision: Precision, needs: Needs, r
             Err(Error::input("the reference backend has only f64"))
         }
         Room::Reference => Ok((
-            assemble(&system, precision, needs, |needs| Ok(Box::new(Reference::new(system.clone(), needs))))?,
+            assemble(&system, needs, |needs| Ok(Box::new(Reference::new(system.clone(), needs))))?,
             candidates.hardware("reference", Room::Reference, "plain code".into()),
         )),
     }
@@ -165,11 +169,10 @@ pub fn open(model: &Model, system: System, precision: Precision, needs: Needs, r
 /// The backend for `system` on the device that `open` makes, with the other ranks' slabs and any general terms.
 pub fn assemble(
     system: &System,
-    precision: Precision,
     needs: Needs,
     open: impl FnOnce(Needs) -> Result<Box<dyn Device>>,
 ) -> Result<Box<dyn GridBackend>> {
-    let driver = |needs| Ok(Driver::new(system, precision, with_other_slabs(system, needs, open)?));
+    let driver = |needs| Ok(Driver::new(system, with_other_slabs(system, needs, open)?));
     with_general_terms(system, needs, driver)
 }
 
@@ -195,7 +198,7 @@ impl Candidates<'_> {
 
     fn gpu(&self, adapter: &Adapter) -> Result<Opened> {
         let adapter = &adapter.connected(self.precision)?;
-        let gpu = assemble(self.system, self.precision, self.needs, |needs| {
+        let gpu = assemble(self.system, self.needs, |needs| {
             Ok(Box::new(Gpu::new(adapter, self.system, self.precision, needs, require_memory)?))
         })?;
         let parts = [&*adapter.name, &adapter.description, &adapter.driver].into_iter();
@@ -205,7 +208,7 @@ impl Candidates<'_> {
 
     fn cpu(&self) -> Result<Opened> {
         let processor = cpu::Processor::best_for(self.model, self.precision);
-        let cpu = assemble(self.system, self.precision, self.needs, |needs| {
+        let cpu = assemble(self.system, self.needs, |needs| {
             require_memory(cpu::memory_needed(self.model, self.precision, needs))?;
             cpu::new(self.system, self.precision, needs, processor)
         })?;

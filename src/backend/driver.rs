@@ -6,11 +6,10 @@ use super::device::{Device, Holder, Launch, Phase, Region, Transfer};
 use super::interface::Backend;
 use super::norms::{StepNorms, Total, magnitude};
 use super::profile::{Measure, Sample};
-use super::update::{ExplicitStage, Factorisation, Implicit, Request, Slot, Update};
+use super::update::{ExplicitStage, Factorisation, Implicit, Middle, Request, Slot, Update};
 use crate::Result;
 use crate::discrete::{REACTION, System};
 use crate::formula::{AXES, Expr};
-use crate::kernel::Precision;
 
 /// A backend whose states are fields on a grid.
 pub trait GridBackend: Backend + Send {
@@ -28,14 +27,11 @@ pub struct Driver<D = Box<dyn Device>> {
     pub device: D,
     facts: Facts,
     coarse: Option<Facts>,
-    /// What the norms taken within line solves found, which the next ones report: whether a solve gave up.
-    line_solves: Result<bool>,
 }
 
 /// What it must know of a system.
 #[derive(Clone, Copy)]
 struct Facts {
-    precision: Precision,
     points: usize,
     totals: usize,
     operators: [bool; REACTION + 1],
@@ -47,9 +43,8 @@ struct Facts {
 }
 
 impl Facts {
-    fn new(system: &System, precision: Precision) -> Self {
+    fn new(system: &System) -> Self {
         Self {
-            precision,
             points: system.grid.size(),
             totals: system.passes.totals,
             operators: system.active_operators(),
@@ -63,9 +58,9 @@ impl Facts {
 }
 
 impl<D: BorrowMut<dyn Device>> Driver<D> {
-    pub fn new(system: &System, precision: Precision, device: D) -> Self {
-        let coarse = system.coarsening.as_ref().map(|own| Facts::new(&own.system, precision));
-        Self { device, facts: Facts::new(system, precision), coarse, line_solves: Ok(false) }
+    pub fn new(system: &System, device: D) -> Self {
+        let coarse = system.coarsening.as_ref().map(|own| Facts::new(&own.system));
+        Self { device, facts: Facts::new(system), coarse }
     }
 
     pub fn launch(&mut self, kernels: Launch) {
@@ -82,11 +77,8 @@ impl<D: BorrowMut<dyn Device>> Driver<D> {
     }
 
     fn solve_lines(&mut self, equation: &Implicit) {
-        if self.facts.exact_axes[equation.operator] || !matches!(self.line_solves, Ok(false)) {
-            return equation.newton_step(self);
-        }
-        let precision = self.facts.precision;
-        self.line_solves = equation.iterate(self, precision);
+        let middle = if self.facts.exact_axes[equation.operator] { Middle::Lines } else { Middle::Banded };
+        equation.newton_step(middle, |update| self.apply(update));
     }
 }
 
@@ -100,10 +92,10 @@ impl<D: BorrowMut<dyn Device>> Backend for Driver<D> {
     }
 
     fn apply(&mut self, update: &Update) {
-        let factorisation = update.factorisation.map(|own| Factorisation {
-            is_multigrid: own.gamma > self.facts.least_multigrid_gamma && update.only.is_none(),
-            ..own
-        });
+        let is_long =
+            |own: &Factorisation| own.gamma > self.facts.least_multigrid_gamma && update.only.is_none();
+        let factorisation = (update.factorisation)
+            .map(|own| if is_long(&own) { Factorisation { middle: Middle::Multigrid, ..own } } else { own });
         self.device.borrow_mut().update(&Update { factorisation, ..*update }, Phase::Whole);
     }
 
@@ -123,9 +115,7 @@ impl<D: BorrowMut<dyn Device>> Backend for Driver<D> {
     }
 
     fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {
-        let norms = self.device.borrow_mut().norms(slot, floor, None)?;
-        let has_failed = std::mem::replace(&mut self.line_solves, Ok(false))?;
-        Ok(StepNorms { newton_failed: has_failed || norms.newton_failed, ..norms })
+        self.device.borrow_mut().norms(slot, floor, None)
     }
 
     fn upload(&mut self, slot: Slot, species: usize, field: &[f64]) {
@@ -146,7 +136,7 @@ impl<D: BorrowMut<dyn Device>> Backend for Driver<D> {
 impl<D: BorrowMut<dyn Device> + Send> GridBackend for Driver<D> {
     fn coarse(&mut self) -> Option<Driver<&mut (dyn Device + 'static)>> {
         let (device, facts) = self.device.borrow_mut().coarse().zip(self.coarse)?;
-        Some(Driver { device, facts, coarse: None, line_solves: Ok(false) })
+        Some(Driver { device, facts, coarse: None })
     }
 }
 

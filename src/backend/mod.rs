@@ -1,5 +1,6 @@
 //! Where fields live and the arithmetic is done. The integrator sees only [`Backend`].
 
+mod banded;
 mod choice;
 pub mod cpu;
 mod device;
@@ -7,7 +8,6 @@ mod driver;
 mod general;
 mod general_terms;
 pub mod gpu;
-mod implicit;
 mod interface;
 mod level_task;
 mod lowering;
@@ -37,7 +37,8 @@ pub use norms::{MOST_TALLIES, Norms, StepNorms, Total, magnitude, relative_dista
 pub use profile::{Measure, Sample, YARDSTICK};
 pub use trial::agreement_bound;
 pub use update::{
-    ExplicitStage, Factorisation, Implicit, MOST_TERMS, Needs, PassSetting, Rate, Request, Slot, Update,
+    ExplicitStage, Factorisation, Implicit, MOST_TERMS, Middle, Needs, PassSetting, Rate, Request, Slot,
+    Update,
 };
 
 pub use crate::kernel::Precision;

@@ -22,7 +22,7 @@ pub struct Needs {
     /// How many different times, and values of γ, a step comes back to.
     pub times: usize,
     pub gammas: usize,
-    /// Whether it solves for the reaction alone.
+    /// Whether it solves exactly for each operator alone.
     pub newton: bool,
     pub is_coarse: bool,
 }
@@ -53,13 +53,23 @@ pub struct Factorisation {
     pub walls_from: Option<f64>,
     /// Whether coefficients that Φ only bounds count at their least, and not at their largest.
     pub takes_least: bool,
-    /// Whether multigrid stands in for all the line solves. The [driver](super::Driver) decides that.
-    pub is_multigrid: bool,
+    pub middle: Middle,
+}
+
+/// The solves between the two kernels of an update. The [driver](super::Driver) chooses them.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Middle {
+    /// Tridiagonal ones along each axis in turn.
+    Lines,
+    /// Along the update's only axis, with the rate's own bands.
+    Banded,
+    /// For all axes at once.
+    Multigrid,
 }
 
 impl Factorisation {
     pub fn new(gamma: f64, time: f64) -> Self {
-        Self { gamma, line_gamma: gamma, time, walls_from: None, takes_least: false, is_multigrid: false }
+        Self { gamma, line_gamma: gamma, time, walls_from: None, takes_least: false, middle: Middle::Lines }
     }
 }
 
@@ -139,12 +149,17 @@ impl Update<'_> {
 
     /// The γ with which multigrid stands in for all the line solves, if it does.
     pub fn multigrid_gamma(&self) -> Option<f64> {
-        self.factorisation.filter(|own| own.is_multigrid).map(|own| own.gamma)
+        self.factorisation.filter(|own| own.middle == Middle::Multigrid).map(|own| own.gamma)
     }
 
-    /// Its factorisation, if that has line solves.
+    /// The axis and the factorisation of its banded solves, if it has those.
+    pub fn banded(&self) -> Option<(usize, Factorisation)> {
+        self.only.zip(self.factorisation).filter(|own| own.1.middle == Middle::Banded)
+    }
+
+    /// Its factorisation, if that has tridiagonal solves.
     pub fn by_lines(&self) -> Option<Factorisation> {
-        self.factorisation.filter(|own| !own.is_multigrid)
+        self.factorisation.filter(|own| own.middle == Middle::Lines)
     }
 
     /// The time of the wall values that `rate` sees.
@@ -197,6 +212,21 @@ pub struct Implicit {
     /// Where iteration starts. It also gives the Dirichlet points.
     pub guess: Slot,
     pub target: Slot,
+}
+
+impl Implicit {
+    /// Gives `apply` one Newton step. That solves the equation if the operator is linear and the `middle` exact.
+    pub fn newton_step(&self, middle: Middle, apply: impl FnOnce(&Update)) {
+        apply(&Update {
+            differences: &[(1.0, self.right_side)],
+            rates: &[Rate { weight: self.gamma, time: self.time, slot: self.guess }],
+            only: Some(self.operator),
+            factorisation: Some(Factorisation { middle, ..Factorisation::new(self.gamma, self.time) }),
+            base: Some(self.guess),
+            target: Some(self.target),
+            ..Update::default()
+        });
+    }
 }
 
 /// All that is asked of the points beside updates.

@@ -20,7 +20,7 @@ pub fn execute(terminal: &Terminal) -> Result<()> {
             if adapter.has(Precision::F64) { "f64 and f32" } else { "f32 only" },
             limits.max_storage_buffers_per_shader_stage,
             bytes(limits.max_storage_buffer_binding_size as f64),
-            bytes(adapter.capacity(if adapter.has(Precision::F64) { Precision::F64 } else { Precision::F32 }) as f64),
+            bytes(adapter.capacity() as f64),
             limits.max_compute_invocations_per_workgroup,
             bytes(limits.max_compute_workgroup_storage_size.into()),
         ))

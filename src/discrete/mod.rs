@@ -17,6 +17,7 @@ mod cuts;
 mod frozen;
 pub mod general;
 mod growth;
+mod line_matrix;
 mod linearisation;
 mod mask;
 mod masking;
@@ -40,6 +41,7 @@ mod tests;
 mod transport;
 mod waves;
 
+pub use line_matrix::{LineMatrix, PACK};
 pub use own_equations::OwnEquations;
 pub use preconditioner::Preconditioner;
 pub use resolution::unresolved_formulas;

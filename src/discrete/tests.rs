@@ -332,7 +332,7 @@ fn a_wave_diffuses_with_order_four_up_to_the_walls_of_the_coarse_grid() {
         let system = System::on(&model.mirrored_on(model.grid), &mut Vec::new()).unwrap();
         let needs = integrator_for(&model, Precision::F64).unwrap().1;
         let device: Box<dyn Device> = Box::new(Reference::new(system.clone(), needs));
-        let (mut backend, number) = (Driver::new(&system, Precision::F64, device), 3.0 * PI / cells as f64);
+        let (mut backend, number) = (Driver::new(&system, device), 3.0 * PI / cells as f64);
         let wave: Vec<f64> = (0..=cells).map(|index| (number * index as f64).cos()).collect();
         backend.upload(Slot(0), 0, &wave);
         let rates = [Rate { weight: 0.5 / number.powi(2), time: 0.0, slot: Slot(0) }];

@@ -6,4 +6,5 @@ pub mod csr;
 pub mod multigrid;
 pub mod null_space;
 pub mod partition;
+pub mod skyline;
 pub mod sparse;

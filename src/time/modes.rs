@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use crate::Result;
-use crate::backend::{Backend, Request, Slot, StepNorms, Update, magnitude, size};
+use crate::backend::{Backend, Middle, Request, Slot, StepNorms, Update, magnitude, size};
 use crate::discrete::REACTION;
 use crate::model::Method;
 use crate::time::{self, Slots, Step};
@@ -68,7 +68,7 @@ impl<const OPERATORS: usize> Backend for Modes<'_, OPERATORS> {
 
     fn run(&mut self, request: Request) {
         let Request::Solve(equation) = request else { return };
-        equation.newton_step(self);
+        equation.newton_step(Middle::Lines, |update| self.apply(update));
     }
 
     fn norms(&mut self, slot: Slot, floor: f64) -> Result<StepNorms> {

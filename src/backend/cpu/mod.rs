@@ -4,6 +4,7 @@
 //! is two passes over memory: a kernel with the solves of its [`lines`] along x, and then those along y. 3D takes a third.
 //! Each value is computed by the same operations whichever thread gets it, so results do not depend on the thread count.
 
+mod banded;
 mod compiler;
 mod device;
 mod hierarchy;

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::banded::Banded;
 use super::compiler::Target;
 use super::hierarchy::Hierarchy;
 use super::lines::Lines;
@@ -13,6 +14,7 @@ use super::schedule::{Engine, Filled, Sweep, Task, groups};
 use super::transfer::Transfers;
 use super::vector::Real;
 use crate::Result;
+use crate::backend::banded::BandedLines;
 use crate::backend::lowering::{Call, Extras, Outcome, Recipe};
 use crate::backend::{
     ExplicitStage, LevelTask, Levels, Needs, Request, Sample, Slot, StepNorms, Total, Update, magnitude,
@@ -22,6 +24,7 @@ use crate::discrete::{LazyMultigrid, System};
 pub struct Cpu<T: Real> {
     pub engine: Engine,
     pub lines: Lines,
+    banded: Vec<Banded<T>>,
     pub layout: Layout,
     pub slots: Arrays<T>,
     /// δ between the passes.
@@ -66,6 +69,7 @@ impl<T: Real> Cpu<T> {
         Ok(Self {
             engine: Engine::new(system, layout, T::PRECISION, target, needs.times)?,
             lines: Lines::new::<T>(system, layout, needs, target)?,
+            banded: BandedLines::all(system, needs).into_iter().map(Banded::new).collect(),
             slots: Arrays::new(needs.slots, layout.state_length())?,
             change: Memory::new(layout.state_length())?,
             cycle: None,
@@ -137,6 +141,10 @@ impl<T: Real> Cpu<T> {
                 .into_iter()
                 .for_each(|(gamma, others)| cycle.run(gamma, others, &mut self.change));
             return Some("multigrid");
+        } else if let Some((axis, factorisation)) = update.banded() {
+            let along = self.banded.iter_mut().filter(|own| own.lines.matrix.axis == axis);
+            along.for_each(|own| own.solve(factorisation, &self.layout, &mut self.change));
+            return Some("banded solve");
         }
         self.lines.along_middle(update, &mut self.change);
         (self.layout.last_axis() == 2).then_some("y solve")

@@ -102,13 +102,13 @@ impl Adapter {
         let storage = self.limits.max_storage_buffers_per_shader_stage - 1;
         storage
             .min(self.limits.max_buffers_and_acceleration_structures_per_shader_stage.saturating_sub(3))
-            .min(64)
+            .min(128)
             .into()
     }
 
     /// The most that kernels can address. The card's memory may be less: wgpu does not report it.
-    pub fn capacity(&self, precision: Precision) -> u64 {
-        (self.page_bytes() * self.most_pages()).min(u64::from(u32::MAX - 1) * precision.bytes() as u64)
+    pub fn capacity(&self) -> u64 {
+        self.page_bytes() * self.most_pages()
     }
 }
 

@@ -1,6 +1,13 @@
-//! Hands out the device's memory. Addresses and lengths count reals.
+//! Hands out the device's memory in *entries*. Addresses and lengths count reals.
 
 use ndarray::ArcArray2;
+
+/// Entries start on a fresh cache line, and are numbered by such blocks. So 32 bits name any on a card.
+pub const BLOCK: usize = 32;
+
+pub fn address(entry: u32) -> usize {
+    entry as usize * BLOCK
+}
 
 /// A range of addresses with bindings of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,14 +48,16 @@ pub struct Memory {
     arenas: [Pages; 3],
     /// Whether to fill every page, and not only with whole entries.
     is_packed: bool,
-    /// What goes into the tables, each to its address row by row.
+    /// The length of the longest entry.
+    longest: usize,
+    /// What goes into the tables, each to its entry row by row.
     pub constants: Vec<(u32, ArcArray2<f64>)>,
 }
 
 impl Memory {
     pub fn new(page_length: usize, is_packed: bool) -> Self {
         let empty = Pages { page_length, lengths: vec![0], straddles: false };
-        Self { arenas: [(); 3].map(|()| empty.clone()), is_packed, constants: Vec::new() }
+        Self { arenas: [(); 3].map(|()| empty.clone()), is_packed, longest: 0, constants: Vec::new() }
     }
 
     /// In the order of their bindings.
@@ -76,12 +85,12 @@ impl Memory {
 
     /// Whether kernels can address it all, with so many buffers.
     pub fn fits(&self, most_pages: u64) -> bool {
-        self.pages() as u64 <= most_pages && self.arenas.iter().all(|pages| pages.end() < u32::MAX as usize)
+        self.pages() as u64 <= most_pages && self.longest < u32::MAX as usize
     }
 
     pub fn entry(&mut self, arena: Arena, length: usize) -> u32 {
-        // Rounding up starts each entry on a fresh cache line.
-        let (pages, length) = (&mut self.arenas[arena as usize], length.next_multiple_of(32));
+        self.longest = self.longest.max(length);
+        let (pages, length) = (&mut self.arenas[arena as usize], length.next_multiple_of(BLOCK));
         let (page_length, last) = (pages.page_length, pages.lengths.len() - 1);
         if pages.lengths[last] + length > page_length {
             match length <= page_length && !self.is_packed {
@@ -93,7 +102,7 @@ impl Memory {
         let used = pages.lengths.pop().unwrap_or_default() + length;
         let full = used.saturating_sub(1) / page_length;
         pages.lengths.extend(std::iter::repeat_n(page_length, full).chain([used - full * page_length]));
-        address as u32
+        (address / BLOCK) as u32
     }
 
     pub fn entries(&mut self, arena: Arena, count: usize, length: usize) -> Vec<u32> {

@@ -12,11 +12,11 @@ impl Gpu {
             staged: [key as u32, (key >> 32) as u32, 0],
             gamma: real(gamma, self.precision),
             base: self.plan.totals.0,
-            destination: self.address(target),
+            destination: self.entry(target),
             report: STATUS_HEADER as u32 + self.species(),
             ..Job::default()
         };
-        job.terms.iter_mut().zip(sources).for_each(|(term, slot)| term.state = self.address(Some(slot)));
+        job.terms.iter_mut().zip(sources).for_each(|(term, slot)| term.state = self.entry(Some(slot)));
         match recipe {
             Recipe::Newton => self.on_points(Kernel::Newton, job, 1),
             Recipe::Walls => self.on_walls(Kernel::Dirichlet, job),

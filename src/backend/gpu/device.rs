@@ -1,6 +1,6 @@
 //! The GPU as a [`Device`].
 
-use super::arena::Arena;
+use super::arena::{Arena, address};
 use super::kernel::Kernel;
 use super::profile::Profiler;
 use super::records::{Job, MOST_AXES, NEWTON_FAILED, NONE, STATUS_HEADER, Shape, real, size_from_key};
@@ -15,24 +15,24 @@ use crate::backend::{
 
 impl Gpu {
     /// Its arena, its first address, the shape of its rows, and how many values it has.
-    fn locate(&self, region: Region) -> (Arena, u32, Shape, usize) {
+    fn locate(&self, region: Region) -> (Arena, usize, Shape, usize) {
         let (holder, field, points) = match region {
             Region::Points { holder, field, points } => (holder, field, points),
             Region::Totals(own) => {
-                let start = self.plan.totals.0 + 3 * own.start as u32;
+                let start = address(self.plan.totals.0) + 3 * own.start;
                 return (Arena::State, start, Shape::new([1; MOST_AXES]), 3 * own.len());
             }
         };
-        let (shape, offset) = (self.plan.model.shape, (field * self.plan.model.shape.length()) as u32);
+        let (shape, offset) = (self.plan.model.shape, field * self.plan.model.shape.length());
         let (arena, start, shape) = match holder {
-            Holder::State(slot) => (Arena::State, self.address(Some(slot)) + offset, shape),
-            Holder::Change => (Arena::Work, self.plan.model.change + offset, shape),
+            Holder::State(slot) => (Arena::State, address(self.entry(Some(slot))) + offset, shape),
+            Holder::Change => (Arena::Work, address(self.plan.model.change) + offset, shape),
             Holder::Level(level) => {
                 let levels = self.plan.levels.as_ref().expect("there are levels");
                 (Arena::Work, levels.address(level, field), levels.shape(level))
             }
         };
-        (arena, start + shape.place(points.start) as u32, shape, points.len())
+        (arena, start + shape.place(points.start), shape, points.len())
     }
 
     /// The part of a cycle that lies on the small levels takes one dispatch.
@@ -45,7 +45,7 @@ impl Gpu {
                 continue;
             }
             for &task in alike {
-                let job = levels.job_for(task, self.precision, |own| self.address(Some(own.slot)));
+                let job = levels.job_for(task, self.precision, |own| self.entry(Some(own.slot)));
                 self.dispatch(Kernel::Levels, job, 1);
             }
         }
@@ -59,7 +59,10 @@ impl Device for Gpu {
             Launch::Stages(stages, _) => take_in_turn(self, stages),
             Launch::Levels(tasks) => self.work_on_levels(tasks),
             Launch::Scalars(all) => {
-                self.plan.levels.iter().for_each(|own| self.stream().write(Arena::Work, own.scalars, all));
+                self.plan
+                    .levels
+                    .iter()
+                    .for_each(|own| self.stream().write(Arena::Work, address(own.scalars), all));
             }
             Launch::Tally => self.tallies += 1,
             Launch::Media(media) => {
@@ -67,7 +70,7 @@ impl Device for Gpu {
             }
             Launch::Yardstick(slots) => {
                 let ([source, destination], gamma) =
-                    (slots.map(|slot| self.address(Some(slot))), real(1e-9, self.precision));
+                    (slots.map(|slot| self.entry(Some(slot))), real(1e-9, self.precision));
                 self.on_points(Kernel::Axpy, Job { gamma, source, destination, ..Job::default() }, 1);
             }
         }
@@ -84,7 +87,7 @@ impl Device for Gpu {
 
     fn transfer(&mut self, transfer: Transfer) {
         let Some(Coarse { backend, transfers }) = self.coarse.as_deref() else { return };
-        let (fine, coarse) = (|slot| self.address(Some(slot)), |slot| backend.address(Some(slot)));
+        let (fine, coarse) = (|slot| self.entry(Some(slot)), |slot| backend.entry(Some(slot)));
         let (jobs, [source, base, destination]) = match transfer {
             Transfer::Restrict { from, to } => (&transfers.restriction, [fine(from), NONE, coarse(to)]),
             Transfer::Prolong { from, base, target } => {
@@ -109,8 +112,10 @@ impl Device for Gpu {
     }
 
     fn norms(&mut self, slot: Slot, floor: f64, firsts: Option<&[f64]>) -> Result<StepNorms> {
-        firsts.into_iter().for_each(|all| self.stream().write(Arena::State, self.plan.partials, all));
-        let (source, base) = (self.address(Some(slot)), firsts.map_or(NONE, |_| self.plan.partials));
+        firsts
+            .into_iter()
+            .for_each(|all| self.stream().write(Arena::State, address(self.plan.partials), all));
+        let (source, base) = (self.entry(Some(slot)), firsts.map_or(NONE, |_| self.plan.partials));
         let (gamma, species) = (real(floor, self.precision), self.species());
         let job = Job { source, base, gamma, report: STATUS_HEADER as u32, ..Job::default() };
         self.on_tiles(Kernel::Sizes, job, species);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::arena::{Arena, Memory};
+use super::arena::{Arena, Memory, address};
 use super::records::{GROUP, Job, NONE, Shape, Term, real};
 use super::wgsl;
 use crate::Result;
@@ -27,20 +27,15 @@ enum Kind {
 pub struct StoredLevels {
     levels: Levels,
     /// By level and bundle.
-    addresses: Vec<Vec<u32>>,
+    entries: Vec<Vec<u32>>,
     pub scalars: u32,
-    /// The first of the small levels, which lie in one entry.
+    /// The first of the small levels, whose entries follow each other.
     pub small: usize,
 }
 
 /// So many fields lie together, so that a job's terms can name them all.
 fn bundle(levels: &Levels) -> usize {
     levels.count(0, true).div_ceil(2 * MOST_TERMS)
-}
-
-/// The fields of a coarser level, in whole bundles.
-fn fields(levels: &Levels) -> usize {
-    levels.count(1, true).next_multiple_of(bundle(levels))
 }
 
 /// The WGSL of `sweep` for each of the two kernels, and about the operations in its longest case.
@@ -67,9 +62,8 @@ pub fn sweeps(levels: Option<Levels>, precision: Precision) -> Result<([String; 
         cases.push((number, text + &String::from_iter(stores)));
         cost = cost.max(kernel.cost() as u64);
     }
-    let counts = levels
-        .map_or([1; 4], |own| [bundle(&own), fields(&own), own.blocks.tables.len(), own.blocks.unknowns()]);
-    let constants = ["BUNDLE", "FIELDS", "TABLES", "UNKNOWNS"]
+    let counts = levels.map_or([1; 3], |own| [bundle(&own), own.blocks.tables.len(), own.blocks.unknowns()]);
+    let constants = ["BUNDLE", "TABLES", "UNKNOWNS"]
         .into_iter()
         .zip(counts)
         .chain([("ROOM", SHARED_BYTES / precision.bytes())]);
@@ -86,7 +80,7 @@ impl StoredLevels {
         let (bundle, end) = (bundle(&levels), levels.last() + 1);
         let mut own = Self {
             scalars: memory.entry(Arena::Work, levels.scalars()),
-            addresses: Vec::new(),
+            entries: Vec::new(),
             small: end,
             levels,
         };
@@ -98,15 +92,9 @@ impl StoredLevels {
         // Slabs renew their ghosts after each task, and lines need more vectors.
         let may_fuse = !own.levels.is_slab() && !own.levels.blocks.relaxes_lines;
         own.small = (1..end).find(fits).filter(|_| may_fuse).unwrap_or(end);
-        let together = memory.entry(Arena::Work, fields(&own.levels) * own.points(own.small..end)) as usize;
-        own.addresses = Vec::from_iter((0..end).map(|level| {
-            let (count, length) =
-                (own.levels.count(level, true).div_ceil(bundle), bundle * own.shape(level).length());
-            if level < own.small {
-                return memory.entries(Arena::Work, count, length);
-            }
-            let start = together + fields(&own.levels) * own.points(own.small..level);
-            (0..count).map(|number| (start + number * length) as u32).collect()
+        own.entries = Vec::from_iter((0..end).map(|level| {
+            let count = own.levels.count(level, true).div_ceil(bundle);
+            memory.entries(Arena::Work, count, bundle * own.shape(level).length())
         }));
         own
     }
@@ -131,9 +119,9 @@ impl StoredLevels {
         Shape::new(self.levels.extent(level).map(|own| own as u32))
     }
 
-    pub fn address(&self, level: usize, field: usize) -> u32 {
+    pub fn address(&self, level: usize, field: usize) -> usize {
         let bundle = bundle(&self.levels);
-        self.addresses[level][field / bundle] + (field % bundle * self.shape(level).length()) as u32
+        address(self.entries[level][field / bundle]) + field % bundle * self.shape(level).length()
     }
 
     /// A thread for each point of a `level`. The job's terms name its fields, and those of an `other`.
@@ -146,12 +134,12 @@ impl StoredLevels {
             source_shape,
             ..Job::default()
         };
-        job.terms.iter_mut().zip(&self.addresses[level]).for_each(|(term, &own)| term.state = own);
-        job.terms.iter_mut().zip(&self.addresses[other]).for_each(|(term, &own)| term.stage_time = own);
+        job.terms.iter_mut().zip(&self.entries[level]).for_each(|(term, &own)| term.state = own);
+        job.terms.iter_mut().zip(&self.entries[other]).for_each(|(term, &own)| term.stage_time = own);
         job
     }
 
-    /// `state` gives the address of the state that an exchange names.
+    /// `state` gives the entry of the state that an exchange names.
     pub fn job_for(&self, task: LevelTask, precision: Precision, state: impl Fn(Exchange) -> u32) -> Job {
         let exchange = |kind: Kind, own @ Exchange { species, field, factor, times, .. }: Exchange| {
             let (planes, first) = self.levels.in_states();
@@ -206,7 +194,7 @@ impl StoredLevels {
 
     /// For the `tasks` of a cycle from the first of the small levels.
     pub fn job_for_small(&self, tasks: &[LevelTask], precision: Precision) -> Job {
-        let (base, destination_shape) = (self.address(self.small, 0), self.shape(self.small));
+        let (base, destination_shape) = (self.entries[self.small][0], self.shape(self.small));
         let mut job =
             Job { base, destination_shape, source: self.scalars, taps: tasks.len() as u32, ..Job::default() };
         for (term, task) in job.terms.iter_mut().zip(tasks) {
@@ -223,8 +211,8 @@ impl StoredLevels {
             let along = |axis: usize| {
                 self.shape(level).points[axis] << (8 * axis) | (shifts[axis] as u32) << (24 + axis)
             };
-            let (state, stage_time) =
-                (kind << 28 | (0..3).map(along).sum::<u32>(), self.points(self.small..level) as u32);
+            let state = kind << 28 | (0..3).map(along).sum::<u32>();
+            let stage_time = (self.entries[level][0] - base) << 16 | self.points(self.small..level) as u32;
             *term = Term { weight: real(weight, precision), state, stage_time };
         }
         job

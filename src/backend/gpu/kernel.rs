@@ -11,6 +11,7 @@ pub enum Kernel {
     Chain,
     Lines,
     Commit,
+    Banded,
     Multigrid,
     Levels,
     SmallLevels,
@@ -35,13 +36,14 @@ const PASS_COST: u64 = 100;
 pub const PASSES_IN_A_KERNEL: usize = 16;
 
 impl Kernel {
-    pub const ALL: [Self; 20] = [
+    pub const ALL: [Self; 21] = [
         Self::Stages,
         Self::RightSide,
         Self::Explicit,
         Self::Chain,
         Self::Lines,
         Self::Commit,
+        Self::Banded,
         Self::Multigrid,
         Self::Levels,
         Self::SmallLevels,
@@ -76,6 +78,7 @@ impl Kernel {
                 let (points, axis) = (model.shape.points[job.axis as usize], model.axes[job.axis as usize]);
                 group * PASS_COST * u64::from(points.div_ceil(TILE * axis.chunks) + axis.chunks.ilog2())
             }
+            Self::Banded => group * PASS_COST * u64::from(job.taps),
             Self::Multigrid => group * (PASS_COST / 4 + 8 * u64::from(job.taps)),
             Self::Levels => group * (PASS_COST * u64::from(1 + job.taps) + sweep),
             Self::SmallLevels => group * u64::from(job.taps) * (PASS_COST + sweep),

@@ -2,6 +2,7 @@
 
 mod adapter;
 mod arena;
+mod banded;
 mod call;
 mod connection;
 mod device;
@@ -41,6 +42,7 @@ use self::plan::Plan;
 use self::records::{GROUP, Job, NONE};
 use self::stream::{Dispatch, Stream};
 use self::transfer::Transfers;
+use super::banded::BandedLines;
 use super::recent::Recent;
 use super::{Precision, Slot};
 use crate::discrete::LazyMultigrid;
@@ -55,6 +57,7 @@ pub struct Gpu {
     grid: usize,
     plan: Plan,
     factors: StoredFactors,
+    banded: Vec<BandedLines>,
     coarse: Option<Box<Coarse>>,
     precision: Precision,
     reacts: bool,
@@ -81,7 +84,7 @@ impl Gpu {
         self.plan.model.species
     }
 
-    fn address(&self, slot: Option<Slot>) -> u32 {
+    fn entry(&self, slot: Option<Slot>) -> u32 {
         slot.map_or(NONE, |slot| self.plan.slots[slot.0])
     }
 

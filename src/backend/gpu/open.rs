@@ -4,6 +4,7 @@ use std::sync::{Arc, Mutex};
 
 use super::adapter::Adapter;
 use super::arena::{Arena, Memory};
+use super::banded::StoredBands;
 use super::factors::StoredFactors;
 use super::hierarchy::StoredLevels;
 use super::kernel::Kernel;
@@ -15,6 +16,7 @@ use super::source::Sources;
 use super::stream::Stream;
 use super::transfer::Transfers;
 use super::{Coarse, Gpu};
+use crate::backend::banded::BandedLines;
 use crate::backend::lowering::Levels;
 use crate::backend::recent::Recent;
 use crate::backend::{Needs, Precision};
@@ -34,19 +36,15 @@ const BATCH_BUDGET: u64 = 1 << 33;
 /// Refuses a grid whose fields alone are more than `adapter` can address.
 pub fn check_grid(grid: &Grid, fields: usize, precision: Precision, adapter: &Adapter) -> Result<()> {
     let needed = grid.size() as f64 * (fields * precision.bytes()) as f64;
-    if needed > adapter.capacity(precision) as f64 {
-        Err(too_large(needed, precision, adapter))
-    } else {
-        Ok(())
-    }
+    if needed > adapter.capacity() as f64 { Err(too_large(needed, adapter)) } else { Ok(()) }
 }
 
-fn too_large(needed: f64, precision: Precision, adapter: &Adapter) -> Error {
+fn too_large(needed: f64, adapter: &Adapter) -> Error {
     Error::input(format!(
         "the grid is too large for {}: it needs {} of memory, and the adapter can address {}, in {} buffers",
         adapter.name,
         bytes(needed),
-        bytes(adapter.capacity(precision) as f64),
+        bytes(adapter.capacity() as f64),
         adapter.most_pages()
     ))
 }
@@ -57,6 +55,7 @@ pub struct Design<'a> {
     lattice: Lattice<'a>,
     needs: Needs,
     levels: Option<Levels>,
+    banded: Vec<BandedLines>,
     pub sources: Sources,
 }
 
@@ -65,6 +64,7 @@ impl<'a> Design<'a> {
         Ok(Self {
             sources: Sources::new(system, &lattice, precision)?,
             levels: Levels::new(system),
+            banded: BandedLines::all(system, needs),
             system,
             lattice,
             needs,
@@ -102,6 +102,7 @@ impl<'a> Design<'a> {
         let Passes { list, totals, .. } = &self.system.passes;
         (plan.passes, plan.totals) = (list.clone(), (memory.entry(Arena::State, 3 * totals), *totals));
         plan.levels = self.levels.clone().map(|own| StoredLevels::new(own, *precision, memory));
+        plan.bands = self.banded.iter().map(|own| StoredBands::new(own, *precision, memory)).collect();
         plan
     }
 
@@ -110,6 +111,7 @@ impl<'a> Design<'a> {
         let is_used = |kernel: &Kernel| match kernel {
             Kernel::Stages => plan.forms.iter().any(|own| own.stored > 0),
             Kernel::Lines => plan.axes > 1,
+            Kernel::Banded => !plan.bands.is_empty(),
             Kernel::Multigrid => false,
             Kernel::Levels => plan.levels.is_some(),
             Kernel::SmallLevels => plan.levels.as_ref().is_some_and(StoredLevels::has_small),
@@ -128,7 +130,7 @@ impl<'a> Design<'a> {
 
     /// Adds the grid to the device of `stream`.
     fn build(self, plan: Plan, stream: &Arc<Mutex<Stream>>) -> Result<Gpu> {
-        let (kernels, Self { system, lattice, needs, mut sources, .. }) = (self.kernels(&plan), self);
+        let (kernels, Self { system, lattice, needs, banded, mut sources, .. }) = (self.kernels(&plan), self);
         let (signals, formula_cost) = (
             sources.formulas.signals.clone(),
             [sources.formulas.cost, sources.formulas.transports.cost as u64, sources.sweeps.1],
@@ -142,6 +144,7 @@ impl<'a> Design<'a> {
             precision: device.precision,
             plan,
             factors: StoredFactors::new(system, &lattice, needs.gammas),
+            banded,
             coarse: None,
             reacts: system.active_operators()[REACTION],
             signals,
@@ -200,7 +203,7 @@ impl Gpu {
             if memory.fits(adapter.most_pages()) {
                 Ok((memory, plan, coarse, needed))
             } else {
-                Err(too_large(needed, precision, adapter))
+                Err(too_large(needed, adapter))
             }
         };
         let (memory, mut plan, coarse_plan, needed) = lay_out(false).or_else(|_| lay_out(true))?;
@@ -232,7 +235,7 @@ impl Gpu {
         let [needed, added] =
             [0, before].map(|own| ((device.memory.length() - own) * self.precision.bytes()) as f64);
         if !device.memory.fits(device.adapter.most_pages()) {
-            return Err(too_large(needed, self.precision, &device.adapter));
+            return Err(too_large(needed, &device.adapter));
         } else if device.adapter.shares_memory {
             require_memory(added)?;
         }

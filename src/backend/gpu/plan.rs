@@ -3,6 +3,7 @@
 use bytemuck::Zeroable;
 
 use super::arena::{Arena, Memory};
+use super::banded::StoredBands;
 use super::factors::LINE_LENGTH;
 use super::formulas::Formulas;
 use super::hierarchy::StoredLevels;
@@ -28,6 +29,7 @@ pub struct Plan {
     /// Room for three reals from each of `GROUP` groups.
     pub partials: u32,
     pub levels: Option<StoredLevels>,
+    pub bands: Vec<StoredBands>,
     pub passes: Vec<Pass>,
     /// Their address and their count.
     pub totals: (u32, usize),
@@ -76,6 +78,7 @@ impl Plan {
             partials: memory.entry(Arena::State, 3 * GROUP as usize),
             slots: memory.entries(Arena::State, needs.slots, species * shape.length()),
             levels: None,
+            bands: Vec::new(),
             passes: Vec::new(),
             totals: (NONE, 0),
             forms: formulas.transports.forms.clone(),

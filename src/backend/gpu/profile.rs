@@ -152,6 +152,7 @@ fn name(Dispatch { kernel, job, .. }: &Dispatch) -> &'static str {
         Kernel::Commit if job.axis == 2 => "z solve, update",
         Kernel::Commit => "y solve, update",
         Kernel::Multigrid | Kernel::Levels | Kernel::SmallLevels => "multigrid",
+        Kernel::Banded => "banded solve",
         Kernel::Sums => "sums",
         Kernel::Sizes | Kernel::Total | Kernel::Receipt | Kernel::SelfTest => "norms",
         Kernel::Walls | Kernel::Dirichlet => "walls",

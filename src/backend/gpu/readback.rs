@@ -34,7 +34,7 @@ fn unpad<T: Copy + Into<f64> + Sync>(values: &mut [f64], first: usize, shape: Sh
 }
 
 impl Stream {
-    pub fn read(&mut self, arena: Arena, address: u32, count: usize) -> Result<Vec<f64>> {
+    pub fn read(&mut self, arena: Arena, address: usize, count: usize) -> Result<Vec<f64>> {
         self.read_points(arena, address, Shape::new([1; MOST_AXES]), count)
     }
 
@@ -42,15 +42,14 @@ impl Stream {
     pub fn read_points(
         &mut self,
         arena: Arena,
-        address: u32,
+        address: usize,
         shape: Shape,
         count: usize,
     ) -> Result<Vec<f64>> {
         let (mut values, mut done, precision) = (vec![0.0; count], 0, self.device.precision);
         while done < count {
             let (start, end) = (shape.place(done), shape.place(count - 1) + 1);
-            let (page, offset, run) =
-                self.device.run_at(arena, address as usize + start, end - start, TRANSFER_BYTES);
+            let (page, offset, run) = self.device.run_at(arena, address + start, end - start, TRANSFER_BYTES);
             let (length, part) =
                 (run * precision.bytes(), &mut values[done..shape.points_before(start + run)]);
             let encode = |encoder: &mut CommandEncoder, device: &Resources, dispatches: &[Dispatch]| {

@@ -2,7 +2,7 @@
 //! reduce the argument of `exp` or `sin`, and assume that no value is infinite or NaN.
 
 use super::Gpu;
-use super::arena::Arena;
+use super::arena::{Arena, address};
 use super::kernel::Kernel;
 use super::records::Job;
 use crate::backend::Precision;
@@ -23,9 +23,13 @@ impl Gpu {
             ("test for infinity", huge, 1.0),
             ("test for NaN", 0.0, 1.0),
         ];
-        self.stream().write(Arena::State, self.plan.partials, &cases.map(|(_, argument, _)| argument));
+        self.stream().write(
+            Arena::State,
+            address(self.plan.partials),
+            &cases.map(|(_, argument, _)| argument),
+        );
         self.dispatch(Kernel::SelfTest, Job { destination: self.plan.partials, ..Job::default() }, 1);
-        let results = self.stream().read(Arena::State, self.plan.partials, cases.len())?;
+        let results = self.stream().read(Arena::State, address(self.plan.partials), cases.len())?;
         for ((what, _, expected), found) in cases.into_iter().zip(results) {
             if !(0.0..=MOST_ERROR * self.precision.epsilon()).contains(&(found / expected - 1.0).abs()) {
                 return Err(Error::run(format!(

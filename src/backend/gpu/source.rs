@@ -1,6 +1,6 @@
 //! Assembles each kernel's WGSL: the files in `shaders/`, after constants, formulas and memory access.
 
-use super::arena::{Arena, Memory};
+use super::arena::{Arena, BLOCK, Memory};
 use super::formulas::Formulas;
 use super::hierarchy;
 use super::kernel::Kernel;
@@ -51,6 +51,7 @@ impl Sources {
         let constants = [
             ("SPECIES", format!("{}u", system.species())),
             ("AXES", format!("{}u", lattice.quadratures.len())),
+            ("BLOCK", format!("{BLOCK}u")),
             ("AT_ONCE", format!("{AT_ONCE}u")),
             ("HAS_WALLS", lattice.walls().next().is_some().to_string()),
             ("GAMMAS_DIFFER", (lattice.gammas() > 0).to_string()),
@@ -95,6 +96,7 @@ impl Sources {
                 "",
                 shaders!("linear", "report", "tile", "ports", "thomas", "stored", "tridiagonal"; "commit"),
             ),
+            Kernel::Banded => ("", shaders!(; "banded")),
             Kernel::Multigrid => ("", shaders!(; "multigrid")),
             Kernel::Levels => (&self.sweeps.0[0], shaders!("operations", "levels"; "levels")),
             Kernel::SmallLevels => (&self.sweeps.0[1], shaders!("operations", "levels"; "small_levels")),
@@ -132,22 +134,25 @@ impl Sources {
 fn memory_access(memory: &Memory, is_counted: bool) -> String {
     let (mut text, mut bindings, mut earlier) = (String::new(), 3.., 0);
     for (arena, pages) in memory.arenas() {
-        let (name, length) = (arena.name(), pages.page_length);
+        let (name, blocks) = (arena.name(), pages.page_length / BLOCK);
         let mode = if arena == Arena::Table { "read" } else { "read_write" };
         for (page, binding) in (0..pages.lengths.len()).zip(&mut bindings) {
             text +=
                 &format!("@group(0) @binding({binding}) var<storage, {mode}> {name}{page}: array<real>;\n");
         }
         // If no entry straddles two pages, a whole group takes the same branch.
-        let (chooser, rest) = if pages.straddles { ("(entry + offset)", "") } else { ("entry", " + offset") };
+        let [block, rest] = match pages.straddles {
+            true => [format!("(entry + offset / {BLOCK}u)"), format!("offset % {BLOCK}u")],
+            false => ["entry", "offset"].map(String::from),
+        };
         let body = |is_store: bool| {
             let access = |place: String| {
                 if is_store { format!("{place} = value;") } else { format!("return {place};") }
             };
-            let count = format!("count_access({earlier}u + entry + offset, {is_store});\n");
+            let count = format!("count_access({earlier}u + {BLOCK}u * entry + offset, {is_store});\n");
             let count = if is_counted { &count } else { "" };
             if pages.lengths.len() == 1 {
-                return format!("{count}{}", access(format!("{name}0[entry + offset]")));
+                return format!("{count}{}", access(format!("{name}0[{BLOCK}u * entry + offset]")));
             }
             let case = |page: usize| {
                 let label = if page == 0 { "default".into() } else { format!("case {page}u") };
@@ -155,7 +160,7 @@ fn memory_access(memory: &Memory, is_counted: bool) -> String {
             };
             let cases: String = (0..pages.lengths.len()).map(case).collect();
             format!(
-                "{count}let place = {chooser} % {length}u{rest};\nswitch {chooser} / {length}u {{\n{cases}}}"
+                "{count}let place = {block} % {blocks}u * {BLOCK}u + {rest};\nswitch {block} / {blocks}u {{\n{cases}}}"
             )
         };
         text += &format!("fn load_{name}(entry: u32, offset: u32) -> real {{\n{}\n}}\n", body(false));

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use wgpu::{Buffer, CommandEncoder, ComputePass, MapMode, PollType, SubmissionIndex};
 
-use super::arena::Arena;
+use super::arena::{Arena, address};
 use super::kernel::Kernel;
 use super::records::{Job, Shape};
 use super::resources::{IN_FLIGHT, JOB_BYTES, MOST_JOBS, Resources, TRANSFER_BYTES};
@@ -112,7 +112,7 @@ impl Stream {
     }
 
     /// Writes after all the work so far.
-    pub fn write(&mut self, arena: Arena, address: u32, values: &[f64]) {
+    pub fn write(&mut self, arena: Arena, address: usize, values: &[f64]) {
         if !self.batch.dispatches.is_empty() {
             self.submit();
         }
@@ -121,16 +121,16 @@ impl Stream {
 
     /// Writes what has been put into the tables since the last call.
     pub fn write_constants(&mut self) {
-        for (address, values) in std::mem::take(&mut self.device.memory.constants) {
-            self.write(Arena::Table, address, &Vec::from_iter(values.iter().copied()));
+        for (entry, values) in std::mem::take(&mut self.device.memory.constants) {
+            self.write(Arena::Table, address(entry), &Vec::from_iter(values.iter().copied()));
         }
     }
 
     /// Writes into rows of this `shape`. A few are padded at a time, which spares a copy of the whole.
-    pub fn write_points(&mut self, arena: Arena, address: u32, shape: Shape, values: &[f64]) {
+    pub fn write_points(&mut self, arena: Arena, address: usize, shape: Shape, values: &[f64]) {
         let length = (1_usize << 15).next_multiple_of(shape.points[0] as usize);
         for (rows, first) in values.chunks(length).zip((0..).step_by(length)) {
-            self.write(arena, address + shape.place(first) as u32, &shape.padded(rows));
+            self.write(arena, address + shape.place(first), &shape.padded(rows));
         }
     }
 
@@ -146,12 +146,11 @@ impl Stream {
         if !values.is_empty() && self.batch.dispatches.iter().any(uses_it) {
             self.submit();
         }
-        self.write_ahead(arena, entry, values);
+        self.write_ahead(arena, address(entry), values);
     }
 
     /// Writes before the dispatches of the batch in hand.
-    fn write_ahead(&mut self, arena: Arena, address: u32, mut values: &[f64]) {
-        let mut address = address as usize;
+    fn write_ahead(&mut self, arena: Arena, mut address: usize, mut values: &[f64]) {
         while !values.is_empty() {
             if self.batch.data.len() == TRANSFER_BYTES {
                 self.submit();

@@ -36,6 +36,10 @@ impl Gpu {
             self.on_tiles(Kernel::RightSide, Job { operators: job.operators | MULTIGRID_BIT, ..job }, 1);
             self.run_cycles(update, gamma);
             return Some(job);
+        } else if let Some((axis, factorisation)) = update.banded() {
+            self.on_tiles(Kernel::RightSide, job, 1);
+            self.solve_banded(axis, factorisation);
+            return Some(job);
         }
         let moving = (0..self.plan.axes as u32).filter(|axis| job.operators & 1 << axis != 0);
         let mut solved = moving.filter(|_| update.factorisation.is_some()).peekable();
@@ -125,9 +129,9 @@ impl Gpu {
         let mut job = Job {
             operators: moving.map(|axis| 1 << axis).sum::<u32>() | if reacts { REACTION_BIT } else { 0 },
             media: self.media,
-            base: self.address(update.base),
-            source: self.address(update.addend()),
-            destination: self.address(update.target),
+            base: self.entry(update.base),
+            source: self.entry(update.addend()),
+            destination: self.entry(update.target),
             report: if update.is_watched { tally } else { NONE },
             ..Job::default()
         };
@@ -157,7 +161,7 @@ impl Gpu {
         }
         for (record, &(weight, slot, stage_time)) in job.terms.iter_mut().zip(&terms) {
             *record =
-                Term { weight: real(weight, self.precision), state: self.address(Some(slot)), stage_time };
+                Term { weight: real(weight, self.precision), state: self.entry(Some(slot)), stage_time };
         }
         job.values_end = update.values.len() as u32;
         job.differences_end = job.values_end + update.differences.len() as u32;

@@ -15,7 +15,7 @@ use super::{
 };
 use crate::Result;
 use crate::discrete::general::Store;
-use crate::discrete::{Coarsening, Input, REACTION, System, Table, Term};
+use crate::discrete::{Coarsening, Input, REACTION, System, Table, Term, Transport};
 use crate::formula::{AXES, Point, Program};
 use crate::grid::Weights;
 use crate::linalg::sparse::{self, Row, solve_shifted};
@@ -142,29 +142,72 @@ impl Reference {
         sparse::solve(rows, &known)
     }
 
+    /// The transport's rate on one line, without what its walls add.
+    fn line_rate(transport: &Transport, line: usize, field: &[f64]) -> Vec<f64> {
+        let mut stages: Vec<Vec<f64>> = Vec::new();
+        for stage in &transport.stages {
+            let term_at = |term: &Term, index: usize| {
+                let input = if let Input::Stage(earlier) = term.input { &stages[earlier] } else { field };
+                let (row, own) = (term.stencil.row(index), input[index]);
+                let other = |offset: isize| {
+                    input[(index as isize + offset).rem_euclid(field.len() as isize) as usize]
+                };
+                let spread: f64 =
+                    row.neighbours().map(|(offset, weight)| weight * (other(offset) - own)).sum();
+                term.coefficient.at(line, index) * (row.total() * own + spread)
+            };
+            stages.push(
+                (0..field.len()).map(|index| stage.iter().map(|term| term_at(term, index)).sum()).collect(),
+            );
+        }
+        stages.pop().unwrap_or_default()
+    }
+
+    /// Solves `(I - γJ) x = r` on every line, where `J` is what the rate makes of single points.
+    fn solve_banded(
+        &self,
+        change: &mut State,
+        axis: usize,
+        Factorisation { gamma, time, .. }: Factorisation,
+    ) {
+        let along = self.system.grid.axes[axis];
+        // Points this far apart are tried together, as no rate reaches half as far.
+        let (points, spacing) = (along.points(), along.points().min(41));
+        let whole = points - points % spacing;
+        let combs = (0..spacing).map(|first| (first..whole).step_by(spacing));
+        let combs = combs.chain((whole..points).map(|own| (own..own + 1).step_by(1)));
+        for (species, line) in ndarray::indices((self.system.species(), self.system.grid.lines(axis))) {
+            let Some(transport) = &self.system.transports[species][axis] else { continue };
+            let (numbers, mut entries) = (self.line(axis, line), Vec::new());
+            for comb in combs.clone() {
+                let mut field = vec![0.0; points];
+                comb.clone().for_each(|column| field[column] = 1.0);
+                let rates = Self::line_rate(transport, line, &field);
+                for column in comb {
+                    let rows = (0..spacing).map(|own| (points + column + own - spacing / 2) % points);
+                    entries.extend(rows.filter_map(|row| Some((row, column, *rates.get(row)?))));
+                }
+            }
+            for index in [along.wall(0), along.wall(1)] {
+                match self.wall(species, axis, numbers[index], time) {
+                    Some((true, _)) => entries.retain(|own| own.0 != index),
+                    Some((false, data)) => entries.push((index, index, data[1])),
+                    None => {}
+                }
+            }
+            let right_side = Vec::from_iter(numbers.iter().map(|&at| change[[species, at]]));
+            let solution = solve_shifted(gamma, entries, &right_side);
+            numbers.iter().zip(solution).for_each(|(&at, value)| change[[species, at]] = value);
+        }
+    }
+
     fn transport_rate(&self, state: &State, axis: usize, time: f64, wall_time: f64) -> State {
-        let (points, mut rates) = (self.system.grid.axes[axis].points(), State::zeros(state.dim()));
+        let mut rates = State::zeros(state.dim());
         for (species, line) in ndarray::indices((self.system.species(), self.system.grid.lines(axis))) {
             let Some(transport) = &self.system.transports[species][axis] else { continue };
             let numbers = self.line(axis, line);
             let field: Vec<f64> = numbers.iter().map(|&at| state[[species, at]]).collect();
-            let mut stages: Vec<Vec<f64>> = Vec::new();
-            for stage in &transport.stages {
-                let term_at = |term: &Term, index: usize| {
-                    let input =
-                        if let Input::Stage(earlier) = term.input { &stages[earlier] } else { &field };
-                    let (row, own) = (term.stencil.row(index), input[index]);
-                    let other =
-                        |offset: isize| input[(index as isize + offset).rem_euclid(points as isize) as usize];
-                    let spread: f64 =
-                        row.neighbours().map(|(offset, weight)| weight * (other(offset) - own)).sum();
-                    term.coefficient.at(line, index) * (row.total() * own + spread)
-                };
-                stages.push(
-                    (0..points).map(|index| stage.iter().map(|term| term_at(term, index)).sum()).collect(),
-                );
-            }
-            for (index, rate) in stages.pop().into_iter().flatten().enumerate() {
+            for (index, rate) in Self::line_rate(transport, line, &field).into_iter().enumerate() {
                 let at = numbers[index];
                 let wall = |time, which: usize| {
                     self.wall(species, axis, at, time).map_or(0.0, |(_, data)| data[which])
@@ -328,6 +371,7 @@ impl Reference {
                 own.for_each(|species| change.row_mut(species).assign(&solved.row(species)));
             }
         }
+        update.banded().into_iter().for_each(|(axis, own)| self.solve_banded(&mut change, axis, own));
         (0..self.system.grid.last().0).for_each(|axis| self.solve_lines(&mut change, axis, update));
         self.change = change;
     }

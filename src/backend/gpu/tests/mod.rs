@@ -51,7 +51,7 @@ fn open(
 ) -> Result<(Integrator<'static>, Driver<Gpu>)> {
     let (mut integrator, needs) = integrator_for(model, precision)?;
     let system = System::new(model, &mut Vec::new())?;
-    let mut gpu = Driver::new(&system, precision, Gpu::new(adapter, &system, precision, needs, |_| Ok(()))?);
+    let mut gpu = Driver::new(&system, Gpu::new(adapter, &system, precision, needs, |_| Ok(()))?);
     start(model, &mut integrator, &mut gpu);
     Ok((integrator, gpu))
 }

@@ -196,7 +196,7 @@ fn memory_is_indexed_directly_where_it_fits() {
     assert!(!commit(1 << 20).contains("switch"));
     // Where a slot fits a binding, the buffer depends on the job alone.
     assert!(
-        commit(1 << 13).contains("switch entry /") && !commit(1 << 13).contains("switch (entry + offset)")
+        commit(1 << 13).contains("switch entry /") && !commit(1 << 13).contains("switch (entry + offset")
     );
-    assert!(commit(1 << 10).contains("switch (entry + offset)"));
+    assert!(commit(1 << 10).contains("switch (entry + offset"));
 }
