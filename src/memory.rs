@@ -9,6 +9,11 @@ use crate::{Error, Result};
 const VARIABLE: &str = "IDCOS_MEMORY";
 
 pub fn require_memory(needed: f64) -> Result<()> {
+    require_memory_for_each(needed, 1)
+}
+
+/// For so many `processes` on this machine, none of which has taken its share yet. A stated figure is for each.
+pub fn require_memory_for_each(needed: f64, processes: usize) -> Result<()> {
     let (available, source) = match stated()? {
         Some(stated) => (stated, format!("{VARIABLE} allows {}", bytes(stated))),
         None => {
@@ -17,8 +22,10 @@ pub fn require_memory(needed: f64) -> Result<()> {
                 // Zero means that the system does not say.
                 Some(system.available_memory() as f64).filter(|&free| free > 0.0)
             });
-            let free = free.unwrap_or(f64::INFINITY).min(cgroup_room(Path::new("/")));
-            (free, format!("{} is available (set {VARIABLE} to override that figure)", bytes(free)))
+            let free = free.unwrap_or(f64::INFINITY).min(cgroup_room(Path::new("/"))) / processes as f64;
+            let each =
+                if processes > 1 { format!(" to each of the {processes} ranks here") } else { String::new() };
+            (free, format!("{} is available{each} (set {VARIABLE} to override that figure)", bytes(free)))
         }
     };
     if needed > available {

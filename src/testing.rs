@@ -65,7 +65,7 @@ impl Subject {
         precision: Precision,
     ) -> (Integrator<'static>, Box<dyn GridBackend>) {
         let (mut integrator, needs) = integrator_for(model, precision).unwrap();
-        crate::simulation::fit_plan(model, system, &mut integrator);
+        crate::simulation::fit_plan(model, system, &mut integrator, crate::backend::Tariff::CPU);
         let mut backend = assemble(system, needs, |needs| match self {
             Self::Reference => Ok(Box::new(Reference::new(system.clone(), needs))),
             Self::Cpu(processor) => cpu::new(system, precision, needs, *processor),

@@ -1,5 +1,6 @@
 """Opens an output folder."""
 
+import csv
 import json
 import os
 from contextlib import suppress
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._datasets import dataset, setting_axes, setting_results
+from ._datasets import Table, dataset, setting_axes, setting_results
 from ._model import Model
 
 if TYPE_CHECKING:
@@ -55,7 +56,14 @@ def load(folder: str | os.PathLike[str]) -> "xr.Dataset":
         name: lazy_stack([own[index] for own in frames.values()], [len(frames)])
         for index, name in enumerate(model.species)
     }
-    return dataset(model, list(frames), fields, summary)
+    return dataset(model, list(frames), fields, summary, read_table(folder / "statistics.csv"))
+
+
+def read_table(path: Path) -> Table:
+    """Its whole rows. There are none if it is not there."""
+    lines = path.read_text(encoding="utf-8-sig").splitlines() if path.is_file() else []
+    rows = (row for row in csv.DictReader(lines) if None not in row and all(row.values()))
+    return [{name: float(cell) for name, cell in row.items()} for row in rows]
 
 
 def load_sweep(folder: Path) -> "xr.Dataset":
@@ -75,7 +83,7 @@ def load_sweep(folder: Path) -> "xr.Dataset":
         raise ValueError(f"the runs in {folder} have different grids: load each, such as {finished[0]}")
     model = Model.from_file(finished[0] / "model-as-run.toml")
     axes, points = setting_axes(model, lists), dict(reversed(model.coordinates.items()))
-    variables = setting_results(axes, rows)
+    variables = setting_results(model, axes, rows)
     for name in model.species:
         blank = partial(np.broadcast_to, np.float32("nan") if plan["precision"] == "f32" else np.nan, model.shape)
         openers = [

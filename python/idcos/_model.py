@@ -1,15 +1,20 @@
 """A model: equations, grid, method and outputs."""
 
+import math
 import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import tomli_w
 
 from . import _native
-from ._tables import AXES, Array, assign, to_toml
+from ._errors import warn
+from ._tables import AXES, Array, assign, files_among, points_of, to_toml
+
+Backend = Literal["auto", "gpu", "cpu", "reference"]
+Precision = Literal["f64", "f32"]
 
 
 class Model:
@@ -83,3 +88,24 @@ class Model:
     def _read_tables(self, tables: Mapping[str, Any], folder: Path, arrays: dict[str, Array]) -> None:
         text = tomli_w.dumps(to_toml(tables, (), arrays))
         self.__setstate__((text, folder, {name: array for name, array in arrays.items() if name in text}))
+        for name, values in files_among(tables):
+            self._compare_points(name, values)
+
+    def _compare_points(self, name: str, values: object) -> None:
+        """Warns of a DataArray whose coordinates lie nearer to other points of the grid than to its own."""
+        for axis, given in points_of(values).items():
+            own = self.coordinates.get(axis, given)
+            if len(own) == len(given) > 1 and abs(given - own).max() > 0.51 * (own[1] - own[0]):
+                warn(
+                    f"`{name}` has {axis} from {given[0]:g} to {given[-1]:g}, but its values are put on the grid's "
+                    f"points, from {own[0]:g} to {own[-1]:g}: use `interp(model.coordinates)` if they lie elsewhere"
+                )
+
+    def _crew(self, backend: str, precision: str, threads: int | None, runs: int) -> tuple[int, Backend, int | None]:
+        """How many of so many `runs` go on at once, and how. It refuses results that would not fit in memory."""
+        if threads is not None and threads < 0:
+            raise ValueError("a run needs at least one thread")
+        times = 1 if math.isinf(self.end) else len({*self._native.output_times(), self.end})
+        each = times * len(self.species) * math.prod(self.shape) * (4 if precision == "f32" else 8)
+        # They are copied when they are joined.
+        return self._native.crew((backend, precision, threads), runs, 2 * runs * each)

@@ -3,23 +3,19 @@
 import json
 import os
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from time import perf_counter
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._errors import ModelWarning
-from ._model import Model
+from ._errors import warn
+from ._model import Backend, Model, Precision
 from ._progress import advance, progress_bar
 from ._tables import Array, as_field
-
-Backend = Literal["auto", "gpu", "cpu", "reference"]
-Precision = Literal["f64", "f32"]
 
 # Python gets its turn, for signals and progress, after the first step that ends this many seconds on.
 PATIENCE = 0.02
@@ -29,14 +25,6 @@ def silence_display_probe() -> None:
     """Mesa looks for a display, and on a server prints errors about finding none."""
     if sys.platform == "linux" and "XDG_RUNTIME_DIR" not in os.environ:
         os.environ.setdefault("NODEVICE_SELECT", "1")
-
-
-def warn(message: str) -> None:
-    """Warns on behalf of the nearest caller outside this package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__package__") == __package__:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, ModelWarning, stacklevel=level)
 
 
 class Simulation:
@@ -119,6 +107,7 @@ class Simulation:
         field = as_field(values, species)
         field = np.full(self._model.shape, field) if field.ndim == 0 else field
         self._timed(lambda: self._native.set_field(species, field))
+        self._model._compare_points(species, values)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._model.species)

@@ -1,18 +1,19 @@
 """A model run for every combination of some settings."""
 
 import itertools
-import os
 import threading
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ._datasets import setting_axes, setting_results
-from ._model import Model
+from ._errors import warn
+from ._model import Backend, Model, Precision
 from ._progress import progress_bar
-from ._simulation import Backend, Precision, Simulation, warn
+from ._simulation import Simulation, silence_display_probe
 from ._solve import record
 
 if TYPE_CHECKING:
@@ -37,8 +38,9 @@ def sweep(
     if not lists or not all(lists.values()):
         raise ValueError("a sweep needs at least one key, and a list of values for each")
     settings = [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
-    cores = threads or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
-    workers, is_stopped = 1 if backend == "gpu" else min(cores, len(settings)), threading.Event()
+    silence_display_probe()
+    workers, backend, threads = first_of(model, settings)._crew(backend, precision, threads or None, len(settings))
+    is_stopped = threading.Event()
 
     def go_on(_: float) -> None:
         if is_stopped.is_set():
@@ -47,7 +49,7 @@ def sweep(
     def run(changes: Mapping[str, Any]) -> "xr.Dataset | Exception":
         try:
             own = model.replace(changes)
-            data = record(own, Simulation(own, backend, precision, cores // workers), go_on)
+            data = record(own, Simulation(own, backend, precision, threads), go_on)
             # Runs come to rest at different times.
             return data.isel(t=[-1]).assign_coords(t=[own.end]) if np.isinf(own.end) else data
         except (ValueError, RuntimeError) as error:
@@ -70,6 +72,14 @@ def sweep(
     return joined(model, lists, outcomes)
 
 
+def first_of(model: Model, settings: Sequence[Mapping[str, Any]]) -> Model:
+    """That of the first run which is not refused."""
+    for changes in settings:
+        with suppress(ValueError):
+            return model.replace(changes)
+    return model
+
+
 def joined(
     model: Model, lists: Mapping[str, Sequence[Any]], outcomes: Sequence["xr.Dataset | Exception"]
 ) -> "xr.Dataset":
@@ -78,9 +88,10 @@ def joined(
 
     blank = next(own for own in outcomes if isinstance(own, xr.Dataset)) * np.nan
     runs = xr.align(*[own if isinstance(own, xr.Dataset) else blank for own in outcomes], join="outer", copy=False)
-    axes, fields = setting_axes(model, lists), {}
+    axes, fields = setting_axes(model, lists, map(str, runs[0].variables)), {}
     for name, first in runs[0].data_vars.items():
-        values = np.stack([own[name].values for own in runs]).reshape(*map(len, axes.values()), *first.shape)
+        each = [own[name].values if name in own else first.values * np.nan for own in runs]
+        values = np.stack(each).reshape(*map(len, axes.values()), *first.shape)
         fields[str(name)] = xr.Variable([*axes, *first.dims], values)
     rows = [
         own.attrs | {"message": own.attrs["warnings"]}
@@ -88,4 +99,4 @@ def joined(
         else {"status": "failed", "message": str(own)}
         for own in outcomes
     ]
-    return xr.Dataset(setting_results(axes, rows) | fields, {**axes, **runs[0].coords})
+    return xr.Dataset(setting_results(model, axes, rows) | fields, {**axes, **runs[0].coords})

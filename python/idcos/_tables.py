@@ -2,11 +2,14 @@
 
 import numbers
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Array = NDArray[np.float64]
 Key = tuple[str, ...]
@@ -16,10 +19,28 @@ AXES = ("x", "y", "z")
 ALTERNATIVES = {"time": ("steps", "step", "tolerance"), "output": ("every", "times")}
 
 
+def points_of(values: object) -> dict[str, Array]:
+    """The coordinates that a DataArray has along its own axes, each rising."""
+    coordinates, labels = getattr(values, "coords", {}), getattr(values, "dims", ())
+    given = {axis: np.asarray(coordinates[axis]) for axis in AXES if axis in labels and axis in coordinates}
+    return {axis: np.sort(own).astype(np.float64) for axis, own in given.items() if own.dtype.kind in "iuf"}
+
+
+def files_among(value: object, key: Key = ()) -> Iterator[tuple[str, object]]:
+    """What stands in the place of a file in some tables, with its dotted key."""
+    if isinstance(value, Mapping):
+        for own, item in value.items():
+            yield from files_among(item, (*key, own))
+    elif may_be_file(key):
+        yield ".".join(key), value
+
+
 def as_field(values: ArrayLike, name: str) -> Array:
-    """A copy in f64, with NaN for what is masked. Labelled axes are put in the order (z, y, x)."""
+    """A copy in f64, with NaN for what is masked. Labelled axes are put in the order (z, y, x), and rising."""
     labels = getattr(values, "dims", ())
     if labels and set(labels) <= set(AXES):
+        if given := list(points_of(values)):
+            values = cast("xr.DataArray", values).sortby(given)
         values = np.transpose(np.asarray(values), [labels.index(axis) for axis in reversed(AXES) if axis in labels])
     array: Any = np.ma.asarray(values)
     if array.dtype.kind not in "biuf":

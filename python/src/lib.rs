@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Mutex, TryLockError};
 use std::time::Duration;
 
@@ -16,11 +17,15 @@ pyo3::import_exception!(idcos._errors, RunError);
 
 /// Runs `work` without the GIL.
 fn detached<T: Send>(py: Python, work: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
-    py.detach(|| guarded(work)).map_err(|error| match (error.kind(), error.fault().cloned()) {
+    py.detach(|| guarded(work)).map_err(exception)
+}
+
+fn exception(error: idcos::Error) -> PyErr {
+    match (error.kind(), error.fault().cloned()) {
         (ErrorKind::Input, _) => PyValueError::new_err(error.to_string()),
         (_, Some(own)) => RunError::new_err((error.to_string(), own.time, own.species, own.position)),
         (_, None) => RunError::new_err((error.to_string(),)),
-    })
+    }
 }
 
 #[pyclass(frozen, module = "idcos._native")]
@@ -60,6 +65,17 @@ impl Model {
         detached(py, || on_own_threads(|| embedding::dispersion(&self.0, plot)))
     }
 
+    fn crew(
+        &self,
+        py: Python,
+        options: (String, String, Option<usize>),
+        runs: usize,
+        kept: f64,
+    ) -> PyResult<(usize, &'static str, Option<usize>)> {
+        let options = || embedding::options(&options.0, &options.1, options.2);
+        detached(py, || on_own_threads(|| embedding::crew(&self.0, options()?, runs, kept)))
+    }
+
     fn output_times(&self) -> Vec<f64> {
         embedding::output_times(&self.0)
     }
@@ -70,19 +86,51 @@ impl Model {
 }
 
 #[pyclass(frozen, module = "idcos._native")]
-struct Simulation(Mutex<idcos::Simulation>);
+struct Simulation {
+    /// It is there until it is dropped.
+    inner: Mutex<Option<idcos::Simulation>>,
+    /// The one that has its threads.
+    process: AtomicU32,
+}
 
 impl Simulation {
+    fn is_forked(&self) -> bool {
+        self.process.load(Ordering::Relaxed) != std::process::id()
+    }
+
     /// Calls from several threads take turns.
     fn with<T: Send>(
         &self,
         py: Python,
         work: impl FnOnce(&mut idcos::Simulation) -> Result<T> + Send,
     ) -> PyResult<T> {
-        if matches!(self.0.try_lock(), Err(TryLockError::Poisoned(_))) {
-            return Err(PyRuntimeError::new_err("this simulation met a bug earlier, and cannot go on"));
+        // The GIL is still held, so no other thread of a new process can be in here.
+        match self.inner.try_lock() {
+            Err(TryLockError::Poisoned(_)) => {
+                return Err(PyRuntimeError::new_err("this simulation met a bug earlier, and cannot go on"));
+            }
+            Err(TryLockError::WouldBlock) if self.is_forked() => {
+                return Err(PyRuntimeError::new_err(
+                    "this simulation was at work when the process was forked",
+                ));
+            }
+            Ok(mut own) if self.is_forked() => {
+                own.iter_mut().try_for_each(embedding::follow_fork).map_err(exception)?;
+                self.process.store(std::process::id(), Ordering::Relaxed);
+            }
+            _ => {}
         }
-        detached(py, || work(&mut self.0.lock().expect("no other thread has met a bug in it")))
+        let inner = || self.inner.lock().expect("no other thread has met a bug in it");
+        detached(py, || work(inner().as_mut().expect("it has not been dropped")))
+    }
+}
+
+impl Drop for Simulation {
+    /// To close what another process has opened would wait for its threads.
+    fn drop(&mut self) {
+        if self.is_forked() {
+            std::mem::forget(std::mem::take(&mut self.inner));
+        }
     }
 }
 
@@ -104,7 +152,7 @@ impl Simulation {
                 None => idcos::Simulation::new(&model.0, &options),
             }
         };
-        detached(py, open).map(Mutex::new).map(Self)
+        Ok(Self { inner: Mutex::new(Some(detached(py, open)?)), process: std::process::id().into() })
     }
 
     fn time(&self, py: Python) -> PyResult<f64> {
@@ -125,6 +173,10 @@ impl Simulation {
 
     fn summary(&self, py: Python) -> PyResult<String> {
         self.with(py, embedding::summary)
+    }
+
+    fn statistics(&self, py: Python) -> PyResult<Vec<(String, f64)>> {
+        self.with(py, embedding::statistics)
     }
 
     fn step(&self, py: Python) -> PyResult<()> {

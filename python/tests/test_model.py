@@ -84,3 +84,16 @@ def test_a_model_runs_in_a_forked_process():
     model = decay(**{"grid.domain": "y < 0.8", "boundary.edge": "no-flux"})
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert np.array_equal(pool.apply_async(start_of, [model]).get(60), start_of(model), equal_nan=True)
+
+
+def test_a_data_array_is_placed_by_its_coordinates():
+    run = idcos.Simulation(decay(), "cpu")
+    falling = xr.DataArray(START, run.coordinates, ["y", "x"]).isel(y=slice(None, None, -1)).roll(x=5, roll_coords=True)
+    assert np.array_equal(start_of(decay(**{"species.u.initial": falling})), START)
+    run["u"] = falling.T
+    assert np.array_equal(run["u"], START)
+    elsewhere = falling.assign_coords(y=2 * falling.y)
+    with pytest.warns(idcos.ModelWarning, match="`fields.f` has y from 0 to 2, but .* from 0 to 1"):
+        decay(**{"fields.f": elsewhere})
+    with pytest.warns(idcos.ModelWarning, match="`u` has y from 0 to 2"):
+        run["u"] = elsewhere

@@ -87,3 +87,18 @@ def test_dispersion_is_that_of_the_command_line():
     (printed,) = json.loads(command("dispersion", path, "--json").stdout)["states"]
     assert state | {"curve": state["curve"].tolist()} == printed and Path("curve.png").is_file()
     assert state["instability"] == "turing" and state["curve"][:, 1].max() == pytest.approx(state["growth"], rel=1e-3)
+
+
+def test_probes_and_statistics_lie_along_an_axis_of_their_own(backend):
+    output = {"every": 0.4, "probes": [[np.pi / 2, 0.5]]}
+    model = decay(**{"output": output, "species.u_max": {"initial": 7}})
+    solved = idcos.solve(model, backend)
+    assert solved["sample"].values.tolist() == [0, 0.4, 0.8, 1] and solved.u_max.dims == ("t", "y", "x")
+    for column in solved.u_probe1, solved.u_max_, -solved.u_min:
+        assert abs(column - np.exp(-2.5 * solved["sample"])).max() < 1e-6
+    Path("m.toml").write_text(model._native.text())
+    command("run", "m.toml", "--out=o", "--backend", backend)
+    loaded = idcos.load("o")
+    assert loaded.t.values.tolist() == [1] and loaded.drop_dims("t").equals(solved.drop_dims("t"))
+    swept = idcos.sweep(model, {"parameters.k": [2, 3]}, "cpu")
+    assert abs(swept.u_probe1 - np.exp(-(swept.k + 0.5) * swept["sample"])).max() < 1e-6

@@ -149,3 +149,26 @@ if os.fork() == 0:
 raise SystemExit(os.wait()[1] != 0)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_simulation_from_before_a_fork_goes_on_or_says_why_not(backend):
+    script = f"""
+import os, signal, conftest, idcos
+run, unused = (idcos.Simulation(conftest.decay(), "{backend}", threads=2) for _ in range(2))
+run.advance_to(0.5)
+reader, writer = os.pipe()
+if os.fork() == 0:
+    signal.alarm(100)
+    try:
+        run.advance_to(1)
+        said = run["u"].tobytes().hex()
+    except RuntimeError as error:
+        said = str(error)
+    del run, unused
+    os.write(writer, said.encode())
+    os._exit(0)
+run.advance_to(1)
+assert os.wait()[1] == 0
+assert (run["u"].tobytes().hex() if "{backend}" == "cpu" else "after a fork") in os.read(reader, 9999).decode()
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=os.path.dirname(__file__))

@@ -46,3 +46,26 @@ def test_a_build_without_mpi_refuses_to_be_one_of_several_ranks():
     first, second = (command("run", "m.toml", status=2, env=own).stderr for own in ranks)
     assert "started as 2 ranks, but this build has no MPI" in first and second == "" and os.listdir() == ["m.toml"]
     command("run", "m.toml", env=ranks[1] | {"IDCOS_ALONE": "1"})
+
+
+def test_a_launcher_that_tells_only_the_rank_is_noticed():
+    Path("m.toml").write_text(decay()._native.text())
+    assert (
+        "warning: idcos was started as rank 0" in command("run", "m.toml", env=os.environ | {"PMIX_RANK": "0"}).stderr
+    )
+    assert "started as rank 1" in command("run", "m.toml", status=2, env=os.environ | {"PMIX_RANK": "1"}).stderr
+
+
+def test_species_may_have_the_names_of_a_sweeps_own_variables():
+    model = decay(**{"species.status": {"initial": 3}, "species.steps": {"initial": 4}})
+    Path("m.toml").write_text(model._native.text())
+    command("sweep", "m.toml", "--vary=parameters.k=1,2", "--backend=cpu")
+    for data in idcos.sweep(model, {"parameters.k": [1, 2]}, "cpu"), idcos.load("m-sweep"):
+        assert (data.status == 3).all() and (data.steps == 4).all()
+        assert data.status_.values.tolist() == ["finished"] * 2 and data.steps_.dims == ("k",)
+
+
+def test_a_sweep_whose_results_cannot_fit_is_refused_before_it_runs(monkeypatch):
+    monkeypatch.setenv("IDCOS_MEMORY", "20M")
+    with pytest.raises(ValueError, match="that is for the results"):
+        idcos.sweep(endless(), {"seed": range(3000)}, "cpu")

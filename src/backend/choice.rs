@@ -1,17 +1,19 @@
 //! Picks a backend that has the precision and the room, and says why.
 
 use std::fmt;
+use std::time::Duration;
 
 use super::general::with_general_terms;
 use super::gpu::{self, Adapter, Gpu, NO_ADAPTER};
 use super::reference::Reference;
 use super::slabs::with_other_slabs;
 use super::trial::{Trial, verdict};
-use super::{Device, Driver, GridBackend, Needs, Precision, cpu};
+use super::{Device, Driver, GridBackend, Needs, Precision, Tariff, cpu};
 use crate::discrete::System;
 use crate::formula::{Expr, Uses};
-use crate::memory::require_memory;
+use crate::memory::{require_memory, require_memory_for_each};
 use crate::model::{Lines, Movement, Scheme};
+use crate::team::Seat;
 use crate::text::counted;
 use crate::{Error, Model, Result};
 
@@ -41,6 +43,10 @@ pub struct Options {
     pub precision: Precision,
     /// Threads on the CPU; one for each core if `None`. Results do not depend on it.
     pub threads: Option<usize>,
+    /// How many ranks of a sweep come before this one to the machine's GPUs.
+    pub(crate) turn: usize,
+    /// Whether a GPU is to choose its steps as the CPU does, so that the two can be compared.
+    pub(crate) keeps_cpu_prices: bool,
 }
 
 /// What a run computes on.
@@ -58,6 +64,17 @@ pub struct Hardware {
     pub room: Room,
     /// How many values the pool's threads share in a pass, which says how many to keep awake.
     pub points_on_threads: usize,
+}
+
+impl Hardware {
+    pub fn tariff(&self) -> Tariff {
+        if matches!(&self.room, Room::Gpu(own) if own.has_own_prices) { Tariff::GPU } else { Tariff::CPU }
+    }
+
+    /// For how long the host has waited for a GPU so far.
+    pub fn time_waited(&self) -> Duration {
+        if let Room::Gpu(own) = &self.room { own.time_waited() } else { Duration::ZERO }
+    }
 }
 
 impl fmt::Display for Hardware {
@@ -110,7 +127,8 @@ fn host_memory(model: &Model) -> f64 {
 /// A choice of backend on which a grid may fit. It holds the adapter if one was looked for, as that is slow.
 #[derive(Clone)]
 pub enum Room {
-    Auto,
+    /// With its turn among the GPUs.
+    Auto(usize),
     /// `auto`, where the CPU has no room.
     OnlyGpu(Adapter),
     Gpu(Adapter),
@@ -121,46 +139,54 @@ pub enum Room {
 /// Refuses a grid that cannot fit, before anything is sampled or allocated.
 pub fn require_room(model: &Model, options: &Options, needs: Needs) -> Result<Room> {
     let fields = foreseen(model, needs).slots * model.species.len();
-    let on_cpu = |room| require_memory(memory_needed(model, options.precision, needs)).map(|()| room);
-    let on_gpu = |adapter: Adapter| {
+    let Seat { on_machine, sharing_machine, .. } = model.team().seat();
+    let (turn, require) =
+        (options.turn + on_machine, |needed| require_memory_for_each(needed, sharing_machine));
+    let on_cpu = |room| require(memory_needed(model, options.precision, needs)).map(|()| room);
+    let on_gpu = |mut adapter: Adapter| {
+        adapter.has_own_prices &= !options.keeps_cpu_prices;
         gpu::check_grid(&model.grid, fields, options.precision, &adapter)?;
-        require_memory(host_memory(model)).map(|()| adapter)
+        require(host_memory(model)).map(|()| adapter)
     };
     match options.backend {
         BackendChoice::Cpu => on_cpu(Room::Cpu),
-        BackendChoice::Auto if !model.team().is_alone() => on_cpu(Room::Auto),
+        BackendChoice::Auto if !model.team().is_alone() => on_cpu(Room::Auto(turn)),
         BackendChoice::Reference if !model.team().is_alone() => Err(Error::input(
             "the reference backend cannot be shared among ranks: use --backend cpu, or one process",
         )),
         BackendChoice::Reference => on_cpu(Room::Reference),
-        BackendChoice::Gpu => {
-            on_gpu(any_adapter(options.precision, model.team().seat().on_machine)?).map(Room::Gpu)
-        }
-        BackendChoice::Auto => on_cpu(Room::Auto).or_else(|error| {
-            let adapter = hardware_adapter(options.precision).ok().and_then(|gpu| on_gpu(gpu).ok());
+        BackendChoice::Gpu => on_gpu(any_adapter(options.precision, turn)?).map(Room::Gpu),
+        BackendChoice::Auto => on_cpu(Room::Auto(turn)).or_else(|error| {
+            let adapter = hardware_adapter(options.precision, turn).ok().and_then(|gpu| on_gpu(gpu).ok());
             adapter.map(Room::OnlyGpu).ok_or(error)
         }),
     }
 }
 
-pub fn open(model: &Model, system: System, precision: Precision, needs: Needs, room: Room) -> Result<Opened> {
-    let candidates = Candidates { model, system: &system, precision, needs };
+pub fn open(
+    model: &Model,
+    system: &System,
+    precision: Precision,
+    needs: Needs,
+    room: Room,
+) -> Result<Opened> {
+    let candidates = Candidates { model, system, precision, needs };
     match room {
         Room::Cpu => candidates.cpu(),
         Room::Gpu(adapter) => candidates.gpu(&adapter),
         Room::OnlyGpu(adapter) => {
             candidates.gpu(&adapter).map(because("the grid does not fit in main memory".into()))
         }
-        Room::Auto if !model.team().is_alone() => {
+        Room::Auto(_) if !model.team().is_alone() => {
             candidates.cpu().map(because("ranks take GPUs only with --backend gpu".into()))
         }
-        Room::Auto if !Adapter::may_have_hardware() => candidates.cpu().map(because(NO_HARDWARE.into())),
-        Room::Auto => candidates.quicker(|| hardware_adapter(precision), Trial::run),
+        Room::Auto(_) if !Adapter::may_have_hardware() => candidates.cpu().map(because(NO_HARDWARE.into())),
+        Room::Auto(turn) => candidates.quicker(|| hardware_adapter(precision, turn), Trial::run),
         Room::Reference if precision != Precision::F64 => {
             Err(Error::input("the reference backend has only f64"))
         }
         Room::Reference => Ok((
-            assemble(&system, needs, |needs| Ok(Box::new(Reference::new(system.clone(), needs))))?,
+            assemble(system, needs, |needs| Ok(Box::new(Reference::new(system.clone(), needs))))?,
             candidates.hardware("reference", Room::Reference, "plain code".into()),
         )),
     }
@@ -261,12 +287,16 @@ fn any_adapter(precision: Precision, turn: usize) -> Result<Adapter> {
     })
 }
 
-/// A hardware adapter, or the reason that there is none.
-fn hardware_adapter(precision: Precision) -> Result<Adapter, String> {
-    let adapters = Adapter::hardware();
-    let best = adapters.first().ok_or(NO_HARDWARE)?;
-    let found = adapters.iter().find(|adapter| adapter.has(precision));
-    found
-        .cloned()
-        .ok_or_else(|| format!("{} has no {precision}, but --precision f32 would use it", best.name))
+/// The hardware adapter whose `turn` it is, or the reason that there is none.
+fn hardware_adapter(precision: Precision, turn: usize) -> Result<Adapter, String> {
+    let mut adapters = Adapter::hardware();
+    let best = adapters.first().ok_or(NO_HARDWARE)?.name.clone();
+    adapters.retain(|adapter| adapter.has(precision));
+    match adapters.get(turn) {
+        Some(own) => Ok(own.clone()),
+        None if adapters.is_empty() => {
+            Err(format!("{best} has no {precision}, but --precision f32 would use it"))
+        }
+        None => Err("other ranks have the machine's GPUs".into()),
+    }
 }

@@ -31,7 +31,7 @@ pub use driver::{Driver, GridBackend, profile};
 pub use general_terms::{GeneralTerms, Violation};
 pub use interface::Backend;
 pub use level_task::{Exchange, LevelNeeds, LevelTask, Merge};
-pub use lowering::{Costs, Levels, Sweep, Vector};
+pub use lowering::{Costs, Levels, Sweep, Tariff, Vector};
 pub use newton::Newton;
 pub use norms::{MOST_TALLIES, Norms, StepNorms, Total, magnitude, relative_distance, size};
 pub use profile::{Measure, Sample, YARDSTICK};

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Factorisation, GridBackend, Precision, Rate, Slot, Update, relative_distance};
+use super::{ExplicitStage, Factorisation, GridBackend, Precision, Rate, Slot, Update, relative_distance};
 use crate::discrete::System;
 use crate::text::significant;
 use crate::{Model, Result};
@@ -18,14 +18,15 @@ pub fn agreement_bound(precision: Precision) -> f64 {
 
 /// What one backend did.
 pub struct Trial {
-    /// Of one node solve, or of a stage where that would need multigrid.
+    /// Of one node solve, or of a stage where that would need multigrid. If steps may be explicit, the geometric mean of
+    /// that and a stage's.
     pub time: Duration,
     /// Up to about a million values of each species. They are judged together, as one alone may be only rounding.
     pub fields: Vec<f64>,
 }
 
 impl Trial {
-    /// Solves from the model's start, and leaves the first two slots changed.
+    /// Solves from the model's start, and leaves some slots changed.
     pub fn run(system: &System, model: &Model, backend: &mut dyn GridBackend) -> Result<Self> {
         let (start, result) = (Slot(0), Slot(1));
         for species in 0..model.species.len() {
@@ -50,14 +51,34 @@ impl Trial {
         };
         // The first solve also touches memory for the first time, and may compile.
         timed(1)?;
-        let time = (0..RUNS).try_fold(Duration::MAX, |least, _| timed(SOLVES).map(|time| time.min(least)))?;
+        let mut time =
+            (0..RUNS).try_fold(Duration::MAX, |least, _| timed(SOLVES).map(|time| time.min(least)))?;
         let mut fields = Vec::new();
         for species in 0..model.species.len() {
             let field = backend.download(result, species)?;
             fields.extend(field.iter().step_by((field.len() >> 20) | 1));
         }
+        if model.method.may_be_explicit {
+            time = Duration::from_secs_f64(
+                (time.as_secs_f64() * stage_time(backend, gamma)?.as_secs_f64()).sqrt(),
+            );
+        }
         Ok(Self { time, fields })
     }
+}
+
+/// Stages come together, as the CPU takes several in one pass. Each adds a share of what a solve with `gamma` would.
+fn stage_time(backend: &mut dyn GridBackend, gamma: f64) -> Result<Duration> {
+    let rates = [0, 1, 2, 3].map(|own| [Rate { weight: gamma / 100.0, time: 0.0, slot: Slot(own) }]);
+    let stages = rates.each_ref().map(|rates| {
+        let (base, target) = (Some(rates[0].slot), Some(Slot(rates[0].slot.0 + 1)));
+        ExplicitStage { update: Update { rates, base, target, ..Update::default() }, walls_at: None }
+    });
+    (0..=RUNS).try_fold(Duration::MAX, |least, _| {
+        let (started, result) = (Instant::now(), Slot(stages.len()));
+        backend.take_stages(&stages, result);
+        backend.norms(result, 1.0).map(|_| least.min(started.elapsed() / stages.len() as u32))
+    })
 }
 
 /// Whether to take the GPU called `name`, and why.

@@ -28,7 +28,7 @@ pub fn execute(arguments: &Arguments, terminal: &Terminal) -> Result<()> {
     // The model may be meant for a larger machine, so too little room here is no fault of it.
     match backend::require_room(
         &model,
-        &Options { backend: BackendChoice::Cpu, precision, threads: None },
+        &Options { backend: BackendChoice::Cpu, precision, ..Options::default() },
         needs,
     ) {
         Err(error) => {

@@ -21,7 +21,7 @@ use std::time::Duration;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::terminal::Terminal;
-use crate::team::{Launch, Team};
+use crate::team::{Launch, Team, launch};
 use crate::{Error, ErrorKind, Result};
 
 /// Solves reaction-diffusion equations on large grids, on a GPU or the CPU.
@@ -74,31 +74,38 @@ impl Command {
 pub fn main() -> ExitCode {
     silence_display_probe();
     #[cfg(feature = "mpi")]
-    if let Some(launch) = Launch::find() {
-        return run_as_rank(launch).into();
+    if Launch::find().is_some() {
+        return crate::team::mpi::Session::open()
+            .map_or_else(|reason| run_alone(std::env::args_os(), reason), run_as_rank)
+            .into();
     }
     run_with(std::env::args_os()).into()
 }
 
 /// Runs it without MPI, with these `arguments`, of which the first is its name. Returns the exit status.
 pub fn run_with(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    run_alone(arguments, "this build has no MPI: build it with `cargo build --release --features mpi`")
+}
+
+/// Refuses to be one of several processes, which cannot work together for this `reason`.
+fn run_alone(arguments: impl IntoIterator<Item = OsString>, reason: &str) -> u8 {
     let Arguments { command, quiet } = Arguments::parse_from(arguments);
     let terminal = Terminal::new(quiet, false);
     match Launch::find().filter(|_| command.is_shared()) {
+        Some(launch) if launch.is_doubtful() => terminal.warn(&[launch.complaint(reason).to_string()]),
+        Some(launch) if launch.speaks() => return report(&launch.complaint(reason), &terminal),
         Some(launch) => {
-            refuse(launch, "this build has no MPI: build it with `cargo build --release --features mpi`")
+            // The launcher ends all ranks once one has failed, and the first must have its say.
+            std::thread::sleep(Duration::from_secs(1));
+            return status(&launch.complaint(reason));
         }
-        None => execute(command, &Team::default(), &terminal)
-            .map_or_else(|error| report(&error, &terminal), |()| 0),
+        None => {}
     }
+    execute(command, &Team::default(), &terminal).map_or_else(|error| report(&error, &terminal), |()| 0)
 }
 
 #[cfg(feature = "mpi")]
-fn run_as_rank(launch: Launch) -> u8 {
-    let session = match crate::team::mpi::Session::open() {
-        Ok(session) => session,
-        Err(reason) => return refuse(launch, reason),
-    };
+fn run_as_rank(session: crate::team::mpi::Session) -> u8 {
     crate::memory::return_large_blocks();
     let team = session.team.clone();
     let Arguments { command, quiet } = match Arguments::try_parse() {
@@ -116,17 +123,6 @@ fn run_as_rank(launch: Launch) -> u8 {
         return 0;
     };
     session.fail(status(&error), || terminal.error(&error));
-    status(&error)
-}
-
-/// Refuses to be one of several processes that cannot work together.
-fn refuse(launch: Launch, reason: &str) -> u8 {
-    let error = launch.refusal(reason);
-    if launch.rank == 0 {
-        return report(&error, &Terminal::new(false, false));
-    }
-    // The launcher ends all ranks once one has failed, and the first must have its say.
-    std::thread::sleep(Duration::from_secs(1));
     status(&error)
 }
 
@@ -150,6 +146,10 @@ fn silence_display_probe() {
 }
 
 fn execute(command: Command, team: &Team, terminal: &Terminal) -> Result<()> {
+    if command.is_shared() {
+        launch::advice_on_stopping().into_iter().for_each(|advice| terminal.note(advice));
+        terminal.warn(launch::idle_cores().as_slice());
+    }
     match command {
         Command::Run(arguments) => run::execute(&arguments, team, terminal),
         Command::Sweep(arguments) => sweep::execute(&arguments, team, terminal),

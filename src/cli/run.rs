@@ -30,7 +30,8 @@ pub fn execute(arguments: &Arguments, team: &Team, terminal: &Terminal) -> Resul
     let model = arguments.model.load_on(team, &[])?;
     let (folder, usage) = arguments.folder.resolve(&arguments.model.model, "out", team);
     let (options, precision) = (arguments.backend.options(), arguments.backend.precision);
-    let run = Run::open(&model, options, precision, &folder, usage, arguments.accept_gaps, interrupt)?;
+    let mut run = Run::open(&model, options, precision, &folder, usage, arguments.accept_gaps, interrupt)?;
+    run.wants_checkpoint = Some(&signals::CHECKPOINT_IS_WANTED);
     terminal.note(format_args!("backend: {}\nmethod: {}", run.simulation.hardware, model.method));
     if !team.is_alone() {
         let (axis, along) = model.grid.last();

@@ -99,6 +99,7 @@ impl BackendArguments {
             backend: self.backend,
             precision: self.precision.unwrap_or_default(),
             threads: self.threads,
+            ..Options::default()
         }
     }
 }

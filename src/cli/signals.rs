@@ -7,7 +7,12 @@ use std::time::Instant;
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::low_level::{exit, register};
 
+#[cfg(unix)]
+use crate::team::launch::is_under_mpirun;
 use crate::{Error, Result};
+
+/// Set by a signal that may come before one to stop.
+pub static CHECKPOINT_IS_WANTED: AtomicBool = AtomicBool::new(false);
 
 /// Programs such as `timeout` send a signal twice at once. A Ctrl-C this long after the first is a person's.
 const DELIBERATE_MILLISECONDS: u64 = 1000;
@@ -36,6 +41,14 @@ fn register_handlers() -> std::io::Result<&'static AtomicBool> {
         register(SIGTERM, ask)?;
         #[cfg(unix)]
         {
+            // Schedulers warn of a job's end by these.
+            for signal in [libc::SIGUSR1, libc::SIGUSR2, libc::SIGXCPU] {
+                register(signal, ask)?;
+            }
+            // `mpirun` sends this before it sends SIGTERM, which doubles the time for a checkpoint.
+            if is_under_mpirun() {
+                register(libc::SIGCONT, || CHECKPOINT_IS_WANTED.store(true, Relaxed))?;
+            }
             let mut hang_up: libc::sigaction = std::mem::zeroed();
             libc::sigaction(libc::SIGHUP, std::ptr::null(), &mut hang_up);
             // Under `nohup` the run must go on.

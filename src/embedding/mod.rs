@@ -11,8 +11,10 @@ use ndarray::ArrayD;
 pub use crate::cli::run_with as command_line;
 use crate::cli::shared::{BACKENDS, PRECISIONS};
 use crate::error::suggest;
-use crate::io::{Status, Summary};
+use crate::io::{Picture, Status, Summary, Table, has_table};
+use crate::memory::require_memory;
 use crate::model::Files;
+use crate::simulation::Crew;
 use crate::study::Dispersion;
 use crate::team::Team;
 use crate::{Error, Model, Options, Result, Simulation};
@@ -69,7 +71,40 @@ pub fn options(backend: &str, precision: &str, threads: Option<usize>) -> Result
     }
     let (backend, precision) =
         (named("backend", backend, &BACKENDS)?, named("precision", precision, &PRECISIONS)?);
-    Ok(Options { backend, precision, threads })
+    Ok(Options { backend, precision, threads, ..Options::default() })
+}
+
+/// For so many `runs` whose results take `kept` bytes: how many go on at once, and the backend and the threads of each.
+pub fn crew(
+    model: &Model,
+    options: Options,
+    runs: usize,
+    kept: f64,
+) -> Result<(usize, &'static str, Option<usize>)> {
+    require_memory(kept).map_err(|error| {
+        error.with_line(
+            "that is for the results: ask for fewer times, or let the command write them and `load` those",
+        )
+    })?;
+    let Crew { workers, options } = Crew::new(model, options, &Team::default(), runs, kept);
+    let backend = BACKENDS.iter().find(|own| own.1 == options.backend).map_or("auto", |own| own.0);
+    Ok((workers, backend, options.threads))
+}
+
+/// Makes a simulation usable in a process that was forked from the one that made it.
+pub fn follow_fork(simulation: &mut Simulation) -> Result<()> {
+    simulation.follow_fork()
+}
+
+/// The columns of the row that `statistics.csv` would get now. There are none if the model asks for no such table.
+pub fn statistics(simulation: &mut Simulation) -> Result<Vec<(String, f64)>> {
+    let mut cells = Vec::new();
+    for species in 0..simulation.model.species.len() * usize::from(has_table(&simulation.model)) {
+        let (values, model) = (simulation.values(species)?, &simulation.model);
+        let extremes = Picture::new(model, species, simulation.time(), &values).extremes;
+        cells.extend(Table::cells(model, &values, extremes));
+    }
+    Ok(Table::columns(&simulation.model).into_iter().zip(cells).collect())
 }
 
 /// Steps towards `time`, until a step ends there or after `patience` has run out.

@@ -3,7 +3,8 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::file::{png_encoder, write_durably};
+use super::file::write_durably;
+use super::image_file::png_encoder;
 use crate::Result;
 
 const FRAMES_PER_SECOND: u16 = 12;

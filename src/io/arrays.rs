@@ -5,39 +5,23 @@ use std::path::Path;
 
 use ndarray_npy::npy::header::{Header, Layout};
 
-use super::file::{write_text, write_together, write_whole};
+use super::file::{Durability, write_text};
+use super::shared_file::{SharedFile, write_together};
 use crate::{Model, Precision, Result, Simulation};
-
-/// Little-endian, in the run's own precision.
-pub fn write_values(writer: &mut dyn Write, values: &[f64], precision: Precision) -> io::Result<()> {
-    values.chunks(4096).try_for_each(|chunk| match precision {
-        Precision::F64 => {
-            let bytes: Vec<_> = chunk.iter().map(|value| value.to_le_bytes()).collect();
-            writer.write_all(bytes.as_flattened())
-        }
-        Precision::F32 => {
-            let bytes: Vec<_> = chunk.iter().map(|&value| (value as f32).to_le_bytes()).collect();
-            writer.write_all(bytes.as_flattened())
-        }
-    })
-}
 
 /// A whole field, from the `values` that each rank holds.
 pub fn write_field(
-    writer: &mut dyn Write,
+    file: &mut SharedFile,
     model: &Model,
     values: &[f64],
     precision: Precision,
 ) -> io::Result<()> {
-    let team = model.team();
-    team.stream(model.graph.holding.own(values), 0..team.size(), |piece| {
-        write_values(writer, piece, precision)
-    })
+    file.write_field(model.graph.holding.own(values), precision)
 }
 
 pub fn write_npy(path: &Path, model: &Model, values: &[f64], precision: Precision) -> Result<()> {
     let shape = model.grid.whole().array_shape();
-    write_together(model.team(), write_whole, path, |writer| {
+    write_together(model.team(), path, Durability::Later, |writer| {
         let type_descriptor = format!("'<f{}'", precision.bytes()).parse().map_err(io::Error::other)?;
         Header { type_descriptor, layout: Layout::Standard, shape }
             .write(&mut *writer)
@@ -51,7 +35,7 @@ pub fn write_vti(path: &Path, simulation: &mut Simulation) -> Result<()> {
     let (grid, precision) = (simulation.model.grid.whole(), simulation.hardware.precision);
     let (extent, length) =
         (grid.extent().map(|points| format!("0 {}", points - 1)).join(" "), grid.size() * precision.bytes());
-    write_together(&simulation.model.team().clone(), write_whole, path, |writer| {
+    write_together(&simulation.model.team().clone(), path, Durability::Later, |writer| {
         writeln!(writer, r#"<?xml version="1.0" encoding="UTF-8"?>"#)?;
         writeln!(
             writer,

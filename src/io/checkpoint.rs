@@ -9,7 +9,8 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::Frame;
-use super::file::{write_durably, write_together};
+use super::file::Durability;
+use super::shared_file::{SharedFile, write_together};
 use crate::model::Steering;
 use crate::team::Team;
 use crate::time::Progress;
@@ -46,28 +47,11 @@ pub struct Checkpoint<R = BufReader<File>> {
     reader: R,
 }
 
-/// Passes bytes on and sums them.
-struct Summing<W> {
-    writer: W,
-    hasher: crc32fast::Hasher,
-}
-
-impl<W: Write> Write for Summing<W> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let count = self.writer.write(bytes)?;
-        self.hasher.update(&bytes[..count]);
-        Ok(count)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.writer.flush()
-    }
-}
-
 /// The CRC-32 of what `fill` writes.
 pub fn checksum<E>(fill: impl FnOnce(&mut dyn Write) -> Result<(), E>) -> Result<u32, E> {
-    let mut summing = Summing { writer: io::sink(), hasher: crc32fast::Hasher::new() };
-    fill(&mut summing).map(|()| summing.hasher.finalize())
+    let (alone, nowhere) = (Team::default(), &mut io::empty());
+    let mut file = SharedFile::new(&alone, Path::new(""), nowhere);
+    fill(&mut file).map(|()| file.checksum())
 }
 
 impl Header {
@@ -77,25 +61,24 @@ impl Header {
         &self,
         team: &Team,
         path: &Path,
-        field: impl FnMut(&mut dyn Write, usize, usize) -> io::Result<()>,
+        field: impl FnMut(&mut SharedFile, usize, usize) -> io::Result<()>,
     ) -> Result<()> {
-        write_together(team, write_durably, path, |writer| self.encode(writer, field))
+        write_together(team, path, Durability::Now, |file| self.encode(file, field))
     }
 
     fn encode(
         &self,
-        writer: impl Write,
-        mut field: impl FnMut(&mut dyn Write, usize, usize) -> io::Result<()>,
+        file: &mut SharedFile,
+        mut field: impl FnMut(&mut SharedFile, usize, usize) -> io::Result<()>,
     ) -> io::Result<()> {
-        let (header, mut summing) =
-            (serde_json::to_vec(self)?, Summing { writer, hasher: crc32fast::Hasher::new() });
-        summing.write_all(
+        let header = serde_json::to_vec(self)?;
+        file.write_all(
             &[&MAGIC[..], &VERSION.to_le_bytes(), &(header.len() as u64).to_le_bytes(), &header].concat(),
         )?;
         for (state, species) in ndarray::indices((self.state_points().count(), self.species)) {
-            field(&mut summing, state, species)?;
+            field(file, state, species)?;
         }
-        summing.writer.write_all(&summing.hasher.finalize().to_le_bytes())
+        file.write_all(&file.checksum().to_le_bytes())
     }
 
     /// The points of each state in the file: those on the model's grid, then those on the coarse one.
@@ -207,7 +190,6 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::io::arrays::write_values;
     use crate::testing::seeded;
 
     /// A checkpoint with every kind of state, cut down to a few points.
@@ -219,13 +201,13 @@ mod tests {
 
     /// Each field is as much of `values` as it has points.
     fn encoded(header: &Header, values: &[f64]) -> Vec<u8> {
-        let (mut bytes, points) = (Vec::new(), header.state_points().collect::<Vec<_>>());
+        let (mut bytes, points) = (io::Cursor::new(Vec::new()), header.state_points().collect::<Vec<_>>());
         header
-            .encode(&mut bytes, |writer, state, _| {
-                write_values(writer, &values[..points[state]], header.precision)
+            .encode(&mut SharedFile::new(&Team::default(), Path::new(""), &mut bytes), |file, state, _| {
+                file.write_field(&values[..points[state]], header.precision)
             })
             .unwrap();
-        bytes
+        bytes.into_inner()
     }
 
     fn decode(bytes: &[u8]) -> Result<(Header, Vec<Vec<f64>>)> {

@@ -4,63 +4,58 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use image::DynamicImage;
 use rayon::prelude::*;
 
-use crate::team::Team;
 use crate::{Error, Result};
 
 /// Ends the name of a file that is still being written.
 pub const PARTIAL: &str = ".partial";
 
-/// Writes beside `path`, and renames once `fill` has succeeded. A power cut may undo it until a [`sync`].
-pub fn write_whole(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-    write_beside(path, |writer| fill(writer))
+/// When a file comes to outlast a power cut.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Durability {
+    /// After one, its path holds either what it held or all of the new file.
+    Now,
+    /// At a later [`sync`].
+    Later,
 }
 
-fn write_beside(path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<()> {
+pub fn partial_path(path: &Path) -> PathBuf {
     let mut partial = path.as_os_str().to_owned();
     partial.push(PARTIAL);
+    partial.into()
+}
+
+/// Writes beside `path`, and renames once `fill` has succeeded.
+pub fn write_beside(
+    path: &Path,
+    durability: Durability,
+    fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+) -> Result<()> {
+    let (partial, is_durable) = (partial_path(path), durability == Durability::Now);
     let written = File::create(&partial).and_then(|file| {
         let mut writer = BufWriter::with_capacity(1 << 16, file);
         fill(&mut writer)?;
-        close(writer.into_inner()?)?;
+        let file = writer.into_inner()?;
+        is_durable.then(|| sync_file(&file)).transpose()?;
+        close(file)?;
         fs::rename(&partial, path)
     });
     written.map_err(|cause| {
         // The cause matters more than whether the remains could be cleared away.
         let _ = fs::remove_file(&partial);
         cause.downcast::<Error>().unwrap_or_else(|cause| Error::unwritable(path, cause))
-    })
-}
-
-/// After a power cut, `path` holds either what it held or all that `fill` wrote.
-pub fn write_durably(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-    write_beside(path, |writer| {
-        fill(writer)?;
-        writer.flush()?;
-        sync_file(writer.get_ref())
     })?;
-    sync(&path.with_file_name("."))
+    if is_durable { sync(&path.with_file_name(".")) } else { Ok(()) }
 }
 
-/// On the leader, `write` puts what `fill` gives at `path`. The others fill nothing, but pass their parts on as they do.
-pub fn write_together<F: FnOnce(&mut dyn Write) -> io::Result<()>>(
-    team: &Team,
-    write: fn(&Path, F) -> Result<()>,
-    path: &Path,
-    fill: F,
-) -> Result<()> {
-    if team.is_leader() {
-        write(path, fill)
-    } else {
-        fill(&mut io::sink()).map_err(|cause| Error::run(cause.to_string()))
-    }
+pub fn write_durably(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    write_beside(path, Durability::Now, |writer| fill(writer))
 }
 
 /// A network file system may report a failed write only here, and dropping the file would ignore that.
 #[allow(unsafe_code)]
-fn close(_file: File) -> io::Result<()> {
+pub fn close(_file: File) -> io::Result<()> {
     // SAFETY: the descriptor is taken from its owner, so nothing else uses or closes it.
     #[cfg(unix)]
     if unsafe { libc::close(std::os::fd::IntoRawFd::into_raw_fd(_file)) } != 0 {
@@ -70,11 +65,16 @@ fn close(_file: File) -> io::Result<()> {
 }
 
 pub fn sync_file(file: &File) -> io::Result<()> {
-    match file.sync_all() {
-        // Some file systems cannot sync, which is no reason to stop.
-        Err(cause) if matches!(cause.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => Ok(()),
-        outcome => outcome,
+    file.sync_all().or_else(|cause| if cannot_sync(&cause) { Ok(()) } else { Err(cause) })
+}
+
+/// Some file systems cannot, which is no reason to stop. On macOS a network share says so by a code that has no kind.
+fn cannot_sync(cause: &io::Error) -> bool {
+    #[cfg(unix)]
+    if [libc::ENOTSUP, libc::ENOTTY].map(Some).contains(&cause.raw_os_error()) {
+        return true;
     }
+    matches!(cause.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported)
 }
 
 /// Waits until a file, or a folder's list of names, is on the disk.
@@ -99,40 +99,6 @@ pub fn write_text(path: &Path, text: &str) -> Result<()> {
     write_durably(path, |writer| writer.write_all(text.as_bytes()))
 }
 
-/// For images whose channels have eight bits.
-pub fn png_encoder<W: Write>(
-    writer: W,
-    [width, height]: [u32; 2],
-    has_alpha: bool,
-) -> png::Encoder<'static, W> {
-    let mut encoder = png::Encoder::new(writer, width, height);
-    encoder.set_color(if has_alpha { png::ColorType::Rgba } else { png::ColorType::Rgb });
-    encoder.set_compression(png::Compression::Fast);
-    encoder
-}
-
-pub fn write_png(path: &Path, image: impl Into<DynamicImage>) -> Result<()> {
-    let image = image.into();
-    write_png_in_bands(&Team::default(), path, image.height(), &image)
-}
-
-/// An image of this `height`, of which each rank has a `band`. The leader's is the lowest.
-pub fn write_png_in_bands(team: &Team, path: &Path, height: u32, band: &DynamicImage) -> Result<()> {
-    let ranks = (0..team.size()).rev();
-    write_together(team, write_whole, path, |writer| {
-        if !team.is_leader() {
-            return team.stream(band.as_bytes(), ranks, |_| Ok(()));
-        }
-        let mut encoder = png_encoder(writer, [band.width(), height], band.has_alpha());
-        encoder.set_filter(png::Filter::Up);
-        let mut file = encoder.write_header()?;
-        let mut rows = file.stream_writer_with_size(1 << 16)?;
-        team.stream(band.as_bytes(), ranks, |bytes| rows.write_all(bytes))?;
-        rows.finish()?;
-        Ok(file.finish()?)
-    })
-}
-
 /// `stem` and `ending`, then the same with `-2`, `-3` and so on between them.
 pub fn numbered_paths(stem: &str, ending: &str) -> impl Iterator<Item = PathBuf> {
     (1..).map(move |count| {
@@ -142,4 +108,15 @@ pub fn numbered_paths(stem: &str, ending: &str) -> impl Iterator<Item = PathBuf>
 
 pub fn fresh_path(stem: &str, ending: &str) -> PathBuf {
     numbered_paths(stem, ending).find(|path| path.symlink_metadata().is_err()).unwrap_or_default()
+}
+
+#[cfg(test)]
+#[cfg(unix)]
+mod tests {
+    #[test]
+    fn a_share_that_cannot_sync_is_no_fault_but_a_full_disk_is() {
+        let codes = [libc::ENOTSUP, libc::ENOTTY, libc::EINVAL, libc::ENOSPC, libc::EIO];
+        let verdicts = codes.map(|code| super::cannot_sync(&std::io::Error::from_raw_os_error(code)));
+        assert_eq!(verdicts, [true, true, true, false, false]);
+    }
 }

@@ -19,7 +19,7 @@ pub const LOST: &str = ",NaN";
 
 impl Table {
     /// Those after the time. Names hold nothing that CSV would need quoted.
-    fn columns(model: &Model) -> Vec<String> {
+    pub fn columns(model: &Model) -> Vec<String> {
         let probes = (1..=model.output.probes.len()).map(|probe| format!("probe{probe}"));
         let quantities: Vec<String> =
             ["min", "max", "integral"].map(String::from).into_iter().chain(probes).collect();

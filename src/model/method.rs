@@ -149,6 +149,7 @@ impl Choices {
             (Scheme::Douglas, _) => Nodes::Radau,
             (_, nodes) => nodes.unwrap_or(Nodes::Uniform),
         };
+        let needed = |order: usize| nodes.needed(order).min(limits::SUBINTERVALS.most);
         let (subintervals, corrections) = match (scheme, self.subintervals, self.corrections) {
             (_, Some(subintervals), Some(corrections)) => (subintervals, corrections),
             (Scheme::Douglas, None, None) => {
@@ -156,10 +157,10 @@ impl Choices {
             }
             (Scheme::Douglas, Some(subintervals), None) => (subintervals, subintervals),
             (Scheme::Douglas, None, Some(0)) => (1, 0),
-            (Scheme::Douglas, None, Some(corrections)) => (nodes.needed(corrections + 2), corrections),
+            (Scheme::Douglas, None, Some(corrections)) => (needed(corrections + 2), corrections),
             (_, subintervals, corrections) => {
                 let corrections = corrections.unwrap_or(0);
-                (subintervals.unwrap_or(nodes.needed(scheme.order() * (corrections + 1))), corrections)
+                (subintervals.unwrap_or(needed(scheme.order() * (corrections + 1))), corrections)
             }
         };
         limits::CORRECTIONS.check(corrections)?;

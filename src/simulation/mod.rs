@@ -1,6 +1,7 @@
 //! A model under way on a backend.
 
 mod bounds;
+mod crew;
 mod oscillation;
 mod pace;
 mod prepare;
@@ -17,11 +18,10 @@ use ndarray::{Array1, ArrayD};
 use rayon::ThreadPool;
 
 use self::bounds::{Bounds, range_of};
+pub(crate) use self::crew::Crew;
 use self::oscillation::Oscillation;
-#[cfg(test)]
-pub(crate) use self::prepare::fit_plan;
 use self::prepare::restore;
-pub(crate) use self::prepare::{Saved, discretise, integrator_for, start_field};
+pub(crate) use self::prepare::{Saved, discretise, fit_plan, integrator_for, start_field};
 use self::resolution::ResolutionWatch;
 use crate::backend::{
     self, Backend, GridBackend, Hardware, Measure, Needs, Norms, Options, Room, Sample, Slot, magnitude,
@@ -77,7 +77,7 @@ pub struct Field {
 }
 
 /// The threads of one rank, if it has others to share its cores with.
-pub(crate) fn share_of_cores(team: &Team) -> Option<usize> {
+fn share_of_cores(team: &Team) -> Option<usize> {
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     (team.seat().on_cores > 1).then(|| (cores / team.seat().on_cores).max(1))
 }
@@ -113,7 +113,9 @@ impl Simulation {
             let room = room(needs)?;
             let system = discretise(model, &mut integrator, &mut warnings)?;
             let mut watch = ResolutionWatch::new(&system);
-            let (mut backend, hardware) = backend::open(model, system, precision, needs, room)?;
+            let (mut backend, hardware) = backend::open(model, &system, precision, needs, room)?;
+            fit_plan(model, &system, &mut integrator, hardware.tariff());
+            drop(system);
             warnings.extend(hardware.warning.clone());
             let mut ranges = Vec::new();
             if let Some(saved) = saved {
@@ -326,6 +328,18 @@ impl Simulation {
         let gap = |point: usize| if model.is_inside(point) { own[point] - other[point] } else { 0.0 };
         let max = model.team().most(magnitude(model.grid.owned().map(gap)));
         Ok(Norms::by(max, (0..own.len()).map(gap), |squares| model.integral(squares)))
+    }
+
+    /// Starts its threads anew, as a forked process has none of its parent's. A GPU cannot be taken over so.
+    pub(crate) fn follow_fork(&mut self) -> Result<()> {
+        if self.hardware.adapter.is_some() {
+            return Err(Error::run(
+                "a simulation on a GPU cannot be used after a fork: make it in the new process, or load a checkpoint there",
+            ));
+        }
+        let pool = backend::cpu::pool(Some(self.pool.current_num_threads()))?;
+        std::mem::forget(std::mem::replace(&mut self.pool, Arc::new(pool)));
+        Ok(())
     }
 
     pub(crate) fn threads(&self) -> &ThreadPool {

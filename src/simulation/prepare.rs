@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::rounding::{faint_start, long_run, require_range, require_reachable, rounding_gain};
-use crate::backend::{Backend, Costs, GridBackend, Needs, Slot, magnitude};
+use crate::backend::{Backend, Costs, GridBackend, Needs, Slot, Tariff, magnitude};
 use crate::discrete::{System, unresolved_formulas};
 use crate::formula::Uses;
 use crate::model::{Scheme, Stepping};
@@ -108,7 +108,6 @@ pub fn discretise(model: &Model, integrator: &mut Integrator, warnings: &mut Vec
     warnings.extend(
         unresolved.into_iter().filter(|text| subjects.insert(text.split(" near ").next().map(String::from))),
     );
-    fit_plan(model, &system, integrator);
     let plan = &mut integrator.plan;
     plan.rough_rate = system.coarsening.as_ref().map_or(0.0, |own| own.rough_rate);
     let longest = if let Stepping::Fixed(step) = model.stepping { step.min(model.end) } else { model.end };
@@ -129,7 +128,7 @@ pub fn discretise(model: &Model, integrator: &mut Integrator, warnings: &mut Vec
 }
 
 /// Tells step control of the drift, the thresholds, the stiffness and the Jacobian.
-pub fn fit_plan(model: &Model, system: &System, integrator: &mut Integrator) {
+pub fn fit_plan(model: &Model, system: &System, integrator: &mut Integrator, tariff: Tariff) {
     let mut scales = integrator.plan.scales.clone();
     for species in (0..scales.len()).filter(|&own| integrator.plan.switching[own]) {
         // A start that cannot be read is refused later.
@@ -138,7 +137,9 @@ pub fn fit_plan(model: &Model, system: &System, integrator: &mut Integrator) {
         ));
     }
     integrator.revise_plans(|plan| (plan.drift_time, plan.scales) = (system.drift_time(), scales.clone()));
-    let Some(costs) = integrator.plan.is_gauged().then(|| Costs::new(system)) else { return };
+    // On one axis the host makes the coupled solves, and a GPU's prices say nothing of those.
+    let tariff = if model.grid.dimensions > 1 { tariff } else { Tariff::CPU };
+    let Some(costs) = integrator.plan.is_gauged().then(|| Costs::new(system, tariff)) else { return };
     // Only split steps take the secants that keep such a species from chattering about zero.
     if model.method.is_coupled || model.method.may_be_explicit && !model.has_saturated_sink() {
         integrator.add_coupled_steps(system, &costs);

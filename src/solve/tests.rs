@@ -1,7 +1,7 @@
 //! Φ against differences of the compiled rate.
 
 use super::{CoupledLine, Equations, Multigrid, Setting, Solver};
-use crate::backend::{Costs, GridBackend, Rate, Slot, Update, magnitude};
+use crate::backend::{Costs, GridBackend, Rate, Slot, Tariff, Update, magnitude};
 use crate::discrete::System;
 use crate::formula::noise;
 use crate::model::Files;
@@ -176,7 +176,7 @@ impl Bench {
 
     fn multigrid(&mut self, model: &Model, gamma: f64, cycles: usize) -> Multigrid {
         let slots = integrator_for(model, Precision::F64).unwrap().1.slots;
-        let mut solver = Multigrid::new(&self.system, &Costs::new(&self.system), slots).unwrap();
+        let mut solver = Multigrid::new(&self.system, &Costs::new(&self.system, Tariff::CPU), slots).unwrap();
         assert!(solver.has_room(&mut *self.backend));
         self.linearise(&mut solver, gamma, cycles);
         solver
@@ -198,8 +198,10 @@ fn on_a_line_phi_inverts_the_slope_of_the_whole_rate() {
         let cells = if species.contains("spherical") { cells.max(12) } else { cells };
         let model = model(species, &format!("grid.cells = {cells}\ngrid.order = {order}"));
         let mut bench = Bench::new(&Subject::cpu(), &model, Precision::F64);
-        let (mut line, mut direction) =
-            (CoupledLine::new(&bench.system, &Costs::new(&bench.system)).unwrap(), bench.direction());
+        let (mut line, mut direction) = (
+            CoupledLine::new(&bench.system, &Costs::new(&bench.system, Tariff::CPU)).unwrap(),
+            bench.direction(),
+        );
         // The Jacobian takes a mean as given, so what is averaged stays as it is.
         if species.contains("mean(v)") {
             direction[model.grid.size()..].fill(0.0);

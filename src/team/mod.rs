@@ -2,7 +2,7 @@
 //!
 //! Unless a method says otherwise, all ranks must call it, and in the same order.
 
-mod launch;
+pub mod launch;
 #[cfg(feature = "mpi")]
 pub mod mpi;
 #[cfg(test)]
@@ -46,7 +46,8 @@ pub struct Seat {
     pub size: usize,
     /// How many ranks on the same machine come before it.
     pub on_machine: usize,
-    /// How many ranks may run on the same cores, itself included.
+    /// How many ranks are on the same machine, and how many may run on the same cores, itself included.
+    pub sharing_machine: usize,
     pub on_cores: usize,
 }
 
@@ -77,7 +78,9 @@ impl Team {
     }
 
     pub fn seat(&self) -> Seat {
-        self.0.as_ref().map_or(Seat { rank: 0, size: 1, on_machine: 0, on_cores: 1 }, |own| own.seat)
+        self.0
+            .as_ref()
+            .map_or(Seat { rank: 0, size: 1, on_machine: 0, sharing_machine: 1, on_cores: 1 }, |own| own.seat)
     }
 
     pub fn rank(&self) -> usize {
@@ -92,7 +95,7 @@ impl Team {
         self.0.is_none()
     }
 
-    /// The leader alone writes files and messages.
+    /// The leader alone makes files and gives messages.
     pub fn is_leader(&self) -> bool {
         self.rank() == 0
     }

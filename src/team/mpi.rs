@@ -12,7 +12,7 @@ use mpi::request::{StaticScope, multiple_scope};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Root, Source};
 
-use super::{Link, Seat, Team};
+use super::{Link, Seat, Team, launch};
 
 /// MPI counts in 32 bits.
 const MOST_BYTES: usize = 1 << 30;
@@ -47,9 +47,14 @@ impl Session {
         let (rank, size) = (world.rank() as usize, world.size() as usize);
         let (own, mut all) = (whereabouts(), vec![[0; 2]; size]);
         world.all_gather_into(&own[..], all.as_flattened_mut());
-        let on_machine = all[..rank].iter().filter(|other| other[0] == own[0]).count();
-        let seat =
-            Seat { rank, size, on_machine, on_cores: all.iter().filter(|&&other| other == own).count() };
+        let on_machine = |all: &[[u64; 2]]| all.iter().filter(|other| other[0] == own[0]).count();
+        let seat = Seat {
+            rank,
+            size,
+            on_machine: on_machine(&all[..rank]),
+            sharing_machine: on_machine(&all),
+            on_cores: all.iter().filter(|&&other| other == own).count(),
+        };
         Ok(Self {
             universe: ManuallyDrop::new(universe),
             failures: world.duplicate(),
@@ -107,9 +112,7 @@ fn within(patience: Duration, mut holds: impl FnMut() -> bool) -> bool {
 
 /// Hashes of the machine's name, and of the cores that this process may run on.
 fn whereabouts() -> [u64; 2] {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let cores = status.lines().find(|line| line.starts_with("Cpus_allowed:")).unwrap_or_default();
-    [&mpi::environment::processor_name().unwrap_or_default(), cores].map(|text| {
+    [mpi::environment::processor_name().ok(), launch::status("self", "Cpus_allowed:")].map(|text| {
         let mut hasher = DefaultHasher::new();
         text.hash(&mut hasher);
         hasher.finish()

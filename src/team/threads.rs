@@ -23,8 +23,13 @@ pub fn on_ranks<T: Send>(size: usize, work: impl Fn(Team) -> T + Sync) -> Vec<T>
     std::thread::scope(|scope| {
         let start = |(rank, (senders, receivers))| {
             let link = Channels { rank, senders, receivers: Mutex::new(receivers) };
-            let (team, work) =
-                (Team::new(Box::new(link), Seat { rank, size, on_machine: rank, on_cores: size }), &work);
+            let (team, work) = (
+                Team::new(
+                    Box::new(link),
+                    Seat { rank, size, on_machine: rank, sharing_machine: size, on_cores: size },
+                ),
+                &work,
+            );
             scope.spawn(move || work(team))
         };
         let threads: Vec<_> = senders.into_iter().zip(receivers).enumerate().map(start).collect();

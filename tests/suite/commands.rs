@@ -115,10 +115,18 @@ fn bench_sums_its_kernels() {
 fn bench_on_a_gpu_ends_with_a_report() {
     let text = Desk::new("").stdout("bench --backend gpu --precision f32 --cells 40 --walls --variable");
     let report = text.rsplit("\n\n").next().unwrap();
-    assert!(report.starts_with("idcos ") && report.lines().count() == 5, "{report}");
+    assert!(report.starts_with("idcos ") && report.lines().count() == 6, "{report}");
     assert_says(
         report,
-        &["40 x 40", "f32", "device:", "agrees with the CPU: yes", "bandwidth", "speed over the CPU"],
+        &[
+            "40 x 40",
+            "f32",
+            "device:",
+            "agrees with the CPU: yes",
+            "bandwidth",
+            "host's time",
+            "speed over the CPU",
+        ],
     );
 }
 
@@ -150,4 +158,19 @@ fn a_run_says_where_it_computes_on_standard_error() {
     let message = String::from_utf8_lossy(&output.stderr);
     assert_says(&message, &["backend: cpu", "no hardware GPU", "reached t = 0.025", "error of u"]);
     assert!(output.stdout.is_empty() && !message.contains('\u{1b}'));
+}
+
+#[test]
+fn the_most_corrections_need_no_count_of_sub_intervals() {
+    let desk = Desk::new(
+        "grid = { x = [0, 1], cells = 9 }\ntime = { end = 1, steps = 2 }\nspecies.u = { reaction = '-u', exact = 'exp(-t)' }",
+    );
+    for scheme in ["douglas", "lie"] {
+        let said = desk.stderr(
+            &format!("run m.toml --out {scheme} --set method={{scheme='{scheme}',corrections=64}}"),
+            0,
+        );
+        assert_says(&said, &["64 corrections on 16"]);
+        assert!(desk.summary(scheme)["errors"]["u"]["max"].as_f64().unwrap() < 1e-10);
+    }
 }

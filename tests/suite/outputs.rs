@@ -123,3 +123,14 @@ fn without_out_each_run_gets_a_fresh_folder() {
     assert_eq!(desk.listing("."), ["m-out", "m-out-2", "m.toml"]);
     assert_says(&String::from_utf8(desk.bytes("m-out/model-as-run.toml")).unwrap(), &["steps = 1"]);
 }
+
+/// A file with the lock's name in capitals is how such a disk looks.
+#[test]
+fn names_that_a_disk_cannot_tell_apart_are_refused() {
+    let desk = Desk::new(
+        "grid = { x = [0, 1], cells = 9 }\ntime.end = 1\nspecies = { u.initial = 1, U.initial = 2 }",
+    );
+    std::fs::create_dir(desk.path("o")).unwrap();
+    std::fs::write(desk.path("o/.IDCOS-LOCK"), "").unwrap();
+    assert_says(&desk.stderr("run m.toml --out o", 2), &["cannot tell the files of `U` and `u` apart"]);
+}

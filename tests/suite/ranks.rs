@@ -149,6 +149,78 @@ fn ranks_at(desk: &Desk) -> Vec<String> {
     processes.map(|entry| entry.file_name().into_string().unwrap()).collect()
 }
 
+fn saved_time(desk: &Desk, folder: &str) -> f64 {
+    let bytes = desk.bytes(&format!("{folder}/checkpoint.idcos"));
+    let header = String::from_utf8_lossy(&bytes[..bytes.len().min(1 << 16)]);
+    header.split("\"time\":").nth(1).unwrap().split(',').next().unwrap().parse().unwrap()
+}
+
+/// The fields are large enough for each rank to write its own part.
+#[test]
+fn a_large_run_whose_launcher_is_signalled_resumes_from_that_moment() {
+    let desk = Desk::new(SPOTS);
+    let run =
+        "run m.toml --set grid.cells=[1000,900] --set output={times=[2e-4]} --set time={end=1000,step=1e-4}";
+    for (folder, grace) in [("USR1", &[][..]), ("TERM", &["--mca", "odls_base_sigkill_timeout", "8"])] {
+        let mut launcher = mpirun(&desk, 2);
+        launcher.args(grace).stderr(Stdio::piped());
+        let mut child = idcos(launcher, &format!("{run} --out {folder}")).spawn().unwrap();
+        while !desk.path(&format!("{folder}/frames/v_00001.png")).exists() {
+            assert!(child.try_wait().unwrap().is_none());
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        assert!(
+            Command::new("kill").args(["-s", folder, &child.id().to_string()]).status().unwrap().success()
+        );
+        let said = String::from_utf8_lossy(&child.wait_with_output().unwrap().stderr).into_owned();
+        assert_eq!(said.matches("Send it SIGUSR1").count(), usize::from(grace.is_empty()), "{said}");
+        let stopped = said.split_once("interrupted at t = ").expect(&said).1.split(';').next().unwrap();
+        let time = saved_time(&desk, folder);
+        assert!(
+            time >= 2e-4 && (time / stopped.parse::<f64>().unwrap() - 1.0).abs() < 1e-5,
+            "{time}: {said}"
+        );
+
+        let whole = format!("{run} --set time.end={}", ((time * 1e4).round() + 2.0) / 1e4);
+        assert_says(&on_ranks(&desk, 3, &format!("{whole} --out {folder} --resume"), 0), &["resuming from"]);
+        desk.stderr(&format!("{whole} --out one --overwrite"), 0);
+        assert!(gap(&desk, ["one", folder], "u.npy") < 1e-11);
+    }
+}
+
+#[test]
+fn the_signal_before_a_launchers_last_saves_a_checkpoint() {
+    let desk = Desk::new(SPOTS);
+    let run = "run m.toml --out o --set output={times=[1e-3]} --set time={end=1e5,step=1e-4}";
+    let mut child = idcos(mpirun(&desk, 2), run).stderr(Stdio::null()).spawn().unwrap();
+    for (file, signal) in [("o/frames/v_00001.png", "CONT"), ("o/checkpoint.idcos", "USR1")] {
+        while !desk.path(file).exists() {
+            assert!(child.try_wait().unwrap().is_none(), "{file}");
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        assert!(Command::new("kill").args(["-s", signal, &ranks_at(&desk)[1]]).status().unwrap().success());
+    }
+    assert_eq!(child.wait().unwrap().code(), Some(1));
+}
+
+#[test]
+fn ranks_that_are_bound_to_few_cores_say_so() {
+    let desk = Desk::new(SPOTS);
+    let has_several = std::thread::available_parallelism().unwrap().get() > 1;
+    for (binding, warns) in [("hwthread", has_several), ("none", false)] {
+        let mut launcher = Command::new("mpirun");
+        launcher.args(["--allow-run-as-root", "--bind-to", binding, "-n", "1"]).current_dir(desk.path(""));
+        let said = finish(idcos(launcher, "run m.toml"), 0);
+        assert_eq!(said.contains("has bound its ranks to 1 of"), warns, "{said}");
+    }
+}
+
+#[test]
+fn ranks_on_one_machine_share_its_memory() {
+    let said = on_ranks(&Desk::new(SPOTS), 3, "run m.toml --set grid.cells=900000", 2);
+    assert_says(&said, &["available to each of the 3 ranks here"]);
+}
+
 #[test]
 fn a_run_whose_rank_is_killed_or_signalled_resumes_on_any_number() {
     let desk = Desk::new(SPOTS);
@@ -169,8 +241,7 @@ fn a_run_whose_rank_is_killed_or_signalled_resumes_on_any_number() {
             "{said}"
         );
 
-        let header = String::from_utf8_lossy(&desk.bytes(&format!("{folder}/checkpoint.idcos"))).into_owned();
-        let time: f64 = header.split("\"time\":").nth(1).unwrap().split(',').next().unwrap().parse().unwrap();
+        let time = saved_time(&desk, folder);
         let until = |steps: f64| format!("{run} --set time.end={}", ((time * 1e4).round() + steps) / 1e4);
         assert_says(
             &on_ranks(&desk, 2, &format!("{} --out {folder} --resume", until(5.0)), 0),

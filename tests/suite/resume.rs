@@ -126,7 +126,7 @@ fn assert_stops_saying(child: Child, phrase: &str) {
 #[test]
 #[cfg(unix)]
 fn a_burst_of_signals_during_start_up_saves_a_checkpoint() {
-    for signal in [SIGINT, SIGTERM, SIGHUP] {
+    for signal in [SIGINT, SIGTERM, SIGHUP, libc::SIGUSR1, libc::SIGUSR2, libc::SIGXCPU] {
         let desk = Desk::new(EVERYTHING);
         let (child, pipe) = start_held(&desk, "--out o", libc::SIG_DFL);
         send(&child, &[signal; 50]);

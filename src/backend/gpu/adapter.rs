@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use wgpu::{Backends, DeviceType, Features, Instance, InstanceDescriptor, InstanceFlags, Limits};
 
@@ -23,6 +24,8 @@ pub struct Adapter {
     /// The graphics interface and the kind of device.
     pub description: String,
     pub is_software: bool,
+    /// Whether steps are chosen by a GPU's prices. Software keeps the CPU's, so that it can be checked against that.
+    pub has_own_prices: bool,
     /// Whether its buffers take up the host's main memory.
     pub shares_memory: bool,
     pub driver: String,
@@ -61,6 +64,7 @@ impl Adapter {
             description: format!("{:?}, {}", info.backend, kind(info.device_type).1),
             name: info.name,
             is_software: info.device_type == DeviceType::Cpu,
+            has_own_prices: info.device_type != DeviceType::Cpu,
             shares_memory: shares_memory(info.device_type),
             driver: format!("{} {}", info.driver, info.driver_info).trim().into(),
             limits: inner.limits(),
@@ -76,6 +80,10 @@ impl Adapter {
     /// This adapter with an open device, so that the grids on it share their kernels.
     pub fn connected(&self, precision: Precision) -> Result<Self> {
         Ok(Self { connection: Some(self.open(precision)?), ..self.clone() })
+    }
+
+    pub fn time_waited(&self) -> Duration {
+        self.connection.as_ref().map_or(Duration::ZERO, |own| *lock(&own.time_waited))
     }
 
     pub(super) fn open(&self, precision: Precision) -> Result<Arc<Connection>> {

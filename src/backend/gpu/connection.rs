@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::Duration;
 
 use wgpu::{ComputePipeline, Device, DeviceDescriptor, Queue, RequestDeviceError};
 
@@ -17,6 +18,8 @@ pub struct Connection {
     handles: Option<(Device, Queue)>,
     /// The first thing that the device complained of.
     pub fault: Arc<OnceLock<String>>,
+    /// For how long the host has waited for it.
+    pub time_waited: Mutex<Duration>,
     /// The kernels that have been compiled, by their text.
     pipelines: Mutex<HashMap<String, ComputePipeline>>,
 }
@@ -31,7 +34,12 @@ impl Connection {
         device.set_device_lost_callback(move |reason, message| {
             drop(on_loss.set(format!("the device was lost ({reason:?}) {message}")))
         });
-        Ok(Self { handles: Some((device, queue)), fault, pipelines: Mutex::default() })
+        Ok(Self {
+            handles: Some((device, queue)),
+            fault,
+            time_waited: Mutex::default(),
+            pipelines: Mutex::default(),
+        })
     }
 
     pub fn handles(&self) -> (Device, Queue) {

@@ -129,7 +129,7 @@ impl<'a> Design<'a> {
     }
 
     /// Adds the grid to the device of `stream`.
-    fn build(self, plan: Plan, stream: &Arc<Mutex<Stream>>) -> Result<Gpu> {
+    pub(super) fn build(self, plan: Plan, stream: &Arc<Mutex<Stream>>) -> Result<Gpu> {
         let (kernels, Self { system, lattice, needs, banded, mut sources, .. }) = (self.kernels(&plan), self);
         let (signals, formula_cost) = (
             sources.formulas.signals.clone(),
@@ -142,6 +142,7 @@ impl<'a> Design<'a> {
             stream: Arc::clone(stream),
             grid: device.add_grid(&plan.model, Arc::new(sources), &kernels)?,
             precision: device.precision,
+            stage_times: Recent::new(plan.stage_times.len()),
             plan,
             factors: StoredFactors::new(system, &lattice, needs.gammas),
             banded,
@@ -149,7 +150,6 @@ impl<'a> Design<'a> {
             reacts: system.active_operators()[REACTION],
             signals,
             formula_cost,
-            stage_times: Recent::new(needs.times),
             walls_move: system.walls_move(),
             multigrid: system.multigrid.clone(),
             cycle: None,

@@ -19,6 +19,10 @@ use crate::kernel::{Catalogue, Coefficient};
 /// A group of the chain reads at least this many neighbouring lines, a whole memory transaction.
 const LEAST_LINES: u32 = 4;
 
+/// So many stage times are kept if their walls have no more data than this. Most explicit steps have fewer stages.
+const STAGE_TIMES: usize = 32;
+const SMALL_STAGE_TIME: usize = 1 << 14;
+
 pub struct Plan {
     pub model: Box<records::Model>,
     pub axes: usize,
@@ -68,8 +72,10 @@ impl Plan {
         model.wall_length = walled.max().unwrap_or(0);
 
         let wall_data = 6 * lattice.transports.len() * model.wall_length as usize;
+        // To replace a stage time that is in use ends a batch.
+        let times = if wall_data <= SMALL_STAGE_TIME { needs.times.max(STAGE_TIMES) } else { needs.times };
         let mut plan = Self {
-            stage_times: memory.entries(Arena::State, needs.times, signals + wall_data),
+            stage_times: memory.entries(Arena::State, times, signals + wall_data),
             factors: memory.entries(
                 Arena::Table,
                 needs.gammas,

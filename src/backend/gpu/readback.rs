@@ -6,7 +6,7 @@ use wgpu::{CommandEncoder, MapMode};
 use super::arena::Arena;
 use super::records::{LOOPS_CUT, MOST_AXES, STATUS_HEADER, Shape};
 use super::resources::{Resources, TRANSFER_BYTES};
-use super::stream::{Dispatch, Stream, plain_pass};
+use super::stream::{Dispatch, Encode, Stream, plain_pass};
 use crate::Result;
 use crate::backend::Precision;
 
@@ -67,37 +67,29 @@ impl Stream {
 
     /// Reads the flags and the `words` after them, and clears all of these.
     pub fn take_status(&mut self, words: usize) -> Result<(u32, Vec<u32>)> {
-        let encode = |encoder: &mut CommandEncoder, device: &Resources, dispatches: &[Dispatch]| {
-            plain_pass(encoder, device, dispatches);
-            encoder.copy_buffer_to_buffer(&device.status, 0, &device.readback, 0, RESULTS + 4 * words as u64);
-            encoder.clear_buffer(&device.status, 4, None);
-        };
-        self.fetch(4 * words, encode, bytemuck::pod_collect_to_vec)
+        self.submit_plainly(Some(RESULTS + 4 * words as u64));
+        self.look_ahead();
+        self.fetch(4 * words, bytemuck::pod_collect_to_vec)
     }
 
     /// Submits the batch in hand, whose `encode` leaves `length` bytes of results, and waits for `take` to have them.
     pub fn read_back<T: Default>(
         &mut self,
         length: usize,
-        encode: impl FnOnce(&mut CommandEncoder, &Resources, &[Dispatch]),
+        encode: impl Encode,
         take: impl FnOnce(&[u8]) -> T,
     ) -> Result<T> {
         let with_header = |encoder: &mut CommandEncoder, device: &Resources, dispatches: &[Dispatch]| {
             encode(encoder, device, dispatches);
             encoder.copy_buffer_to_buffer(&device.status, 0, &device.readback, 0, RESULTS);
         };
-        self.fetch(length, with_header, take).map(|(_, results)| results)
+        self.submit_with(with_header);
+        self.fetch(length, take).map(|(_, results)| results)
     }
 
-    /// The same, where `encode` copies the header too. Returns the flags with the results.
-    fn fetch<T: Default>(
-        &mut self,
-        length: usize,
-        encode: impl FnOnce(&mut CommandEncoder, &Resources, &[Dispatch]),
-        take: impl FnOnce(&[u8]) -> T,
-    ) -> Result<(u32, T)> {
+    /// Waits for the header and the results that the last batch leaves. Returns the flags with what `take` makes of those.
+    fn fetch<T: Default>(&mut self, length: usize, take: impl FnOnce(&[u8]) -> T) -> Result<(u32, T)> {
         let length = RESULTS as usize + length;
-        self.submit_with(encode);
         self.device.check()?;
         self.map(&self.device.readback, MapMode::Read, length);
         self.finish();

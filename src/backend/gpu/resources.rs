@@ -22,7 +22,7 @@ use crate::{Error, Result, limits};
 /// Batches that may be unfinished at once. Each has a staging buffer.
 pub const IN_FLIGHT: usize = 3;
 pub const TRANSFER_BYTES: usize = 4 << 20;
-pub const MOST_JOBS: usize = 64;
+pub const MOST_JOBS: usize = 256;
 /// Offsets into a uniform buffer are multiples of 256 on every adapter.
 pub const JOB_BYTES: usize = size_of::<Job>().next_multiple_of(256);
 pub const STATUS_BYTES: usize =

@@ -2,26 +2,35 @@
 //!
 //! A batch takes its data from one of a few staging buffers, so it cannot start until the batch
 //! that last used that buffer is done. This bounds the work in flight.
+//!
+//! The device is idle from a readback until the next batch, its *opening*. The numbers of a batch lie in its staging
+//! buffer, so its commands depend only on its outline. Where openings repeat, the next is encoded during the wait.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
+use std::time::Instant;
 
-use wgpu::{Buffer, CommandEncoder, ComputePass, MapMode, PollType, SubmissionIndex};
+use wgpu::{Buffer, CommandBuffer, CommandEncoder, ComputePass, MapMode, PollType, SubmissionIndex};
 
 use super::arena::{Arena, address};
+use super::connection::lock;
 use super::kernel::Kernel;
 use super::records::{Job, Shape};
 use super::resources::{IN_FLIGHT, JOB_BYTES, MOST_JOBS, Resources, TRANSFER_BYTES};
 use crate::backend::{Precision, Sample};
 
-/// The device is idle after a readback, so the next batch is this short. Each later one is twice as long.
-const FEWEST_JOBS: usize = 8;
+/// An opening goes out once it has so many operations, or this many dispatches, as those outlast the submitting of the rest.
+const OPENING: (u64, usize) = (1 << 27, 64);
+/// Each later batch may be so many times as long.
+const GROWTH: u64 = 8;
 
 /// What has been asked of the device.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Counts {
     pub dispatches: usize,
     pub batches: usize,
+    /// Those that were encoded during a wait.
+    pub foreseen: usize,
     /// Batches that are known to be done.
     pub finished: usize,
     pub readbacks: usize,
@@ -47,7 +56,39 @@ struct Batch {
     copies: Vec<(Buffer, u64, u64)>,
     dispatches: Vec<Dispatch>,
     operations: u64,
+    /// If it ends by reading the status and clearing it: the bytes of that.
+    status: Option<u64>,
 }
+
+impl Batch {
+    fn has_outline_of(&self, other: &Self) -> bool {
+        let outline = |own: &Dispatch| (own.grid, own.kernel, own.groups);
+        (&self.copies, self.status) == (&other.copies, other.status)
+            && self.dispatches.iter().map(outline).eq(other.dispatches.iter().map(outline))
+    }
+
+    /// Starts with the copies out of `staging`. `work` adds the pass.
+    fn encode(&self, device: &Resources, staging: &Buffer, work: impl Encode) -> CommandBuffer {
+        let (mut encoder, mut start) = (device.device.create_command_encoder(&Default::default()), 0);
+        for (page, offset, length) in &self.copies {
+            encoder.copy_buffer_to_buffer(staging, start, page, *offset, *length);
+            start += length;
+        }
+        let jobs = (self.dispatches.len() * JOB_BYTES) as u64;
+        encoder.copy_buffer_to_buffer(staging, TRANSFER_BYTES as u64, &device.jobs, 0, jobs);
+        work(&mut encoder, device, &self.dispatches);
+        if let Some(bytes) = self.status {
+            encoder.copy_buffer_to_buffer(&device.status, 0, &device.readback, 0, bytes);
+            encoder.clear_buffer(&device.status, 4, None);
+        }
+        encoder.finish()
+    }
+}
+
+/// Makes the pass of a batch, and may add commands around that.
+pub trait Encode: FnOnce(&mut CommandEncoder, &Resources, &[Dispatch]) {}
+
+impl<T: FnOnce(&mut CommandEncoder, &Resources, &[Dispatch])> Encode for T {}
 
 /// What a profile does in place of each dispatch.
 pub trait Meter: Send {
@@ -67,7 +108,12 @@ pub struct Stream {
     #[cfg(test)]
     pub drops_next_batch: bool,
     batch: Batch,
-    most_jobs: usize,
+    /// How many batches have gone out since the last wait.
+    since_wait: u32,
+    /// The last plain opening, and whether the one before had its outline.
+    opening: (Batch, bool),
+    /// The same again, for the next batch.
+    foreseen: Option<CommandBuffer>,
     submitted: [Option<SubmissionIndex>; IN_FLIGHT],
     /// It is last, so that it is dropped after the buffers that the rest holds.
     pub device: Resources,
@@ -83,7 +129,9 @@ impl Stream {
             #[cfg(test)]
             drops_next_batch: false,
             batch: Batch::default(),
-            most_jobs: FEWEST_JOBS,
+            since_wait: 0,
+            opening: Default::default(),
+            foreseen: None,
             submitted: Default::default(),
         }
     }
@@ -97,7 +145,9 @@ impl Stream {
                 Dispatch { job: Job { first_group, ..whole.job }, groups, ..whole },
                 cost * u64::from(groups),
             );
-            if self.batch.dispatches.len() >= self.most_jobs
+            let (growth, count) = (GROWTH.pow(self.since_wait.min(3)), self.batch.dispatches.len());
+            if count >= MOST_JOBS.min(OPENING.1 * growth as usize)
+                || self.batch.operations >= OPENING.0 * growth
                 || self.batch.operations + operations > self.budget
             {
                 self.submit();
@@ -171,12 +221,44 @@ impl Stream {
 
     pub fn submit(&mut self) {
         if !self.batch.dispatches.is_empty() || !self.batch.copies.is_empty() {
-            self.submit_with(plain_pass);
+            self.submit_plainly(None);
         }
     }
 
-    /// Submits the batch in hand. `encode` makes its pass, and may add commands around that.
-    pub fn submit_with(&mut self, encode: impl FnOnce(&mut CommandEncoder, &Resources, &[Dispatch])) {
+    /// Submits the batch in hand, and after it takes so many bytes of the `status`.
+    pub fn submit_plainly(&mut self, status: Option<u64>) {
+        self.batch.status = status;
+        self.require_dispatch();
+        let (is_opening, repeats) = (self.since_wait == 0, self.batch.has_outline_of(&self.opening.0));
+        let foreseen = self.foreseen.take().filter(|_| repeats);
+        self.counts.foreseen += usize::from(foreseen.is_some());
+        self.send(|own, staging| {
+            foreseen.unwrap_or_else(|| own.batch.encode(&own.device, staging, plain_pass))
+        });
+        if is_opening {
+            std::mem::swap(&mut self.batch, &mut self.opening.0);
+            self.opening.1 = repeats;
+        }
+        self.start_batch();
+    }
+
+    /// Submits the batch in hand, with commands of its own.
+    pub fn submit_with(&mut self, work: impl Encode) {
+        self.require_dispatch();
+        self.foreseen = None;
+        self.send(|own, staging| own.batch.encode(&own.device, staging, work));
+        self.start_batch();
+    }
+
+    /// Encodes the next opening, if it will probably be as the last.
+    pub fn look_ahead(&mut self) {
+        let (staging, (batch, repeats)) =
+            (&self.device.staging[self.counts.batches % IN_FLIGHT], &self.opening);
+        self.foreseen = repeats.then(|| batch.encode(&self.device, staging, plain_pass));
+    }
+
+    /// Copies alone would leave no proof that they were done.
+    fn require_dispatch(&mut self) {
         if self.batch.dispatches.is_empty() {
             self.batch.dispatches.push(Dispatch {
                 grid: 0,
@@ -185,34 +267,40 @@ impl Stream {
                 groups: 1,
             });
         }
+    }
+
+    fn start_batch(&mut self) {
+        let Batch { data, copies, dispatches, operations, status } = &mut self.batch;
+        (*operations, *status) = (0, None);
+        data.clear();
+        copies.clear();
+        dispatches.clear();
+    }
+
+    fn send(&mut self, commands: impl FnOnce(&Self, &Buffer) -> CommandBuffer) {
         let turn = self.counts.batches % IN_FLIGHT;
         if let Some(earlier) = self.submitted[turn].take() {
             self.wait(Some(earlier));
             self.counts.finished = self.counts.finished.max(self.counts.batches + 1 - IN_FLIGHT);
         }
         let staging = self.device.staging[turn].clone();
-        if let Some(mut encoder) = self.stage(&staging) {
-            encode(&mut encoder, &self.device, &self.batch.dispatches);
+        if self.stage(&staging).is_some() {
+            let commands = Some(commands(self, &staging));
             #[cfg(test)]
-            if std::mem::take(&mut self.drops_next_batch) {
-                encoder = self.device.device.create_command_encoder(&Default::default());
-            }
-            self.submitted[turn] = self.device.queue.submit([encoder.finish()]);
+            let commands = commands.filter(|_| !std::mem::take(&mut self.drops_next_batch));
+            self.submitted[turn] = self.device.queue.submit(commands);
             self.map(&staging, MapMode::Write, staging.size() as usize);
         }
-        let (batch, counts) = (&mut self.batch, &mut self.counts);
+        let (batch, counts) = (&self.batch, &mut self.counts);
         counts.batches += 1;
         counts.dispatches += batch.dispatches.len();
-        counts.groups =
-            batch.dispatches.drain(..).map(|own| own.groups).fold(counts.groups, u32::wrapping_add);
-        counts.most_operations = counts.most_operations.max(std::mem::take(&mut batch.operations));
-        batch.data.clear();
-        batch.copies.clear();
-        self.most_jobs = MOST_JOBS.min(2 * self.most_jobs);
+        counts.groups = batch.dispatches.iter().map(|own| own.groups).fold(counts.groups, u32::wrapping_add);
+        counts.most_operations = counts.most_operations.max(batch.operations);
+        self.since_wait = self.since_wait.saturating_add(1);
     }
 
-    /// Fills `staging`, and starts an encoder with the copies out of it, unless the device has failed.
-    fn stage(&self, staging: &Buffer) -> Option<CommandEncoder> {
+    /// Fills `staging`, unless the device has failed.
+    fn stage(&self, staging: &Buffer) -> Option<()> {
         let Self { device, batch, .. } = self;
         device.check().ok()?;
         let mut view = staging.get_mapped_range_mut(..).map_err(|cause| device.fail(cause)).ok()?;
@@ -222,14 +310,7 @@ impl Stream {
         }
         drop(view);
         staging.unmap();
-        let (mut encoder, mut start) = (device.device.create_command_encoder(&Default::default()), 0);
-        for (page, offset, length) in &batch.copies {
-            encoder.copy_buffer_to_buffer(staging, start, page, *offset, *length);
-            start += length;
-        }
-        let jobs = (batch.dispatches.len() * JOB_BYTES) as u64;
-        encoder.copy_buffer_to_buffer(staging, TRANSFER_BYTES as u64, &device.jobs, 0, jobs);
-        Some(encoder)
+        Some(())
     }
 
     pub fn map(&self, buffer: &Buffer, mode: MapMode, length: usize) {
@@ -246,7 +327,10 @@ impl Stream {
         // wgpu panics if it finds the device lost while it waits.
         let poll =
             AssertUnwindSafe(|| self.device.device.poll(PollType::Wait { submission_index, timeout: None }));
-        match catch_unwind(poll) {
+        let started = Instant::now();
+        let outcome = catch_unwind(poll);
+        *lock(&self.device.connection.time_waited) += started.elapsed();
+        match outcome {
             Ok(Ok(_)) => {}
             Ok(Err(cause)) => self.device.fail(cause),
             Err(_) => self.device.fail("the device was lost"),
@@ -257,7 +341,8 @@ impl Stream {
     pub fn finish(&mut self) {
         self.submit();
         self.wait(None);
-        (self.counts.finished, self.most_jobs) = (self.counts.batches, FEWEST_JOBS);
+        (self.counts.finished, self.since_wait, self.submitted) =
+            (self.counts.batches, 0, Default::default());
     }
 }
 

@@ -8,13 +8,16 @@
 //! ```
 
 use super::Gpu;
-use super::arena::Arena;
+use super::arena::{Arena, address};
 use super::kernel::Kernel;
 use super::records::{
     GROUP, HALO, Job, MOST_AXES, MULTIGRID_BIT, NONE, REACTION_BIT, STATUS_HEADER, Term, real,
 };
-use crate::backend::Update;
+use crate::backend::{Factorisation, Update};
 use crate::discrete::REACTION;
+
+/// A banded dispatch takes so many rows of each line. Mesa's software driver allows a thread 65,535 turns of its loops.
+const MOST_ROWS: u32 = 2048;
 
 impl Gpu {
     /// Does all but the last chain and the commit, and returns their job if they are still due.
@@ -57,6 +60,31 @@ impl Gpu {
         }
         let across = if axis == NONE { 1 } else { axis.max(1) };
         Some(Job { axis, across, ..job })
+    }
+
+    /// Replaces the right sides in the change by the solutions along `axis`.
+    fn solve_banded(&mut self, axis: usize, factorisation: Factorisation) {
+        let groups = [self.plan.model.axes[axis].lines.div_ceil(GROUP), 1, 1];
+        let mut job = Job { groups, axis: axis as u32, ..Job::default() };
+        job.terms.fill(Term { weight: 0, state: NONE, stage_time: NONE });
+        for (lines, stored) in
+            self.banded.iter_mut().zip(&self.plan.bands).filter(|own| own.0.matrix.axis == axis)
+        {
+            let (entry, fresh) = lines.factors(factorisation);
+            if let Some(factors) = fresh {
+                super::lock(&self.stream).write(Arena::Table, address(stored.factors[entry]), &factors);
+            }
+            job.terms[lines.species] =
+                Term { weight: 0, state: stored.factors[entry], stage_time: stored.skyline };
+        }
+        let turns = 2 * self.plan.model.shape.points[axis];
+        for stage in (0..turns).step_by(MOST_ROWS as usize) {
+            self.dispatch(
+                Kernel::Banded,
+                Job { stage, taps: MOST_ROWS.min(turns - stage), ..job },
+                self.species(),
+            );
+        }
     }
 
     fn run_cycles(&mut self, update: &Update, gamma: f64) {

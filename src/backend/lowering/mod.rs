@@ -14,7 +14,7 @@ mod writer;
 pub use formulas::Formulas;
 pub use levels::{Levels, OWN_SCALARS, Vector};
 pub use library::{Extras, Job, Library, number_in};
-pub use prices::{Costs, halo_read};
+pub use prices::{Costs, Tariff, halo_read};
 pub use recipe::{Call, Recipe};
 pub use sweeps::{LevelInput, LevelKernel, Sweep};
 pub use update::{Outcome, largest};

@@ -9,11 +9,30 @@ use crate::discrete::blocks::Renewal;
 use crate::discrete::{System, Transport};
 use crate::kernel::{Kernel, Precision};
 
-/// The time of the work that is no kernel, in additions, for a point of one species. They are rough, from runs on a CPU with AVX2.
-const TRIP_TO_MEMORY: usize = 12;
-const SHARED_LINE: usize = 30;
-const OWN_LINE: usize = 75;
-const MULTIGRID: usize = 500;
+/// The time of the work that is no kernel, in additions, for a point of one species. They are rough.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Tariff {
+    trip_to_memory: usize,
+    shared_line: usize,
+    own_line: usize,
+    multigrid: usize,
+    /// That of a dispatch, whatever the grid.
+    dispatch: f64,
+}
+
+impl Tariff {
+    /// From runs with AVX2.
+    pub const CPU: Self =
+        Self { trip_to_memory: 12, shared_line: 30, own_line: 75, multigrid: 500, dispatch: 0.0 };
+    /// From the times of stages and node solves on an H100, where 130 additions take 0.02 ns. A dispatch is the host's 4 µs.
+    pub const GPU: Self =
+        Self { trip_to_memory: 100, shared_line: 120, own_line: 870, multigrid: 4000, dispatch: 2.6e7 };
+}
+
+/// The dispatches of a node solve, of a cycle on one level, and of a solve by algebraic multigrid.
+const DISPATCHES: [usize; 3] = [5, 7, 100];
+/// Levels of fewer points share one.
+const SMALL_LEVEL: f64 = 512.0;
 /// Starting a pass, whatever the grid.
 const LAUNCH: usize = 20_000;
 /// It has two passes, which each move about twice as much as a stage.
@@ -55,8 +74,9 @@ fn passes(library: &mut Library, numbers: std::ops::Range<usize>) -> Vec<Kernel>
     }))
 }
 
-/// A system's work at a point, in additions. It is the same for every backend, so that all take the same steps.
+/// A system's work at a point, in additions.
 pub struct Costs {
+    tariff: Tariff,
     stage: f64,
     /// A short step's node solve, and one by algebraic multigrid.
     solve: f64,
@@ -69,14 +89,15 @@ pub struct Costs {
 }
 
 impl Costs {
-    pub fn new(system: &System) -> Self {
+    pub fn new(system: &System, tariff: Tariff) -> Self {
         let ((mut library, catalogue), general) =
             (Library::new(system, Precision::F64), system.general.as_ref());
-        let trip = TRIP_TO_MEMORY * system.species();
+        let (trip, points) = (tariff.trip_to_memory * system.species(), system.grid.whole().size() as f64);
+        let dispatch = (tariff.dispatch / points) as usize;
         let mut cost = |numbers| {
             passes(&mut library, numbers)
                 .iter()
-                .map(|own| own.cost(&catalogue.stencils) + trip)
+                .map(|own| own.cost(&catalogue.stencils) + trip + dispatch)
                 .sum::<usize>()
         };
         let general_terms = general.map_or(0, |own| cost(own.rate.clone()) + trip);
@@ -87,19 +108,19 @@ impl Costs {
             system.team().most(tables.chain(others).map(|own| cost(own.clone()) + trip).sum::<usize>() as f64)
         });
         let [stage, solve] = updates(&mut library).map(|own| own.cost(&catalogue.stencils) + general_terms);
-        let line = |own: &Transport| if own.is_shared { SHARED_LINE } else { OWN_LINE };
-        let multigrid = MULTIGRID * system.moving_species().count();
+        let line = |own: &Transport| if own.is_shared { tariff.shared_line } else { tariff.own_line };
+        let multigrid = tariff.multigrid * system.moving_species().count() + DISPATCHES[2] * dispatch;
         let lines = match system.least_multigrid_gamma > 0.0 {
             true => system.transports.iter().flatten().flatten().map(line).sum(),
             false => multigrid,
         };
         let solves = if general.is_some_and(|own| own.has_fourth_order()) { FOURTH_ORDER_SOLVES } else { 1 };
-        // Stages share a trip only on the CPU, and the price must suit a GPU too.
-        let by = |middle: usize| solve + solves * (middle + TRIPS_OF_A_SOLVE * trip);
+        let by =
+            |middle: usize| solve + solves * (middle + TRIPS_OF_A_SOLVE * trip + DISPATCHES[0] * dispatch);
         let [stage, solve, multigrid] =
-            [stage + trip, by(lines), by(multigrid)].map(|own| system.team().most(own as f64));
-        let (points, passes) = (system.grid.whole().size() as f64, general.map_or(0, |own| own.rate.len()));
-        Self { stage, solve, multigrid, trip: trip as f64, jacobian, points, passes }
+            [stage + trip + dispatch, by(lines), by(multigrid)].map(|own| system.team().most(own as f64));
+        let passes = general.map_or(0, |own| own.rate.len());
+        Self { tariff, stage, solve, multigrid, trip: trip as f64, jacobian, points, passes }
     }
 
     /// The work of an explicit stage, in node solves.
@@ -120,19 +141,23 @@ impl Costs {
     /// The work of a Jacobian on these `levels`, of a solve but for its cycles, and of a cycle of some `sweeps`, in node solves.
     pub fn cycle_prices(&self, levels: &Levels, sweeps: &[Sweep]) -> [f64; 3] {
         // The CPU has twice as many lanes for them, in `f32`.
-        let trip = (TRIP_TO_MEMORY * levels.blocks.species.len()) as f64;
+        let trip = (self.tariff.trip_to_memory * levels.blocks.species.len()) as f64;
         let lines = |own: &Sweep| {
-            if matches!(own, Sweep::Links(_)) { OWN_LINE * levels.blocks.unknowns() } else { 0 }
+            if matches!(own, Sweep::Links(_)) { self.tariff.own_line * levels.blocks.unknowns() } else { 0 }
         };
         let price = |own: &Sweep| (own.kernel(levels).cost() as f64 + trip) / 2.0 + lines(own) as f64;
         let sweeps = sweeps.iter().map(price).sum::<f64>();
-        let on_levels = levels.whole.iter().map(|own| own.iter().product::<usize>() as f64).sum::<f64>();
+        let sizes = levels.whole.iter().map(|own| own.iter().product::<usize>() as f64);
+        let dispatches = 1 + DISPATCHES[1] * sizes.clone().filter(|&own| own > SMALL_LEVEL).count();
+        let dispatching = |count: usize| count as f64 * self.tariff.dispatch;
         let residual = self.stage + 4.0 * self.trip + self.jacobian[1];
         let launches = (LAUNCH * (TRIPS_OF_A_SOLVE + self.passes)) as f64;
         [
             self.jacobian[0] * self.points + launches,
-            residual * self.points + launches,
-            sweeps * on_levels + (LAUNCH * (levels.whole.len() / 2)) as f64,
+            residual * self.points + launches + dispatching(1 + 2 * levels.blocks.unknowns()),
+            sweeps * sizes.sum::<f64>()
+                + (LAUNCH * (levels.whole.len() / 2)) as f64
+                + dispatching(dispatches),
         ]
         .map(|own| own / self.solve_work())
     }

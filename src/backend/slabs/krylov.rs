@@ -3,6 +3,8 @@
 //! That is restricted additive Schwarz (Cai and Sarkis, 1999) within generalised conjugate residuals (Eisenstat, Elman
 //! and Schultz, 1983). Each species has coefficients of its own. Fields are by place: species after species.
 
+use rayon::prelude::*;
+
 use super::Slabs;
 use crate::Error;
 use crate::backend::{Factorisation, Holder, Phase, Update, magnitude};
@@ -16,6 +18,8 @@ const ACCURACY: f64 = 3e-3;
 const MOST_BALANCE: f64 = 0.1;
 const MOST_DIRECTIONS: usize = 30;
 const MOST_ITERATIONS: usize = 600;
+/// A thread takes so many nodes at a time. Sums go piece by piece, so they do not depend on the threads.
+const PIECE: usize = 1 << 13;
 
 /// `x + γ L x / mass = r` at this rank's own nodes.
 struct Equations<'a> {
@@ -27,10 +31,6 @@ struct Equations<'a> {
 }
 
 impl Equations<'_> {
-    fn species(&self) -> impl Iterator<Item = usize> {
-        self.own.places.iter().map(|place| place / self.size)
-    }
-
     fn image(&self, field: &[f64]) -> Vec<f64> {
         let network = &self.own.network;
         let at = |(node, &place): (usize, &usize)| {
@@ -38,18 +38,32 @@ impl Equations<'_> {
                 + network.links.dot(node, |other| field[place] - field[other]);
             field[place] + self.gammas[place / self.size] * outflow / network.mass[node]
         };
-        self.own.places.iter().enumerate().map(at).collect()
+        self.own.places.par_iter().enumerate().with_min_len(PIECE).map(at).collect()
+    }
+
+    /// By species, the `value` of each node and its place, all merged.
+    fn reduced(
+        &self,
+        value: impl Fn(usize, usize) -> f64 + Sync,
+        merge: impl Fn(f64, f64) -> f64 + Sync,
+    ) -> Vec<f64> {
+        let of_piece = |(piece, places): (usize, &[usize])| {
+            let mut all = vec![0.0; self.gammas.len()];
+            for (node, &place) in (piece * PIECE..).zip(places) {
+                all[place / self.size] = merge(all[place / self.size], value(node, place));
+            }
+            all
+        };
+        let pieces: Vec<_> = self.own.places.par_chunks(PIECE).enumerate().map(of_piece).collect();
+        (0..self.gammas.len())
+            .map(|species| pieces.iter().map(|own| own[species]).fold(0.0, &merge))
+            .collect()
     }
 
     /// For each pair and then each species, the sum over all ranks of their products with `weights`.
     fn products<'v>(&self, weights: &[f64], pairs: impl Iterator<Item = [&'v [f64]; 2]>) -> Vec<Vec<f64>> {
-        let product = |[a, b]: [&[f64]; 2]| {
-            let mut sums = vec![0.0; self.gammas.len()];
-            self.species()
-                .enumerate()
-                .for_each(|(node, species)| sums[species] += weights[node] * a[node] * b[node]);
-            sums
-        };
+        let product =
+            |[a, b]: [&[f64]; 2]| self.reduced(|node, _| weights[node] * a[node] * b[node], |a, b| a + b);
         self.team
             .sums(&Vec::from_iter(pairs.flat_map(product)))
             .chunks(self.gammas.len())
@@ -59,24 +73,15 @@ impl Equations<'_> {
 
     /// Adds each species' factor times a `direction` to a field, and the same times its image to that field's.
     fn add(&self, factors: &[f64], [direction, image]: &[Vec<f64>; 2], [field, other]: &mut [Vec<f64>; 2]) {
-        for ((field, direction), factor) in
-            field.chunks_mut(self.size).zip(direction.chunks(self.size)).zip(factors)
-        {
-            field.iter_mut().zip(direction).for_each(|(own, change)| *own += factor * change);
-        }
-        other
-            .iter_mut()
-            .zip(image)
-            .zip(self.species())
-            .for_each(|((own, change), species)| *own += factors[species] * change);
+        let places = field.par_iter_mut().zip(direction).enumerate().with_min_len(PIECE);
+        places.for_each(|(place, (own, change))| *own += factors[place / self.size] * change);
+        let nodes = other.par_iter_mut().zip(image).zip(&self.own.places).with_min_len(PIECE);
+        nodes.for_each(|((own, change), place)| *own += factors[place / self.size] * change);
     }
 
     /// By species, the largest value on any rank.
     fn sizes(&self, field: &[f64]) -> Vec<f64> {
-        let mut sizes = vec![0.0; self.gammas.len()];
-        for (&place, species) in self.own.places.iter().zip(self.species()) {
-            sizes[species] = magnitude([sizes[species], field[place]]);
-        }
+        let mut sizes = self.reduced(|_, place| field[place], |a, b| magnitude([a, b]));
         self.team.keep_largest(&mut sizes);
         sizes
     }
@@ -85,12 +90,13 @@ impl Equations<'_> {
     fn solve(&self, right: Vec<f64>, mut precondition: impl FnMut(&[f64]) -> Vec<f64>) -> Option<Vec<f64>> {
         let OwnEquations { network, places, held } = self.own;
         // A residual counts for the change that would remove it, which in a sliver is far less.
-        let weight = |(node, species): (usize, usize)| {
-            (1.0 + self.gammas[species] * network.outflow(node) / network.mass[node]).powi(-2)
+        let weight = |(node, place): (usize, &usize)| {
+            (1.0 + self.gammas[place / self.size] * network.outflow(node) / network.mass[node]).powi(-2)
         };
-        let weights: Vec<f64> = self.species().enumerate().map(weight).collect();
-        let residual =
-            |image: &[f64]| Vec::from_iter(places.iter().zip(image).map(|(&place, own)| right[place] - own));
+        let weights: Vec<f64> = places.par_iter().enumerate().with_min_len(PIECE).map(weight).collect();
+        let residual = |image: &[f64]| -> Vec<f64> {
+            places.par_iter().zip(image).with_min_len(PIECE).map(|(&place, own)| right[place] - own).collect()
+        };
 
         let mut start = precondition(&right);
         held.iter().for_each(|&place| start[place] = right[place]);

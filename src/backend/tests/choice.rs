@@ -3,14 +3,14 @@
 use std::time::Duration;
 
 use super::{BOUNDARIES, SPECIES};
-use crate::Model;
-use crate::backend::GridBackend;
 use crate::backend::choice::Candidates;
 use crate::backend::gpu::Adapter;
 use crate::backend::trial::Trial;
+use crate::backend::{GridBackend, Tariff};
 use crate::discrete::System;
-use crate::simulation::integrator_for;
-use crate::testing::{adapter, gpu_precisions};
+use crate::simulation::{fit_plan, integrator_for};
+use crate::testing::{Subject, adapter, distance, gpu_precisions};
+use crate::{Model, Precision};
 
 #[test]
 fn auto_takes_a_gpu_only_if_it_is_right_and_quicker() {
@@ -43,4 +43,28 @@ fn auto_takes_a_gpu_only_if_it_is_right_and_quicker() {
     small.limits.max_storage_buffer_binding_size = 1 << 10;
     let text = choice(small, "grid.cells=110", [2, 3], 0.0);
     assert!(text.starts_with("cpu") && text.contains("too large for"), "{text}");
+}
+
+/// Its many dispatches make a cycle dear on a small grid. The result is the same to the tolerance.
+#[test]
+fn a_gpus_prices_favour_explicit_steps_on_a_small_grid() {
+    let text = "grid = { x = [0, 1], y = [0, 1], cells = 64 }\nboundary.all = 'no-flux'\ntime.end = 0.2\nparameters.k = 1\n\
+                species.u = { diffusion = 1, reaction = 'k*(v - u) + cos(60*t)', initial = '1 + cos(pi*x)/2' }\n\
+                species.v = { reaction = 'k*(u - v)', initial = '1 + cos(pi*x)/2' }";
+    let mut stages = [0; 2];
+    for rate in ["parameters.k=300", "parameters.k=3e3", "parameters.k=3e4"] {
+        let model = Model::from_toml(text, &[rate]).unwrap();
+        let system = System::new(&model, &mut Vec::new()).unwrap();
+        let [on_cpu, on_gpu] = [(0, Tariff::CPU), (1, Tariff::GPU)].map(|(index, tariff)| {
+            let (mut integrator, mut backend) = Subject::cpu().open(&model, Precision::F64);
+            fit_plan(&model, &system, &mut integrator, tariff);
+            while integrator.progress.time < model.end {
+                integrator.step(&mut *backend, model.end).unwrap();
+            }
+            stages[index] += integrator.progress.work.explicit_stages;
+            backend.download(integrator.current(), 0).unwrap()
+        });
+        assert!(distance(&on_gpu, &on_cpu) < 1e-4);
+    }
+    assert!(stages[1] > stages[0], "{stages:?}");
 }

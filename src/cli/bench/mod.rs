@@ -1,5 +1,6 @@
 //! `idcos bench`: each kernel of the default method, beside a plain `y += a*x`, or a whole run on both backends.
 
+mod host;
 mod kernels;
 mod report;
 mod timing;
@@ -87,7 +88,7 @@ fn time_kernels(arguments: &Arguments, terminal: &Terminal) -> Result<bool> {
     let kernels = Kernels::measure(&mut simulation, smaller.as_mut())?;
     let report = cpu.as_mut().zip(difference);
     let report = report
-        .map(|(cpu, difference)| Report::new([&mut simulation, cpu], case, difference, &kernels))
+        .map(|(cpu, difference)| Report::new([&mut simulation, cpu], case, difference, &kernels, options))
         .transpose()?;
 
     if arguments.json {

@@ -5,11 +5,12 @@ use std::time::Instant;
 
 use serde::Serialize;
 
+use super::host;
 use super::kernels::Kernels;
 use super::timing::{DURATION, FEWEST_STEPS, median, step};
 use crate::backend::{agreement_bound, relative_distance};
 use crate::text::significant;
-use crate::{Precision, Result, Simulation};
+use crate::{BackendChoice, Options, Precision, Result, Simulation};
 
 #[derive(Serialize)]
 pub struct Report {
@@ -28,6 +29,9 @@ pub struct Report {
     bandwidth: f64,
     /// In whole steps by the host's clock, so with the costs of encoding and waiting.
     speed_over_cpu: f64,
+    /// For a default step on a tiny grid.
+    host_seconds: f64,
+    host_seconds_on_a_domain: f64,
 }
 
 /// The largest distance between two simulations at the same time.
@@ -53,9 +57,14 @@ impl Report {
         case: String,
         difference: f64,
         kernels: &Kernels,
+        options: Options,
     ) -> Result<Self> {
+        let [host_seconds, host_seconds_on_a_domain] =
+            host::seconds_for_a_step(Options { backend: BackendChoice::Gpu, ..options })?;
         let precision = gpu.hardware.precision;
         Ok(Self {
+            host_seconds,
+            host_seconds_on_a_domain,
             device: gpu.hardware.detail.clone(),
             cpu: cpu.hardware.detail.clone(),
             case,
@@ -82,6 +91,9 @@ impl fmt::Display for Report {
         writeln!(formatter, "device:              {device}")?;
         writeln!(formatter, "agrees with the CPU: {verdict}, {difference_from_cpu:.1e} apart after a step")?;
         writeln!(formatter, "share of bandwidth:  {share}% of the {bandwidth} GB/s that y += a*x reaches")?;
+        let [in_box, on_domain] =
+            [self.host_seconds, self.host_seconds_on_a_domain].map(|own| significant(1e3 * own, 2));
+        writeln!(formatter, "host's time:         {in_box} ms for a step, and {on_domain} ms on a domain")?;
         write!(formatter, "speed over the CPU:  {speed} times ({cpu})")
     }
 }

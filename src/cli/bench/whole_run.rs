@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use serde::Serialize;
 
+use super::host;
 use super::report::difference;
 use crate::backend::agreement_bound;
 use crate::text::{counted, significant};
@@ -17,6 +18,8 @@ const MOST_TOLERANCES: f64 = 10.0;
 struct Timing {
     seconds_to_start: f64,
     seconds_in_steps: f64,
+    /// Those without the waits for a GPU.
+    seconds_on_host: f64,
     steps: usize,
 }
 
@@ -35,15 +38,16 @@ fn timed(model: &Model, options: Options) -> Result<(Simulation, Timing)> {
     let started = Instant::now();
     let mut simulation = Simulation::new(model, &options)?;
     let seconds_to_start = started.elapsed().as_secs_f64();
-    simulation.advance_to(model.end)?;
-    let (seconds_in_steps, steps) =
-        (started.elapsed().as_secs_f64() - seconds_to_start, simulation.work().steps);
-    Ok((simulation, Timing { seconds_to_start, seconds_in_steps, steps }))
+    let [seconds_in_steps, seconds_on_host] =
+        host::seconds(&mut simulation, |own| own.advance_to(model.end))?;
+    let steps = simulation.work().steps;
+    Ok((simulation, Timing { seconds_to_start, seconds_in_steps, seconds_on_host, steps }))
 }
 
 impl WholeRun {
     pub fn measure(model: &Model, options: Options) -> Result<Self> {
-        let (mut on_gpu, gpu) = timed(model, Options { backend: BackendChoice::Gpu, ..options })?;
+        let (mut on_gpu, gpu) =
+            timed(model, Options { backend: BackendChoice::Gpu, keeps_cpu_prices: true, ..options })?;
         let (mut on_cpu, cpu) = timed(model, Options { backend: BackendChoice::Cpu, ..options })?;
         let tolerance = model.stepping.as_tolerance().unwrap_or(0.0);
         let (precision, difference_from_cpu) = (options.precision, difference(&mut on_gpu, &mut on_cpu)?);
@@ -64,6 +68,10 @@ impl fmt::Display for WholeRun {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { precision, gpu, cpu, difference_from_cpu, .. } = self;
         let verdict = if self.agrees_with_cpu { "agrees" } else { "DIFFERS" };
-        write!(formatter, "{precision} {verdict}, {difference_from_cpu:.0e} apart; GPU {gpu}; CPU {cpu}")
+        let host = significant(gpu.seconds_on_host, 2);
+        write!(
+            formatter,
+            "{precision} {verdict}, {difference_from_cpu:.0e} apart; GPU {gpu}, with the host busy for {host} s; CPU {cpu}"
+        )
     }
 }

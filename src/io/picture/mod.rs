@@ -11,7 +11,7 @@ use std::path::Path;
 use image::{DynamicImage, Rgb, Rgba, RgbaImage, imageops};
 
 pub use self::annotated::copy;
-use super::file::{write_png, write_png_in_bands};
+use super::image_file::{write_png, write_png_in_bands};
 use crate::model::View;
 use crate::text::number;
 use crate::{Model, Result, Simulation};

@@ -22,6 +22,8 @@ pub struct Run {
     pub recorder: Recorder,
     /// Warnings of what the folder has lost.
     pub gaps: Vec<String>,
+    /// Set, it asks for a checkpoint before one is due.
+    pub wants_checkpoint: Option<&'static AtomicBool>,
     accepts_gaps: bool,
     identity: Identity,
     started: Instant,
@@ -73,6 +75,7 @@ impl Run {
             simulation,
             recorder,
             gaps,
+            wants_checkpoint: None,
             accepts_gaps,
             identity: copy.identity,
             started,
@@ -120,8 +123,8 @@ impl Run {
     /// Returns the species' errors if the end was reached.
     fn advance(&mut self, interrupt: &AtomicBool, report: Report) -> Result<Option<BTreeMap<String, Norms>>> {
         let (end, output) = (self.simulation.model.end, self.simulation.model.output.clone());
-        let team = self.simulation.model.team().clone();
-        let mut saved = (self.simulation.time(), Instant::now());
+        let (team, wanted) = (self.simulation.model.team().clone(), self.wants_checkpoint);
+        let (mut saved, mut has_saved) = ((self.simulation.time(), Instant::now()), false);
         loop {
             let time = self.simulation.time();
             let passed = self.recorder.frames.last().map_or(0, |last| {
@@ -141,13 +144,19 @@ impl Run {
                     .is_some_and(|every| (time / every + 1e-9).floor() > (saved.0 / every + 1e-9).floor())
             };
             // Clocks and signals differ between ranks.
-            let is_late = move || saved.1.elapsed() >= output.checkpoint_period;
+            let is_late = move || {
+                saved.1.elapsed() >= output.checkpoint_period
+                    || wanted.is_some_and(|own| own.load(Ordering::Relaxed))
+            };
             let (has_ended, is_interrupted) =
                 (self.simulation.has_ended(), team.any(interrupt.load(Ordering::Relaxed)));
             if has_ended || is_interrupted || time > saved.0 && (passes_multiple(time) || team.any(is_late()))
             {
-                self.save_checkpoint()?;
-                saved = (time, Instant::now());
+                if time > saved.0 || !has_saved {
+                    self.save_checkpoint()?;
+                }
+                (saved, has_saved) = ((time, Instant::now()), true);
+                wanted.iter().for_each(|own| own.store(false, Ordering::Relaxed));
                 if has_ended {
                     return self.write_results().map(Some);
                 } else if is_interrupted {

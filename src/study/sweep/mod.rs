@@ -20,11 +20,10 @@ pub use self::variation::Variation;
 use crate::io::folder::{self, CHECKPOINT, MODEL};
 use crate::io::run::Run;
 use crate::io::{Folder, ModelCopy, Summary, Use, write_text};
-use crate::memory::require_memory;
-use crate::simulation::{integrator_for, share_of_cores};
+use crate::simulation::Crew;
 use crate::team::Team;
 use crate::text::counted;
-use crate::{BackendChoice, Error, Model, Options, Result, backend, limits};
+use crate::{Error, Model, Options, Result, backend, limits};
 
 /// What the runs are, so that they can be resumed and read.
 const PLAN: &str = "sweep.json";
@@ -149,26 +148,12 @@ impl<'a> Sweep<'a> {
         report: &(dyn Fn(usize, Result<Summary>) + Sync),
     ) {
         let own: Vec<usize> = runs.iter().copied().skip(team.rank()).step_by(team.size()).collect();
-        let cores = self.options.threads.or(share_of_cores(team)).unwrap_or_else(rayon::current_num_threads);
-        let workers = if self.options.backend == BackendChoice::Gpu {
-            1
-        } else {
-            self.most_that_fit(cores.min(own.len()))
-        };
-        let (queue, options) =
-            (Mutex::new(own.into_iter()), Options { threads: Some(cores / workers), ..self.options });
+        let Crew { workers, options } = Crew::new(&self.model, self.options, team, own.len(), 0.0);
+        let queue = Mutex::new(own.into_iter());
         let next = || queue.lock().ok()?.next().filter(|_| !interrupt.load(Ordering::Relaxed));
         let work =
             || std::iter::from_fn(next).for_each(|run| report(run, self.run_one(run, options, interrupt)));
         std::thread::scope(|scope| (0..workers).for_each(|_| drop(scope.spawn(work))));
-    }
-
-    /// How many runs the memory holds at once, up to `most`.
-    fn most_that_fit(&self, most: usize) -> usize {
-        let precision = self.options.precision;
-        let each = integrator_for(&self.model, precision)
-            .map_or(0.0, |(_, needs)| backend::memory_needed(&self.model, precision, needs));
-        (1..=most).rfind(|&count| require_memory(count as f64 * each).is_ok()).unwrap_or(1)
     }
 
     fn run_one(&self, run: usize, options: Options, interrupt: &AtomicBool) -> Result<Summary> {

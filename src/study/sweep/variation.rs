@@ -44,9 +44,11 @@ impl Variation {
 
 /// The parts of `text` between those `marks` that lie outside quotes and brackets.
 fn split(text: &str, mark: char) -> Vec<&str> {
-    let (mut depth, mut quote) = (0_usize, None);
+    let (mut depth, mut quote, mut is_escaped) = (0_usize, None, false);
     let is_cut = |letter: char| {
         match (quote, letter) {
+            _ if is_escaped => is_escaped = false,
+            (Some('"'), '\\') => is_escaped = true,
             (Some(open), _) => quote = Some(open).filter(|&open| open != letter),
             (_, '"' | '\'') => quote = Some(letter),
             (_, '(' | '[' | '{') => depth += 1,
@@ -83,11 +85,12 @@ mod tests {
 
     #[test]
     fn ranges_and_lists_give_their_values() {
-        let cases: [(&str, &[&str]); 5] = [
+        let cases: [(&str, &[&str]); 6] = [
             ("k=-0.1:0.3:5", &["-0.1", "0", "0.1", "0.2", "0.3"]),
             ("k= 7, 3:1:3", &["7", "3", "2", "1"]),
             ("grid.cells=[8,8],[16, 16]", &["[8,8]", "[16, 16]"]),
             ("f=min(u, 1),'a,b',u == 1", &["min(u, 1)", "'a,b'", "u == 1"]),
+            (r#"f="a\",b","c\\",'d\',e"#, &[r#""a\",b""#, r#""c\\""#, r"'d\'", "e"]),
             (r"f=C:\a.npy", &[r"C:\a.npy"]),
         ];
         cases

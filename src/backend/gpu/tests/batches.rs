@@ -207,7 +207,7 @@ fn on_two_grids_a_step_of_either_makes_one_small_readback() {
 fn work_in_flight_is_bounded() {
     let (integrator, mut gpu) = demanding(&[]);
     let before = gpu.device.stream().counts.batches;
-    for _ in 0..400 {
+    for _ in 0..2000 {
         gpu.apply(&Update {
             values: &[(1.0, integrator.current())],
             target: Some(integrator.scratch()),
@@ -217,4 +217,48 @@ fn work_in_flight_is_bounded() {
         assert!(counts.batches - counts.finished <= IN_FLIGHT);
     }
     assert!(gpu.device.stream().counts.batches - before > 2 * IN_FLIGHT);
+}
+
+#[test]
+fn a_step_of_the_papers_schemes_makes_one_readback_at_any_order() {
+    for (scheme, stepping) in [("lie", "steps = 4"), ("strang", "tolerance = 1e-4"), ("adi", "steps = 4")] {
+        let settings = [
+            format!("method={{ scheme = '{scheme}', corrections = 1 }}"),
+            format!("time={{ end = 1e-3, {stepping} }}"),
+        ];
+        let (mut integrator, mut gpu) =
+            demanding(&[&settings[0], &settings[1], "species.u.reaction=0", "species.v.reaction=0"]);
+        integrator.step(&mut gpu, 1e-3).unwrap();
+        let count = |integrator: &Integrator, gpu: &Driver<Gpu>| {
+            [
+                integrator.progress.work.steps + integrator.progress.work.rejected,
+                gpu.device.stream().counts.readbacks,
+            ]
+        };
+        let before = count(&integrator, &gpu);
+        while integrator.progress.time < 1e-3 {
+            integrator.step(&mut gpu, 1e-3).unwrap();
+        }
+        let [trials, readbacks] = [0, 1].map(|own| count(&integrator, &gpu)[own] - before[own]);
+        assert!(
+            trials > 0 && readbacks == trials && !gpu.device.banded.is_empty(),
+            "{scheme}: {readbacks} in {trials}"
+        );
+    }
+}
+
+#[test]
+fn small_steps_that_repeat_are_one_batch_that_is_encoded_ahead() {
+    let (mut integrator, mut gpu) = plain(&["grid.cells=16"]);
+    let [early, late] = [0.005, 0.015].map(|stop| {
+        while integrator.progress.time < stop {
+            integrator.step(&mut gpu, stop).unwrap();
+        }
+        gpu.device.stream().counts
+    });
+    assert_eq!([late.batches - early.batches, late.foreseen - early.foreseen], [10; 2]);
+    let model = Model::from_toml(PLAIN, &["grid.cells=16", "time.end=0.015"]).unwrap();
+    let expected = Subject::Reference.solve(&model, Precision::F64);
+    let found = [0, 1].map(|own| gpu.download(integrator.current(), own).unwrap()).concat();
+    assert!(distance(&found, &expected) < 1e4 * gpu_precisions()[0].epsilon());
 }

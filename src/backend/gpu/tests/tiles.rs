@@ -3,6 +3,8 @@
 use proptest::prelude::*;
 use proptest::test_runner::TestRunner;
 
+use super::super::arena::{Arena, address};
+use super::super::resources::Resources;
 use super::*;
 
 fn assert_agrees(model: &Model, subject: &Subject, precision: Precision) {
@@ -103,4 +105,36 @@ fn a_field_comes_back_whole_through_many_threads_and_transfers() {
         gpu.upload(Slot(1), 0, &field);
         assert!(pool.install(|| gpu.download(Slot(1), 0)).unwrap() == field, "{grid} in {precision}");
     }
+}
+
+#[test]
+fn banded_solves_of_long_lines_match_the_reference() {
+    let line = "grid = { x = [0, 100], cells = 9000 }\nboundary.all = 'periodic'\nmethod.scheme = 'lie'\n\
+                time = { end = 0.3, steps = 1 }\nspecies.u = { diffusion = '1 + sin(pi*x)/2', initial = 'sin(pi*x/2)' }";
+    let (model, precision) = (Model::from_toml(line, &[]).unwrap(), gpu_precisions()[0]);
+    [Subject::gpu(|_| {}), Subject::cpu()].iter().for_each(|own| assert_agrees(&model, own, precision));
+}
+
+/// The pages before them are all but empty, so this takes little memory.
+#[test]
+fn fields_may_lie_beyond_what_32_bits_count() {
+    let (model, precision) =
+        (Model::from_toml(DEMANDING, &["time={ end = 0.01, steps = 2 }"]).unwrap(), Precision::F32);
+    let ((mut integrator, needs), system) =
+        (integrator_for(&model, precision).unwrap(), System::new(&model, &mut Vec::new()).unwrap());
+    let mut memory = Memory::new(1 << 31, false);
+    for arena in [Arena::Table, Arena::State, Arena::Work] {
+        memory.entry(arena, 1);
+        (0..2).for_each(|_| memory.turn_page(arena));
+    }
+    let design = Design::new(&system, Lattice::of(&system), needs, precision).unwrap();
+    let plan = design.plan(&mut memory);
+    assert!(address(plan.slots[0]) > u32::MAX as usize && memory.fits(9));
+    let stream = Stream::new(Resources::open(&adapter(), precision, memory).unwrap(), u64::MAX);
+    let mut gpu = Driver::new(&system, design.build(plan, &Arc::new(Mutex::new(stream))).unwrap());
+    gpu.device.stream().write_constants();
+    start(&model, &mut integrator, &mut gpu);
+    (0..2).for_each(|_| integrator.step(&mut gpu, model.end).unwrap());
+    let found = [0, 1].map(|own| gpu.download(integrator.current(), own).unwrap()).concat();
+    assert!(distance(&found, &Subject::Reference.solve(&model, Precision::F64)) < 2e-5);
 }
