@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -17,34 +18,40 @@ from solver import BINARY, ROOT, table
 
 OVERHEAD, LINES = "benches/models/overhead.toml", "benches/models/lines.toml"
 DISC = ["grid.domain=hypot(x - 0.5, y - 0.5) < 0.45", "boundary={ edge = 'no-flux' }"]
-STIFF = ["parameters.spread=20"]
-STEPS = {"mild": [], "mild, on a disc": DISC, "stiff": STIFF, "stiff, on a disc": STIFF + DISC}
+STEPS = {
+    "a default step": [],
+    "the same on a disc": DISC,
+    "an implicit step": ["parameters.spread=20", "method.scheme=douglas"],
+}
 MEDIA = {
     "periodic": [],
     "walls": ["boundary.all=no-flux"],
     "variable D": ["species.u.diffusion=1 + sin(2*pi*x)*sin(2*pi*y)/2", "boundary.all=no-flux"],
 }
-ENDS, REPEATS = (10, 60), 3
+REPEATS = 3
 
 
 def measure(binary: str, model: str, flags: list[str], settings: list[str]) -> tuple[float, dict[str, Any]]:
-    """The processor time of the thread that takes the steps, and the summary. A software driver's threads come later."""
+    """The processor time of the program's own threads, and the summary. Lavapipe's start with its queue's."""
     with tempfile.TemporaryDirectory() as folder:
         command = [binary, "run", str(ROOT / model), "--quiet", f"--out={folder}", *flags]
         process = subprocess.Popen(command + [f"--set={own}" for own in settings], stderr=subprocess.DEVNULL)
-        seconds: dict[int, float] = {}
+        threads: dict[int, tuple[str, float]] = {}
         while process.poll() is None:
             with suppress(OSError):
                 for task in Path(f"/proc/{process.pid}/task").iterdir():
-                    seconds[int(task.name)] = int((task / "schedstat").read_text().split()[0]) / 1e9
+                    name, times = ((task / own).read_text() for own in ("comm", "schedstat"))
+                    threads[int(task.name)] = name, int(times.split()[0]) / 1e9
             time.sleep(0.01)
-        return seconds[sorted(seconds)[1]], json.loads(Path(folder, "summary.json").read_text())
+        main, *others = (threads[own] for own in sorted(threads))
+        *own_threads, _queue = takewhile(lambda own: own[0] == main[0], others)
+        return sum(own[1] for own in own_threads), json.loads(Path(folder, "summary.json").read_text())
 
 
 def host_time(binary: str, settings: list[str]) -> float:
     """For each trial that a longer run adds to a shorter one. A first run fills the driver's cache."""
     flags = ["--backend=gpu", "--threads=1"]
-    _, short, long = (measure(binary, OVERHEAD, flags, [*settings, f"time.end={end}"]) for end in (ENDS[0], *ENDS))
+    _, short, long = (measure(binary, OVERHEAD, flags, [*settings, f"time.end={own}"]) for own in (1, 1, 14))
     trials = [summary["steps"] + summary["rejected"] for _, summary in (short, long)]
     return float((long[0] - short[0]) / (trials[1] - trials[0]))
 
