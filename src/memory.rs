@@ -38,6 +38,7 @@ pub fn require_memory_for_each(needed: f64, processes: usize) -> Result<()> {
 }
 
 /// glibc keeps freed blocks of up to 32 MB, in each thread's heap. That can be a whole field of a slab, so this lowers it.
+/// The heap keeps room for the messages of a solve, as fresh pages must be zeroed.
 #[cfg(feature = "mpi")]
 #[allow(unsafe_code)]
 pub fn return_large_blocks() {
@@ -45,7 +46,7 @@ pub fn return_large_blocks() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     unsafe {
         libc::mallopt(libc::M_MMAP_THRESHOLD, 12 << 20);
-        libc::mallopt(libc::M_TRIM_THRESHOLD, 24 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 64 << 20);
     }
 }
 

@@ -20,12 +20,10 @@ impl Slabs {
         self.inner.update(update, Phase::Start);
         self.clear_feeders();
         let (length, lines, alone) = (self.plane_length(), self.grid.plane(), self.peek(update));
-        let ghosts = |line: usize| [alone[line], alone[3 * length + line]];
+        let ghosts = |line: usize| [alone[0][line], alone[3][line]];
         let port = |(line, own): (usize, &Response)| {
             let owed = times(&own.shares, ghosts(line));
-            let of = |end: usize| {
-                [alone[(1 + end) * length + line] - owed[end], own.shares[end][0], own.shares[end][1]]
-            };
+            let of = |end: usize| [alone[1 + end][line] - owed[end], own.shares[end][0], own.shares[end][1]];
             [of(0), of(1)]
         };
         let mut ports = Vec::with_capacity(length);
@@ -65,14 +63,14 @@ impl Slabs {
     }
 
     /// The low ghost, the first and the last point, and the high ghost of each line.
-    fn peek(&mut self, update: &Update) -> Vec<f64> {
+    fn peek(&mut self, update: &Update) -> [Vec<f64>; 4] {
         let (along, spare) = (self.grid.last().1, self.spare);
         let (first, end) = (along.owned().start, along.owned().end);
         let planes =
             [first.saturating_sub(1), first, end - 1, end.min(along.points() - 1)].map(|own| own..own + 1);
         let change = Update { target: Some(spare), leaves_base_out: true, is_watched: false, ..*update };
         self.inner.update(&change, Phase::Finish(&planes));
-        planes.map(|own| self.plane(spare, own.start)).concat()
+        planes.map(|own| self.plane(spare, own.start))
     }
 
     /// The entry that holds the responses of the solves of `update`. Finding new ones takes no message.
@@ -91,16 +89,14 @@ impl Slabs {
                 ..Update::default()
             };
             let (length, lines) = (self.plane_length(), self.grid.plane());
-            let mut probed = [(); 2].map(|()| vec![0.0; 4 * length]);
+            let mut probed = [(); 2].map(|()| [(); 4].map(|()| vec![0.0; length]));
             self.inner.update(&empty, Phase::Start);
             for (end, plane) in self.feeders() {
                 self.clear_feeders();
                 self.feed(plane..plane + 1, &vec![1.0; length]);
                 probed[end] = self.peek(&empty);
             }
-            let at = |line: usize| {
-                probed.each_ref().map(|own| std::array::from_fn(|plane| own[plane * length + line]))
-            };
+            let at = |line: usize| probed.each_ref().map(|own| std::array::from_fn(|plane| own[plane][line]));
             let of_species = |species: usize| {
                 let own = species * lines..(species + 1) * lines;
                 let are_alike = own.clone().all(|line| at(line) == at(own.start));
