@@ -31,6 +31,9 @@ pub const OPERATOR_NESTING: Limit = Limit::new(4, "nested derivatives or integra
 pub const SCRATCH_STATES: Limit = Limit::new(60, "intermediate fields in the equations' derivatives");
 pub const NAME_LENGTH: Limit = Limit::new(64, "bytes in a name");
 pub const TABLE_SIZE: Limit = Limit::new(4096, "keys in a table");
+/// Kernels number the entries of all tables in a real, and there are up to six to a row.
+pub const TABLE_ROWS: Limit = Limit::new(1_000_000, "rows in all tables");
+pub const TABLE_FILE: Limit = Limit::new(1 << 28, "bytes in the file of a table");
 /// Thirty species' norms fit the 256 bytes that a GPU step reads back.
 pub const SPECIES: Limit = Limit::new(30, "species");
 pub const CELLS: Limit = Limit::new(1 << 24, "cells along an axis");

@@ -31,7 +31,7 @@ def files_among(value: object, key: Key = ()) -> Iterator[tuple[str, object]]:
     if isinstance(value, Mapping):
         for own, item in value.items():
             yield from files_among(item, (*key, own))
-    elif may_be_file(key):
+    elif may_be_file(key) and key[0] != "tables":
         yield ".".join(key), value
 
 
@@ -52,6 +52,8 @@ def may_be_file(key: Key) -> bool:
     """Whether a model file may name an array at `key`."""
     match key:
         case ("fields", _) | ("fields", _, "file") | ("species", _, "initial") | ("species", _, "initial", "file"):
+            return True
+        case ("tables", _, "x" | "y"):
             return True
     return False
 
@@ -76,7 +78,7 @@ def to_toml(value: object, key: Key, arrays: dict[str, Array]) -> Any:
         raise ValueError(f"`{name}` cannot be a {type(value).__name__}: give a number, a formula as text, or an array")
     items: Any = np.asarray(value).tolist() if hasattr(value, "__array__") and not may_be_file(key) else value
     if may_be_file(key):
-        array = as_field(items, name)
+        array = as_field(np.ma.asarray(items) if key[0] == "tables" else items, name)
         if array.ndim == 0:
             return float(array)
         arrays[f"{name}.npy"] = array

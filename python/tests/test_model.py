@@ -97,3 +97,17 @@ def test_a_data_array_is_placed_by_its_coordinates():
         decay(**{"fields.f": elsewhere})
     with pytest.warns(idcos.ModelWarning, match="`u` has y from 0 to 2"):
         run["u"] = elsewhere
+
+
+def test_arrays_make_a_table(backend):
+    times = np.linspace(0, 1, 100_000)
+    changes = {"tables.k": {"x": times, "y": xr.DataArray(4 * times, dims="x")}, "species.u.reaction": "-k(t)*u"}
+    model = pickle.loads(pickle.dumps(decay(**changes).replace({"parameters.D": 1})))
+    run = idcos.Simulation(model, backend)
+    run.advance_to(0.5)
+    run.save_checkpoint("saved")
+    run = idcos.Simulation.load_checkpoint(model, "saved", backend)
+    run.advance_to(1)
+    assert abs(run["u"] - np.exp(-3) * np.sin(run.coordinates["x"])).max() < 1e-6
+    with pytest.raises(ValueError, match="entry 2 has 1 and NaN"):
+        model.replace({"tables.k": {"x": [0, 1], "y": np.array([0, np.nan])}})

@@ -47,3 +47,7 @@ fn mantissa_of(x: real) -> real {
     let scaled = within_f32(x).x;
     return ldexp(scaled, -exponent_within_f32(scaled));
 }
+
+fn listed(index: real) -> real {
+    return load_table(model.list, min(u32(greater_number(index, 0.0)), model.list_length - 1u));
+}

@@ -77,7 +77,10 @@ struct Model {
     stencils: u32,
     // The data that go along one axis alone, and the room for each.
     profiles: u32,
-    @size(8) profile_length: u32,
+    profile_length: u32,
+    // The numbers of the model's tables.
+    list: u32,
+    @size(16) list_length: u32,
     transports: array<Transport, 90>,
     coefficients: array<Table, 90 * MOST_STAGE_TERMS>,
 }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{Binary, Expr, Graph, Node, Unary, Uses, Variable};
+use super::{Binary, Expr, Graph, Lookup, Node, Unary, Uses, Variable};
 
 impl Graph {
     pub fn derivative(&mut self, root: Expr, variable: Variable) -> Expr {
@@ -15,6 +15,10 @@ impl Graph {
                 Node::Unary(op, a) => self.unary_slope(op, expr, a, slopes[&a]),
                 Node::Binary(op, a, b) => self.binary_slope(op, expr, [a, b], [slopes[&a], slopes[&b]]),
                 Node::Select(condition, a, b) => self.select(condition, slopes[&a], slopes[&b]),
+                Node::Lookup(own, a) => {
+                    let outer = self.look_up(Lookup { order: own.order + 1, ..own }, a);
+                    self.mul(outer, slopes[&a])
+                }
             };
             slopes.insert(expr, slope);
         }

@@ -75,6 +75,19 @@ impl Writer<'_> {
             Node::Unary(op, _) => self.call(&op.name(), node, depth),
             Node::Binary(op, ..) => self.call(op.name(), node, depth),
             Node::Select(..) => self.call("if", node, depth),
+            Node::Lookup(own, argument) => {
+                let table = self
+                    .graph
+                    .tables
+                    .iter()
+                    .rfind(|table| table.first <= own.spline)
+                    .expect("it has a table");
+                // The second lookup of a step has the first within its `floor`.
+                let inner =
+                    if table.first < own.spline { self.graph[argument].operands().next() } else { None };
+                let name = table.name.clone() + &"'".repeat(own.order.into());
+                self.call(&name, inner.map_or(node, |own| self.graph[own]), depth);
+            }
         }
         self.text.push_str(if binding < least { ")" } else { "" });
     }

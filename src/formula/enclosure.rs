@@ -22,6 +22,7 @@ impl Program {
                     size.binary(Binary::Mul, size)
                 }
                 Node::Binary(op, a, b) => bounds[a.0].binary(op, bounds[b.0]),
+                Node::Lookup(own, a) => self.splines[own.spline as usize].enclose(own.order, bounds[a.0]),
                 Node::Select(condition, yes, _) if !bounds[condition.0].holds(0.0) => bounds[yes.0],
                 Node::Select(condition, _, no) if bounds[condition.0].is_point() => bounds[no.0],
                 Node::Select(_, yes, no) => bounds[yes.0].hull(bounds[no.0]),

@@ -4,7 +4,7 @@ use std::collections::{BinaryHeap, HashMap};
 use std::ops::{BitOr, Index};
 use std::sync::Arc;
 
-use super::{Binary, Holding, Operator, Samples, Space, Unary};
+use super::{Binary, Holding, Operator, Samples, Space, Spline, Unary};
 
 /// A node of a [`Graph`] or of a [`Program`](super::Program).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -41,6 +41,26 @@ pub enum Variable {
     Tap(usize),
 }
 
+/// One of the graph's splines, or a derivative of it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Lookup {
+    pub spline: u32,
+    pub order: u8,
+}
+
+/// Data that formulas call as a function.
+#[derive(Clone, Debug)]
+pub struct DataTable {
+    pub name: String,
+    /// Its first and its last row's argument.
+    pub ends: [f64; 2],
+    /// What formulas call it with.
+    pub arguments: Vec<Expr>,
+    /// The number of its spline. Steps have two: from the argument to the row, and from that to the value.
+    pub(super) first: u32,
+    pub(super) is_stepped: bool,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Node {
     /// The bits of an `f64`, so that nodes can be hashed.
@@ -50,13 +70,14 @@ pub enum Node {
     Binary(Binary, Expr, Expr),
     /// The second operand where the first is not zero, else the third.
     Select(Expr, Expr, Expr),
+    Lookup(Lookup, Expr),
 }
 
 impl Node {
     pub fn operands(self) -> impl Iterator<Item = Expr> {
         let operands = match self {
             Self::Constant(_) | Self::Variable(_) => [None; 3],
-            Self::Unary(_, a) => [Some(a), None, None],
+            Self::Unary(_, a) | Self::Lookup(_, a) => [Some(a), None, None],
             Self::Binary(_, a, b) => [Some(a), Some(b), None],
             Self::Select(a, b, c) => [Some(a), Some(b), Some(c)],
         };
@@ -67,6 +88,7 @@ impl Node {
         match self {
             Self::Constant(_) | Self::Variable(_) => self,
             Self::Unary(op, a) => Self::Unary(op, rename(a)),
+            Self::Lookup(own, a) => Self::Lookup(own, rename(a)),
             Self::Binary(op, a, b) => Self::Binary(op, rename(a), rename(b)),
             Self::Select(a, b, c) => Self::Select(rename(a), rename(b), rename(c)),
         }
@@ -145,6 +167,8 @@ pub struct Graph {
     nodes: Vec<(Node, Uses, Depth)>,
     known: HashMap<Node, Expr>,
     pub fields: Vec<Arc<Samples>>,
+    pub tables: Vec<DataTable>,
+    pub splines: Vec<Arc<Spline>>,
     pub holding: Holding,
     pub space: Space,
 }
@@ -155,6 +179,8 @@ impl Default for Graph {
             nodes: Vec::new(),
             known: HashMap::new(),
             fields: Vec::new(),
+            tables: Vec::new(),
+            splines: Vec::new(),
             holding: Holding::default(),
             space: Space::default(),
         };
@@ -256,6 +282,15 @@ impl Graph {
         }
     }
 
+    pub fn look_up(&mut self, lookup: Lookup, argument: Expr) -> Expr {
+        let spline = &self.splines[lookup.spline as usize];
+        match self.value(argument) {
+            _ if usize::from(lookup.order) > spline.degree => Expr::ZERO,
+            Some(at) => self.constant(spline.at(lookup.order, at)),
+            None => self.insert(Node::Lookup(lookup, argument)),
+        }
+    }
+
     pub fn add(&mut self, a: Expr, b: Expr) -> Expr {
         self.binary(Binary::Add, a, b)
     }
@@ -286,6 +321,7 @@ impl Graph {
                 Node::Unary(op, a) => self.unary(op, a),
                 Node::Binary(op, a, b) => self.binary(op, a, b),
                 Node::Select(a, b, c) => self.select(a, b, c),
+                Node::Lookup(own, a) => self.look_up(own, a),
             });
             renamed.insert(old, new);
         }
@@ -378,6 +414,7 @@ impl Graph {
             Node::Variable(Variable::Forcing(_)) => Uses::SPACE | Uses::TIME,
             Node::Unary(op, _) if op.is_costly() => Uses::COSTLY,
             Node::Binary(op, ..) if op.is_costly() => Uses::COSTLY,
+            Node::Lookup(..) => Uses::COSTLY,
             _ => Uses::NOTHING,
         };
         let uses = node.operands().fold(own, |uses, operand| uses | self.uses(operand));

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::lexer::{self, DECIMAL_COMMA, Text, Token};
 use super::vocabulary::{FUNCTIONS, Step, takes};
+use crate::error::suggest;
 use crate::{Error, Result, limits};
 
 const NOT: u8 = 3;
@@ -11,12 +12,19 @@ const COMPARISON: u8 = 4;
 const SIGN: u8 = 7;
 
 /// The steps of a formula in postfix order.
-pub fn parse(source: Text, known: &[&str]) -> Result<Vec<Step>> {
+pub fn parse(source: Text, known: &[&str], tables: &[&str]) -> Result<Vec<Step>> {
     limits::FORMULA_LENGTH
         .check(source.text.len())
         .map_err(|error| error.at(&source.place(0..1), "starts here"))?;
-    let mut parser =
-        Parser { source, known, tokens: lexer::tokens(source)?, next: 0, depth: 0, steps: Vec::new() };
+    let mut parser = Parser {
+        source,
+        known,
+        tables,
+        tokens: lexer::tokens(source)?,
+        next: 0,
+        depth: 0,
+        steps: Vec::new(),
+    };
     parser.expression(0)?;
     if parser.peek() != Token::End {
         return Err(parser.unexpected("an operator"));
@@ -28,6 +36,7 @@ struct Parser<'a> {
     source: Text<'a>,
     /// The names of the model's values.
     known: &'a [&'a str],
+    tables: &'a [&'a str],
     tokens: Vec<(Token<'a>, Range<usize>)>,
     next: usize,
     depth: usize,
@@ -112,7 +121,7 @@ impl<'a> Parser<'a> {
             if self.peek() == Token::Symbol("(") {
                 return self.call(name, range);
             }
-            if FUNCTIONS.contains(&name) && !self.known.contains(&name) {
+            if self.is_function(name) && !self.known.contains(&name) {
                 return Err(self.source.error(
                     range,
                     format!("`{name}` is a function"),
@@ -126,8 +135,14 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
+    fn is_function(&self, name: &str) -> bool {
+        FUNCTIONS.contains(&name) || self.tables.contains(&name)
+    }
+
+    /// A table hides a function of its name, so that new functions take no name from a model.
     fn call(&mut self, name: &str, range: Range<usize>) -> Result<()> {
-        let Some(&function) = FUNCTIONS.iter().find(|&&function| function == name) else {
+        let table = self.tables.iter().position(|&own| own == name);
+        let Some(function) = table.map(|_| "table").or(FUNCTIONS.into_iter().find(|&own| own == name)) else {
             return Err(self.unknown_function(name, range));
         };
         let opening = self.range();
@@ -154,7 +169,7 @@ impl<'a> Parser<'a> {
                 Vec::from_iter(habit.into_iter().chain(is_split.then_some(DECIMAL_COMMA))).join("; or ");
             return Err(self.source.error(range, format!("`{name}` takes {wanted}, not {count}"), label));
         }
-        self.steps.push(Step::Apply(function, count));
+        self.steps.push(table.map_or(Step::Apply(function, count), Step::Table));
         Ok(())
     }
 
@@ -175,7 +190,7 @@ impl<'a> Parser<'a> {
         let written = |index: usize| &self.source.text[self.tokens[index].1.clone()];
         let is_factor = |index: usize| match self.tokens[index].0 {
             Token::Name(name) => {
-                self.known.contains(&name) || FUNCTIONS.contains(&name) && written(index + 1) == "("
+                self.known.contains(&name) || self.is_function(name) && written(index + 1) == "("
             }
             _ => true,
         };
@@ -195,7 +210,11 @@ impl<'a> Parser<'a> {
 
     fn unknown_function(&self, name: &str, range: Range<usize>) -> Error {
         let is_value = self.known.contains(&name);
-        let label = if is_value { format!("to multiply, write `{name}*(`") } else { function_hint(name) };
+        let label = match function_hint(name) {
+            _ if is_value => format!("to multiply, write `{name}*(`"),
+            hint if hint.is_empty() && !self.tables.is_empty() => suggest(name, self.tables),
+            hint => hint,
+        };
         self.source.error(range, format!("unknown function `{name}`"), label)
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::{Expr, Graph, Node, Samples, Uses, Variable, noise};
+use super::{Expr, Graph, Node, Samples, Spline, Uses, Variable, noise};
 
 /// The names of the coordinates.
 pub const AXES: [&str; 3] = ["x", "y", "z"];
@@ -17,6 +17,7 @@ pub struct Program {
     pub uses: Vec<Uses>,
     pub outputs: Vec<Expr>,
     pub fields: Vec<Arc<Samples>>,
+    pub splines: Vec<Arc<Spline>>,
     /// Noise goes by a point's number in the whole grid.
     first_point: u64,
 }
@@ -60,6 +61,7 @@ impl Graph {
             uses: needed.iter().map(|&expr| self.uses(expr)).collect(),
             outputs: outputs.iter().map(|output| positions[output]).collect(),
             fields: self.fields.clone(),
+            splines: self.splines.clone(),
             first_point: self.holding.first,
         }
     }
@@ -107,6 +109,7 @@ impl Program {
                 Node::Variable(variable) => point.value(variable, self),
                 Node::Unary(op, a) => op.apply(values[a.0]),
                 Node::Binary(op, a, b) => op.apply(values[a.0], values[b.0]),
+                Node::Lookup(own, a) => self.splines[own.spline as usize].at(own.order, values[a.0]),
                 Node::Select(condition, yes, no) => {
                     values[if values[condition.0] != 0.0 { yes.0 } else { no.0 }]
                 }

@@ -17,10 +17,10 @@ pub struct Formula<'a> {
 }
 
 impl<'a> Formula<'a> {
-    /// Reads `text`, which was written at `place` in a model whose values have the names `known`.
-    pub fn parse(text: &'a str, place: &'a Place, known: &[&str]) -> Result<Self> {
+    /// Reads `text`, which was written at `place` in a model whose values have the names `known`, and that has some `tables`.
+    pub fn parse(text: &'a str, place: &'a Place, known: &[&str], tables: &[&str]) -> Result<Self> {
         let source = Text { text, place };
-        Ok(Self { source, steps: parser::parse(source, known)? })
+        Ok(Self { source, steps: parser::parse(source, known, tables)? })
     }
 
     /// Each name used, with its bytes in the text.
@@ -50,6 +50,12 @@ impl<'a> Formula<'a> {
             let value = match *step {
                 Step::Number(value) => Value::Scalar(graph.constant(value)),
                 Step::Name(ref range) => meaning(&self.source.text[range.clone()]),
+                Step::Table(number) => {
+                    let refusal =
+                        || self.source.error(0..self.source.text.len(), "a table cannot take a vector", "");
+                    let argument = stack.pop().and_then(|own| own.scalar()).ok_or_else(refusal)?;
+                    Value::Scalar(graph.call_table(number, argument))
+                }
                 Step::Apply(name, count) => {
                     let arguments = stack.split_off(stack.len() - count);
                     let scalars: Option<Vec<Expr>> = arguments.iter().map(Value::scalar).collect();
@@ -63,7 +69,7 @@ impl<'a> Formula<'a> {
                 }
             };
             stack.push(value);
-            is_compound = matches!(step, Step::Apply(..));
+            is_compound = matches!(step, Step::Apply(..) | Step::Table(_));
         }
         Ok(stack.swap_remove(0))
     }
@@ -109,7 +115,7 @@ impl Graph {
     /// The formula `text`, in which `a`, `b`, `c` and so on stand for `arguments`.
     pub fn expand(&mut self, text: &str, arguments: &[Expr]) -> Expr {
         let place = Place::new("", text);
-        let formula = Formula::parse(text, &place, &[]).expect("a built-in formula is well formed");
+        let formula = Formula::parse(text, &place, &[], &[]).expect("a built-in formula is well formed");
         let meaning = |name: &str| Value::Scalar(arguments[usize::from(name.as_bytes()[0] - b'a')]);
         formula.build(self, meaning, 0, "").expect("it has no vector").components()[0]
     }

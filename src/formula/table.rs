@@ -35,7 +35,7 @@ impl Program {
                     let count = if varies[index].by_column { results.len() } else { 1 };
                     let (lanes, rest) = later[0][..results.len()].split_at_mut(count);
                     let variable = |own, lane| point(row, first + lane).value(own, self);
-                    step(self.nodes[index], earlier, lanes, variable);
+                    step(self, self.nodes[index], earlier, lanes, variable);
                     rest.fill(lanes[0]);
                 }
                 results.copy_from_slice(&values[self.outputs[0].0][..results.len()]);
@@ -56,7 +56,7 @@ impl Program {
                     Node::Variable(Variable::Species(own)) => {
                         lanes.copy_from_slice(&species[own].as_ref()[first..first + points.len()]);
                     }
-                    _ => step(node, earlier, lanes, |own, lane| points[lane].value(own, self)),
+                    _ => step(self, node, earlier, lanes, |own, lane| points[lane].value(own, self)),
                 }
             }
             for (column, output) in columns.iter_mut().zip(&self.outputs) {
@@ -87,6 +87,7 @@ impl Program {
 
 /// Fills `lanes` with `node`, from the `values` of the nodes before it.
 fn step<const N: usize>(
+    program: &Program,
     node: Node,
     values: &[[f64; N]],
     lanes: &mut [f64],
@@ -109,6 +110,9 @@ fn step<const N: usize>(
                 Binary::Div => each::<N>(lanes, |lane| a[lane] / b[lane]),
                 _ => each::<N>(lanes, |lane| op.apply(a[lane], b[lane])),
             }
+        }
+        Node::Lookup(own, a) => {
+            each::<N>(lanes, |lane| program.splines[own.spline as usize].at(own.order, values[a.0][lane]));
         }
         Node::Select(condition, yes, no) => {
             each::<N>(lanes, |lane| {

@@ -8,7 +8,7 @@ use crate::testing::seeded;
 /// Builds a formula of x, y, t and the species u and v.
 pub fn build(graph: &mut Graph, text: &str) -> Result<Expr> {
     let place = Place::new("test", text);
-    let formula = Formula::parse(text, &place, &["x", "y", "t", "u", "v"])?;
+    let formula = Formula::parse(text, &place, &["x", "y", "t", "u", "v"], &[])?;
     let [x, y, t, u, v] = [
         Variable::Coordinate(0),
         Variable::Coordinate(1),

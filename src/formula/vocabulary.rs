@@ -75,6 +75,8 @@ pub(super) enum Step {
     Name(Range<usize>),
     /// An operator or function, and how many values it takes.
     Apply(&'static str, usize),
+    /// Calls the model's table with this number.
+    Table(usize),
 }
 
 pub(super) fn apply(graph: &mut Graph, name: &str, arguments: &[Expr]) -> Expr {

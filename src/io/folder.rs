@@ -76,13 +76,15 @@ impl Folder {
         }
         let folder = Self { path: path.into(), lock: Some(lock) };
         Self::check(path, model, usage)?;
-        let names: Vec<&str> = model.species().chain(model.field_names()).collect();
-        let twins = names
-            .iter()
-            .flat_map(|a| names.iter().map(move |b| (a, b)))
-            .find(|(a, b)| a < b && a.to_lowercase() == b.to_lowercase());
+        let twins_among = |names: Vec<&str>| {
+            let mut pairs =
+                names.iter().flat_map(|a| names.iter().map(move |b| [a.to_string(), b.to_string()]));
+            pairs.find(|[a, b]| a < b && a.to_lowercase() == b.to_lowercase())
+        };
+        let twins = twins_among(model.species().chain(model.field_names()).collect())
+            .or_else(|| twins_among(model.table_files.iter().map(|own| &own.name[..]).collect()));
         match twins.filter(|_| path.join(LOCK.to_uppercase()).exists()) {
-            Some((a, b)) => Err(Error::input(format!(
+            Some([a, b]) => Err(Error::input(format!(
                 "this file system cannot tell the files of `{a}` and `{b}` apart: rename one"
             ))),
             None => Ok(folder),
@@ -170,6 +172,8 @@ fn results(folder: &Path, model: &Model) -> Vec<PathBuf> {
     let species = earlier_names("species").chain(model.species());
     let own = species.flat_map(|name| [final_field(name), animation(name)].into_iter().chain(copies(name)));
     let own = own.chain(earlier_names("fields").chain(model.field_names()).flat_map(copies));
+    let tables = earlier_names("tables").chain(model.table_files.iter().map(|own| &own.name[..]));
+    let own = own.chain(tables.map(|name| format!("{START}/{name}.csv")));
     let named = [CHECKPOINT, SUMMARY, STATISTICS, SERIES]
         .map(String::from)
         .into_iter()

@@ -1,11 +1,13 @@
-//! The model as it is run, with its own copies of any start files and fields.
+//! The model as it is run, with its own copies of any start files, fields and tables.
 
 use std::fs;
+use std::io::{self, Write};
+use std::path::Path;
 
 use super::checkpoint::checksum;
 use super::file::{PARTIAL, sync, write_durably, write_text};
 use super::folder::{Folder, MODEL, START};
-use crate::model::Raster;
+use crate::model::{Raster, TableFile};
 use crate::{Error, Model, Result};
 
 /// What tells one model from another: its text, and a checksum of the files that it reads.
@@ -20,7 +22,21 @@ pub struct Identity {
 pub struct ModelCopy {
     pub identity: Identity,
     /// Each with its name in the folder.
-    files: Vec<(String, Raster)>,
+    files: Vec<(String, Source)>,
+}
+
+enum Source {
+    Raster(Raster),
+    Table(TableFile),
+}
+
+impl Source {
+    fn copy_to(&self, writer: &mut dyn Write) -> io::Result<()> {
+        match self {
+            Self::Raster(own) => own.copy_to(writer),
+            Self::Table(own) => writer.write_all(&own.bytes),
+        }
+    }
 }
 
 impl ModelCopy {
@@ -29,20 +45,36 @@ impl ModelCopy {
             return Ok(Self::default());
         }
         let (mut document, mut files) = (model.to_toml(), Vec::new());
-        let mut keep = |name: &str, raster: &Raster, entry: &mut toml::Value| {
-            let name = format!("{START}/{name}.{}", if raster.shades.is_some() { "png" } else { "npy" });
-            *(if entry.is_table() { &mut entry["file"] } else { entry }) = name.as_str().into();
-            files.push((name, raster.clone()));
+        let mut keep = |name: &str, source: Source, entry: &mut toml::Value| {
+            let ending = match &source {
+                Source::Raster(own) if own.shades.is_some() => "png",
+                Source::Raster(_) => "npy",
+                Source::Table(_) => "csv",
+            };
+            let name = format!("{START}/{name}.{ending}");
+            match entry.as_table_mut() {
+                Some(keys) => {
+                    // A table's arrays have become the file.
+                    keys.retain(|key, _| !["x", "y"].contains(&key));
+                    keys.insert("file".into(), name.as_str().into());
+                }
+                None => *entry = name.as_str().into(),
+            }
+            files.push((name, source));
         };
+        for own in &model.table_files {
+            keep(&own.name, Source::Table(own.clone()), &mut document["tables"][&own.name]);
+        }
         for (name, raster) in model.species.iter().filter_map(|own| Some((&own.name, own.start.file()?))) {
-            keep(name, raster, &mut document["species"][name]["initial"]);
+            keep(name, Source::Raster(raster.clone()), &mut document["species"][name]["initial"]);
         }
         for (raster, name) in model.fields.iter().zip(model.field_names()) {
-            keep(name, raster, &mut document["fields"][name]);
+            keep(name, Source::Raster(raster.clone()), &mut document["fields"][name]);
         }
         let checksum = checksum(|sum| {
-            files.iter().try_for_each(|(_, own)| {
-                own.copy_to(sum).map_err(|cause| Error::unreadable(&own.path, cause))
+            files.iter().try_for_each(|(name, own)| {
+                let path = if let Source::Raster(own) = own { &own.path } else { Path::new(name) };
+                own.copy_to(sum).map_err(|cause| Error::unreadable(path, cause))
             })
         })?;
         let text = toml::to_string(&document).map_err(|cause| Error::run(cause.to_string()))?;
@@ -52,9 +84,9 @@ impl ModelCopy {
     /// Writes it into `folder`, after `clear`. The files are copied before that, since they may be among what it removes.
     pub fn write(&self, folder: &Folder, clear: impl FnOnce() -> Result<()>) -> Result<()> {
         let staged = |name: &str| folder.join(format!("{name}.new{PARTIAL}"));
-        for (name, raster) in &self.files {
+        for (name, source) in &self.files {
             folder.make_subfolder(START)?;
-            write_durably(&staged(name), |writer| raster.copy_to(writer))?;
+            write_durably(&staged(name), |writer| source.copy_to(writer))?;
         }
         clear()?;
         for (name, _) in &self.files {

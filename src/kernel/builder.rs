@@ -77,6 +77,7 @@ impl Builder {
                 Op::Constant(_) | Op::Truth(_) => self.insert(op),
                 Op::Unary(op, a) => values[a].unary(op),
                 Op::Binary(op, a, b) => values[a].binary(op, values[b]),
+                Op::Listed(a) => values[a].listed(),
                 Op::Select(mask, yes, no) => values[mask].select(values[yes], values[no]),
             });
         }
@@ -179,6 +180,10 @@ impl<'a> Value<'a> {
             op if op == Op::Truth(true) || yes.id == no.id => yes,
             _ => self.builder.insert(Op::Select(self.id, yes.id, no.id)),
         }
+    }
+
+    pub fn listed(self) -> Self {
+        self.builder.insert(Op::Listed(self.id))
     }
 
     /// A plain number as a value.

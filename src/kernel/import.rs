@@ -2,10 +2,15 @@
 
 use super::builder::Value;
 use super::elementary;
+use super::lookup::Lookups;
 use crate::formula::{Binary, Node, Program, Unary, Uses};
 
 /// The outputs of `program`. `leaf` gives the value of each use of a constant or a variable.
-pub fn import<'a>(program: &Program, leaf: &mut dyn FnMut(Node) -> Value<'a>) -> Vec<Value<'a>> {
+pub fn import<'a>(
+    program: &Program,
+    lookups: &Lookups,
+    leaf: &mut dyn FnMut(Node) -> Value<'a>,
+) -> Vec<Value<'a>> {
     let mut divisions = vec![0; program.nodes.len()];
     for (node, uses) in program.nodes.iter().zip(&program.uses) {
         if let (Node::Binary(Binary::Div, _, divisor), true) = (node, uses.any(Uses::SPECIES)) {
@@ -26,6 +31,7 @@ pub fn import<'a>(program: &Program, leaf: &mut dyn FnMut(Node) -> Value<'a>) ->
                 Some(of(a.index()) * (1.0 / of(b.index())))
             }
             Node::Binary(op, a, b) => Some(elementary::binary(op, of(a.index()), of(b.index()))),
+            Node::Lookup(own, a) => Some(lookups.value(own, of(a.index()))),
             Node::Select(condition, yes, no) => {
                 Some(of(condition.index()).equals(0.0).select(of(no.index()), of(yes.index())))
             }

@@ -17,6 +17,8 @@ pub enum Op {
     Binary(Binary, Id, Id),
     /// A mask, and the numbers where it holds and where it does not.
     Select(Id, Id, Id),
+    /// The entry with this number in the system's [list](super::Lookups), or else the nearest. NaN takes the first.
+    Listed(Id),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -64,7 +66,7 @@ impl Op {
     pub fn operands(self) -> impl DoubleEndedIterator<Item = Id> {
         let (all, count) = match self {
             Self::Input(_) | Self::Constant(_) | Self::Truth(_) => ([0; 3], 0),
-            Self::Unary(_, a) => ([a; 3], 1),
+            Self::Unary(_, a) | Self::Listed(a) => ([a; 3], 1),
             Self::Binary(_, a, b) => ([a, b, b], 2),
             Self::Select(a, b, c) => ([a, b, c], 3),
         };
@@ -75,6 +77,7 @@ impl Op {
         match self {
             Self::Input(_) | Self::Constant(_) | Self::Truth(_) => self,
             Self::Unary(op, a) => Self::Unary(op, rename(a)),
+            Self::Listed(a) => Self::Listed(rename(a)),
             Self::Binary(op, a, b) => Self::Binary(op, rename(a), rename(b)),
             Self::Select(a, b, c) => Self::Select(rename(a), rename(b), rename(c)),
         }
@@ -84,7 +87,7 @@ impl Op {
     pub fn cost(self) -> usize {
         match self {
             Self::Input(_) | Self::Constant(_) | Self::Truth(_) | Self::Unary(Unary::Sealed, _) => 0,
-            Self::Unary(Unary::Sqrt, _) | Self::Binary(Binary::Div, ..) => 8,
+            Self::Unary(Unary::Sqrt, _) | Self::Binary(Binary::Div, ..) | Self::Listed(_) => 8,
             _ => 1,
         }
     }

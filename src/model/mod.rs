@@ -14,17 +14,21 @@ mod heat;
 mod invariants;
 mod lines;
 mod method;
+mod numerals;
 mod outline;
 mod output;
 mod peaks;
 mod raster;
 mod scope;
+mod series;
 mod settings;
+mod sheet;
 mod slab;
 mod species;
 mod start;
 mod steered;
 mod steering;
+mod tables;
 #[cfg(test)]
 mod tests;
 mod thresholds;
@@ -55,6 +59,7 @@ use self::settings::FOREVER;
 pub(crate) use self::species::{Movement, Species};
 pub(crate) use self::start::Start;
 pub(crate) use self::steering::Steering;
+pub(crate) use self::tables::TableFile;
 pub(crate) use self::timeline::{Timeline, Window, same_time};
 pub(crate) use self::view::View;
 pub(crate) use self::walls::{Condition, SIDES, Support, Wall as Side};
@@ -83,6 +88,7 @@ pub struct Model {
     pub(crate) domain: Option<Arc<Domain>>,
     /// The files of `[fields]`, whose data are the first in the graph.
     pub(crate) fields: Vec<Raster>,
+    pub(crate) table_files: Vec<TableFile>,
     /// Whether the method and the user let a coarser grid take steps.
     pub(crate) allows_coarse_grid: bool,
     /// Whether stencils read a mirror image beyond its walls, as those of that grid do.
@@ -222,12 +228,13 @@ impl Model {
     fn read(mut document: Item, overrides: &[&str], files: &Files, team: &Team) -> Result<Self> {
         overrides.iter().try_for_each(|assignment| document.set(assignment))?;
         let empty = Item { value: Value::Table(Vec::new()), ..document.clone() };
-        let [grid, parameters, definitions, fields, boundary, species, time, method, output, seed] = document
-            .fields([
+        let [grid, parameters, definitions, fields, tables, boundary, species, time, method, output, seed] =
+            document.fields([
                 "grid",
                 "parameters",
                 "definitions",
                 "fields",
+                "tables",
                 "boundary",
                 "species",
                 "time",
@@ -239,22 +246,25 @@ impl Model {
         let species = species.filter(|table| !table.children().is_ok_and(<[Item]>::is_empty));
         let species = document.needs(species, "species", "a [species.u] table")?;
         let time = document.needs(time, "time", "a [time] table with end = 1")?;
-        let [parameters, definitions, fields, method, output] =
-            [parameters, definitions, fields, method, output].map(|table| table.unwrap_or(&empty));
+        let [parameters, definitions, fields, tables, method, output] =
+            [parameters, definitions, fields, tables, method, output].map(|table| table.unwrap_or(&empty));
 
         let declared = Declarations {
             parameters: parameters.children()?,
             definitions: definitions.children()?,
             species: species.children()?,
             fields: fields.children()?,
+            tables: tables.children()?,
         };
         species.within(limits::SPECIES, declared.species.len())?;
         let outline = Outline::read(grid)?;
         let space = Space { dimensions: outline.dimensions(), power: outline.geometry.power() };
-        let mut scope = Scope::new(declared, space, seed.map_or(Ok(0), read_seed)?)?;
+        declared.check(space.dimensions)?;
+        let (mut graph, mut warnings) = (Graph::default(), Vec::new());
+        let table_files = tables::load(declared.tables, files, &mut graph, &mut warnings)?;
+        let mut scope = Scope::new(declared, graph, space, seed.map_or(Ok(0), read_seed)?)?;
         let added = declared.species.iter().filter(|table| table.is_added && !species.is_added);
-        let mut warnings: Vec<String> =
-            added.map(|table| format!("an override adds the new species `{}`", table.key)).collect();
+        warnings.extend(added.map(|table| format!("an override adds the new species `{}`", table.key)));
 
         let context = species::Context {
             shared_sides: walls::sides(boundary, &outline)?,
@@ -303,6 +313,7 @@ impl Model {
             grid,
             domain: domain.map(Arc::new),
             fields,
+            table_files,
             allows_coarse_grid,
             is_mirrored: false,
             graph,

@@ -13,6 +13,7 @@ pub struct Scope<'a> {
     meanings: HashMap<&'a str, formula::Value>,
     /// Every name, built or not, in the order that suggestions prefer.
     names: Vec<&'a str>,
+    tables: Vec<&'a str>,
     used: HashSet<String>,
     pub seed: u64,
 }
@@ -24,6 +25,7 @@ pub struct Declarations<'a> {
     pub definitions: &'a [Item],
     pub species: &'a [Item],
     pub fields: &'a [Item],
+    pub tables: &'a [Item],
 }
 
 impl<'a> Declarations<'a> {
@@ -38,15 +40,19 @@ impl<'a> Declarations<'a> {
     }
 
     /// Names also name files and columns, so they hold only letters, digits and `_`.
-    fn check(self, dimensions: usize) -> Result<()> {
+    pub fn check(self, dimensions: usize) -> Result<()> {
+        for (kind, item) in self.all().chain(self.tables.iter().map(|own| ("table", own))) {
+            item.within(limits::NAME_LENGTH, item.key.len())?;
+            if !is_name(&item.key) {
+                let label = "use letters, digits and `_`, starting with a letter";
+                return Err(
+                    Error::input(format!("{:?} cannot name a {kind}", item.key)).at(&item.key_place, label)
+                );
+            }
+        }
         let mut seen: HashMap<&str, (&str, &Item)> = HashMap::new();
         for (kind, item) in self.all() {
             let name = item.key.as_str();
-            item.within(limits::NAME_LENGTH, name.len())?;
-            if !is_name(name) {
-                let label = "use letters, digits and `_`, starting with a letter";
-                return Err(Error::input(format!("{name:?} cannot name a {kind}")).at(&item.key_place, label));
-            }
             let clash =
                 |other: &str| Error::input(format!("the {kind} `{name}` clashes with the {other} `{name}`"));
             let built_in = match name {
@@ -69,9 +75,8 @@ impl<'a> Declarations<'a> {
 }
 
 impl<'a> Scope<'a> {
-    pub fn new(declared: Declarations<'a>, space: Space, seed: u64) -> Result<Self> {
-        declared.check(space.dimensions)?;
-        let mut graph = Graph::default();
+    /// The names have been checked, and `graph` has the tables.
+    pub fn new(declared: Declarations<'a>, mut graph: Graph, space: Space, seed: u64) -> Result<Self> {
         graph.space = space;
         let mut meanings = HashMap::from([("pi", graph.constant(std::f64::consts::PI))]);
         // Without that axis, `z` is the user's to name.
@@ -86,7 +91,8 @@ impl<'a> Scope<'a> {
         let names = declared.all().map(|(_, item)| item.key.as_str()).chain(built_in).collect();
         let meanings =
             meanings.into_iter().map(|(name, expr)| (name, formula::Value::Scalar(expr))).collect();
-        let mut scope = Self { graph, meanings, names, used: HashSet::new(), seed };
+        let tables = declared.tables.iter().map(|item| item.key.as_str()).collect();
+        let mut scope = Self { graph, meanings, names, tables, used: HashSet::new(), seed };
         scope.define(declared.parameters.iter().chain(declared.definitions).collect())?;
         for item in declared.parameters {
             if scope.meanings[item.key.as_str()].scalar().and_then(|own| scope.graph.value(own)).is_none() {
@@ -103,9 +109,10 @@ impl<'a> Scope<'a> {
         let by_name: HashMap<&str, &Item> = items.iter().map(|&item| (item.key.as_str(), item)).collect();
         for item in &items {
             let named = match &item.value {
-                Value::Text(text) => {
-                    Formula::parse(text, &item.place, &self.names)?.names().map(|(name, _)| name).collect()
-                }
+                Value::Text(text) => Formula::parse(text, &item.place, &self.names, &self.tables)?
+                    .names()
+                    .map(|(name, _)| name)
+                    .collect(),
                 _ => Vec::new(),
             };
             needs
@@ -134,7 +141,7 @@ impl<'a> Scope<'a> {
     fn build(&mut self, item: &Item, owner: &str) -> Result<formula::Value> {
         let formula = match &item.value {
             Value::Number(value) => return Ok(formula::Value::Scalar(self.graph.constant(*value))),
-            Value::Text(text) => Formula::parse(text, &item.place, &self.names)?,
+            Value::Text(text) => Formula::parse(text, &item.place, &self.names, &self.tables)?,
             _ => return Err(item.must_be("a number or a formula")),
         };
         for (name, range) in formula.names() {
@@ -256,10 +263,14 @@ impl<'a> Scope<'a> {
     /// An override that adds a name which nothing uses is a misspelling, and would do nothing.
     pub fn refuse_idle_overrides(&self, declared: Declarations) -> Result<()> {
         let mut named = declared.parameters.iter().chain(declared.definitions).chain(declared.fields);
-        let Some(idle) = named.find(|item| item.is_added && !self.used.contains(&item.key)) else {
+        let uncalled =
+            declared.tables.iter().zip(&self.graph.tables).filter(|own| own.1.arguments.is_empty());
+        let idle = named.find(|item| item.is_added && !self.used.contains(&item.key));
+        let Some(idle) = idle.or(uncalled.map(|own| own.0).find(|item| item.is_added)) else {
             return Ok(());
         };
-        let others: Vec<&str> = self.names.iter().copied().filter(|name| *name != idle.key).collect();
+        let others: Vec<&str> =
+            self.names.iter().chain(&self.tables).copied().filter(|name| *name != idle.key).collect();
         Err(Error::input(format!("unknown name `{}`", idle.key))
             .at(&idle.key_place, suggest(&idle.key, &others)))
     }

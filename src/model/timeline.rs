@@ -1,6 +1,7 @@
 //! What the formulas do in time: where they switch, and where a step would miss a pulse.
 
 use super::Grid;
+use super::series::Series;
 use crate::formula::{Binary, Expr, Graph, Interval, Node, Program, Unary, Uses};
 use crate::{Result, limits};
 
@@ -18,6 +19,7 @@ pub struct Timeline {
     /// What formulas see as the earliest time, to be clear of a switch at the start.
     earliest: Option<f64>,
     pulses: Option<Pulses>,
+    series: Vec<Series>,
     /// The largest parts of the formulas that depend on time alone.
     forcing: Option<Program>,
 }
@@ -70,6 +72,7 @@ impl Timeline {
         Ok(Self {
             earliest,
             forcing,
+            series: Series::among(graph, &signals),
             pulses: Some(pulses).filter(|_| !signals.is_empty()),
             ..Self::listed(found)
         })
@@ -103,6 +106,14 @@ impl Timeline {
             closes,
             inside: [earliest, closes * (1.0 - SLACK / 4.0)],
         }
+    }
+
+    /// The first time within a `span` at which a step must end, as a table of time turns by more than this `share` of its range.
+    pub fn turn(&self, [from, to]: [f64; 2], share: f64) -> Option<f64> {
+        let turns = self.series.iter().filter_map(|own| own.turn([from, to], share));
+        turns
+            .filter(|&own| from < own && own < to && !same_time(own, from) && !same_time(own, to))
+            .reduce(f64::min)
     }
 
     /// A time at which some formula is far outside the values that it has at the times `sampled`.

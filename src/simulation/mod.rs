@@ -9,6 +9,7 @@ mod resolution;
 mod rounding;
 mod stability;
 mod steering;
+mod table_ends;
 
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
@@ -300,6 +301,7 @@ impl Simulation {
                 }
                 oscillation.watch(model, integrator, &mut **backend)?;
                 watch.look(model, integrator, &mut **backend, warnings)?;
+                table_ends::watch(model, integrator, &mut **backend, warnings)?;
                 pace::watch(model, &integrator.progress, warnings);
                 if !may_go_on(integrator.progress.time, warnings) {
                     break;

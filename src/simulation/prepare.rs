@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::rounding::{faint_start, long_run, require_range, require_reachable, rounding_gain};
+use super::table_ends;
 use crate::backend::{Backend, Costs, GridBackend, Needs, Slot, Tariff, magnitude};
 use crate::discrete::{System, unresolved_formulas};
 use crate::formula::Uses;
@@ -99,6 +100,7 @@ fn prices(model: &Model, precision: Precision) -> Option<Prices> {
 
 /// The model's operators. Warns of a fixed step that is unstable, and keeps adaptive ones stable.
 pub fn discretise(model: &Model, integrator: &mut Integrator, warnings: &mut Vec<String>) -> Result<System> {
+    table_ends::foresee(model, warnings);
     let mut rough = Vec::new();
     let system = System::new(model, &mut rough)?;
     // One place for each subject is enough, and the search of the formulas finds it within a cell.

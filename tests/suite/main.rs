@@ -36,3 +36,4 @@ mod steering;
 mod stiffness;
 mod sweeps;
 mod switches;
+mod tables;

@@ -25,8 +25,10 @@ pub struct Processor {
 impl Processor {
     /// The quickest way to run `model` here.
     pub fn best_for(model: &Model, precision: Precision) -> Self {
-        let (target, nothing) =
-            (Target::available()[0], Routine { precision, ops: vec![], inputs: vec![], loops: vec![] });
+        let (target, nothing) = (
+            Target::available()[0],
+            Routine { precision, ops: vec![], inputs: vec![], loops: vec![], list: [].into() },
+        );
         let row_bytes =
             model.grid.plane().max(model.grid.extent()[0]) * (model.species.len() + 4) * precision.bytes();
         let fallback = match target {

@@ -30,6 +30,7 @@ pub struct Formulas {
     /// The functions that the self-test tries.
     pub samples: String,
     pub constants: Vec<f64>,
+    pub list: Vec<f64>,
     /// The stencils and the data that they read. Some of those are the formulas' fields, of which one may tell the active points.
     pub catalogue: Catalogue,
     pub fields: Vec<usize>,
@@ -184,6 +185,7 @@ impl Formulas {
             },
             fields: library.terms.fields.clone(),
             constants: printer.numbers,
+            list: formulas.lookups.numbers.to_vec(),
             catalogue,
             kinetics,
             transports,

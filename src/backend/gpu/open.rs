@@ -93,6 +93,7 @@ impl<'a> Design<'a> {
         }
         (model.fields, model.profiles, model.profile_length) =
             (memory.list(fields), memory.list(profiles), longest);
+        (model.list, model.list_length) = (memory.list(formulas.list.clone()), formulas.list.len() as u32);
         model.constants = memory.list(formulas.constants.clone());
         (model.activity, model.first_active) =
             (formulas.activity, shape.place(self.system.first_active.unwrap_or(0)) as u32);

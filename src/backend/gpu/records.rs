@@ -61,7 +61,8 @@ records! {
         fields: u32, activity: u32, first_active: u32, constants: u32,
         owned: [u32; 2], first_point: [u32; 2],
         zero: u32, two: u32, nan_bits: u32, infinity_bits: u32,
-        stencils: u32, profiles: u32, profile_length: u32, _padding: u32,
+        stencils: u32, profiles: u32, profile_length: u32, list: u32,
+        list_length: u32, _padding: [u32; 3],
         transports: [Transport; MOST_AXES * limits::SPECIES.most],
         coefficients: [Table; MOST_AXES * limits::SPECIES.most * MOST_STAGE_TERMS],
     }

@@ -34,6 +34,7 @@ pub fn statements(
             Op::Truth(holds) => holds.to_string(),
             Op::Unary(op, a) => format!("{}({})", function(op), names[a]),
             Op::Binary(op, a, b) => binary(op, &names[a], &names[b]),
+            Op::Listed(a) => format!("listed({})", names[a]),
             Op::Select(mask, yes, no) => format!("select({}, {}, {})", names[no], names[yes], names[mask]),
         };
         names[id] = format!("v{number}");

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use crate::discrete::System;
 use crate::discrete::general::Pass;
-use crate::formula::{AXES, Expr, Graph, Program, Samples, Uses, Variable};
+use crate::formula::{AXES, Expr, Graph, Node, Program, Samples, Uses, Variable};
+use crate::kernel::Lookups;
 
 #[derive(Clone, Copy)]
 pub struct Side {
@@ -19,6 +20,8 @@ pub struct Formulas {
     pub graph: Graph,
     /// The parts that depend on time alone. The host evaluates them, in `f64`.
     pub signals: Program,
+    /// The splines that the other parts read.
+    pub lookups: Lookups,
     /// Slow parts that are free of the species, which can be kept as fields.
     pub forcing: Vec<Expr>,
     /// Plain and then continued below zero: the rates, followed by the Jacobian.
@@ -65,11 +68,19 @@ impl Formulas {
         places.extend(forcing.iter_mut().chain([&mut activity]));
         let signals = graph.largest(&read(&places), Uses::is_time_alone);
         let roots = graph.hoist(&read(&places), &signals, Variable::Signal);
+        let parts = graph.reachable(&roots);
+        let is_read = |spline: u32| {
+            parts.iter().any(|&own| matches!(graph[own], Node::Lookup(own, _) if own.spline == spline))
+        };
+        let lookups = Lookups::new(
+            (0..).zip(&graph.splines).map(|(number, own)| is_read(number).then(|| Arc::clone(own))),
+        );
         write(&mut places, graph.keep_fields_of(&roots));
         let fields = std::mem::take(&mut graph.fields);
         let own = Self {
             signals: graph.program(&signals),
             graph,
+            lookups,
             forcing,
             kinetics,
             guarded: system.guarded.clone(),

@@ -40,7 +40,7 @@ impl<'a> Writer<'a> {
         gamma: Value<'a>,
     ) -> Vec<Value<'a>> {
         let Self { formulas, terms, draft, .. } = *self;
-        import(&formulas.graph.program(roots), &mut |node| match node {
+        import(&formulas.graph.program(roots), &formulas.lookups, &mut |node| match node {
             Node::Constant(bits) => (self.number)(f64::from_bits(bits)),
             Node::Variable(Variable::Species(own)) => species[own],
             Node::Variable(Variable::Gamma) => gamma,

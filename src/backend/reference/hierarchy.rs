@@ -53,6 +53,7 @@ impl Hierarchy {
                     Op::Truth(holds) => holds.into(),
                     Op::Unary(op, a) => op.apply(values[a], Precision::F64),
                     Op::Binary(op, a, b) => op.apply(values[a], values[b]),
+                    Op::Listed(_) => unreachable!("sweeps read no table"),
                     Op::Select(mask, yes, no) => values[if values[mask] != 0.0 { yes } else { no }],
                 };
             }

@@ -146,6 +146,16 @@ fn adaptive_steps_are_those_of_one_process() {
 }
 
 #[test]
+fn slabs_read_tables_and_warn_of_their_ends_as_one_process_does() {
+    let case = [
+        "tables.k={ x = [-1, 0, 0.02, 1, 1.9], y = [1, 2, 5, 3, 4], interpolation = 'cubic' }",
+        "species.v.diffusion=k(v)",
+        "species.u.reaction=k(t) - k(u*y)",
+    ];
+    agree(cpu(), PLANE, &case, &[3], 1e-11);
+}
+
+#[test]
 fn slabs_meet_constraints_and_come_to_rest_as_one_process_does() {
     let floating = "species.v={ capacity = 0, diffusion = 4, reaction = 'u - mean(u)' }";
     let cases: [&[&str]; 4] = [

@@ -40,7 +40,7 @@ pub fn find(folder: &Path, model: &Model, identity: &Identity) -> Result<Option<
 pub fn require_fit(header: &Header, model: &Model, identity: &Identity) -> Result<(), String> {
     compare(&header.model, &identity.text)?;
     let reason = if header.start_checksum != identity.checksum {
-        "the model has changed: a start file or a field differs".into()
+        "the model has changed: a start file or a field differs, or a table".into()
     } else if (header.species, header.points) != (model.species.len(), model.grid.whole().size()) {
         "the checkpoint's fields do not fit the grid".into()
     } else if header.progress.time > model.end && !same_time(header.progress.time, model.end) {

@@ -154,6 +154,12 @@ impl<'a> Integrator<'a> {
         }
         let stop = self.horizon(backend, stop)?;
         let stop = if same_time(window.closes, stop) { stop } else { stop.min(window.closes) };
+        // It looks two steps ahead, so that the way to a turn is cut into equal parts.
+        let time = self.progress.time.max(window.inside[0]);
+        let ahead =
+            self.progress.proposal.map_or(stop, |own| stop.min(time + 2.0 * own)).min(window.inside[1]);
+        let stop =
+            self.plan.tolerance().and_then(|own| self.plan.timeline.turn([time, ahead], own)).unwrap_or(stop);
         self.progress.contest.head_for(self.progress.time, stop);
         Ok((window, stop))
     }

@@ -187,6 +187,16 @@ impl Encoder {
         }
     }
 
+    /// A lane at a time.
+    fn gather(&mut self, to: u32, index: u32, list: Address) {
+        let (base, wide) = (self.point_to(list), u32::from(self.size != 0));
+        for lane in (0..4 >> wide).map(|own| (2 * own + 1) << (2 + wide)) {
+            self.emit(0x0e00_3c00 | wide << 30, NUMBER, index, lane); // umov
+            self.emit(0xb860_7800 | wide << 30, NUMBER, base, NUMBER); // ldr ..., [base, ..., lsl]
+            self.emit(0x4e00_1c00, to, NUMBER, lane); // ins
+        }
+    }
+
     fn fused(&mut self, signs: Signs, to: u32, [a, b]: [u32; 2], addend: u32) {
         let sum = if to == addend && signs != Signs::LessAddend { to } else { SPARE };
         if signs == Signs::LessAddend {
@@ -225,6 +235,7 @@ impl Encoder {
                 let other = self.operand(other);
                 self.fused(signs, vector(to), [to, factor].map(vector), other);
             }
+            Instruction::Gather { to, index, list, .. } => self.gather(vector(to), vector(index), list),
             Instruction::Prefetch(address) => {
                 let base = self.point_to(address);
                 self.emit(0xf980_0000, 2, base, 0); // prfm pldl2keep

@@ -11,10 +11,10 @@ use super::routine::{Access, FRAME, Loop, Mode, Routine};
 use super::steps::Context;
 use super::target::Target;
 use super::{arm, x86};
-use crate::kernel::{Id, Op, depth_first};
+use crate::kernel::{Id, Op, Precision, depth_first};
 use crate::{Error, Result};
 
-/// Machine code, after the constants that it reads.
+/// Machine code, after the list and the constants that it reads.
 pub struct Image {
     pub bytes: Vec<u8>,
     pub entry: usize,
@@ -30,7 +30,14 @@ impl Image {
     pub fn new(routine: &Routine, target: Target) -> Self {
         let (precision, lanes) = (routine.precision, target.lanes(routine.precision));
         let vector_bytes = lanes * precision.bytes();
-        let mut context = Context { precision, vector_bytes, constants: Default::default() };
+        let used = depth_first(&routine.ops, routine.loops.iter().flat_map(Loop::roots));
+        let list = if used.iter().any(|&id| matches!(routine.ops[id], Op::Listed(_))) {
+            &routine.list[..]
+        } else {
+            &[]
+        };
+        let mut context =
+            Context { precision, vector_bytes, listed: list.len(), constants: Default::default() };
         let registers = match target {
             Target::Neon => arm::REGISTERS,
             _ => vector_bytes / 2,
@@ -69,7 +76,12 @@ impl Image {
         code.extend(aside);
 
         let vector = |bits: &u64| bits.to_le_bytes()[..precision.bytes()].repeat(lanes);
-        let mut bytes: Vec<u8> = context.constants.iter().flat_map(vector).collect();
+        let mut bytes = match precision {
+            Precision::F64 => Vec::from_iter(list.iter().flat_map(|own| own.to_le_bytes())),
+            Precision::F32 => Vec::from_iter(list.iter().flat_map(|&own| (own as f32).to_le_bytes())),
+        };
+        bytes.resize(context.list_bytes(), 0);
+        bytes.extend(context.constants.iter().flat_map(vector));
         let entry = bytes.len();
         bytes.extend(match target {
             Target::Neon => arm::encode(&code, precision),

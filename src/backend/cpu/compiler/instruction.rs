@@ -72,6 +72,14 @@ pub enum Instruction {
     OntoAddend(Signs, Register, Register, Operand),
     /// `to = ±to·factor ± other`.
     OntoFactor(Signs, Register, Register, Operand),
+    /// The numbers past `list` whose places are the whole numbers in `index`. `mask` has all bits set, and is spoilt.
+    /// The three registers differ.
+    Gather {
+        to: Register,
+        index: Register,
+        mask: Register,
+        list: Address,
+    },
     Prefetch(Address),
     /// Moves a pointer by the offset.
     Advance(Address),
@@ -95,6 +103,7 @@ impl Instruction {
                 Some(own)
             }
             Self::Load(_, Operand::Memory(own))
+            | Self::Gather { list: own, .. }
             | Self::Pair(.., Operand::Memory(own))
             | Self::Blend { yes: Operand::Memory(own), .. }
             | Self::OntoAddend(.., Operand::Memory(own))

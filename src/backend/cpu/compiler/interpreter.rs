@@ -75,7 +75,7 @@ impl Interpreted {
     }
 
     fn evaluate(&self, order: &[Id], load: impl Fn(Access) -> Vector, values: &mut [Vector]) {
-        let Routine { precision, ref ops, ref inputs, .. } = self.routine;
+        let Routine { precision, ref ops, ref inputs, ref list, .. } = self.routine;
         for &id in order {
             let pair = |op: Binary, a: Id, b: Id| {
                 std::array::from_fn(|lane| op.apply(values[a][lane], values[b][lane]))
@@ -90,6 +90,7 @@ impl Interpreted {
                 Op::Binary(Binary::Sub, a, b) => pair(Binary::Sub, a, b),
                 Op::Binary(Binary::Mul, a, b) => pair(Binary::Mul, a, b),
                 Op::Binary(op, a, b) => pair(op, a, b),
+                Op::Listed(a) => values[a].map(|own| list[(own as usize).min(list.len() - 1)]),
                 Op::Select(mask, yes, no) => {
                     std::array::from_fn(|lane| values[if values[mask][lane] != 0.0 { yes } else { no }][lane])
                 }

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::instruction::{Address, Instruction, Operand, Pair, Register};
-use super::routine::{FRAME, Mode};
+use super::routine::{CONSTANTS, FRAME, Mode};
 use super::steps::{Step, Value};
 
 /// A value that is read again within so many steps is loaded once.
@@ -240,6 +240,11 @@ impl Allocator<'_> {
                 let (a, b) = if commutes { self.held_first(a, b) } else { (a, b) };
                 let (first, to) = (self.register(a), self.result(step));
                 (to, Instruction::Pair(op, to, first, self.operand(b)))
+            }
+            Step::Gather(index, mask) => {
+                let (index, mask, to) = (self.register(index), self.register(mask), self.vacant());
+                let list = Address { pointer: CONSTANTS, offset: 0, moves: false };
+                (to, Instruction::Gather { to, index, mask, list })
             }
             Step::Blend([mask, yes, no]) => {
                 let (mask, no, to) = (self.register(mask), self.register(no), self.result(step));

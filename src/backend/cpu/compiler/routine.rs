@@ -1,6 +1,7 @@
 //! What the compiler takes: loops over the columns of a row, or over the points of some lines.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use crate::kernel::{Id, Op, Precision};
 
@@ -53,6 +54,8 @@ pub struct Routine {
     pub ops: Vec<Op>,
     pub inputs: Vec<Access>,
     pub loops: Vec<Loop>,
+    /// What [`Op::Listed`] reads.
+    pub list: Arc<[f64]>,
 }
 
 impl Loop {

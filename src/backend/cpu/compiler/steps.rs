@@ -20,6 +20,8 @@ pub enum Step {
     Fused(Signs, [Value; 3]),
     /// A mask, and the values where it is set and where it is not.
     Blend([Value; 3]),
+    /// An index, and a mask that nothing else reads.
+    Gather(Value, Value),
     Store(Address, Value),
     JumpIfAny(Value, usize),
 }
@@ -29,7 +31,7 @@ impl Step {
         let (all, count) = match self {
             Self::Read(..) | Self::Broadcast(_) => ([0; 3], 0),
             Self::Single(_, a) | Self::Store(_, a) | Self::JumpIfAny(a, _) => ([a; 3], 1),
-            Self::Pair(_, a, b) => ([a, b, b], 2),
+            Self::Pair(_, a, b) | Self::Gather(a, b) => ([a, b, b], 2),
             Self::Fused(_, all) | Self::Blend(all) => (all, 3),
         };
         all.into_iter().take(count)
@@ -40,6 +42,8 @@ impl Step {
 pub struct Context {
     pub precision: Precision,
     pub vector_bytes: usize,
+    /// How many numbers of the routine's list come before the constants.
+    pub listed: usize,
     /// The bits of each vector's numbers.
     pub constants: IndexSet<u64>,
 }
@@ -76,6 +80,10 @@ impl Context {
         }
         stores.for_each(|&store| selection.store(store));
         selection.steps
+    }
+
+    pub fn list_bytes(&self) -> usize {
+        (self.listed * self.precision.bytes()).next_multiple_of(self.vector_bytes)
     }
 
     pub fn address(&self, Access { pointer, offset, mode }: Access) -> Address {
@@ -117,7 +125,7 @@ impl Selection<'_> {
         let number = self.context.constants.insert_full(bits).0;
         let address = Address {
             pointer: CONSTANTS,
-            offset: (number * self.context.vector_bytes) as isize,
+            offset: (self.context.list_bytes() + number * self.context.vector_bytes) as isize,
             moves: false,
         };
         self.constants.resize(self.context.constants.len(), None);
@@ -158,6 +166,7 @@ impl Selection<'_> {
             },
             Op::Unary(op, a) => self.unary(op, a),
             Op::Binary(op, a, b) => self.binary(op, a, b),
+            Op::Listed(a) => self.listed(a),
             Op::Select(mask, yes, no) => {
                 let step = match (self.ops[yes], self.ops[no]) {
                     (_, Op::Constant(0)) => Step::Pair(Pair::And, self.value(mask), self.value(yes)),
@@ -168,6 +177,17 @@ impl Selection<'_> {
             }
         };
         *self.values[id].insert(value)
+    }
+
+    /// Whatever the index, it reads within the list.
+    fn listed(&mut self, index: Id) -> Value {
+        let (index, whole) = (self.value(index), self.context.precision.epsilon().recip());
+        let index = self.with_constant(Pair::Max, index, 0.0);
+        let index = self.with_constant(Pair::Min, index, (self.context.listed - 1) as f64);
+        let in_last_bits = self.with_constant(Pair::Add, index, whole);
+        let (index, all) = (self.with_constant(Pair::Xor, in_last_bits, whole), self.bits(u64::MAX));
+        let mask = self.push(Step::Pair(Pair::Or, all, all));
+        self.push(Step::Gather(index, mask))
     }
 
     fn unary(&mut self, op: Unary, a: Id) -> Value {

@@ -178,6 +178,28 @@ impl Encoder {
         self.vector(self.plain(opcode), to, first, second);
     }
 
+    /// Its index is a vector, which takes the bits that name other operands.
+    fn gather(&mut self, [to, index, mask]: [Register; 3], list: Address) {
+        let (base, double) = (self.base_of(list.pointer), u8::from(self.is_double));
+        let clear = |register: u8, bit: u8| !register >> bit & 1;
+        let high = clear(to, 3) << 7 | clear(index, 3) << 6 | clear(base, 3) << 5 | 2;
+        if self.is_wide {
+            self.move_mask(0x39, K1, mask);
+            self.bytes.extend([
+                0x62,
+                high | clear(to, 4) << 4,
+                double << 7 | 0x7d,
+                0x40 | clear(index, 4) << 3 | K1,
+            ]);
+        } else {
+            self.bytes.extend([0xc4, high, double << 7 | (!mask & 15) << 3 | 0x05]);
+        }
+        self.with_number(
+            &[0x92 + double, 0x84 | (to & 7) << 3, (2 + double) << 6 | (index & 7) << 3 | base & 7],
+            list.offset,
+        );
+    }
+
     fn fused(&self, first_opcode: u8, signs: Signs) -> Form {
         Form { prefix: 1, map: 2, has_width: true, ..self.plain(first_opcode + 2 * signs as u8) }
     }
@@ -203,6 +225,7 @@ impl Encoder {
             Instruction::OntoFactor(signs, to, factor, other) => {
                 self.vector(self.fused(0xa8, signs), to, factor, other)
             }
+            Instruction::Gather { to, index, mask, list } => self.gather([to, index, mask], list),
             Instruction::Prefetch(Address { pointer, offset, moves }) => {
                 let (base, index) = (self.base_of(pointer), if moves { RCX } else { 4 });
                 self.with_number(&[0x40 | base >> 3, 0x0f, 0x18, 0x94, index << 3 | base & 7], offset); // prefetcht1

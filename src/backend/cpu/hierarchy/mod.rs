@@ -94,6 +94,7 @@ impl<R: Real> Level<R> {
             ops: ops.clone(),
             inputs: inputs.iter().map(access).collect(),
             loops: vec![Loop { columns, stores, ..Loop::default() }],
+            list: [].into(),
         };
         Function::new(routine, target)
     }

@@ -54,7 +54,7 @@ impl<'a> March<'a> {
 
     pub fn finish(self) -> Routine {
         let (inputs, loops) = (Vec::from_iter(self.inputs.take()), self.loops.take());
-        Routine { precision: self.builder.precision, ops: self.builder.ops(), inputs, loops }
+        Routine { precision: self.builder.precision, ops: self.builder.ops(), inputs, loops, list: [].into() }
     }
 
     fn stride(&self, pointer: Pointer) -> isize {

@@ -94,6 +94,7 @@ impl Engine {
         Ok(Self {
             forcing: (Recent::new(times), Arrays::new(times, forcing_bytes)?),
             setting: Setting {
+                list: library.formulas.lookups.numbers.clone(),
                 grid: system.grid,
                 layout,
                 precision,

@@ -6,6 +6,7 @@
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
+use std::sync::Arc;
 
 use indexmap::IndexSet;
 
@@ -47,6 +48,7 @@ pub enum Shift {
 
 /// What all routines of a grid are written for.
 pub struct Setting {
+    pub list: Arc<[f64]>,
     pub grid: Grid,
     pub layout: Layout,
     pub precision: Precision,
@@ -110,6 +112,7 @@ impl Setting {
                 ops: builder.ops(),
                 inputs: Vec::from_iter(shared.inputs.take()),
                 loops,
+                list: Arc::clone(&self.list),
             },
             pointers: Vec::from_iter(shared.pointers.take()),
             table: shared.table.take(),

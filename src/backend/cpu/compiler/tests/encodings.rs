@@ -31,6 +31,12 @@ fn cases([a, b, c]: [Register; 3], address: Address, place: &str) -> Vec<(Instru
         (Instruction::Single(Single::ShiftLeft, a, b), format!("vpsll% zmm{a},zmm{b},MANTISSA")),
         (Instruction::Single(Single::ShiftRight, a, b), format!("vpsrl% zmm{a},zmm{b},MANTISSA")),
     ];
+    let base = place.split(['+', '-']).next().unwrap_or_default();
+    all.extend((a != b).then(|| {
+        let list = Address { offset: 64, moves: false, ..address };
+        let text = format!("vpmov%2m k1,zmm{c}; vgather%p# zmm{a}{{k1}},&WORD PTR {base}+zmm{b}*SIZE+0x40]");
+        (Instruction::Gather { to: a, index: b, mask: c, list }, text)
+    }));
     for (operand, last) in [(Operand::Memory(address), memory), (Operand::Register(c), register)] {
         all.push((Instruction::Load(a, operand), format!("vmovup# zmm{a},{last}")));
         let blend = format!("vpmov%2m k1,zmm{c}; vblendmp# zmm{a}{{k1}},zmm{b},{last}");
@@ -67,7 +73,7 @@ fn avx_512_reads_back_as_it_was_meant() {
     const BASES: [&str; 13] =
         ["rdx", "rsi", "r8", "r9", "r10", "r11", "rbx", "rbp", "r12", "r13", "r14", "r15", "rax"];
     for (precision, letters) in
-        [(Precision::F64, ["d", "q", "Q", "0x34"]), (Precision::F32, ["s", "d", "D", "0x17"])]
+        [(Precision::F64, ["d", "q", "Q", "0x34", "8"]), (Precision::F32, ["s", "d", "D", "0x17", "4"])]
     {
         let (mut instructions, mut expected) = (Vec::new(), Vec::new());
         // Each pointer is used as often, so they get their registers in order.
@@ -94,7 +100,7 @@ fn avx_512_reads_back_as_it_was_meant() {
         instructions.extend([Instruction::Repeat { label: 0, end: 4096 }, Instruction::Return]);
         expected.push("mov ecx,0x80; vpmov%2m k1,zmm21; kortestw k1,k1; jne; add rcx,0x40; cmp rcx,0x1000; jb; vzeroupper; ret".into());
 
-        let expected = ["#", "%", "&", "MANTISSA"]
+        let expected = ["#", "%", "&", "MANTISSA", "SIZE"]
             .into_iter()
             .zip(letters)
             .fold(expected.join("; "), |text, (mark, own)| text.replace(mark, own));

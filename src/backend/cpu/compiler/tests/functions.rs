@@ -47,8 +47,13 @@ fn check(
         let builder = Builder::new(precision);
         let stores = vec![(along(2, 0), write(builder.input(0), builder.input(1)).id)];
         let loops = vec![Loop { columns: 0..COUNT, stores, ..Loop::default() }];
-        let routine =
-            Routine { precision, ops: builder.ops(), inputs: vec![along(0, 0), along(1, 0)], loops };
+        let routine = Routine {
+            precision,
+            ops: builder.ops(),
+            inputs: vec![along(0, 0), along(1, 0)],
+            loops,
+            list: [].into(),
+        };
         let rows =
             [arguments(0, largest, precision), arguments(2, largest.min(30.0), precision), vec![0.0; COUNT]];
         let [tiny, huge] = if precision == Precision::F64 {

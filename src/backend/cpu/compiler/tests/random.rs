@@ -41,6 +41,7 @@ fn next<'a>(dice: &mut Dice, values: &[Value<'a>], zero: Value<'a>) -> Value<'a>
         -a,
         a.abs().sqrt(),
         a.nearest(),
+        (a * 8.0).floor().listed(),
         whole(a) * whole(b) + c,
         whole(a) * whole(b) - c,
         c - whole(a) * whole(b),
@@ -120,7 +121,13 @@ fn routine(dice: &mut Dice, precision: Precision, target: Target) -> Routine {
         march,
         Loop { columns: 0..16, stores: vec![(along(2, 1000), builder.sum(result).id)], ..Loop::default() },
     ];
-    Routine { precision, ops: builder.ops(), inputs, loops }
+    Routine {
+        precision,
+        ops: builder.ops(),
+        inputs,
+        loops,
+        list: (0..70).map(|own| f64::from(own * own % 37)).collect(),
+    }
 }
 
 #[test]
