@@ -37,7 +37,11 @@ fn value_with(text: &str, decimal: char) -> Option<f64> {
 
 impl Numeral {
     pub fn parse(text: &str) -> Option<Self> {
-        let text = &text.replace(DASHES, "-");
+        // Full-width forms lie at one distance from ASCII.
+        let narrow = |own: char| {
+            if ('！'..='～').contains(&own) { char::from((own as u32 - 0xfee0) as u8) } else { own }
+        };
+        let text = &String::from_iter(text.chars().map(narrow)).replace(DASHES, "-");
         Some(match [value_with(text, '.'), value_with(text, ',')] {
             [Some(a), Some(b)] if a == b => Self { value: a, shows: None, doubt: None },
             [Some(a), Some(b)] if text.contains('.') => {

@@ -158,10 +158,23 @@ pub fn read(text: &str, chosen: Option<&[Choice; 2]>, decimal: Option<Mark>) -> 
     };
     // The first rows may be the faulty ones. Text after the last is a footer.
     let is_row = |line: &Line| columns.iter().any(|&own| line.has_number(own));
-    let faulty = all.iter().rev().take_while(|line| line.has_number(columns[0])).count();
+    let is_header = |line: &Line| columns.iter().all(|&own| !line.cell(own).is_empty()) && !is_row(line);
+    let is_faulty = |&own: &usize| {
+        let line = &all[own];
+        !line.is_comment()
+            && (line.has_number(columns[0]) || is_row(line) && all[..own].iter().any(is_header))
+    };
+    let faulty = (0..all.len()).rev().take_while(is_faulty).count();
     data.splice(..0, all.drain(all.len() - faulty..));
     while data.pop_if(|line| !is_row(line)).is_some() {}
-    numbers(&data, columns, decimal, if separator == b';' { Mark::Comma } else { Mark::Point })
+    let mut found =
+        numbers(&data, columns, decimal, if separator == b';' { Mark::Comma } else { Mark::Point })?;
+    let is_named = matches!(chosen, Some([Choice::Heading(_), _]));
+    let doubtful = all.last().filter(|line| is_row(line) && !line.is_comment() && !is_named);
+    found.warnings.extend(
+        doubtful.map(|line| format!("line {} has a number, but is taken as the header", line.number)),
+    );
+    Ok(found)
 }
 
 fn no_numbers(all: &[Line]) -> String {
@@ -243,7 +256,7 @@ mod tests {
             ",t,T\n0,0,-1.5\n1,2.5,20\n2,1200,0.003",
             "\"t\",\"T\"\n\"0\",\"-1,5\"\n\"2,5\",\"20\"\n\"1200\",\"0,003\"",
             ";t;T;\n;0;-1.5;\n;2.5;20;\n;1'200;0.003;",
-            "0 -1,5\n2,5 20\n1200 0,003",
+            "0 -1,5\n2,5 ２０\n1200 0,003",
         ];
         let expected = [[0.0, -1.5], [2.5, 20.0], [1200.0, 0.003]];
         plain.into_iter().for_each(|text| assert_eq!(rows(text, None), Ok(expected.into()), "{text}"));
@@ -256,6 +269,7 @@ mod tests {
         let cases = [
             ("t,T\n0,1\n\n\n1,n/a\n2,3\n3,4", "on line 5, \"n/a\" is not"),
             ("t,T\n0,NaN\n1,2\n2,3", "on line 2, \"NaN\" is not"),
+            ("t,T\nNaN,1\n1,2\n2,3", "on line 2, \"NaN\" is not"),
             ("t,T\n0,1\n1,2\nTotal,3", "on line 4, \"Total\" is not"),
             ("t,T\n0,1\n1,2\n2,3\n3,4,5", "line 5 has"),
             ("t,T,p\n0,1,2\n1,2,3", "line 2 has 3 columns of numbers"),
@@ -270,6 +284,7 @@ mod tests {
                 rows(text, None)
             );
         }
+        assert!(read("?,1\n1,2\n2,3", None, None).unwrap().warnings[0].contains("line 1 has a number"));
         assert!(rows("time,T\n0,1\n1,2", Some(["tmie", "T"])).unwrap_err().contains("`time`"));
         assert!(
             read("t,T\n0,1\n1,\n2,3\n3,4", None, None).unwrap().warnings[0].contains("line 3 has no value")

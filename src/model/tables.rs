@@ -151,7 +151,7 @@ fn in_order(mut rows: Rows, unit: &str) -> Result<(Vec<f64>, Vec<f64>), String> 
             number(b.1[0])
         )),
         Some([a, b]) => Err(format!(
-            "{unit} {} goes back from {} to {}: the first column must only rise, or only fall",
+            "{unit} {} goes back from {} to {}: the argument must only rise, or only fall. If it is a file's second column, set columns = [2, 1]",
             b.0,
             number(a.1[0]),
             number(b.1[0])
