@@ -21,7 +21,8 @@ class Model:
     """The tables of a model file, read and checked. A model never changes, and can be pickled.
 
     An array may stand wherever a file may: for a species' `initial`, in `fields`, and for a table's `x` and `y`.
-    It is copied, and its axes are (z, y, x). A key whose value is None is left out. Refused input raises a `ValueError`.
+    It is copied, and its axes are (z, y, x). A key whose value is None is left out.
+    Refused input raises a `ValueError`.
     """
 
     def __init__(self, tables: Mapping[str, Any]) -> None:
