@@ -72,8 +72,9 @@ impl Plan {
         model.wall_length = walled.max().unwrap_or(0);
 
         let wall_data = 6 * lattice.transports.len() * model.wall_length as usize;
-        // To replace a stage time that is in use ends a batch.
-        let times = if wall_data <= SMALL_STAGE_TIME { needs.times.max(STAGE_TIMES) } else { needs.times };
+        // To replace a stage time that is in use ends a batch. Spare ones must not cost a device a page.
+        let is_small = wall_data <= SMALL_STAGE_TIME.min(memory.page_length() / (4 * STAGE_TIMES));
+        let times = if is_small { needs.times.max(STAGE_TIMES) } else { needs.times };
         let mut plan = Self {
             stage_times: memory.entries(Arena::State, times, signals + wall_data),
             factors: memory.entries(
