@@ -46,6 +46,16 @@ impl View {
     }
 }
 
+/// Whether fields are read back after the last step: after each power of two from the `first` step on, and at even gaps.
+pub(super) fn is_due(integrator: &Integrator, first: usize) -> bool {
+    let steps = integrator.progress.work.steps;
+    steps >= first && steps.is_power_of_two() || steps.is_multiple_of(LONGEST_GAP)
+}
+
+pub(super) fn has_ended(model: &Model, integrator: &Integrator) -> bool {
+    integrator.progress.time >= model.end || integrator.is_steady()
+}
+
 impl ResolutionWatch {
     pub fn new(system: &System) -> Self {
         let rates =
@@ -66,10 +76,8 @@ impl ResolutionWatch {
         backend: &mut dyn Backend,
         warnings: &mut Vec<String>,
     ) -> Result<()> {
-        let (time, steps) = (integrator.progress.time, integrator.progress.work.steps);
-        let is_due = steps >= FIRST_LOOK && steps.is_power_of_two() || steps.is_multiple_of(LONGEST_GAP);
-        let has_ended = time >= model.end || integrator.is_steady();
-        if !is_due && !has_ended {
+        let (time, has_ended) = (integrator.progress.time, has_ended(model, integrator));
+        if !is_due(integrator, FIRST_LOOK) && !has_ended {
             return Ok(());
         }
         for (species, axis, rate) in backend.general().iter().flat_map(|general| general.fitted_rates()) {

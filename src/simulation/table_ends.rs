@@ -1,5 +1,6 @@
 //! Warns, once for each, of a table that is used beyond its ends.
 
+use super::resolution::{has_ended, is_due};
 use crate::backend::Backend;
 use crate::formula::{DataTable, Expr, Point, Uses, extremes};
 use crate::text::significant;
@@ -10,8 +11,6 @@ use crate::{Model, Result};
 const SLACK: [f64; 2] = [1e-9, 1e-3];
 /// The times at which an argument of time alone is tried, and one of place too.
 const SAMPLES: [u32; 2] = [1000, 4];
-/// Species are read back after each step that is a power of two, and after this many.
-const LONGEST_GAP: usize = 256;
 const PIECE: usize = 4096;
 
 fn opening(table: &DataTable) -> String {
@@ -64,12 +63,7 @@ pub fn watch(
     backend: &mut dyn Backend,
     warnings: &mut Vec<String>,
 ) -> Result<()> {
-    let (time, steps) = (integrator.progress.time, integrator.progress.work.steps);
-    if !(steps.is_power_of_two()
-        || steps.is_multiple_of(LONGEST_GAP)
-        || time >= model.end
-        || integrator.is_steady())
-    {
+    if !is_due(integrator, 1) && !has_ended(model, integrator) {
         return Ok(());
     }
     for (table, argument) in uses(model, true) {
@@ -82,7 +76,8 @@ pub fn watch(
         }
         let piece = |first: usize| {
             let numbers = first..model.grid.size().min(first + PIECE);
-            let points: Vec<Point> = numbers.clone().map(|own| model.grid.point(own, time)).collect();
+            let points: Vec<Point> =
+                numbers.clone().map(|own| model.grid.point(own, integrator.progress.time)).collect();
             let species =
                 Vec::from_iter(fields.iter().map(|own| own.get(numbers.clone()).unwrap_or_default()));
             program.columns(&points, &species).swap_remove(0)
